@@ -1,0 +1,288 @@
+//! Rules, literals and expressions.
+
+use std::sync::Arc;
+
+use super::{Column, CompositeId, RelationId, Type, Value};
+
+/// An index into [`Rule::variables`].
+pub type Variable = usize;
+
+/// A conjunctive rule. The order of the body has no meaning, but some order binds every variable
+/// before it is read.
+///
+/// A variable is *bound* by a positive atom, `Bind`, `Range`, `Unpack` or an aggregate's result.
+/// One that is bound in several places is joined, and is then never NULL.
+///
+/// An expression that fails (overflow, division by zero) fails the run only if the literals that
+/// do not depend on its value hold, so any literal can guard it.
+#[derive(Debug, Clone)]
+pub struct Rule {
+    /// Has no [`Term::Any`].
+    pub head: Atom,
+    pub body: Vec<Literal>,
+    /// Names (not always unique) and types. Each type is its own [`Type::widest`], and is the
+    /// widest type of every column and operand where the variable stands. Entries may be unused.
+    pub variables: Vec<Column>,
+    /// Subsumption: the head's fact is removed, and never derived again. The body holds both the
+    /// dominated and the dominating atom, and a test that they differ.
+    pub deletes: bool,
+    pub origin: Arc<Origin>,
+}
+
+/// The written rule that a rule comes from, for errors.
+#[derive(Debug, Default)]
+pub struct Origin {
+    /// Such as `prog.dl:3:1`.
+    pub place: String,
+    pub text: String,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Atom {
+    pub relation: RelationId,
+    /// One for each column.
+    pub terms: Vec<Term>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Term {
+    Variable(Variable),
+    /// Of the column's type. In a body, NULL matches nothing.
+    Constant(Value),
+    Any,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Literal {
+    Atom(Atom),
+    /// NOT EXISTS. Its variables are bound elsewhere.
+    Negation(Atom),
+    /// Both sides have one type, and their variables are bound elsewhere.
+    Compare(Comparison, Expr, Expr),
+    /// The only place that binds the variable. It carries NULL.
+    Bind(Variable, Expr),
+    /// Soufflé's `range`, over `Int64`, `UInt64` or `Float64`: the start, the end and perhaps a step.
+    Range(Variable, Vec<Expr>),
+    /// Holds if `value`, which is bound elsewhere, was made by the constructor from these fields.
+    Unpack {
+        value: Variable,
+        composite: CompositeId,
+        constructor: usize,
+        fields: Vec<Term>,
+    },
+    Aggregate(Aggregate),
+    /// `hash(variables) % k = i` for the running version. The hash ignores the variables' order.
+    /// Only [`crate::parallel`] adds it.
+    Restrict(Vec<Variable>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    /// IS NOT DISTINCT FROM. `x is null` is this with a NULL constant.
+    Same,
+    /// IS DISTINCT FROM.
+    Distinct,
+}
+
+/// Folds `value` over the distinct instantiations of the body's own variables, skipping NULL.
+///
+/// Columns under [`Term::Any`] do not tell instantiations apart, so the checker gives them
+/// variables under `Count`, `Sum` and `Mean`. The body reads only lower strata.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Aggregate {
+    pub result: Variable,
+    pub function: Fold,
+    /// Absent only for a `Count` of all instantiations. `Float64` for `Mean`. For `Sum`: `Int64`,
+    /// `UInt64`, `Float64`, `HugeInt` or `Decimal`. All but `Count` return its type.
+    pub value: Option<Variable>,
+    /// The variables that are bound outside and used in the body or as the value. The other
+    /// variables of the body occur nowhere outside it.
+    pub outer: Vec<Variable>,
+    pub body: Vec<Literal>,
+    /// The result when there is nothing to fold. Without one, the literal does not hold.
+    pub when_empty: Option<Value>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fold {
+    Count,
+    Sum,
+    Mean,
+    Min,
+    Max,
+}
+
+/// Every type in an expression is its own [`Type::widest`], and every conversion is a `Cast`.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Expr {
+    Variable(Variable),
+    Constant(Value, Type),
+    /// A function, its arguments and its result's type.
+    Call(Function, Vec<Expr>, Type),
+}
+
+/// A NULL argument gives NULL, but for `Construct`, `Part` and `Sql` functions such as `coalesce`.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Function {
+    // On `Int64`, `UInt64` and `Float64`, operands and result have one type. The first six also
+    // take decimals, huge integers, dates, timestamps and intervals, as SQL does.
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Negate,
+    Power,
+    BitAnd,
+    BitOr,
+    BitXor,
+    BitNot,
+    ShiftLeft,
+    ShiftRight,
+    ShiftRightUnsigned,
+    LogicalAnd,
+    LogicalOr,
+    LogicalXor,
+    LogicalNot,
+    /// Of two values of any one ordered type.
+    Min,
+    Max,
+    /// To the result's type. It covers `to_number`, `to_string` and the like, and text to and from
+    /// composites.
+    Cast,
+    /// Any number of texts.
+    Cat,
+    Strlen,
+    Substr,
+    /// `contains(part, whole)`, giving `Bool`.
+    Contains,
+    /// `match(pattern, whole)`, giving `Bool`.
+    Match,
+    Ord,
+    Autoinc,
+    /// `recursive_iteration_cnt()`, giving `UInt64`.
+    Iteration,
+    /// The constructor with this index, of the result's composite type.
+    Construct(usize),
+    /// Which of `k` parts the arguments fall in, as `Int64`: the wrapping sum of their
+    /// `datalog_hash`es, modulo `k`.
+    Part(u64),
+    /// One of DataFusion's scalar functions.
+    Sql(String),
+}
+
+impl Expr {
+    pub fn ty<'a>(&'a self, variables: &'a [Column]) -> &'a Type {
+        match self {
+            Expr::Variable(variable) => &variables[*variable].ty,
+            Expr::Constant(_, ty) | Expr::Call(_, _, ty) => ty,
+        }
+    }
+
+    /// Calls `visit` on this expression and all below it.
+    pub fn walk(&self, visit: &mut impl FnMut(&Expr)) {
+        visit(self);
+        if let Expr::Call(_, arguments, _) = self {
+            arguments.iter().for_each(|argument| argument.walk(visit));
+        }
+    }
+
+    /// The variables it reads, with repeats.
+    pub fn variables(&self) -> Vec<Variable> {
+        let mut found = Vec::new();
+        self.walk(&mut |expr| {
+            if let Expr::Variable(variable) = expr {
+                found.push(*variable);
+            }
+        });
+        found
+    }
+}
+
+impl Term {
+    pub fn variable(&self) -> Option<Variable> {
+        match self {
+            Term::Variable(variable) => Some(*variable),
+            _ => None,
+        }
+    }
+}
+
+impl Atom {
+    pub fn variables(&self) -> impl Iterator<Item = Variable> + '_ {
+        self.terms.iter().filter_map(Term::variable)
+    }
+}
+
+impl Literal {
+    /// The variables that must be bound before it, with repeats.
+    pub fn reads(&self) -> Vec<Variable> {
+        match self {
+            Literal::Atom(_) => Vec::new(),
+            Literal::Negation(atom) => atom.variables().collect(),
+            Literal::Compare(_, left, right) => [left.variables(), right.variables()].concat(),
+            Literal::Bind(_, expr) => expr.variables(),
+            Literal::Range(_, bounds) => bounds.iter().flat_map(Expr::variables).collect(),
+            Literal::Unpack { value, .. } => vec![*value],
+            Literal::Aggregate(aggregate) => aggregate.outer.clone(),
+            Literal::Restrict(variables) => variables.clone(),
+        }
+    }
+
+    /// The variables it binds, with repeats.
+    pub fn binds(&self) -> Vec<Variable> {
+        match self {
+            Literal::Atom(atom) => atom.variables().collect(),
+            Literal::Bind(variable, _) | Literal::Range(variable, _) => vec![*variable],
+            Literal::Unpack { fields, .. } => fields.iter().filter_map(Term::variable).collect(),
+            Literal::Aggregate(aggregate) => vec![aggregate.result],
+            Literal::Negation(_) | Literal::Compare(..) | Literal::Restrict(_) => Vec::new(),
+        }
+    }
+
+    /// Calls `visit` on this literal and on those inside aggregates.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Literal)) {
+        visit(self);
+        if let Literal::Aggregate(aggregate) = self {
+            aggregate.body.iter().for_each(|literal| literal.walk(visit));
+        }
+    }
+}
+
+impl Rule {
+    /// Every atom of the body: positive, negated or inside an aggregate.
+    pub fn atoms(&self) -> Vec<&Atom> {
+        let mut found = Vec::new();
+        for literal in &self.body {
+            literal.walk(&mut |literal| {
+                if let Literal::Atom(atom) | Literal::Negation(atom) = literal {
+                    found.push(atom);
+                }
+            });
+        }
+        found
+    }
+
+    /// Whether some expression in the body calls a function that `test` accepts.
+    pub fn calls(&self, test: impl Fn(&Function) -> bool) -> bool {
+        let mut found = false;
+        let mut look = |expr: &Expr| {
+            expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(function, ..) if test(function)));
+        };
+        for literal in &self.body {
+            literal.walk(&mut |literal| match literal {
+                Literal::Compare(_, left, right) => [left, right].into_iter().for_each(&mut look),
+                Literal::Bind(_, expr) => look(expr),
+                Literal::Range(_, bounds) => bounds.iter().for_each(&mut look),
+                _ => {}
+            });
+        }
+        found
+    }
+}
