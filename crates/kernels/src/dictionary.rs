@@ -1,0 +1,194 @@
+//! Dictionaries: each distinct value gets the next id, counted from 0.
+
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::fast::RandomState;
+
+use crate::slots::Slots;
+use crate::{Buffer, Memory, OutOfMemory, Word};
+
+/// Ids leave room in a word for the integers that need no dictionary.
+const MOST_IDS: usize = (1 << 30) - 2;
+
+/// A hash table of ids whose values are stored elsewhere.
+struct Ids {
+    /// The hash's high half, and the id plus one in the low half.
+    slots: Buffer<u64>,
+    len: usize,
+    hasher: RandomState,
+}
+
+impl Ids {
+    fn new(memory: &Memory) -> Self {
+        Ids { slots: Buffer::new(memory), len: 0, hasher: RandomState::default() }
+    }
+
+    /// The id, or the vacant slot where it belongs.
+    #[inline]
+    fn probe(&self, hash: u64, is_it: impl Fn(u32) -> bool) -> Result<u32, usize> {
+        let mask = self.slots.len().wrapping_sub(1);
+        let mut position = (hash >> 32) as usize & mask;
+        loop {
+            match self.slots.get(position) {
+                None | Some(0) => return Err(position),
+                Some(&slot) if slot >> 32 == hash >> 32 && is_it(slot as u32 - 1) => return Ok(slot as u32 - 1),
+                Some(_) => position = (position + 1) & mask,
+            }
+        }
+    }
+
+    #[inline]
+    fn reserve(&mut self) -> Result<(), OutOfMemory> {
+        if self.len * 2 < self.slots.len() { Ok(()) } else { self.grow() }
+    }
+
+    #[cold]
+    fn grow(&mut self) -> Result<(), OutOfMemory> {
+        if self.len * 2 > MOST_IDS {
+            return Err(OutOfMemory);
+        }
+        let mut slots = Buffer::filled((self.slots.len() * 2).max(64), self.slots.memory())?;
+        let mask = slots.len() - 1;
+        for &slot in self.slots.iter().filter(|&&slot| slot != 0) {
+            let mut position = (slot >> 32) as usize & mask;
+            while slots[position] != 0 {
+                position = (position + 1) & mask;
+            }
+            slots[position] = slot;
+        }
+        self.slots = slots;
+        Ok(())
+    }
+
+    #[inline]
+    fn add(&mut self, position: usize, hash: u64) -> u32 {
+        self.len += 1;
+        self.slots[position] = (hash >> 32 << 32) | self.len as u64;
+        self.len as u32 - 1
+    }
+}
+
+/// Byte strings.
+pub struct Bytes {
+    ids: Ids,
+    data: Buffer<u8>,
+    /// Each string's start and end.
+    spans: Buffer<(usize, usize)>,
+}
+
+impl Bytes {
+    pub fn new(memory: &Memory) -> Self {
+        Bytes { ids: Ids::new(memory), data: Buffer::new(memory), spans: Buffer::new(memory) }
+    }
+
+    pub fn count(&self) -> usize {
+        self.spans.len()
+    }
+
+    #[inline]
+    pub fn get(&self, id: u32) -> &[u8] {
+        let (start, end) = self.spans[id as usize];
+        &self.data[start..end]
+    }
+
+    #[inline]
+    pub fn intern(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {
+        self.ids.reserve()?;
+        let mut hasher = self.ids.hasher.build_hasher();
+        hasher.write(bytes);
+        let hash = hasher.finish();
+        self.ids.probe(hash, |id| self.get(id) == bytes).or_else(|position| {
+            self.data.extend_from_slice(bytes)?;
+            self.spans.push((self.data.len() - bytes.len(), self.data.len()))?;
+            Ok(self.ids.add(position, hash))
+        })
+    }
+}
+
+/// Tuples of words, all of one width.
+pub struct Tuples {
+    ids: Ids,
+    width: usize,
+    words: Buffer<Word>,
+}
+
+impl Tuples {
+    pub fn new(width: usize, memory: &Memory) -> Self {
+        Tuples { ids: Ids::new(memory), width, words: Buffer::new(memory) }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.ids.len
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, id: u32) -> &[Word] {
+        &self.words[id as usize * self.width..][..self.width]
+    }
+
+    pub(crate) fn find(&self, tuple: &[Word]) -> Option<u32> {
+        self.ids.probe(self.ids.hasher.hash_one(tuple), |id| self.get(id).iter().eq(tuple)).ok()
+    }
+
+    pub fn intern(&mut self, tuple: &[Word]) -> Result<u32, OutOfMemory> {
+        self.ids.reserve()?;
+        let hash = self.ids.hasher.hash_one(tuple);
+        self.ids.probe(hash, |id| self.get(id).iter().eq(tuple)).or_else(|position| {
+            self.words.extend_from_slice(tuple)?;
+            Ok(self.ids.add(position, hash))
+        })
+    }
+
+    pub fn clear(&mut self) {
+        if self.ids.slots.len() > 64 * self.ids.len.max(16) {
+            self.ids.slots = Buffer::new(self.words.memory());
+        }
+        self.ids.slots.fill(0);
+        self.ids.len = 0;
+        self.words.clear();
+    }
+}
+
+/// 64-bit numbers.
+pub struct Numbers {
+    /// The id plus one.
+    ids: Slots<u32>,
+    values: Buffer<u64>,
+}
+
+impl Numbers {
+    pub fn new(memory: &Memory) -> Self {
+        Numbers { ids: Slots::new(u64::MAX, memory), values: Buffer::new(memory) }
+    }
+
+    /// The numbers, by id.
+    #[inline]
+    pub fn values(&self) -> &[u64] {
+        &self.values
+    }
+
+    /// Calls `found` with the position and the id of each number.
+    #[inline]
+    pub fn intern(&mut self, numbers: &[u64], mut found: impl FnMut(usize, u32)) -> Result<(), OutOfMemory> {
+        if self.values.len() + numbers.len() > MOST_IDS {
+            return Err(OutOfMemory);
+        }
+        self.ids.reserve(numbers.len())?;
+        self.values.reserve(numbers.len())?;
+        let (values, mut outcome) = (&mut self.values, Ok(()));
+        self.ids.update(numbers, |row, number, id| {
+            if *id == 0 {
+                outcome = outcome.and(values.push(number));
+                *id = values.len() as u32;
+            }
+            found(row, *id - 1);
+        });
+        outcome
+    }
+
+    /// Calls `found` with the position of each number, and its id if it has one.
+    #[inline]
+    pub fn find(&self, numbers: &[u64], mut found: impl FnMut(usize, Option<u32>)) {
+        self.ids.read(numbers, |row, id| found(row, id.checked_sub(1)));
+    }
+}

@@ -1,0 +1,77 @@
+//! Stored rows.
+
+use std::ops::Range;
+
+use crate::{BATCH, Batch, Buffer, Memory, OutOfMemory, Word, vectorized};
+
+/// Any number of blocks, in columns. With a `lane`, that column holds block numbers and each block
+/// has a mask; without, a block is one row and `masks` is empty.
+pub struct Rows {
+    pub len: usize,
+    pub lane: Option<usize>,
+    pub columns: Vec<Buffer<Word>>,
+    pub masks: Buffer<u64>,
+}
+
+pub fn count_bits(masks: &[u64]) -> usize {
+    vectorized(
+        #[inline(always)]
+        || masks.iter().map(|mask| mask.count_ones() as usize).sum(),
+    )
+}
+
+impl Rows {
+    pub fn new(arity: usize, lane: Option<usize>, memory: &Memory) -> Self {
+        Rows { len: 0, lane, columns: (0..arity).map(|_| Buffer::new(memory)).collect(), masks: Buffer::new(memory) }
+    }
+
+    /// The number of facts, where `len` is the number of blocks.
+    pub fn facts(&self) -> usize {
+        if self.lane.is_some() { count_bits(&self.masks) } else { self.len }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.len = 0;
+        self.columns.iter_mut().for_each(Buffer::clear);
+        self.masks.clear();
+    }
+
+    /// The ranges of at most [`BATCH`] blocks that make up `range`.
+    #[inline]
+    pub fn batches(range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let mut start = range.start;
+        std::iter::from_fn(move || {
+            let piece = start..range.end.min(start + BATCH);
+            start = piece.end;
+            (!piece.is_empty()).then_some(piece)
+        })
+    }
+
+    /// Puts at most [`BATCH`] blocks in `batch`: for each pair of `loads`, a column into a variable.
+    /// If the lane's column is not loaded, each block gives one row.
+    #[inline]
+    pub fn load(&self, range: Range<usize>, loads: &[(usize, usize)], batch: &mut Batch) {
+        (batch.len, batch.lane) = (range.len(), None);
+        for &(column, variable) in loads {
+            batch.column_mut(variable).copy_from_slice(&self.columns[column][range.clone()]);
+            if self.lane == Some(column) {
+                batch.lane = Some(variable);
+                batch.masks[..range.len()].copy_from_slice(&self.masks[range.clone()]);
+            }
+        }
+    }
+
+    /// Appends a batch's `variables`. The batch has a lane in the same place, if these rows have one.
+    pub fn append(&mut self, batch: &Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+        for (column, &variable) in self.columns.iter_mut().zip(variables) {
+            column.extend_from_slice(batch.column(variable))?;
+        }
+        if let Some(lane) = self.lane {
+            assert_eq!(batch.lane, Some(variables[lane]));
+            self.masks.extend_from_slice(&batch.masks[..batch.len])?;
+        }
+        self.len += batch.len;
+        Ok(())
+    }
+}
