@@ -1,6 +1,14 @@
 //! Classifies strata, and splits a program into stages of restricted rules.
 
-use std::collections::BTreeMap;
+mod class;
+mod group;
+mod part;
+mod pivot;
+mod share;
+mod split;
+mod stages;
+
+use std::collections::{BTreeMap, HashMap};
 
 use crate::Result;
 use crate::ir::{Program, RelationId, Rule};
@@ -67,7 +75,11 @@ pub enum Mode {
     /// delta atom. It is sound for any stratum that does not depend on the order of derivation.
     Rounds,
     /// Restricted versions that do not communicate: `pivot` and `share`. The engine picks their
-    /// number. With every `Restrict` taken as true, the rules are the unrestricted program.
+    /// number. With every `Restrict` taken as true, the rules are the unrestricted program. One
+    /// positive atom of its rule holds all the variables of a `Restrict`.
+    ///
+    /// Under `share`, `pivots` is empty. A weakly regular chain then has its `Restrict` in the
+    /// recursive rule, and every version runs the rules that have none.
     Versions {
         /// The pivot columns of each relation whose versions are disjoint. In a rule, the head and
         /// all atoms of this stage's relations have the same variables there, up to order, and the
@@ -98,5 +110,21 @@ pub struct Request {
 
 /// Schedules the strata of `rewritten` that `goals` need. Classes are those of `written`.
 pub fn schedule(written: &Program, rewritten: Program, goals: &[RelationId], request: Request) -> Result<Schedule> {
-    todo!("{written:?} {rewritten:?} {goals:?} {request:?}")
+    let (program, notes) = match request.part {
+        Some(part) => part::restrict(&rewritten, goals, part)?,
+        None => (rewritten, HashMap::new()),
+    };
+    let mut planner = stages::Planner {
+        analysis: &split::Analysis::new(&program, goals),
+        written: &class::Written::new(written, goals),
+        request,
+        program: program.clone(),
+    };
+    let mut stages = planner.stages()?;
+    for stratum in stages.iter_mut().flat_map(|stage| &mut stage.strata) {
+        if let Some(note) = notes.get(&stratum.relations[0]) {
+            stratum.reason = format!("{} {note}", stratum.reason);
+        }
+    }
+    Ok(Schedule { program: planner.program, stages })
 }

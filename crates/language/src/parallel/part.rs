@@ -1,0 +1,179 @@
+//! `part => [i, k]`: the restricted version that one of `k` independent jobs evaluates.
+//!
+//! Strata are decided from the goals down. One is split only if each rule that reads it is content
+//! with its own part: it has the same pivot, or it is linear in the stratum and so distributes over union.
+
+use std::collections::HashMap;
+
+use super::Part;
+use super::group::{Group, positive_atoms};
+use super::share::{Scheme, any_variable};
+use super::split::{Analysis, Split};
+use super::stages::copy_rule;
+use crate::ir::{Comparison, Expr, Function, Literal, Program, Relation, RelationId, Rule, Term, Type, Value};
+use crate::{Error, Result};
+
+/// What a part holds of a stratum.
+#[derive(Clone, Copy)]
+enum Holds<'a> {
+    Whole,
+    Keyed(&'a Split),
+    /// Some of its facts. The parts' union is all of them.
+    Some(Scheme),
+}
+
+/// The program of one part, and a sentence for `datalog_explain` on some of its relations.
+pub(super) fn restrict(
+    program: &Program,
+    goals: &[RelationId],
+    part: Part,
+) -> Result<(Program, HashMap<RelationId, &'static str>)> {
+    if part.index >= part.count || i64::try_from(part.count).is_err() {
+        return Err(Error(format!("part [{}, {}] does not exist: [i, k] needs 0 <= i < k", part.index, part.count)));
+    }
+    let analysis = Analysis::new(program, goals);
+    let holds = decide(&analysis)?;
+    let is_split =
+        |relation: RelationId| analysis.group_of[relation].is_some_and(|g| !matches!(holds[g], Holds::Whole));
+    let mut restricted = Program { rules: Vec::new(), ..program.clone() };
+    let mut notes = HashMap::new();
+    for (group, holds) in analysis.groups.iter().zip(&holds) {
+        for (number, &rule) in group.rules.iter().enumerate() {
+            let inherits = positive_atoms(rule).any(|atom| is_split(atom.relation));
+            let any = || any_variable(rule).into_iter().map(Expr::Variable).collect();
+            let hashed = match holds {
+                Holds::Some(scheme @ Scheme::WeaklyRegular) => scheme.restricts(group, rule).then(any),
+                Holds::Whole => None,
+                _ if inherits => None,
+                Holds::Some(Scheme::Linear) => Some(any()),
+                Holds::Keyed(split) => Some(match (&split.base, group.position(rule.head.relation)) {
+                    (Some(base), Some(position)) => head_values(program, rule, &base[position]),
+                    _ => split.keys[number].iter().flatten().copied().map(Expr::Variable).collect(),
+                }),
+            };
+            let mut rule = rule.clone();
+            rule.body.extend(hashed.map(|values| filter(values, part)));
+            restricted.rules.push(rule);
+        }
+        let note = match holds {
+            Holds::Whole => "Every part computes all of it, as a rule reads it on another column than the part's.",
+            Holds::Keyed(Split { base: Some(_), .. }) => "Its parts are disjoint.",
+            _ => "Its parts can overlap, so deduplicate their union.",
+        };
+        notes.extend(group.relations.iter().map(|&relation| (relation, note)));
+    }
+    for &goal in goals.iter().filter(|&&goal| !is_split(goal)) {
+        let whole = return_a_part(&mut restricted, goal, part);
+        let note = notes.insert(goal, "Its parts are disjoint.");
+        notes.extend(note.map(|note| (whole, note)));
+    }
+    Ok((restricted, notes))
+}
+
+fn decide<'a>(analysis: &'a Analysis) -> Result<Vec<Holds<'a>>> {
+    let groups = &analysis.groups;
+    let mut over_recursion: Vec<_> = vec![false; groups.len()];
+    for (index, group) in groups.iter().enumerate() {
+        if over_recursion[index] || group.is_recursive() {
+            analysis.readers[index].iter().for_each(|&(reader, _)| over_recursion[reader] = true);
+        }
+    }
+    let mut holds = vec![Holds::Whole; groups.len()];
+    // The rules that already read a split stratum in a way that only one atom may.
+    let mut taken: Vec<Vec<_>> = groups.iter().map(|g| g.rules.iter().map(|rule| !g.is_exit(rule)).collect()).collect();
+    for (index, group) in groups.iter().enumerate().rev() {
+        let (readers, best) = (&analysis.readers[index], analysis.splits[index].first());
+        let alone = if group.is_recursive() || group.order_dependence().is_some() {
+            match best {
+                Some(split) => Holds::Keyed(split),
+                None => Holds::Some(Scheme::of(group).map_err(|why| refusal(group, &why))?),
+            }
+        } else {
+            match best {
+                Some(split) if split.reach.recursive > 0 || !over_recursion[index] || !group.holds_sets() => {
+                    Holds::Keyed(split)
+                }
+                _ if group.holds_sets() => Holds::Some(Scheme::Linear),
+                _ => Holds::Whole,
+            }
+        };
+        let distributes = |&(reader, number): &(usize, usize)| {
+            let rule = groups[reader].rules[number];
+            let reads = |relation: RelationId| group.position(relation).is_some();
+            matches!(holds[reader], Holds::Some(Scheme::Linear))
+                && !taken[reader][number]
+                && rule.atoms().iter().filter(|atom| reads(atom.relation)).count() == 1
+                && positive_atoms(rule).any(|atom| reads(atom.relation))
+        };
+        // A small nonrecursive stratum must not take the place of a recursive one.
+        let worthwhile = readers.is_empty() || group.is_recursive() || over_recursion[index];
+        holds[index] = if worthwhile && readers.iter().all(distributes) {
+            readers.iter().for_each(|&(reader, number)| taken[reader][number] = true);
+            alone
+        } else {
+            let keyed = readers.iter().map(|&(reader, number)| match holds[reader] {
+                Holds::Keyed(split) => (groups[reader].rules[number], split.keys[number].as_deref()),
+                _ => (groups[reader].rules[number], None),
+            });
+            analysis.agreeing(index, keyed).map_or(Holds::Whole, Holds::Keyed)
+        };
+    }
+    Ok(holds)
+}
+
+fn refusal(group: &Group, why: &str) -> Error {
+    Error(format!(
+        "part cannot split {}, whose evaluation needs communication: {why}. Run the program without part",
+        group.names()
+    ))
+}
+
+fn head_values(program: &Program, rule: &Rule, columns: &[usize]) -> Vec<Expr> {
+    let types = &program.relations[rule.head.relation].columns;
+    let value = |&column: &usize| match &rule.head.terms[column] {
+        Term::Variable(variable) => Some(Expr::Variable(*variable)),
+        Term::Constant(value) => Some(Expr::Constant(value.clone(), types[column].ty.widest())),
+        Term::Any => None,
+    };
+    columns.iter().filter_map(value).collect()
+}
+
+/// With nothing to hash, the rule goes to the part of a constant.
+fn filter(mut values: Vec<Expr>, part: Part) -> Literal {
+    let number = |value: u64| Expr::Constant(Value::Int(value as i64), Type::Int64);
+    if values.is_empty() {
+        values.push(number(0));
+    }
+    Literal::Compare(Comparison::Equal, Expr::Call(Function::Part(part.count), values, Type::Int64), number(part.index))
+}
+
+/// Moves a goal that is needed whole to a new relation, and makes the goal one part of that.
+fn return_a_part(program: &mut Program, goal: RelationId, part: Part) -> RelationId {
+    fn redirect(body: &mut [Literal], from: RelationId, to: RelationId) {
+        for literal in body {
+            match literal {
+                Literal::Atom(atom) | Literal::Negation(atom) if atom.relation == from => atom.relation = to,
+                Literal::Aggregate(aggregate) => redirect(&mut aggregate.body, from, to),
+                _ => {}
+            }
+        }
+    }
+    let whole = program.relations.len();
+    let original = program.relations[goal].clone();
+    program.relations.push(Relation { name: format!("{}@whole", original.name), stands_for: Some(goal), ..original });
+    for rule in &mut program.rules {
+        redirect(&mut rule.body, goal, whole);
+        if rule.head.relation == goal {
+            rule.head.relation = whole;
+        }
+    }
+    let mut rule = copy_rule(program, goal, whole);
+    rule.body.push(filter(rule.head.variables().take(1).map(Expr::Variable).collect(), part));
+    program.rules.push(rule);
+    whole
+}
+
+/// Whether the rule holds a part's filter.
+pub(super) fn is_filtered(rule: &Rule) -> bool {
+    rule.calls(|function| matches!(function, Function::Part(_)))
+}

@@ -1,0 +1,143 @@
+//! The ways to split each stratum by a hash, and how they carry over to the strata it reads.
+
+use std::collections::BTreeSet;
+
+use super::group::{Group, groups, positive_atoms};
+use super::pivot::{self, Base, key};
+use crate::ir::{Program, RelationId, Rule, Variable};
+
+/// One way to split a stratum's rule instantiations among versions that do not communicate.
+pub(super) struct Split {
+    /// Absent for a last reader that drops the pivot of what it reads, so that its versions overlap.
+    pub base: Option<Base>,
+    /// The variables that decide the version, for each rule in which one positive atom holds them all.
+    pub keys: Vec<Option<Vec<Variable>>>,
+    pub reach: Reach,
+}
+
+/// How many strata below can be split along with one, counting each path to them.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Reach {
+    pub recursive: u64,
+    all: u64,
+}
+
+/// The strata that the goals need, each after those it reads.
+pub(super) struct Analysis<'a> {
+    pub groups: Vec<Group<'a>>,
+    pub group_of: Vec<Option<usize>>,
+    /// For each stratum, its splits with the best first.
+    pub splits: Vec<Vec<Split>>,
+    /// For each stratum, the rules of higher strata that read it, as stratum and index.
+    pub readers: Vec<Vec<(usize, usize)>>,
+}
+
+/// Whether a scan of one positive atom can be restricted on `variables`.
+pub(super) fn is_scanned(rule: &Rule, variables: &[Variable]) -> bool {
+    positive_atoms(rule).any(|atom| variables.iter().all(|&variable| atom.variables().any(|held| held == variable)))
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(program: &'a Program, goals: &[RelationId]) -> Self {
+        let (groups, group_of) = groups(program, goals);
+        let readers = vec![Vec::new(); groups.len()];
+        let mut analysis = Analysis { groups, group_of, splits: Vec::new(), readers };
+        for index in 0..analysis.groups.len() {
+            let mut reads = Vec::new();
+            for (number, rule) in analysis.groups[index].rules.iter().enumerate() {
+                let lower = rule.atoms().into_iter().filter_map(|atom| analysis.group_of[atom.relation]);
+                for lower in lower.filter(|&lower| lower != index).collect::<BTreeSet<_>>() {
+                    analysis.readers[lower].push((index, number));
+                    reads.push((lower, number));
+                }
+            }
+            reads.sort_unstable();
+            let splits = analysis.splits_of(&analysis.groups[index], &reads);
+            analysis.splits.push(splits);
+        }
+        analysis
+    }
+
+    /// `reads` is sorted, and pairs each lower stratum with the rules that read it.
+    fn splits_of(&self, group: &Group, reads: &[(usize, usize)]) -> Vec<Split> {
+        if group.order_dependence().is_some() {
+            return Vec::new();
+        }
+        let by_lower = || reads.chunk_by(|a, b| a.0 == b.0);
+        let split = |base: Option<Base>, keys: Vec<Option<Vec<Variable>>>| {
+            let keys: Vec<_> =
+                keys.into_iter().zip(&group.rules).map(|(key, rule)| key.filter(|key| is_scanned(rule, key))).collect();
+            let mut reach = Reach::default();
+            for reads in by_lower() {
+                let lower = reads[0].0;
+                let rules = reads.iter().map(|&(_, number)| (group.rules[number], keys[number].as_deref()));
+                if let Some(below) = self.agreeing(lower, rules) {
+                    let recursive = u64::from(self.groups[lower].is_recursive());
+                    reach.recursive = reach.recursive.saturating_add(below.reach.recursive).saturating_add(recursive);
+                    reach.all = reach.all.saturating_add(below.reach.all).saturating_add(1);
+                }
+            }
+            Split { base, keys, reach }
+        };
+
+        let mut splits = Vec::new();
+        for base in pivot::bases(group) {
+            let head = |rule: &&Rule| key(&rule.head, &base[group.position(rule.head.relation)?]);
+            let keys = group.rules.iter().map(head).collect();
+            splits.push(split(Some(base), keys));
+        }
+        if !group.is_recursive() && group.holds_sets() {
+            // Dropping the pivot costs a deduplication, which only a recursive stratum repays.
+            let best = splits.iter().map(|split| split.reach.recursive).max().unwrap_or(0);
+            for lower in by_lower().filter(|reads| reads.len() == group.rules.len()).map(|reads| reads[0].0) {
+                for base in self.splits[lower].iter().filter_map(|split| split.base.as_ref()) {
+                    let keys = group.rules.iter().map(|rule| self.read_key(rule, lower, base)).collect();
+                    splits.extend(Some(split(None, keys)).filter(|split| split.reach.recursive > best));
+                }
+            }
+        }
+        splits.sort_by_key(|split| std::cmp::Reverse((split.reach, split.is_scanned())));
+        splits
+    }
+
+    /// The variables that all of the rule's atoms over the stratum `lower` have in their pivots.
+    fn read_key(&self, rule: &Rule, lower: usize, base: &Base) -> Option<Vec<Variable>> {
+        let atoms = rule.atoms().into_iter();
+        let mut keys = atoms.filter_map(|atom| Some(key(atom, &base[self.groups[lower].position(atom.relation)?])));
+        let first = keys.next()??;
+        keys.all(|key| key.as_ref() == Some(&first)).then_some(first)
+    }
+
+    /// The best split of `lower` under which each rule, given with its key, reads only its own version.
+    pub fn agreeing<'r>(
+        &self,
+        lower: usize,
+        rules: impl Iterator<Item = (&'r Rule, Option<&'r [Variable]>)> + Clone,
+    ) -> Option<&Split> {
+        self.splits[lower].iter().find(|split| {
+            split.base.as_ref().is_some_and(|base| {
+                rules.clone().all(|(rule, key)| key.is_some() && self.read_key(rule, lower, base).as_deref() == key)
+            })
+        })
+    }
+}
+
+impl Split {
+    /// Whether every rule can be restricted in a scan.
+    pub fn is_scanned(&self) -> bool {
+        self.keys.iter().all(Option::is_some)
+    }
+
+    /// The pivots by name, such as `path.src`.
+    pub fn show(&self, group: &Group) -> String {
+        let pivots = self.base.iter().flatten().zip(&group.relations).map(|(columns, &relation)| {
+            let relation = &group.program.relations[relation];
+            let names: Vec<_> = columns.iter().map(|&column| relation.columns[column].name.as_str()).collect();
+            match names.as_slice() {
+                [only] => format!("{}.{only}", relation.name),
+                _ => format!("{}.({})", relation.name, names.join(", ")),
+            }
+        });
+        pivots.collect::<Vec<_>>().join(", ")
+    }
+}
