@@ -24,6 +24,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            Error::Memory(text) if text.is_empty() => f.write_str("out of memory: raise memory_limit"),
             Error::Invalid(text) | Error::Evaluation(text) | Error::Memory(text) | Error::Io(text) => f.write_str(text),
             Error::Cancelled => f.write_str("the run was cancelled"),
             Error::Internal(text) => write!(f, "internal error in Loadshare, please report it: {text}"),
@@ -36,6 +37,13 @@ impl std::error::Error for Error {}
 impl From<loadshare_language::Error> for Error {
     fn from(error: loadshare_language::Error) -> Self {
         Error::Invalid(error.0)
+    }
+}
+
+/// Whoever knows what was being built fills in the text.
+impl From<loadshare_kernels::OutOfMemory> for Error {
+    fn from(_: loadshare_kernels::OutOfMemory) -> Self {
+        Error::Memory(String::new())
     }
 }
 

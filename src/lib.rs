@@ -1,11 +1,15 @@
 //! Datalog over Arrow batches, in parallel.
 
-mod api;
 mod arrow_types;
 mod error;
+mod exec;
 mod functions;
+mod options;
+mod plan;
+mod query;
+mod run;
+mod values;
 
-pub use api::*;
 pub use arrow;
 pub use arrow_types::{arrow_field, arrow_type, column_of};
 pub use error::{Error, Result, catch_panic};
@@ -16,3 +20,16 @@ pub use loadshare_language::front::{
 };
 pub use loadshare_language::ir::{Column, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
+pub use options::{LocalFiles, Options, parse_bytes};
+pub use plan::{Condition, Scan};
+pub use query::{Output, Query};
+pub use run::{Next, Progress, Reader, Run, explain_columns, profile_columns};
+
+/// The stack of each thread that we start. Pages that are never reached cost nothing.
+const STACK_BYTES: usize = 16 << 20;
+
+fn cores() -> usize {
+    // Asking reads several files.
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+}

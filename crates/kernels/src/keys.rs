@@ -52,7 +52,13 @@ impl Keys {
             let values = if is_lane { words.div_ceil(64) } else { words };
             let bits = values.next_power_of_two().trailing_zeros();
             let mask = ((1u64 << bits) - 1) as Word;
-            fields.push(Field { column, is_lane, shift: shift.min(63), mask, windowed: matches!(extent, Extent::Window(_)) });
+            fields.push(Field {
+                column,
+                is_lane,
+                shift: shift.min(63),
+                mask,
+                windowed: matches!(extent, Extent::Window(_)),
+            });
             space = values.saturating_mul(1u64.checked_shl(shift).unwrap_or(u64::MAX));
             shift += bits;
         }
@@ -123,7 +129,8 @@ impl Keys {
                 column.extend(keys.iter().map(|&key| tuples.get(key as u32 - 1)[index]))?;
             } else {
                 let window = if field.is_lane { self.window >> 6 } else { self.window };
-                let (base, mask, shift) = (if field.windowed { window & !field.mask } else { 0 }, field.mask, field.shift);
+                let (base, mask, shift) =
+                    (if field.windowed { window & !field.mask } else { 0 }, field.mask, field.shift);
                 column.extend(keys.iter().map(|&key| base | ((key >> shift) as Word & mask)))?;
             }
         }

@@ -62,6 +62,16 @@ impl Rows {
         }
     }
 
+    /// Appends rows that have the same lane.
+    pub fn extend(&mut self, other: &Rows) -> Result<(), OutOfMemory> {
+        for (column, more) in self.columns.iter_mut().zip(&other.columns) {
+            column.extend_from_slice(more)?;
+        }
+        self.masks.extend_from_slice(&other.masks)?;
+        self.len += other.len;
+        Ok(())
+    }
+
     /// Appends a batch's `variables`. The batch has a lane in the same place, if these rows have one.
     pub fn append(&mut self, batch: &Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         for (column, &variable) in self.columns.iter_mut().zip(variables) {

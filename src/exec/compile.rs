@@ -1,0 +1,121 @@
+//! Compiles a clause to a pipeline: picks what drives it, and orders its joins.
+
+use super::order::{Source, choose_driver, order};
+use super::sequence::Sequence;
+use super::sources::Sources;
+use super::step::{Action, Driver, Pipeline};
+use super::{Split, Statistics};
+use crate::Result;
+use crate::plan::{Body, Clause, DomainId, Stratum, Variable};
+
+/// Putting a row in an index costs about as much as passing this many through a step.
+pub(super) const INDEXING: f64 = 3.0;
+/// An index on a spilled relation is unlikely to fit.
+const SPILLED_INDEXING: f64 = 1000.0;
+
+/// What the sequences of one pipeline share.
+pub(super) struct Compiler<'a> {
+    pub sources: Sources<'a>,
+    pub clause: &'a Clause,
+    pub domains: Vec<DomainId>,
+    pub states: usize,
+}
+
+/// The pipeline of a clause for the delta of one atom, or for its one run if it is not recursive.
+pub(super) fn compile(
+    sources: Sources<'_>,
+    stratum: &Stratum,
+    clause: &Clause,
+    delta: Option<usize>,
+    split: Split,
+) -> Result<Pipeline> {
+    let (context, body) = (sources.context, &clause.body);
+    let mut compiler = Compiler { sources, clause, domains: clause.domains.clone(), states: 0 };
+    let atoms = 0..body.atoms.len();
+    let growing: Vec<_> =
+        atoms.clone().filter(|&atom| compiler.sources.position(body.atoms[atom].relation).is_some()).collect();
+    let restricted: Vec<_> =
+        atoms.clone().filter(|&atom| split != Split::Whole && body.atoms[atom].restricted.is_some()).collect();
+    // In a version, the driver must be what confines the rule to it.
+    let candidates = match delta {
+        Some(delta) => vec![delta],
+        None if !growing.is_empty() && split != Split::Whole => growing,
+        None if !restricted.is_empty() => restricted.clone(),
+        None => atoms.collect(),
+    };
+    let runs_once = delta.is_none() && split == Split::Whole;
+    let estimates = compiler.estimates(body, runs_once)?;
+    let (first, order) = match candidates[..] {
+        [] => (None, order(body, clause.variables.len(), &estimates, None, &[])),
+        _ => {
+            let (atom, order) = choose_driver(clause, &estimates, &candidates);
+            (Some(atom), order)
+        }
+    };
+
+    let (mut driver, mut loads, mut lane) = (Driver::Unit, Vec::new(), None);
+    if let Some(first) = first {
+        let atom = &body.atoms[first];
+        loads = atom.bindings().collect();
+        lane = compiler.sources.lane(atom.relation).and_then(|column| atom.variables[column]);
+        driver = match (compiler.sources.position(atom.relation), &atom.restricted) {
+            (Some(position), _) if delta.is_some() => Driver::Delta(position),
+            (Some(position), _) => Driver::Growing(position),
+            (None, Some(hashed)) if split != Split::Whole => {
+                let (columns, values): (Vec<_>, Vec<_>) = atom.bindings().unzip();
+                let index = context.stored(atom.relation).partition(&columns, hashed, split, context)?;
+                lane = None;
+                Driver::Partition {
+                    index,
+                    values,
+                    hashed: hashed.iter().filter_map(|&column| atom.variables[column]).collect(),
+                }
+            }
+            (None, _) => Driver::Stored(context.stored(atom.relation)),
+        };
+    }
+    let bound: Vec<_> = loads.iter().map(|(_, variable)| *variable).collect();
+    // Of two new facts that meet in a rule, only the one in the earlier atom needs to find the other.
+    let lagging =
+        stratum.recursive_atoms(clause).into_iter().filter(|&atom| Some(atom) < delta && !clause.deletes).collect();
+    let (relation, deletes) = (compiler.sources.stage.positions[&clause.head], clause.deletes);
+    let head_lane = compiler.sources.lane(clause.head).map(|column| clause.outputs[column]);
+    let mut sequence = Sequence::new(&mut compiler, body, first, &bound, lane, clause.outputs.clone());
+    (sequence.lagging, sequence.wanted_lane) = (lagging, head_lane);
+    if split == Split::Whole || matches!(driver, Driver::Partition { .. }) {
+        sequence.skip_restriction();
+    }
+    let steps = sequence.finish(&order.joins, Action::Insert { relation, deletes })?;
+    Ok(Pipeline { driver, loads, steps, domains: compiler.domains, states: compiler.states, cost: order.cost })
+}
+
+impl Compiler<'_> {
+    /// A variable of the pipeline's own, in the domain of `twin`.
+    pub fn temporary(&mut self, twin: Variable) -> Variable {
+        self.domains.push(self.domains[twin]);
+        self.domains.len() - 1
+    }
+
+    pub fn state(&mut self) -> usize {
+        self.states += 1;
+        self.states - 1
+    }
+
+    pub fn estimates(&mut self, body: &Body, runs_once: bool) -> Result<Vec<Source>> {
+        let sources = &mut self.sources;
+        let estimate = |relation| {
+            let is_spilled = sources.position(relation).is_none() && sources.context.stored(relation).is_spilled();
+            let indexing = if is_spilled {
+                SPILLED_INDEXING
+            } else if runs_once {
+                INDEXING
+            } else {
+                0.0
+            };
+            let statistics =
+                if body.atoms.len() == 1 { Statistics::assumed(1).into() } else { sources.statistics(relation)? };
+            Ok(Source { statistics, indexing })
+        };
+        body.atoms.iter().map(|atom| atom.relation).map(estimate).collect()
+    }
+}

@@ -1,0 +1,145 @@
+//! What all the workers of a run share.
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+
+use datafusion_common::human_readable_size;
+use loadshare_kernels::Memory;
+use loadshare_language::ir::RelationId;
+use parking_lot::{Mutex, RwLock};
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::{Pool, Stored};
+use crate::plan::Plan;
+use crate::values::Values;
+use crate::{Error, Options, Result, STACK_BYTES, catch_panic};
+
+/// A run's limits, its threads, and the flag that stops them.
+pub(crate) struct Control {
+    pub workers: usize,
+    pub max_iterations: Option<u64>,
+    pub temp_directory: Option<PathBuf>,
+    pub eager_parallelism: bool,
+    pub pool: Arc<Pool>,
+    pub memory: Memory,
+    /// The facts derived so far, roughly.
+    pub facts: AtomicU64,
+    stopped: AtomicBool,
+    /// All workers but the run's own thread. They start when first needed.
+    threads: OnceLock<Result<ThreadPool>>,
+    handles: Mutex<Vec<JoinHandle<()>>>,
+}
+
+impl Control {
+    pub fn new(options: &Options) -> Self {
+        let pool = Arc::new(Pool::new(options.memory_limit));
+        Control {
+            workers: options.workers,
+            max_iterations: options.max_iterations,
+            temp_directory: options.temp_directory.clone(),
+            eager_parallelism: options.eager_parallelism,
+            memory: pool.clone(),
+            pool,
+            facts: AtomicU64::new(0),
+            stopped: AtomicBool::new(false),
+            threads: OnceLock::new(),
+            handles: Mutex::default(),
+        }
+    }
+
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.stopped.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// The workers that can run at once. More than that only add work where they keep private state.
+    pub fn concurrent_workers(&self) -> usize {
+        if self.eager_parallelism { self.workers } else { self.workers.min(crate::cores()) }
+    }
+
+    /// Calls `work` on each item, all at once. The first failure stops the run, and is returned.
+    pub fn parallel<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) -> Result<()> + Sync) -> Result<()> {
+        let Some((first, others)) = items.split_first_mut() else { return Ok(()) };
+        if others.is_empty() {
+            return work(0, first);
+        }
+        let failure = Mutex::new(None);
+        let attempt = |index, item: &mut T| {
+            if let Err(error) = catch_panic(|| work(index, item)) {
+                failure.lock().get_or_insert(error);
+                self.stop();
+            }
+        };
+        self.threads()?.in_place_scope(|scope| {
+            for (index, item) in others.iter_mut().enumerate() {
+                let attempt = &attempt;
+                scope.spawn(move |_| attempt(index + 1, item));
+            }
+            attempt(0, first);
+        });
+        failure.into_inner().map_or(Ok(()), Err)
+    }
+
+    /// Calls `work` on each task, on up to `workers` threads that each take the next one left.
+    pub fn share<T: Send>(&self, workers: usize, tasks: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
+        let mut workers = vec![(); workers.min(tasks.len())];
+        let tasks = Mutex::new(tasks.into_iter());
+        self.parallel(&mut workers, |_, ()| std::iter::from_fn(|| tasks.lock().next()).try_for_each(&work))
+    }
+
+    fn threads(&self) -> Result<&ThreadPool> {
+        let start = || {
+            let builder = ThreadPoolBuilder::new().num_threads((self.workers - 1).max(1)).spawn_handler(|thread| {
+                let builder = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES);
+                self.handles.lock().push(builder.spawn(|| thread.run())?);
+                Ok(())
+            });
+            builder.build().map_err(|error| Error::Io(format!("cannot start {} workers: {error}", self.workers)))
+        };
+        self.threads.get_or_init(start).as_ref().map_err(Error::clone)
+    }
+
+    /// Says what did not fit, in a memory error that does not say yet.
+    pub fn blame(&self, error: Error, what: impl FnOnce() -> String) -> Error {
+        match error {
+            Error::Memory(text) if text.is_empty() => Error::Memory(match self.pool.limit {
+                limit if limit >= usize::MAX / 4 => format!("out of memory: {} does not fit", what()),
+                limit => format!(
+                    "out of memory: {} does not fit in memory_limit ({}). Raise the limit, or ask a narrower question",
+                    what(),
+                    human_readable_size(limit)
+                ),
+            }),
+            other => other,
+        }
+    }
+}
+
+impl Drop for Control {
+    fn drop(&mut self) {
+        self.threads.take();
+        self.handles.get_mut().drain(..).for_each(|handle| _ = handle.join());
+    }
+}
+
+/// A run whose inputs have been read.
+pub(crate) struct Context {
+    pub plan: Arc<Plan>,
+    pub control: Arc<Control>,
+    pub values: Arc<Values>,
+    /// The finished relations that some later stage reads.
+    pub relations: RwLock<Vec<Option<Arc<Stored>>>>,
+    pub autoinc: AtomicU64,
+}
+
+impl Context {
+    pub fn stored(&self, relation: RelationId) -> Arc<Stored> {
+        self.relations.read()[relation].clone().expect("a stage runs after those it reads")
+    }
+}

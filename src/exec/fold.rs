@@ -1,0 +1,115 @@
+//! The accumulators of aggregates.
+
+use loadshare_kernels::{Batch, Buffer, Memory, NULL, Tuples, Word};
+use loadshare_language::ir::{Fold, Type};
+
+use crate::Result;
+use crate::plan::{Number, Variable};
+use crate::values::{Domain, huge_from_bytes, huge_to_bytes};
+
+/// The results of an aggregate so far, by the binding of its outer variables.
+pub(super) struct Memo {
+    pub groups: Tuples,
+    /// By group. `None` where the literal does not hold.
+    pub results: Buffer<Option<Word>>,
+    /// The groups whose total overflowed.
+    pub overflowed: Vec<u32>,
+    pub is_stable: bool,
+}
+
+impl Memo {
+    pub fn new(width: usize, is_stable: bool, memory: &Memory) -> Self {
+        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), overflowed: Vec::new(), is_stable }
+    }
+
+    pub fn clear(&mut self) {
+        self.groups.clear();
+        self.results.clear();
+        self.overflowed.clear();
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Accumulator {
+    count: u64,
+    /// An integer total is this, plus `wraps` times two to the 128.
+    total: i128,
+    wraps: i64,
+    /// A float total and the rounding error that it has lost, so that it hardly depends on the order.
+    float: (f64, f64),
+    best: Word,
+}
+
+/// Folds a batch into the accumulators of its groups. Only a count may meet masks.
+pub(super) fn fold(
+    function: Fold,
+    group: Variable,
+    value: Option<(Variable, &Domain)>,
+    batch: &Batch,
+    accumulators: &mut [Accumulator],
+) {
+    let groups = batch.column(group).iter().map(|&group| group as usize).enumerate();
+    let weight = |row: usize| if batch.lane.is_some() { batch.masks[row].count_ones().into() } else { 1 };
+    let Some((value, domain)) = value else {
+        return groups.for_each(|(row, group)| accumulators[group].count += weight(row));
+    };
+    let (words, reading) = (batch.column(value), domain.read());
+    for (row, group) in groups.filter(|(row, _)| words[*row] != NULL) {
+        let (accumulator, word) = (&mut accumulators[group], words[row]);
+        accumulator.count += weight(row);
+        match (function, domain.number) {
+            (Fold::Count, _) => {}
+            (Fold::Min | Fold::Max, _) if reading.beats(word, accumulator.best, function == Fold::Max) => {
+                accumulator.best = word
+            }
+            (Fold::Min | Fold::Max, _) => {}
+            (_, Some(Number::Float)) => accumulator.add_float(f64::from_bits(reading.number(word))),
+            (_, Some(_)) => accumulator.total += i128::from(reading.number(word) as i64),
+            (_, None) => {
+                let addend = huge_from_bytes(reading.bytes(word));
+                let (total, wrapped) = accumulator.total.overflowing_add(addend);
+                (accumulator.total, accumulator.wraps) =
+                    (total, accumulator.wraps + i64::from(wrapped) * addend.signum() as i64);
+            }
+        }
+    }
+}
+
+pub(super) enum Folded {
+    Word(Word),
+    Empty,
+    Overflow,
+}
+
+impl Accumulator {
+    fn add_float(&mut self, addend: f64) {
+        let (sum, lost) = self.float;
+        let (large, small) = if sum.abs() >= addend.abs() { (sum, addend) } else { (addend, sum) };
+        self.float = (sum + addend, lost + ((large - (sum + addend)) + small));
+    }
+
+    pub fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
+        let float = if self.float.0.is_finite() { self.float.0 + self.float.1 } else { self.float.0 };
+        let mut word = [NULL];
+        let bits = match (function, result.number) {
+            _ if self.count == 0 => return Ok(Folded::Empty),
+            (Fold::Min | Fold::Max, _) => return Ok(Folded::Word(self.best)),
+            (Fold::Count, _) => self.count,
+            (Fold::Mean, _) => (float / self.count as f64).to_bits(),
+            (Fold::Sum, Some(Number::Float)) => float.to_bits(),
+            (Fold::Sum, Some(Number::Signed)) if i64::try_from(self.total).is_err() => return Ok(Folded::Overflow),
+            (Fold::Sum, Some(_)) => self.total as u64,
+            (Fold::Sum, None) => {
+                let is_too_long =
+                    matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
+                if self.wraps != 0 || is_too_long {
+                    return Ok(Folded::Overflow);
+                }
+                result.encode_bytes([Some(huge_to_bytes(self.total))].into_iter(), &mut word)?;
+                return Ok(Folded::Word(word[0]));
+            }
+        };
+        result.encode_numbers(&[bits], |_| true, true, &mut word)?;
+        Ok(Folded::Word(word[0]))
+    }
+}

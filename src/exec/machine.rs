@@ -1,0 +1,343 @@
+//! Pushes batches through a pipeline's steps.
+
+use std::ops::Range;
+
+use loadshare_kernels::{BATCH, Batch, Cursor, Index, NULL, Payload, Rows, Table, Word, count_bits};
+use loadshare_language::ir::{Merge, Origin};
+
+use super::arrangement::Arrangement;
+use super::growing::{Growing, Tables, table_for};
+use super::numeric::Scope;
+use super::step::{Action, Driver, Pipeline, Place, Step};
+use super::worker::{Scratch, Seen, State};
+use super::{Context, Split, Stored, Version};
+use crate::plan::Variable;
+use crate::{Error, Result};
+
+/// Where derived facts go.
+pub(super) enum Target<'a> {
+    /// Straight into the relations' tables.
+    Tables(&'a mut [Tables]),
+    /// Other workers read the tables too, so what they lack goes to this worker's findings.
+    Findings(&'a [Tables], &'a mut [Option<(Table, Rows)>]),
+}
+
+pub(super) struct Machine<'a> {
+    pub scope: Scope<'a>,
+    pub origin: &'a Origin,
+    pub relations: &'a [Growing],
+    pub target: Target<'a>,
+    pub scratch: &'a mut Scratch,
+    pub states: &'a mut [State],
+    pub split: Split,
+    pub version: Version,
+}
+
+/// Marks a row on which an operation failed. It goes on through the steps that do not depend on the
+/// missing values, and fails the run if it passes them all.
+#[derive(Clone)]
+pub(super) struct Fault {
+    pub message: String,
+    pub missing: Vec<Variable>,
+}
+
+impl<'a> Machine<'a> {
+    pub fn context(&self) -> &'a Context {
+        self.scope.context
+    }
+
+    #[inline]
+    pub fn batch(&mut self) -> Box<Batch> {
+        // A pipeline without variables still needs a column for its version's number.
+        self.scratch.batch(self.scope.domains.len() + 1)
+    }
+
+    #[inline]
+    fn tables(&self) -> &[Tables] {
+        match &self.target {
+            Target::Tables(tables) => tables,
+            Target::Findings(tables, _) => tables,
+        }
+    }
+
+    #[inline]
+    fn arrangement(&self, relation: usize, position: usize) -> &'a Arrangement {
+        self.relations[relation].arrangements[position].as_ref().expect("a step keeps its arrangements alive")
+    }
+
+    #[inline]
+    fn index<'b>(&self, place: &'b Place<Index>) -> &'b Index
+    where
+        'a: 'b,
+    {
+        match place {
+            Place::Shared(index) => index,
+            Place::Arranged { relation, position, .. } => {
+                self.arrangement(*relation, *position).index.as_ref().expect("an index")
+            }
+            Place::Own(_) => unreachable!("a table is no index"),
+        }
+    }
+
+    #[inline]
+    fn set<'b>(&'b self, place: &'b Place<Table>) -> &'b Table {
+        match place {
+            Place::Shared(set) => set,
+            Place::Own(relation) => &self.tables()[*relation].all,
+            Place::Arranged { relation, position, .. } => {
+                self.arrangement(*relation, *position).set.as_ref().expect("a set")
+            }
+        }
+    }
+
+    /// Runs the pipeline on these blocks of its driver.
+    #[inline]
+    pub fn drive(&mut self, pipeline: &Pipeline, blocks: Range<usize>) -> Result<()> {
+        let mut batch = self.batch();
+        match &pipeline.driver {
+            Driver::Unit => {
+                (batch.len, batch.lane) = (1, None);
+                self.run(&pipeline.steps, &mut batch, None)?;
+            }
+            Driver::Delta(relation) => {
+                self.drive_rows(pipeline, &self.relations[*relation].delta, blocks, &mut batch)?
+            }
+            Driver::Growing(relation) => {
+                let mut rows = self.relations[*relation].empty_rows();
+                for range in Rows::batches(blocks) {
+                    rows.clear();
+                    self.tables()[*relation].all.scan(range, &mut rows)?;
+                    self.drive_rows(pipeline, &rows, 0..rows.len, &mut batch)?;
+                }
+            }
+            Driver::Stored(stored) => {
+                let control = &self.context().control;
+                stored.scan(blocks, control, |rows, range| self.drive_rows(pipeline, rows, range, &mut batch))?;
+            }
+            Driver::Partition { index, values, hashed } => {
+                (batch.len, batch.lane, batch.columns[0][0]) = (1, None, self.version.index as Word);
+                index.find(&mut batch, &[0]);
+                let (mut cursor, mut out) = (Cursor::default(), self.batch());
+                while cursor.row == 0 {
+                    index.expand(&batch, &mut cursor, values, &mut out);
+                    if self.version.pieces > 1 {
+                        self.split.select(self.version, &mut out, hashed);
+                        out.keep_found(values);
+                    }
+                    self.run(&pipeline.steps, &mut out, None)?;
+                }
+                self.scratch.recycle(out);
+            }
+        }
+        self.scratch.recycle(batch);
+        Ok(())
+    }
+
+    #[inline]
+    fn drive_rows(&mut self, pipeline: &Pipeline, rows: &Rows, blocks: Range<usize>, batch: &mut Batch) -> Result<()> {
+        Rows::batches(blocks).try_for_each(|range| {
+            rows.load(range, &pipeline.loads, batch);
+            self.run(&pipeline.steps, batch, None)
+        })
+    }
+
+    /// Tests work in place. A step that makes more rows fills other batches, and runs the rest on each.
+    pub fn run(&mut self, mut steps: &[Step], batch: &mut Batch, fault: Option<&Fault>) -> Result<()> {
+        self.context().control.check()?;
+        while let Some((step, rest)) = steps.split_first().filter(|_| batch.len > 0) {
+            steps = rest;
+            self.scratch.work += batch.len as u64;
+            if let Some(fault) = fault {
+                if rest.is_empty() {
+                    let Origin { place, text } = self.origin;
+                    return Err(Error::Evaluation(format!("{} in the rule at {place}: {text}", fault.message)));
+                } else if step.reads.iter().any(|variable| fault.missing.contains(variable)) {
+                    let missing = [&fault.missing[..], &step.writes].concat();
+                    return self.run(rest, batch, Some(&Fault { missing, ..fault.clone() }));
+                }
+            }
+            match &step.action {
+                Action::Explode => {
+                    let (mut cursor, mut out) = (Cursor::default(), self.batch());
+                    while cursor.row < batch.len {
+                        batch.explode(&mut cursor, &step.carried, &mut out);
+                        self.run(rest, &mut out, fault)?;
+                    }
+                    self.scratch.recycle(out);
+                    break;
+                }
+                Action::Join(probes) => {
+                    return match &probes[..] {
+                        [(place, key)] => {
+                            let index = self.index(place);
+                            index.find(batch, key);
+                            self.expand(index, step, rest, batch, fault)
+                        }
+                        _ => self.intersect(probes, step, rest, batch, fault),
+                    };
+                }
+                Action::Scan(stored, loads) => return self.scan(stored, loads, step, rest, batch, fault),
+                Action::Range(kind, bounds) => return self.range(*kind, bounds, step, rest, batch, fault),
+                Action::Member { set, held, nullable } => {
+                    let (set, len) = (self.set(set), batch.len);
+                    set.find(batch, &step.reads, *held);
+                    if set.shares_lane(batch, &step.reads) {
+                        batch.masks[..len].copy_from_slice(&batch.found[..len]);
+                    }
+                    for &variable in nullable {
+                        let rows = batch.found.iter_mut().zip(&batch.columns[variable][..len]);
+                        rows.for_each(|(found, &word)| *found |= u64::from(word == NULL));
+                    }
+                    batch.keep_found(&step.live);
+                }
+                Action::Distinct { .. } if fault.is_some() => {}
+                Action::Distinct { state, extents, lane } => {
+                    let (control, state) = (&self.context().control, &mut self.states[*state]);
+                    if !matches!(state, State::Seen(_)) {
+                        *state = State::Seen(Seen::new(extents, *lane, &control.memory).into());
+                    }
+                    if let State::Seen(seen) = state {
+                        seen.filter(batch, &step.reads, &step.live, control.pool.used() > control.pool.limit / 2);
+                    }
+                }
+                Action::Insert { relation, deletes } => self.insert(*relation, *deletes, &step.reads, batch)?,
+                _ => self.operate(step, rest, batch, fault)?,
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn expand(
+        &mut self,
+        index: &Index,
+        step: &Step,
+        rest: &[Step],
+        batch: &Batch,
+        fault: Option<&Fault>,
+    ) -> Result<()> {
+        let (mut cursor, mut out) = (Cursor::default(), self.batch());
+        while cursor.row < batch.len {
+            index.expand(batch, &mut cursor, &step.writes, &mut out);
+            out.carry(batch, &step.carried);
+            self.run(rest, &mut out, fault)?;
+        }
+        self.scratch.recycle(out);
+        Ok(())
+    }
+
+    fn intersect(
+        &mut self,
+        probes: &[(Place<Index>, Vec<Variable>)],
+        step: &Step,
+        rest: &[Step],
+        batch: &mut Batch,
+        fault: Option<&Fault>,
+    ) -> Result<()> {
+        // Each row's shortest run is kept in another batch's `found`, and its index in `selection`.
+        let mut best = self.batch();
+        best.found[..batch.len].fill(u64::MAX);
+        for (probe, (place, key)) in probes.iter().enumerate() {
+            self.index(place).find(batch, key);
+            let choices = best.found.iter_mut().zip(best.selection.iter_mut());
+            for ((shortest, choice), &run) in choices.zip(&batch.found[..batch.len]) {
+                (*shortest, *choice) = if run < *shortest { (run, probe as u32) } else { (*shortest, *choice) };
+            }
+        }
+        for (probe, (place, _)) in probes.iter().enumerate() {
+            let choices = best.found.iter().zip(&best.selection[..batch.len]);
+            for (run, (&shortest, &choice)) in batch.found.iter_mut().zip(choices) {
+                *run = if choice == probe as u32 { shortest } else { 0 };
+            }
+            self.expand(self.index(place), step, rest, batch, fault)?;
+        }
+        self.scratch.recycle(best);
+        Ok(())
+    }
+
+    fn scan(
+        &mut self,
+        stored: &Stored,
+        loads: &[(usize, Variable)],
+        step: &Step,
+        rest: &[Step],
+        batch: &Batch,
+        fault: Option<&Fault>,
+    ) -> Result<()> {
+        let mut out = self.batch();
+        stored.scan(0..stored.blocks, &self.context().control, |rows, blocks| {
+            for row in 0..batch.len {
+                for range in Rows::batches(blocks.clone()) {
+                    rows.load(range, loads, &mut out);
+                    step.carried
+                        .iter()
+                        .for_each(|&variable| out.column_mut(variable).fill(batch.columns[variable][row]));
+                    self.run(rest, &mut out, fault)?;
+                }
+            }
+            Ok(())
+        })?;
+        self.scratch.recycle(out);
+        Ok(())
+    }
+
+    #[inline]
+    fn insert(&mut self, relation: usize, deletes: bool, variables: &[Variable], batch: &mut Batch) -> Result<()> {
+        let (context, growing) = (self.context(), &self.relations[relation]);
+        let masked = self.tables()[relation].all.shares_lane(batch, variables);
+        let produced = if masked { count_bits(&batch.masks[..batch.len]) } else { batch.len };
+        self.scratch.tally.produced += produced as u64;
+        match &mut self.target {
+            Target::Tables(tables) => match &mut tables[relation] {
+                Tables { dead: Some(dead), .. } if deletes => Ok(dead.insert(batch, variables)?),
+                Tables { all, .. } => add(all, growing.id, batch, variables, context),
+            },
+            Target::Findings(tables, findings) => {
+                keep_new(&tables[relation].all, growing.id, batch, variables, context);
+                let (found, _) = findings[relation]
+                    .get_or_insert_with(|| (table_for(growing.id, growing.extents(), context), growing.empty_rows()));
+                add(found, growing.id, batch, variables, context)
+            }
+        }
+    }
+}
+
+fn keeps_greatest(relation: usize, context: &Context) -> bool {
+    matches!(context.plan.program.relations[relation].merge, Merge::Best { greatest: true, .. })
+}
+
+/// Adds a batch's facts to a table of the relation.
+#[inline]
+pub(super) fn add(
+    table: &mut Table,
+    relation: usize,
+    batch: &mut Batch,
+    variables: &[Variable],
+    context: &Context,
+) -> Result<()> {
+    let Payload::Best(column) = table.payload() else { return Ok(table.insert(batch, variables)?) };
+    let (reading, greatest) = (context.values.column(relation, column).read(), keeps_greatest(relation, context));
+    Ok(table.improve(batch, variables, |word, holder| reading.beats(word, holder, greatest))?)
+}
+
+/// Drops the facts that would not change the table.
+fn keep_new(table: &Table, relation: usize, batch: &mut Batch, variables: &[Variable], context: &Context) {
+    let len = batch.len.min(BATCH);
+    if let Payload::Best(column) = table.payload() {
+        table.find_best(batch, variables);
+        let (reading, greatest) = (context.values.column(relation, column).read(), keeps_greatest(relation, context));
+        for (found, &word) in batch.found.iter_mut().zip(&batch.columns[variables[column]][..len]) {
+            *found = (*found == u64::MAX || reading.beats(word, *found as Word, greatest)).into();
+        }
+    } else {
+        table.find(batch, variables, false);
+        if table.shares_lane(batch, variables) {
+            batch.masks[..len].copy_from_slice(&batch.found[..len]);
+        }
+    }
+    // A head can repeat a variable, and a column must be moved only once.
+    let mut live = variables.to_vec();
+    live.sort_unstable();
+    live.dedup();
+    batch.keep_found(&live);
+}

@@ -1,0 +1,398 @@
+//! Semi-naive evaluation of a stage's strata, for one version at a time.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use loadshare_kernels::{BATCH, Batch, Extent, Payload, Rows};
+use loadshare_language::ir::RelationId;
+use loadshare_language::parallel::Mode;
+use parking_lot::Mutex;
+
+use super::arrangement::{Arrangement, feed};
+use super::compile::compile;
+use super::growing::{Growing, Tables};
+use super::machine::{Machine, Target, add};
+use super::numeric::Scope;
+use super::sources::Sources;
+use super::step::{Driver, Pipeline};
+use super::worker::{State, Worker};
+use super::{Context, Split, Tally, Version};
+use crate::plan::{Clause, Stage};
+use crate::{Error, Result};
+
+/// Waking the other workers and merging what they find costs about as much as this many rows.
+const PARALLEL_WORK: f64 = 40_000.0;
+
+/// A clause, for the delta of one atom or for its one run.
+struct Variant<'a> {
+    stratum: usize,
+    clause: &'a Clause,
+    delta: Option<usize>,
+    /// The positions of the relations of the delta and of the other growing atoms.
+    delta_relation: Option<usize>,
+    others: Vec<usize>,
+    /// Whether one of its stored relations is empty.
+    is_idle: bool,
+    pipeline: Option<Pipeline>,
+    /// The size of each of `others` at which the joins are ordered again.
+    outgrown_at: Vec<usize>,
+}
+
+/// A stratum's share of the site's lists.
+struct Part {
+    relations: Range<usize>,
+    exits: Range<usize>,
+    recursive: Range<usize>,
+    deleting: Range<usize>,
+}
+
+/// The growing relations of a stage, and the pipelines that fill them.
+///
+/// Tables, arrangements and pipelines are kept from one version to the next, so a small version
+/// allocates and plans nothing.
+pub(crate) struct Site<'a> {
+    context: &'a Context,
+    stage: &'a Stage,
+    split: Split,
+    version: Version,
+    relations: Vec<Growing>,
+    tables: Vec<Tables>,
+    variants: Vec<Variant<'a>>,
+    parts: Vec<Part>,
+    /// With several, large rounds run in parallel.
+    workers: Vec<Worker>,
+    batches: [Batch; 2],
+    /// The variants that have work in this round, and the blocks of their drivers.
+    ready: Vec<(usize, usize)>,
+    iteration: u64,
+    unreported_facts: u64,
+}
+
+impl<'a> Site<'a> {
+    pub fn new(context: &'a Context, stage: &'a Stage, split: Split, workers: usize) -> Self {
+        let (mut relations, mut tables, mut variants, mut parts) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (number, stratum) in stage.strata.iter().enumerate() {
+            let first = relations.len();
+            for &id in &stratum.scheduled.relations {
+                let mut extents = context.values.extents(id);
+                if let (Split::Windows { bits, .. }, Mode::Versions { pivots }) = (split, &stage.mode) {
+                    pivots.get(&id).into_iter().flatten().for_each(|&column| extents[column] = Extent::Window(bits));
+                }
+                let loses_facts = stratum.clauses.iter().any(|clause| clause.deletes && clause.head == id);
+                let (growing, own) = Growing::new(id, extents, loses_facts, context);
+                relations.push(growing);
+                tables.push(own);
+            }
+            let mut list = |recursive: bool, deletes: bool| {
+                let start = variants.len();
+                for clause in stratum.clauses.iter().filter(|clause| clause.deletes == deletes) {
+                    let deltas: Vec<_> = stratum.recursive_atoms(clause).into_iter().map(Some).collect();
+                    let deltas = if recursive {
+                        deltas
+                    } else if deltas.is_empty() {
+                        vec![None]
+                    } else {
+                        Vec::new()
+                    };
+                    variants
+                        .extend(deltas.into_iter().map(|delta| Variant::new(context, stage, number, clause, delta)));
+                }
+                start..variants.len()
+            };
+            let (exits, recursive, deleting) = (list(false, false), list(true, false), list(true, true));
+            parts.push(Part { relations: first..relations.len(), exits, recursive, deleting });
+        }
+        let worker = |_| Worker {
+            states: variants.iter().map(|_| Vec::new()).collect(),
+            findings: relations.iter().map(|_| None).collect(),
+            ..Worker::default()
+        };
+        Site {
+            workers: (0..workers).map(worker).collect(),
+            batches: [Batch::new(0), Batch::new(0)],
+            version: Version::whole(0),
+            ready: Vec::new(),
+            iteration: 0,
+            unreported_facts: 0,
+            context,
+            stage,
+            split,
+            relations,
+            tables,
+            variants,
+            parts,
+        }
+    }
+
+    /// Empties the relations, for the next version.
+    pub fn start(&mut self, version: Version) {
+        self.version = version;
+        for (growing, tables) in self.relations.iter_mut().zip(&mut self.tables) {
+            growing.clear(tables, self.split.window(version));
+        }
+        self.workers.iter_mut().flat_map(|worker| &mut worker.states).flatten().for_each(State::reset);
+    }
+
+    /// Computes the stratum with this position in the stage.
+    pub fn fixpoint(&mut self, stratum: usize) -> Result<()> {
+        let program = &self.context.plan.program;
+        let positions = self.parts[stratum].relations.clone();
+        let limits: Vec<_> = positions
+            .clone()
+            .filter_map(|at| Some((at, program.relations[self.relations[at].id].size_limit?)))
+            .collect();
+        let mut iterate = || {
+            self.seed(stratum)?;
+            while self.advance(stratum)? {
+                if !limits.iter().any(|&(position, limit)| self.relations[position].facts >= limit) {
+                    self.round(stratum)?;
+                }
+            }
+            // Later strata must not see the facts that were beaten.
+            for position in positions.clone().filter(|&at| matches!(self.tables[at].all.payload(), Payload::Best(_))) {
+                self.relations[position].rebuild(&self.tables[position], self.context, &mut self.batches, |_| true)?;
+            }
+            Ok(())
+        };
+        let outcome = iterate();
+        self.report();
+        outcome.map_err(|error| self.context.control.blame(error, || self.describe_largest()))
+    }
+
+    fn describe_largest(&self) -> String {
+        let sizes = self
+            .relations
+            .iter()
+            .zip(&self.tables)
+            .map(|(growing, tables)| (growing.facts + tables.all.fresh_blocks(), growing.id));
+        let (facts, id) = sizes.max().unwrap_or_default();
+        format!("`{}`, which has {facts} rows and is still growing,", self.context.plan.names(&[id]))
+    }
+
+    fn report(&mut self) {
+        self.context.control.facts.fetch_add(std::mem::take(&mut self.unreported_facts), Relaxed);
+    }
+
+    /// Applies the rules that do not read the stratum.
+    pub fn seed(&mut self, stratum: usize) -> Result<()> {
+        self.iteration = 0;
+        self.execute(self.parts[stratum].exits.clone())
+    }
+
+    /// Applies the recursive rules to the deltas.
+    #[inline]
+    pub fn round(&mut self, stratum: usize) -> Result<()> {
+        self.iteration += 1;
+        self.workers[0].scratch.tally.iterations += u64::from(!self.parts[stratum].recursive.is_empty());
+        self.execute(self.parts[stratum].recursive.clone())
+    }
+
+    /// Makes the new facts the deltas. Returns false if there are none.
+    #[inline]
+    pub fn advance(&mut self, stratum: usize) -> Result<bool> {
+        let (context, Part { relations: positions, deleting, .. }) = (self.context, &self.parts[stratum]);
+        let (positions, deleting, mut growing) = (positions.clone(), deleting.clone(), None);
+        for position in positions.clone() {
+            let (relation, tables) = (&mut self.relations[position], &mut self.tables[position]);
+            let new = relation.advance(tables, &mut self.batches)? as u64;
+            if new > 0 {
+                growing = Some(relation.id);
+                self.workers[0].scratch.tally.derived += new;
+                self.unreported_facts += new;
+                let (blocks, facts, lane) = (tables.all.blocks(), relation.facts, relation.delta.lane);
+                let is_bloated = |arrangement: &Arrangement| {
+                    let tight = if arrangement.shape.lane.is_some() && arrangement.shape.keeps_lane(lane) {
+                        blocks
+                    } else {
+                        facts
+                    };
+                    arrangement.index.as_ref().is_some_and(|index| index.entries() > 2 * tight + 64)
+                };
+                relation.rebuild(tables, context, &mut self.batches, is_bloated)?;
+            }
+        }
+        if !deleting.is_empty() {
+            self.execute(deleting)?;
+            for position in positions {
+                self.relations[position].bury(&mut self.tables[position], context, &mut self.batches)?;
+            }
+        }
+        if self.unreported_facts > 1 << 16 {
+            self.report();
+        }
+        match (growing, context.control.max_iterations) {
+            (Some(id), Some(limit)) if self.iteration > limit => Err(Error::Evaluation(format!(
+                "`{}` is still growing after {limit} iterations, which is max_iterations",
+                context.plan.names(&[id])
+            ))),
+            _ => Ok(growing.is_some()),
+        }
+    }
+
+    /// Calls `visit` with a relation's facts, a piece at a time.
+    pub fn scan(&self, relation: RelationId, visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        let position = self.stage.positions[&relation];
+        self.relations[position].scan(&self.tables[position], self.context, visit)
+    }
+
+    /// Adds facts to a relation. They are in the delta after the next [`Site::advance`].
+    pub fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
+        let table = &mut self.tables[self.stage.positions[&relation]].all;
+        let columns: Vec<_> = (0..rows.columns.len()).collect();
+        feed(rows, 0..rows.len, &columns, table.lane(), &mut self.batches, |batch| {
+            self.context.control.check()?;
+            add(table, relation, batch, &columns, self.context)
+        })
+    }
+
+    /// What each worker did since the last call.
+    pub fn take_tallies(&mut self) -> impl Iterator<Item = Tally> {
+        self.workers.iter_mut().map(|worker| std::mem::take(&mut worker.scratch.tally))
+    }
+
+    #[inline]
+    fn execute(&mut self, variants: Range<usize>) -> Result<()> {
+        self.ready.clear();
+        let mut work = 0.0;
+        for id in variants {
+            if let Some((blocks, cost)) = self.prepare(id)? {
+                self.ready.push((id, blocks));
+                work += blocks as f64 * cost;
+            }
+        }
+        if self.workers.len() > 1 && (work > PARALLEL_WORK || self.context.control.eager_parallelism) {
+            return self.execute_in_parallel();
+        }
+        let Worker { scratch, states, .. } = &mut self.workers[0];
+        for &(id, blocks) in &self.ready {
+            let (variant, before) = (&mut self.variants[id], scratch.work);
+            let pipeline = variant.pipeline.as_mut().expect("it is ready");
+            let scope = Scope { context: self.context, domains: &pipeline.domains, iteration: self.iteration };
+            let (origin, relations, target) =
+                (&*variant.clause.origin, &self.relations[..], Target::Tables(&mut self.tables));
+            let (states, split, version) = (&mut states[id][..], self.split, self.version);
+            Machine { scope, origin, relations, target, scratch, states, split, version }.drive(pipeline, 0..blocks)?;
+            pipeline.cost = (scratch.work - before) as f64 / blocks as f64;
+        }
+        Ok(())
+    }
+
+    /// Makes sure that a variant has a pipeline that suits the relations' sizes. Returns the blocks of
+    /// its driver and the cost of each, unless it has nothing to do.
+    #[inline]
+    fn prepare(&mut self, id: usize) -> Result<Option<(usize, f64)>> {
+        let (variant, relations) = (&self.variants[id], &self.relations);
+        if variant.is_idle
+            || variant.delta_relation.is_some_and(|position| relations[position].delta.len == 0)
+            || variant.others.iter().any(|&position| relations[position].facts == 0)
+        {
+            return Ok(None);
+        }
+        let is_outgrown =
+            variant.others.iter().zip(&variant.outgrown_at).any(|(&position, &size)| relations[position].facts > size);
+        if variant.pipeline.is_none() || is_outgrown {
+            self.compile(id)?;
+        }
+        let pipeline = self.variants[id].pipeline.as_ref().expect("it was compiled");
+        let blocks = match &pipeline.driver {
+            Driver::Unit | Driver::Partition { .. } => 1,
+            Driver::Delta(position) => self.relations[*position].delta.len,
+            Driver::Growing(position) => self.tables[*position].all.blocks(),
+            Driver::Stored(stored) => stored.blocks,
+        };
+        Ok(Some((blocks, pipeline.cost)))
+    }
+
+    #[cold]
+    fn compile(&mut self, id: usize) -> Result<()> {
+        let variant = &mut self.variants[id];
+        let sources =
+            Sources { context: self.context, stage: self.stage, relations: &mut self.relations, tables: &self.tables };
+        let pipeline =
+            compile(sources, &self.stage.strata[variant.stratum], variant.clause, variant.delta, self.split)?;
+        for worker in &mut self.workers {
+            worker.states[id] = (0..pipeline.states).map(|_| State::Unused).collect();
+        }
+        variant.outgrown_at = variant.others.iter().map(|&position| self.relations[position].facts * 3 + 256).collect();
+        if variant.pipeline.replace(pipeline).is_some() {
+            variant.others.iter().for_each(|&position| self.relations[position].sweep());
+        }
+        Ok(())
+    }
+
+    /// The workers share the drivers' blocks and read the same tables. Then what they found is merged.
+    fn execute_in_parallel(&mut self) -> Result<()> {
+        let (context, control) = (self.context, &self.context.control);
+        let mut morsels = Vec::new();
+        for &(id, blocks) in &self.ready {
+            let is_spilled = matches!(&self.variants[id].pipeline, Some(Pipeline { driver: Driver::Stored(stored), .. }) if stored.is_spilled());
+            let size = (blocks / (self.workers.len() * 16)).clamp(1, if is_spilled { 256 * BATCH } else { 4 * BATCH });
+            morsels.extend((0..blocks).step_by(size).map(|start| (id, start..blocks.min(start + size))));
+        }
+        let (morsels, work) = (Mutex::new(morsels.into_iter()), Mutex::new(vec![0; self.variants.len()]));
+        let (variants, relations, tables) = (&self.variants, &self.relations[..], &self.tables[..]);
+        let (split, version, iteration) = (self.split, self.version, self.iteration);
+        control.parallel(&mut self.workers, |_, Worker { scratch, states, findings }| {
+            for (id, blocks) in std::iter::from_fn(|| morsels.lock().next()) {
+                let (pipeline, before) = (variants[id].pipeline.as_ref().expect("it is ready"), scratch.work);
+                let scope = Scope { context, domains: &pipeline.domains, iteration };
+                let (origin, target) = (&*variants[id].clause.origin, Target::Findings(tables, findings));
+                let states = &mut states[id][..];
+                Machine { scope, origin, relations, target, scratch, states, split, version }
+                    .drive(pipeline, blocks)?;
+                work.lock()[id] += scratch.work - before;
+            }
+            for (table, rows) in findings.iter_mut().flatten() {
+                rows.clear();
+                table.drain(rows)?;
+                table.clear(0);
+            }
+            Ok(())
+        })?;
+        let work = work.into_inner();
+        for &(id, blocks) in &self.ready {
+            self.variants[id].pipeline.iter_mut().for_each(|pipeline| pipeline.cost = work[id] as f64 / blocks as f64);
+        }
+        let workers = &self.workers;
+        let found: Vec<Vec<&Rows>> = (0..self.tables.len())
+            .map(|at| {
+                workers
+                    .iter()
+                    .filter_map(|worker| Some(&worker.findings[at].as_ref()?.1))
+                    .filter(|rows| rows.len > 0)
+                    .collect()
+            })
+            .collect();
+        let merges = self.tables.iter_mut().zip(&self.relations).zip(found).filter(|(_, found)| !found.is_empty());
+        let merges: Vec<_> = merges.map(|((tables, growing), found)| (&mut tables.all, growing.id, found)).collect();
+        control.share(workers.len(), merges, |(table, id, found)| {
+            let (mut batches, columns) =
+                ([Batch::new(0), Batch::new(0)], (0..found[0].columns.len()).collect::<Vec<_>>());
+            found.into_iter().try_for_each(|rows| {
+                feed(rows, 0..rows.len, &columns, table.lane(), &mut batches, |batch| {
+                    control.check()?;
+                    add(table, id, batch, &columns, context)
+                })
+            })
+        })
+    }
+}
+
+impl<'a> Variant<'a> {
+    fn new(context: &Context, stage: &Stage, stratum: usize, clause: &'a Clause, delta: Option<usize>) -> Self {
+        let position = |atom: usize| stage.positions.get(&clause.body.atoms[atom].relation).copied();
+        let atoms = 0..clause.body.atoms.len();
+        let stored = |atom: usize| -> Arc<_> { context.stored(clause.body.atoms[atom].relation) };
+        Variant {
+            delta_relation: delta.and_then(position),
+            others: atoms.clone().filter(|&atom| Some(atom) != delta).filter_map(position).collect(),
+            is_idle: atoms.into_iter().any(|atom| position(atom).is_none() && stored(atom).facts == 0),
+            pipeline: None,
+            outgrown_at: Vec::new(),
+            stratum,
+            clause,
+            delta,
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Which restricted version a binding belongs to.
+
+use loadshare_kernels::{Batch, Word, mix};
+
+use crate::plan::Variable;
+
+/// The hash of a stage's version filter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Split {
+    /// One version holds everything.
+    Whole,
+    /// Words are dense, so a version is a window of two to the `bits` neighbours of the one pivot.
+    Windows { bits: u32, count: usize },
+    /// A hash that ignores the order of the pivots, modulo this.
+    Hashed(usize),
+}
+
+/// A version of a [`Split`], or one of several pieces of it where the whole does not fit in memory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Version {
+    pub index: usize,
+    pub piece: u32,
+    /// A power of two.
+    pub pieces: u32,
+}
+
+impl Version {
+    pub fn whole(index: usize) -> Self {
+        Version { index, piece: 0, pieces: 1 }
+    }
+
+    pub fn halves(self) -> [Version; 2] {
+        [self.piece, self.piece + self.pieces].map(|piece| Version { piece, pieces: self.pieces * 2, ..self })
+    }
+}
+
+fn hash(batch: &Batch, variables: &[Variable], row: usize) -> u64 {
+    variables.iter().fold(0, |sum, &variable| sum.wrapping_add(mix(batch.columns[variable][row].into())))
+}
+
+impl Split {
+    pub fn count(self) -> usize {
+        match self {
+            Split::Whole => 1,
+            Split::Windows { count, .. } | Split::Hashed(count) => count,
+        }
+    }
+
+    /// A word in the version's window.
+    pub fn window(self, version: Version) -> Word {
+        if let Split::Windows { bits, .. } = self { (version.index << bits) as Word } else { 0 }
+    }
+
+    #[inline(always)]
+    fn version_of(self, batch: &Batch, variables: &[Variable], row: usize) -> Word {
+        match self {
+            Split::Whole => 0,
+            Split::Windows { bits, .. } => batch.columns[variables[0]][row] >> bits,
+            Split::Hashed(count) => (((hash(batch, variables, row) >> 32) * count as u64) >> 32) as Word,
+        }
+    }
+
+    /// Writes each row's version to the variable `target`.
+    pub fn assign(self, batch: &mut Batch, variables: &[Variable], target: Variable) {
+        for row in 0..batch.len {
+            batch.columns[target][row] = self.version_of(batch, variables, row);
+        }
+    }
+
+    /// Sets `found` for the rows of this version.
+    pub fn select(self, version: Version, batch: &mut Batch, variables: &[Variable]) {
+        for row in 0..batch.len {
+            let piece = (hash(batch, variables, row) >> 16) as u32 & (version.pieces - 1);
+            let belongs = self.version_of(batch, variables, row) as usize == version.index && piece == version.piece;
+            batch.found[row] = belongs.into();
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Chooses each relation's lane: the column that rules most often hand on without looking at it.
+
+use loadshare_language::ir::{Merge, Program};
+use loadshare_language::parallel::Mode;
+
+use super::{Clause, Operation, Stage, Variable};
+
+pub(super) fn choose(program: &Program, stages: &[Stage]) -> Vec<Option<usize>> {
+    let mut lanes = vec![None; program.relations.len()];
+    for stage in stages {
+        for stratum in &stage.strata {
+            for &id in &stratum.scheduled.relations {
+                let clauses: Vec<_> = stratum.clauses.iter().filter(|clause| clause.head == id).collect();
+                if program.relations[id].merge != Merge::Set || clauses.iter().any(|clause| clause.deletes) {
+                    continue;
+                }
+                let score = |column: usize| {
+                    let votes = clauses.iter().map(|clause| {
+                        let recursive = stratum.recursive_atoms(clause);
+                        let weight = if recursive.is_empty() { 1 } else { 8 };
+                        weight * vote(clause, clause.outputs[column], &recursive, &lanes)
+                    });
+                    votes.sum::<usize>()
+                };
+                // A version's pivot values are neighbours, so they fill masks best.
+                let is_pivot = |column| matches!(&stage.mode, Mode::Versions { pivots } if pivots.get(&id).is_some_and(|pivot| pivot[..] == [column]));
+                let recursive = stratum.is_recursive();
+                let columns = 0..program.relations[id].columns.len();
+                lanes[id] = columns.max_by_key(|&column| (score(column), is_pivot(column) == recursive));
+            }
+        }
+    }
+    lanes
+}
+
+/// How much a clause gains if this head variable stays in masks.
+fn vote(clause: &Clause, variable: Variable, recursive: &[usize], lanes: &[Option<usize>]) -> usize {
+    if !stays_masked(variable, &clause.outputs, clause.body.operations.iter()) {
+        return 0;
+    }
+    let holders: Vec<_> = clause.body.atoms.iter().enumerate().filter(|(_, atom)| atom.has(variable)).collect();
+    let arrives_masked = holders.iter().any(|(index, atom)| {
+        recursive.contains(index) || lanes[atom.relation].is_some_and(|lane| atom.variables[lane] == Some(variable))
+    });
+    match (arrives_masked, holders.len()) {
+        (true, 1) => 4,
+        (true, _) => 2,
+        (false, 1) => 1,
+        (false, _) => 0,
+    }
+}
+
+/// Whether a variable can reach the head as masks: it stands there once, and no operation needs its value.
+pub(crate) fn stays_masked<'a>(
+    variable: Variable,
+    outputs: &[Variable],
+    mut operations: impl Iterator<Item = &'a Operation>,
+) -> bool {
+    outputs.iter().filter(|&&output| output == variable).count() == 1
+        && operations.all(|operation| match operation {
+            Operation::NotNull(_) | Operation::Absent(_) | Operation::Restrict(_) => true,
+            other => !other.reads().contains(&variable) && !other.writes().contains(&variable),
+        })
+}

@@ -1,0 +1,95 @@
+//! A program that is ready to run.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use loadshare_language::front::{Checked, Environment};
+use loadshare_language::ir::Program;
+use loadshare_language::parallel::{Request, schedule};
+use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
+
+use crate::functions::Catalog;
+use crate::plan::Plan;
+use crate::{Column, Error, Options, Parsed, Result, Run, STACK_BYTES, Scan, Strategy, Type, catch_panic, run};
+
+/// A relation that a query returns. Records and ADTs have the type `Text`.
+#[derive(Debug, Clone)]
+pub struct Output {
+    pub name: String,
+    pub columns: Vec<Column>,
+}
+
+/// A checked and planned program. It is cheap to clone, and can run many times, also at once.
+#[derive(Clone)]
+pub struct Query {
+    written: Arc<Program>,
+    plan: Arc<Plan>,
+    outputs: Arc<[Output]>,
+    options: Arc<Options>,
+}
+
+/// Plans are trees as deep as a rule is long, and a host's thread may have little stack.
+fn with_own_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || catch_panic(work));
+        let thread = thread.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
+        thread.join().unwrap_or_else(|_| Err(Error::Internal("the planner's thread died".into())))
+    })
+}
+
+impl Query {
+    /// `tables` holds the columns of each input's table, by [`Input::name`](crate::Input::name).
+    pub fn prepare(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Query> {
+        options.validate()?;
+        with_own_stack(|| {
+            let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
+            let Checked { program: written, goals } = program.check(&environment, &options.goal)?;
+            let output = |(name, relation): &(String, usize)| {
+                let mut columns = written.relations[*relation].columns.clone();
+                columns
+                    .iter_mut()
+                    .filter(|column| matches!(column.ty, Type::Composite(_)))
+                    .for_each(|column| column.ty = Type::Text);
+                Output { name: name.clone(), columns }
+            };
+            let outputs = goals.iter().map(output).collect();
+            let goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
+            let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
+            let attempt = |demand| {
+                let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
+                schedule(&written, rewrite(&written, &goals, rewrites), &goals, request)
+            };
+            // Demand must never be the reason that a strategy or a part is refused.
+            let schedule = attempt(options.demand)
+                .or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
+            let plan = Arc::new(Plan::new(schedule, goals)?);
+            Ok(Query { written: Arc::new(written), plan, outputs, options: Arc::new(options.clone()) })
+        })
+    }
+
+    /// At most one for each input: those that the goals do not need have none.
+    pub fn scans(&self) -> &[Scan] {
+        &self.plan.scans
+    }
+
+    pub fn outputs(&self) -> &[Output] {
+        &self.outputs
+    }
+
+    /// Starts a run on its own threads. `inputs` has the batches of each of [`Self::scans`].
+    pub fn run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<Run> {
+        Run::start(self.plan.clone(), self.outputs.clone(), &self.options, inputs)
+    }
+
+    /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Join orders
+    /// follow the inputs' sizes.
+    pub fn explain(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
+        with_own_stack(|| run::explain(&self.plan, &self.options, inputs))
+    }
+
+    /// The rule/goal graph in Graphviz's language.
+    pub fn dot(&self) -> String {
+        rule_goal_dot(&self.written, &self.plan.goals)
+    }
+}

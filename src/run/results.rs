@@ -1,0 +1,101 @@
+//! Where a stage's facts go: to the readers if they are a goal's, and into store if a later stage reads them.
+
+use std::sync::Arc;
+
+use loadshare_kernels::Rows;
+use loadshare_language::ir::RelationId;
+use parking_lot::Mutex;
+
+use super::Shared;
+use crate::Result;
+use crate::exec::{Collector, Context, Site};
+use crate::plan::Stage;
+
+/// Facts are passed on in chunks of at least this many blocks.
+const CHUNK_BLOCKS: usize = 8192;
+
+/// A relation that is needed outside its stage.
+pub(super) struct Outlet {
+    pub relation: RelationId,
+    output: Option<usize>,
+    collector: Option<Mutex<Collector>>,
+}
+
+pub(super) struct Results<'a> {
+    context: &'a Context,
+    shared: &'a Shared,
+    pub outlets: Vec<Outlet>,
+}
+
+/// One worker's facts that are too few yet to pass on, by outlet.
+pub(super) struct Pending(Vec<Rows>);
+
+impl<'a> Results<'a> {
+    pub fn new(context: &'a Context, shared: &'a Shared, stage: &Stage) -> Self {
+        let plan = &context.plan;
+        let outlets = stage.relations.iter().map(|&relation| {
+            let (arity, lane) = (plan.program.relations[relation].columns.len(), plan.lanes[relation]);
+            let collector = plan.last_reader[relation].map(|_| Mutex::new(Collector::new(relation, arity, lane, true)));
+            Outlet { relation, output: plan.goals.iter().position(|&goal| goal == relation), collector }
+        });
+        let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.collector.is_some()).collect();
+        Results { context, shared, outlets }
+    }
+
+    fn empty(&self, outlet: &Outlet) -> Rows {
+        let plan = &self.context.plan;
+        Rows::new(
+            plan.program.relations[outlet.relation].columns.len(),
+            plan.lanes[outlet.relation],
+            &self.context.control.memory,
+        )
+    }
+
+    pub fn pending(&self) -> Pending {
+        Pending(self.outlets.iter().map(|outlet| self.empty(outlet)).collect())
+    }
+
+    /// Takes a site's facts of one outlet. They are disjoint from all that it took before.
+    pub fn take(&self, index: usize, site: &Site<'_>, pending: &mut Pending) -> Result<()> {
+        let (outlet, rows) = (&self.outlets[index], &mut pending.0[index]);
+        let taken = site.scan(outlet.relation, |piece| {
+            rows.extend(piece)?;
+            if rows.len >= CHUNK_BLOCKS { self.pass_on(outlet, rows) } else { Ok(()) }
+        });
+        taken.map_err(|error| {
+            self.context.control.blame(error, || format!("`{}`", self.context.plan.names(&[outlet.relation])))
+        })
+    }
+
+    pub fn flush(&self, pending: &mut Pending) -> Result<()> {
+        let outlets = self.outlets.iter().zip(&mut pending.0);
+        outlets.filter(|(_, rows)| rows.len > 0).try_for_each(|(outlet, rows)| self.pass_on(outlet, rows))
+    }
+
+    fn pass_on(&self, outlet: &Outlet, rows: &mut Rows) -> Result<()> {
+        let rows = Arc::new(std::mem::replace(rows, self.empty(outlet)));
+        if let Some(collector) = &outlet.collector {
+            collector.lock().push(rows.clone(), &self.context.control)?;
+        }
+        outlet.output.map_or(Ok(()), |output| self.shared.queue.put((output, rows)))
+    }
+
+    /// Frees what memory it can.
+    pub fn spill(&self) -> Result<()> {
+        let mut collectors = self.outlets.iter().filter_map(|outlet| outlet.collector.as_ref());
+        collectors.try_for_each(|collector| collector.lock().spill(&self.context.control))
+    }
+
+    /// Takes all the facts of a site that computed the whole stage.
+    pub fn take_all(&self, site: &Site<'_>) -> Result<()> {
+        let mut pending = self.pending();
+        (0..self.outlets.len()).try_for_each(|index| self.take(index, site, &mut pending))?;
+        self.flush(&mut pending)
+    }
+
+    pub fn finish(self) {
+        for Outlet { relation, collector, .. } in self.outlets {
+            self.context.relations.write()[relation] = collector.map(|collector| collector.into_inner().finish());
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Words to Arrow arrays.
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayData, ArrayRef, BinaryArray, BooleanArray, StringArray, make_array};
+use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
+use arrow::datatypes::ArrowNativeType;
+use loadshare_kernels::{NULL, Word};
+use loadshare_language::ir::{Type, Value};
+
+use super::{Domain, Values, huge_from_bytes};
+use crate::plan::DomainId;
+use crate::{Error, Result, arrow_type, values_to_arrow};
+
+impl Values {
+    /// The words as an array of the [`arrow_type`] of `ty`, which all their values fit.
+    pub fn decode(&self, id: DomainId, words: &[Word], ty: &Type) -> Result<ArrayRef> {
+        let domain = &self.domains[id];
+        let nulls = (domain.nullable && words.contains(&NULL))
+            .then(|| NullBuffer::new(BooleanBuffer::collect_bool(words.len(), |row| words[row] != NULL)));
+        if domain.number.is_some() {
+            return domain.decode_primitive(words, ty, nulls);
+        }
+        Ok(match domain.ty {
+            Type::Composite(_) => Arc::new(
+                words.iter().map(|&word| (word != NULL).then(|| self.format(id, word))).collect::<StringArray>(),
+            ),
+            Type::Text => {
+                let (offsets, data) = domain.concatenate(words)?;
+                // SAFETY: a text domain holds only whole strings, and the offsets are their bounds.
+                Arc::new(unsafe { StringArray::new_unchecked(offsets, data, nulls) })
+            }
+            Type::Blob => {
+                let (offsets, data) = domain.concatenate(words)?;
+                Arc::new(BinaryArray::try_new(offsets, data, nulls)?)
+            }
+            _ => values_to_arrow(&words.iter().map(|&word| domain.decode_wide(word)).collect::<Vec<_>>(), ty)?,
+        })
+    }
+}
+
+impl Domain {
+    fn decode_primitive(&self, words: &[Word], ty: &Type, nulls: Option<NullBuffer>) -> Result<ArrayRef> {
+        let data_type = arrow_type(ty);
+        let data = match data_type.primitive_width() {
+            None => {
+                let truths = self.decode_as(words, |bits| bits as u8);
+                return Ok(Arc::new(BooleanArray::new(
+                    BooleanBuffer::collect_bool(words.len(), |row| truths[row] != 0),
+                    nulls,
+                )));
+            }
+            Some(4) if *ty == Type::Float32 => self.decode_as(words, |bits| f64::from_bits(bits) as f32),
+            Some(1) => self.decode_as(words, |bits| bits as u8),
+            Some(2) => self.decode_as(words, |bits| bits as u16),
+            Some(4) => self.decode_as(words, |bits| bits as u32),
+            Some(_) => self.decode_as(words, |bits| bits),
+        };
+        Ok(make_array(ArrayData::builder(data_type).len(words.len()).add_buffer(data).nulls(nulls).build()?))
+    }
+
+    fn decode_as<T: ArrowNativeType>(&self, words: &[Word], convert: impl Fn(u64) -> T) -> Buffer {
+        let mut out = vec![T::default(); words.len()];
+        self.decode_numbers(words, &mut out, convert);
+        Buffer::from_vec(out)
+    }
+
+    fn concatenate(&self, words: &[Word]) -> Result<(OffsetBuffer<i32>, Buffer)> {
+        let reading = self.read();
+        let strings: Vec<_> = words.iter().map(|&word| if word == NULL { &[] } else { reading.bytes(word) }).collect();
+        if i32::try_from(strings.iter().map(|string| string.len()).sum::<usize>()).is_err() {
+            return Err(Error::Memory(format!("{} values of one column exceed 2 GB together", words.len())));
+        }
+        Ok((OffsetBuffer::from_lengths(strings.iter().map(|string| string.len())), Buffer::from_vec(strings.concat())))
+    }
+
+    /// A decimal, a huge integer, a UUID or an interval.
+    fn decode_wide(&self, word: Word) -> Value {
+        fn at<const N: usize>(bytes: &[u8], start: usize) -> [u8; N] {
+            std::array::from_fn(|offset| bytes[start + offset])
+        }
+        if word == NULL {
+            return Value::Null;
+        }
+        let reading = self.read();
+        let bytes = reading.bytes(word);
+        match self.ty {
+            Type::UHugeInt | Type::Uuid => Value::UnsignedHuge(u128::from_be_bytes(at(bytes, 0))),
+            Type::Interval => Value::Interval {
+                months: i32::from_be_bytes(at(bytes, 16)),
+                days: i32::from_be_bytes(at(bytes, 20)),
+                nanoseconds: i64::from_be_bytes(at(bytes, 24)),
+            },
+            _ => Value::Huge(huge_from_bytes(bytes)),
+        }
+    }
+}

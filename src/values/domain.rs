@@ -1,0 +1,230 @@
+//! One domain's mapping between values and words.
+
+use std::cmp::Ordering;
+
+use loadshare_kernels::{BATCH, Bytes, Extent, Memory, NULL, Numbers, Word, vectorized};
+use loadshare_language::ir::Type;
+use parking_lot::{RwLock, RwLockReadGuard};
+
+use crate::Result;
+use crate::plan::{DomainPlan, Number};
+
+/// The words of 0.0 and -0.0 in a domain of floats.
+pub(crate) const ZEROS: [Word; 2] = [1, 2];
+
+/// Word 0 is NULL. The next `inline` words stand for the integers from `first` on, and the rest for
+/// the entries of a dictionary.
+pub(crate) struct Domain {
+    pub ty: Type,
+    pub number: Option<Number>,
+    pub open: bool,
+    matched: bool,
+    /// Whether NULL can occur. It is final once the inputs are read.
+    pub nullable: bool,
+    first: u64,
+    inline: Word,
+    pub(super) dictionary: RwLock<Dictionary>,
+}
+
+/// Numbers are in `numbers`. All else is in `bytes`, in a form that sorts as the values do.
+pub(super) struct Dictionary {
+    pub numbers: Numbers,
+    pub bytes: Bytes,
+}
+
+/// Reads values. While it lives, the domain takes no new ones.
+pub(crate) struct Reading<'a> {
+    domain: &'a Domain,
+    dictionary: RwLockReadGuard<'a, Dictionary>,
+}
+
+impl Domain {
+    pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
+        let number = Number::of(&plan.ty);
+        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory) };
+        let (first, inline) = match number {
+            Some(Number::Float) => {
+                dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
+                (0, 0)
+            }
+            Some(Number::Signed) if plan.open => ((-1i64 << 30) as u64, 3 << 30),
+            Some(Number::Unsigned) if plan.open => (0, 3 << 30),
+            _ => (0, 0),
+        };
+        let (ty, dictionary) = (plan.ty.clone(), RwLock::new(dictionary));
+        Ok(Domain { ty, number, open: plan.open, matched: plan.matched, nullable: false, first, inline, dictionary })
+    }
+
+    /// Gives the `count` integers from `first` on words of their own. The domain is still empty.
+    pub fn set_inline(&mut self, first: i64, count: Word) {
+        (self.first, self.inline) = (first as u64, count);
+    }
+
+    pub fn has_inline(&self) -> bool {
+        self.inline > 0
+    }
+
+    /// Whether it tells -0.0 from 0.0, so that results must be rid of rows that differ only in that.
+    pub fn has_two_zeros(&self) -> bool {
+        self.number == Some(Number::Float) && !self.matched
+    }
+
+    /// All its words are below this.
+    pub fn size(&self) -> u64 {
+        if self.open {
+            return 1 << 32;
+        }
+        let dictionary = self.dictionary.read();
+        1 + u64::from(self.inline) + (dictionary.numbers.values().len() + dictionary.bytes.count()) as u64
+    }
+
+    pub fn extent(&self) -> Extent {
+        Extent::Below(self.size())
+    }
+
+    pub fn read(&self) -> Reading<'_> {
+        Reading { domain: self, dictionary: self.dictionary.read() }
+    }
+
+    /// Writes the word of each of at most [`BATCH`] numbers, or NULL where it is not `valid`. Unless
+    /// `intern`, a number that has no word yet gets NULL.
+    #[inline]
+    pub fn encode_numbers(
+        &self,
+        numbers: &[u64],
+        valid: impl Fn(usize) -> bool,
+        intern: bool,
+        words: &mut [Word],
+    ) -> Result<()> {
+        let (first, inline) = (self.first, u64::from(self.inline));
+        let mut outside = false;
+        for (row, (word, number)) in words.iter_mut().zip(numbers).enumerate() {
+            let offset = number.wrapping_sub(first);
+            *word = if valid(row) && offset < inline { offset as Word + 1 } else { NULL };
+            outside |= valid(row) && offset >= inline;
+        }
+        if outside { self.look_up(numbers, &valid, intern, words) } else { Ok(()) }
+    }
+
+    fn look_up(&self, numbers: &[u64], valid: &dyn Fn(usize) -> bool, intern: bool, words: &mut [Word]) -> Result<()> {
+        debug_assert!(numbers.len() <= BATCH);
+        let rows: Vec<_> = (0..numbers.len()).filter(|&row| words[row] == NULL && valid(row)).collect();
+        let keys: Vec<_> = rows.iter().map(|&row| self.canonical(numbers[row])).collect();
+        let base = self.inline + 1;
+        if intern {
+            self.dictionary.write().numbers.intern(&keys, |index, id| words[rows[index]] = base + id)?;
+        } else {
+            self.dictionary
+                .read()
+                .numbers
+                .find(&keys, |index, id| words[rows[index]] = id.map_or(NULL, |id| base + id));
+        }
+        Ok(())
+    }
+
+    fn canonical(&self, bits: u64) -> u64 {
+        match f64::from_bits(bits) {
+            _ if self.number != Some(Number::Float) => bits,
+            float if float.is_nan() => f64::NAN.to_bits(),
+            float if float == 0.0 && self.matched => 0,
+            _ => bits,
+        }
+    }
+
+    /// Writes `convert` of each word's number. What it writes for NULL means nothing.
+    #[inline]
+    pub fn decode_numbers<T>(&self, words: &[Word], out: &mut [T], convert: impl Fn(u64) -> T) {
+        let (before, inline) = (self.first.wrapping_sub(1), self.inline);
+        let greatest = vectorized(
+            #[inline(always)]
+            || {
+                let mut greatest = 0;
+                for (out, &word) in out.iter_mut().zip(words) {
+                    *out = convert(before.wrapping_add(word.into()));
+                    greatest = greatest.max(word);
+                }
+                greatest
+            },
+        );
+        if greatest > inline {
+            let dictionary = self.dictionary.read();
+            let numbers = dictionary.numbers.values();
+            for (out, &word) in out.iter_mut().zip(words).filter(|(_, word)| **word > inline) {
+                *out = convert(numbers[(word - inline - 1) as usize]);
+            }
+        }
+    }
+
+    /// Writes the word of each byte string, or NULL where there is none.
+    #[inline]
+    pub fn encode_bytes<B: AsRef<[u8]>>(
+        &self,
+        values: impl Iterator<Item = Option<B>>,
+        words: &mut [Word],
+    ) -> Result<()> {
+        let bytes = &mut self.dictionary.write().bytes;
+        // Real columns repeat their last value often, and comparing is cheaper than hashing.
+        let mut last: Option<(B, Word)> = None;
+        for (word, value) in words.iter_mut().zip(values) {
+            *word = match (value, &last) {
+                (None, _) => NULL,
+                (Some(value), Some((previous, word))) if previous.as_ref() == value.as_ref() => *word,
+                (Some(value), _) => {
+                    let word = bytes.intern(value.as_ref())? + 1;
+                    last = Some((value, word));
+                    word
+                }
+            };
+        }
+        Ok(())
+    }
+}
+
+impl Reading<'_> {
+    /// Of a word that is not NULL.
+    #[inline]
+    pub fn number(&self, word: Word) -> u64 {
+        match word.checked_sub(self.domain.inline + 1) {
+            None => self.domain.first.wrapping_add(u64::from(word) - 1),
+            Some(id) => self.dictionary.numbers.values()[id as usize],
+        }
+    }
+
+    /// Of a word that is not NULL.
+    #[inline]
+    pub fn bytes(&self, word: Word) -> &[u8] {
+        self.dictionary.bytes.get(word - 1)
+    }
+
+    /// Of words that are not NULL.
+    #[inline]
+    pub fn compare(&self, left: Word, right: Word) -> Ordering {
+        match self.domain.number {
+            _ if left.max(right) <= self.domain.inline => left.cmp(&right),
+            Some(kind) => compare_numbers(kind, self.number(left), self.number(right)),
+            // Intervals of one length, such as a month and 30 days, differ only after these bytes.
+            None if self.domain.ty == Type::Interval => self.bytes(left)[..16].cmp(&self.bytes(right)[..16]),
+            None => self.bytes(left).cmp(self.bytes(right)),
+        }
+    }
+
+    /// Whether `word` is a better minimum, or maximum, than `holder`. NULL loses to every value.
+    #[inline]
+    pub fn beats(&self, word: Word, holder: Word, greatest: bool) -> bool {
+        let wanted = if greatest { Ordering::Greater } else { Ordering::Less };
+        word != NULL && (holder == NULL || self.compare(word, holder) == wanted)
+    }
+}
+
+/// SQL's order: -0.0 equals 0.0, and NaN equals itself and is greater than all else.
+#[inline(always)]
+pub(crate) fn compare_numbers(kind: Number, left: u64, right: u64) -> Ordering {
+    match kind {
+        Number::Signed => (left as i64).cmp(&(right as i64)),
+        Number::Unsigned => left.cmp(&right),
+        Number::Float => {
+            let (left, right) = (f64::from_bits(left), f64::from_bits(right));
+            left.partial_cmp(&right).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan()))
+        }
+    }
+}
