@@ -1,43 +1,159 @@
 //! Scalar functions over Arrow arrays: DataFusion's, and Soufflé's on text.
 
+mod arithmetic;
+mod calendar;
+mod cast;
+mod exact;
+mod hash;
+mod sql;
+#[cfg(test)]
+mod tests;
+mod text;
+mod values;
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, UInt64Array};
-use datafusion_expr::ScalarUDF;
+use arrow::array::ArrayRef;
+use arrow::datatypes::DataType;
+use datafusion_common::{DataFusionError, ScalarValue};
+use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 use loadshare_language::front::Signatures;
 use loadshare_language::ir::{Function, Type, Value};
 
-use crate::Result;
+pub use hash::hash_values;
+pub use values::{values_from_arrow, values_to_arrow};
+
+use crate::{Error, Result, arrow_type};
+
+/// A result, or a sentence for the program's author.
+type Outcome<T> = std::result::Result<T, String>;
+
+/// Computes a call for this many rows.
+type Kernel = Box<dyn Fn(&[ColumnarValue], usize) -> Outcome<ArrayRef> + Send + Sync>;
 
 /// The functions that rules can call.
 pub(crate) struct Catalog;
 
 impl Signatures for Catalog {
-    fn resolve(&self, function: &Function, arguments: &[Type]) -> std::result::Result<(Vec<Type>, Type), String> {
-        todo!("{function:?} {arguments:?}")
+    fn resolve(&self, function: &Function, arguments: &[Type]) -> Outcome<(Vec<Type>, Type)> {
+        let arguments: Vec<Type> = arguments.iter().map(Type::widest).collect();
+        match function {
+            Function::Sql(name) => sql::resolve(name, &arguments),
+            Function::Part(_) => Ok((arguments, Type::Int64)),
+            Function::Cat => Ok((vec![Type::Text; arguments.len()], Type::Text)),
+            Function::Strlen => Ok((vec![Type::Text], Type::Int64)),
+            Function::Substr => Ok((vec![Type::Text, Type::Int64, Type::Int64], Type::Text)),
+            Function::Contains | Function::Match => Ok((vec![Type::Text; 2], Type::Bool)),
+            _ => arithmetic::resolve(function, &arguments),
+        }
     }
 }
 
 /// The implementation of a call that the engine's own numeric and composite operators do not cover.
 ///
-/// It takes and returns the [`arrow_type`](crate::arrow_type)s of these types. A constant argument
-/// comes as a scalar. Its error's message, if any row fails, is shown to the user with the rule.
+/// It takes and returns the [`arrow_type`]s of these types. A constant argument comes as a scalar.
+/// If any row fails, the error is a `DataFusionError::Execution` whose text is for the user.
 pub(crate) fn scalar(function: &Function, arguments: &[Type], result: &Type) -> Result<Arc<ScalarUDF>> {
-    todo!("{function:?} {arguments:?} {result:?}")
+    let (name, kernel) = match (function, arguments) {
+        (Function::Sql(name), _) => (name.clone(), sql::kernel(name, arguments, result)),
+        (Function::Part(count), _) => (format!("part_of_{count}"), hash::part(*count)),
+        (Function::Cast, [from]) => {
+            (format!("to_{}", cast::type_name(result).to_lowercase()), cast::kernel(from, result))
+        }
+        _ => (
+            format!("{function:?}").to_lowercase(),
+            text::kernel(function).map_or_else(|| arithmetic::kernel(function, arguments, result), Ok),
+        ),
+    };
+    Ok(Arc::new(ScalarUDF::new_from_impl(Call {
+        name,
+        signature: Signature::exact(arguments.iter().map(arrow_type).collect(), Volatility::Immutable),
+        types: (arguments.to_vec(), result.clone()),
+        kernel: kernel.map_err(Error::Invalid)?,
+    })))
 }
 
-/// `datalog_hash` of each value: the same on every machine and in every release, never NULL, and
-/// equal for values that join.
-pub fn hash_values(values: &dyn Array) -> Result<UInt64Array> {
-    todo!("{values:?}")
+/// A function at fixed types. Its name and types tell it from any other.
+struct Call {
+    name: String,
+    signature: Signature,
+    types: (Vec<Type>, Type),
+    kernel: Kernel,
 }
 
-/// Values of a type that is not composite, as an array of its [`arrow_type`](crate::arrow_type).
-pub fn values_to_arrow(values: &[Value], ty: &Type) -> Result<ArrayRef> {
-    todo!("{values:?} {ty:?}")
+impl ScalarUDFImpl for Call {
+    fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, _: &[DataType]) -> datafusion_common::Result<DataType> {
+        Ok(arrow_type(&self.types.1))
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> datafusion_common::Result<ColumnarValue> {
+        let rows = call.args.iter().find_map(|argument| match argument {
+            ColumnarValue::Array(array) => Some(array.len()),
+            ColumnarValue::Scalar(_) => None,
+        });
+        let array = (self.kernel)(&call.args, rows.unwrap_or(1)).map_err(DataFusionError::Execution)?;
+        Ok(match rows {
+            Some(_) => ColumnarValue::Array(array),
+            None => ColumnarValue::Scalar(ScalarValue::try_from_array(&array, 0)?),
+        })
+    }
 }
 
-/// The inverse of [`values_to_arrow`].
-pub fn values_from_arrow(array: &dyn Array, ty: &Type) -> Result<Vec<Value>> {
-    todo!("{array:?} {ty:?}")
+impl fmt::Debug for Call {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}{:?}", self.name, self.types)
+    }
+}
+
+impl PartialEq for Call {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.name, &self.types) == (&other.name, &other.types)
+    }
+}
+
+impl Eq for Call {}
+
+impl Hash for Call {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (&self.name, &self.types).hash(state);
+    }
+}
+
+/// The argument's values: one for a constant, else one a row.
+fn compact(argument: &ColumnarValue) -> Outcome<ArrayRef> {
+    match argument {
+        ColumnarValue::Array(array) => Ok(array.clone()),
+        ColumnarValue::Scalar(scalar) => scalar.to_array().map_err(|error| error.to_string()),
+    }
+}
+
+/// The kernel that applies `each` to the rows without a NULL, and gives NULL for the others.
+fn row_by_row(
+    arguments: &[Type],
+    result: &Type,
+    each: impl Fn(&[&Value]) -> Outcome<Value> + Send + Sync + 'static,
+) -> Kernel {
+    let (types, result) = (arguments.to_vec(), result.clone());
+    Box::new(move |arguments, rows| {
+        let read = |(argument, ty)| values_from_arrow(&compact(argument)?, ty).map_err(|error| error.to_string());
+        let columns: Vec<Vec<Value>> = arguments.iter().zip(&types).map(read).collect::<Outcome<_>>()?;
+        let mut operands = Vec::new();
+        let mut results = Vec::with_capacity(rows);
+        for row in 0..rows {
+            operands.clear();
+            operands.extend(columns.iter().map(|column| &column[row.min(column.len() - 1)]));
+            results.push(if operands.contains(&&Value::Null) { Value::Null } else { each(&operands)? });
+        }
+        values_to_arrow(&results, &result).map_err(|error| error.to_string())
+    })
 }

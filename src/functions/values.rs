@@ -1,0 +1,136 @@
+//! Between constants and Arrow arrays.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    Array, ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BooleanArray, FixedSizeBinaryArray, PrimitiveArray,
+    StringArray,
+};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::*;
+use arrow::error::ArrowError;
+use loadshare_language::ir::{Type, Value};
+
+use super::cast::type_name;
+use super::exact;
+use crate::{Error, Result, arrow_type};
+
+/// Arrow's cast, but a value that does not fit is an error where it would be NULL.
+pub(super) fn strict_cast(array: &dyn Array, to: &DataType) -> std::result::Result<ArrayRef, ArrowError> {
+    cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })
+}
+
+/// Values of a type that is not composite, as an array of its [`arrow_type`].
+pub fn values_to_arrow(values: &[Value], ty: &Type) -> Result<ArrayRef> {
+    let column = Writer { values, ty };
+    match arrow_type(ty) {
+        DataType::Boolean => {
+            let truths = column.each(|value| exact::digits(value).map(|digits| digits != i256::ZERO))?;
+            Ok(Arc::new(BooleanArray::from(truths)))
+        }
+        DataType::Int8 => column.integers::<Int8Type>(),
+        DataType::Int16 => column.integers::<Int16Type>(),
+        DataType::Int32 | DataType::Date32 | DataType::Time32(_) => column.integers::<Int32Type>(),
+        DataType::Int64 | DataType::Time64(_) | DataType::Timestamp(..) => column.integers::<Int64Type>(),
+        DataType::UInt8 => column.integers::<UInt8Type>(),
+        DataType::UInt16 => column.integers::<UInt16Type>(),
+        DataType::UInt32 => column.integers::<UInt32Type>(),
+        DataType::UInt64 => column.integers::<UInt64Type>(),
+        DataType::Decimal128(..) => column.primitives::<Decimal128Type>(|value| column.digits(value)?.to_i128()),
+        DataType::Decimal256(..) => column.primitives::<Decimal256Type>(|value| column.digits(value)),
+        DataType::Float32 => column.primitives::<Float32Type>(|value| match *value {
+            Value::Float(float) if (float as f32).is_finite() == float.is_finite() => Some(float as f32),
+            _ => None,
+        }),
+        DataType::Float64 => column.primitives::<Float64Type>(|value| match *value {
+            Value::Float(float) => Some(float),
+            _ => None,
+        }),
+        DataType::Interval(_) => column.primitives::<IntervalMonthDayNanoType>(|value| match *value {
+            Value::Interval { months, days, nanoseconds } => Some(IntervalMonthDayNano::new(months, days, nanoseconds)),
+            _ => None,
+        }),
+        DataType::FixedSizeBinary(width) => {
+            let bytes = column.each(|value| match value {
+                Value::UnsignedHuge(uuid) => Some(uuid.to_be_bytes()),
+                _ => None,
+            })?;
+            Ok(Arc::new(FixedSizeBinaryArray::try_from_sparse_iter_with_size(bytes.into_iter(), width)?))
+        }
+        DataType::Binary => Ok(Arc::new(BinaryArray::from(column.each(|value| match value {
+            Value::Blob(bytes) => Some(bytes.as_slice()),
+            _ => None,
+        })?))),
+        _ => Ok(Arc::new(StringArray::from(column.each(|value| match value {
+            Value::Text(text) => Some(text.as_str()),
+            _ => None,
+        })?))),
+    }
+}
+
+struct Writer<'a> {
+    values: &'a [Value],
+    ty: &'a Type,
+}
+
+impl<'a> Writer<'a> {
+    fn each<T>(&self, convert: impl Fn(&'a Value) -> Option<T>) -> Result<Vec<Option<T>>> {
+        let misfit = |value: &Value| {
+            let shown = exact::digits(value).map(|digits| exact::format(digits, exact::scale(self.ty).unwrap_or(0)));
+            let shown = shown.unwrap_or_else(|| format!("{value:?}"));
+            Error::Invalid(format!("{shown} does not fit in {}", type_name(self.ty)))
+        };
+        let one = |value: &'a Value| match value {
+            Value::Null => Ok(None),
+            _ => convert(value).map(Some).ok_or_else(|| misfit(value)),
+        };
+        self.values.iter().map(one).collect()
+    }
+
+    fn digits(&self, value: &Value) -> Option<i256> {
+        exact::digits(value).filter(|digits| exact::value(*digits, self.ty).is_some())
+    }
+
+    fn primitives<T: ArrowPrimitiveType>(&self, convert: impl Fn(&Value) -> Option<T::Native>) -> Result<ArrayRef> {
+        let array: PrimitiveArray<T> = self.each(convert)?.into_iter().collect();
+        Ok(arrow::array::make_array(array.into_data().into_builder().data_type(arrow_type(self.ty)).build()?))
+    }
+
+    fn integers<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(&self) -> Result<ArrayRef> {
+        self.primitives::<T>(|value| exact::digits(value)?.to_i128()?.try_into().ok())
+    }
+}
+
+/// The inverse of [`values_to_arrow`]. The array may have any type that Arrow casts to the right one.
+pub fn values_from_arrow(array: &dyn Array, ty: &Type) -> Result<Vec<Value>> {
+    fn all<T>(items: impl IntoIterator<Item = Option<T>>, convert: impl Fn(T) -> Value) -> Vec<Value> {
+        items.into_iter().map(|item| item.map_or(Value::Null, &convert)).collect()
+    }
+    let unreadable = |cause: String| Error::Invalid(format!("cannot read a value as {}: {cause}", type_name(ty)));
+    let array = strict_cast(array, &arrow_type(ty)).map_err(|error| unreadable(error.to_string()))?;
+    Ok(match array.data_type() {
+        DataType::UInt64 => all(array.as_primitive::<UInt64Type>(), Value::Unsigned),
+        DataType::Float32 => all(array.as_primitive::<Float32Type>(), |float| Value::Float(float.into())),
+        DataType::Float64 => all(array.as_primitive::<Float64Type>(), Value::Float),
+        DataType::Decimal128(..) => all(array.as_primitive::<Decimal128Type>(), Value::Huge),
+        DataType::Decimal256(..) => {
+            let one = |digits| exact::value(digits, ty).ok_or_else(|| unreadable(format!("{digits} is out of range")));
+            let digits = array.as_primitive::<Decimal256Type>();
+            digits.iter().map(|digits| digits.map_or(Ok(Value::Null), one)).collect::<Result<_>>()?
+        }
+        DataType::Utf8 => all(array.as_string::<i32>(), |text| Value::Text(text.to_owned())),
+        DataType::Binary => all(array.as_binary::<i32>(), |bytes| Value::Blob(bytes.to_vec())),
+        DataType::FixedSizeBinary(_) => all(array.as_fixed_size_binary(), |bytes| {
+            Value::UnsignedHuge(bytes.iter().fold(0, |uuid, byte| uuid << 8 | u128::from(*byte)))
+        }),
+        DataType::Interval(_) => all(array.as_primitive::<IntervalMonthDayNanoType>(), |interval| Value::Interval {
+            months: interval.months,
+            days: interval.days,
+            nanoseconds: interval.nanoseconds,
+        }),
+        DataType::Time32(_) => {
+            all(strict_cast(&array, &DataType::Int32)?.as_primitive::<Int32Type>(), |time| Value::Int(time.into()))
+        }
+        _ => all(strict_cast(&array, &DataType::Int64)?.as_primitive::<Int64Type>(), Value::Int),
+    })
+}
