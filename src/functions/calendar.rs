@@ -127,7 +127,7 @@ pub(super) fn parse_interval(text: &str) -> Option<Value> {
         _ => return None,
     };
     let interval =
-        parse_interval_month_day_nano_config(&spelled, IntervalParseConfig::new(IntervalUnit::Second)).ok()?;
+        parse_interval_month_day_nano_config(spelled.trim(), IntervalParseConfig::new(IntervalUnit::Second)).ok()?;
     Some(Value::Interval { months: interval.months, days: interval.days, nanoseconds: interval.nanoseconds })
 }
 
