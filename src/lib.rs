@@ -4,6 +4,7 @@ mod arrow_types;
 mod error;
 mod exec;
 mod functions;
+mod network;
 mod options;
 mod plan;
 mod query;

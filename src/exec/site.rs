@@ -221,13 +221,19 @@ impl<'a> Site<'a> {
         if self.unreported_facts > 1 << 16 {
             self.report();
         }
-        match (growing, context.control.max_iterations) {
+        // A network counts the iterations of all its sites together.
+        match (growing, context.control.max_iterations.filter(|_| !matches!(self.stage.mode, Mode::Network(_)))) {
             (Some(id), Some(limit)) if self.iteration > limit => Err(Error::Evaluation(format!(
                 "`{}` is still growing after {limit} iterations, which is max_iterations",
                 context.plan.names(&[id])
             ))),
             _ => Ok(growing.is_some()),
         }
+    }
+
+    /// The facts that the last [`Site::advance`] found new.
+    pub fn delta(&self, relation: RelationId) -> &Rows {
+        &self.relations[self.stage.positions[&relation]].delta
     }
 
     /// Calls `visit` with a relation's facts, a piece at a time.

@@ -78,6 +78,10 @@ pub(super) fn assign(program: &Program, stages: &mut [Stage]) -> Domains {
         }
         places.columns.push(columns);
     }
+    for inbox in stages.iter().flat_map(Stage::inboxes) {
+        let twins = places.columns[inbox.source].iter().zip(&places.columns[inbox.relation]);
+        twins.for_each(|(&source, &copy)| places.classes.unite(source, copy));
+    }
     for clause in stages.iter_mut().flat_map(|stage| &mut stage.strata).flat_map(|stratum| &mut stratum.clauses) {
         clause.domains = clause.variables.iter().map(|variable| places.add(&variable.ty)).collect();
         for (column, &variable) in clause.outputs.iter().enumerate() {

@@ -29,6 +29,7 @@ pub(super) fn choose(program: &Program, stages: &[Stage]) -> Vec<Option<usize>> 
                 lanes[id] = columns.max_by_key(|&column| (score(column), is_pivot(column) == recursive));
             }
         }
+        stage.inboxes().iter().for_each(|inbox| lanes[inbox.relation] = lanes[inbox.source]);
     }
     lanes
 }

@@ -67,6 +67,15 @@ impl Stratum {
 }
 
 impl Stage {
+    pub fn inboxes(&self) -> &[parallel::Inbox] {
+        if let Mode::Network(network) = &self.mode { &network.inboxes } else { &[] }
+    }
+
+    /// The relations of one of its strata, without those that only serve a network.
+    pub fn results<'a>(&'a self, stratum: &'a Stratum) -> &'a [RelationId] {
+        if let Mode::Network(network) = &self.mode { &network.results } else { &stratum.scheduled.relations }
+    }
+
     pub fn clauses(&self) -> impl Iterator<Item = &Clause> {
         self.strata.iter().flat_map(|stratum| &stratum.clauses)
     }

@@ -20,12 +20,14 @@ pub(crate) fn explain(plan: &Arc<Plan>, options: &Options, inputs: Vec<Vec<Recor
     let context = load(plan, Arc::new(Control::new(options)), inputs)?;
     let strata: Vec<_> = plan.stages.iter().flat_map(|stage| &stage.strata).collect();
     let plans = strata.iter().map(|stratum| describe_plan(stratum, &context)).collect::<Result<Vec<_>>>()?;
+    let names =
+        plan.stages.iter().flat_map(|stage| stage.strata.iter().map(|stratum| plan.names(stage.results(stratum))));
     let text = |of: &dyn Fn(&Stratum) -> String| {
         Arc::new(StringArray::from_iter_values(strata.iter().map(|stratum| of(stratum)))) as ArrayRef
     };
     let arrays: Vec<ArrayRef> = vec![
         Arc::new(Int64Array::from_iter_values(strata.iter().map(|stratum| stratum.number as i64))),
-        text(&|stratum| plan.names(&stratum.scheduled.relations)),
+        Arc::new(StringArray::from_iter_values(names)),
         text(&|stratum| stratum.scheduled.class.to_owned()),
         text(&|stratum| stratum.scheduled.strategy.name().to_owned()),
         text(&|stratum| stratum.scheduled.restriction.clone()),

@@ -2,6 +2,7 @@
 
 mod explain;
 mod load;
+mod network;
 mod profile;
 mod queue;
 mod reader;
@@ -106,7 +107,15 @@ impl Run {
         Progress {
             strata_done: plan.stages[..done].iter().map(|stage| stage.strata.len()).sum(),
             strata: plan.stages.iter().map(|stage| stage.strata.len()).sum(),
-            relations: plan.stages.get(done).map(|stage| plan.names(&stage.relations)).unwrap_or_default(),
+            relations: plan
+                .stages
+                .get(done)
+                .map(|stage| {
+                    plan.names(
+                        &stage.strata.iter().flat_map(|stratum| stage.results(stratum)).copied().collect::<Vec<_>>(),
+                    )
+                })
+                .unwrap_or_default(),
             facts: self.control.facts.load(Relaxed),
         }
     }

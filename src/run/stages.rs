@@ -7,7 +7,7 @@ use loadshare_language::parallel::Mode;
 
 use super::profile::Entry;
 use super::results::Results;
-use super::{Shared, versions};
+use super::{Shared, network, versions};
 use crate::Result;
 use crate::exec::{Context, Site, Split};
 use crate::plan::Stage;
@@ -19,6 +19,7 @@ pub(super) fn run(context: &Context, shared: &Shared) -> Result<()> {
         let entries = match &stage.mode {
             Mode::Serial => whole(context, stage, 1, &results)?,
             Mode::Rounds => whole(context, stage, workers, &results)?,
+            Mode::Network(policy) => network::run(context, stage, policy, &results)?,
             Mode::Versions { pivots } => match versions::choose(context, stage, pivots)? {
                 Some(versions) => versions.run(&results)?,
                 None => whole(context, stage, workers, &results)?,

@@ -14,6 +14,18 @@ pub struct Program {
     pub composites: Vec<Composite>,
     /// The text constants in the order that `ord` numbers them. Empty unless a rule calls `ord`.
     pub symbols: Vec<String>,
+    /// At most one for a relation.
+    pub policies: Vec<Policy>,
+}
+
+/// `.policy`: the workers that may derive a relation's facts, and those that may use them.
+///
+/// Each list of columns names one worker by its hash. With no list, every worker may.
+#[derive(Debug, Clone)]
+pub struct Policy {
+    pub relation: RelationId,
+    pub produce: Vec<Vec<usize>>,
+    pub consume: Vec<Vec<usize>>,
 }
 
 #[derive(Debug, Clone)]

@@ -2,13 +2,18 @@
 
 mod class;
 mod group;
+mod network;
 mod part;
 mod pivot;
 mod share;
 mod split;
 mod stages;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, HashMap};
+
+pub use network::{Address, Dimension, Inbox, Network, Protocol};
 
 use crate::Result;
 use crate::ir::{Program, RelationId, Rule};
@@ -31,6 +36,10 @@ impl Strategy {
 
     pub fn name(self) -> &'static str {
         ["auto", "pivot", "share", "exchange", "hypercube", "pipeline", "serial"][self as usize]
+    }
+
+    fn obeys_policies(self) -> bool {
+        matches!(self, Self::Auto | Self::Exchange | Self::Hypercube)
     }
 }
 
@@ -87,6 +96,8 @@ pub enum Mode {
         /// The versions of a relation that is absent overlap, and are deduplicated at the end.
         pivots: BTreeMap<RelationId, Vec<usize>>,
     },
+    /// One stratum, as the site program of workers that send each other facts.
+    Network(Network),
 }
 
 #[derive(Debug, Clone)]
@@ -110,9 +121,15 @@ pub struct Request {
 
 /// Schedules the strata of `rewritten` that `goals` need. Classes are those of `written`.
 pub fn schedule(written: &Program, rewritten: Program, goals: &[RelationId], request: Request) -> Result<Schedule> {
+    let mut program = rewritten;
+    if !written.policies.is_empty() && request.strategy.obeys_policies() {
+        // A policy speaks of the rules as written.
+        program = written.clone();
+        network::name_hashed_terms(&mut program);
+    }
     let (program, notes) = match request.part {
-        Some(part) => part::restrict(&rewritten, goals, part)?,
-        None => (rewritten, HashMap::new()),
+        Some(part) => part::restrict(&program, goals, part)?,
+        None => (program, HashMap::new()),
     };
     let mut planner = stages::Planner {
         analysis: &split::Analysis::new(&program, goals),

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::class::{Class, Written};
 use super::group::{Group, positive_atoms};
+use super::network::{self, Protocol, SiteProgram};
 use super::share::{Scheme, any_variable};
 use super::split::{Analysis, Split};
 use super::{Mode, Request, Stage, Strategy, Stratum, pivot};
@@ -33,19 +34,28 @@ impl<'a> Planner<'a> {
         for plan in self.fuse().into_iter().rev() {
             let stage = match plan {
                 Plan::Fused(members) => self.versions(&members, &mut stages),
-                Plan::Alone(index) => self.alone(&self.analysis.groups[index])?,
+                Plan::Alone(index) => {
+                    let group = &self.analysis.groups[index];
+                    self.network(group)?.map_or_else(|| self.alone(group), Ok)?
+                }
             };
             stages.push(stage);
         }
         Ok(stages)
     }
 
+    fn obeys_policy(&self, group: &Group) -> bool {
+        self.request.strategy.obeys_policies() && network::has_policy(group)
+    }
+
     /// Whether the requested strategy runs the stratum by a pivot, given one.
     fn wants_pivot(&self, group: &Group) -> bool {
         match self.request.strategy {
+            _ if self.obeys_policy(group) => false,
             Strategy::Auto | Strategy::Pivot => true,
+            Strategy::Exchange | Strategy::Pipeline => !group.is_recursive(),
             Strategy::Share => !group.is_recursive() || Scheme::of(group).is_err(),
-            Strategy::Exchange | Strategy::Hypercube | Strategy::Pipeline | Strategy::Serial => false,
+            Strategy::Hypercube | Strategy::Serial => false,
         }
     }
 
@@ -139,8 +149,31 @@ impl<'a> Planner<'a> {
         Stage { strata: vec![stratum], mode: Mode::Rounds }
     }
 
-    /// The stage of a stratum that does not run by a pivot.
-    fn alone(&mut self, group: &Group) -> Result<Stage> {
+    /// The stage of a stratum whose workers send each other facts, if it is one.
+    fn network(&mut self, group: &Group) -> Result<Option<Stage>> {
+        let (mut strategy, workers) = (self.request.strategy, self.request.workers.max(1));
+        let site = match strategy {
+            Strategy::Exchange if self.obeys_policy(group) => {
+                network::stated(group, &mut self.program, Protocol::Exchange { linear: false }, workers)?
+            }
+            _ if self.obeys_policy(group) => {
+                strategy = Strategy::Hypercube;
+                network::stated(group, &mut self.program, Protocol::Rounds, workers)?
+            }
+            _ if group.order_dependence().is_some() => return Ok(None),
+            Strategy::Exchange if group.is_recursive() => network::exchange(group, &mut self.program, workers),
+            Strategy::Pipeline if group.is_recursive() => network::pipeline(group, &mut self.program, workers),
+            Strategy::Hypercube => network::hypercube(group, &mut self.program, workers),
+            _ => return Ok(None),
+        };
+        let SiteProgram { network, relations, rules, restriction, reason } = site;
+        let written = self.stratum(group, Vec::new(), strategy, reason);
+        let stratum = Stratum { relations, rules, restriction: restriction.join("\n"), ..written };
+        Ok(Some(Stage { strata: vec![stratum], mode: Mode::Network(network) }))
+    }
+
+    /// The stage of a stratum that has neither a pivot nor a network.
+    fn alone(&self, group: &Group) -> Result<Stage> {
         let strategy = self.request.strategy;
         let mut rules: Vec<_> = group.rules.iter().copied().cloned().collect();
         let ordered = group.order_dependence().map(|why| format!("depends on the order of derivation, as {why}"));

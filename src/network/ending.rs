@@ -1,0 +1,84 @@
+//! Van Gelder's protocol for the end of a cycle.
+//!
+//! The leader, worker 0, sends end requests down a spanning tree. A worker confirms one if it has had
+//! no work since it answered the last, and so have all below it. If all confirm, there was an instant
+//! between the two waves when all were idle. The paper's queues take no time; ours may hold a message
+//! for any time, so answers also sum the messages sent and received, which must be equal.
+
+pub(super) enum Wave {
+    Request,
+    /// `balance` is the number of parcels that a subtree has sent, less those it has received.
+    Answer {
+        confirmed: bool,
+        balance: i64,
+    },
+}
+
+pub(super) struct Ending {
+    worker: usize,
+    workers: usize,
+    started: bool,
+    /// Whether it has had no work since its last answer.
+    idle: bool,
+    balance: i64,
+    /// The end request that it has yet to answer.
+    open: Option<Open>,
+}
+
+struct Open {
+    waiting_for: usize,
+    confirmed: bool,
+    balance: i64,
+}
+
+impl Ending {
+    pub fn new(worker: usize, workers: usize) -> Self {
+        Ending { worker, workers, started: false, idle: false, balance: 0, open: None }
+    }
+
+    /// Notes a step of evaluation.
+    pub fn worked(&mut self, received: usize, sent: usize) {
+        (self.started, self.idle) = (true, false);
+        self.balance += sent as i64 - received as i64;
+    }
+
+    pub fn receive(&mut self, wave: Wave, send: &mut impl FnMut(usize, Wave)) {
+        match wave {
+            Wave::Request => {
+                let children = (2 * self.worker + 1..self.workers).take(2);
+                self.open = Some(Open { waiting_for: children.len(), confirmed: true, balance: 0 });
+                children.for_each(|child| send(child, Wave::Request));
+            }
+            Wave::Answer { confirmed, balance } => {
+                let open = self.open.as_mut().expect("an answer follows its request");
+                open.waiting_for -= 1;
+                open.confirmed &= confirmed;
+                open.balance += balance;
+            }
+        }
+    }
+
+    /// Answers the open request once the children have. True when the leader finds the end.
+    pub fn respond(&mut self, send: &mut impl FnMut(usize, Wave)) -> bool {
+        if !self.started {
+            return false;
+        }
+        while self.worker == 0 || self.open.is_some() {
+            if self.open.is_none() {
+                self.receive(Wave::Request, send);
+            }
+            let Some(open) = self.open.take_if(|open| open.waiting_for == 0) else { break };
+            let confirmed = std::mem::replace(&mut self.idle, true) && open.confirmed;
+            let balance = open.balance + self.balance;
+            if self.worker > 0 {
+                send((self.worker - 1) / 2, Wave::Answer { confirmed, balance });
+            } else if confirmed && balance == 0 {
+                return true;
+            } else if self.workers == 1 && balance != 0 {
+                // Alone, it must wait for its own parcels.
+                break;
+            }
+        }
+        false
+    }
+}

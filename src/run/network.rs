@@ -1,0 +1,123 @@
+//! Runs a stage as a network of sites that send each other facts.
+
+use std::time::Instant;
+
+use loadshare_kernels::Rows;
+use loadshare_language::ir::RelationId;
+use loadshare_language::parallel::Network;
+
+use super::profile::Entry;
+use super::results::Results;
+use crate::exec::{Context, Site, Split, Version};
+use crate::network::{self, ByWord, Outcome, Router, Worker};
+use crate::plan::Stage;
+use crate::{Error, Result};
+
+pub(super) fn run(context: &Context, stage: &Stage, network: &Network, results: &Results<'_>) -> Result<Vec<Entry>> {
+    let control = &context.control;
+    let mut network = network.clone();
+    network.fit(|relation| context.stored(relation).facts);
+    let feeds: Vec<_> =
+        network.inboxes.iter().filter(|inbox| inbox.input.is_some()).map(|inbox| inbox.source).collect();
+    let mut heads: Vec<_> = stage.clauses().map(|clause| clause.head).filter(|head| !feeds.contains(head)).collect();
+    heads.sort_unstable();
+    heads.dedup();
+    let worker = |index| {
+        let mut site = Site::new(context, stage, Split::Hashed(network.workers), 1);
+        site.start(Version::whole(index));
+        let entry = Entry { versions: 1, ..Entry::new(stage.strata[0].number, index) };
+        Worker::new(index, Counted { context, site, heads: &heads, feeds: &feeds, fed: 0, entry })
+    };
+    let mut workers: Vec<_> = (0..network.workers).map(worker).collect();
+    let router = Router::new(&network, &ByWord, &control.memory);
+    let names = || format!("`{}`", context.plan.names(&network.results));
+    let blame =
+        |error| control.blame(error, || format!("{}, with the copies that the workers send each other,", names()));
+    let limit = control.max_iterations;
+    let Outcome::Fixpoint { rounds } =
+        network::run(&mut workers, &router, control.concurrent_workers(), limit).map_err(blame)?
+    else {
+        let limit = limit.unwrap_or_default();
+        return Err(Error::Evaluation(format!(
+            "{} is still growing after {limit} iterations, which is max_iterations",
+            names()
+        )));
+    };
+
+    let overlaps = network.workers > 1 && (!network.disjoint || workers.iter().any(|worker| worker.changed));
+    let mut union = overlaps.then(|| Site::new(context, stage, Split::Whole, 1));
+    let mut entries = Vec::new();
+    for Worker { site: Counted { mut site, fed, mut entry, .. }, sent, .. } in workers {
+        match &mut union {
+            None => results.take_all(&site)?,
+            Some(union) => {
+                for relation in results.outlets.iter().map(|outlet| outlet.relation) {
+                    site.scan(relation, |rows| union.insert(relation, rows)).map_err(blame)?;
+                }
+            }
+        }
+        entry.tally.produced = site.take_tallies().map(|tally| tally.produced).sum::<u64>().saturating_sub(fed);
+        entries.push(Entry { rounds, sent, ..entry });
+    }
+    if let Some(mut union) = union {
+        union.advance(0).map_err(blame)?;
+        results.take_all(&union)?;
+    }
+    Ok(entries)
+}
+
+/// A site, and its row of the profile. Facts that it only receives or hands on are not counted as derived.
+struct Counted<'a> {
+    context: &'a Context,
+    site: Site<'a>,
+    heads: &'a [RelationId],
+    /// The relations that give inputs to the network, and the number of their facts.
+    feeds: &'a [RelationId],
+    fed: u64,
+    entry: Entry,
+}
+
+impl<'a> Counted<'a> {
+    /// Times `work`. If it fails, the other workers must not go on to a fixpoint that may never come.
+    fn attempt<T>(&mut self, work: impl FnOnce(&mut Site<'a>) -> Result<T>) -> Result<T> {
+        let (control, start) = (&self.context.control, Instant::now());
+        let outcome = control.check().and_then(|()| work(&mut self.site));
+        self.entry.time += start.elapsed();
+        outcome.inspect_err(|_| control.stop())
+    }
+}
+
+impl network::Site for Counted<'_> {
+    fn seed(&mut self) -> Result<()> {
+        self.attempt(|site| site.seed(0))
+    }
+
+    fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
+        self.attempt(|site| site.insert(relation, rows))
+    }
+
+    fn advance(&mut self) -> Result<bool> {
+        let grew = self.attempt(|site| site.advance(0))?;
+        let new =
+            |relations: &[RelationId]| relations.iter().map(|&id| self.site.delta(id).facts() as u64).sum::<u64>();
+        self.entry.tally.derived += new(self.heads);
+        self.fed += new(self.feeds);
+        Ok(grew)
+    }
+
+    fn delta(&self, relation: RelationId) -> &Rows {
+        self.site.delta(relation)
+    }
+
+    fn round(&mut self) -> Result<()> {
+        self.entry.tally.iterations += 1;
+        self.attempt(|site| site.round(0))
+    }
+
+    fn rows(&self, relation: RelationId) -> Result<Rows> {
+        let delta = self.site.delta(relation);
+        let mut rows = Rows::new(delta.columns.len(), delta.lane, &self.context.control.memory);
+        self.site.scan(relation, |piece| Ok(rows.extend(piece)?))?;
+        Ok(rows)
+    }
+}
