@@ -82,3 +82,38 @@ impl Ending {
         false
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Work that begets a bounded amount of work, among messages that arrive in any order.
+    #[test]
+    fn the_end_comes_when_no_work_is_left_and_not_before() {
+        for seed in 0..3000 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let (workers, mut fuel) = (random.usize(1..6), 40);
+            let mut nodes: Vec<_> = (0..workers).map(|worker| Ending::new(worker, workers)).collect();
+            // The parcels that each piece of work stands for: none for a start.
+            let mut work: Vec<_> = (0..workers).map(|worker| (worker, 0)).collect();
+            let mut waves = Vec::new();
+            let ended = (0..10_000).any(|_| {
+                let worker = if waves.is_empty() || (!work.is_empty() && random.bool()) {
+                    let (worker, received) = work.swap_remove(random.usize(..work.len()));
+                    let is_late_start = received == 0 && nodes[worker].started;
+                    let sent = if is_late_start { 0 } else { random.usize(..3).min(fuel) };
+                    fuel -= sent;
+                    work.extend((0..sent).map(|_| (random.usize(..workers), 1)));
+                    nodes[worker].worked(received, sent);
+                    worker
+                } else {
+                    let (worker, wave) = waves.swap_remove(random.usize(..waves.len()));
+                    Ending::receive(&mut nodes[worker], wave, &mut |to, wave| waves.push((to, wave)));
+                    worker
+                };
+                nodes[worker].respond(&mut |to, wave| waves.push((to, wave)))
+            });
+            assert!(ended && work.iter().all(|&(_, parcels)| parcels == 0), "seed {seed}");
+        }
+    }
+}

@@ -63,8 +63,15 @@ fn apply(rule: &Rule, facts: &Facts, (index, count): (usize, usize)) -> Vec<Vec<
                         .all(|(v, word)| binding[v].get_or_insert(*word) == word)
                         .then_some(binding)
                 };
-                let rows = || facts.get(&atom.relation).into_iter().flatten();
-                bindings.iter().flat_map(|&binding| rows().filter_map(move |row| extend(binding, row))).collect()
+                let rows = |binding: &[Option<Word>]| {
+                    let first = atom.variables().next().and_then(|variable| binding[variable]);
+                    let range = first.map_or(vec![0]..vec![Word::MAX], |word| vec![word]..vec![word + 1]);
+                    facts.get(&atom.relation).into_iter().flat_map(move |rows| rows.range(range.clone()))
+                };
+                bindings
+                    .iter()
+                    .flat_map(|&binding| rows(&binding).filter_map(move |row| extend(binding, row)))
+                    .collect()
             }
             restrict => {
                 let key = restrict.reads();
@@ -309,10 +316,11 @@ fn a_pivot_sends_nothing() {
 
 #[test]
 fn skew_changes_the_restriction_and_loses_nothing() {
-    // Every fact of `s` has the key 1, and its second column walks along the edges.
+    // Nearly all facts have the key 1. The nonlinear rule joins those from before the change with late ones.
     let mut edges: BTreeSet<_> = (0..1100).map(|node| vec![1, 100 + node]).collect();
-    edges.extend([vec![100, 2], vec![2, 3], vec![3, 4], vec![4, 4]]);
-    for rules in [CLOSURE, &["sxy exy", "sxy sxx sxy", "sxy sxz ezy", "syx exx sxy"]] {
+    edges.extend([[100, 2], [2, 3], [3, 4], [3, 5], [3, 6], [4, 4], [5, 5], [6, 6]].map(Vec::from));
+    let nonlinear = ["sxy exy", "sxy sxz ezy", "txy eyy sxy", "syw txw sxy"];
+    for rules in [CLOSURE, &nonlinear] {
         let (expected, _) = expected(rules, &edges);
         let setup = Setup::new(rules, Strategy::Exchange, 4, &edges);
         let workers = setup.run_shuffled(rules.len() as u64);
