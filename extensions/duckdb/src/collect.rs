@@ -1,0 +1,247 @@
+//! `__datalog_collect`, the aggregate that gathers an input's rows on DuckDB's threads.
+
+use std::ptr::null_mut;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Schema, SchemaRef};
+use loadshare::{Column, Error, Result, Type, arrow_field};
+
+use crate::call::{Call, misused};
+use crate::ffi;
+use crate::function::{Effects, drop_boxed, guard, into_host, register_scalar, registered};
+use crate::host::{CHUNK_ROWS, Connection, Owned};
+use crate::read::{Builder, Vector};
+use crate::types::LogicalType;
+use crate::write::Target;
+
+const BATCH_ROWS: usize = 256 << 10;
+const BATCH_BYTES: usize = 64 << 20;
+
+pub fn register(connection: &Connection) -> Result<()> {
+    let of = LogicalType::of;
+    let parameters = [of(&Type::Int64), of(&Type::Int32), of(&Type::Bool)];
+    register_scalar(connection, "__datalog_seal", &parameters, &Type::Bool, Effects::Volatile, seal)?;
+    // SAFETY: the function is ours until it is dropped, and the callbacks agree on `State`.
+    unsafe {
+        let function = Owned::new(ffi::duckdb_create_aggregate_function(), ffi::duckdb_destroy_aggregate_function);
+        ffi::duckdb_aggregate_function_set_name(function.raw, c"__datalog_collect".as_ptr());
+        for ty in [of(&Type::Int64), of(&Type::Int32), LogicalType::any()] {
+            ffi::duckdb_aggregate_function_add_parameter(function.raw, ty.raw());
+        }
+        ffi::duckdb_aggregate_function_set_return_type(function.raw, of(&Type::Bool).raw());
+        ffi::duckdb_aggregate_function_set_special_handling(function.raw);
+        ffi::duckdb_aggregate_function_set_functions(function.raw, Some(size), Some(init), Some(update), Some(combine), Some(finalize));
+        ffi::duckdb_aggregate_function_set_destructor(function.raw, Some(destroy));
+        registered("__datalog_collect", ffi::duckdb_register_aggregate_function(connection.0.raw, function.raw))
+    }
+}
+
+/// The rows of one scan that one thread has seen.
+struct Collector {
+    call: Arc<Call>,
+    scan: usize,
+    columns: Vec<Column>,
+    schema: SchemaRef,
+    batches: Vec<RecordBatch>,
+    /// The batch being filled, which has `rows` rows.
+    builders: Vec<Builder>,
+    rows: usize,
+    /// This collector's share of the plan's `collected_bytes`.
+    bytes: usize,
+}
+
+impl Collector {
+    fn new(call: Arc<Call>, scan: usize, row: Vector<'_>) -> Result<Self> {
+        let plan = call.plan()?;
+        let wanted = plan.query.scans().get(scan).ok_or_else(misused)?;
+        let mut columns = row.logical_type().fields();
+        if columns.len() != wanted.columns.len() {
+            return Err(misused());
+        }
+        for (column, &index) in columns.iter_mut().zip(&wanted.columns) {
+            column.name.clone_from(&plan.tables[&wanted.input][index].name);
+        }
+        let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
+        Ok(Collector { call, scan, columns, schema, batches: Vec::new(), builders: Vec::new(), rows: 0, bytes: 0 })
+    }
+
+    /// # Safety
+    ///
+    /// `row` must have the type that the collector was made with.
+    unsafe fn append(&mut self, row: Vector<'_>) -> Result<()> {
+        if self.rows == 0 {
+            // The first batch grows with its rows, so that a small table costs little.
+            let capacity = if self.batches.is_empty() { row.rows } else { BATCH_ROWS };
+            self.builders = self.columns.iter().map(|column| Builder::new(column.ty.clone(), capacity)).collect();
+        }
+        let before = self.open_bytes();
+        for (index, builder) in self.builders.iter_mut().enumerate() {
+            // SAFETY: the caller's promise.
+            unsafe { builder.append(row.field(index))? };
+        }
+        self.rows += row.rows;
+        let after = self.open_bytes();
+        self.count(after - before)?;
+        if self.rows + CHUNK_ROWS > BATCH_ROWS || after > BATCH_BYTES { self.flush() } else { Ok(()) }
+    }
+
+    fn open_bytes(&self) -> usize {
+        self.builders.iter().map(Builder::bytes).sum()
+    }
+
+    fn count(&mut self, bytes: usize) -> Result<()> {
+        let plan = self.call.plan()?;
+        self.bytes += bytes;
+        let total = plan.count_collected(bytes);
+        match self.call.request()?.arguments.options.memory_limit {
+            Some(limit) if total > limit => Err(Error::Memory(format!(
+                "the input {} does not fit in memory_limit: the rows read so far take {total} bytes, and the limit is {limit}",
+                plan.query.scans()[self.scan].input
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.rows > 0 {
+            let arrays = self.builders.drain(..).map(Builder::finish).collect();
+            let options = RecordBatchOptions::new().with_row_count(Some(std::mem::take(&mut self.rows)));
+            self.batches.push(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Collector {
+    fn drop(&mut self) {
+        if let Some(plan) = self.call.plan.get() {
+            plan.collected_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+        }
+    }
+}
+
+/// What DuckDB stores for the aggregate: null until the first row.
+type State = *mut Collector;
+
+/// # Safety
+///
+/// `states` must have an initialised state at `index`, which no other thread is using.
+unsafe fn state<'a>(states: *mut ffi::duckdb_aggregate_state, index: u64) -> &'a mut State {
+    // SAFETY: the caller's promise. DuckDB aligns states to 8 bytes.
+    unsafe { &mut *(*states.add(index as usize)).cast() }
+}
+
+unsafe extern "C" fn size(_: ffi::duckdb_function_info) -> u64 {
+    size_of::<State>() as u64
+}
+
+unsafe extern "C" fn init(_: ffi::duckdb_function_info, state: ffi::duckdb_aggregate_state) {
+    // SAFETY: DuckDB made room for a `State`.
+    unsafe { state.cast::<State>().write(null_mut()) }
+}
+
+unsafe extern "C" fn update(info: ffi::duckdb_function_info, input: ffi::duckdb_data_chunk, states: *mut ffi::duckdb_aggregate_state) {
+    // SAFETY: DuckDB flattens the input, whose types are the same in every chunk. The query has no
+    // groups, so the first row's state is every row's.
+    unsafe {
+        guard(info, ffi::duckdb_aggregate_function_set_error, || {
+            let arguments = Vector::all_of(input);
+            if arguments[0].rows == 0 {
+                return Ok(());
+            }
+            let state = state(states, 0);
+            if state.is_null() {
+                let (call, scan) = addressee(&arguments)?;
+                *state = into_host(Collector::new(call, scan, arguments[2])?).cast();
+            }
+            (**state).append(arguments[2])
+        });
+    }
+}
+
+/// # Safety
+///
+/// The first two arguments must be a BIGINT and an INTEGER.
+unsafe fn addressee(arguments: &[Vector<'_>]) -> Result<(Arc<Call>, usize)> {
+    // SAFETY: the caller's promise.
+    let (call, scan) = unsafe { (arguments[0].values::<i64>()[0], arguments[1].values::<i32>()[0]) };
+    Ok((Call::find(call)?, scan as usize))
+}
+
+unsafe extern "C" fn combine(
+    info: ffi::duckdb_function_info,
+    sources: *mut ffi::duckdb_aggregate_state,
+    targets: *mut ffi::duckdb_aggregate_state,
+    count: u64,
+) {
+    // SAFETY: DuckDB lends `count` pairs of different states, and destroys each source afterwards.
+    unsafe {
+        guard(info, ffi::duckdb_aggregate_function_set_error, || {
+            for index in 0..count {
+                let (source, target) = (state(sources, index), state(targets, index));
+                match (source.as_mut(), target.as_mut()) {
+                    (Some(source), Some(target)) => {
+                        source.flush()?;
+                        target.batches.append(&mut source.batches);
+                        target.bytes += std::mem::take(&mut source.bytes);
+                    }
+                    (_, None) => std::mem::swap(source, target),
+                    (None, _) => {}
+                }
+            }
+            Ok(())
+        });
+    }
+}
+
+/// Delivers the rows, and returns whether there were any.
+unsafe extern "C" fn finalize(
+    info: ffi::duckdb_function_info,
+    states: *mut ffi::duckdb_aggregate_state,
+    result: ffi::duckdb_vector,
+    count: u64,
+    offset: u64,
+) {
+    // SAFETY: DuckDB lends `count` states, and a BOOLEAN vector with a row for each from `offset` on.
+    unsafe {
+        guard(info, ffi::duckdb_aggregate_function_set_error, || {
+            let delivered = Target::new(result).values::<u8>((offset + count) as usize);
+            for index in 0..count {
+                let collector = state(states, index).as_mut();
+                delivered[(offset + index) as usize] = collector.is_some().into();
+                if let Some(collector) = collector {
+                    collector.flush()?;
+                    collector.call.plan()?.deliver(collector.scan, collector.batches.clone())?;
+                }
+            }
+            Ok(())
+        });
+    }
+}
+
+unsafe extern "C" fn destroy(states: *mut ffi::duckdb_aggregate_state, count: u64) {
+    for index in 0..count {
+        // SAFETY: DuckDB lends `count` states, each null or boxed by `update`.
+        unsafe {
+            let collector = std::mem::replace(state(states, index), null_mut());
+            if !collector.is_null() {
+                drop_boxed::<Collector>(collector.cast());
+            }
+        }
+    }
+}
+
+/// Delivers an empty input, for which the aggregate never learns the call. Returns false.
+unsafe fn seal(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    // SAFETY: the types are those that the function was registered with.
+    unsafe {
+        if arguments[2].values::<u8>().first() == Some(&0) {
+            let (call, scan) = addressee(arguments)?;
+            call.plan()?.deliver(scan, Vec::new())?;
+        }
+        target.values::<u8>(arguments[0].rows).fill(0);
+    }
+    Ok(())
+}

@@ -1,0 +1,20 @@
+//! The scalar function `datalog_hash`.
+
+use loadshare::{Result, Type, hash_values};
+
+use crate::function::{Effects, register_scalar};
+use crate::host::Connection;
+use crate::read::Vector;
+use crate::types::LogicalType;
+use crate::write::Target;
+
+pub fn register(connection: &Connection) -> Result<()> {
+    register_scalar(connection, "datalog_hash", &[LogicalType::any()], &Type::UInt64, Effects::Foldable, hash)
+}
+
+unsafe fn hash(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    let hashes = hash_values(&arguments[0].to_arrow()?.1)?;
+    // SAFETY: the result is a UBIGINT with a row for each of the argument's.
+    unsafe { target.values::<u64>(arguments[0].rows) }.copy_from_slice(hashes.values());
+    Ok(())
+}

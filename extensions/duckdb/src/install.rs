@@ -1,0 +1,70 @@
+//! Registers the functions, and puts the macros where the host allows.
+
+use std::path::{Path, PathBuf};
+
+use loadshare::{Error, Result};
+
+use crate::function::{Lines, register_table};
+use crate::host::{Connection, is_version_2, text};
+use crate::macros::Macro;
+use crate::sql::literal;
+use crate::types::LogicalType;
+use crate::{bind, collect, ffi, hash, scan, views};
+
+/// The extension beside this one that has the entry point in [`v2`](crate::v2).
+const COMPANION: &str = "datalog_v2.duckdb_extension";
+
+const CREATE_TEMP: &str = "CREATE OR REPLACE TEMP MACRO";
+
+/// # Safety
+///
+/// `database` must be open.
+pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
+    // SAFETY: the caller's promise.
+    let connection = unsafe { Connection::open(database)? };
+    // SAFETY: the connection is to that database.
+    unsafe { bind::register(&connection, database)? };
+    collect::register(&connection)?;
+    scan::register(&connection)?;
+    views::register(&connection)?;
+    hash::register(&connection)?;
+
+    // Only the v2 API can put a macro in the system catalog. It fits one patch release, and another refuses it.
+    let companion = own_path().filter(|_| is_version_2()).map(|path| path.with_file_name(COMPANION));
+    let load = |path: PathBuf| connection.run(&format!("LOAD {}", literal(&path.to_string_lossy()))).is_ok();
+    let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all() };
+    let setup: Vec<_> = missing.iter().map(|missing| missing.statement(CREATE_TEMP)).collect();
+    register_table(&connection, "datalog_setup", &[], &[], move |binder| Ok(Lines::bind(binder, "sql", setup.clone())))?;
+    if missing.is_empty() { Ok(()) } else { install_without_system_macros(&connection, &missing) }
+}
+
+/// Creates the macros if that changes no file. A macro hides a table function of its name, so each
+/// gets one that says how to create it.
+fn install_without_system_macros(connection: &Connection, macros: &[Macro]) -> Result<()> {
+    let in_memory = connection.run(
+        "FROM duckdb_databases() WHERE database_name = current_database() AND type = 'duckdb' AND path IS NULL AND NOT readonly",
+    )?;
+    for missing in macros {
+        let advice = format!(
+            "with this DuckDB and database, each connection must first create the macro {}. \
+             Run the statements that `FROM datalog_setup()` returns, or this one:\n{}\n",
+            missing.name,
+            missing.statement(CREATE_TEMP)
+        );
+        let refuse = move |_: &_| Err::<Lines, _>(Error::Invalid(advice.clone()));
+        register_table(connection, missing.name, &[LogicalType::any()], missing.options, refuse)?;
+        if in_memory {
+            connection.run(&missing.statement("CREATE MACRO IF NOT EXISTS"))?;
+        }
+    }
+    Ok(())
+}
+
+/// The file that this code was loaded from.
+fn own_path() -> Option<PathBuf> {
+    // SAFETY: `dladdr` fills the struct, whose name then lives as long as this library.
+    unsafe {
+        let mut info: libc::Dl_info = std::mem::zeroed();
+        (libc::dladdr(own_path as *const _, &mut info) != 0).then(|| Path::new(&text(info.dli_fname)).to_owned())
+    }
+}

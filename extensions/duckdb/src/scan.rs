@@ -1,0 +1,202 @@
+//! `__datalog_scan`, the table function that runs a program and returns its rows.
+//!
+//! DuckDB looks for an interrupt only between chunks. So while no rows are ready the scan returns a
+//! heartbeat, a row that the query filters out; and the run is cancelled when DuckDB drops its state.
+
+use std::collections::HashSet;
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use arrow::array::RecordBatch;
+use loadshare::{Column, Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
+
+use crate::call::{Call, lock, misused};
+use crate::function::{Binder, Table, register_table};
+use crate::host::{CHUNK_ROWS, Connection};
+use crate::macros::Mode;
+use crate::sql::LIVE;
+use crate::types::LogicalType;
+use crate::write::{Target, Writer};
+
+/// A client can run 50 chunks before it looks for Ctrl-C.
+const HEARTBEAT: Duration = Duration::from_millis(2);
+
+/// The size is unknown before the run. A large guess keeps the result on the streaming side of a join.
+const ESTIMATED_ROWS: u64 = 1_000_000;
+
+/// In [`Mode::Outputs`], the column that says which output a row belongs to.
+pub const OUTPUT: &str = "output";
+
+pub fn register(connection: &Connection) -> Result<()> {
+    register_table(connection, "__datalog_scan", &[LogicalType::of(&Type::Int64)], &[], Scan::bind)
+}
+
+/// What a column of the scan holds.
+enum Content {
+    Live,
+    OutputTag,
+    /// True, for a relation without columns, since SQL has no such rows.
+    Holds,
+    /// A column of one output. It is NULL in the rows of the others.
+    Values { output: usize, column: usize, writer: Writer },
+}
+
+struct Scan {
+    call: Arc<Call>,
+    mode: Mode,
+    threads: usize,
+    contents: Vec<Content>,
+}
+
+struct Execution {
+    /// For each target, its index in the scan's contents and its position in a batch.
+    targets: Vec<(usize, usize)>,
+    projection: Option<Vec<usize>>,
+    /// Started by the first chunk, when the inputs have arrived.
+    run: Mutex<Option<Result<Run>>>,
+}
+
+#[derive(Default)]
+enum Cursor {
+    #[default]
+    Unstarted,
+    Reading(Reader),
+    /// The rows left of an explanation or a profile.
+    Reporting(RecordBatch),
+}
+
+impl Scan {
+    fn bind(binder: &Binder) -> Result<Scan> {
+        let call = Call::find(binder.argument(0).integer().ok_or_else(misused)?)?;
+        let request = call.request()?;
+        let report = |columns| vec![Output { name: String::new(), columns }];
+        let (outputs, threads) = match request.mode {
+            Mode::Eval | Mode::Outputs => (call.plan()?.query.outputs().to_vec(), request.arguments.host_threads),
+            Mode::Explain => (report(explain_columns()), 1),
+            Mode::Profile => (report(profile_columns()), 1),
+        };
+        let mut contents = vec![Content::Live];
+        binder.add_column(LIVE, &Type::Bool);
+        if request.mode == Mode::Outputs {
+            contents.push(Content::OutputTag);
+            binder.add_column(OUTPUT, &Type::Text);
+        }
+        for (output, Output { name, columns }) in outputs.iter().enumerate() {
+            let prefix = if request.mode == Mode::Outputs { column_prefix(name) } else { String::new() };
+            if columns.is_empty() {
+                contents.push(Content::Holds);
+                binder.add_column(&format!("{prefix}holds"), &Type::Bool);
+            }
+            for (column, (name, Column { ty, .. })) in distinct_names(columns).iter().zip(columns).enumerate() {
+                contents.push(Content::Values { output, column, writer: Writer::new(ty) });
+                binder.add_column(&format!("{prefix}{name}"), ty);
+            }
+        }
+        binder.estimate_rows(ESTIMATED_ROWS);
+        Ok(Scan { mode: request.mode, threads, contents, call })
+    }
+
+    fn with_run<T>(&self, execution: &Execution, work: impl FnOnce(&Run) -> Result<T>) -> Result<T> {
+        let plan = self.call.plan()?;
+        let mut run = lock(&execution.run);
+        work(run.get_or_insert_with(|| plan.query.run(plan.claim()?)).as_ref().map_err(Clone::clone)?)
+    }
+
+    fn advance(&self, execution: &Execution, cursor: &mut Cursor) -> Result<Next> {
+        loop {
+            *cursor = match cursor {
+                Cursor::Unstarted if self.mode == Mode::Explain => {
+                    let plan = self.call.plan()?;
+                    Cursor::Reporting(plan.query.explain(plan.claim()?)?)
+                }
+                Cursor::Unstarted if self.mode == Mode::Profile => {
+                    Cursor::Reading(self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new()))))?)
+                }
+                Cursor::Unstarted => {
+                    Cursor::Reading(self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, execution.projection.clone())))?)
+                }
+                Cursor::Reading(reader) if self.mode == Mode::Profile => {
+                    let start = Instant::now();
+                    while !matches!(reader.next(HEARTBEAT)?, Next::Done) {
+                        if start.elapsed() >= HEARTBEAT {
+                            return Ok(Next::Pending);
+                        }
+                    }
+                    Cursor::Reporting(self.with_run(execution, Run::profile)?)
+                }
+                Cursor::Reading(reader) => return reader.next(HEARTBEAT),
+                Cursor::Reporting(rest) if rest.num_rows() == 0 => return Ok(Next::Done),
+                Cursor::Reporting(rest) => {
+                    let chunk = rest.slice(0, rest.num_rows().min(CHUNK_ROWS));
+                    *rest = rest.slice(chunk.num_rows(), rest.num_rows() - chunk.num_rows());
+                    return Ok(Next::Rows(0, chunk));
+                }
+            };
+        }
+    }
+}
+
+impl Table for Scan {
+    type Shared = Execution;
+    type Local = Cursor;
+
+    fn start(&self, columns: &[usize]) -> Execution {
+        let mut projection = (self.mode == Mode::Eval).then(Vec::new);
+        let mut position = |index: usize| match (self.contents.get(index), &mut projection) {
+            (Some(Content::Values { column, .. }), Some(projection)) => {
+                projection.push(*column);
+                projection.len() - 1
+            }
+            (Some(Content::Values { column, .. }), None) => *column,
+            _ => 0,
+        };
+        let targets = columns.iter().map(|&index| (index, position(index))).collect();
+        Execution { targets, projection, run: Mutex::new(None) }
+    }
+
+    fn threads(&self) -> usize {
+        self.threads
+    }
+
+    unsafe fn next(&self, execution: &Execution, cursor: &mut Cursor, targets: &[Target]) -> Result<usize> {
+        let batch = match self.advance(execution, cursor)? {
+            Next::Done => return Ok(0),
+            Next::Rows(output, batch) if batch.num_rows() > 0 => Some((output, batch)),
+            _ => None,
+        };
+        let rows = batch.as_ref().map_or(1, |(_, batch)| batch.num_rows());
+        assert!(rows <= CHUNK_ROWS, "a batch is larger than a chunk");
+        for (&(index, position), &target) in execution.targets.iter().zip(targets) {
+            // SAFETY: each target has the type that `bind` gave its content, and room for a chunk.
+            unsafe {
+                match (self.contents.get(index), &batch) {
+                    (Some(Content::Live | Content::Holds), _) => target.values::<u8>(rows).fill(batch.is_some().into()),
+                    (Some(Content::OutputTag), Some((output, _))) => {
+                        let tag = column_prefix(&self.call.plan()?.query.outputs()[*output].name);
+                        (0..rows).for_each(|row| target.set_string(row, tag.as_bytes()));
+                    }
+                    (Some(Content::Values { output, writer, .. }), Some((of, batch))) if output == of => {
+                        writer.write(batch.column(position), target)?;
+                    }
+                    _ => target.set_null(rows),
+                }
+            }
+        }
+        Ok(rows)
+    }
+}
+
+/// In [`Mode::Outputs`], what the names of a relation's columns start with, and the tag of its rows.
+pub fn column_prefix(relation: &str) -> String {
+    relation.bytes().map(|byte| format!("{byte:02x}")).chain([":".to_owned()]).collect()
+}
+
+/// The columns' names, made distinct as DuckDB does it: `x` and `X` are one name to SQL.
+fn distinct_names(columns: &[Column]) -> Vec<String> {
+    let mut taken = HashSet::from([LIVE.to_owned()]);
+    let distinct = |column: &Column| {
+        let mut names = std::iter::once(column.name.clone()).chain((1..).map(|n| format!("{}_{n}", column.name)));
+        names.find(|name| taken.insert(name.to_lowercase())).expect("the names never end")
+    };
+    columns.iter().map(distinct).collect()
+}

@@ -1,0 +1,141 @@
+//! The SQL that reads a call's inputs. Users' text gets into it only through the quoting here.
+
+use loadshare::{Column, Condition, Input, Scan, Type, Value};
+
+/// The scan's first column: false in a heartbeat, and left out of the result.
+pub const LIVE: &str = "__datalog";
+
+pub fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
+pub fn literal(text: &str) -> String {
+    // DuckDB's parser stops at a NUL.
+    format!("'{}'", text.replace('\'', "''").replace('\0', "' || chr(0) || '"))
+}
+
+/// `text` with each part quoted, if it is a name such as `raw."Flight legs"`.
+pub fn qualified_name(text: &str) -> Option<String> {
+    let (mut rest, mut parts) = (text.trim(), Vec::new());
+    loop {
+        let mut part = String::new();
+        if rest.starts_with('"') {
+            while let Some(quoted) = rest.strip_prefix('"') {
+                if !part.is_empty() {
+                    part.push('"');
+                }
+                let (inside, after) = quoted.split_once('"')?;
+                part.push_str(inside);
+                rest = after;
+            }
+        } else {
+            let end = rest.find(|c: char| !c.is_alphanumeric() && c != '_' && c != '$').unwrap_or(rest.len());
+            part.push_str(&rest[..end]);
+            rest = &rest[end..];
+        }
+        if part.is_empty() {
+            return None;
+        }
+        parts.push(identifier(&part));
+        if rest.is_empty() {
+            return Some(parts.join("."));
+        }
+        rest = rest.strip_prefix('.')?;
+    }
+}
+
+/// The FROM item for a value of `inputs`. DuckDB's `query` refuses all but one SELECT.
+pub fn given_source(text: &str) -> String {
+    qualified_name(text).unwrap_or_else(|| format!("query({})", literal(text)))
+}
+
+/// The parts of the name of an input's own table: `raw.flights` is in the schema `raw`, unless it is quoted.
+pub fn name_parts(input: &Input) -> Vec<&str> {
+    if input.quoted { vec![&input.name] } else { input.name.split('.').collect() }
+}
+
+pub fn own_source(input: &Input) -> String {
+    name_parts(input).into_iter().map(identifier).collect::<Vec<_>>().join(".")
+}
+
+/// A query that shows each source's row type to `__datalog_note` while it is bound, which is when
+/// `struct_extract` evaluates its key.
+pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
+    let note = |(index, source)| {
+        format!(
+            "SELECT struct_extract({{'k': 0}}, __datalog_note({call}, {index}, cast_to_type(NULL, __row))) \
+             FROM {source} __row"
+        )
+    };
+    let probes: Vec<_> = sources.enumerate().map(note).collect();
+    if probes.is_empty() { "SELECT 0".into() } else { probes.join(" UNION ALL ") }
+}
+
+/// The query that runs a call.
+///
+/// `IN` inside a comparison becomes a mark join, which the optimiser neither flips nor reorders, so
+/// the `collectors` finish before the scan starts. They return no row, so the join only passes
+/// chunks on with a mark of false, and the comparison drops the heartbeats.
+pub fn run(call: i64, collectors: &[String]) -> String {
+    let scan = format!("FROM __datalog_scan({call}) WHERE {LIVE}");
+    if collectors.is_empty() { scan } else { format!("{scan} > ({LIVE} IN ({}))", collectors.join(" UNION ALL ")) }
+}
+
+/// A query that hands the rows of the call's `index`-th scan over, and returns none.
+pub fn collector(call: i64, index: usize, scan: &Scan, source: &str, table: &[Column]) -> String {
+    let fields: Vec<_> = scan.columns.iter().enumerate().map(|(i, &c)| format!("c{i}: {}", column(&table[c]))).collect();
+    let row = if fields.is_empty() { "true".into() } else { format!("{{{}}}", fields.join(", ")) };
+    let filter = filter(&scan.alternatives, table).map(|filter| format!(" WHERE {filter}")).unwrap_or_default();
+    format!(
+        "SELECT true FROM {source} __row{filter} \
+         HAVING __datalog_seal({call}, {index}, __datalog_collect({call}, {index}, {row}))"
+    )
+}
+
+fn column(column: &Column) -> String {
+    let cast = if let Type::Other(_) = column.ty { "::VARCHAR" } else { "" };
+    format!("__row.{}{cast}", identifier(&column.name))
+}
+
+/// `None` if every row must be read.
+fn filter(alternatives: &[Vec<Condition>], table: &[Column]) -> Option<String> {
+    // A longer test costs DuckDB more than the rows cost the engine.
+    const MOST_ALTERNATIVES: usize = 64;
+    if alternatives.is_empty() || alternatives.len() > MOST_ALTERNATIVES {
+        return None;
+    }
+    let all = |conditions: &Vec<Condition>| {
+        let tests: Vec<_> = conditions.iter().filter_map(|test| condition(test, table)).collect();
+        (!tests.is_empty()).then(|| tests.join(" AND "))
+    };
+    Some(alternatives.iter().map(all).collect::<Option<Vec<_>>>()?.join(" OR "))
+}
+
+/// `None` where DuckDB might drop a row that the engine would keep.
+fn condition(condition: &Condition, table: &[Column]) -> Option<String> {
+    match condition {
+        Condition::Equal { column: index, value, ty } => {
+            let tested = &table[*index];
+            let constant = match (&tested.ty, ty.widest(), value) {
+                (own, wide, _) if own.widest() != wide => return None,
+                (_, Type::Int64, Value::Int(number)) => number.to_string(),
+                (_, Type::UInt64, Value::Unsigned(number)) => format!("{number}::UBIGINT"),
+                (_, Type::Bool, Value::Int(truth)) => (*truth != 0).to_string(),
+                (_, Type::Date, Value::Int(days @ -1_000_000..=3_000_000)) => format!("DATE '1970-01-01' + ({days})"),
+                (Type::Text, _, Value::Text(text)) => format!("({})::VARCHAR", literal(text)),
+                (Type::Enum(members), _, Value::Text(text)) if members.contains(text) => literal(text),
+                _ => return None,
+            };
+            Some(format!("{} = {constant}", column(tested)))
+        }
+        Condition::Part { columns, part } => {
+            let hashes: Vec<_> = columns.iter().map(|&c| format!("datalog_hash({})", column(&table[c]))).collect();
+            let sum = match hashes.as_slice() {
+                [] => return None,
+                [only] => only.clone(),
+                _ => format!("(({}::HUGEINT) & {})::UBIGINT", hashes.join("::HUGEINT + "), u64::MAX),
+            };
+            Some(format!("{sum} % {}::UBIGINT = {}::UBIGINT", part.count, part.index))
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The statements that store a program's outputs as views or tables.
+
+use loadshare::{Error, Goal, Parsed, Result, Type};
+
+use crate::files;
+use crate::function::{Lines, register_table};
+use crate::host::Connection;
+use crate::macros::Mode;
+use crate::scan::{OUTPUT, column_prefix};
+use crate::sql::{identifier, literal, qualified_name};
+use crate::types::LogicalType;
+
+/// Holds every output between the one evaluation and the tables that are made from it.
+const STAGE: &str = "temp.main.__datalog_stage";
+
+pub struct ViewOptions {
+    pub schema: Option<String>,
+    pub replace: bool,
+    pub tables: bool,
+}
+
+pub fn register(connection: &Connection) -> Result<()> {
+    let mut parameters = files::program_parameters();
+    let first = parameters.len();
+    parameters.extend([Type::Text, Type::Bool, Type::Bool].iter().map(LogicalType::of));
+    register_table(connection, "__datalog_views", &parameters, &[], move |binder| {
+        let flag = |index| binder.argument(index).flag().unwrap_or(false);
+        let options = ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
+        Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options)?))
+    })
+}
+
+pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>> {
+    let outputs = program.goal_names(&Goal::Outputs)?;
+    check_names(program, &outputs)?;
+    // The last newline keeps the text from ending in `.dl`, like a file's name.
+    let text = literal(&format!("{}\n", program.standalone().trim_end()));
+    let schema = options.schema.as_ref().map(|name| qualified_name(name).unwrap_or_else(|| identifier(name)));
+    let create = |output: &str, query: String| {
+        let replace = if options.replace { " OR REPLACE" } else { "" };
+        let kind = if options.tables { "TABLE" } else { "VIEW" };
+        let schema = schema.as_ref().map(|schema| format!("{schema}.")).unwrap_or_default();
+        format!("CREATE{replace} {kind} {schema}{} AS {query};", identifier(output))
+    };
+
+    let mut statements: Vec<_> = schema.iter().map(|schema| format!("CREATE SCHEMA IF NOT EXISTS {schema};")).collect();
+    if options.tables && outputs.len() > 1 {
+        statements.push(format!("CREATE TEMP TABLE {STAGE} AS FROM {}({text});", Mode::Outputs.name()));
+        for output in &outputs {
+            let tag = column_prefix(output);
+            statements.push(create(output, format!(r"SELECT COLUMNS('(?s)^{tag}(.*)') AS '\1' FROM {STAGE} WHERE {OUTPUT} = '{tag}'")));
+        }
+        statements.push(format!("DROP TABLE {STAGE};"));
+    } else {
+        // Databases keep this text, so `datalog_eval` must go on accepting it.
+        let query = |output| format!("SELECT * FROM datalog_eval({text}, relation := {})", literal(output));
+        statements.extend(outputs.iter().map(|output| create(output, query(output))));
+    }
+    Ok(statements)
+}
+
+/// Refuses outputs that would take the place of an input, or of each other.
+fn check_names(program: &Parsed, outputs: &[String]) -> Result<()> {
+    let inputs = program.inputs();
+    for (index, output) in outputs.iter().enumerate() {
+        if inputs.iter().any(|input| input.name.eq_ignore_ascii_case(output)) {
+            return Err(Error::Invalid(format!("the output {output} has the name of an input's table: rename one of them")));
+        }
+        if let Some(other) = outputs[..index].iter().find(|other| other.eq_ignore_ascii_case(output)) {
+            return Err(Error::Invalid(format!("the outputs {other} and {output} are one name to SQL: rename one of them")));
+        }
+    }
+    Ok(())
+}
