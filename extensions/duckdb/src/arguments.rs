@@ -28,7 +28,9 @@ impl Argument {
                 (vector.elements(), entry.offset as usize..(entry.offset + entry.length) as usize)
             };
             Ok(match logical_type.id() {
-                _ if is_null && matches!(logical_type.column_type(), Type::Other(_)) => Self::Scalar(Type::Int32, Value::Null),
+                _ if is_null && matches!(logical_type.column_type(), Type::Other(_)) => {
+                    Self::Scalar(Type::Int32, Value::Null)
+                }
                 ffi::DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => {
                     let fields = logical_type.fields().into_iter().enumerate();
                     let fields = fields.map(|(i, field)| Ok((field.name, Self::read(vector.field(i), row)?)));
@@ -49,7 +51,8 @@ impl Argument {
                     let (elements, rows) = elements();
                     scalars(elements, rows)?.map_or(Self::Unsupported, |(ty, values)| Self::List(ty, values))
                 }
-                _ => scalars(vector, row..row + 1)?.map_or(Self::Unsupported, |(ty, mut one)| Self::Scalar(ty, one.remove(0))),
+                _ => scalars(vector, row..row + 1)?
+                    .map_or(Self::Unsupported, |(ty, mut one)| Self::Scalar(ty, one.remove(0))),
             })
         }
     }
@@ -143,8 +146,12 @@ impl Arguments {
                 let parameters = parameters.fields(name, "{'start': 'AMS'}")?;
                 options.parameters = parameters.into_iter().map(parameter).collect::<Result<_>>()?;
             }
-            ("part", part) => options.part = Some(self::part(part).ok_or_else(|| wrong(name, "[i, k], with 0 <= i < k"))?),
-            ("memory_limit", Argument::Scalar(_, Value::Text(size))) => options.memory_limit = Some(parse_bytes(&size)?),
+            ("part", part) => {
+                options.part = Some(self::part(part).ok_or_else(|| wrong(name, "[i, k], with 0 <= i < k"))?)
+            }
+            ("memory_limit", Argument::Scalar(_, Value::Text(size))) => {
+                options.memory_limit = Some(parse_bytes(&size)?)
+            }
             ("memory_limit", bytes) => {
                 let bytes = bytes.count(name).map_err(|_| wrong(name, "a size such as '200MB'"))?;
                 options.memory_limit = Some(bytes as usize);

@@ -109,7 +109,9 @@ fn sources(inputs: &[Input], arguments: &mut Arguments) -> Result<Vec<Source>> {
         let Some(input) = find(name) else {
             let names: Vec<_> = inputs.iter().map(|input| input.name.as_str()).collect();
             let known = if names.is_empty() { "it has none".into() } else { format!("it reads {}", names.join(", ")) };
-            return Err(Error::Invalid(format!("inputs names '{name}', which is not an input of the program: {known}")));
+            return Err(Error::Invalid(format!(
+                "inputs names '{name}', which is not an input of the program: {known}"
+            )));
         };
         if is_parameter(input) || given.insert(&input.name, sql::given_source(source)).is_some() {
             return Err(Error::Invalid(format!("inputs and params give '{}' more than once", input.name)));

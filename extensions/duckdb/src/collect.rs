@@ -32,7 +32,14 @@ pub fn register(connection: &Connection) -> Result<()> {
         }
         ffi::duckdb_aggregate_function_set_return_type(function.raw, of(&Type::Bool).raw());
         ffi::duckdb_aggregate_function_set_special_handling(function.raw);
-        ffi::duckdb_aggregate_function_set_functions(function.raw, Some(size), Some(init), Some(update), Some(combine), Some(finalize));
+        ffi::duckdb_aggregate_function_set_functions(
+            function.raw,
+            Some(size),
+            Some(init),
+            Some(update),
+            Some(combine),
+            Some(finalize),
+        );
         ffi::duckdb_aggregate_function_set_destructor(function.raw, Some(destroy));
         registered("__datalog_collect", ffi::duckdb_register_aggregate_function(connection.0.raw, function.raw))
     }
@@ -142,7 +149,11 @@ unsafe extern "C" fn init(_: ffi::duckdb_function_info, state: ffi::duckdb_aggre
     unsafe { state.cast::<State>().write(null_mut()) }
 }
 
-unsafe extern "C" fn update(info: ffi::duckdb_function_info, input: ffi::duckdb_data_chunk, states: *mut ffi::duckdb_aggregate_state) {
+unsafe extern "C" fn update(
+    info: ffi::duckdb_function_info,
+    input: ffi::duckdb_data_chunk,
+    states: *mut ffi::duckdb_aggregate_state,
+) {
     // SAFETY: DuckDB flattens the input, whose types are the same in every chunk. The query has no
     // groups, so the first row's state is every row's.
     unsafe {

@@ -27,7 +27,9 @@ pub fn bound_program(binder: &Binder) -> Result<Parsed> {
     match binder.context() {
         Some(context) => parse_argument(argument, &mut HostFiles(context)),
         None => {
-            let paths = |index| binder.argument(index).elements().iter().filter_map(Constant::text).map(PathBuf::from).collect();
+            let paths = |index| {
+                binder.argument(index).elements().iter().filter_map(Constant::text).map(PathBuf::from).collect()
+            };
             let open = binder.argument(1).flag().unwrap_or(false);
             parse_argument(argument, &mut Sandbox { open, directories: paths(2), files: paths(3) })
         }
@@ -44,7 +46,11 @@ pub fn temp_directory(binder: &Binder) -> Option<PathBuf> {
     let setting = match binder.context() {
         // SAFETY: the context is alive, and the value is a new one.
         Some(context) => unsafe {
-            Constant::new(ffi::duckdb_client_context_get_config_option(context.raw, c"temp_directory".as_ptr(), null_mut()))
+            Constant::new(ffi::duckdb_client_context_get_config_option(
+                context.raw,
+                c"temp_directory".as_ptr(),
+                null_mut(),
+            ))
         },
         None => binder.argument(4),
     };
@@ -82,12 +88,14 @@ impl Files for HostFiles {
                 let error = Owned::new(error, ffi::duckdb_destroy_error_data);
                 host_error(text(ffi::duckdb_error_data_message(error.raw)))
             };
-            let system = Owned::new(ffi::duckdb_client_context_get_file_system(self.0.raw), ffi::duckdb_destroy_file_system);
+            let system =
+                Owned::new(ffi::duckdb_client_context_get_file_system(self.0.raw), ffi::duckdb_destroy_file_system);
             let options = Owned::new(ffi::duckdb_create_file_open_options(), ffi::duckdb_destroy_file_open_options);
             ffi::duckdb_file_open_options_set_flag(options.raw, ffi::duckdb_file_flag_DUCKDB_FILE_FLAG_READ, true);
             let mut file = Owned::new(null_mut(), ffi::duckdb_destroy_file_handle);
             let path = c_text(&path.to_string_lossy());
-            if ffi::duckdb_file_system_open(system.raw, path.as_ptr(), options.raw, &mut file.raw) != ffi::DuckDBSuccess {
+            if ffi::duckdb_file_system_open(system.raw, path.as_ptr(), options.raw, &mut file.raw) != ffi::DuckDBSuccess
+            {
                 return Err(failure(ffi::duckdb_file_system_error_data(system.raw)));
             }
             read_all(|buffer| {
@@ -122,7 +130,10 @@ fn resolved(path: &Path) -> Option<PathBuf> {
 impl Files for Sandbox {
     fn read(&mut self, path: &Path) -> io::Result<Vec<u8>> {
         if !self.open && !self.allows(path) {
-            return Err(io::Error::new(ErrorKind::PermissionDenied, "file system operations are disabled by configuration"));
+            return Err(io::Error::new(
+                ErrorKind::PermissionDenied,
+                "file system operations are disabled by configuration",
+            ));
         }
         let mut file = std::fs::File::open(path)?;
         read_all(|buffer| file.read(buffer))

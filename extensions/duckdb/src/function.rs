@@ -64,7 +64,11 @@ pub fn register_scalar(
     effects: Effects,
     work: Scalar,
 ) -> Result<()> {
-    unsafe extern "C" fn call(info: ffi::duckdb_function_info, input: ffi::duckdb_data_chunk, output: ffi::duckdb_vector) {
+    unsafe extern "C" fn call(
+        info: ffi::duckdb_function_info,
+        input: ffi::duckdb_data_chunk,
+        output: ffi::duckdb_vector,
+    ) {
         // SAFETY: the extra info is the `Scalar` set below, and DuckDB flattens the input.
         unsafe {
             guard(info, ffi::duckdb_scalar_function_set_error, || {
@@ -156,7 +160,11 @@ pub fn register_table<T: Table>(
         ffi::duckdb_table_function_set_name(function.raw, c_text(name).as_ptr());
         parameters.iter().for_each(|ty| ffi::duckdb_table_function_add_parameter(function.raw, ty.raw()));
         for name in named {
-            ffi::duckdb_table_function_add_named_parameter(function.raw, c_text(name).as_ptr(), LogicalType::any().raw());
+            ffi::duckdb_table_function_add_named_parameter(
+                function.raw,
+                c_text(name).as_ptr(),
+                LogicalType::any().raw(),
+            );
         }
         let bind: Bind<T> = Box::new(bind);
         ffi::duckdb_table_function_set_extra_info(function.raw, into_host(bind), Some(drop_boxed::<Bind<T>>));

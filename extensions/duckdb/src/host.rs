@@ -158,7 +158,9 @@ impl Constant {
     pub fn elements(&self) -> Vec<Constant> {
         let Some(list) = self.present() else { return Vec::new() };
         // SAFETY: the list is alive, and each child is a new value.
-        unsafe { (0..ffi::duckdb_get_list_size(list)).map(|i| Self::new(ffi::duckdb_get_list_child(list, i))).collect() }
+        unsafe {
+            (0..ffi::duckdb_get_list_size(list)).map(|i| Self::new(ffi::duckdb_get_list_child(list, i))).collect()
+        }
     }
 }
 

@@ -34,7 +34,9 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
     let load = |path: PathBuf| connection.run(&format!("LOAD {}", literal(&path.to_string_lossy()))).is_ok();
     let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all() };
     let setup: Vec<_> = missing.iter().map(|missing| missing.statement(CREATE_TEMP)).collect();
-    register_table(&connection, "datalog_setup", &[], &[], move |binder| Ok(Lines::bind(binder, "sql", setup.clone())))?;
+    register_table(&connection, "datalog_setup", &[], &[], move |binder| {
+        Ok(Lines::bind(binder, "sql", setup.clone()))
+    })?;
     if missing.is_empty() { Ok(()) } else { install_without_system_macros(&connection, &missing) }
 }
 

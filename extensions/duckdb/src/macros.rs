@@ -42,7 +42,8 @@ impl Macro {
     pub fn all() -> Vec<Macro> {
         let lines = include_str!("../../../sql/extension/call.sql").lines().filter(|line| !line.starts_with("--"));
         let call = lines.map(str::trim).collect::<Vec<_>>().join(" ").replace("$program", PROGRAM_ARGUMENTS);
-        let call = |mode: Mode| Macro { name: mode.name(), options: CALL_OPTIONS, body: call.replace("$mode", mode.name()) };
+        let call =
+            |mode: Mode| Macro { name: mode.name(), options: CALL_OPTIONS, body: call.replace("$mode", mode.name()) };
         let views = Macro {
             name: "datalog_create_views_sql",
             options: VIEW_OPTIONS,

@@ -189,7 +189,11 @@ impl Builder {
     /// # Safety
     ///
     /// The valid rows of `strings` must be alive.
-    unsafe fn append_strings(&mut self, strings: &[ffi::duckdb_string_t], is_valid: impl Fn(usize) -> bool) -> Result<()> {
+    unsafe fn append_strings(
+        &mut self,
+        strings: &[ffi::duckdb_string_t],
+        is_valid: impl Fn(usize) -> bool,
+    ) -> Result<()> {
         for (row, string) in strings.iter().enumerate() {
             if is_valid(row) {
                 // SAFETY: the length, which both forms start with, tells which form it is.
@@ -198,7 +202,9 @@ impl Builder {
                     if length <= INLINE_BYTES {
                         // A copy of a fixed size is two moves, where one of `length` bytes is a call.
                         let end = self.heap.len() + length;
-                        self.heap.extend_from_slice(&*(&raw const string.value.inlined.inlined).cast::<[u8; INLINE_BYTES]>());
+                        self.heap.extend_from_slice(
+                            &*(&raw const string.value.inlined.inlined).cast::<[u8; INLINE_BYTES]>(),
+                        );
                         self.heap.truncate(end);
                     } else {
                         self.heap.extend_from_slice(slice::from_raw_parts(string.value.pointer.ptr.cast(), length));

@@ -38,7 +38,11 @@ enum Content {
     /// True, for a relation without columns, since SQL has no such rows.
     Holds,
     /// A column of one output. It is NULL in the rows of the others.
-    Values { output: usize, column: usize, writer: Writer },
+    Values {
+        output: usize,
+        column: usize,
+        writer: Writer,
+    },
 }
 
 struct Scan {
@@ -60,7 +64,7 @@ struct Execution {
 enum Cursor {
     #[default]
     Unstarted,
-    Reading(Reader),
+    Reading(Box<Reader>),
     /// The rows left of an explanation or a profile.
     Reporting(RecordBatch),
 }
@@ -109,12 +113,12 @@ impl Scan {
                     let plan = self.call.plan()?;
                     Cursor::Reporting(plan.query.explain(plan.claim()?)?)
                 }
-                Cursor::Unstarted if self.mode == Mode::Profile => {
-                    Cursor::Reading(self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new()))))?)
-                }
-                Cursor::Unstarted => {
-                    Cursor::Reading(self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, execution.projection.clone())))?)
-                }
+                Cursor::Unstarted if self.mode == Mode::Profile => Cursor::Reading(
+                    self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new())).into()))?,
+                ),
+                Cursor::Unstarted => Cursor::Reading(
+                    self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, execution.projection.clone()).into()))?,
+                ),
                 Cursor::Reading(reader) if self.mode == Mode::Profile => {
                     let start = Instant::now();
                     while !matches!(reader.next(HEARTBEAT)?, Next::Done) {

@@ -83,7 +83,8 @@ pub fn run(call: i64, collectors: &[String]) -> String {
 
 /// A query that hands the rows of the call's `index`-th scan over, and returns none.
 pub fn collector(call: i64, index: usize, scan: &Scan, source: &str, table: &[Column]) -> String {
-    let fields: Vec<_> = scan.columns.iter().enumerate().map(|(i, &c)| format!("c{i}: {}", column(&table[c]))).collect();
+    let fields: Vec<_> =
+        scan.columns.iter().enumerate().map(|(i, &c)| format!("c{i}: {}", column(&table[c]))).collect();
     let row = if fields.is_empty() { "true".into() } else { format!("{{{}}}", fields.join(", ")) };
     let filter = filter(&scan.alternatives, table).map(|filter| format!(" WHERE {filter}")).unwrap_or_default();
     format!(

@@ -101,7 +101,9 @@ impl LogicalType {
     pub fn of(ty: &Type) -> Self {
         match returned_as(ty) {
             // SAFETY: the new type is ours.
-            Type::Decimal { precision, scale } => unsafe { Self::own(ffi::duckdb_create_decimal_type(precision, scale)) },
+            Type::Decimal { precision, scale } => unsafe {
+                Self::own(ffi::duckdb_create_decimal_type(precision, scale))
+            },
             Type::Enum(members) => {
                 let members: Vec<_> = members.iter().map(|member| c_text(member)).collect();
                 let mut pointers: Vec<*const c_char> = members.iter().map(|member| member.as_ptr()).collect();

@@ -111,17 +111,22 @@ unsafe fn register(input: &ffi::duckdb_v2_extension_input) -> Result<()> {
     // SAFETY: the caller's promise. Each handle is new or borrowed from a live one, and DuckDB copies what it is given.
     unsafe {
         let factory = get!(duckdb_v2_context_get_factory(input.context))?;
-        let of = |id| get!(duckdb_v2_factory_create_type_from_id(factory, id, null(), null(), 0)).map(|ty| Owned(ty, ffi::duckdb_v2_logical_type_destroy));
+        let of = |id| {
+            get!(duckdb_v2_factory_create_type_from_id(factory, id, null(), null(), 0))
+                .map(|ty| Owned(ty, ffi::duckdb_v2_logical_type_destroy))
+        };
         let any = of(Id::DUCKDB_V2_LOGICAL_TYPE_ID_ANY)?;
         let text = of(Id::DUCKDB_V2_LOGICAL_TYPE_ID_VARCHAR)?;
         let flag = of(Id::DUCKDB_V2_LOGICAL_TYPE_ID_BOOLEAN)?;
         let add = |signature, name: &str, ty, default| {
             call!(duckdb_v2_function_signature_add_parameter(signature, &view(name), ty, default, STANDARD))
         };
-        let null_of = |ty| get!(duckdb_v2_value_create_null(factory, ty)).map(|null| Owned(null, ffi::duckdb_v2_value_destroy));
+        let null_of =
+            |ty| get!(duckdb_v2_value_create_null(factory, ty)).map(|null| Owned(null, ffi::duckdb_v2_value_destroy));
 
         for Macro { name, options, body } in Macro::all() {
-            let function = Owned(get!(duckdb_v2_macro_function_create(factory, TABLE))?, ffi::duckdb_v2_macro_function_destroy);
+            let function =
+                Owned(get!(duckdb_v2_macro_function_create(factory, TABLE))?, ffi::duckdb_v2_macro_function_destroy);
             call!(duckdb_v2_macro_function_set_name(function.0, &view(name)))?;
             call!(duckdb_v2_macro_function_set_body(function.0, &view(&body)))?;
             let signature = get!(duckdb_v2_macro_function_get_signature(function.0))?;
@@ -155,15 +160,23 @@ unsafe extern "C" fn create_views(
     unsafe {
         guard(slot, || {
             let argument = |index| -> Result<_> {
-                let value = Owned(get!(duckdb_v2_function_bind_get_arg_value(info, index))?, ffi::duckdb_v2_value_destroy);
+                let value =
+                    Owned(get!(duckdb_v2_function_bind_get_arg_value(info, index))?, ffi::duckdb_v2_value_destroy);
                 let is_null: bool = get!(duckdb_v2_value_is_null(value.0))?;
                 Ok((!is_null).then_some(value))
             };
-            let text = |index| argument(index)?.map(|value| get!(duckdb_v2_value_get_varchar(value.0)).map(|text| copy(text))).transpose();
+            let text = |index| {
+                argument(index)?
+                    .map(|value| get!(duckdb_v2_value_get_varchar(value.0)).map(|text| copy(text)))
+                    .transpose()
+            };
             let flag = |index| argument(index)?.map_or(Ok(false), |value| get!(duckdb_v2_value_get_bool(value.0)));
             let program = parse_argument(text(0)?, &mut HostFiles(get!(duckdb_v2_context_get_file_system(context))?))?;
             let options = ViewOptions { schema: text(1)?, replace: flag(2)?, tables: flag(3)? };
-            call!(duckdb_v2_pragma_function_query_set_query(expansion, &view(&statements(&program, &options)?.join("\n"))))
+            call!(duckdb_v2_pragma_function_query_set_query(
+                expansion,
+                &view(&statements(&program, &options)?.join("\n"))
+            ))
         });
     }
 }
@@ -178,8 +191,10 @@ impl Files for HostFiles {
         unsafe {
             let options = get!(duckdb_v2_file_open_options_create(self.0)).map_err(failure)?;
             let options = Owned(options, ffi::duckdb_v2_file_open_options_destroy);
-            call!(duckdb_v2_file_open_options_set_flag(options.0, ffi::DUCKDB_V2_FILE_FLAG::DUCKDB_V2_FILE_FLAG_READ)).map_err(failure)?;
-            let file = get!(duckdb_v2_file_system_open(self.0, &view(&path.to_string_lossy()), options.0)).map_err(failure)?;
+            call!(duckdb_v2_file_open_options_set_flag(options.0, ffi::DUCKDB_V2_FILE_FLAG::DUCKDB_V2_FILE_FLAG_READ))
+                .map_err(failure)?;
+            let file =
+                get!(duckdb_v2_file_system_open(self.0, &view(&path.to_string_lossy()), options.0)).map_err(failure)?;
             let file = Owned(file, ffi::duckdb_v2_file_destroy);
             read_all(|buffer| {
                 let count = get!(duckdb_v2_file_read(file.0, buffer.as_mut_ptr().cast(), buffer.len() as u64));

@@ -25,7 +25,8 @@ pub fn register(connection: &Connection) -> Result<()> {
     parameters.extend([Type::Text, Type::Bool, Type::Bool].iter().map(LogicalType::of));
     register_table(connection, "__datalog_views", &parameters, &[], move |binder| {
         let flag = |index| binder.argument(index).flag().unwrap_or(false);
-        let options = ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
+        let options =
+            ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
         Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options)?))
     })
 }
@@ -48,7 +49,10 @@ pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>
         statements.push(format!("CREATE TEMP TABLE {STAGE} AS FROM {}({text});", Mode::Outputs.name()));
         for output in &outputs {
             let tag = column_prefix(output);
-            statements.push(create(output, format!(r"SELECT COLUMNS('(?s)^{tag}(.*)') AS '\1' FROM {STAGE} WHERE {OUTPUT} = '{tag}'")));
+            statements.push(create(
+                output,
+                format!(r"SELECT COLUMNS('(?s)^{tag}(.*)') AS '\1' FROM {STAGE} WHERE {OUTPUT} = '{tag}'"),
+            ));
         }
         statements.push(format!("DROP TABLE {STAGE};"));
     } else {
@@ -64,10 +68,14 @@ fn check_names(program: &Parsed, outputs: &[String]) -> Result<()> {
     let inputs = program.inputs();
     for (index, output) in outputs.iter().enumerate() {
         if inputs.iter().any(|input| input.name.eq_ignore_ascii_case(output)) {
-            return Err(Error::Invalid(format!("the output {output} has the name of an input's table: rename one of them")));
+            return Err(Error::Invalid(format!(
+                "the output {output} has the name of an input's table: rename one of them"
+            )));
         }
         if let Some(other) = outputs[..index].iter().find(|other| other.eq_ignore_ascii_case(output)) {
-            return Err(Error::Invalid(format!("the outputs {other} and {output} are one name to SQL: rename one of them")));
+            return Err(Error::Invalid(format!(
+                "the outputs {other} and {output} are one name to SQL: rename one of them"
+            )));
         }
     }
     Ok(())

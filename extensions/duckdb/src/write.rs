@@ -46,7 +46,9 @@ impl Target {
     /// The vector must be a VARCHAR or a BLOB with that row, and a VARCHAR's bytes must be UTF-8.
     pub unsafe fn set_string(self, row: usize, bytes: &[u8]) {
         // SAFETY: the caller's promise. DuckDB copies the bytes.
-        unsafe { ffi::duckdb_vector_assign_string_element_len(self.0, row as u64, bytes.as_ptr().cast(), bytes.len() as u64) }
+        unsafe {
+            ffi::duckdb_vector_assign_string_element_len(self.0, row as u64, bytes.as_ptr().cast(), bytes.len() as u64)
+        }
     }
 
     fn set_validity(self, rows: usize, words: impl Iterator<Item = u64>) {
@@ -81,7 +83,9 @@ impl Target {
                 let (start, length) = (pair[0] as usize, (pair[1] - pair[0]) as usize);
                 let head = leading_bytes(&bytes[start..]);
                 let body = match heap {
-                    Some(heap) if length > INLINE_BYTES => u128::from(head as u32) | ((heap + start - first) as u128) << 32,
+                    Some(heap) if length > INLINE_BYTES => {
+                        u128::from(head as u32) | ((heap + start - first) as u128) << 32
+                    }
                     _ => head & ((1 << (8 * length)) - 1),
                 };
                 [length as u64 | (body as u64) << 32, (body >> 32) as u64]
@@ -125,15 +129,20 @@ impl Writer {
     pub unsafe fn write(&self, array: &ArrayRef, target: Target) -> Result<()> {
         assert!(array.len() <= CHUNK_ROWS, "a batch is larger than a chunk");
         if *array.data_type() != self.data_type {
-            let converted = cast_with_options(array, &self.data_type, &CastOptions { safe: false, ..Default::default() })?;
+            let converted =
+                cast_with_options(array, &self.data_type, &CastOptions { safe: false, ..Default::default() })?;
             // SAFETY: the caller's promise.
             return unsafe { self.write(&converted, target) };
         }
         // SAFETY: each arm writes what DuckDB stores for its type, for no more rows than a chunk has.
         unsafe {
             match &self.ty {
-                Type::Text => target.set_strings(array.as_string::<i32>().value_offsets(), array.as_string::<i32>().values()),
-                Type::Blob => target.set_strings(array.as_binary::<i32>().value_offsets(), array.as_binary::<i32>().values()),
+                Type::Text => {
+                    target.set_strings(array.as_string::<i32>().value_offsets(), array.as_string::<i32>().values())
+                }
+                Type::Blob => {
+                    target.set_strings(array.as_binary::<i32>().value_offsets(), array.as_binary::<i32>().values())
+                }
                 Type::Enum(members) => {
                     let width = enum_width(members.len());
                     let slots = target.values::<u8>(array.len() * width).chunks_exact_mut(width);
@@ -143,15 +152,20 @@ impl Writer {
                 }
                 Type::Bool => target.fill(array.as_boolean().values().iter()),
                 Type::HugeInt | Type::UHugeInt => {
-                    target.fill(array.as_primitive::<Decimal256Type>().values().iter().map(|value| huge(value.as_i128())));
+                    target.fill(
+                        array.as_primitive::<Decimal256Type>().values().iter().map(|value| huge(value.as_i128())),
+                    );
                 }
                 Type::Uuid => {
                     let (values, _) = array.as_fixed_size_binary().value_data().as_chunks();
-                    target.fill(values[..array.len()].iter().map(|&bytes| huge(i128::from_be_bytes(bytes) ^ i128::MIN)));
+                    target
+                        .fill(values[..array.len()].iter().map(|&bytes| huge(i128::from_be_bytes(bytes) ^ i128::MIN)));
                 }
                 Type::Decimal { precision, .. } => {
                     let decimals = array.as_primitive::<Decimal128Type>();
-                    decimals.validate_decimal_precision(*precision).map_err(|error| Error::Evaluation(error.to_string()))?;
+                    decimals
+                        .validate_decimal_precision(*precision)
+                        .map_err(|error| Error::Evaluation(error.to_string()))?;
                     let values = decimals.values().iter();
                     match decimal_width(*precision) {
                         2 => target.fill(values.map(|&value| value as i16)),
@@ -160,9 +174,15 @@ impl Writer {
                         _ => target.fill(values.map(|&value| huge(value))),
                     }
                 }
-                Type::Interval => target.fill(array.as_primitive::<IntervalMonthDayNanoType>().values().iter().map(|value| {
-                    ffi::duckdb_interval { months: value.months, days: value.days, micros: value.nanoseconds / 1000 }
-                })),
+                Type::Interval => {
+                    target.fill(array.as_primitive::<IntervalMonthDayNanoType>().values().iter().map(|value| {
+                        ffi::duckdb_interval {
+                            months: value.months,
+                            days: value.days,
+                            micros: value.nanoseconds / 1000,
+                        }
+                    }))
+                }
                 _ => {
                     let width = self.data_type.primitive_width().expect("the other types have a fixed width");
                     let (data, size) = (array.to_data(), array.len() * width);
@@ -177,7 +197,10 @@ impl Writer {
     }
 
     fn code(&self, member: &str) -> Result<u32> {
-        self.codes.get(member).copied().ok_or_else(|| Error::Evaluation(format!("'{member}' is not in its column's ENUM")))
+        self.codes
+            .get(member)
+            .copied()
+            .ok_or_else(|| Error::Evaluation(format!("'{member}' is not in its column's ENUM")))
     }
 }
 

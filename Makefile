@@ -1,0 +1,71 @@
+# `make` builds everything into build/. The other targets set up what they need by themselves.
+
+PYTHON ?= python3
+VENV ?= .venv
+# The older releases of DuckDB that tests/duckdb also runs in. requirements-dev.txt has the newest.
+OLDER_DUCKDB := 1.4.5 1.5.6
+
+# A Rust that rustup has just installed is not on the PATH yet.
+export PATH := $(PATH):$(HOME)/.cargo/bin
+
+RELEASE = $(shell cargo metadata --format-version 1 --no-deps | sed 's/.*"target_directory":"\([^"]*\)".*/\1/')/release
+SHARED := $(if $(filter Darwin,$(shell uname -s)),dylib,so)
+OLDER_DUCKDB_DIRECTORIES := $(OLDER_DUCKDB:%=$(VENV)/duckdb-%)
+
+PACKAGE_DUCKDB = extensions/duckdb/package.sh "$(RELEASE)/libdatalog_duckdb.$(SHARED)" build
+# A rename leaves the old file whole for a process that is using it.
+publish = cp "$(RELEASE)/$(1)" build/$(2).new && mv -f build/$(2).new build/$(2)
+
+.PHONY: all duckdb demo test test-rust test-hosts lint bench venv rust clean
+
+all: rust
+	cargo build --release --workspace
+	$(PACKAGE_DUCKDB)
+	$(call publish,libdatalog_sqlite.$(SHARED),datalog.so)
+	$(call publish,loadshare,loadshare)
+
+duckdb: rust
+	cargo build --release -p loadshare-duckdb
+	$(PACKAGE_DUCKDB)
+
+demo: duckdb venv
+	$(VENV)/bin/python sql/run.py sql/demo.sql
+
+test: test-rust test-hosts
+
+test-rust: rust
+	cargo test --release --workspace
+
+test-hosts: all venv $(OLDER_DUCKDB_DIRECTORIES)
+	$(VENV)/bin/python -m pytest tests
+	for older in $(OLDER_DUCKDB_DIRECTORIES); do \
+		PYTHONPATH="$$(cd $$older && pwd)" $(VENV)/bin/python -m pytest tests/duckdb || exit 1; \
+	done
+
+lint: rust venv
+	cargo fmt --all --check
+	cargo clippy --release --workspace --all-targets -- -D warnings
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy .
+
+bench: all venv
+	$(VENV)/bin/python benches/run.py
+
+rust:
+	@.ci/install-rust
+
+venv: $(VENV)/installed
+
+$(VENV)/installed: requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet --requirement requirements-dev.txt
+	touch $@
+
+$(VENV)/duckdb-%: | $(VENV)/installed
+	rm -rf $@.new
+	$(VENV)/bin/python -m pip install --quiet --no-deps --target $@.new duckdb==$*
+	mv $@.new $@
+
+clean:
+	rm -rf build $(VENV)
