@@ -1,4 +1,26 @@
 //! Rewrites that keep the goals' rows and cut the work.
+//!
+//! They run in this order: [`equalities`] and [`copies`] bring constants next to the relations they
+//! select from; [`demand`] restricts each stratum to what its readers ask for; [`projection`] drops
+//! the columns that nothing reads; and [`linearize`] takes the non-linear closures that are left.
+
+mod closure;
+mod copies;
+mod demand;
+mod edit;
+mod equalities;
+mod explain;
+mod graham;
+mod graph;
+mod linearize;
+mod magic;
+mod projection;
+mod reversal;
+mod selection;
+mod sideways;
+
+pub use explain::{describe, rule_goal_dot};
+pub use graham::is_acyclic;
 
 use crate::ir::{Program, RelationId};
 
@@ -11,26 +33,21 @@ pub struct Rewrites {
     pub linearize: bool,
 }
 
-/// Relations keep their ids and the goals keep their rows. New relations are appended.
+/// Relations keep their ids and the goals keep their rows. New relations are appended, and those
+/// that the goals do not need lose their rules.
 pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> Program {
-    let _ = (goals, rewrites);
-    program.clone()
-}
-
-/// Lines for `datalog_explain` on a relation of the rewritten program: its binding pattern, and
-/// for each of its rules whether it has monotone flow.
-pub fn describe(rewritten: &Program, relation: RelationId) -> Vec<String> {
-    let _ = (rewritten, relation);
-    Vec::new()
-}
-
-/// The rule/goal graph in Graphviz's language.
-pub fn rule_goal_dot(program: &Program, goals: &[RelationId]) -> String {
-    todo!("{program:?} {goals:?}")
-}
-
-/// Whether Graham reduction removes every edge of a hypergraph, given as each edge's vertices.
-pub fn is_acyclic(edges: &[Vec<usize>]) -> bool {
-    let _ = edges;
-    true
+    let written = program.relations.len();
+    let mut program = program.clone();
+    edit::prune(&mut program, goals);
+    if rewrites.demand {
+        equalities::substitute(&mut program, goals);
+        copies::inline(&mut program, goals, 0);
+        demand::restrict(&mut program, goals);
+        projection::project(&mut program, goals, written);
+    }
+    if rewrites.linearize {
+        linearize::linearize(&mut program, goals);
+    }
+    copies::inline(&mut program, goals, written);
+    program
 }

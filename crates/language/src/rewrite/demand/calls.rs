@@ -1,0 +1,175 @@
+//! Finds the atoms that read a stratum from outside it, and what binds each.
+
+use std::cell::LazyCell;
+
+use super::Draft;
+use crate::ir::{Atom, Literal, RelationId, Rule, Source};
+use crate::rewrite::edit::{self, Nature};
+use crate::rewrite::magic::is_open;
+use crate::rewrite::sideways::{Binding, Flow, Role, Size};
+
+/// An atom that reads the stratum. Places are those of [`edit::literals`].
+pub struct Call {
+    pub rule: usize,
+    pub place: usize,
+    pub atom: Atom,
+    pub binding: Binding,
+    /// Whether its support depends on the stratum.
+    pub is_looped: bool,
+    /// Whether it is a subgoal, and not negated or inside an aggregate.
+    is_subgoal: bool,
+}
+
+/// How a relation depends on the stratum.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Dependence {
+    None,
+    /// Demand that comes from it makes a cycle, but a harmless one.
+    Monotone,
+    /// It needs the stratum complete, so no demand for the stratum can come from it.
+    Strict,
+}
+
+/// Every call of the stratum, unless one has no binding.
+pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
+    let is_call = |atom: &Atom| stratum.binary_search(&atom.relation).is_ok();
+    let dependences = LazyCell::new(|| dependences(draft, stratum));
+    let dependence = |atom: &Atom| match draft.program.relations[atom.relation].source {
+        Source::Rules => dependences[atom.relation],
+        _ => Dependence::None,
+    };
+    // A relation that the stratum is made from tends to list all its values, as `node` does.
+    let mut own: Vec<RelationId> = draft.rules_of(stratum).flat_map(edit::subgoals).map(|atom| atom.relation).collect();
+    own.sort_unstable();
+    let role = |atom: &Atom| {
+        let is_foreign = !is_call(atom) && own.binary_search(&atom.relation).is_err();
+        Role { is_call: is_call(atom), small: draft.nodes[atom.relation].size.filter(|_| is_foreign), selects: true }
+    };
+
+    let calls_in = |index: usize, rule: &Rule, most: Dependence| {
+        let literals = edit::literals(rule);
+        let mut calls = Vec::new();
+        for (depth, (scope, first)) in scopes(rule).into_iter().enumerate() {
+            let flow = LazyCell::new(|| Flow::new(&literals, &scope, role, |atom| dependence(atom) <= most));
+            for &place in &scope[first..] {
+                let (Literal::Atom(atom) | Literal::Negation(atom)) = literals[place] else { continue };
+                if !is_call(atom) {
+                    continue;
+                }
+                let open = |column| is_open(draft.program, atom.relation, column);
+                let mut binding = flow.binding(place, atom, open, |atom| dependence(atom) == Dependence::None);
+                let depends = |&place: &usize| {
+                    matches!(literals[place], Literal::Atom(atom) if dependence(atom) != Dependence::None)
+                };
+                let is_looped = binding.support.iter().any(depends);
+                // Such a guess is only worth its cost for a recursion that stays a stratum of its own.
+                if binding.size == Size::Unknown && (is_looped || !draft.nodes[atom.relation].is_deep) {
+                    binding = Binding { dynamic: Vec::new(), size: Size::Few, support: Vec::new(), ..binding };
+                }
+                if binding.columns().is_empty() {
+                    return None;
+                }
+                let is_subgoal = depth == 0 && matches!(literals[place], Literal::Atom(_));
+                calls.push(Call { rule: index, place, atom: atom.clone(), binding, is_looped, is_subgoal });
+            }
+        }
+        Some(calls)
+    };
+
+    let mut readers: Vec<usize> =
+        stratum.iter().flat_map(|&relation| &draft.nodes[relation].readers).map(|&(rule, _)| rule).collect();
+    readers.sort_unstable();
+    readers.dedup();
+    let mut calls = Vec::new();
+    for index in readers {
+        let Some(rule) = draft.rules[index].as_ref().filter(|rule| !is_call(&rule.head)) else { continue };
+        if draft.nodes[rule.head.relation].nature == Nature::Ordered {
+            return None;
+        }
+        // A view without recursion is cheaper to compute whole than to draw into its reader's cycle.
+        let looped = || draft.nodes[stratum[0]].is_deep.then(|| calls_in(index, rule, Dependence::Monotone))?;
+        calls.extend(calls_in(index, rule, Dependence::None).or_else(looped)?);
+    }
+    Some(calls)
+}
+
+/// The conjunctions of a rule: its body first, then each aggregate's body after the literals around
+/// it. Each comes with the index at which its own literals start.
+fn scopes(rule: &Rule) -> Vec<(Vec<usize>, usize)> {
+    let literals = edit::literals(rule);
+    let extend = |mut scope: Vec<usize>, body: &[Literal], mut place: usize| {
+        let first = scope.len();
+        for literal in body {
+            scope.push(place);
+            literal.walk(&mut |_| place += 1);
+        }
+        (scope, first)
+    };
+    let mut scopes = vec![extend(Vec::new(), &rule.body, 0)];
+    let mut next = 0;
+    while let Some((scope, first)) = scopes.get(next).cloned() {
+        next += 1;
+        for &place in &scope[first..] {
+            if let Literal::Aggregate(aggregate) = literals[place] {
+                scopes.push(extend(scope.clone(), &aggregate.body, place + 1));
+            }
+        }
+    }
+    scopes
+}
+
+fn dependences(draft: &Draft, stratum: &[RelationId]) -> Vec<Dependence> {
+    let mut found = vec![Dependence::None; draft.nodes.len()];
+    let mut open: Vec<(RelationId, bool)> = stratum.iter().map(|&relation| (relation, true)).collect();
+    while let Some((relation, is_monotone)) = open.pop() {
+        let node = &draft.nodes[relation];
+        let is_monotone = is_monotone && node.nature == Nature::Monotone;
+        let dependence = if is_monotone { Dependence::Monotone } else { Dependence::Strict };
+        if found[relation] < dependence {
+            found[relation] = dependence;
+            for &(rule, is_subgoal) in &node.readers {
+                open.extend(draft.rules[rule].as_ref().map(|rule| (rule.head.relation, is_monotone && is_subgoal)));
+            }
+        }
+    }
+    found
+}
+
+impl Call {
+    fn reader<'a>(&self, draft: &'a Draft) -> &'a Rule {
+        draft.rules[self.rule].as_ref().expect("a stratum's readers outlast it")
+    }
+
+    pub fn size_of(&self, column: usize) -> Size {
+        if self.binding.constants.contains(&column) { Size::Few } else { self.binding.size }
+    }
+
+    pub fn may_ask_for_all(&self) -> bool {
+        self.binding.constants.is_empty() && self.binding.size == Size::Unknown
+    }
+
+    /// The rule that puts the values which the call has in `columns` into `demand`.
+    pub fn demand_rule(&self, draft: &Draft, demand: RelationId, columns: &[usize]) -> Rule {
+        let reader = self.reader(draft);
+        let literals = edit::literals(reader);
+        let head = edit::pick(demand, &self.atom, columns);
+        let support = self.binding.support.iter().filter(|_| head.variables().next().is_some());
+        let body = support.map(|&place| literals[place].clone()).collect();
+        Rule { head, body, variables: reader.variables.clone(), deletes: false, origin: reader.origin.clone() }
+    }
+
+    /// Whether the support does nothing in the rule but select on the call's `columns`.
+    pub fn only_selects(&self, draft: &Draft, columns: &[usize]) -> bool {
+        let selected = edit::pick(self.atom.relation, &self.atom, columns);
+        if selected.variables().next().is_none() {
+            return true;
+        }
+        let reader = self.reader(draft);
+        let literals = edit::literals(reader);
+        let mut everywhere = edit::occurrences(reader, literals.iter().copied());
+        reader.head.variables().for_each(|variable| everywhere[variable] += 1);
+        let mut selecting = edit::occurrences(reader, self.binding.support.iter().map(|&place| literals[place]));
+        selected.variables().for_each(|variable| selecting[variable] += 1);
+        self.is_subgoal && selecting.iter().zip(everywhere).all(|(&inside, all)| inside == 0 || inside == all)
+    }
+}

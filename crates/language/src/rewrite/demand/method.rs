@@ -1,0 +1,148 @@
+//! Picks the cheapest way to serve a request: selection, then reversal, then magic sets.
+
+use super::{Draft, Request};
+use crate::ir::{Program, RelationId, Rule, Term, Value};
+use crate::rewrite::edit::{self, Nature};
+use crate::rewrite::magic::{self, Adorned};
+use crate::rewrite::sideways::Size;
+use crate::rewrite::{closure, linearize, reversal, selection};
+
+/// A restricted copy, but for the rules that fill its demand from the calls.
+pub struct Restriction {
+    pub adorned: Adorned,
+    pub rules: Vec<Rule>,
+    /// The columns of the calls that go into the demand relation.
+    pub guarded: Vec<usize>,
+    /// The columns in which the copy holds just what each call asks for.
+    pub settled: Vec<usize>,
+    pub size: Size,
+}
+
+/// `rules` are the stratum's.
+pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], request: &Request) -> Option<Restriction> {
+    let bound = request.calls[0].binding.columns();
+    let nature = draft.nodes[request.relation].nature;
+    let size = request.size_of(&bound);
+    let mut persistent = Vec::new();
+    if stratum.len() == 1 {
+        persistent = persistent_among(rules, &bound);
+        if persistent == bound {
+            return select(draft, rules, request, &bound);
+        }
+        if nature == Nature::Monotone {
+            if let Some((turned, columns)) = turn(draft.program, rules, request, &bound)
+                && request.weight(&columns) > request.weight(&persistent)
+            {
+                return select(draft, &turned, request, &columns);
+            }
+            // Reversal searches once for each start, and may find far more nodes than answers.
+            let is_one_search = request.is_absorbed(draft, &bound);
+            if (size == Size::Few || is_one_search) && reversal::applies(rules, &bound) {
+                return Some(reverse(draft, rules, request, &bound));
+            }
+        }
+        if 2 * request.weight(&persistent) >= request.weight(&bound) {
+            return select(draft, rules, request, &persistent);
+        }
+    }
+    let adorned = Adorned::add(draft.program, request.relation, &bound, &request.constant_columns(&bound));
+    let least = bound.iter().map(|&column| request.size_of(&[column])).min()?;
+    match magic::restrict(draft.program, rules, nature, &adorned, least) {
+        Some(rules) => Some(Restriction { adorned, rules, guarded: bound, settled: Vec::new(), size }),
+        None if persistent.is_empty() => None,
+        None => select(draft, rules, request, &persistent),
+    }
+}
+
+fn persistent_among(rules: &[Rule], columns: &[usize]) -> Vec<usize> {
+    columns.iter().copied().filter(|&column| selection::persists(rules, column)).collect()
+}
+
+/// The form of a closure in which the most selective of the bound columns persist, and those columns.
+fn turn(program: &mut Program, rules: &[Rule], request: &Request, bound: &[usize]) -> Option<(Vec<Rule>, Vec<usize>)> {
+    let mut moving: Vec<usize> = bound.iter().copied().filter(|&column| !selection::persists(rules, column)).collect();
+    moving.sort_by_key(|&column| request.size_of(&[column]));
+    let turned = moving.into_iter().find_map(|column| {
+        closure::carrying(program, rules, column).or_else(|| linearize::carrying(program, rules, column))
+    })?;
+    let columns = persistent_among(&turned, bound);
+    Some((turned, columns))
+}
+
+/// `rules` may include those of a relation that [`turn`] added.
+fn select(draft: &mut Draft, rules: &[Rule], request: &Request, columns: &[usize]) -> Option<Restriction> {
+    let constants = request.constant_columns(columns);
+    let mut adorned = Adorned::add(draft.program, request.relation, columns, &constants);
+    let (mut own, others): (Vec<Rule>, Vec<Rule>) = (rules.iter())
+        .map(|rule| edit::redirected(rule, request.relation, adorned.copy))
+        .partition(|rule| rule.head.relation == adorned.copy);
+    let (mut settled, mut guarded) = (Vec::new(), Vec::new());
+    for &column in columns {
+        let ty = &draft.program.relations[request.relation].columns[column].ty;
+        match request.constant(column).filter(|value| edit::stands_in(value, ty)) {
+            Some(value) => {
+                selection::select_constant(draft.program, &mut own, column, value);
+                settled.push(column);
+            }
+            None => guarded.push(column),
+        }
+    }
+    if !guarded.is_empty() {
+        draft.program.relations.pop();
+        adorned.demand = edit::add_helper(draft.program, request.relation, "demand", &guarded);
+        let is_exact = selection::select_demanded(&mut own, &guarded, adorned.demand);
+        if settled.is_empty() && own.iter().flat_map(edit::subgoals).all(|atom| atom.relation != adorned.demand) {
+            return None;
+        }
+        if is_exact && request.is_absorbed(draft, &guarded) {
+            settled.extend(&guarded);
+        }
+    }
+    own.extend(others);
+    let size = request.size_of(&guarded);
+    Some(Restriction { adorned, rules: own, guarded, settled, size })
+}
+
+fn reverse(draft: &mut Draft, rules: &[Rule], request: &Request, bound: &[usize]) -> Restriction {
+    let adorned = Adorned::add(draft.program, request.relation, bound, &request.constant_columns(bound));
+    let rules: Vec<Rule> = rules.iter().map(|rule| edit::redirected(rule, request.relation, adorned.copy)).collect();
+    let rules = reversal::reverse(draft.program, &rules, bound, adorned.demand);
+    let settled = if request.is_absorbed(draft, bound) { bound.to_vec() } else { Vec::new() };
+    Restriction { adorned, rules, guarded: bound.to_vec(), settled, size: request.size_of(bound) }
+}
+
+impl Request {
+    fn size_of(&self, columns: &[usize]) -> Size {
+        let sizes = self.calls.iter().flat_map(|call| columns.iter().map(|&column| call.size_of(column)));
+        sizes.max().unwrap_or(Size::Few)
+    }
+
+    /// How much a selection on these columns is likely to save.
+    fn weight(&self, columns: &[usize]) -> usize {
+        let weight = |&column: &usize| match self.size_of(&[column]) {
+            Size::Few => 4,
+            Size::Selected => 2,
+            Size::Unknown => 1,
+        };
+        columns.iter().map(weight).sum()
+    }
+
+    /// The constant that every call has in the column.
+    fn constant(&self, column: usize) -> Option<&Value> {
+        let term = &self.calls[0].atom.terms[column];
+        let Term::Constant(value) = term else { return None };
+        self.calls.iter().all(|call| call.atom.terms[column] == *term).then_some(value)
+    }
+
+    fn constant_columns(&self, columns: &[usize]) -> Vec<usize> {
+        columns.iter().copied().filter(|&column| self.constant(column).is_some()).collect()
+    }
+
+    /// Whether all calls make one selection on `columns`, and have no other use for its values. An
+    /// exact copy then does the selecting for them, and need not keep the starts apart.
+    fn is_absorbed(&self, draft: &Draft, columns: &[usize]) -> bool {
+        let shape = |call: &super::Call| edit::shape(&call.demand_rule(draft, self.relation, columns));
+        let first = shape(&self.calls[0]);
+        self.calls.iter().all(|call| call.only_selects(draft, columns) && shape(call) == first)
+    }
+}

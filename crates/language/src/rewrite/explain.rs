@@ -1,0 +1,59 @@
+//! Binding patterns, monotone flow and the rule/goal graph, for people to read.
+
+use super::graph::{Class, Graph, classes_in_name};
+use super::{edit, graham};
+use crate::ir::{Program, RelationId, Source};
+
+/// Lines for `datalog_explain` on a relation of the rewritten program: its binding pattern, and
+/// for each of its rules whether it has monotone flow.
+pub fn describe(rewritten: &Program, relation: RelationId) -> Vec<String> {
+    let own = &rewritten.relations[relation];
+    let pattern = match classes_in_name(rewritten, relation) {
+        Some(classes) => show_goal(edit::written_name(rewritten, relation), &classes),
+        None => show_goal(&own.name, &vec![Class::Free; own.columns.len()]),
+    };
+    let mut lines = vec![format!("binding pattern: {pattern}")];
+    for rule in rewritten.rules.iter().filter(|rule| rule.head.relation == relation) {
+        // The head's bound variables are in the body by now, as the atom that guards it.
+        let flow = show_flow(graham::flow_tree(rule, Vec::new()).is_some());
+        lines.push(format!("{flow}: {}", rewritten.show_rule(rule)));
+    }
+    lines
+}
+
+/// The rule/goal graph in Graphviz's language. Edges point the way that answers flow, and are
+/// numbered in the order that a rule asks. Those of negations and aggregates are dashed.
+pub fn rule_goal_dot(program: &Program, goals: &[RelationId]) -> String {
+    let graph = Graph::new(program, goals);
+    let mut lines = vec!["digraph rule_goal_graph {".to_owned(), "  rankdir=BT;".to_owned()];
+    for (index, goal) in graph.goals.iter().enumerate() {
+        let relation = &program.relations[goal.relation];
+        let shape = if matches!(relation.source, Source::Rules) { "ellipse" } else { "cylinder" };
+        let outlines = if index < goals.len() { 2 } else { 1 };
+        let label = escape(&show_goal(&relation.name, &goal.classes));
+        lines.push(format!("  g{index} [shape={shape}, peripheries={outlines}, label=\"{label}\"];"));
+    }
+    for (index, node) in graph.rules.iter().enumerate() {
+        let (rule, flow) = (escape(&program.show_rule(&program.rules[node.rule])), show_flow(node.has_monotone_flow));
+        lines.push(format!("  r{index} [shape=box, label=\"{rule}\\n{flow}\"];"));
+        lines.push(format!("  r{index} -> g{};", node.head));
+        for (order, &(goal, is_complete)) in (1..).zip(&node.subgoals) {
+            let style = if is_complete { ", style=dashed" } else { "" };
+            lines.push(format!("  g{goal} -> r{index} [label={order}{style}];"));
+        }
+    }
+    lines.join("\n") + "\n}\n"
+}
+
+fn show_goal(name: &str, classes: &[Class]) -> String {
+    let letters: Vec<String> = classes.iter().map(|class| class.letter().to_string()).collect();
+    format!("{name}({})", letters.join(", "))
+}
+
+fn show_flow(is_monotone: bool) -> &'static str {
+    if is_monotone { "monotone flow" } else { "no monotone flow" }
+}
+
+fn escape(text: &str) -> String {
+    text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
+}

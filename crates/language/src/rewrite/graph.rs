@@ -1,0 +1,160 @@
+//! The information passing rule/goal graph (Van Gelder, §2), with one goal node for each relation
+//! and binding pattern.
+
+use std::collections::HashMap;
+
+use super::{edit, graham};
+use crate::ir::{Atom, Fold, Literal, Program, RelationId, Rule, Source, Term, Variable};
+
+/// Further patterns of a relation share its all-free node, which keeps the graph small.
+const MOST_PATTERNS: usize = 16;
+
+/// What is known of an argument when its relation is asked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Class {
+    Constant,
+    /// Bound to a set of values while the program runs.
+    Dynamic,
+    /// Some value must exist, but nothing uses it.
+    Existential,
+    Free,
+}
+
+impl Class {
+    const ALL: [Class; 4] = [Class::Constant, Class::Dynamic, Class::Existential, Class::Free];
+
+    pub fn letter(self) -> char {
+        ['c', 'd', 'e', 'f'][self as usize]
+    }
+
+    fn is_bound(self) -> bool {
+        matches!(self, Class::Constant | Class::Dynamic)
+    }
+}
+
+pub fn letters(classes: &[Class]) -> String {
+    classes.iter().map(|class| class.letter()).collect()
+}
+
+/// The letters for a relation of this width whose `bound` columns include these `constants`.
+pub fn pattern(width: usize, bound: &[usize], constants: &[usize]) -> String {
+    let class = |column| match (constants.contains(&column), bound.contains(&column)) {
+        (true, _) => Class::Constant,
+        (_, true) => Class::Dynamic,
+        _ => Class::Free,
+    };
+    letters(&(0..width).map(class).collect::<Vec<_>>())
+}
+
+/// The pattern in the name of a stand-in such as `path@cf`: a class for each written column.
+pub fn classes_in_name(program: &Program, relation: RelationId) -> Option<Vec<Class>> {
+    let written = program.relations[relation].stands_for?;
+    let (_, suffix) = program.relations[relation].name.rsplit_once('@')?;
+    let class = |letter| Class::ALL.into_iter().find(|class| class.letter() == letter);
+    let classes: Vec<Class> = suffix.chars().map_while(class).collect();
+    (classes.len() == program.relations[written].columns.len()).then_some(classes)
+}
+
+pub struct Graph {
+    /// The program's goals come first.
+    pub goals: Vec<GoalNode>,
+    pub rules: Vec<RuleNode>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct GoalNode {
+    pub relation: RelationId,
+    pub classes: Vec<Class>,
+}
+
+pub struct RuleNode {
+    /// An index into the program's rules.
+    pub rule: usize,
+    /// The goal node that it answers.
+    pub head: usize,
+    /// The goal nodes that it asks, in order, each with whether it needs their complete answer.
+    pub subgoals: Vec<(usize, bool)>,
+    pub has_monotone_flow: bool,
+}
+
+impl Graph {
+    pub fn new(program: &Program, goals: &[RelationId]) -> Self {
+        let by_head = edit::rules_by_head(program);
+        let all_free = |relation: RelationId| GoalNode {
+            relation,
+            classes: vec![Class::Free; program.relations[relation].columns.len()],
+        };
+        let mut graph = Graph { goals: goals.iter().copied().map(all_free).collect(), rules: Vec::new() };
+        let mut known: HashMap<GoalNode, usize> = graph.goals.iter().cloned().zip(0..).collect();
+        let mut patterns = vec![0; program.relations.len()];
+        let mut head = 0;
+        while let Some(goal) = graph.goals.get(head).cloned() {
+            for &rule in &by_head[goal.relation] {
+                let (asked, has_monotone_flow) = expand(&program.rules[rule], &goal.classes);
+                let mut subgoals = Vec::new();
+                for (mut node, is_complete) in asked {
+                    let is_derived = matches!(program.relations[node.relation].source, Source::Rules);
+                    if is_derived && patterns[node.relation] >= MOST_PATTERNS && !known.contains_key(&node) {
+                        node = all_free(node.relation);
+                    }
+                    let index = *known.entry(node).or_insert_with_key(|node| {
+                        patterns[node.relation] += 1;
+                        graph.goals.push(node.clone());
+                        graph.goals.len() - 1
+                    });
+                    subgoals.push((index, is_complete));
+                }
+                graph.rules.push(RuleNode { rule, head, subgoals, has_monotone_flow });
+            }
+            head += 1;
+        }
+        graph
+    }
+}
+
+/// The subgoals of a rule under the greedy strategy, and whether the rule has monotone flow. The
+/// strategy follows the qual tree, where there is one.
+fn expand(rule: &Rule, head: &[Class]) -> (Vec<(GoalNode, bool)>, bool) {
+    let mut uses = edit::occurrences(rule, edit::literals(rule));
+    let mut known: Vec<Option<Class>> = vec![None; uses.len()];
+    for (variable, &class) in rule.head.terms.iter().zip(head).filter_map(|(t, class)| Some((t.variable()?, class))) {
+        uses[variable] += usize::from(class != Class::Existential);
+        known[variable] = known[variable].or(class.is_bound().then_some(class));
+    }
+    let bound: Vec<Variable> = (0..known.len()).filter(|&variable| known[variable].is_some()).collect();
+    let tree = graham::flow_tree(rule, bound);
+
+    let ask = |atom: &Atom, known: &mut [Option<Class>], is_counted: bool| {
+        let class = |term: &Term| match *term {
+            Term::Constant(_) => Class::Constant,
+            Term::Variable(v) if uses[v] > 1 || is_counted => known[v].unwrap_or(Class::Free),
+            _ => Class::Existential,
+        };
+        let node = GoalNode { relation: atom.relation, classes: atom.terms.iter().map(class).collect() };
+        atom.variables().for_each(|variable| _ = known[variable].get_or_insert(Class::Dynamic));
+        node
+    };
+    let atoms: Vec<&Atom> = edit::subgoals(rule).collect();
+    let mut is_asked = vec![false; atoms.len() + 1];
+    is_asked[0] = true;
+    let mut asked = Vec::new();
+    for _ in &atoms {
+        let is_next = |&node: &usize| !is_asked[node] && tree.as_ref().is_none_or(|parents| is_asked[parents[node]]);
+        let is_bound = |term: &&Term| term.variable().map_or(**term != Term::Any, |v| known[v].is_some());
+        let boundness = |&node: &usize| atoms[node - 1].terms.iter().filter(is_bound).count();
+        if let Some(node) = (1..is_asked.len()).rev().filter(is_next).max_by_key(boundness) {
+            is_asked[node] = true;
+            asked.push((ask(atoms[node - 1], &mut known, false), false));
+        }
+    }
+    rule.body.iter().flat_map(Literal::binds).for_each(|variable| _ = known[variable].get_or_insert(Class::Dynamic));
+    for outer in rule.body.iter().filter(|literal| !matches!(literal, Literal::Atom(_))) {
+        let is_counted = matches!(outer, Literal::Aggregate(a) if !matches!(a.function, Fold::Min | Fold::Max));
+        outer.walk(&mut |literal| {
+            if let Literal::Atom(atom) | Literal::Negation(atom) = literal {
+                asked.push((ask(atom, &mut known, is_counted), true));
+            }
+        });
+    }
+    (asked, tree.is_some())
+}

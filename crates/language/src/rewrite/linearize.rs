@@ -1,0 +1,104 @@
+//! Turns a weakly regular chain into its linear form.
+//!
+//! Take `p(k, x, y) :- p(k, x, u), step(k, u, v), p(k, v, y)`, where nothing looks at `x` or `y`.
+//! If every recursive rule carries `x` untouched, a fact of `p` is an exit fact followed by steps
+//! that do not depend on `x`. The steps behind the second atom can then be taken from the first
+//! atom's `x` just as well, so the second atom need only read the exit facts. The same joins are
+//! made either way, so NULL ends a chain in both forms.
+
+use super::edit::{self, Nature};
+use crate::ir::{Atom, Literal, Program, RelationId, Rule};
+
+pub fn linearize(program: &mut Program, goals: &[RelationId]) {
+    let strata = program.strata(goals);
+    let natures = edit::natures(program, &strata);
+    let by_head = edit::rules_by_head(program);
+    let mut replaced = vec![false; program.relations.len()];
+    let mut added = Vec::new();
+    for stratum in strata {
+        let [relation] = stratum[..] else { continue };
+        let own = || by_head[relation].iter().map(|&rule| &program.rules[rule]);
+        if natures[relation] == Nature::Monotone && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
+            let rules: Vec<Rule> = own().cloned().collect();
+            let width = program.relations[relation].columns.len();
+            if let Some(linear) = (0..width).find_map(|column| carrying(program, &rules, column)) {
+                replaced[relation] = true;
+                added.extend(linear);
+            }
+        }
+    }
+    program.rules.retain(|rule| !replaced[rule.head.relation]);
+    program.rules.extend(added);
+}
+
+/// For the non-linear rules of a monotone stratum of one relation, equal linear rules that carry
+/// `column`, and the rules of a new relation of the exit facts.
+pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<Vec<Rule>> {
+    let (exits, recursive): (Vec<&Rule>, Vec<&Rule>) = rules.iter().partition(|rule| edit::is_exit(rule));
+    let relation = exits.first()?.head.relation;
+    // In each rule, the atom that stays recursive.
+    let kept: Vec<&Atom> = recursive
+        .iter()
+        .map(|rule| edit::recursive_atoms(rule).find(|atom| edit::carried(rule, atom)[column]))
+        .collect::<Option<_>>()?;
+    let width = program.relations[relation].columns.len();
+    let mut near = vec![true; width];
+    for (rule, atom) in recursive.iter().zip(&kept) {
+        near.iter_mut().zip(edit::carried(rule, atom)).for_each(|(near, carried)| *near &= carried);
+    }
+    let is_context = |column: usize| super::selection::persists(rules, column);
+    let mut is_linear = true;
+    for (rule, &kept) in recursive.iter().zip(&kept) {
+        let others: Vec<&Atom> = edit::recursive_atoms(rule).filter(|&atom| !std::ptr::eq(atom, kept)).collect();
+        is_linear &= others.is_empty();
+        let is_regular = match others[..] {
+            [] => true,
+            [last] => {
+                let far = edit::carried(rule, last);
+                (0..width).all(|column| near[column] || far[column] || is_context(column))
+            }
+            _ => recursive.len() == 1 && is_power(rule),
+        };
+        if !is_regular {
+            return None;
+        }
+    }
+    if is_linear {
+        return None;
+    }
+
+    let columns: Vec<usize> = (0..width).collect();
+    let base = edit::add_helper(program, relation, "base", &columns);
+    program.relations[base].columns = program.relations[relation].columns.clone();
+    let mut linear: Vec<Rule> = exits.iter().map(|rule| edit::redirected(rule, relation, base)).collect();
+    let mut exit = Rule { body: Vec::new(), variables: Vec::new(), ..exits[0].clone() };
+    exit.head.terms =
+        program.relations[base].columns.iter().map(|column| edit::add_variable(&mut exit, column)).collect();
+    exit.body.push(Literal::Atom(edit::pick(base, &exit.head, &columns)));
+    linear.push(exit);
+    for (&rule, kept) in recursive.iter().zip(kept) {
+        let mut rule = rule.clone();
+        edit::change_atoms(&mut rule.body, |atom| {
+            if atom.relation == relation && atom != kept {
+                atom.relation = base;
+            }
+        });
+        linear.push(rule);
+    }
+    Some(linear)
+}
+
+/// Whether the rule is `p(x, y) :- p(x, a), p(a, b), ..., p(z, y)`. With `n` atoms it derives the
+/// paths of `1 + i * (n - 1)` exit facts, as its linear form does.
+fn is_power(rule: &Rule) -> bool {
+    let [start, end] = &rule.head.terms[..] else { return false };
+    let mut visited = vec![start];
+    for _ in &rule.body {
+        let at = visited[visited.len() - 1];
+        match edit::recursive_atoms(rule).find(|atom| atom.terms[0] == *at) {
+            Some(atom) if !visited.contains(&&atom.terms[1]) => visited.push(&atom.terms[1]),
+            _ => return false,
+        }
+    }
+    visited.last() == Some(&end) && visited.iter().all(|term| term.variable().is_some())
+}

@@ -1,0 +1,128 @@
+//! Drops existential columns: those whose values no reader uses, in recursion too.
+//!
+//! A column is needed where an atom joins on it, tests it, counts over it, or hands it to a needed
+//! column of its head. The needed columns are the least fixpoint of that, from the goals down.
+
+use super::edit::{self, Nature};
+use super::graph::{Class, classes_in_name, letters};
+use crate::ir::{Atom, Fold, Literal, Program, RelationId, Rule, Source, Term};
+
+/// The relations below `written` keep their columns, and get narrower stand-ins.
+pub fn project(program: &mut Program, goals: &[RelationId], written: usize) {
+    let natures = edit::natures(program, &program.strata(goals));
+    let needed = needed_columns(program, goals, &natures);
+    let by_head = edit::rules_by_head(program);
+    let mut narrowed: Vec<Option<(RelationId, Vec<usize>)>> = vec![None; needed.len()];
+    for (relation, needed) in needed.iter().enumerate() {
+        if needed.contains(&false) && !by_head[relation].is_empty() {
+            let kept: Vec<usize> = (0..needed.len()).filter(|&column| needed[column]).collect();
+            narrowed[relation] = Some((narrow(program, relation, &kept, relation >= written), kept));
+        }
+    }
+    let narrow_atom = |atom: &mut Atom| {
+        if let Some((relation, kept)) = &narrowed[atom.relation] {
+            *atom = edit::pick(*relation, atom, kept);
+        }
+    };
+    program.rules.retain_mut(|rule| {
+        if natures[rule.head.relation] != Nature::Ordered {
+            let needed = &needed[rule.head.relation];
+            if is_redundant(rule, needed) {
+                return false;
+            }
+            rule.body = trimmed_body(rule, needed);
+            narrow_atom(&mut rule.head);
+            edit::change_atoms(&mut rule.body, narrow_atom);
+        }
+        true
+    });
+    edit::prune(program, goals);
+}
+
+fn needed_columns(program: &Program, goals: &[RelationId], natures: &[Nature]) -> Vec<Vec<bool>> {
+    let mut needed: Vec<Vec<bool>> = (program.relations.iter().zip(natures))
+        .map(|(relation, &nature)| {
+            vec![nature != Nature::Monotone || !matches!(relation.source, Source::Rules); relation.columns.len()]
+        })
+        .collect();
+    goals.iter().for_each(|&goal| needed[goal].fill(true));
+    let by_head = edit::rules_by_head(program);
+    // Readers come off the stack before what they read, so most relations are visited once.
+    let mut open: Vec<RelationId> = program.strata(goals).concat();
+    let mut is_open = vec![true; needed.len()];
+    while let Some(relation) = open.pop() {
+        is_open[relation] = false;
+        for rule in by_head[relation].iter().map(|&rule| &program.rules[rule]) {
+            let is_ordered = natures[relation] == Nature::Ordered;
+            if !is_ordered && is_redundant(rule, &needed[relation]) {
+                continue;
+            }
+            let mut body = if is_ordered { rule.body.clone() } else { trimmed_body(rule, &needed[relation]) };
+            edit::change_atoms(&mut body, |atom| {
+                for (needed, term) in needed[atom.relation].iter_mut().zip(&atom.terms) {
+                    if !*needed && (is_ordered || *term != Term::Any) {
+                        *needed = true;
+                        if !std::mem::replace(&mut is_open[atom.relation], true) {
+                            open.push(atom.relation);
+                        }
+                    }
+                }
+            });
+        }
+    }
+    needed
+}
+
+/// Whether the body holds the narrowed head itself. So it is for `path(x, _)` and the rule that
+/// extends a path from `x`: the rule can only find an `x` that is known.
+fn is_redundant(rule: &Rule, needed: &[bool]) -> bool {
+    let agrees = |atom: &Atom| (0..needed.len()).all(|c| !needed[c] || atom.terms[c] == rule.head.terms[c]);
+    needed.contains(&false) && edit::recursive_atoms(rule).any(agrees)
+}
+
+/// The body without the values that neither it nor the needed columns of the head use.
+fn trimmed_body(rule: &Rule, needed: &[bool]) -> Vec<Literal> {
+    let mut counts = edit::occurrences(rule, edit::literals(rule));
+    let head = rule.head.terms.iter().zip(needed).filter(|(_, needed)| **needed);
+    head.filter_map(|(term, _)| term.variable()).for_each(|variable| counts[variable] += 1);
+    let mut body = rule.body.clone();
+    while let Some(place) = body.iter().position(|literal| matches!(literal, Literal::Bind(v, _) if counts[*v] == 1)) {
+        body.remove(place).reads().into_iter().for_each(|variable| counts[variable] -= 1);
+    }
+    blank(&mut body, &counts, false);
+    body
+}
+
+/// Puts `_` for each variable that stands once, unless it tells the rows of a count or a sum apart.
+fn blank(body: &mut [Literal], counts: &[usize], is_counted: bool) {
+    for literal in body {
+        match literal {
+            Literal::Atom(atom) if !is_counted => {
+                let is_single = |term: &&mut Term| term.variable().is_some_and(|variable| counts[variable] == 1);
+                atom.terms.iter_mut().filter(is_single).for_each(|term| *term = Term::Any);
+            }
+            Literal::Aggregate(aggregate) => {
+                blank(&mut aggregate.body, counts, !matches!(aggregate.function, Fold::Min | Fold::Max));
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The relation that holds just the `kept` columns, named for its binding pattern.
+fn narrow(program: &mut Program, relation: RelationId, kept: &[usize], in_place: bool) -> RelationId {
+    let whole = program.relations[relation].clone();
+    let mut classes = classes_in_name(program, relation).unwrap_or_else(|| vec![Class::Free; whole.columns.len()]);
+    for (column, class) in classes.iter_mut().enumerate() {
+        if *class == Class::Free && !kept.contains(&column) {
+            *class = Class::Existential;
+        }
+    }
+    let narrowed = if in_place { relation } else { edit::add_stand_in(program, relation, &letters(&classes)) };
+    if in_place && whole.stands_for.is_some() && classes.contains(&Class::Existential) {
+        let name = format!("{}@{}", edit::written_name(program, relation), letters(&classes));
+        program.relations[relation].name = edit::unused_name(program, &name);
+    }
+    program.relations[narrowed].columns = kept.iter().map(|&column| whole.columns[column].clone()).collect();
+    narrowed
+}
