@@ -123,7 +123,8 @@ pub fn subgoals(rule: &Rule) -> impl Iterator<Item = &Atom> {
 
 /// The places in the body of the atoms of the head's own relation.
 pub fn recursive_places(rule: &Rule) -> Vec<usize> {
-    let is_recursive = |literal: &Literal| matches!(literal, Literal::Atom(atom) if atom.relation == rule.head.relation);
+    let is_recursive =
+        |literal: &Literal| matches!(literal, Literal::Atom(atom) if atom.relation == rule.head.relation);
     (0..rule.body.len()).filter(|&place| is_recursive(&rule.body[place])).collect()
 }
 

@@ -37,7 +37,13 @@ pub fn is_open(program: &Program, relation: RelationId, column: usize) -> bool {
 /// head. There are none if some call is unbound, as the stratum is then needed whole.
 ///
 /// A demand of unknown size is only handed on, never grown.
-pub fn restrict(program: &mut Program, rules: &[Rule], nature: Nature, first: &Adorned, size: Size) -> Option<Vec<Rule>> {
+pub fn restrict(
+    program: &mut Program,
+    rules: &[Rule],
+    nature: Nature,
+    first: &Adorned,
+    size: Size,
+) -> Option<Vec<Rule>> {
     let rules_of = |relation: RelationId| {
         let start = rules.partition_point(|rule| rule.head.relation < relation);
         rules[start..].iter().take_while(move |rule| rule.head.relation == relation)

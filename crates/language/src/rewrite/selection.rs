@@ -14,8 +14,8 @@ pub fn persists(rules: &[Rule], column: usize) -> bool {
 /// Makes the rules of one relation derive only the facts with `value` in a column that persists.
 pub fn select_constant(program: &Program, rules: &mut Vec<Rule>, column: usize, value: &Value) {
     rules.retain_mut(|rule| {
-        match rule.head.terms[column] {
-            Term::Constant(ref other) if other != value => return false,
+        match rule.head.terms[column].clone() {
+            Term::Constant(other) if other != *value => return false,
             Term::Variable(variable) if !equalities::fix(program, rule, variable, value) => {
                 let constant = Expr::Constant(value.clone(), rule.variables[variable].ty.clone());
                 rule.body.push(Literal::Compare(Comparison::Equal, Expr::Variable(variable), constant));

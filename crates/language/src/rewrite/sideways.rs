@@ -122,7 +122,9 @@ impl<'a> Flow<'a> {
         let constants = columns().filter(|&column| is_constant(&atom.terms[column])).collect();
         let earlier = &self.steps[..self.steps.iter().position(|step| step.place == place).unwrap_or(self.steps.len())];
         let covered = |step: &Step| -> Vec<usize> {
-            columns().filter(|&c| atom.terms[c].variable().is_some() && step.atom.terms.contains(&atom.terms[c])).collect()
+            columns()
+                .filter(|&c| atom.terms[c].variable().is_some() && step.atom.terms.contains(&atom.terms[c]))
+                .collect()
         };
         let offers = earlier.iter().enumerate().map(|(index, step)| (index, covered(step)));
         let best = offers

@@ -58,13 +58,12 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
                 }
                 let open = |column| is_open(draft.program, atom.relation, column);
                 let mut binding = flow.binding(place, atom, open, |atom| dependence(atom) == Dependence::None);
-                let depends = |&place: &usize| {
-                    matches!(literals[place], Literal::Atom(atom) if dependence(atom) != Dependence::None)
-                };
-                let is_looped = binding.support.iter().any(depends);
+                let depends = |&place: &usize| matches!(literals[place], Literal::Atom(atom) if dependence(atom) != Dependence::None);
+                let mut is_looped = binding.support.iter().any(depends);
                 // Such a guess is only worth its cost for a recursion that stays a stratum of its own.
                 if binding.size == Size::Unknown && (is_looped || !draft.nodes[atom.relation].is_deep) {
                     binding = Binding { dynamic: Vec::new(), size: Size::Few, support: Vec::new(), ..binding };
+                    is_looped = false;
                 }
                 if binding.columns().is_empty() {
                     return None;

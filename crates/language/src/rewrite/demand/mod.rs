@@ -30,7 +30,8 @@ pub fn restrict(program: &mut Program, goals: &[RelationId]) {
         (node.nature, node.size) = (nature, size);
     }
     for stratum in &strata {
-        let is_deep = |atom: &&Atom| stratum.binary_search(&atom.relation).is_ok() || draft.nodes[atom.relation].is_deep;
+        let is_deep =
+            |atom: &&Atom| stratum.binary_search(&atom.relation).is_ok() || draft.nodes[atom.relation].is_deep;
         let is_deep = draft.rules_of(stratum).any(|rule| rule.atoms().iter().any(is_deep));
         stratum.iter().for_each(|&relation| draft.nodes[relation].is_deep = is_deep);
     }
@@ -79,7 +80,8 @@ struct Request {
 impl Draft<'_> {
     fn add(&mut self, rules: Vec<Rule>) {
         let known = self.nodes.len();
-        let node = Node { rules: Vec::new(), readers: Vec::new(), nature: Nature::Monotone, size: None, is_deep: false };
+        let node =
+            Node { rules: Vec::new(), readers: Vec::new(), nature: Nature::Monotone, size: None, is_deep: false };
         self.nodes.resize(self.program.relations.len(), node);
         for relation in known..self.nodes.len() {
             if let Some(written) = self.program.relations[relation].stands_for {
@@ -161,7 +163,9 @@ impl Draft<'_> {
         // What a copy has selected, its readers need not test. That leaves the columns unread.
         let mut spent: Vec<(usize, usize)> = Vec::new();
         for (call, restriction) in served() {
-            self.change_call(call, |atom| restriction.settled.iter().for_each(|&column| atom.terms[column] = Term::Any));
+            self.change_call(call, |atom| {
+                restriction.settled.iter().for_each(|&column| atom.terms[column] = Term::Any)
+            });
             if call.binding.dynamic.iter().any(|column| restriction.settled.contains(column)) {
                 spent.extend(call.binding.support.iter().map(|&place| (call.rule, place)));
             }
