@@ -1,0 +1,1 @@
+//! Tests of the library through its public interface. They are one binary, as linking is slow.
