@@ -1,1 +1,62 @@
+//! Loadshare as an SQLite extension.
+//!
+//! [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point. A
+//! [`job`] joins a program and its [`arguments`] to the [`source`]s of its inputs. A [`table`]
+//! keeps a job in the database ([`stored`]), and its [`cursor`]s run it.
 
+mod arguments;
+mod cursor;
+mod error;
+mod evaluation;
+mod hash;
+mod host;
+mod index;
+mod input;
+mod job;
+mod pushdown;
+mod reports;
+mod rows;
+mod source;
+mod stored;
+mod table;
+mod views;
+
+use std::ffi::{c_char, c_int, c_void};
+
+use error::{Result, guarded, invalid};
+use host::{Connection, ffi};
+
+const OLDEST_SQLITE: c_int = 3_040_000;
+
+/// The entry point that SQLite derives from the file name `datalog`.
+///
+/// # Safety
+/// The arguments must be those that `sqlite3_load_extension` passes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sqlite3_datalog_init(
+    db: *mut c_void,
+    message: *mut *mut c_char,
+    routines: *const *const c_void,
+) -> c_int {
+    // SAFETY: SQLite passes an open connection and its own table of routines.
+    let db = unsafe { Connection::new(ffi::Api::new(routines), db) };
+    match guarded(|| register(db)) {
+        // Threads and their destructors can outlive the connection, so the code must stay mapped.
+        Ok(()) => ffi::OK_LOAD_PERMANENTLY,
+        // SAFETY: `message` is SQLite's slot for an error message.
+        Err(error) => unsafe { db.report(&error, message) },
+    }
+}
+
+fn register(db: Connection) -> Result<()> {
+    if db.version() < OLDEST_SQLITE {
+        return Err(invalid("Loadshare needs SQLite 3.40 or later"));
+    }
+    db.create_module::<table::Table>(c"datalog")?;
+    db.create_module::<reports::Report<reports::Explain>>(c"datalog_explain")?;
+    db.create_module::<reports::Report<reports::Profile>>(c"datalog_profile")?;
+    db.create_function::<hash::Hash>(c"datalog_hash", 1)?;
+    db.create_function::<hash::Part>(c"datalog_part", -1)?;
+    db.create_function::<views::CreateViews>(c"datalog_create_views", 1)?;
+    db.create_function::<views::CreateViews>(c"datalog_create_views", 2)
+}

@@ -1,0 +1,70 @@
+//! A scan's conditions as a WHERE clause.
+//!
+//! The engine tests every condition again, so the clause may keep too many rows, but never too few.
+//! A column's own collation stays, which lets SQLite use its index: under any collation, equal
+//! bytes are equal.
+
+use loadshare::{Condition, Scan, Type, Value};
+
+use crate::host::Cell;
+use crate::input::{Input, Typing};
+
+/// More would come near SQLite's limits on an expression's depth, and be slower than no clause.
+const MAX_CONDITIONS: usize = 100;
+
+/// The clause, which can be empty, and the values of its parameters.
+pub fn where_clause<'a>(input: &Input, scan: &'a Scan) -> (String, Vec<Cell<'a>>) {
+    let (mut alternatives, mut constants) = (Vec::new(), Vec::new());
+    for conditions in &scan.alternatives {
+        let tests: Vec<_> = conditions.iter().filter_map(|condition| test(input, condition, &mut constants)).collect();
+        alternatives.push(tests.join(" AND "));
+    }
+    let count: usize = scan.alternatives.iter().map(Vec::len).sum();
+    if count == 0 || count > MAX_CONDITIONS || alternatives.iter().any(String::is_empty) {
+        return Default::default();
+    }
+    (format!(" WHERE {}", alternatives.join(" OR ")), constants)
+}
+
+fn test<'a>(input: &Input, condition: &'a Condition, constants: &mut Vec<Cell<'a>>) -> Option<String> {
+    match condition {
+        Condition::Equal { column, value, ty } => {
+            let (constant, converted) = match (value, ty.widest(), &input.columns[*column].ty) {
+                (Value::Int(value), Type::Int64, Type::Int64) => (Cell::Integer(*value), ">="),
+                (Value::Unsigned(value), Type::UInt64, Type::UInt64) => {
+                    (Cell::Integer((*value).try_into().ok()?), ">=")
+                }
+                (Value::Float(value), Type::Float64, Type::Float64) if value.is_finite() => (Cell::Real(*value), ">="),
+                (Value::Text(text), Type::Text, Type::Text) => (Cell::text(text), "<"),
+                _ => return None,
+            };
+            constants.push(constant);
+            let name = input.column_sql(*column);
+            if input.typings[*column] != Typing::Declared {
+                return Some(format!("{name} = ?"));
+            }
+            // The text '007' can be read as 7, and 7 as '7', so values of the other kind must pass.
+            // Numbers sort before all text, which makes them a range that an index can serve.
+            Some(format!("({name} = ? OR likelihood({name} {converted} '' COLLATE BINARY, 0.000001))"))
+        }
+        Condition::Part { columns, part } => {
+            let (index, count) = (i64::try_from(part.index).ok()?, i64::try_from(part.count).ok()?);
+            // A value that is converted on the way in hashes differently afterwards, so it must pass.
+            let (mut tests, mut names) = (String::new(), String::new());
+            for &column in columns {
+                let class = match input.columns[column].ty {
+                    Type::Int64 => "integer",
+                    Type::Float64 => "real",
+                    Type::Text => "text",
+                    Type::Blob => "blob",
+                    _ => return None,
+                };
+                tests += &format!("typeof({}) <> '{class}' OR ", input.column_sql(column));
+                names += &format!(", {}", input.column_sql(column));
+            }
+            (1..MAX_CONDITIONS)
+                .contains(&columns.len())
+                .then(|| format!("({tests}datalog_part({count}{names}) = {index})"))
+        }
+    }
+}
