@@ -1,0 +1,122 @@
+"""PRAGMA datalog_create_views, and the function that returns its statements."""
+
+import duckdb
+import pytest
+from duckdb_host import CLOSURE, PATHS, add_edges, columns, connect, in_new_process, needs_version_2, rows
+
+TWO_OUTPUTS = f"""{CLOSURE}
+    named(x, "it's") :- edge(x, 2).
+    .output path
+    .output named
+"""
+
+
+def through_the_function(db, program, options=""):
+    statements = db.execute(f"FROM datalog_create_views_sql(?{options.replace(' = ', ' => ')})", [program]).fetchall()
+    db.begin()
+    try:
+        for (statement,) in statements:
+            db.execute(statement)
+    except duckdb.Error:
+        db.rollback()
+        raise
+    db.commit()
+
+
+def through_the_pragma(db, program, options=""):
+    quoted = program.replace("'", "''")
+    db.execute(f"PRAGMA datalog_create_views('{quoted}'{options})")
+
+
+@pytest.fixture(params=[through_the_function, pytest.param(through_the_pragma, marks=needs_version_2)])
+def create(request):
+    return request.param
+
+
+def objects(db):
+    return rows(db, "SELECT table_name, table_type FROM information_schema.tables WHERE table_name <> 'edge'")
+
+
+def test_each_output_becomes_a_live_view(db, create):
+    create(db, TWO_OUTPUTS)
+    assert objects(db) == [("named", "VIEW"), ("path", "VIEW")]
+    assert rows(db, "FROM path") == PATHS
+    db.execute("INSERT INTO edge VALUES (0, 2)")
+    assert rows(db, "FROM named") == [(0, "it's"), (1, "it's")]
+
+
+def test_a_query_becomes_the_view_named_query(db, create):
+    create(db, f"{CLOSURE} ?- path(3, y).")
+    assert rows(db, "FROM query") == [(4,)]
+
+
+@pytest.mark.parametrize("program", [CLOSURE, TWO_OUTPUTS])
+def test_tables_hold_the_rows_of_their_moment(db, create, program):
+    create(db, program, ", tables = true")
+    db.execute("DELETE FROM edge")
+    assert rows(db, "FROM path") == PATHS
+    assert columns(db, "path") == [("x", "BIGINT"), ("y", "BIGINT")]
+    assert {kind for _, kind in objects(db)} == {"BASE TABLE"}
+
+
+def test_tables_come_from_one_evaluation(db, create):
+    db.execute("CREATE SEQUENCE counter; CREATE VIEW tick AS SELECT nextval('counter')")
+    create(db, "a(n) :- tick(n). b(n, n) :- tick(n). none() :- tick(0). some() :- tick(1).", ", tables = true")
+    assert [rows(db, f'FROM "{name}"') for name in ("a", "b", "none", "some")] == [[(1,)], [(1, 1)], [], [(True,)]]
+
+
+@pytest.mark.parametrize("options", ["", ", tables = true"])
+def test_a_schema_is_made_if_need_be(db, create, options):
+    create(db, TWO_OUTPUTS, f", schema = 'my results'{options}")
+    assert rows(db, 'FROM "my results".path') == PATHS
+
+
+@pytest.mark.parametrize(("kind", "options"), [("VIEW", ""), ("TABLE", ", tables = true")])
+def test_nothing_is_replaced_or_left_half_made_unasked(db, create, kind, options):
+    db.execute(f"CREATE {kind} named AS SELECT 'mine'")
+    with pytest.raises(duckdb.CatalogException, match="already exists"):
+        create(db, TWO_OUTPUTS, options)
+    assert [name for name, _ in objects(db)] == ["named"]
+    assert rows(db, "FROM named") == [("mine",)]
+    create(db, TWO_OUTPUTS, f", replace = true{options}")
+    assert rows(db, "FROM named") == [(1, "it's")]
+
+
+def test_an_output_cannot_take_an_inputs_place(db, create):
+    with pytest.raises(duckdb.Error, match="Edge has the name of an input"):
+        create(db, "Edge(y, x) :- edge(x, y).", ", replace = true, tables = true")
+
+
+@needs_version_2
+def test_the_pragma_is_part_of_the_callers_transaction(db):
+    db.execute("BEGIN; CREATE TABLE link AS FROM edge")
+    through_the_pragma(db, CLOSURE.replace("edge", "link"))
+    assert rows(db, "FROM path") == PATHS
+    db.execute("ROLLBACK")
+    assert objects(db) == []
+
+
+def reopen(file):
+    with connect(file) as db:
+        db.execute("DELETE FROM edge WHERE src = 1")
+        found = rows(db, "FROM path")
+        db.execute("DROP TABLE edge; DROP VIEW path")
+        return [found, objects(db)]
+
+
+def test_a_stored_view_needs_no_file_and_outlives_its_input(tmp_path, create):
+    (tmp_path / "rules.dl").write_text(CLOSURE)
+    (tmp_path / "main.dl").write_text('#include "rules.dl"\n// the end of main.dl')
+    with add_edges(connect(tmp_path / "stored.db")) as db:
+        create(db, str(tmp_path / "main.dl"))
+    for file in tmp_path.glob("*.dl"):
+        file.unlink()
+    assert in_new_process(reopen, str(tmp_path / "stored.db")) == [[[2, 3], [2, 4], [3, 4]], []]
+
+
+def test_the_stored_format_is_the_documented_one(db):
+    [(statement,)] = rows(db, "FROM datalog_create_views_sql(?)", CLOSURE)
+    start, end = 'CREATE VIEW "path" AS SELECT * FROM datalog_eval(\'', "\n', relation := 'path');"
+    assert statement.startswith(start) and statement.endswith(end)
+    db.execute(f"{start}{CLOSURE}{end}")
+    assert rows(db, "FROM path") == PATHS
