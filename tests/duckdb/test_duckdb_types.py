@@ -29,7 +29,7 @@ SAMPLES = [
     ("UUID", [f"{digit * 8}-0123-4567-89ab-cdef01234567" for digit in "07f"]),
     ("DATE", ["0001-01-01", "2024-02-29", "infinity", "-infinity"]),
     ("TIME", ["00:00:00", "23:59:59.999999", "24:00:00"]),
-    ("TIME_NS", ["00:00:00", "23:59:59.999999999"]),
+    *([("TIME_NS", ["00:00:00", "23:59:59.999999999"])] if VERSION >= (1, 5) else []),
     ("TIMETZ", ["12:00:00+02", "23:59:59.5-11:30"]),
     ("INTERVAL", ["1 year 2 days", "-1 microsecond", "100000 hours"]),
     *([("TIMESTAMPTZ_NS", MOMENTS)] if VERSION >= (2,) else []),

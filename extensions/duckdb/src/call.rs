@@ -58,6 +58,8 @@ pub struct Plan {
     pub tables: HashMap<String, Vec<Column>>,
     /// One for each of the query's scans.
     deliveries: Mutex<Vec<Delivery>>,
+    /// The bound scans. DuckDB copies the plan of a CTE that it inlines, and the copies can share collectors.
+    pub copies: AtomicUsize,
     /// The bytes that collectors hold now.
     pub collected_bytes: AtomicUsize,
 }
@@ -66,7 +68,7 @@ pub struct Plan {
 #[derive(Clone, Default)]
 struct Delivery {
     batches: Vec<RecordBatch>,
-    /// Deliveries less runs. It can pass 1, because DuckDB copies the plan of a CTE that it inlines.
+    /// How many more runs they may serve.
     unclaimed: usize,
 }
 
@@ -102,17 +104,17 @@ impl Drop for Call {
 impl Plan {
     pub fn new(query: Query, tables: HashMap<String, Vec<Column>>) -> Self {
         let deliveries = Mutex::new(vec![Delivery::default(); query.scans().len()]);
-        Plan { query, tables, deliveries, collected_bytes: AtomicUsize::new(0) }
+        Plan { query, tables, deliveries, copies: AtomicUsize::new(0), collected_bytes: AtomicUsize::new(0) }
     }
 
     pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>) -> Result<()> {
         let mut deliveries = lock(&self.deliveries);
         let delivery = deliveries.get_mut(scan).ok_or_else(misused)?;
-        *delivery = Delivery { batches, unclaimed: delivery.unclaimed + 1 };
+        *delivery = Delivery { batches, unclaimed: self.copies.load(Ordering::Relaxed) };
         Ok(())
     }
 
-    /// The inputs for one run. Each delivery serves one, so no run gets the rows of an earlier execution.
+    /// The inputs for one run. A delivery serves one a scan, so no run gets the rows of an earlier execution.
     pub fn claim(&self) -> Result<Vec<Vec<RecordBatch>>> {
         let mut deliveries = lock(&self.deliveries);
         if deliveries.iter().any(|delivery| delivery.unclaimed == 0) {

@@ -4,6 +4,7 @@
 //! heartbeat, a row that the query filters out; and the run is cancelled when DuckDB drops its state.
 
 use std::collections::HashSet;
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -22,7 +23,7 @@ use crate::write::{Target, Writer};
 const HEARTBEAT: Duration = Duration::from_millis(2);
 
 /// The size is unknown before the run. A large guess keeps the result on the streaming side of a join.
-const ESTIMATED_ROWS: u64 = 1_000_000;
+const ESTIMATED_ROWS: u64 = 10_000_000;
 
 /// In [`Mode::Outputs`], the column that says which output a row belongs to.
 pub const OUTPUT: &str = "output";
@@ -97,6 +98,7 @@ impl Scan {
             }
         }
         binder.estimate_rows(ESTIMATED_ROWS);
+        call.plan()?.copies.fetch_add(1, Ordering::Relaxed);
         Ok(Scan { mode: request.mode, threads, contents, call })
     }
 
@@ -136,6 +138,14 @@ impl Scan {
                     return Ok(Next::Rows(0, chunk));
                 }
             };
+        }
+    }
+}
+
+impl Drop for Scan {
+    fn drop(&mut self) {
+        if let Some(plan) = self.call.plan.get() {
+            plan.copies.fetch_sub(1, Ordering::Relaxed);
         }
     }
 }

@@ -64,7 +64,7 @@ pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
     let note = |(index, source)| {
         format!(
             "SELECT struct_extract({{'k': 0}}, __datalog_note({call}, {index}, cast_to_type(NULL, __row))) \
-             FROM {source} __row"
+             FROM {source} __row WHERE false"
         )
     };
     let probes: Vec<_> = sources.enumerate().map(note).collect();
