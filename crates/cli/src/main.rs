@@ -1,1 +1,110 @@
-fn main() {}
+//! The `loadshare` command.
+
+mod arguments;
+mod directive;
+mod facts;
+mod failure;
+mod input;
+mod output;
+mod progress;
+mod report;
+mod staging;
+
+use std::io::{Cursor, ErrorKind, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use clap::Parser;
+use loadshare::{Goal, LocalFiles, Options, Parameter, Query, Text};
+
+use arguments::{Arguments, Explain};
+use failure::{Context, Failure, Result};
+use input::Inputs;
+use output::{Printout, Results};
+
+/// More threads than this only wait for the disk.
+const MOST_WRITERS: usize = 8;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = loadshare::catch_panic(|| Ok(evaluate(&arguments).and_then(print)));
+    staging::discard();
+    match outcome.unwrap_or_else(|panic| Err(panic.into())) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure(message)) => {
+            // The parser's diagnostics bring their own heading.
+            let heading = if message.starts_with("error") { "" } else { "error: " };
+            let _ = writeln!(std::io::stderr(), "{heading}{}", message.trim_end());
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// Does what the arguments ask, and returns what is to be printed.
+fn evaluate(arguments: &Arguments) -> Result<Vec<Printout>> {
+    if arguments.no_warn {
+        failure::silence_warnings();
+    }
+    let line = progress::line(!arguments.no_progress);
+    let shown = line.clone();
+    staging::undo_on_interrupt(move || shown.finish_and_clear())?;
+
+    let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut LocalFiles)?;
+    let wanted = program.inputs();
+    let options = options(arguments, input::parameters(&wanted, &arguments.param)?)?;
+    rayon::ThreadPoolBuilder::new().num_threads(options.workers.min(64)).build_global()?;
+    let mut inputs = Inputs::open(&wanted, arguments)?;
+    let query = Query::prepare(&program, &inputs.columns()?, &options)?;
+    if arguments.explain == Some(Explain::Dot) {
+        return Ok(vec![printout(query.dot())]);
+    }
+    let protected = std::mem::take(&mut inputs.files);
+    let batches = inputs.read(query.scans())?;
+    if arguments.explain.is_some() {
+        return Ok(vec![printout(report::paragraphs(&query.explain(batches)?)?)]);
+    }
+
+    let results = Results::plan(query.outputs(), &program.output_directives(), &protected, arguments)?;
+    let run = query.run(batches)?;
+    let mut printouts = progress::watch(&line, &run, || results.receive(&run, options.workers.min(MOST_WRITERS)))?;
+    if let Some(path) = arguments.profile() {
+        let table = report::table(&run.profile()?)?;
+        if path == Path::new("-") {
+            printouts.push(printout(table));
+        } else {
+            staging::file(path).and_then(|mut file| Ok(file.write_all(table.as_bytes())?)).at(path.display())?;
+        }
+    }
+    staging::commit()?;
+    Ok(printouts)
+}
+
+fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Result<Options> {
+    let defaults = Options::default();
+    Ok(Options {
+        goal: if arguments.relation.is_empty() { Goal::Outputs } else { Goal::Named(arguments.relation.clone()) },
+        workers: arguments.jobs.filter(|jobs| *jobs > 0).unwrap_or(defaults.workers),
+        strategy: arguments.strategy,
+        parameters,
+        part: arguments.part,
+        memory_limit: arguments.memory_limit,
+        max_iterations: arguments.max_iterations,
+        demand: !arguments.no_demand,
+        temp_directory: arguments.memory_limit.map(|_| staging::scratch()).transpose()?,
+        ..defaults
+    })
+}
+
+fn printout(text: String) -> Printout {
+    Box::new(Cursor::new(text))
+}
+
+fn print(printouts: Vec<Printout>) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    let copied = printouts.into_iter().try_for_each(|mut text| std::io::copy(&mut text, &mut out).map(drop));
+    match copied.and_then(|()| out.flush()) {
+        // A reader such as `head` has what it wanted.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        other => other.at("cannot write to standard output"),
+    }
+}
