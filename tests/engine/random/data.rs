@@ -1,0 +1,87 @@
+//! Random values and tables, spread so that they reach the engine's dense, masked and hashed forms.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use crate::naive::syntax::{Datum, Kind, Row};
+
+/// The values of one case.
+pub struct Values {
+    numbers: Vec<i64>,
+    floats: Vec<f64>,
+    symbols: Vec<String>,
+    /// The kind of most columns, so that most can be joined.
+    pub main: Kind,
+    pub has_nulls: bool,
+}
+
+impl Values {
+    /// `count` bounds the number of values of each kind.
+    pub fn new(random: &mut Rng, count: Range<usize>) -> Self {
+        let count = random.usize(count) as i64;
+        let (start, stride) = match random.usize(..10) {
+            0..=3 => (0, 1),
+            4 => (-count / 2, 1),
+            5 => (random.i64(-200..200), random.i64(1..40)),
+            6 => (random.choice([1 << 31, 1 << 32, -(1 << 31), 1 << 53]).unwrap() - count / 2, 1),
+            7 => (random.choice([i64::MIN, i64::MAX - count + 1]).unwrap(), 1),
+            _ => (-5, 1_000_003),
+        };
+        let mut numbers: Vec<i64> = (0..count).map(|index| start + index * stride).collect();
+        if random.usize(..6) == 0 {
+            for number in numbers.iter_mut().step_by(random.usize(1..4)) {
+                *number = random.choice([i64::MIN, i64::MAX, -1, 0]).filter(|_| random.bool()).unwrap_or(random.i64(..));
+            }
+        }
+        let mut floats: Vec<f64> = (0..count).map(|index| (index - 2) as f64 * 0.25).collect();
+        let prefix = random.choice(["", "n", "a text of more than twelve bytes ", "é"]).unwrap();
+        let name = |index| if index == 0 { String::new() } else { format!("{prefix}{index}") };
+        let mut symbols: Vec<String> = (0..count).map(name).collect();
+        if random.bool() {
+            random.shuffle(&mut numbers);
+            random.shuffle(&mut floats);
+            random.shuffle(&mut symbols);
+        }
+        let main = [Kind::Float, Kind::Symbol, Kind::Symbol].get(random.usize(..10)).copied().unwrap_or(Kind::Number);
+        Values { numbers, floats, symbols, main, has_nulls: random.usize(..5) < 2 }
+    }
+
+    pub fn count(&self) -> usize {
+        self.numbers.len()
+    }
+
+    fn get(&self, kind: Kind, index: usize) -> Datum {
+        match kind {
+            Kind::Number => Datum::Number(self.numbers[index]),
+            Kind::Float => Datum::float(self.floats[index]),
+            Kind::Symbol => Datum::Symbol(self.symbols[index].as_str().into()),
+        }
+    }
+
+    /// One of the values that tables hold most often.
+    pub fn common(&self, random: &mut Rng, kind: Kind) -> Datum {
+        self.get(kind, random.usize(..self.count().min(4)))
+    }
+
+    pub fn kind(&self, random: &mut Rng) -> Kind {
+        [Kind::Number, Kind::Number, Kind::Float, Kind::Symbol].get(random.usize(..20)).copied().unwrap_or(self.main)
+    }
+
+    /// Each row's values lie in one cluster, which keeps closures small. Later columns may hold
+    /// the common values only, so that joins on several columns still match.
+    pub fn rows(&self, random: &mut Rng, kinds: &[Kind], rows: usize, has_nulls: bool) -> Vec<Row> {
+        let cluster = random.usize(4..100).min(self.count());
+        let is_common: Vec<bool> = (0..kinds.len()).map(|column| column >= 2 && random.usize(..3) > 0).collect();
+        let row = |_| {
+            let first = if random.usize(..50) == 0 { 0 } else { random.usize(..self.count()) / cluster * cluster };
+            let datum = |(&kind, &is_common): (&Kind, &bool)| match () {
+                _ if has_nulls && random.usize(..10) == 0 => Datum::Null,
+                _ if is_common => self.common(random, kind),
+                _ => self.get(kind, (first + random.usize(..cluster)) % self.count()),
+            };
+            kinds.iter().zip(&is_common).map(datum).collect()
+        };
+        (0..rows).map(row).collect()
+    }
+}

@@ -1,0 +1,172 @@
+//! Runs a case through the public interface, as a host would.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use loadshare::arrow::array::{RecordBatch, RecordBatchOptions};
+use loadshare::arrow::datatypes::Schema;
+use loadshare::{
+    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Part, Preprocessing, Query, Result, Scan,
+    Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
+};
+
+use crate::naive::syntax::{Case, Datum, Kind, Relation, Role, Row};
+use crate::naive::text;
+
+/// Far longer than any case takes. It turns a hang into a failure that can be shrunk.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// One way to run a case.
+#[derive(Debug, Clone, Copy)]
+pub struct Setting {
+    pub strategy: Strategy,
+    pub workers: usize,
+    pub demand: bool,
+    pub eager_parallelism: bool,
+    /// Run this many parts, and unite them.
+    pub parts: Option<u64>,
+    /// Whether the host drops the rows that a scan does not ask for.
+    pub filters: bool,
+    /// Whether numbers that fit come in 32 bits.
+    pub narrows: bool,
+    pub batch_rows: usize,
+}
+
+impl Setting {
+    pub const PLAIN: Setting = Setting {
+        strategy: Strategy::Auto,
+        workers: 1,
+        demand: true,
+        eager_parallelism: false,
+        parts: None,
+        filters: false,
+        narrows: false,
+        batch_rows: 2048,
+    };
+}
+
+/// The sorted rows of each output, or nothing if the strategy or the parts do not apply.
+pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
+    let program = parse(Text::Inline(&text::program(case)), &Preprocessing::default(), &mut LocalFiles)?;
+    let mentioned = case.mentioned();
+    let with_role = |role| {
+        let named = case.relations.iter().enumerate().filter(|(id, _)| mentioned[*id]);
+        named.filter(move |(_, relation)| relation.role == role).map(|(id, relation)| (format!("r{id}"), relation))
+    };
+    let tables: HashMap<String, Vec<Column>> =
+        with_role(Role::Table).map(|(name, table)| (name, columns(table, setting.narrows))).collect();
+    let parameter = |(name, relation): (String, &Relation)| Parameter {
+        name,
+        ty: columns(relation, false).remove(0).ty,
+        values: relation.rows.iter().map(|row| value(&row[0])).collect(),
+    };
+    let mut options = Options {
+        goal: Goal::Outputs,
+        workers: setting.workers,
+        strategy: setting.strategy,
+        parameters: with_role(Role::Parameter).map(parameter).collect(),
+        demand: setting.demand,
+        eager_parallelism: setting.eager_parallelism,
+        ..Options::default()
+    };
+
+    let may_refuse = matches!(setting.strategy, Strategy::Pivot | Strategy::Share) || setting.parts.is_some();
+    let mut results = vec![Vec::new(); case.outputs.len()];
+    for index in 0..setting.parts.unwrap_or(1) {
+        options.part = setting.parts.map(|count| Part { index, count });
+        let query = match Query::prepare(&program, &tables, &options) {
+            Err(Error::Invalid(_)) if may_refuse && index == 0 => return Ok(None),
+            query => query?,
+        };
+        let relation = |name: &str| name[1..].parse().unwrap_or(case.relations.len() - 1);
+        let read = |scan: &Scan| batches(&case.relations[relation(&scan.input)], &tables[&scan.input], scan, setting);
+        let run = query.run(query.scans().iter().map(read).collect::<Result<_>>()?)?;
+        let (mut reader, start) = (run.reader(setting.batch_rows.max(64), None), Instant::now());
+        loop {
+            match reader.next(Duration::from_millis(100))? {
+                Next::Rows(output, batch) => {
+                    let output = &query.outputs()[output];
+                    let place = case.outputs.iter().position(|&id| id == relation(&output.name));
+                    results[place.expect("only outputs are returned")].extend(rows(&batch, &output.columns)?);
+                }
+                Next::Pending => {}
+                Next::Done => break,
+            }
+            if start.elapsed() > PATIENCE {
+                return Err(Error::Cancelled);
+            }
+        }
+    }
+    for rows in &mut results {
+        rows.sort();
+        // Parts may overlap, but one run must not repeat a row.
+        if setting.parts.is_some() {
+            rows.dedup();
+        }
+    }
+    Ok(Some(results))
+}
+
+fn columns(relation: &Relation, narrows: bool) -> Vec<Column> {
+    let is_wide = |datum: &Datum| matches!(datum, Datum::Number(number) if i32::try_from(*number).is_err());
+    let column = |(index, kind): (usize, &Kind)| {
+        let ty = match kind {
+            Kind::Number if narrows && !relation.rows.iter().any(|row| is_wide(&row[index])) => Type::Int32,
+            Kind::Number => Type::Int64,
+            Kind::Float => Type::Float64,
+            Kind::Symbol => Type::Text,
+        };
+        Column { name: format!("c{index}"), ty }
+    };
+    relation.kinds.iter().enumerate().map(column).collect()
+}
+
+fn batches(table: &Relation, columns: &[Column], scan: &Scan, setting: Setting) -> Result<Vec<RecordBatch>> {
+    let array = |rows: &[&Row], column: usize| {
+        values_to_arrow(&rows.iter().map(|row| value(&row[column])).collect::<Vec<_>>(), &columns[column].ty)
+    };
+    let meets = |row: &Row, condition: &Condition| match condition {
+        Condition::Equal { column, value, .. } => row[*column] != Datum::Null && row[*column] == datum(value.clone()),
+        Condition::Part { columns: hashed, part } => {
+            let hash = |&column: &usize| hash_values(&array(&[row], column).unwrap()).unwrap().value(0);
+            hashed.iter().map(hash).fold(0, u64::wrapping_add) % part.count == part.index
+        }
+    };
+    let is_asked = |row: &&Row| scan.alternatives.iter().any(|all| all.iter().all(|condition| meets(row, condition)));
+    let rows: Vec<&Row> = table.rows.iter().filter(|row| !setting.filters || is_asked(row)).collect();
+    let schema = Arc::new(Schema::new(scan.columns.iter().map(|&c| arrow_field(&columns[c])).collect::<Vec<_>>()));
+    let batch = |rows: &[&Row]| {
+        let arrays = scan.columns.iter().map(|&column| array(rows, column)).collect::<Result<_>>()?;
+        let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
+        Ok(RecordBatch::try_new_with_options(schema.clone(), arrays, &options)?)
+    };
+    rows.chunks(setting.batch_rows).map(batch).collect()
+}
+
+fn rows(batch: &RecordBatch, columns: &[Column]) -> Result<Vec<Row>> {
+    let mut rows = vec![Row::new(); batch.num_rows()];
+    for (array, column) in batch.columns().iter().zip(columns) {
+        rows.iter_mut().zip(values_from_arrow(array, &column.ty)?).for_each(|(row, value)| row.push(datum(value)));
+    }
+    Ok(rows)
+}
+
+fn value(datum: &Datum) -> Value {
+    match datum {
+        Datum::Null => Value::Null,
+        Datum::Number(number) => Value::Int(*number),
+        Datum::Float(real) => Value::Float(real.get()),
+        Datum::Symbol(text) => Value::Text(text.to_string()),
+    }
+}
+
+fn datum(value: Value) -> Datum {
+    match value {
+        Value::Null => Datum::Null,
+        Value::Int(number) => Datum::Number(number),
+        Value::Float(real) => Datum::float(real),
+        Value::Text(text) => Datum::Symbol(text.into()),
+        other => panic!("no case has a value like {other:?}"),
+    }
+}

@@ -1,0 +1,143 @@
+//! Seeded random programs and inputs, against the naive evaluator.
+//!
+//! `LOADSHARE_SEEDS=1000..5000 cargo test --release --test engine random` runs other seeds.
+
+mod body;
+mod data;
+mod generate;
+mod host;
+mod shrink;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use fastrand::Rng;
+use loadshare::Strategy;
+
+use crate::naive::syntax::{Case, Role, Row};
+use crate::naive::{self, text};
+use generate::Family;
+use host::Setting;
+
+#[test]
+fn programs_on_a_few_values() {
+    check(Family { values: 3..9, strata: 1..5, bound: 20 }, 0..250, 100_000);
+}
+
+#[test]
+fn bound_queries() {
+    check(Family { values: 4..16, strata: 1..4, bound: 100 }, 0..300, 100_000);
+}
+
+#[test]
+fn programs_on_hundreds_of_values() {
+    check(Family { values: 40..400, strata: 1..4, bound: 30 }, 0..80, 400_000);
+}
+
+#[test]
+fn inputs_of_many_batches() {
+    check(Family { values: 1500..6000, strata: 1..3, bound: 20 }, 0..16, 1_500_000);
+}
+
+/// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
+fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
+    let seeds = std::env::var("LOADSHARE_SEEDS").map_or(default_seeds, |seeds| {
+        let (start, end) = seeds.split_once("..").expect("LOADSHARE_SEEDS is a range such as 0..1000");
+        start.parse().unwrap()..end.parse().unwrap()
+    });
+    let mut applied: BTreeMap<&str, u64> = BTreeMap::new();
+    let mut failures = 0;
+    for seed in seeds.clone() {
+        let case = generate::case(seed, &family);
+        let Some(facts) = naive::evaluate(&case, steps) else { continue };
+        let has_rows = case.outputs.iter().any(|&output| !facts[output].is_empty());
+        for setting in settings(seed) {
+            match compare(&case, &facts, setting) {
+                Ok(has_run) => {
+                    let name = if setting.parts.is_some() { "part" } else { setting.strategy.name() };
+                    *applied.entry(name).or_default() += u64::from(has_run && has_rows);
+                }
+                Err(fault) => {
+                    println!("seed {seed}, {setting:?}\n{}\n", report(case, steps, setting, fault));
+                    failures += 1;
+                    break;
+                }
+            }
+        }
+        assert!(failures < 3, "stopped at seed {seed}");
+    }
+    assert_eq!(failures, 0, "cases differ from the naive evaluator");
+    println!("runs that returned rows, in {} cases: {applied:?}", seeds.end - seeds.start);
+    for (name, runs) in applied {
+        assert!(runs >= (seeds.end - seeds.start) / 8, "{name} returned rows in only {runs} runs");
+    }
+}
+
+fn settings(seed: u64) -> Vec<Setting> {
+    use Strategy::{Auto, Exchange, Hypercube, Pipeline, Pivot, Serial, Share};
+    let mut random = Rng::with_seed(!seed);
+    let mut vary = |strategy, has_parts: bool| Setting {
+        strategy,
+        workers: random.choice([1, 2, 2, 3, 7, 8]).unwrap(),
+        demand: random.usize(..3) > 0,
+        eager_parallelism: random.usize(..4) > 0,
+        parts: has_parts.then(|| random.u64(2..4)),
+        filters: random.bool(),
+        narrows: random.bool(),
+        batch_rows: random.choice([3, 100, 2048, 100_000]).unwrap(),
+    };
+    let mut settings = vec![Setting { demand: false, ..vary(Auto, false) }, Setting::PLAIN];
+    settings.extend([Auto, Serial, Pivot, Share, Exchange, Hypercube, Pipeline].map(|strategy| vary(strategy, false)));
+    settings.push(vary(Auto, true));
+    settings
+}
+
+/// How a run went wrong.
+struct Fault {
+    /// It stays the same while the case shrinks.
+    kind: String,
+    details: String,
+}
+
+/// Whether the setting applies to the case.
+fn compare(case: &Case, facts: &[BTreeSet<Row>], setting: Setting) -> Result<bool, Fault> {
+    let results = host::run(case, setting).map_err(|error| Fault {
+        kind: format!("{error:?}").chars().filter(char::is_ascii_alphabetic).take(30).collect(),
+        details: error.to_string(),
+    })?;
+    for (&output, rows) in case.outputs.iter().zip(results.iter().flatten()) {
+        let expected = &facts[output];
+        if !rows.iter().eq(expected) {
+            let missing = show(expected.iter().filter(|row| rows.binary_search(row).is_err()));
+            let extra = show(rows.iter().filter(|row| !expected.contains(*row)));
+            let repeated = show(rows.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| &pair[0]));
+            let details = format!("r{output} lacks [{missing}], has the extra rows [{extra}] and repeats [{repeated}]");
+            return Err(Fault { kind: "rows".into(), details });
+        }
+    }
+    Ok(results.is_some())
+}
+
+fn report(case: Case, steps: u64, setting: Setting, fault: Fault) -> String {
+    let fault_of = |case: &Case| compare(case, &naive::evaluate(case, steps)?, setting).err();
+    let case = shrink::shrink(case, steps, |case| fault_of(case).is_some_and(|other| other.kind == fault.kind));
+    let mut lines = vec![text::program(&case)];
+    let mentioned = case.mentioned();
+    for (id, input) in case.relations.iter().enumerate() {
+        if mentioned[id] && matches!(input.role, Role::Table | Role::Parameter) {
+            lines.push(format!("// {:?} r{id} {:?}: {}", input.role, input.kinds, show(input.rows.iter())));
+        }
+    }
+    lines.push(fault_of(&case).map_or(format!("not on every run: {}", fault.details), |fault| fault.details));
+    lines.join("\n")
+}
+
+fn show<'a>(rows: impl Iterator<Item = &'a Row>) -> String {
+    const MOST: usize = 30;
+    let mut shown: Vec<String> = rows.map(|row| format!("({})", text::list(row.iter().map(text::datum)))).collect();
+    if shown.len() > MOST {
+        shown[MOST] = format!("and {} more", shown.len() - MOST);
+        shown.truncate(MOST + 1);
+    }
+    shown.join(" ")
+}
