@@ -103,14 +103,16 @@ fn a_bound_closure_is_one_search_in_every_form_and_from_either_end() {
 
 #[test]
 fn one_source_of_a_dense_graph_derives_about_what_it_returns() {
-    let graph = Database::new().with("edge", (0..5000).flat_map(|node| [1, 7, 31].map(|k| [node, (node * k + 1) % 5000])));
+    let graph =
+        Database::new().with("edge", (0..5000).flat_map(|node| [1, 7, 31].map(|k| [node, (node * k + 1) % 5000])));
     graph.expect(&format!("{LEFT} reached(y) :- path(1, y)."), nodes(0..5000), 2 * 5000);
 }
 
 #[test]
 fn parameters_tables_and_equalities_bind_as_constants_do() {
     let mut chain = Database::chain(3000).with("start", nodes([2900, 2950])).with("name", [[2900, 1], [5, 2]]);
-    chain.options.parameters = vec![Parameter { name: "given".into(), ty: Type::Int64, values: vec![Value::Int(2900)] }];
+    chain.options.parameters =
+        vec![Parameter { name: "given".into(), ty: Type::Int64, values: vec![Value::Int(2900)] }];
     for closure in CLOSURES {
         for binder in ["start(x)", "given(x)", "x = 2900", "name(x, 1)"] {
             chain.expect(&format!("{closure} q(y) :- path(x, y), {binder}."), nodes(2901..=3000), 210);
@@ -230,7 +232,8 @@ fn r1_and_r2_have_monotone_flow_and_r3_does_not() {
         for (name, width) in ["a", "b", "c"].into_iter().zip(widths) {
             database.tables.insert(name.into(), Rows::from([vec![1; width]]));
         }
-        database.options.parameters = vec![Parameter { name: "given".into(), ty: Type::Int64, values: vec![Value::Int(1)] }];
+        database.options.parameters =
+            vec![Parameter { name: "given".into(), ty: Type::Int64, values: vec![Value::Int(1)] }];
         let program = format!("p(x, z) :- {body}. goal(x, z) :- given(x), p(x, z).");
         let (plan, dot) = (database.plan(&program), database.prepare(&program).0.dot());
         assert!(plan.contains("binding pattern: p(d, f)"), "{plan}");

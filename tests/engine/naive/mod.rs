@@ -191,7 +191,8 @@ fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
 /// Skips NULL. With nothing left, a count is 0 and the others are NULL.
 fn fold(function: Fold, mut values: Vec<Datum>) -> Option<Datum> {
     values.retain(|value| *value != Datum::Null);
-    let numbers = || values.iter().filter_map(|value| if let Datum::Number(number) = value { Some(*number) } else { None });
+    let numbers =
+        || values.iter().filter_map(|value| if let Datum::Number(number) = value { Some(*number) } else { None });
     let real = |value: &Datum| {
         let real = match value {
             Datum::Number(number) => *number as f64,

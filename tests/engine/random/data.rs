@@ -31,7 +31,8 @@ impl Values {
         let mut numbers: Vec<i64> = (0..count).map(|index| start + index * stride).collect();
         if random.usize(..6) == 0 {
             for number in numbers.iter_mut().step_by(random.usize(1..4)) {
-                *number = random.choice([i64::MIN, i64::MAX, -1, 0]).filter(|_| random.bool()).unwrap_or(random.i64(..));
+                *number =
+                    random.choice([i64::MIN, i64::MAX, -1, 0]).filter(|_| random.bool()).unwrap_or(random.i64(..));
             }
         }
         let mut floats: Vec<f64> = (0..count).map(|index| (index - 2) as f64 * 0.25).collect();

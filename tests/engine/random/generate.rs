@@ -161,7 +161,8 @@ impl Generator {
             let kinds = &self.case.relations[relation].kinds;
             (0..kinds.len()).filter(|&column| kinds[column] == main).collect::<Vec<_>>()
         };
-        let (relation, mut columns) = if nodes(relation).len() < 2 { (EDGES, vec![0, 1]) } else { (relation, nodes(relation)) };
+        let (relation, mut columns) =
+            if nodes(relation).len() < 2 { (EDGES, vec![0, 1]) } else { (relation, nodes(relation)) };
         self.random.shuffle(&mut columns);
         let kinds = self.case.relations[relation].kinds.clone();
         let mut body = self.body();
