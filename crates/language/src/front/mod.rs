@@ -1,10 +1,29 @@
 //! From text to a checked program.
+//!
+//! `read` makes a syntax tree, `unit` expands its components and resolves its names, and `check`
+//! types and lowers it once the inputs' columns are known.
+
+mod check;
+mod components;
+mod constants;
+mod decode;
+mod goals;
+mod limits;
+mod read;
+mod source;
+mod syntax;
+mod types;
+mod unit;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use constants::{format_float, parse_composite};
+pub use decode::decode_text;
 
 use crate::Result;
-use crate::ir::{Column, Composite, Function, Program, RelationId, Type, Value};
+use crate::ir::{Column, Function, Program, RelationId, Type, Value};
 
 /// Reads a program's file and its includes. A host applies its sandbox here.
 pub trait Files {
@@ -22,7 +41,9 @@ pub enum Text<'a> {
 impl<'a> Text<'a> {
     /// The first argument of `datalog_eval`: a file if it ends in `.dl`, else the program's text.
     pub fn from_argument(argument: &'a str) -> Self {
-        todo!("{argument}")
+        let name = argument.trim();
+        let is_file = name.get(name.len().saturating_sub(3)..).is_some_and(|end| end.eq_ignore_ascii_case(".dl"));
+        if is_file && !name.contains('\n') { Text::File(Path::new(name)) } else { Text::Inline(argument) }
     }
 }
 
@@ -35,13 +56,18 @@ pub struct Preprocessing {
 
 /// A program whose syntax is right, with its includes, macros and components expanded.
 #[derive(Debug, Clone)]
-pub struct Parsed {}
+pub struct Parsed {
+    unit: Arc<unit::Unit>,
+    sources: Arc<source::Sources>,
+    standalone: Arc<str>,
+}
 
 /// A relation whose rows can come from outside.
 #[derive(Debug, Clone)]
 pub struct Input {
     pub name: String,
-    /// Whether the name was written in quotes.
+    /// Whether the name is one name in quotes. In a dotted name the quoted parts keep their quotes,
+    /// as in SQL: `raw."Order Items"`.
     pub quoted: bool,
     /// The columns of its `.decl`. Records and ADTs are `Text` here: they arrive as text.
     pub declared: Option<Vec<Column>>,
@@ -103,40 +129,50 @@ pub struct Checked {
 }
 
 pub fn parse(text: Text<'_>, preprocessing: &Preprocessing, files: &mut dyn Files) -> Result<Parsed> {
-    todo!("{text:?} {preprocessing:?} {:?}", files.read(Path::new("")))
+    let mut sources = source::Sources::default();
+    let read = read::read(text, preprocessing, files, &mut sources);
+    match read.and_then(|(items, standalone)| Ok((unit::Unit::new(&items)?, standalone))) {
+        Ok((unit, standalone)) => {
+            Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: standalone.into() })
+        }
+        Err(fault) => Err(sources.render(&fault)),
+    }
 }
 
 impl Parsed {
     /// The inputs. A host leaves out those that a parameter stands for.
     pub fn inputs(&self) -> Vec<Input> {
-        todo!()
+        let as_text = |column: &Column| match column.ty {
+            Type::Composite(_) => Column { name: column.name.clone(), ty: Type::Text },
+            _ => column.clone(),
+        };
+        let input = |relation: &unit::Named| Input {
+            name: relation.name.text.clone(),
+            quoted: relation.name.quoted,
+            declared: relation.declared.as_ref().map(|columns| columns.iter().map(as_text).collect()),
+            directives: relation.inputs.clone(),
+            required: relation.needs_table(),
+        };
+        self.unit.relations.iter().filter(|relation| relation.is_input()).map(input).collect()
     }
 
     pub fn output_directives(&self) -> Vec<OutputDirective> {
-        todo!()
+        self.unit.outputs.iter().map(|(_, directive)| directive.clone()).collect()
     }
 
     /// The names of the relations that `goal` selects, which needs no tables.
     pub fn goal_names(&self, goal: &Goal) -> Result<Vec<String>> {
-        todo!("{goal:?}")
+        let goals = self.unit.goals(goal).map_err(|fault| self.sources.render(&fault))?;
+        Ok(goals.into_iter().map(|goal| self.unit.relations[goal].name.text.clone()).collect())
     }
 
     /// The program as one text that needs no file and no macro from outside.
     pub fn standalone(&self) -> String {
-        todo!()
+        self.standalone.to_string()
     }
 
+    /// Checks every rule, and keeps those that the goals need.
     pub fn check(&self, environment: &Environment<'_>, goal: &Goal) -> Result<Checked> {
-        todo!("{goal:?} {:?}", environment.tables)
+        check::check(self, environment, goal).map_err(|fault| self.sources.render(&fault))
     }
-}
-
-/// Reads a record or an ADT as Soufflé writes it: `[1, a]`, `nil`, `$Leaf(2)`.
-pub fn parse_composite(text: &str, ty: &Type, composites: &[Composite]) -> Result<Value> {
-    todo!("{text} {ty:?} {composites:?}")
-}
-
-/// A float as Soufflé's `to_string` and its output files write it.
-pub fn format_float(value: f64) -> String {
-    todo!("{value}")
 }

@@ -1,0 +1,198 @@
+//! Flat rules: one head and a conjunction, with names resolved, but with no types yet.
+
+use std::rc::Rc;
+
+use crate::front::source::Span;
+use crate::front::syntax::Constant;
+use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type};
+
+/// An index into [`Rule::names`].
+pub type Var = usize;
+
+#[derive(Debug)]
+pub struct Rule {
+    pub head: Atom,
+    /// The head's aggregates by column, whose arguments are the values to fold.
+    pub folds: Vec<(usize, Fold)>,
+    pub body: Vec<Item>,
+    /// Each variable's name, which is `_` for those that the author did not write. The rules from
+    /// one clause share it.
+    pub names: Rc<[String]>,
+    /// Whether it is a subsumption, whose body starts with the dominated and the dominating atom.
+    pub deletes: bool,
+    /// Whether instantiations that give the same head must stay apart.
+    pub counts: bool,
+    pub clause: usize,
+    pub span: Span,
+}
+
+impl Rule {
+    /// The aggregate of a head whose only one is a `min` or a `max`.
+    pub fn best(&self) -> Option<(usize, Fold)> {
+        best(&self.folds)
+    }
+
+    /// Whether the head's aggregates need the whole body first.
+    pub fn groups(&self) -> bool {
+        !self.folds.is_empty() && self.best().is_none()
+    }
+
+    pub fn size(&self) -> usize {
+        self.head.arguments.iter().map(Node::size).sum::<usize>() + size(&self.body)
+    }
+}
+
+pub fn best(folds: &[(usize, Fold)]) -> Option<(usize, Fold)> {
+    match folds {
+        [only @ (_, Fold::Min | Fold::Max)] => Some(*only),
+        _ => None,
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Atom {
+    pub relation: RelationId,
+    /// One for each column.
+    pub arguments: Vec<Node>,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub enum Item {
+    Atom(Atom),
+    Negation(Atom),
+    Compare(Comparison, [Node; 2]),
+    /// A variable of its own, and the bounds.
+    Range(Var, Vec<Node>, Span),
+    Aggregate(Aggregate),
+}
+
+#[derive(Debug, Clone)]
+pub struct Aggregate {
+    /// A variable of its own.
+    pub result: Var,
+    pub fold: Fold,
+    pub value: Option<Node>,
+    pub body: Vec<Item>,
+    /// The variables that must be bound outside. Scoping fills it in, and renames all others.
+    pub outer: Vec<Var>,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub struct Node {
+    pub kind: Kind,
+    pub arguments: Vec<Node>,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub enum Kind {
+    Variable(Var),
+    Any,
+    Constant(Constant),
+    Operator(Function),
+    Call(String),
+    Record,
+    Branch(CompositeId, usize),
+    As(Type),
+}
+
+impl Node {
+    pub fn leaf(kind: Kind, span: Span) -> Node {
+        Node { kind, arguments: Vec::new(), span }
+    }
+
+    pub fn variable(&self) -> Option<Var> {
+        if let Kind::Variable(variable) = self.kind { Some(variable) } else { None }
+    }
+
+    pub fn size(&self) -> usize {
+        let text = match &self.kind {
+            Kind::Constant(Constant::Text(text) | Constant::Real(text)) | Kind::Call(text) => text.len(),
+            _ => 0,
+        };
+        1 + text / 64 + self.arguments.iter().map(Node::size).sum::<usize>()
+    }
+
+    /// The first node, from the top and the left, that passes the test.
+    pub fn find(&self, test: &impl Fn(&Node) -> bool) -> Option<&Node> {
+        if test(self) { Some(self) } else { self.arguments.iter().find_map(|argument| argument.find(test)) }
+    }
+
+    pub fn each_variable(&self, visit: &mut impl FnMut(Var)) {
+        self.variable().into_iter().for_each(&mut *visit);
+        self.arguments.iter().for_each(|argument| argument.each_variable(visit));
+    }
+
+    /// Whether it can take a value apart and bind variables.
+    pub fn is_pattern(&self) -> bool {
+        match self.kind {
+            Kind::Variable(_) | Kind::Any | Kind::Record | Kind::Branch(..) => true,
+            Kind::As(_) => self.arguments[0].is_pattern(),
+            _ => false,
+        }
+    }
+
+    /// Visits the variables that it binds as a pattern.
+    pub fn each_pattern_variable(&self, visit: &mut impl FnMut(Var)) {
+        self.variable().into_iter().for_each(&mut *visit);
+        if self.is_pattern() {
+            self.arguments.iter().for_each(|argument| argument.each_pattern_variable(visit));
+        }
+    }
+
+    pub fn rename(&mut self, new: &mut impl FnMut(Var) -> Var) {
+        if let Kind::Variable(variable) = &mut self.kind {
+            *variable = new(*variable);
+        }
+        self.arguments.iter_mut().for_each(|argument| argument.rename(new));
+    }
+}
+
+impl Item {
+    /// Its nodes, but not those in an aggregate's body.
+    pub fn nodes(&self) -> &[Node] {
+        match self {
+            Item::Atom(atom) | Item::Negation(atom) => &atom.arguments,
+            Item::Compare(_, sides) => sides,
+            Item::Range(_, bounds, _) => bounds,
+            Item::Aggregate(aggregate) => aggregate.value.as_slice(),
+        }
+    }
+
+    /// Visits it and the items inside it, with whether they are in an aggregate.
+    pub fn walk<'a>(&'a self, inside: bool, visit: &mut impl FnMut(&'a Item, bool)) {
+        visit(self, inside);
+        if let Item::Aggregate(aggregate) = self {
+            aggregate.body.iter().for_each(|item| item.walk(true, visit));
+        }
+    }
+
+    pub fn rename(&mut self, new: &mut impl FnMut(Var) -> Var) {
+        let nodes = match self {
+            Item::Atom(atom) | Item::Negation(atom) => &mut atom.arguments[..],
+            Item::Compare(_, sides) => sides,
+            Item::Range(variable, bounds, _) => {
+                *variable = new(*variable);
+                bounds
+            }
+            Item::Aggregate(aggregate) => {
+                aggregate.result = new(aggregate.result);
+                aggregate.body.iter_mut().for_each(|item| item.rename(new));
+                aggregate.value.as_mut_slice()
+            }
+        };
+        nodes.iter_mut().for_each(|node| node.rename(new));
+    }
+}
+
+pub fn walk<'a>(items: &'a [Item], mut visit: impl FnMut(&'a Item, bool)) {
+    items.iter().for_each(|item| item.walk(false, &mut visit));
+}
+
+pub fn size(items: &[Item]) -> usize {
+    let mut size = 0;
+    walk(items, |item, _| size += 1 + item.nodes().iter().map(Node::size).sum::<usize>());
+    size
+}

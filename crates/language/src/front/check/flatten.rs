@@ -1,0 +1,469 @@
+//! From clauses to flat rules: multiplies out disjunctions, and lifts aggregates and ranges out of
+//! expressions.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Var};
+use super::schema::{Schema, position};
+use super::scoping::{self, Scoper};
+use crate::front::components::ScopeId;
+use crate::front::limits::{self, Budget};
+use crate::front::source::{Fallible, Span, counted, fault, listed};
+use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, Part};
+use crate::front::unit::Unit;
+use crate::ir::{Comparison, Fold, RelationId};
+
+/// A disjunction of conjunctions.
+type Alternatives = Vec<Vec<Item>>;
+
+/// The rules of every clause.
+///
+/// `inline` is only a hint, unless the relation's rules leave variables for their callers to bind.
+/// Those relations are replaced by their rules where they are used, and have none of their own.
+pub fn flatten(unit: &Unit, schema: &Schema, goals: &[RelationId], budget: &mut Budget) -> Fallible<Vec<Rule>> {
+    let mut inlined = vec![false; unit.relations.len()];
+    let may_inline = |id: &usize| unit.relations[*id].inline && !unit.relations[*id].is_input() && !goals.contains(id);
+    let mut candidates: Vec<_> = (0..inlined.len()).filter(may_inline).collect();
+    loop {
+        let mut whole = Vec::new();
+        for &id in &candidates {
+            for &(clause, _) in &unit.relations[id].heads {
+                for rule in Flattener::new(unit, schema, &inlined, budget).clause(clause)? {
+                    inlined[id] |= rule.head.relation == id && !scoping::is_safe(&rule, budget)?;
+                }
+            }
+            whole.extend((!inlined[id]).then_some(id));
+        }
+        if std::mem::replace(&mut candidates, whole).len() == candidates.len() {
+            break;
+        }
+    }
+    let mut rules = Vec::with_capacity(unit.clauses.len());
+    for clause in 0..unit.clauses.len() {
+        rules.append(&mut Flattener::new(unit, schema, &inlined, budget).clause(clause)?);
+    }
+    Ok(rules)
+}
+
+/// Which wildcards of positive atoms become variables, so that they tell instantiations apart.
+#[derive(Clone, Copy, PartialEq)]
+enum Counting {
+    None,
+    All,
+    /// Soufflé first projects some bodies onto their named variables. Atoms that are written as in
+    /// Soufflé follow it.
+    AllButSouffles,
+}
+
+struct Flattener<'a> {
+    unit: &'a Unit,
+    schema: &'a Schema,
+    inlined: &'a [bool],
+    budget: &'a mut Budget,
+    scope: ScopeId,
+    variables: HashMap<&'a str, Var>,
+    names: Vec<String>,
+    /// The aggregates and ranges of the literal being read.
+    lifted: Vec<Item>,
+    counting: Counting,
+    in_aggregate: bool,
+    /// Of formulas, through inlined relations.
+    depth: usize,
+    span: Span,
+}
+
+impl<'a> Flattener<'a> {
+    fn new(unit: &'a Unit, schema: &'a Schema, inlined: &'a [bool], budget: &'a mut Budget) -> Self {
+        let (variables, names, lifted, span) = Default::default();
+        let (scope, counting, in_aggregate, depth) = (0, Counting::None, false, 0);
+        Flattener {
+            unit,
+            schema,
+            inlined,
+            budget,
+            scope,
+            variables,
+            names,
+            lifted,
+            counting,
+            in_aggregate,
+            depth,
+            span,
+        }
+    }
+
+    fn clause(mut self, index: usize) -> Fallible<Vec<Rule>> {
+        let (scope, clause) = &self.unit.clauses[index];
+        (self.scope, self.span) = (*scope, clause.span);
+        let mut rules = Vec::new();
+        for head in &clause.heads {
+            let relation = match self.unit.query.filter(|_| index + 1 == self.unit.clauses.len()) {
+                Some(query) => query,
+                None => self.unit.require(self.scope, &head.name)?,
+            };
+            if self.inlined[relation] {
+                continue;
+            }
+            let (mut folds, mut start) = (Vec::new(), Vec::new());
+            let head = match &clause.dominating {
+                None => self.head(head, relation, &mut folds)?,
+                Some(dominating) => {
+                    if self.unit.find(self.scope, &dominating.name) != Some(relation) {
+                        return Err(fault(dominating.span, "both sides of `<=` must be the same relation"));
+                    }
+                    let dominated = self.atom(head, relation, Counting::All)?;
+                    start = vec![
+                        Item::Atom(dominated.clone()),
+                        Item::Atom(self.atom(dominating, relation, Counting::All)?),
+                    ];
+                    dominated
+                }
+            };
+            start.append(&mut self.lifted);
+            let deletes = clause.dominating.is_some();
+            let counts = !folds.is_empty() && flat::best(&folds).is_none() || clause.calls("autoinc");
+            self.counting = if counts { Counting::All } else { Counting::None };
+            let bodies = self.formula(&clause.body, true)?;
+            for mut body in self.product(vec![start], bodies)? {
+                Scoper { names: &mut self.names, budget: self.budget }.rule(&head, &mut body)?;
+                self.budget
+                    .spend(head.arguments.iter().map(Node::size).sum::<usize>() + self.names.len() / 16, self.span)?;
+                let (head, folds, names) = (head.clone(), folds.clone(), Rc::default());
+                rules.push(Rule { head, folds, body, names, deletes, counts, clause: index, span: clause.span });
+            }
+        }
+        let names: Rc<[String]> = self.names.into();
+        rules.iter_mut().for_each(|rule| rule.names = names.clone());
+        Ok(rules)
+    }
+
+    fn fresh(&mut self) -> Var {
+        self.names.push("_".to_owned());
+        self.names.len() - 1
+    }
+
+    /// The arguments by column.
+    fn arrange(&mut self, atom: &'a syntax::Atom, relation: RelationId) -> Fallible<Vec<Option<&'a Expr>>> {
+        let columns = &self.schema.program.relations[relation].columns;
+        let names = || columns.iter().map(|column| column.name.as_str());
+        let (name, given) = (&atom.name.text, atom.arguments.len());
+        self.budget.spend(columns.len() * (1 + atom.labels.len() / 32), atom.span)?;
+        if given > columns.len() || given < columns.len() && atom.labels.is_empty() {
+            let (has, gives) = (counted(columns.len(), "column"), counted(given, "argument"));
+            let wrong = fault(atom.span, format!("wrong arity: `{name}` has {has}, but is used with {gives}"));
+            let Some(first) = names().next() else { return Err(wrong) };
+            return Err(wrong
+                .help(format!("its columns are {}; to use some, name them: `{name}({first}: x)`", listed(names()))));
+        }
+        let (by_position, by_name) = atom.arguments.split_at(given - atom.labels.len());
+        let mut arguments: Vec<_> = by_position.iter().map(Some).collect();
+        arguments.resize(columns.len(), None);
+        for (label, argument) in atom.labels.iter().zip(by_name) {
+            let Some(column) = position(columns, &label.text) else {
+                let unknown = fault(label.span, format!("`{name}` has no column `{}`", label.text));
+                return Err(unknown.help(format!("its columns are {}", listed(names()))).suggest(&label.text, names()));
+            };
+            if arguments[column].replace(argument).is_some() {
+                return Err(fault(label.span, format!("the column `{}` is given twice", label.text)));
+            }
+        }
+        Ok(arguments)
+    }
+
+    fn head(&mut self, atom: &'a syntax::Atom, relation: RelationId, folds: &mut Vec<(usize, Fold)>) -> Fallible<Atom> {
+        let mut arguments = Vec::with_capacity(atom.arguments.len());
+        for (column, argument) in self.arrange(atom, relation)?.into_iter().enumerate() {
+            let Some(argument) = argument else {
+                let missing = &self.schema.program.relations[relation].columns[column].name;
+                return Err(fault(atom.span, format!("this head has no value for the column `{missing}`")));
+            };
+            let fold = argument.head_fold();
+            folds.extend(fold.map(|fold| (column, fold)));
+            arguments.push(match (fold, argument.arguments.first()) {
+                (None, _) => self.node(argument)?,
+                (_, Some(value)) if fold != Some(Fold::Count) || !matches!(value.kind, ExprKind::Wildcard) => {
+                    self.node(value)?
+                }
+                _ => Node::leaf(Kind::Constant(Constant::Integer(false, 1)), argument.span),
+            });
+        }
+        Ok(Atom { relation, arguments, span: atom.span })
+    }
+
+    fn atom(&mut self, atom: &'a syntax::Atom, relation: RelationId, counting: Counting) -> Fallible<Atom> {
+        let as_in_souffle = atom.labels.is_empty() && self.unit.relations[relation].declared.is_some();
+        let counts = counting == Counting::All || counting == Counting::AllButSouffles && !as_in_souffle;
+        let mut arguments = Vec::new();
+        for argument in self.arrange(atom, relation)? {
+            let mut node = argument.map_or(Ok(Node::leaf(Kind::Any, atom.span)), |argument| self.node(argument))?;
+            if counts && matches!(node.kind, Kind::Any) {
+                node.kind = Kind::Variable(self.fresh());
+            }
+            arguments.push(node);
+        }
+        Ok(Atom { relation, arguments, span: atom.span })
+    }
+
+    fn nodes(&mut self, exprs: &'a [Expr]) -> Fallible<Vec<Node>> {
+        let mut nodes = Vec::with_capacity(exprs.len());
+        for expr in exprs {
+            nodes.push(self.node(expr)?);
+        }
+        Ok(nodes)
+    }
+
+    fn node(&mut self, expr: &'a Expr) -> Fallible<Node> {
+        let kind = self.kind(expr)?;
+        let arguments = if matches!(kind, Kind::Variable(_)) { Vec::new() } else { self.nodes(&expr.arguments)? };
+        Ok(Node { kind, arguments, span: expr.span })
+    }
+
+    #[inline(never)] // Keeps its locals off the stack of nested expressions.
+    fn kind(&mut self, expr: &'a Expr) -> Fallible<Kind> {
+        self.budget.spend(1, self.span)?;
+        let Unit { types, scopes, .. } = self.unit;
+        Ok(match &expr.kind {
+            ExprKind::Variable(name) => Kind::Variable(*self.variables.entry(name).or_insert_with(|| {
+                self.names.push(name.clone());
+                self.names.len() - 1
+            })),
+            ExprKind::Wildcard => Kind::Any,
+            ExprKind::Constant(constant) => Kind::Constant(constant.clone()),
+            ExprKind::Operator(function) => Kind::Operator(function.clone()),
+            ExprKind::Record => Kind::Record,
+            ExprKind::As(name) => Kind::As(types.find(name, self.scope, scopes)?),
+            ExprKind::Branch(name) => {
+                let (composite, constructor) = types.branch(name, self.scope, scopes)?;
+                Kind::Branch(composite, constructor)
+            }
+            ExprKind::Call(name) if name == "range" => {
+                if !matches!(expr.arguments.len(), 2 | 3) {
+                    return Err(fault(expr.span, "`range` takes a start, an end and perhaps a step"));
+                }
+                let (variable, bounds) = (self.fresh(), self.nodes(&expr.arguments)?);
+                self.lifted.push(Item::Range(variable, bounds, expr.span));
+                Kind::Variable(variable)
+            }
+            ExprKind::Call(name) => Kind::Call(name.to_ascii_lowercase()),
+            ExprKind::Aggregate(fold, body) => Kind::Variable(self.aggregate(*fold, body, expr)?),
+        })
+    }
+
+    #[inline(never)]
+    fn aggregate(&mut self, fold: Fold, body: &'a Formula, expr: &'a Expr) -> Fallible<Var> {
+        let outside = (std::mem::take(&mut self.lifted), self.counting, self.in_aggregate);
+        self.in_aggregate = true;
+        self.counting = match fold {
+            Fold::Min | Fold::Max => Counting::None,
+            _ if souffle_projects(body) => Counting::AllButSouffles,
+            _ => Counting::All,
+        };
+        let value = self.nodes(&expr.arguments)?.pop();
+        let mut items = std::mem::take(&mut self.lifted);
+        let mut alternatives = self.formula(body, true)?;
+        if alternatives.len() > 1 {
+            let refusal = fault(expr.span, "the body of an aggregate cannot have alternatives");
+            return Err(refusal.help("give them a relation of their own, or aggregate in a head"));
+        }
+        let constant = |value| Node::leaf(Kind::Constant(Constant::Bool(value)), expr.span);
+        items.extend(
+            alternatives.pop().unwrap_or_else(|| vec![Item::Compare(Comparison::Equal, [true, false].map(constant))]),
+        );
+        (self.lifted, self.counting, self.in_aggregate) = outside;
+        let result = self.fresh();
+        self.lifted.push(Item::Aggregate(Aggregate {
+            result,
+            fold,
+            value,
+            body: items,
+            outer: Vec::new(),
+            span: expr.span,
+        }));
+        Ok(result)
+    }
+
+    /// The alternatives of the formula, or of its negation.
+    fn formula(&mut self, formula: &'a Formula, positive: bool) -> Fallible<Alternatives> {
+        match formula {
+            Formula::Not(inner) => self.formula(inner, !positive),
+            Formula::And(parts) | Formula::Or(parts) => {
+                let all = matches!(formula, Formula::And(_)) == positive;
+                let mut alternatives = neutral(all);
+                for part in parts {
+                    self.depth += 1;
+                    let next = self.formula(part, positive)?;
+                    self.depth -= 1;
+                    alternatives = self.combine(all, alternatives, next)?;
+                }
+                Ok(alternatives)
+            }
+            Formula::Atom(atom) => self.literal(atom, positive),
+            Formula::Compare(comparison, sides) => self.constraint(*comparison, sides, positive),
+        }
+    }
+
+    #[inline(never)]
+    fn constraint(&mut self, comparison: Comparison, sides: &'a [Expr; 2], positive: bool) -> Fallible<Alternatives> {
+        let sides = [self.node(&sides[0])?, self.node(&sides[1])?];
+        let lifted = std::mem::take(&mut self.lifted);
+        let alternatives = self.compare(if positive { comparison } else { opposite(comparison) }, sides)?;
+        self.product(vec![lifted], alternatives)
+    }
+
+    /// Two written records are compared field by field, so that they need no type.
+    fn compare(&mut self, comparison: Comparison, [left, right]: [Node; 2]) -> Fallible<Alternatives> {
+        let all = comparison == Comparison::Equal;
+        let alike = match (&left.kind, &right.kind) {
+            (Kind::Record, Kind::Record) => left.arguments.len() == right.arguments.len(),
+            _ => false,
+        };
+        if !alike || !(all || comparison == Comparison::NotEqual && !self.in_aggregate) {
+            return Ok(vec![vec![Item::Compare(comparison, [left, right])]]);
+        }
+        let mut alternatives = neutral(all);
+        for (left, right) in left.arguments.into_iter().zip(right.arguments) {
+            let next = self.compare(comparison, [left, right])?;
+            alternatives = self.combine(all, alternatives, next)?;
+        }
+        Ok(alternatives)
+    }
+
+    #[inline(never)]
+    fn literal(&mut self, atom: &'a syntax::Atom, positive: bool) -> Fallible<Alternatives> {
+        let item = match self.unit.find(self.scope, &atom.name) {
+            Some(relation) if self.inlined[relation] => return self.inline(atom, relation, positive),
+            Some(relation) if positive => Item::Atom(self.atom(atom, relation, self.counting)?),
+            Some(relation) => Item::Negation(self.atom(atom, relation, Counting::None)?),
+            None => {
+                let (kind, span) = (Kind::Call(atom.name.text.clone()), atom.span);
+                let call = Node { kind, arguments: self.nodes(&atom.arguments)?, span };
+                Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(positive)), span)])
+            }
+        };
+        self.lifted.push(item);
+        Ok(vec![std::mem::take(&mut self.lifted)])
+    }
+
+    #[inline(never)]
+    fn inline(&mut self, atom: &'a syntax::Atom, relation: RelationId, positive: bool) -> Fallible<Alternatives> {
+        if self.depth > 2 * limits::EXPANSION_DEPTH {
+            let message =
+                format!("inlining `{}` goes deeper than the limit of {}", atom.name.text, limits::EXPANSION_DEPTH);
+            return Err(fault(atom.span, message).help("an inline relation cannot be recursive"));
+        }
+        let arguments = self.atom(atom, relation, Counting::All)?.arguments;
+        let (mut passing, mut actuals) = (std::mem::take(&mut self.lifted), Vec::new());
+        for argument in &arguments {
+            let actual = argument.variable().unwrap_or_else(|| self.fresh());
+            if argument.variable().is_none() {
+                let variable = Node::leaf(Kind::Variable(actual), argument.span);
+                passing.push(Item::Compare(Comparison::Equal, [variable, argument.clone()]));
+            }
+            actuals.push(actual);
+        }
+        let caller = (self.scope, std::mem::take(&mut self.variables));
+        let mut alternatives = neutral(!positive);
+        for &(clause, head) in &self.unit.relations[relation].heads {
+            let (scope, clause) = &self.unit.clauses[clause];
+            self.scope = *scope;
+            self.variables.clear();
+            let formals = self.arrange(&clause.heads[head], relation)?;
+            let mut others = Vec::new();
+            for (formal, &actual) in formals.into_iter().zip(&actuals) {
+                match formal.map(|formal| &formal.kind) {
+                    Some(ExprKind::Variable(name)) if !self.variables.contains_key(name.as_str()) => {
+                        self.variables.insert(name, actual);
+                    }
+                    _ => others.extend(formal.map(|formal| (formal, actual))),
+                }
+            }
+            self.depth += 1;
+            let mut body = self.formula(&clause.body, positive)?;
+            self.depth -= 1;
+            for (formal, actual) in others {
+                let sides = [Node::leaf(Kind::Variable(actual), formal.span), self.node(formal)?];
+                self.lifted.push(Item::Compare(if positive { Comparison::Equal } else { Comparison::NotEqual }, sides));
+                let test = vec![std::mem::take(&mut self.lifted)];
+                body = self.combine(positive, body, test)?;
+            }
+            alternatives = self.combine(!positive, alternatives, body)?;
+        }
+        (self.scope, self.variables) = caller;
+        self.product(vec![passing], alternatives)
+    }
+
+    fn combine(&mut self, all: bool, mut left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
+        if all {
+            return self.product(left, right);
+        }
+        self.allow(left.len() + right.len())?;
+        left.append(&mut right);
+        Ok(left)
+    }
+
+    fn allow(&self, alternatives: usize) -> Fallible<()> {
+        if alternatives <= limits::ALTERNATIVES {
+            return Ok(());
+        }
+        let message = format!("this rule's disjunctions make more than the limit of {} rules", limits::ALTERNATIVES);
+        Err(fault(self.span, message).help("give some of them a relation of their own"))
+    }
+
+    fn product(&mut self, left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
+        self.allow(left.len() * right.len())?;
+        let mut product = Vec::with_capacity(left.len() * right.len());
+        let (starts, ends) = (left.len(), right.len());
+        for (i, mut start) in left.into_iter().enumerate() {
+            for (j, end) in right.iter_mut().enumerate() {
+                let mut both = self.share(&mut start, j + 1 == ends)?;
+                both.append(&mut self.share(end, i + 1 == starts)?);
+                if both.len() > limits::BODY_LITERALS {
+                    let message = format!("this rule has more than the limit of {} literals", limits::BODY_LITERALS);
+                    return Err(fault(self.span, message));
+                }
+                product.push(both);
+            }
+        }
+        Ok(product)
+    }
+
+    /// Copies the items, or takes them if this is their last use.
+    fn share(&mut self, items: &mut Vec<Item>, is_last: bool) -> Fallible<Vec<Item>> {
+        self.budget.spend(if is_last { 0 } else { 1 + flat::size(items) }, self.span)?;
+        Ok(if is_last { std::mem::take(items) } else { items.clone() })
+    }
+}
+
+/// True for a conjunction, false for a disjunction.
+fn neutral(all: bool) -> Alternatives {
+    if all { vec![Vec::new()] } else { Vec::new() }
+}
+
+fn opposite(comparison: Comparison) -> Comparison {
+    use Comparison::*;
+    match comparison {
+        Equal => NotEqual,
+        NotEqual => Equal,
+        Less => GreaterOrEqual,
+        LessOrEqual => Greater,
+        Greater => LessOrEqual,
+        GreaterOrEqual => Less,
+        Same => Distinct,
+        Distinct => Same,
+    }
+}
+
+/// Whether an aggregate's body has several positive atoms, or another aggregate.
+fn souffle_projects(body: &Formula) -> bool {
+    fn atoms(formula: &Formula) -> usize {
+        match formula {
+            Formula::Atom(atom) => usize::from(!matches!(&*atom.name.text, "match" | "contains")),
+            Formula::And(parts) => parts.iter().map(atoms).sum(),
+            _ => 0,
+        }
+    }
+    let mut nested = false;
+    body.walk(&mut |part| nested |= matches!(part, Part::Expr(Expr { kind: ExprKind::Aggregate(..), .. })));
+    nested || atoms(body) > 1
+}

@@ -1,0 +1,109 @@
+//! From a unit and its tables to a checked program.
+//!
+//! Clauses become flat rules, which are stratified. Then each stratum's columns get their types and
+//! its rules are lowered. Last come the rules that nobody wrote, and the columns' narrow types.
+
+mod body;
+mod calls;
+mod coercion;
+mod cycles;
+mod expressions;
+mod flat;
+mod flatten;
+mod grouping;
+mod heads;
+mod hints;
+mod inference;
+mod narrowing;
+mod pruning;
+mod schema;
+mod scoping;
+mod sugar;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use self::schema::Schema;
+use super::limits::{self, Budget};
+use super::source::{Fallible, Sources, Span, fault};
+use super::syntax::{Constant, Expr, ExprKind, Part};
+use super::unit::Unit;
+use super::{Checked, Environment, Goal, Parsed, Signatures};
+use crate::ir::{Function, Origin, Type, Value};
+
+struct Checker<'a> {
+    unit: &'a Unit,
+    sources: &'a Sources,
+    signatures: &'a dyn Signatures,
+    schema: Schema,
+    budget: Budget,
+    /// The ground facts of each named relation.
+    facts: Vec<Vec<Vec<Value>>>,
+}
+
+pub fn check(parsed: &Parsed, environment: &Environment<'_>, goal: &Goal) -> Fallible<Checked> {
+    let unit = &*parsed.unit;
+    let schema = Schema::new(unit, environment)?;
+    let goals = unit.goals(goal)?;
+    let refusal = format!(
+        "disjunctions, components, inlining and witnesses add more than the limit of {} terms",
+        limits::ADDED_TERMS
+    );
+    // The text itself cannot use up twice its length.
+    let mut budget = Budget::new(limits::ADDED_TERMS + 2 * parsed.standalone.len(), refusal);
+    let rules = flatten::flatten(unit, &schema, &goals, &mut budget)?;
+    let strata = cycles::stratify(unit, &rules)?;
+    let mut rules_of = vec![Vec::new(); unit.relations.len()];
+    rules.iter().for_each(|rule| rules_of[rule.head.relation].push(rule));
+
+    let facts = vec![Vec::new(); unit.relations.len()];
+    let mut checker =
+        Checker { unit, sources: &parsed.sources, signatures: environment.signatures, schema, budget, facts };
+    for stratum in &strata.members {
+        checker.infer(stratum, &rules_of, &strata)?;
+        for &relation in stratum {
+            checker.lower(relation, &rules_of[relation], strata.is_recursive[relation])?;
+        }
+    }
+    let parameters = checker.desugar(&goals, &strata);
+
+    let mut program = checker.schema.program;
+    pruning::prune(&mut program, &goals);
+    narrowing::narrow(&mut program, &parameters);
+    for &goal in &goals {
+        if let Some(column) = program.relations[goal].columns.iter().find(|column| matches!(column.ty, Type::Other(_)))
+        {
+            let message = format!("the column `{}` has the unsupported type {}", column.name, column.ty);
+            return Err(fault(unit.relations[goal].name.span, message));
+        }
+    }
+    if program.rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord)) {
+        program.symbols = symbols(unit);
+    }
+    let goals = goals.into_iter().map(|goal| (unit.relations[goal].name.text.clone(), goal)).collect();
+    if let Some(query) = unit.query.filter(|_| unit.ids.contains_key("query")) {
+        program.relations[query].name.push('@');
+    }
+    Ok(Checked { program, goals })
+}
+
+impl Checker<'_> {
+    fn origin(&self, span: Span) -> Arc<Origin> {
+        Arc::new(Origin { place: self.sources.place(span), text: self.sources.excerpt(span) })
+    }
+}
+
+/// The text constants, in the order of the program's text.
+fn symbols(unit: &Unit) -> Vec<String> {
+    let (mut seen, mut symbols) = (HashSet::new(), Vec::new());
+    for (_, clause) in &unit.clauses {
+        clause.walk(&mut |part| {
+            if let Part::Expr(Expr { kind: ExprKind::Constant(Constant::Text(text)), .. }) = part
+                && seen.insert(text)
+            {
+                symbols.push(text.clone());
+            }
+        });
+    }
+    symbols
+}

@@ -1,0 +1,155 @@
+//! Gives each derived column the SQL type of the input columns that its values come from.
+//!
+//! A column keeps a narrow type such as INTEGER if all its values are copied from columns of that
+//! type, or are constants that fit it. Any other column has its widest type.
+
+use std::collections::HashMap;
+
+use crate::ir::*;
+
+/// What can reach a column.
+#[derive(Clone, Default)]
+struct Inflow<'a> {
+    ty: Option<&'a Type>,
+    /// Whether it has computed values, or values of several types.
+    is_wide: bool,
+    /// The least and the greatest exact constant.
+    range: Option<(i128, i128)>,
+    has_double: bool,
+    /// Text constants, which only matter to an ENUM. With too many, the column is wide.
+    texts: Vec<&'a str>,
+}
+
+const MOST_TEXTS: usize = 16;
+
+impl<'a> Inflow<'a> {
+    fn add_type(&mut self, ty: &'a Type) {
+        self.is_wide |= *self.ty.get_or_insert(ty) != ty;
+    }
+
+    fn add_exact(&mut self, value: i128) {
+        self.range = Some(self.range.map_or((value, value), |(low, high)| (low.min(value), high.max(value))));
+    }
+
+    fn add_text(&mut self, text: &'a str) {
+        self.is_wide |= self.texts.len() == MOST_TEXTS;
+        if !self.is_wide && !self.texts.contains(&text) {
+            self.texts.push(text);
+        }
+    }
+
+    fn add_constant(&mut self, value: &'a Value) {
+        match value {
+            Value::Int(value) => self.add_exact((*value).into()),
+            Value::Huge(value) => self.add_exact(*value),
+            Value::Float(value) => self.has_double |= f64::from(*value as f32) != *value,
+            Value::Text(text) => self.add_text(text),
+            _ => {}
+        }
+    }
+
+    fn add(&mut self, other: &Inflow<'a>) {
+        other.ty.into_iter().for_each(|ty| self.add_type(ty));
+        other.range.into_iter().flat_map(<[i128; 2]>::from).for_each(|value| self.add_exact(value));
+        other.texts.iter().for_each(|text| self.add_text(text));
+        self.is_wide |= other.is_wide;
+        self.has_double |= other.has_double;
+    }
+
+    fn narrow_type(&self) -> Option<Type> {
+        let ty = self.ty.filter(|_| !self.is_wide)?;
+        let within = |least: i128, most: i128| self.range.is_none_or(|(low, high)| least <= low && high <= most);
+        let fits = match ty {
+            Type::Int8 => within(i8::MIN.into(), i8::MAX.into()),
+            Type::Int16 => within(i16::MIN.into(), i16::MAX.into()),
+            Type::Int32 => within(i32::MIN.into(), i32::MAX.into()),
+            Type::UInt8 => within(0, u8::MAX.into()),
+            Type::UInt16 => within(0, u16::MAX.into()),
+            Type::UInt32 => within(0, u32::MAX.into()),
+            Type::Float32 => !self.has_double,
+            Type::Decimal { precision, .. } => {
+                10i128.checked_pow((*precision).into()).is_some_and(|bound| within(1 - bound, bound - 1))
+            }
+            Type::Enum(labels) => self.texts.iter().all(|text| labels.iter().any(|label| label == text)),
+            _ => true,
+        };
+        fits.then(|| ty.clone())
+    }
+}
+
+/// Where a variable's values come from.
+#[derive(Clone, Copy)]
+enum Spring<'a> {
+    /// A column, by its number among those of all relations, and whether it is a table's.
+    Column(usize, bool),
+    Constant(&'a Value),
+}
+
+pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
+    let mut first_column = vec![0];
+    program
+        .relations
+        .iter()
+        .for_each(|relation| first_column.push(first_column[first_column.len() - 1] + relation.columns.len()));
+    let count = first_column[program.relations.len()];
+    let (mut inflows, mut copies) = (vec![Inflow::default(); count], vec![Vec::new(); count]);
+    for (id, relation) in program.relations.iter().enumerate() {
+        let inflows = &mut inflows[first_column[id]..];
+        match &relation.source {
+            Source::Rules => {}
+            Source::Facts(rows) if !parameters.contains(&id) => {
+                rows.iter()
+                    .for_each(|row| inflows.iter_mut().zip(row).for_each(|(inflow, value)| inflow.add_constant(value)));
+            }
+            _ => inflows.iter_mut().zip(&relation.columns).for_each(|(inflow, column)| inflow.add_type(&column.ty)),
+        }
+    }
+    for rule in program.rules.iter().filter(|rule| !rule.deletes) {
+        let springs = springs(&rule.body, program, &first_column);
+        for (column, term) in (first_column[rule.head.relation]..).zip(&rule.head.terms) {
+            match (term, term.variable().and_then(|variable| springs.get(&variable))) {
+                (Term::Constant(value), _) | (_, Some(&Spring::Constant(value))) => inflows[column].add_constant(value),
+                (_, Some(&Spring::Column(from, _))) => copies[column].push(from),
+                _ => inflows[column].is_wide = true,
+            }
+        }
+    }
+    for cycle in components(&copies, &Vec::from_iter(0..count)) {
+        let mut all = Inflow::default();
+        cycle
+            .iter()
+            .flat_map(|column| copies[*column].iter().chain([column]))
+            .for_each(|&from| all.add(&inflows[from]));
+        cycle.iter().for_each(|&column| inflows[column] = all.clone());
+    }
+    let mut types = inflows.iter().map(Inflow::narrow_type).collect::<Vec<_>>().into_iter();
+    for column in program.relations.iter_mut().flat_map(|relation| &mut relation.columns) {
+        column.ty = types.next().flatten().unwrap_or_else(|| column.ty.widest());
+    }
+}
+
+/// A joined variable's values fit each of its columns, of which a table's is the one to keep.
+fn springs<'a>(body: &'a [Literal], program: &Program, first_column: &[usize]) -> HashMap<Variable, Spring<'a>> {
+    let mut found = HashMap::new();
+    for literal in body {
+        match literal {
+            Literal::Atom(atom) => {
+                let is_table = matches!(program.relations[atom.relation].source, Source::Table { .. });
+                for (column, term) in (first_column[atom.relation]..).zip(&atom.terms) {
+                    let Some(variable) = term.variable() else { continue };
+                    if found.get(&variable).is_none_or(|known| is_table && matches!(known, Spring::Column(_, false))) {
+                        found.insert(variable, Spring::Column(column, is_table));
+                    }
+                }
+            }
+            Literal::Bind(variable, Expr::Constant(value, _)) => found.extend([(*variable, Spring::Constant(value))]),
+            Literal::Aggregate(Aggregate {
+                result, function: Fold::Min | Fold::Max, value: Some(value), body, ..
+            }) => {
+                found.extend(springs(body, program, first_column).get(value).map(|spring| (*result, *spring)));
+            }
+            _ => {}
+        }
+    }
+    found
+}

@@ -1,0 +1,187 @@
+//! The columns of every named relation: from its declaration, its table or its first head.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::coercion::{Certainty, loads};
+use crate::front::source::{Fallible, Span, counted, fault, listed};
+use crate::front::syntax::{Atom, Expr, ExprKind};
+use crate::front::unit::{Named, Unit};
+use crate::front::{Environment, Parameter};
+use crate::ir::{Column, Fold, Merge, Program, Relation, RelationId, Source, Type};
+
+/// The program under construction.
+pub struct Schema {
+    /// Until columns are narrowed, only their [`Type::widest`] matters.
+    pub program: Program,
+    /// For each column of each named relation.
+    pub certainty: Vec<Vec<Certainty>>,
+    /// The table or the parameter that feeds each named relation, with its own types.
+    pub feeds: Vec<Option<(Source, Vec<Type>)>>,
+}
+
+impl Schema {
+    pub fn new(unit: &Unit, environment: &Environment<'_>) -> Fallible<Schema> {
+        let mut parameters = vec![None; unit.relations.len()];
+        for parameter in environment.parameters {
+            let name = &parameter.name;
+            let alike = || unit.names().position(|known| known.eq_ignore_ascii_case(name));
+            let Some(id) = unit.ids.get(name).copied().or_else(alike) else {
+                let unused = fault(Span::default(), format!("the program does not use the parameter `{name}`"));
+                return Err(unused.help(format!("a parameter is a relation: `{name}(x)`")).suggest(name, unit.names()));
+            };
+            if parameters[id].replace(parameter).is_some() {
+                return Err(fault(Span::default(), format!("the parameter `{name}` is given twice")));
+            }
+        }
+        let program = Program { composites: unit.types.composites.clone(), ..Program::default() };
+        let mut schema = Schema { program, certainty: Vec::new(), feeds: Vec::new() };
+        for (named, parameter) in unit.relations.iter().zip(parameters) {
+            let table = environment.tables.get(&named.name.text).filter(|_| named.is_input());
+            let (columns, feed) = match (parameter, table, &named.declared) {
+                (Some(parameter), ..) => schema.parameter(named, parameter)?,
+                (_, Some(table), _) => schema.table(named, table)?,
+                _ if named.needs_table() => {
+                    let name = &named.name.text;
+                    let missing =
+                        fault(named.name.span, format!("there is no table `{name}`, and no rule or fact for it"));
+                    let tables = environment.tables.keys().map(String::as_str);
+                    return Err(missing.suggest(name, unit.names().chain(tables)));
+                }
+                (_, _, Some(declared)) => (declared.clone(), None),
+                _ => (head_columns(unit, named), None),
+            };
+            let certainty = match parameter {
+                _ if named.declared.is_some() => Certainty::Firm,
+                // Like a text constant, a text parameter can stand for a date.
+                Some(parameter) if parameter.ty == Type::Text => Certainty::Constant,
+                _ if feed.is_some() => Certainty::Firm,
+                _ => Certainty::Unknown,
+            };
+            schema.certainty.push(vec![certainty; columns.len()]);
+            schema.feeds.push(feed);
+            let id = schema.add(named.name.text.clone(), columns, Source::Rules);
+            schema.program.relations[id].size_limit = named.size_limit;
+            if !named.choice_domains.is_empty() {
+                schema.program.relations[id].merge = Merge::Choice(named.choice_domains.clone());
+            }
+        }
+        Ok(schema)
+    }
+
+    pub fn add(&mut self, name: String, columns: Vec<Column>, source: Source) -> RelationId {
+        self.program.relations.push(Relation {
+            name,
+            columns,
+            source,
+            merge: Merge::Set,
+            size_limit: None,
+            stands_for: None,
+        });
+        self.program.relations.len() - 1
+    }
+
+    /// Adds the relation `owner@role`.
+    pub fn add_hidden(&mut self, owner: RelationId, role: &str, columns: Vec<Column>, source: Source) -> RelationId {
+        self.add(format!("{}@{role}", self.program.relations[owner].name), columns, source)
+    }
+
+    fn parameter(&self, named: &Named, parameter: &Parameter) -> Fallible<Fed> {
+        let source = Source::Facts(Arc::new(parameter.values.iter().map(|value| vec![value.clone()]).collect()));
+        let given = Column { name: parameter.name.clone(), ty: parameter.ty.clone() };
+        if let Some(declared) = named.declared.as_ref().filter(|declared| declared.len() != 1) {
+            let message = format!("a parameter has one column, but `{}` has {}", named.name.text, declared.len());
+            return Err(fault(named.name.span, message));
+        }
+        self.fed(named, source, vec![&given], "parameter")
+    }
+
+    fn table(&self, named: &Named, table: &[Column]) -> Fallible<Fed> {
+        let mut columns: Vec<_> = (0..table.len()).collect();
+        if let Some(declared) = &named.declared {
+            let by_name: Option<Vec<_>> = declared.iter().map(|column| position(table, &column.name)).collect();
+            match by_name.filter(|found| found.iter().collect::<HashSet<_>>().len() == found.len()) {
+                Some(found) => columns = found,
+                None if declared.len() == table.len() => {}
+                None => {
+                    let names = |columns: &[Column]| listed(columns.iter().map(|column| column.name.as_str()));
+                    let (name, wants, has) = (&named.name.text, counted(declared.len(), "column"), table.len());
+                    let message = format!(
+                        "wrong arity: `{name}` is declared with {wants} ({}), but its table has {has} ({})",
+                        names(declared),
+                        names(table)
+                    );
+                    return Err(fault(named.name.span, message).help("use the table's names, or declare every column"));
+                }
+            }
+        }
+        let given = columns.iter().map(|&column| &table[column]).collect();
+        self.fed(named, Source::Table { name: named.name.text.clone(), columns }, given, "table's column")
+    }
+
+    fn fed(&self, named: &Named, source: Source, given: Vec<&Column>, what: &str) -> Fallible<Fed> {
+        let mut columns: Vec<_> = given.iter().copied().cloned().collect();
+        let feed = Some((source, given.iter().map(|column| column.ty.clone()).collect()));
+        for (column, declared) in columns.iter_mut().zip(named.declared.iter().flatten()) {
+            if column.ty.widest() != declared.ty && !matches!(column.ty, Type::Other(_)) {
+                if !loads(&column.ty.widest(), &declared.ty) {
+                    let (wants, has) = (self.program.show_type(&declared.ty), &column.ty);
+                    let message = format!(
+                        "type clash: `{}` declares `{}` as {wants}, but the {what} `{}` is {has}",
+                        named.name.text, declared.name, column.name
+                    );
+                    return Err(fault(named.name.span, message));
+                }
+                column.ty = declared.ty.clone();
+            }
+            column.name = declared.name.clone();
+        }
+        Ok((columns, feed))
+    }
+}
+
+/// A relation's columns, and what feeds it.
+type Fed = (Vec<Column>, Option<(Source, Vec<Type>)>);
+
+/// The column with this name, or else the only one that has it in another case.
+pub fn position(columns: &[Column], name: &str) -> Option<usize> {
+    columns.iter().position(|column| column.name == name).or_else(|| {
+        let folded = |text| str::chars(text).flat_map(char::to_lowercase);
+        let mut alike = (0..columns.len()).filter(|&index| folded(&columns[index].name).eq(folded(name)));
+        alike.next().filter(|_| alike.next().is_none())
+    })
+}
+
+/// Names each column after the first head that has a name for it.
+fn head_columns(unit: &Unit, named: &Named) -> Vec<Column> {
+    let heads = || named.heads.iter().map(|&(clause, head)| &unit.clauses[clause].1.heads[head]);
+    let arity = heads().next().map_or(0, |first| first.arguments.len());
+    let mut names: Vec<Option<&str>> = vec![None; arity];
+    for head in heads() {
+        for (column, name) in names.iter_mut().enumerate().take(head.arguments.len()) {
+            *name = name.or_else(|| column_name(head, column));
+        }
+    }
+    let mut taken = HashSet::new();
+    let unique = names.into_iter().enumerate().map(|(index, name)| {
+        let mut name = name.map_or_else(|| format!("column{}", index + 1), str::to_owned);
+        while !taken.insert(name.to_lowercase()) {
+            name = format!("{name}_{}", index + 1);
+        }
+        Column { name, ty: Type::Int64 }
+    });
+    unique.collect()
+}
+
+fn column_name(head: &Atom, column: usize) -> Option<&str> {
+    if let Some(label) = (column + head.labels.len()).checked_sub(head.arguments.len()) {
+        return Some(&head.labels[label].text);
+    }
+    let argument = &head.arguments[column];
+    match (argument.head_fold(), &argument.kind, &argument.arguments[..]) {
+        (Some(Fold::Min | Fold::Max), _, [Expr { kind: ExprKind::Variable(name), .. }])
+        | (Some(_), ExprKind::Call(name), _)
+        | (_, ExprKind::Variable(name), _) => Some(name),
+        _ => None,
+    }
+}

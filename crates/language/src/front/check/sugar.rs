@@ -1,0 +1,128 @@
+//! The rules that nobody wrote: copies from tables and facts, `eqrel` and `debug_delta`.
+
+use std::sync::Arc;
+
+use super::Checker;
+use super::coercion::convert;
+use super::cycles::Strata;
+use crate::ir::*;
+
+impl Checker<'_> {
+    /// Gives the relations that hold parameters, whose types are settled.
+    pub fn desugar(&mut self, goals: &[RelationId], strata: &Strata) -> Vec<RelationId> {
+        let mut needs_rules = vec![false; self.schema.program.relations.len()];
+        let heads = self.schema.program.rules.iter().map(|rule| rule.head.relation);
+        let traced = self.unit.relations.iter().enumerate().filter_map(|(id, named)| Some([id, named.delta_of?]));
+        heads.chain(goals.iter().copied()).chain(traced.flatten()).for_each(|id| needs_rules[id] = true);
+        let named = 0..self.unit.relations.len();
+        let parameters = named.clone().filter_map(|id| self.connect(id, needs_rules[id])).collect();
+
+        let mut rules_of = vec![Vec::new(); self.schema.program.relations.len()];
+        for (index, rule) in self.schema.program.rules.iter().enumerate().filter(|(_, rule)| !rule.deletes) {
+            rules_of[rule.head.relation].push(index);
+        }
+        for id in named.clone() {
+            self.unit.relations[id].delta_of.into_iter().for_each(|traced| self.trace(id, traced, &rules_of[traced]));
+        }
+        for id in named.filter(|&id| self.unit.relations[id].eqrel) {
+            self.close(id, &rules_of[id], strata.is_recursive[id]);
+        }
+        parameters
+    }
+
+    /// A rule of the relation `owner`, whose variables have the types of these columns.
+    fn add_rule(&mut self, owner: RelationId, head: Atom, body: Vec<Literal>, columns: &[Column]) {
+        let variables =
+            columns.iter().map(|column| Column { name: column.name.clone(), ty: column.ty.widest() }).collect();
+        let name = &self.unit.relations[owner].name;
+        let origin = Arc::new(Origin { place: self.sources.place(name.span), text: name.text.clone() });
+        self.schema.program.rules.push(Rule { head, body, variables, deletes: false, origin });
+    }
+
+    /// Gives a relation its table, parameter and facts, directly if it has nothing else. Returns the
+    /// relation that holds the parameter.
+    fn connect(&mut self, id: RelationId, needs_rules: bool) -> Option<RelationId> {
+        let relation = &self.schema.program.relations[id];
+        let columns = relation.columns.clone();
+        let (feed, facts) = (self.schema.feeds[id].take(), std::mem::take(&mut self.facts[id]));
+        let is_parameter = matches!(feed, Some((Source::Facts(_), _)));
+        let mut sources = Vec::new();
+        if let Some((source, types)) = feed {
+            let given = columns.iter().zip(types).map(|(column, ty)| Column { name: column.name.clone(), ty });
+            sources.push((if is_parameter { "parameter" } else { "table" }, source, given.collect()));
+        }
+        if !facts.is_empty() || sources.is_empty() && !needs_rules {
+            sources.push(("facts", Source::Facts(Arc::new(facts)), columns.clone()));
+        }
+        let is_plain = !needs_rules && relation.merge == Merge::Set && !self.unit.relations[id].eqrel;
+        if let [(_, source, given)] = &sources[..]
+            && is_plain
+            && *given == columns
+        {
+            self.schema.program.relations[id].source = source.clone();
+            return is_parameter.then_some(id);
+        }
+        let first = self.schema.program.relations.len();
+        for (role, source, mut variables) in sources {
+            let hidden = self.schema.add_hidden(id, role, variables.clone(), source);
+            let mut head = atom(id, 0..columns.len());
+            let mut body = vec![Literal::Atom(atom(hidden, 0..columns.len()))];
+            for (index, column) in columns.iter().enumerate() {
+                let (from, to) = (variables[index].ty.widest(), column.ty.widest());
+                if from != to {
+                    head.terms[index] = Term::Variable(variables.len());
+                    body.push(Literal::Bind(variables.len(), convert(Expr::Variable(index), &from, &to)));
+                    variables.push(column.clone());
+                }
+            }
+            self.add_rule(id, head, body, &variables);
+        }
+        is_parameter.then_some(first)
+    }
+
+    /// `debug_delta`: each rule also derives its fact with the iteration, of which the first stays.
+    fn trace(&mut self, id: RelationId, traced: RelationId, rules: &[usize]) {
+        let columns = self.schema.program.relations[id].columns.clone();
+        let last = columns.len() - 1;
+        for &index in rules {
+            let mut rule = self.schema.program.rules[index].clone();
+            rule.head.relation = id;
+            rule.head.terms.push(Term::Variable(rule.variables.len()));
+            rule.body
+                .push(Literal::Bind(rule.variables.len(), Expr::Call(Function::Iteration, Vec::new(), Type::UInt64)));
+            rule.variables.push(columns[last].clone());
+            self.schema.program.rules.push(rule);
+        }
+        self.schema.program.relations[id].merge = Merge::Best { column: last, greatest: false };
+        // This rule derives nothing new. It puts both relations in one stratum.
+        self.add_rule(id, atom(traced, 0..last), vec![Literal::Atom(atom(id, 0..=last))], &columns);
+    }
+
+    /// `eqrel`: the rules derive links, and the relation is their closure.
+    fn close(&mut self, id: RelationId, rules: &[usize], is_recursive: bool) {
+        let columns = self.schema.program.relations[id].columns.clone();
+        let variables = ["x", "y", "z"].map(|name| Column { name: name.to_owned(), ty: columns[0].ty.clone() });
+        let links = self.schema.add_hidden(id, "links", columns.clone(), Source::Rules);
+        rules.iter().for_each(|&index| self.schema.program.rules[index].head.relation = links);
+        // Labelling each element with the least of its class finds each pair once. In a recursion a
+        // label can change after it is read, and records have no order.
+        let closure = if is_recursive || matches!(columns[0].ty, Type::Composite(_)) {
+            id
+        } else {
+            let labels = self.schema.add_hidden(id, "labels", columns, Source::Rules);
+            self.schema.program.relations[labels].merge = Merge::Best { column: 1, greatest: false };
+            let body = vec![Literal::Atom(atom(labels, [0, 2])), Literal::Atom(atom(labels, [1, 2]))];
+            self.add_rule(id, atom(id, [0, 1]), body, &variables);
+            labels
+        };
+        for link in [[0, 1], [1, 0]] {
+            let link = Literal::Atom(atom(links, link));
+            self.add_rule(id, atom(closure, [0, 0]), vec![link.clone()], &variables);
+            self.add_rule(id, atom(closure, [1, 2]), vec![Literal::Atom(atom(closure, [0, 2])), link], &variables);
+        }
+    }
+}
+
+fn atom(relation: RelationId, variables: impl IntoIterator<Item = Variable>) -> Atom {
+    Atom { relation, terms: variables.into_iter().map(Term::Variable).collect() }
+}

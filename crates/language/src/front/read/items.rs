@@ -1,0 +1,242 @@
+//! The grammar of declarations, directives and components.
+
+use std::sync::Arc;
+
+use super::cursor::Parser;
+use super::lexer::Kind;
+use crate::front::source::{Fallible, fault};
+use crate::front::syntax::*;
+
+pub const KEYWORDS: [&str; 15] = [
+    "decl",
+    "type",
+    "input",
+    "output",
+    "printsize",
+    "limitsize",
+    "comp",
+    "init",
+    "override",
+    "plan",
+    "pragma",
+    "functor",
+    "include",
+    "number_type",
+    "symbol_type",
+];
+
+const HINTS: [&str; 7] = ["overridable", "no_inline", "magic", "no_magic", "brie", "btree", "btree_delete"];
+
+impl Parser<'_> {
+    pub fn program(mut self) -> Fallible<Vec<Item>> {
+        let mut items = Vec::new();
+        while self.token(0).kind != Kind::End {
+            self.item(&mut items)?;
+        }
+        Ok(items)
+    }
+
+    fn item(&mut self, items: &mut Vec<Item>) -> Fallible<()> {
+        let start = self.span();
+        if self.peek(0) == "?" && self.peek(1) == "-" {
+            self.take();
+            self.take();
+            let body = self.formula()?;
+            if self.token(0).kind != Kind::End {
+                self.full_stop()?;
+            }
+            items.push(Item::Query(body, self.since(start)));
+        } else if self.peek(0) == "." && self.token(1).kind == Kind::Word {
+            self.take();
+            if self.eat("comp") {
+                items.push(Item::Component(self.component()?));
+            } else {
+                self.directive(items)?;
+            }
+        } else if self.is_name(0) {
+            items.push(Item::Clause(Arc::new(self.clause()?)));
+        } else {
+            return Err(self.expected("a rule, a fact or a directive"));
+        }
+        Ok(())
+    }
+
+    #[inline(never)] // Keeps its locals off the stack of nested components.
+    fn directive(&mut self, items: &mut Vec<Item>) -> Fallible<()> {
+        let span = self.span();
+        match self.take() {
+            "decl" => self.declaration(items)?,
+            "type" => items.push(Item::Type(self.type_declaration()?)),
+            keyword @ ("number_type" | "symbol_type") => {
+                let definition = Definition::Union(vec![Name::plain(keyword.trim_end_matches("_type"), span)]);
+                items.push(Item::Type(TypeDeclaration { name: self.name("a type's name")?, definition }));
+            }
+            "input" => items.push(self.io(DirectiveKind::Input)?),
+            "output" => items.push(self.io(DirectiveKind::Output)?),
+            "printsize" => items.push(self.io(DirectiveKind::PrintSize)?),
+            "limitsize" => items.push(self.io(DirectiveKind::LimitSize)?),
+            "init" => {
+                let name = self.simple_name("the instance's name")?;
+                self.expect("=")?;
+                items.push(Item::Instance(name, self.component_use()?));
+            }
+            "override" => items.push(Item::Override(self.name("a relation's name")?)),
+            "plan" => drop(self.several(Self::plan)?),
+            "pragma" => {
+                if self.token(0).kind != Kind::Text {
+                    return Err(self.expected("the pragma's name in quotes"));
+                }
+                self.take();
+                if self.token(0).kind == Kind::Text && self.peek(1) != "(" {
+                    self.take();
+                }
+            }
+            "functor" => self.functor()?,
+            "lattice" => return Err(fault(span, "lattices are not supported: they need functors written in C++")),
+            other => return Err(fault(span, format!("unknown directive `.{other}`")).suggest(other, KEYWORDS)),
+        }
+        Ok(())
+    }
+
+    pub fn type_name(&mut self) -> Fallible<Name> {
+        let mut name = self.name("a type")?;
+        if name.text.eq_ignore_ascii_case("decimal") && self.peek(0) == "(" {
+            name.text = format!("decimal({})", self.list(["(", ")"], Self::digits)?.join(","));
+        }
+        Ok(name)
+    }
+
+    fn digits(&mut self) -> Fallible<String> {
+        if self.token(0).kind == Kind::Number { Ok(self.take_value()) } else { Err(self.expected("a number")) }
+    }
+
+    fn attribute(&mut self) -> Fallible<Attribute> {
+        let name = self.simple_name("a column's name")?;
+        if !self.eat(":") {
+            return Err(self.expected("`:` and a type, as in `x: number`"));
+        }
+        Ok(Attribute { name, ty: self.type_name()? })
+    }
+
+    fn declaration(&mut self, items: &mut Vec<Item>) -> Fallible<()> {
+        let names = self.several(|parser| parser.name("a relation's name"))?;
+        let mut declaration = Declaration { names, ..Declaration::default() };
+        if self.eat("=") {
+            self.expect("debug_delta")?;
+            self.expect("(")?;
+            declaration.delta_of = Some(self.name("a relation's name")?);
+            self.expect(")")?;
+        } else {
+            declaration.attributes = self.list(["(", ")"], Self::attribute)?;
+        }
+        // A qualifier's word can also start a rule.
+        while self.peek(self.name_length(0)) != "(" {
+            let names = &declaration.names;
+            let directive = |kind| Item::Directive(Directive { kind, names: names.clone(), options: Vec::new() });
+            match self.peek(0) {
+                "inline" => declaration.inline = true,
+                "eqrel" => declaration.eqrel = true,
+                "input" => items.push(directive(DirectiveKind::Input)),
+                "output" => items.push(directive(DirectiveKind::Output)),
+                "printsize" => items.push(directive(DirectiveKind::PrintSize)),
+                "choice" => {
+                    ["choice", "-", "domain"].into_iter().try_for_each(|word| self.expect(word))?;
+                    declaration.choice_domains.append(&mut self.several(Self::choice_domain)?);
+                    continue;
+                }
+                word if HINTS.contains(&word) => {}
+                _ => break,
+            }
+            self.take();
+        }
+        items.push(Item::Relation(declaration));
+        Ok(())
+    }
+
+    fn choice_domain(&mut self) -> Fallible<Vec<Name>> {
+        let column = |parser: &mut Self| parser.simple_name("a column's name");
+        if self.peek(0) == "(" { self.list(["(", ")"], column) } else { Ok(vec![column(self)?]) }
+    }
+
+    fn type_declaration(&mut self) -> Fallible<TypeDeclaration> {
+        let name = self.name("a type's name")?;
+        let definition = if self.eat("<:") {
+            Definition::Union(vec![self.type_name()?])
+        } else if !self.eat("=") {
+            Definition::Union(vec![Name::plain("symbol", name.span)])
+        } else if self.peek(0) == "[" {
+            Definition::Record(self.list(["[", "]"], Self::attribute)?)
+        } else if self.peek(1) == "{" {
+            Definition::Branches(self.alternatives(|parser| {
+                Ok((parser.simple_name("a branch's name")?, parser.list(["{", "}"], Self::attribute)?))
+            })?)
+        } else {
+            Definition::Union(self.alternatives(Self::type_name)?)
+        };
+        Ok(TypeDeclaration { name, definition })
+    }
+
+    fn alternatives<T>(&mut self, element: impl Fn(&mut Self) -> Fallible<T>) -> Fallible<Vec<T>> {
+        let mut elements = vec![element(self)?];
+        while self.eat("|") {
+            elements.push(element(self)?);
+        }
+        Ok(elements)
+    }
+
+    fn io(&mut self, kind: DirectiveKind) -> Fallible<Item> {
+        let names = self.several(|parser| parser.name("a relation's name"))?;
+        let options = if self.peek(0) == "(" { self.list(["(", ")"], Self::option)? } else { Vec::new() };
+        Ok(Item::Directive(Directive { kind, names, options }))
+    }
+
+    fn option(&mut self) -> Fallible<(String, String)> {
+        let key = self.simple_name("an option's name")?;
+        self.expect("=")?;
+        if matches!(self.token(0).kind, Kind::Mark | Kind::End) {
+            return Err(self.expected("the option's value"));
+        }
+        Ok((key.text, self.take_value()))
+    }
+
+    fn plan(&mut self) -> Fallible<()> {
+        self.digits()?;
+        self.expect(":")?;
+        self.list(["(", ")"], Self::digits).map(drop)
+    }
+
+    /// Declaring a functor does no harm. A call of one is refused.
+    fn functor(&mut self) -> Fallible<()> {
+        self.name("the functor's name")?;
+        self.list(["(", ")"], |parser| {
+            if parser.peek(1) == ":" { parser.attribute().map(drop) } else { parser.type_name().map(drop) }
+        })?;
+        self.expect(":")?;
+        self.type_name()?;
+        self.eat("stateful");
+        Ok(())
+    }
+
+    fn component_use(&mut self) -> Fallible<ComponentUse> {
+        let name = self.name("a component's name")?;
+        let has_arguments = !self.eat("<>") && self.peek(0) == "<";
+        let arguments = if has_arguments { self.list(["<", ">"], Self::type_name)? } else { Vec::new() };
+        Ok(ComponentUse { name, arguments })
+    }
+
+    fn component(&mut self) -> Fallible<Component> {
+        self.descend()?;
+        let header = self.component_use()?;
+        let bases = if self.eat(":") || self.eat(",") { self.several(Self::component_use)? } else { Vec::new() };
+        self.expect("{")?;
+        let mut items = Vec::new();
+        while !self.eat("}") {
+            if self.token(0).kind == Kind::End {
+                return Err(fault(header.name.span, "this component has no `}`"));
+            }
+            self.item(&mut items)?;
+        }
+        self.depth -= 1;
+        Ok(Component { header, bases, items })
+    }
+}

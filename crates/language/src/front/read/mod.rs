@@ -1,0 +1,28 @@
+//! From files to a syntax tree: tokens, then the preprocessor, then the parser.
+
+mod clauses;
+mod condition;
+mod cursor;
+mod expressions;
+mod items;
+mod lexer;
+mod macros;
+mod preprocess;
+
+pub use lexer::unescape;
+
+use super::source::{Fallible, Sources};
+use super::syntax::Item;
+use super::{Files, Preprocessing, Text};
+
+/// The program's items, and its text after preprocessing.
+pub fn read(
+    text: Text<'_>,
+    preprocessing: &Preprocessing,
+    files: &mut dyn Files,
+    sources: &mut Sources,
+) -> Fallible<(Vec<Item>, String)> {
+    let tokens = preprocess::preprocess(text, preprocessing, files, sources)?;
+    let standalone = lexer::spell(&tokens, sources);
+    Ok((cursor::Parser::new(tokens, sources)?.program()?, standalone))
+}

@@ -1,0 +1,155 @@
+//! The program's text, places in it, and errors that point at them.
+
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
+
+use crate::Error;
+
+/// A range of bytes in [`Sources`]. The default is no place.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: usize, end: usize) -> Span {
+        Span { start: start as u32, end: end as u32 }
+    }
+
+    /// From here to the end of `last`, which a macro may have taken from an earlier place.
+    pub fn to(self, last: Span) -> Span {
+        Span { start: self.start, end: self.end.max(last.end) }
+    }
+
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// An error that is not rendered yet.
+#[derive(Debug)]
+pub struct Fault {
+    span: Span,
+    message: String,
+    help: Option<String>,
+}
+
+pub type Fallible<T> = Result<T, Box<Fault>>;
+
+#[cold]
+pub fn fault(span: Span, message: impl ToString) -> Box<Fault> {
+    Box::new(Fault { span, message: message.to_string(), help: None })
+}
+
+impl Fault {
+    pub fn help(mut self: Box<Self>, help: impl ToString) -> Box<Self> {
+        self.help = Some(help.to_string());
+        self
+    }
+
+    /// Replaces the help with the candidate that `name` may be a misspelling of, if there is one.
+    pub fn suggest<'a>(self: Box<Self>, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Box<Self> {
+        let lower = name.to_lowercase();
+        let patience = name.len().div_ceil(4).min(name.len().saturating_sub(1)).min(3);
+        let near =
+            candidates.into_iter().filter(|other| *other != name && other.len().abs_diff(name.len()) <= patience);
+        let scored = near.take(2_000).map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
+        match scored.min() {
+            Some((distance, other)) if distance <= patience => self.help(format!("did you mean `{other}`?")),
+            _ => self,
+        }
+    }
+}
+
+/// The first few names in backticks, with commas between.
+pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(30).map(|name| format!("`{name}`")).collect();
+    shown.extend(names.next().map(|_| "...".to_owned()));
+    shown.join(", ")
+}
+
+/// Such as `1 column` or `2 columns`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+#[derive(Debug)]
+struct File {
+    name: String,
+    span: Span,
+    line_starts: Vec<u32>,
+}
+
+/// All files end to end, with the text that the preprocessor makes between them.
+#[derive(Debug, Default)]
+pub struct Sources {
+    text: String,
+    files: Vec<File>,
+}
+
+/// How much of a long line or rule an error shows.
+const EXCERPT_BYTES: usize = 200;
+
+impl Sources {
+    pub fn add_file(&mut self, name: String, text: &str) -> Span {
+        let span = self.add_text(text);
+        let breaks = text.match_indices('\n').map(|(at, _)| span.start + at as u32 + 1);
+        self.files.push(File { name, span, line_starts: std::iter::once(span.start).chain(breaks).collect() });
+        span
+    }
+
+    /// Keeps text that is in no file.
+    pub fn add_text(&mut self, text: &str) -> Span {
+        self.text.push('\n');
+        self.text.push_str(text);
+        Span::new(self.text.len() - text.len(), self.text.len())
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        &self.text[span.range()]
+    }
+
+    fn file(&self, span: Span) -> Option<&File> {
+        self.files[..self.files.partition_point(|file| file.span.start <= span.start)].last()
+    }
+
+    /// The file's name, the line counted from 1, and the line's span.
+    pub fn line(&self, span: Span) -> Option<(&str, usize, Span)> {
+        let file = self.file(span)?;
+        let line = file.line_starts.partition_point(|&start| start <= span.start);
+        let end = file.line_starts.get(line).map_or(file.span.end, |next| next - 1);
+        Some((&file.name, line, Span { start: file.line_starts[line - 1], end }))
+    }
+
+    /// Such as `prog.dl:3:1`.
+    pub fn place(&self, span: Span) -> String {
+        let Some((name, line, whole)) = self.line(span) else { return String::new() };
+        let before = self.text(Span { start: whole.start, end: span.start });
+        // Counting characters for every rule of a program on one line would take quadratic time.
+        let column = if before.len() > 10_000 { before.len() } else { before.chars().count() };
+        format!("{name}:{line}:{}", column + 1)
+    }
+
+    /// The start of the span's text, on one line.
+    pub fn excerpt(&self, span: Span) -> String {
+        let text = self.text(span);
+        let shown = &text[..text.floor_char_boundary(2 * EXCERPT_BYTES)];
+        shown.split_whitespace().chain((shown.len() < text.len()).then_some("...")).collect::<Vec<_>>().join(" ")
+    }
+
+    pub fn render(&self, fault: &Fault) -> Error {
+        let help = fault.help.as_ref().map(|help| format!("\nhelp: {help}")).unwrap_or_default();
+        let Some((_, line, whole)) = self.line(fault.span) else { return Error(format!("{}{help}", fault.message)) };
+        let at = fault.span.start as usize;
+        let start = self.text.ceil_char_boundary(at.saturating_sub(EXCERPT_BYTES)).max(whole.start as usize);
+        let end = self.text.floor_char_boundary(at + EXCERPT_BYTES).min(whole.end as usize);
+        let marked = at - start..(fault.span.end as usize).min(end) - start;
+        let snippet =
+            Snippet::source(&self.text[start..end]).line_start(line).annotation(AnnotationKind::Primary.span(marked));
+        // Hosts put their own word for "error" first, and some show only the first line.
+        let title = format!("{}: {}", self.place(fault.span), fault.message);
+        let report = [Level::ERROR.no_name().primary_title(title).element(snippet)];
+        Error(Renderer::plain().render(&report).trim_end().to_owned() + &help)
+    }
+}

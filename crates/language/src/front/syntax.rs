@@ -1,0 +1,245 @@
+//! The syntax tree.
+
+use std::sync::Arc;
+
+use super::source::Span;
+use crate::ir::{Comparison, Fold, Function};
+
+/// A name with its qualifiers, such as `graph.edge`.
+#[derive(Debug, Clone)]
+pub struct Name {
+    pub text: String,
+    /// Whether it is one name in quotes. The quoted parts of a longer name keep their quotes.
+    pub quoted: bool,
+    pub span: Span,
+}
+
+impl Name {
+    pub fn plain(text: impl Into<String>, span: Span) -> Name {
+        Name { text: text.into(), quoted: false, span }
+    }
+}
+
+#[derive(Debug)]
+pub enum Item {
+    Type(TypeDeclaration),
+    Relation(Declaration),
+    Directive(Directive),
+    Clause(Arc<Clause>),
+    Query(Formula, Span),
+    Component(Component),
+    Instance(Name, ComponentUse),
+    Override(Name),
+}
+
+#[derive(Debug)]
+pub struct TypeDeclaration {
+    pub name: Name,
+    pub definition: Definition,
+}
+
+#[derive(Debug)]
+pub enum Definition {
+    /// A subtype, an alias or a union. All are their members' base type.
+    Union(Vec<Name>),
+    Record(Vec<Attribute>),
+    Branches(Vec<(Name, Vec<Attribute>)>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Attribute {
+    pub name: Name,
+    pub ty: Name,
+}
+
+#[derive(Debug, Default)]
+pub struct Declaration {
+    pub names: Vec<Name>,
+    pub attributes: Vec<Attribute>,
+    pub inline: bool,
+    pub eqrel: bool,
+    pub choice_domains: Vec<Vec<Name>>,
+    /// The relation in `= debug_delta(...)`.
+    pub delta_of: Option<Name>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DirectiveKind {
+    Input,
+    Output,
+    PrintSize,
+    LimitSize,
+}
+
+#[derive(Debug)]
+pub struct Directive {
+    pub kind: DirectiveKind,
+    pub names: Vec<Name>,
+    pub options: Vec<(String, String)>,
+}
+
+#[derive(Debug)]
+pub struct Component {
+    /// Its name and its parameters.
+    pub header: ComponentUse,
+    pub bases: Vec<ComponentUse>,
+    pub items: Vec<Item>,
+}
+
+#[derive(Debug)]
+pub struct ComponentUse {
+    pub name: Name,
+    pub arguments: Vec<Name>,
+}
+
+/// A fact, a rule or a subsumption.
+#[derive(Debug)]
+pub struct Clause {
+    pub heads: Vec<Atom>,
+    /// The atom after `<=`.
+    pub dominating: Option<Atom>,
+    pub body: Formula,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub struct Atom {
+    pub name: Name,
+    pub arguments: Vec<Expr>,
+    /// The columns of the last arguments, which are given by name.
+    pub labels: Vec<Name>,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub enum Formula {
+    Atom(Atom),
+    Compare(Comparison, Box<[Expr; 2]>),
+    Not(Box<Formula>),
+    /// `true` when empty.
+    And(Vec<Formula>),
+    /// `false` when empty.
+    Or(Vec<Formula>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub arguments: Vec<Expr>,
+    pub span: Span,
+}
+
+#[derive(Debug, Clone)]
+pub enum ExprKind {
+    Variable(String),
+    Wildcard,
+    Constant(Constant),
+    Operator(Function),
+    Call(String),
+    Record,
+    Branch(Box<Name>),
+    As(Box<Name>),
+    /// Its argument, if any, is the value to fold.
+    Aggregate(Fold, Box<Formula>),
+}
+
+/// A constant as written. Its type depends on where it stands.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Constant {
+    /// The sign, true if negative, and the magnitude.
+    Integer(bool, u128),
+    Unsigned(u64),
+    /// With a point or an exponent, as text so that a DECIMAL gets every digit.
+    Real(String),
+    Text(String),
+    Bool(bool),
+    Nil,
+    Null,
+}
+
+/// What a walk over a clause meets.
+pub enum Part<'a> {
+    Atom(&'a Atom),
+    Expr(&'a Expr),
+}
+
+impl Item {
+    /// About how many names and terms it has.
+    pub fn size(&self) -> usize {
+        let mut size = 0;
+        match self {
+            Item::Type(declaration) => match &declaration.definition {
+                Definition::Union(members) => size = members.len(),
+                Definition::Record(fields) => size = fields.len(),
+                Definition::Branches(branches) => size = branches.iter().map(|(_, fields)| 1 + fields.len()).sum(),
+            },
+            Item::Relation(declaration) => size = declaration.names.len() * (1 + declaration.attributes.len()),
+            Item::Directive(directive) => size = directive.names.len() * (1 + directive.options.len()),
+            Item::Clause(clause) => clause.walk(&mut |_| size += 1),
+            Item::Query(..) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
+        }
+        size
+    }
+}
+
+impl Clause {
+    /// Visits the heads' expressions, and the body's atoms and expressions, in the text's order.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
+        self.heads.iter().chain(&self.dominating).flat_map(|head| &head.arguments).for_each(|expr| expr.walk(visit));
+        self.body.walk(visit);
+    }
+
+    pub fn calls(&self, function: &str) -> bool {
+        let mut found = false;
+        self.walk(&mut |part| {
+            found |= matches!(part, Part::Expr(Expr { kind: ExprKind::Call(name), .. }) if name == function);
+        });
+        found
+    }
+}
+
+impl Formula {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
+        match self {
+            Formula::Atom(atom) => {
+                visit(Part::Atom(atom));
+                atom.arguments.iter().for_each(|expr| expr.walk(visit));
+            }
+            Formula::Compare(_, sides) => sides.iter().for_each(|expr| expr.walk(visit)),
+            Formula::Not(inner) => inner.walk(visit),
+            Formula::And(parts) | Formula::Or(parts) => parts.iter().for_each(|part| part.walk(visit)),
+        }
+    }
+}
+
+impl Expr {
+    pub fn leaf(kind: ExprKind, span: Span) -> Expr {
+        Expr { kind, arguments: Vec::new(), span }
+    }
+
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
+        visit(Part::Expr(self));
+        self.arguments.iter().for_each(|argument| argument.walk(visit));
+        if let ExprKind::Aggregate(_, body) = &self.kind {
+            body.walk(visit);
+        }
+    }
+
+    /// The fold of `count(x)` and the like, which aggregate when they are arguments of a head.
+    pub fn head_fold(&self) -> Option<Fold> {
+        let ExprKind::Call(name) = &self.kind else { return None };
+        fold_named(&name.to_ascii_lowercase())
+            .filter(|fold| self.arguments.len() == 1 || *fold == Fold::Count && self.arguments.is_empty())
+    }
+}
+
+pub fn fold_named(name: &str) -> Option<Fold> {
+    Some(match name {
+        "count" => Fold::Count,
+        "sum" => Fold::Sum,
+        "mean" | "avg" => Fold::Mean,
+        "min" => Fold::Min,
+        "max" => Fold::Max,
+        _ => return None,
+    })
+}
