@@ -1,0 +1,8 @@
+org_chart:
+  target: local
+  outputs:
+    local:
+      type: duckdb
+      path: org_chart.duckdb
+      plugins:
+        - module: loadshare.dbt

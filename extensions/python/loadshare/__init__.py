@@ -1,0 +1,13 @@
+"""Datalog over data frames and over the tables in DuckDB and SQLite.
+
+>>> import loadshare, pyarrow
+>>> edge = pyarrow.table({"src": [1, 2], "dst": [2, 3]})
+>>> loadshare.eval("path(x, y) :- edge(x, y). path(x, z) :- path(x, y), edge(y, z).", edge=edge).shape
+(3, 2)
+"""
+
+from loadshare._evaluate import eval, explain, profile
+from loadshare._hosts import LoadError, connect, extension_path, load
+from loadshare._views import create_views
+
+__all__ = ["LoadError", "connect", "create_views", "eval", "explain", "extension_path", "load", "profile"]

@@ -1,0 +1,124 @@
+"""Loads the extensions into DuckDB and SQLite connections."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import duckdb
+
+from loadshare._sql import text
+
+Connection = TypeVar("Connection")
+Host = Literal["duckdb", "sqlite3", "apsw"]
+
+_PACKAGE = Path(__file__).resolve().parent
+_FILES = {"duckdb": "datalog.duckdb_extension", "sqlite": "datalog.so"}
+# SQLite's steps between two looks for Ctrl-C.
+_STEPS = 1000
+
+
+class LoadError(RuntimeError):
+    """The extension cannot be loaded. The message says what to do."""
+
+
+def extension_path(host: Literal["duckdb", "sqlite"] = "duckdb") -> Path:
+    """The extension's file, for a tool that loads it by path."""
+    if host not in _FILES:
+        raise ValueError(f"host must be 'duckdb' or 'sqlite', not {host!r}")
+    # A wheel holds the files. In a checkout, `make` builds them.
+    in_checkout = _PACKAGE.parts[-3:-1] == ("extensions", "python")
+    path = (_PACKAGE.parents[2] / "build" if in_checkout else _PACKAGE / "lib") / _FILES[host]
+    if not path.is_file():
+        raise LoadError(f"{path} is missing: {'run make' if in_checkout else 'install loadshare again'}")
+    return path
+
+
+def connect(
+    database: str | os.PathLike[str] = ":memory:", *, read_only: bool = False, config: Mapping[str, Any] | None = None
+) -> duckdb.DuckDBPyConnection:
+    """Opens a DuckDB database with the extension loaded. The arguments are those of `duckdb.connect`."""
+    settings: dict[str, Any] = {"allow_unsigned_extensions": True, **(config or {})}
+    connection = duckdb.connect(os.fspath(database), read_only=read_only, config=settings)
+    try:
+        return load(connection)
+    except BaseException:
+        connection.close()
+        raise
+
+
+def load(connection: Connection, *, interruptible: bool = True) -> Connection:
+    """Loads the extension into a duckdb, sqlite3 or apsw connection, and returns the connection.
+
+    Python notices Ctrl-C inside SQLite only through a progress handler, so one is set unless `interruptible` is false.
+    A sqlite3 connection has room for only one.
+    """
+    host = host_of(connection)
+    if host == "duckdb":
+        _load_duckdb(connection)
+    else:
+        _load_sqlite(connection, host, interruptible)
+    return connection
+
+
+def host_of(connection: object) -> Host:
+    if isinstance(connection, duckdb.DuckDBPyConnection):
+        return "duckdb"
+    # Whoever has a connection has imported its module.
+    modules: dict[str, Host] = {"apsw": "apsw", "sqlite3": "sqlite3", "pysqlite3.dbapi2": "sqlite3"}
+    for name, host in modules.items():
+        if name in sys.modules and isinstance(connection, sys.modules[name].Connection):
+            return host
+    raise TypeError(f"expected a duckdb, sqlite3 or apsw connection, not a {type(connection).__name__}")
+
+
+def ensure_loaded(connection: Any) -> None:
+    if host_of(connection) == "duckdb":
+        _load_duckdb(connection)
+    elif not _is_loaded_in_sqlite(connection):
+        load(connection)
+
+
+def _load_duckdb(connection: Any) -> None:
+    # A second copy from another path would register the same functions.
+    if not connection.execute("FROM duckdb_extensions() WHERE extension_name = 'datalog' AND loaded").fetchall():
+        settings = "SELECT current_setting('allow_unsigned_extensions'), current_setting('enable_external_access')"
+        unsigned, external = connection.execute(settings).fetchone()
+        if not unsigned:
+            raise LoadError(
+                "this DuckDB database refuses unsigned extensions, which can be changed only when it is opened: use "
+                "loadshare.connect(path), or duckdb.connect(path, config={'allow_unsigned_extensions': True})"
+            )
+        if not external:
+            raise LoadError(
+                "enable_external_access is off, so DuckDB loads no extension: "
+                "call loadshare.load first, and then SET enable_external_access = false"
+            )
+        connection.execute(f"LOAD {text(str(extension_path('duckdb')))}")
+    for (statement,) in connection.execute("FROM datalog_setup()").fetchall():
+        connection.execute(statement)
+
+
+def _is_loaded_in_sqlite(connection: Any) -> bool:
+    return bool(list(connection.execute("SELECT 1 FROM pragma_module_list WHERE name = 'datalog'")))
+
+
+def _load_sqlite(connection: Any, host: Host, interruptible: bool) -> None:
+    if not hasattr(connection, "enable_load_extension"):
+        raise LoadError(
+            "this Python's sqlite3 module was built without extension loading: run `pip install apsw` and pass "
+            "apsw.Connection(path), or use a Python built with --enable-loadable-sqlite-extensions"
+        )
+    if not _is_loaded_in_sqlite(connection):
+        connection.enable_load_extension(True)
+        try:
+            connection.load_extension(str(extension_path("sqlite")))
+        finally:
+            # While it is on, any SQL can load native code.
+            connection.enable_load_extension(False)
+    # Python runs its signal handlers whenever it runs any code of its own.
+    if interruptible and host == "apsw":
+        connection.set_progress_handler(lambda: False, _STEPS, id="loadshare")
+    elif interruptible:
+        connection.set_progress_handler(lambda: False, _STEPS)

@@ -1,0 +1,40 @@
+"""Stores a program's outputs in a database."""
+
+from typing import Any
+
+from loadshare._hosts import ensure_loaded, host_of
+from loadshare._sql import Program, program_argument, text
+
+
+def create_views(
+    connection: Any, program: Program, *, schema: str | None = None, replace: bool = False, tables: bool = False
+) -> None:
+    """Makes a live view of each output in a duckdb, sqlite3 or apsw connection, all or nothing.
+
+    It joins an open transaction. With `tables` it writes tables instead, from one evaluation. An existing name is an
+    error unless `replace` is true.
+    """
+    ensure_loaded(connection)
+    source = program_argument(program)
+    if host_of(connection) != "duckdb":
+        options = f"replace={int(replace)}, tables={int(tables)}" + (f", schema={text(schema)}" if schema else "")
+        list(connection.execute("SELECT datalog_create_views(?, ?)", (source, options)))
+        return
+    call = 'FROM datalog_create_views_sql(?, "schema" => ?, "replace" => ?, "tables" => ?)'
+    script = "\n".join(line for (line,) in connection.execute(call, [source, schema, replace, tables]).fetchall())
+    if _in_transaction(connection):
+        connection.execute(script)
+        return
+    connection.begin()
+    try:
+        connection.execute(script)
+    except BaseException:
+        connection.rollback()
+        raise
+    connection.commit()
+
+
+def _in_transaction(connection: Any) -> bool:
+    # Trying BEGIN would abort an open transaction. Outside one, each statement has its own number.
+    first, second = (connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
+    return first == second
