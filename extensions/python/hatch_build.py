@@ -20,7 +20,9 @@ class Extensions(BuildHookInterface):
         # An editable install reads them from where `make` puts them.
         destination = root / "build" if version == "editable" else Path(self.staged.name)
         libraries = {name: stripped(path, Path(self.staged.name) / name) for name, path in build(root).items()}
-        subprocess.run(["sh", root / "extensions/duckdb/package.sh", libraries["datalog_duckdb"], destination], check=True)
+        subprocess.run(
+            ["sh", root / "extensions/duckdb/package.sh", libraries["datalog_duckdb"], destination], check=True
+        )
         (destination / "datalog.so").unlink(missing_ok=True)
         shutil.copy(libraries["datalog_sqlite"], destination / "datalog.so")
         if version != "editable":

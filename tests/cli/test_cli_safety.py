@@ -1,0 +1,102 @@
+"""A run changes files only when it succeeds, however it ends."""
+
+import os
+import pty
+import select
+import signal
+import sqlite3
+import subprocess
+import time
+from contextlib import closing
+
+import pytest
+
+ENDLESS = """
+    .decl many, counter(x: number)
+    .output many
+    .output many(IO=sqlite, dbname="../my.db")
+    .output counter
+    many(x) :- x = range(0, 100000).
+    counter(x) :- many(x), x = 0.
+    counter(x + 1) :- counter(x).
+"""
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_a_failed_run_keeps_the_old_output(cli):
+    cli.write("many.csv", "old\n")
+    program = ".output many, bad\nmany(x) :- x = range(0, 100000).\nbad(1 / (x - 99999)) :- many(x)."
+    assert "zero" in cli.fails(program)
+    assert "zero" in cli.fails(program, "-D", "new/out")
+    assert cli.read("many.csv") == "old\n"
+    assert cli.files() == ["many.csv", "prog.dl"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_leaves_nothing(cli, number):
+    with closing(sqlite3.connect(cli.path / "my.db")) as db:
+        db.execute("CREATE TABLE mine (x)")
+    before = (cli.path / "my.db").read_bytes()
+    cli.write("prog.dl", ENDLESS)
+    command = [*cli.command, "-D", "out", "--memory-limit", "2GB"]
+    with subprocess.Popen(command, cwd=cli.path, env={**os.environ, "TMPDIR": str(cli.path)}) as process:
+        try:
+            wait_for((cli.path / "my.db-journal").exists, process)
+        finally:
+            process.send_signal(number)
+        assert process.wait() == 130
+    assert cli.files() == ["my.db", "prog.dl"]
+    assert (cli.path / "my.db").read_bytes() == before
+
+
+def test_progress_shows_on_a_terminal(cli):
+    cli.write("prog.dl", "counter(0). counter(x + 1) :- counter(x).")
+    screen, terminal = pty.openpty()
+    shown = bytearray()
+
+    def shows_progress():
+        shown.extend(os.read(screen, 4096) if select.select([screen], [], [], 0)[0] else b"")
+        return b"stratum" in shown and b"counter" in shown
+
+    with subprocess.Popen(cli.command, cwd=cli.path, stderr=terminal, env={"TERM": "xterm"}) as process:
+        try:
+            wait_for(shows_progress, process)
+        finally:
+            process.terminate()
+    os.close(screen)
+    os.close(terminal)
+
+
+def test_a_replaced_file_keeps_its_link_and_mode(cli, closure):
+    cli.write("real.txt", "old\n")
+    (cli.path / "real.txt").chmod(0o640)
+    (cli.path / "path.csv").symlink_to("real.txt")
+    cli.succeeds(closure)
+    assert cli.read("real.txt") == "1\t2\n1\t3\n2\t3\n"
+    assert (cli.path / "real.txt").stat().st_mode & 0o777 == 0o640
+
+
+def test_outputs_replace_neither_an_input_nor_each_other(cli):
+    cli.write("a.csv", "x\n1\n")
+    assert "would replace the input" in cli.fails('b(x) :- a(x).\n.output b(filename="a.csv")')
+    assert "would both be written" in cli.fails('b(1). c(2).\n.output b\n.output c(filename="b.csv")')
+    assert cli.files() == ["a.csv", "prog.dl"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_fails_the_run(cli):
+    assert "No space left" in cli.fails('a(1).\n.output a\n.output a(filename="/dev/full")')
+    assert cli.files() == ["prog.dl"]
+
+
+def test_a_closed_pipe_is_no_error(cli):
+    cli.write("prog.dl", "many(x) :- x = range(0, 200000).")
+    with subprocess.Popen(cli.command, cwd=cli.path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
