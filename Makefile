@@ -16,7 +16,7 @@ PACKAGE_DUCKDB = extensions/duckdb/package.sh "$(RELEASE)/libdatalog_duckdb.$(SH
 # A rename leaves the old file whole for a process that is using it.
 publish = cp "$(RELEASE)/$(1)" build/$(2).new && mv -f build/$(2).new build/$(2)
 
-.PHONY: all duckdb demo test test-rust test-hosts lint bench venv rust clean
+.PHONY: all duckdb wheel demo test test-rust test-hosts lint bench venv rust clean
 
 all: rust
 	cargo build --release --workspace
@@ -28,6 +28,9 @@ duckdb: rust
 	cargo build --release -p loadshare-duckdb
 	$(PACKAGE_DUCKDB)
 
+wheel: rust venv
+	$(VENV)/bin/python -m pip wheel --no-deps --wheel-dir dist .
+
 demo: duckdb venv
 	$(VENV)/bin/python sql/run.py sql/demo.sql
 
@@ -36,10 +39,10 @@ test: test-rust test-hosts
 test-rust: rust
 	cargo test --release --workspace
 
-test-hosts: all venv $(OLDER_DUCKDB_DIRECTORIES)
-	$(VENV)/bin/python -m pytest tests
+test-hosts: all venv $(VENV)/dbt/installed $(OLDER_DUCKDB_DIRECTORIES)
+	DBT=$(abspath $(VENV))/dbt/bin/dbt $(VENV)/bin/python -m pytest tests
 	for older in $(OLDER_DUCKDB_DIRECTORIES); do \
-		PYTHONPATH="$$(cd $$older && pwd)" $(VENV)/bin/python -m pytest tests/duckdb || exit 1; \
+		PYTHONPATH="$$(cd $$older && pwd)" $(VENV)/bin/python -m pytest tests/duckdb tests/python || exit 1; \
 	done
 
 lint: rust venv
@@ -62,10 +65,16 @@ $(VENV)/installed: requirements-dev.txt
 	$(VENV)/bin/python -m pip install --quiet --requirement requirements-dev.txt
 	touch $@
 
+# dbt has an environment of its own, since its pins conflict with mypy's.
+$(VENV)/dbt/installed: examples/dbt/requirements.txt | $(VENV)/installed
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
 $(VENV)/duckdb-%: | $(VENV)/installed
 	rm -rf $@.new
 	$(VENV)/bin/python -m pip install --quiet --no-deps --target $@.new duckdb==$*
 	mv $@.new $@
 
 clean:
-	rm -rf build $(VENV)
+	rm -rf build dist $(VENV)

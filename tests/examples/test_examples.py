@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import duckdb
@@ -61,10 +60,10 @@ def test_the_python_manual(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)$", code, re.M) != []
 
 
+@pytest.mark.skipif("DBT" not in os.environ, reason="DBT must name the dbt command, as `make test` does")
 def test_dbt(tmp_path):
-    pytest.importorskip("dbt.adapters.duckdb")
     project = shutil.copytree(ROOT / "examples/dbt", tmp_path / "dbt")
-    command = [sys.executable, "-m", "dbt.cli.main", "build", "--no-version-check", "--no-send-anonymous-usage-stats"]
+    command = [os.environ["DBT"], "build", "--no-version-check", "--no-send-anonymous-usage-stats"]
     environment = {**os.environ, "DO_NOT_TRACK": "1", "PYTHONPATH": str(Path(loadshare.__file__).parents[1])}
     done = subprocess.run(
         [*command, "--profiles-dir", "."], cwd=project, env=environment, capture_output=True, text=True
