@@ -47,6 +47,9 @@ pub(super) const COMPARISONS: [(Comparison, Operator); 8] = [
 const MOST_OPTIMIZED_BINDINGS: usize = 6;
 const MOST_OPTIMIZED_LITERALS: usize = 64;
 
+/// Qualifies the columns that no scan gives: a schema must not have one name both with and without a qualifier.
+const COMPUTED: &str = "let";
+
 pub(super) struct Lowering<'a> {
     program: &'a Program,
     sources: HashMap<RelationId, Arc<Source>>,
@@ -84,7 +87,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn rule(&mut self, rule: &Rule) -> Result<LogicalPlan> {
-        self.names.clear();
+        self.names = HashMap::from([(COMPUTED.to_owned(), 1)]);
         let mut scope = Scope { variables: &rule.variables, plan: None, bound: Bindings::new() };
         self.body(&rule.body, &mut scope)?;
         let head = &self.program.relations[rule.head.relation];
@@ -221,9 +224,9 @@ impl<'a> Lowering<'a> {
             Literal::Bind(variable, expr) => {
                 let name = self.unique(&variables[*variable].name);
                 let mut outputs = columns_of(&input);
-                outputs.push(expression(expr, variables, &scope.bound)?.alias(&name));
+                outputs.push(expression(expr, variables, &scope.bound)?.alias_qualified(Some(COMPUTED), &name));
                 scope.plan = Some(LogicalPlan::Projection(Projection::try_new(outputs, input.into())?));
-                scope.bound.insert(*variable, Expr::Column(datafusion_common::Column::new_unqualified(name)));
+                scope.bound.insert(*variable, Expr::Column(datafusion_common::Column::new(Some(COMPUTED), name)));
                 return Ok(());
             }
             Literal::Range(variable, bounds) => {
@@ -250,7 +253,10 @@ impl<'a> Lowering<'a> {
         };
         let columns: Vec<_> =
             columns.iter().map(|column| Column { name: self.unique(&column.name), ty: column.ty.widest() }).collect();
-        let added = DFSchema::try_from(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()))?;
+        let added = DFSchema::try_from_qualified_schema(
+            COMPUTED,
+            &Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()),
+        )?;
         let mut filters = Vec::new();
         for ((term, output), column) in terms.iter().zip(added.columns().into_iter().map(Expr::Column)).zip(&columns) {
             match term {
