@@ -5,13 +5,13 @@ use super::source::{Fallible, Span, fault};
 /// The bytes of a program and of all that it includes.
 pub const PROGRAM_BYTES: usize = 32 << 20;
 pub const INCLUDES: usize = 10_000;
-/// Of includes, of macro calls in arguments, of components and of inlined relations.
+/// Of includes, of macro calls in arguments, and of components.
 pub const EXPANSION_DEPTH: usize = 32;
 /// The tokens that macros make.
 pub const MACRO_TOKENS: usize = 4_000_000;
 /// The declarations and rules that components make.
 pub const COMPONENT_ITEMS: usize = 200_000;
-/// Of expressions, records and parentheses. Later stages recurse over expressions and values.
+/// Of expressions, records, parentheses and inlining. Later stages recurse over expressions and values.
 pub const NESTING: usize = 128;
 /// Of records in an input's text.
 pub const INPUT_NESTING: usize = 500;

@@ -20,7 +20,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use constants::{format_float, parse_composite};
-pub use decode::decode_text;
 
 use crate::Result;
 use crate::ir::{Column, Function, Program, RelationId, Type, Value};
@@ -158,6 +157,11 @@ impl Parsed {
 
     pub fn output_directives(&self) -> Vec<OutputDirective> {
         self.unit.outputs.iter().map(|(_, directive)| directive.clone()).collect()
+    }
+
+    /// The name and the value of each `.pragma`. A missing value is empty.
+    pub fn pragmas(&self) -> &[(String, String)] {
+        &self.unit.pragmas
     }
 
     /// The names of the relations that `goal` selects, which needs no tables.

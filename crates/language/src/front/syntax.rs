@@ -30,6 +30,7 @@ pub enum Item {
     Component(Component),
     Instance(Name, ComponentUse),
     Override(Name),
+    Pragma(String, String),
 }
 
 #[derive(Debug)]
@@ -176,6 +177,7 @@ impl Item {
             Item::Relation(declaration) => size = declaration.names.len() * (1 + declaration.attributes.len()),
             Item::Directive(directive) => size = directive.names.len() * (1 + directive.options.len()),
             Item::Clause(clause) => clause.walk(&mut |_| size += 1),
+            Item::Pragma(key, value) => size = key.len() + value.len(),
             Item::Query(..) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
         }
         size

@@ -55,6 +55,7 @@ pub struct Unit {
     pub ids: HashMap<String, RelationId>,
     pub clauses: Vec<(ScopeId, Arc<Clause>)>,
     pub outputs: Vec<(RelationId, OutputDirective)>,
+    pub pragmas: Vec<(String, String)>,
     /// The relation of the `?-`, whose rule is the last clause.
     pub query: Option<RelationId>,
 }
@@ -63,7 +64,7 @@ impl Unit {
     pub fn new(items: &[Item]) -> Fallible<Unit> {
         let (scopes, placed) = components::expand(items)?;
         let (mut types, mut declarations, mut directives) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut clauses, mut queries) = (Vec::new(), Vec::new());
+        let (mut clauses, mut queries, mut pragmas) = (Vec::new(), Vec::new(), Vec::new());
         for (scope, item) in placed {
             match item {
                 Item::Type(declaration) => types.push((scope, declaration)),
@@ -71,6 +72,7 @@ impl Unit {
                 Item::Directive(directive) => directives.push((scope, directive)),
                 Item::Clause(clause) => clauses.push((scope, clause.clone())),
                 Item::Query(body, span) => queries.push((scope, Arc::new(query_clause(body, *span)))),
+                Item::Pragma(key, value) => pragmas.push((key.clone(), value.clone())),
                 Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
             }
         }
@@ -79,7 +81,7 @@ impl Unit {
         }
         let types = Types::new(&types, &scopes)?;
         let (relations, ids, outputs) = Default::default();
-        let mut unit = Unit { scopes, types, relations, ids, clauses: Vec::new(), outputs, query: None };
+        let mut unit = Unit { scopes, types, relations, ids, clauses: Vec::new(), outputs, pragmas, query: None };
         unit.declare(&declarations)?;
         // A head that nothing declares belongs to its instance, unless the top level has it too.
         for top_level in [true, false] {

@@ -1,14 +1,15 @@
 //! Lowers a rule's body: finds an order that binds every variable, which gives each its type.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
-use super::coercion::{self, Certainty, cast, is_numeric, is_primitive_number};
+use super::coercion::{Certainty, is_primitive_number};
 use super::flat::{self, Item, Kind, Node, Var};
 use super::hints::Hints;
 use super::schema::Schema;
 use crate::front::Signatures;
 use crate::front::limits::Budget;
-use crate::front::source::{Fallible, Fault, Span, fault};
+use crate::front::source::{Fallible, Span, fault};
+use crate::front::syntax::Constant;
 use crate::ir::*;
 
 /// What is known of a lowered variable besides its type.
@@ -16,15 +17,15 @@ use crate::ir::*;
 pub struct Traits {
     pub certainty: Certainty,
     /// Whether a literal computes it, so that no other may bind it.
-    computed: bool,
+    pub computed: bool,
     /// Whether it stands for two variables that an equality joins.
-    merged: bool,
+    pub merged: bool,
     /// Whether it comes from a FLOAT column, so that constants beside it are rounded likewise.
     pub single: bool,
 }
 
 /// What waits for its variables to be bound.
-enum Task<'a> {
+pub enum Task<'a> {
     Item(&'a Item),
     /// The variable equals the node.
     Match(Variable, &'a Node),
@@ -43,9 +44,9 @@ pub struct Lowerer<'a> {
     pub traits: Vec<Traits>,
     /// The rest is of the innermost body that is being lowered.
     pub literals: Vec<Literal>,
-    tasks: Vec<Task<'a>>,
+    pub tasks: Vec<Task<'a>>,
     /// Whether variables that occur once stay.
-    counts: bool,
+    pub counts: bool,
     /// Pairs of variables that an equality joins.
     partners: HashMap<Var, Var>,
 }
@@ -63,6 +64,7 @@ impl<'a> Lowerer<'a> {
             |nodes: &[Node]| nodes.iter().for_each(|node| node.each_variable(&mut |variable| uses[variable] += 1));
         count(&rule.head.arguments);
         flat::walk(&rule.body, |item, _| count(item.nodes()));
+        flat::walk(&rule.body, |item, _| item.result().into_iter().for_each(|variable| uses[variable] += 1));
         let (hints, bound) = (Hints::new(rule, schema, budget)?, vec![None; uses.len()]);
         let (variables, traits, literals, tasks, partners) = Default::default();
         let counts = rule.counts || rule.deletes;
@@ -85,7 +87,7 @@ impl<'a> Lowerer<'a> {
         Ok(lowerer)
     }
 
-    fn body(&mut self, items: &'a [Item]) -> Fallible<()> {
+    pub fn body(&mut self, items: &'a [Item]) -> Fallible<()> {
         let mut atoms = Vec::new();
         for item in items {
             if let Item::Atom(atom) = item {
@@ -109,7 +111,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Does the tasks, in as many passes as they need.
-    fn finish(&mut self, cost: usize) -> Fallible<()> {
+    pub fn finish(&mut self, cost: usize) -> Fallible<()> {
         while !self.tasks.is_empty() {
             self.budget.spend(cost, self.rule.span)?;
             let mut progressed = false;
@@ -127,7 +129,7 @@ impl<'a> Lowerer<'a> {
         Ok(())
     }
 
-    fn fresh(&mut self, ty: Type, certainty: Certainty, computed: bool) -> Variable {
+    pub fn fresh(&mut self, ty: Type, certainty: Certainty, computed: bool) -> Variable {
         self.variables.push(Column { name: "_".to_owned(), ty });
         self.traits.push(Traits { certainty, computed, merged: false, single: false });
         self.variables.len() - 1
@@ -138,6 +140,16 @@ impl<'a> Lowerer<'a> {
         if self.variables[to].name == "_" {
             self.variables[to].name.clone_from(&self.rule.names[variable]);
         }
+    }
+
+    /// Gives a range's or an aggregate's variable its result, or compares them if the variable has a
+    /// value from the atom or the equality where it stands.
+    pub fn yield_to(&mut self, variable: Var, result: Variable, span: Span) -> Fallible<()> {
+        let Some(known) = self.bound[variable] else {
+            self.bind(variable, result);
+            return Ok(());
+        };
+        self.compare(Comparison::Equal, Expr::Variable(known), Expr::Variable(result), span)
     }
 
     /// A variable that holds the value.
@@ -154,7 +166,7 @@ impl<'a> Lowerer<'a> {
         if let Expr::Constant(value, _) = value { Term::Constant(value) } else { Term::Variable(self.variable(value)) }
     }
 
-    fn column(&self, atom: &flat::Atom, index: usize) -> Fallible<(Type, Certainty)> {
+    pub fn column(&self, atom: &flat::Atom, index: usize) -> Fallible<(Type, Certainty)> {
         let relation = &self.schema.program.relations[atom.relation];
         let (Column { name, ty }, node) = (&relation.columns[index], &atom.arguments[index]);
         let is_unused =
@@ -166,10 +178,14 @@ impl<'a> Lowerer<'a> {
         Ok((ty.clone(), self.schema.certainty[atom.relation][index]))
     }
 
-    fn atom(&mut self, atom: &'a flat::Atom) -> Fallible<()> {
+    pub fn atom(&mut self, atom: &'a flat::Atom) -> Fallible<()> {
         let mut terms = Vec::with_capacity(atom.arguments.len());
         for (index, node) in atom.arguments.iter().enumerate() {
             let (ty, certainty) = self.column(atom, index)?;
+            if matches!(node.kind, Kind::Constant(Constant::Null)) {
+                let help = "test a variable with `x is null`; if `null` is meant as a variable, rename it";
+                return Err(fault(node.span, "NULL matches nothing, so this atom never holds").help(help));
+            }
             terms.push(self.binder(node, &ty, certainty));
         }
         self.literals.push(Literal::Atom(Atom { relation: atom.relation, terms }));
@@ -220,11 +236,11 @@ impl<'a> Lowerer<'a> {
         Term::Variable(variable)
     }
 
-    fn is_unbound(&self, node: &Node) -> bool {
+    pub fn is_unbound(&self, node: &Node) -> bool {
         node.variable().is_some_and(|variable| self.bound[variable].is_none())
     }
 
-    fn is_ready(&self, node: &Node) -> bool {
+    pub fn is_ready(&self, node: &Node) -> bool {
         node.find(&|node| self.is_unbound(node) || matches!(node.kind, Kind::Any)).is_none()
     }
 
@@ -330,54 +346,6 @@ impl<'a> Lowerer<'a> {
             .is_none_or(|variable| self.variables[variable].ty == *ty)
     }
 
-    fn negation(&mut self, atom: &'a flat::Atom) -> Fallible<()> {
-        let mut values = Vec::new();
-        for (index, node) in atom.arguments.iter().enumerate() {
-            let (column, certainty) = self.column(atom, index)?;
-            let ty = column.widest();
-            if matches!(node.kind, Kind::Any) {
-                values.push(None);
-            } else if let Some(value) = ground(node, &column, &self.schema.program.composites) {
-                values.push(Some(Expr::Constant(value, ty)));
-            } else if self.is_ready(node)
-                && let value = self.expr(node, Some(&ty))?
-                && let from = self.ty(&value)
-                && coercion::common((&from, self.certainty(&value)), (&ty, certainty)).as_ref() == Some(&ty)
-            {
-                values.push(Some(cast(value, &from, &ty)));
-            } else {
-                return self.negation_by_count(atom);
-            }
-        }
-        let terms = values.into_iter().map(|value| value.map_or(Term::Any, |value| self.term(value))).collect();
-        self.literals.push(Literal::Negation(Atom { relation: atom.relation, terms }));
-        Ok(())
-    }
-
-    /// For an atom that is not a lookup: it has a pattern with `_`, or a column that must be cast.
-    fn negation_by_count(&mut self, atom: &'a flat::Atom) -> Fallible<()> {
-        let (body, outer, _) = self.nested(false, |lowerer| {
-            lowerer.atom(atom)?;
-            lowerer.finish(0).map(|()| None)
-        })?;
-        let (result, zero) = (self.fresh(Type::Int64, Certainty::Firm, true), Value::Int(0));
-        let when_empty = Some(zero.clone());
-        self.literals.push(Literal::Aggregate(Aggregate {
-            result,
-            function: Fold::Count,
-            value: None,
-            outer,
-            body,
-            when_empty,
-        }));
-        self.literals.push(Literal::Compare(
-            Comparison::Equal,
-            Expr::Variable(result),
-            Expr::Constant(zero, Type::Int64),
-        ));
-        Ok(())
-    }
-
     fn range(&mut self, variable: Var, bounds: &[Node], span: Span) -> Fallible<()> {
         let wanted = self.hints.of_variable(variable).filter(is_primitive_number);
         let bounds = self.operands(bounds, wanted.as_ref(), false)?;
@@ -386,113 +354,8 @@ impl<'a> Lowerer<'a> {
             return Err(fault(span, format!("type clash: `range` takes numbers, not {}", self.show(&ty))));
         }
         let lowered = self.fresh(ty, Certainty::Firm, true);
-        self.bind(variable, lowered);
         self.literals.push(Literal::Range(lowered, bounds));
-        Ok(())
-    }
-
-    /// The body that `lower` makes, the variables that it reads from outside, and its value.
-    fn nested(
-        &mut self,
-        counts: bool,
-        lower: impl FnOnce(&mut Self) -> Fallible<Option<Variable>>,
-    ) -> Fallible<(Vec<Literal>, Vec<Variable>, Option<Variable>)> {
-        let outside =
-            (std::mem::take(&mut self.literals), std::mem::take(&mut self.tasks), self.counts, self.traits.clone());
-        // Inside, a variable from outside is a constant that any atom can look up.
-        self.traits.iter_mut().for_each(|traits| (traits.computed, traits.merged) = (false, false));
-        self.counts = counts;
-        let value = lower(self)?;
-        let body = std::mem::replace(&mut self.literals, outside.0);
-        (self.tasks, self.counts) = (outside.1, outside.2);
-        self.traits[..outside.3.len()].copy_from_slice(&outside.3);
-        let used = body.iter().flat_map(|literal| [literal.reads(), literal.binds()].concat()).chain(value);
-        let outer: BTreeSet<_> = used.filter(|&variable| variable < outside.3.len()).collect();
-        Ok((body, outer.into_iter().collect(), value))
-    }
-
-    fn aggregate(&mut self, aggregate: &'a flat::Aggregate) -> Fallible<()> {
-        let function = aggregate.fold;
-        let (body, outer, value) = self.nested(!matches!(function, Fold::Min | Fold::Max), |lowerer| {
-            lowerer.body(&aggregate.body)?;
-            let Some(node) = &aggregate.value else { return Ok(None) };
-            let value = lowerer.folded(function, node, lowerer.hints.of_variable(aggregate.result).as_ref())?;
-            Ok(Some(lowerer.variable(value)))
-        })?;
-        let folded = value.filter(|_| function != Fold::Count);
-        let ty = folded.map_or(Type::Int64, |value| self.variables[value].ty.clone());
-        let zero = crate::front::syntax::Constant::Integer(false, 0).value(&ty, &[]);
-        let when_empty = zero.filter(|_| matches!(function, Fold::Count | Fold::Sum));
-        let result = self.fresh(ty, folded.map_or(Certainty::Firm, |value| self.traits[value].certainty), true);
-        self.bind(aggregate.result, result);
-        self.literals.push(Literal::Aggregate(Aggregate { result, function, value, outer, body, when_empty }));
-        Ok(())
-    }
-
-    /// The value of an aggregate, in a type that its function takes.
-    pub fn folded(&mut self, function: Fold, node: &Node, wanted: Option<&Type>) -> Fallible<Expr> {
-        let value = self.expr(node, wanted.filter(|_| function != Fold::Count))?;
-        let ty = self.ty(&value);
-        match (function, &ty) {
-            (Fold::Sum | Fold::Mean, _) if !is_numeric(&ty) => {
-                let name = if function == Fold::Sum { "a sum" } else { "an average" };
-                Err(fault(node.span, format!("type clash: {name} needs numbers, but this is {}", self.show(&ty))))
-            }
-            (Fold::Mean, _) => Ok(cast(value, &ty, &Type::Float64)),
-            (Fold::Sum, Type::UHugeInt) => Ok(cast(value, &ty, &Type::HugeInt)),
-            _ => Ok(value),
-        }
-    }
-
-    /// Blames a variable that no waiting literal would bind, if there is one.
-    fn stuck(&self) -> Box<Fault> {
-        let (mut nodes, mut bindable) = (Vec::new(), BTreeSet::new());
-        for task in &self.tasks {
-            match task {
-                Task::Match(_, node) => nodes.push(*node),
-                Task::Item(item) => {
-                    item.walk(false, &mut |item, inside| match item {
-                        Item::Compare(Comparison::Equal, sides) if !inside => {
-                            bindable.extend(sides.iter().filter_map(Node::variable));
-                            nodes.extend(sides);
-                        }
-                        Item::Aggregate(aggregate) if !inside => {
-                            let is_waited_for =
-                                |node: &Node| node.variable().is_some_and(|one| aggregate.outer.contains(&one));
-                            item.walk(false, &mut |item, _| {
-                                nodes.extend(item.nodes().iter().filter_map(|node| {
-                                    node.find(&|node| is_waited_for(node) && self.is_unbound(node))
-                                }));
-                            });
-                        }
-                        _ => nodes.extend(item.nodes().iter().filter(|_| !inside)),
-                    })
-                }
-            }
-        }
-        let is_named =
-            |node: &Node| self.is_unbound(node) && node.variable().is_some_and(|one| self.rule.names[one] != "_");
-        let first = |test: &dyn Fn(&Node) -> bool| nodes.iter().find_map(|node| node.find(&test));
-        let blamed = first(&|node| is_named(node) && node.variable().is_some_and(|one| !bindable.contains(&one)))
-            .or_else(|| first(&|node| matches!(node.kind, Kind::Any)))
-            .or_else(|| first(&is_named));
-        blamed.map_or_else(|| fault(self.rule.span, "this rule has an unbound variable"), |node| self.unbound(node))
-    }
-
-    pub fn unbound(&self, node: &Node) -> Box<Fault> {
-        let Some(name) = node.variable().map(|variable| &self.rule.names[variable]).filter(|name| *name != "_") else {
-            return fault(node.span, "`_` is unbound here: it can only stand in a body's atoms and patterns");
-        };
-        let help = match self.rule.body.is_empty() {
-            true => format!("text goes in double quotes: \"{name}\""),
-            false => {
-                format!("a positive atom or `{name} = ...` must give it a value; in a negation, `_` matches anything")
-            }
-        };
-        let known = self.rule.names.iter().zip(&self.bound).filter(|(_, bound)| bound.is_some());
-        fault(node.span, format!("the variable `{name}` is unbound"))
-            .help(help)
-            .suggest(name, known.map(|(name, _)| name.as_str()))
+        self.yield_to(variable, lowered, span)
     }
 }
 

@@ -161,6 +161,14 @@ impl Item {
         }
     }
 
+    /// The variable that stands for a range or an aggregate.
+    pub fn result(&self) -> Option<Var> {
+        match self {
+            Item::Range(variable, ..) | Item::Aggregate(Aggregate { result: variable, .. }) => Some(*variable),
+            _ => None,
+        }
+    }
+
     /// Visits it and the items inside it, with whether they are in an aggregate.
     pub fn walk<'a>(&'a self, inside: bool, visit: &mut impl FnMut(&'a Item, bool)) {
         visit(self, inside);

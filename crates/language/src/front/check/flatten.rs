@@ -1,5 +1,4 @@
-//! From clauses to flat rules: multiplies out disjunctions, and lifts aggregates and ranges out of
-//! expressions.
+//! From clauses to flat rules: resolves names, and lifts aggregates and ranges out of expressions.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -8,14 +7,11 @@ use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Var};
 use super::schema::{Schema, position};
 use super::scoping::{self, Scoper};
 use crate::front::components::ScopeId;
-use crate::front::limits::{self, Budget};
+use crate::front::limits::Budget;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
 use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, Part};
 use crate::front::unit::Unit;
 use crate::ir::{Comparison, Fold, RelationId};
-
-/// A disjunction of conjunctions.
-type Alternatives = Vec<Vec<Item>>;
 
 /// The rules of every clause.
 ///
@@ -48,7 +44,7 @@ pub fn flatten(unit: &Unit, schema: &Schema, goals: &[RelationId], budget: &mut 
 
 /// Which wildcards of positive atoms become variables, so that they tell instantiations apart.
 #[derive(Clone, Copy, PartialEq)]
-enum Counting {
+pub enum Counting {
     None,
     All,
     /// Soufflé first projects some bodies onto their named variables. Atoms that are written as in
@@ -56,21 +52,21 @@ enum Counting {
     AllButSouffles,
 }
 
-struct Flattener<'a> {
-    unit: &'a Unit,
+pub struct Flattener<'a> {
+    pub unit: &'a Unit,
     schema: &'a Schema,
-    inlined: &'a [bool],
-    budget: &'a mut Budget,
-    scope: ScopeId,
-    variables: HashMap<&'a str, Var>,
+    pub inlined: &'a [bool],
+    pub budget: &'a mut Budget,
+    pub scope: ScopeId,
+    pub variables: HashMap<&'a str, Var>,
     names: Vec<String>,
     /// The aggregates and ranges of the literal being read.
-    lifted: Vec<Item>,
-    counting: Counting,
-    in_aggregate: bool,
-    /// Of formulas, through inlined relations.
-    depth: usize,
-    span: Span,
+    pub lifted: Vec<Item>,
+    pub counting: Counting,
+    pub in_aggregate: bool,
+    /// Of formulas and expressions, through inlined relations.
+    pub depth: usize,
+    pub span: Span,
 }
 
 impl<'a> Flattener<'a> {
@@ -138,13 +134,13 @@ impl<'a> Flattener<'a> {
         Ok(rules)
     }
 
-    fn fresh(&mut self) -> Var {
+    pub fn fresh(&mut self) -> Var {
         self.names.push("_".to_owned());
         self.names.len() - 1
     }
 
     /// The arguments by column.
-    fn arrange(&mut self, atom: &'a syntax::Atom, relation: RelationId) -> Fallible<Vec<Option<&'a Expr>>> {
+    pub fn arrange(&mut self, atom: &'a syntax::Atom, relation: RelationId) -> Fallible<Vec<Option<&'a Expr>>> {
         let columns = &self.schema.program.relations[relation].columns;
         let names = || columns.iter().map(|column| column.name.as_str());
         let (name, given) = (&atom.name.text, atom.arguments.len());
@@ -191,7 +187,7 @@ impl<'a> Flattener<'a> {
         Ok(Atom { relation, arguments, span: atom.span })
     }
 
-    fn atom(&mut self, atom: &'a syntax::Atom, relation: RelationId, counting: Counting) -> Fallible<Atom> {
+    pub fn atom(&mut self, atom: &'a syntax::Atom, relation: RelationId, counting: Counting) -> Fallible<Atom> {
         let as_in_souffle = atom.labels.is_empty() && self.unit.relations[relation].declared.is_some();
         let counts = counting == Counting::All || counting == Counting::AllButSouffles && !as_in_souffle;
         let mut arguments = Vec::new();
@@ -205,7 +201,7 @@ impl<'a> Flattener<'a> {
         Ok(Atom { relation, arguments, span: atom.span })
     }
 
-    fn nodes(&mut self, exprs: &'a [Expr]) -> Fallible<Vec<Node>> {
+    pub fn nodes(&mut self, exprs: &'a [Expr]) -> Fallible<Vec<Node>> {
         let mut nodes = Vec::with_capacity(exprs.len());
         for expr in exprs {
             nodes.push(self.node(expr)?);
@@ -213,9 +209,11 @@ impl<'a> Flattener<'a> {
         Ok(nodes)
     }
 
-    fn node(&mut self, expr: &'a Expr) -> Fallible<Node> {
+    pub fn node(&mut self, expr: &'a Expr) -> Fallible<Node> {
+        self.depth += 1;
         let kind = self.kind(expr)?;
         let arguments = if matches!(kind, Kind::Variable(_)) { Vec::new() } else { self.nodes(&expr.arguments)? };
+        self.depth -= 1;
         Ok(Node { kind, arguments, span: expr.span })
     }
 
@@ -281,176 +279,6 @@ impl<'a> Flattener<'a> {
             span: expr.span,
         }));
         Ok(result)
-    }
-
-    /// The alternatives of the formula, or of its negation.
-    fn formula(&mut self, formula: &'a Formula, positive: bool) -> Fallible<Alternatives> {
-        match formula {
-            Formula::Not(inner) => self.formula(inner, !positive),
-            Formula::And(parts) | Formula::Or(parts) => {
-                let all = matches!(formula, Formula::And(_)) == positive;
-                let mut alternatives = neutral(all);
-                for part in parts {
-                    self.depth += 1;
-                    let next = self.formula(part, positive)?;
-                    self.depth -= 1;
-                    alternatives = self.combine(all, alternatives, next)?;
-                }
-                Ok(alternatives)
-            }
-            Formula::Atom(atom) => self.literal(atom, positive),
-            Formula::Compare(comparison, sides) => self.constraint(*comparison, sides, positive),
-        }
-    }
-
-    #[inline(never)]
-    fn constraint(&mut self, comparison: Comparison, sides: &'a [Expr; 2], positive: bool) -> Fallible<Alternatives> {
-        let sides = [self.node(&sides[0])?, self.node(&sides[1])?];
-        let lifted = std::mem::take(&mut self.lifted);
-        let alternatives = self.compare(if positive { comparison } else { opposite(comparison) }, sides)?;
-        self.product(vec![lifted], alternatives)
-    }
-
-    /// Two written records are compared field by field, so that they need no type.
-    fn compare(&mut self, comparison: Comparison, [left, right]: [Node; 2]) -> Fallible<Alternatives> {
-        let all = comparison == Comparison::Equal;
-        let alike = match (&left.kind, &right.kind) {
-            (Kind::Record, Kind::Record) => left.arguments.len() == right.arguments.len(),
-            _ => false,
-        };
-        if !alike || !(all || comparison == Comparison::NotEqual && !self.in_aggregate) {
-            return Ok(vec![vec![Item::Compare(comparison, [left, right])]]);
-        }
-        let mut alternatives = neutral(all);
-        for (left, right) in left.arguments.into_iter().zip(right.arguments) {
-            let next = self.compare(comparison, [left, right])?;
-            alternatives = self.combine(all, alternatives, next)?;
-        }
-        Ok(alternatives)
-    }
-
-    #[inline(never)]
-    fn literal(&mut self, atom: &'a syntax::Atom, positive: bool) -> Fallible<Alternatives> {
-        let item = match self.unit.find(self.scope, &atom.name) {
-            Some(relation) if self.inlined[relation] => return self.inline(atom, relation, positive),
-            Some(relation) if positive => Item::Atom(self.atom(atom, relation, self.counting)?),
-            Some(relation) => Item::Negation(self.atom(atom, relation, Counting::None)?),
-            None => {
-                let (kind, span) = (Kind::Call(atom.name.text.clone()), atom.span);
-                let call = Node { kind, arguments: self.nodes(&atom.arguments)?, span };
-                Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(positive)), span)])
-            }
-        };
-        self.lifted.push(item);
-        Ok(vec![std::mem::take(&mut self.lifted)])
-    }
-
-    #[inline(never)]
-    fn inline(&mut self, atom: &'a syntax::Atom, relation: RelationId, positive: bool) -> Fallible<Alternatives> {
-        if self.depth > 2 * limits::EXPANSION_DEPTH {
-            let message =
-                format!("inlining `{}` goes deeper than the limit of {}", atom.name.text, limits::EXPANSION_DEPTH);
-            return Err(fault(atom.span, message).help("an inline relation cannot be recursive"));
-        }
-        let arguments = self.atom(atom, relation, Counting::All)?.arguments;
-        let (mut passing, mut actuals) = (std::mem::take(&mut self.lifted), Vec::new());
-        for argument in &arguments {
-            let actual = argument.variable().unwrap_or_else(|| self.fresh());
-            if argument.variable().is_none() {
-                let variable = Node::leaf(Kind::Variable(actual), argument.span);
-                passing.push(Item::Compare(Comparison::Equal, [variable, argument.clone()]));
-            }
-            actuals.push(actual);
-        }
-        let caller = (self.scope, std::mem::take(&mut self.variables));
-        let mut alternatives = neutral(!positive);
-        for &(clause, head) in &self.unit.relations[relation].heads {
-            let (scope, clause) = &self.unit.clauses[clause];
-            self.scope = *scope;
-            self.variables.clear();
-            let formals = self.arrange(&clause.heads[head], relation)?;
-            let mut others = Vec::new();
-            for (formal, &actual) in formals.into_iter().zip(&actuals) {
-                match formal.map(|formal| &formal.kind) {
-                    Some(ExprKind::Variable(name)) if !self.variables.contains_key(name.as_str()) => {
-                        self.variables.insert(name, actual);
-                    }
-                    _ => others.extend(formal.map(|formal| (formal, actual))),
-                }
-            }
-            self.depth += 1;
-            let mut body = self.formula(&clause.body, positive)?;
-            self.depth -= 1;
-            for (formal, actual) in others {
-                let sides = [Node::leaf(Kind::Variable(actual), formal.span), self.node(formal)?];
-                self.lifted.push(Item::Compare(if positive { Comparison::Equal } else { Comparison::NotEqual }, sides));
-                let test = vec![std::mem::take(&mut self.lifted)];
-                body = self.combine(positive, body, test)?;
-            }
-            alternatives = self.combine(!positive, alternatives, body)?;
-        }
-        (self.scope, self.variables) = caller;
-        self.product(vec![passing], alternatives)
-    }
-
-    fn combine(&mut self, all: bool, mut left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
-        if all {
-            return self.product(left, right);
-        }
-        self.allow(left.len() + right.len())?;
-        left.append(&mut right);
-        Ok(left)
-    }
-
-    fn allow(&self, alternatives: usize) -> Fallible<()> {
-        if alternatives <= limits::ALTERNATIVES {
-            return Ok(());
-        }
-        let message = format!("this rule's disjunctions make more than the limit of {} rules", limits::ALTERNATIVES);
-        Err(fault(self.span, message).help("give some of them a relation of their own"))
-    }
-
-    fn product(&mut self, left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
-        self.allow(left.len() * right.len())?;
-        let mut product = Vec::with_capacity(left.len() * right.len());
-        let (starts, ends) = (left.len(), right.len());
-        for (i, mut start) in left.into_iter().enumerate() {
-            for (j, end) in right.iter_mut().enumerate() {
-                let mut both = self.share(&mut start, j + 1 == ends)?;
-                both.append(&mut self.share(end, i + 1 == starts)?);
-                if both.len() > limits::BODY_LITERALS {
-                    let message = format!("this rule has more than the limit of {} literals", limits::BODY_LITERALS);
-                    return Err(fault(self.span, message));
-                }
-                product.push(both);
-            }
-        }
-        Ok(product)
-    }
-
-    /// Copies the items, or takes them if this is their last use.
-    fn share(&mut self, items: &mut Vec<Item>, is_last: bool) -> Fallible<Vec<Item>> {
-        self.budget.spend(if is_last { 0 } else { 1 + flat::size(items) }, self.span)?;
-        Ok(if is_last { std::mem::take(items) } else { items.clone() })
-    }
-}
-
-/// True for a conjunction, false for a disjunction.
-fn neutral(all: bool) -> Alternatives {
-    if all { vec![Vec::new()] } else { Vec::new() }
-}
-
-fn opposite(comparison: Comparison) -> Comparison {
-    use Comparison::*;
-    match comparison {
-        Equal => NotEqual,
-        NotEqual => Equal,
-        Less => GreaterOrEqual,
-        LessOrEqual => Greater,
-        Greater => LessOrEqual,
-        GreaterOrEqual => Less,
-        Same => Distinct,
-        Distinct => Same,
     }
 }
 

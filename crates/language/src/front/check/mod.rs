@@ -3,6 +3,7 @@
 //! Clauses become flat rules, which are stratified. Then each stratum's columns get their types and
 //! its rules are lowered. Last come the rules that nobody wrote, and the columns' narrow types.
 
+mod alternatives;
 mod body;
 mod calls;
 mod coercion;
@@ -15,10 +16,12 @@ mod heads;
 mod hints;
 mod inference;
 mod narrowing;
+mod nested;
 mod pruning;
 mod schema;
 mod scoping;
 mod sugar;
+mod unbound;
 
 use std::collections::HashSet;
 use std::sync::Arc;

@@ -132,7 +132,10 @@ impl Parser<'_> {
     /// Tells the aggregate `min (x) : ...` from the call `min(x, y)` and from a variable `min`.
     fn at_aggregate(&self) -> bool {
         match self.peek(1) {
-            ":" | "[" | "$" | "@" => return true,
+            ":" => return self.peek(0) == "count",
+            "[" | "$" | "@" => return true,
+            // `avg` is no keyword of Soufflé, where `max avg - 1 : ...` has a variable.
+            "-" if self.peek(0) == "avg" => return false,
             "(" | "-" => {}
             word => {
                 let is_operator = infix(word).is_some() || word.eq_ignore_ascii_case("is");
@@ -143,7 +146,8 @@ impl Parser<'_> {
         for _ in 0..4 * limits::NESTING {
             let text = self.peek(ahead);
             let is_operand = self.token(ahead).kind != Kind::Mark || text == "(";
-            if fold_named(text).is_some() && self.peek(ahead + 1) != "(" || !is_operand && infix(text).is_none() {
+            let starts_another = fold_named(text).is_some() && text != "avg" && self.peek(ahead + 1) != "(";
+            if starts_another || !is_operand && infix(text).is_none() {
                 break;
             }
             ahead = self.after(ahead);
@@ -191,9 +195,10 @@ fn number(text: &str) -> Option<Constant> {
     let value = match digits.get(..2) {
         Some("0x" | "0X") => u128::from_str_radix(&digits[2..], 16).ok()?,
         Some("0b") => u128::from_str_radix(&digits[2..], 2).ok()?,
-        // An IPv4 address.
+        // An IPv4 address, which Soufflé reads as a signed number of 32 bits.
         _ if digits.matches('.').count() == 3 => {
-            digits.split('.').try_fold(0, |value, byte| Some(value << 8 | u128::from(byte.parse::<u8>().ok()?)))?
+            let address = digits.parse::<std::net::Ipv4Addr>().ok()?.to_bits().cast_signed();
+            return Some(Constant::Integer(address < 0, address.unsigned_abs().into()));
         }
         _ if digits.contains(['.', 'e', 'E']) => {
             return text.parse::<f64>().ok()?.is_finite().then(|| Constant::Real(text.to_owned()));

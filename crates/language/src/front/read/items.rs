@@ -86,10 +86,9 @@ impl Parser<'_> {
                 if self.token(0).kind != Kind::Text {
                     return Err(self.expected("the pragma's name in quotes"));
                 }
-                self.take();
-                if self.token(0).kind == Kind::Text && self.peek(1) != "(" {
-                    self.take();
-                }
+                let key = self.take_value();
+                let has_value = self.token(0).kind == Kind::Text && self.peek(1) != "(";
+                items.push(Item::Pragma(key, if has_value { self.take_value() } else { String::new() }));
             }
             "functor" => self.functor()?,
             "lattice" => return Err(fault(span, "lattices are not supported: they need functors written in C++")),

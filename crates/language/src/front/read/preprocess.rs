@@ -7,9 +7,10 @@ use std::path::{Component, Path, PathBuf};
 use super::condition;
 use super::lexer::{Kind, Token, spell, tokenize};
 use super::macros::Macros;
+use crate::front::decode::decode_text;
 use crate::front::limits::{self, Budget};
 use crate::front::source::{Fallible, Sources, Span, fault};
-use crate::front::{Files, Preprocessing, Text, decode_text};
+use crate::front::{Files, Preprocessing, Text};
 
 const DIRECTIVES: [&str; 13] = [
     "include", "define", "undef", "if", "ifdef", "ifndef", "elif", "else", "endif", "pragma", "error", "warning",

@@ -1,0 +1,61 @@
+//! The errors for variables that nothing binds.
+
+use std::collections::BTreeSet;
+
+use super::body::{Lowerer, Task};
+use super::flat::{Item, Kind, Node};
+use crate::front::source::{Fault, fault};
+use crate::ir::Comparison;
+
+impl Lowerer<'_> {
+    /// Blames a variable that no waiting literal would bind, if there is one.
+    pub fn stuck(&self) -> Box<Fault> {
+        let (mut nodes, mut bindable) = (Vec::new(), BTreeSet::new());
+        for task in &self.tasks {
+            match task {
+                Task::Match(_, node) => nodes.push(*node),
+                Task::Item(item) => {
+                    item.walk(false, &mut |item, inside| match item {
+                        Item::Compare(Comparison::Equal, sides) if !inside => {
+                            bindable.extend(sides.iter().filter_map(Node::variable));
+                            nodes.extend(sides);
+                        }
+                        Item::Aggregate(aggregate) if !inside => {
+                            let is_waited_for =
+                                |node: &Node| node.variable().is_some_and(|one| aggregate.outer.contains(&one));
+                            item.walk(false, &mut |item, _| {
+                                nodes.extend(item.nodes().iter().filter_map(|node| {
+                                    node.find(&|node| is_waited_for(node) && self.is_unbound(node))
+                                }));
+                            });
+                        }
+                        _ => nodes.extend(item.nodes().iter().filter(|_| !inside)),
+                    })
+                }
+            }
+        }
+        let is_named =
+            |node: &Node| self.is_unbound(node) && node.variable().is_some_and(|one| self.rule.names[one] != "_");
+        let first = |test: &dyn Fn(&Node) -> bool| nodes.iter().find_map(|node| node.find(&test));
+        let blamed = first(&|node| is_named(node) && node.variable().is_some_and(|one| !bindable.contains(&one)))
+            .or_else(|| first(&|node| matches!(node.kind, Kind::Any)))
+            .or_else(|| first(&is_named));
+        blamed.map_or_else(|| fault(self.rule.span, "this rule has an unbound variable"), |node| self.unbound(node))
+    }
+
+    pub fn unbound(&self, node: &Node) -> Box<Fault> {
+        let Some(name) = node.variable().map(|variable| &self.rule.names[variable]).filter(|name| *name != "_") else {
+            return fault(node.span, "`_` is unbound here: it can only stand in a body's atoms and patterns");
+        };
+        let help = match self.rule.body.is_empty() {
+            true => format!("text goes in double quotes: \"{name}\""),
+            false => {
+                format!("a positive atom or `{name} = ...` must give it a value; in a negation, `_` matches anything")
+            }
+        };
+        let known = self.rule.names.iter().zip(&self.bound).filter(|(_, bound)| bound.is_some());
+        fault(node.span, format!("the variable `{name}` is unbound"))
+            .help(help)
+            .suggest(name, known.map(|(name, _)| name.as_str()))
+    }
+}
