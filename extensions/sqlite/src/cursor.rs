@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use crate::error::Result;
 use crate::evaluation::{Answer, Evaluation};
-use crate::host::{Cell, Connection, Reply, VirtualCursor};
+use crate::host::{Cell, Connection, OwnedCell, Reply, VirtualCursor};
 use crate::rows::Rows;
 use crate::table::Table;
 
@@ -54,8 +54,8 @@ impl Cursor {
                 let batch = if first { 0 } else { self.batch + 1 };
                 batches.get(batch).map(|rows| (batch, 0, rows.len))
             }
-            Some(Answer::Bucket(_, index, next)) => next.take().map(|entry| {
-                *next = index.after(entry);
+            Some(Answer::Buckets(_, index, chains)) => chains.pop().map(|entry| {
+                chains.extend(index.after(entry));
                 (entry.batch as usize, entry.row as usize, entry.row as usize + 1)
             }),
             None => None,
@@ -69,17 +69,17 @@ impl Cursor {
 }
 
 impl VirtualCursor<Table> for Cursor {
-    fn filter(&mut self, table: &Table, plan: c_int, values: &[Cell<'_>]) -> Result<()> {
+    fn filter(&mut self, table: &Table, plan: c_int, operands: &[Vec<OwnedCell>]) -> Result<()> {
         self.answer = None;
         table.note_scan();
-        if values.contains(&Cell::Null) {
+        if operands.iter().any(Vec::is_empty) {
             return Ok(());
         }
-        let key: Vec<_> = Table::key_columns(plan).zip(values.iter().copied()).collect();
+        let key: Vec<_> = Table::key_columns(plan).zip(operands.iter().map(Vec::as_slice)).collect();
         let mut evaluation = self.memory.take().map_or_else(|| table.evaluate(), Ok)?;
         let answer = evaluation.answer(&key)?;
         self.memory.replace(Some(evaluation));
-        if let Answer::Whole(batches) | Answer::Bucket(batches, ..) = &answer {
+        if let Answer::Whole(batches) | Answer::Buckets(batches, ..) = &answer {
             self.batches = batches.clone();
         }
         self.answer = Some(answer);

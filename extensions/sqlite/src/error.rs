@@ -20,7 +20,8 @@ pub fn invalid(message: impl Into<String>) -> Error {
 impl Error {
     /// Whether the same call would fail again, as it need not after a lock or an interrupt.
     pub fn is_lasting(&self) -> bool {
-        self.code == ffi::ERROR
+        // SQLite calls a table whose definition reads the table itself locked.
+        self.code == ffi::ERROR || self.message.starts_with("vtable constructor called recursively")
     }
 
     pub fn context(self, context: impl std::fmt::Display) -> Self {

@@ -13,22 +13,22 @@ use arrow::array::RecordBatch;
 use loadshare::{Goal, Next, Options, Parameter, Query, Type, Value};
 
 use crate::error::{Result, invalid};
-use crate::host::{Cell, Connection, Watch};
-use crate::index::Index;
+use crate::host::{Cell, Connection, OwnedCell, Watch};
+use crate::index::{Entry, Index};
 use crate::job::{self, Job, Running};
 use crate::rows::{Rows, sql_type};
 
 /// The number of runs under demand before the whole relation is first tried.
 const FIRST_TRY: u64 = 4;
 
-/// Values that some columns must equal, in the order of the columns.
-pub type Key<'a> = [(usize, Cell<'a>)];
+/// Some columns, in order, each with the values that it may equal.
+pub type Key<'a> = [(usize, &'a [OwnedCell])];
 
 /// Rows among which are all that have the key.
 pub enum Answer {
     Run(Box<Running>),
     Whole(Rc<[Rows]>),
-    Bucket(Rc<[Rows]>, Rc<Index>, Option<crate::index::Entry>),
+    Buckets(Rc<[Rows]>, Rc<Index>, Vec<Entry>),
 }
 
 pub struct Evaluation {
@@ -105,11 +105,19 @@ impl Evaluation {
     fn look_up(&mut self, whole: Rc<[Rows]>, key: &Key<'_>) -> Result<Answer> {
         // SQLite rounds between text and reals in its own way, which the index cannot foresee.
         let columns = &self.job.query.outputs()[0].columns;
-        let indexable = |(column, cell): &&(usize, Cell<'_>)| {
+        let mut key = key.to_vec();
+        key.retain(|(column, values)| {
             let ty = columns.get(*column).map(|column| sql_type(&column.ty));
-            !matches!((ty, cell), (Some("TEXT"), Cell::Real(_)) | (Some("REAL"), Cell::Text(_)))
-        };
-        let (columns, cells): (Vec<usize>, Vec<Cell<'_>>) = key.iter().filter(indexable).copied().unzip();
+            let rounds = |value: &OwnedCell| {
+                matches!((ty, value.cell()), (Some("TEXT"), Cell::Real(_)) | (Some("REAL"), Cell::Text(_)))
+            };
+            !values.iter().any(rounds)
+        });
+        // Of several lists only the shortest is looked up, as their product could be huge.
+        let lists = key.iter().filter(|(_, values)| values.len() > 1).map(|(column, values)| (values.len(), *column));
+        let (count, listed) = lists.min().unwrap_or((1, usize::MAX));
+        key.retain(|(column, values)| values.len() == 1 || *column == listed);
+        let columns: Vec<usize> = key.iter().map(|(column, _)| *column).collect();
         if columns.is_empty() {
             return Ok(Answer::Whole(whole));
         }
@@ -117,8 +125,9 @@ impl Evaluation {
             self.indexes.insert(columns.clone(), Rc::new(Index::build(&whole, &columns, &mut Watch::new(self.db))?));
         }
         let index = self.indexes[&columns].clone();
-        let first = index.first(cells.into_iter());
-        Ok(Answer::Bucket(whole, index, first))
+        let chains =
+            index.find((0..count).map(|item| key.iter().map(move |(_, values)| values[item % values.len()].cell())));
+        Ok(Answer::Buckets(whole, index, chains))
     }
 
     /// Plans the relation joined with the key, and picks that plan's inputs from those already read.
@@ -135,11 +144,11 @@ impl Evaluation {
         }
         let mut options = self.options.clone();
         let mut body = String::new();
-        for &(column, cell) in key {
+        for &(column, cells) in key {
             let ty = output.columns.get(column)?.ty.widest();
-            let Some(value) = demanded_value(cell, &ty) else { continue };
+            let Some(values) = cells.iter().map(|cell| demanded_value(cell.cell(), &ty)).collect() else { continue };
             body += &format!("datalog_key_{column}(datalog_key_at_{column}), ");
-            options.parameters.push(Parameter { name: format!("datalog_key_{column}"), ty, values: vec![value] });
+            options.parameters.push(Parameter { name: format!("datalog_key_{column}"), ty, values });
         }
         if body.is_empty() {
             return None;

@@ -48,8 +48,12 @@ impl Index {
         Ok(index)
     }
 
-    pub fn first<'a>(&self, key: impl Iterator<Item = Cell<'a>>) -> Option<Entry> {
-        self.entries.get(self.buckets[self.bucket(key)] as usize).copied()
+    /// The first entry of each bucket that one of the keys falls in.
+    pub fn find<'a>(&self, keys: impl Iterator<Item = impl Iterator<Item = Cell<'a>>>) -> Vec<Entry> {
+        let mut buckets: Vec<usize> = keys.map(|key| self.bucket(key)).collect();
+        buckets.sort_unstable();
+        buckets.dedup();
+        buckets.into_iter().filter_map(|bucket| self.entries.get(self.buckets[bucket] as usize).copied()).collect()
     }
 
     pub fn after(&self, entry: Entry) -> Option<Entry> {

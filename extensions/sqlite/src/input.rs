@@ -36,20 +36,22 @@ pub struct Input {
     pub binding: Binding,
     pub columns: Vec<Column>,
     pub typings: Vec<Typing>,
+    /// The type that each column's affinity stands for.
+    pub affinities: Vec<Option<Type>>,
 }
 
 impl Input {
     pub fn describe(db: Connection, binding: &Binding, declared: Option<&[Column]>) -> Result<Input> {
         let unreadable = |error: crate::error::Error| error.context(format!("cannot read {}", binding.label));
         let found = db.prepare(&format!("SELECT * FROM {}", binding.source.sql())).map_err(unreadable)?.columns();
-        let (columns, typings) = found
-            .into_iter()
-            .map(|(name, declared_type)| match affinity(&declared_type) {
+        let affinities: Vec<_> = found.iter().map(|(_, declared_type)| affinity(declared_type)).collect();
+        let (columns, typings) = (found.into_iter().zip(affinities.clone()))
+            .map(|((name, _), affinity)| match affinity {
                 Some(ty) => (Column { name, ty }, Typing::Affinity),
                 None => (Column { name, ty: Type::Int64 }, Typing::Free),
             })
             .unzip();
-        let mut input = Input { binding: binding.clone(), columns, typings };
+        let mut input = Input { binding: binding.clone(), columns, typings, affinities };
         match declared {
             Some(declared) => input.apply(declared),
             None => input.inspect(db).map_err(unreadable)?,

@@ -29,23 +29,28 @@ pub fn where_clause<'a>(input: &Input, scan: &'a Scan) -> (String, Vec<Cell<'a>>
 fn test<'a>(input: &Input, condition: &'a Condition, constants: &mut Vec<Cell<'a>>) -> Option<String> {
     match condition {
         Condition::Equal { column, value, ty } => {
-            let (constant, converted) = match (value, ty.widest(), &input.columns[*column].ty) {
-                (Value::Int(value), Type::Int64, Type::Int64) => (Cell::Integer(*value), ">="),
-                (Value::Unsigned(value), Type::UInt64, Type::UInt64) => {
-                    (Cell::Integer((*value).try_into().ok()?), ">=")
-                }
-                (Value::Float(value), Type::Float64, Type::Float64) if value.is_finite() => (Cell::Real(*value), ">="),
-                (Value::Text(text), Type::Text, Type::Text) => (Cell::text(text), "<"),
+            let constant = match (value, ty.widest(), &input.columns[*column].ty) {
+                (Value::Int(value), Type::Int64, Type::Int64) => Cell::Integer(*value),
+                (Value::Unsigned(value), Type::UInt64, Type::UInt64) => Cell::Integer((*value).try_into().ok()?),
+                (Value::Float(value), Type::Float64, Type::Float64) if value.is_finite() => Cell::Real(*value),
+                (Value::Text(text), Type::Text, Type::Text) => Cell::text(text),
                 _ => return None,
             };
             constants.push(constant);
+            // Under a `.decl`, the text '007' is read as 7 and 7 as '7', so values of the other kind
+            // must pass. Numbers sort before all text, which makes each kind a range of an index.
+            let others: &[&str] = match (constant, &input.affinities[*column]) {
+                _ if input.typings[*column] != Typing::Declared => &[],
+                (Cell::Text(_), _) => &["< ''"],
+                // The second is for a compound view, whose other arms can have TEXT affinity.
+                (_, Some(Type::Int64 | Type::Float64)) => &["> 9e999", ">= ''"],
+                // A collation can sort text before ''. Naming one costs the index in recent releases.
+                _ => &[">= '' COLLATE BINARY"],
+            };
             let name = input.column_sql(*column);
-            if input.typings[*column] != Typing::Declared {
-                return Some(format!("{name} = ?"));
-            }
-            // The text '007' can be read as 7, and 7 as '7', so values of the other kind must pass.
-            // Numbers sort before all text, which makes them a range that an index can serve.
-            Some(format!("({name} = ? OR likelihood({name} {converted} '' COLLATE BINARY, 0.000001))"))
+            let others: String =
+                others.iter().map(|range| format!(" OR likelihood({name} {range}, 0.000001)")).collect();
+            Some(format!("({name} = ?{others})"))
         }
         Condition::Part { columns, part } => {
             let (index, count) = (i64::try_from(part.index).ok()?, i64::try_from(part.count).ok()?);

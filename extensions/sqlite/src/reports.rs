@@ -9,7 +9,7 @@ use loadshare::{Column, Query};
 use crate::arguments::{self, Arguments};
 use crate::error::Result;
 use crate::host::{
-    Access, Cell, Connection, Constraint, Declaration, Plan, Reply, TableName, VirtualCursor, VirtualTable,
+    Access, Cell, Connection, Constraint, Declaration, OwnedCell, Plan, Reply, TableName, VirtualCursor, VirtualTable,
 };
 use crate::job::{self, Job, Running};
 use crate::rows::{Field, Rows};
@@ -74,7 +74,7 @@ impl<K: Kind> VirtualTable for Report<K> {
         let given = |column| constraints.iter().position(|constraint| constraint.column == column);
         let places: Vec<usize> = (self.width..self.width + 2).map_while(given).collect();
         let usable = places.iter().all(|&place| constraints[place].usable);
-        Ok(usable.then_some(Plan { number: 0, constraints: places, rows: 10 }))
+        Ok(usable.then_some(Plan { number: 0, constraints: places, whole_lists: false, rows: 10 }))
     }
 
     fn open(&self) -> ReportCursor {
@@ -91,11 +91,13 @@ pub struct ReportCursor {
 }
 
 impl<K: Kind> VirtualCursor<Report<K>> for ReportCursor {
-    fn filter(&mut self, report: &Report<K>, _: c_int, values: &[Cell<'_>]) -> Result<()> {
+    fn filter(&mut self, report: &Report<K>, _: c_int, operands: &[Vec<OwnedCell>]) -> Result<()> {
+        let values: Vec<_> =
+            operands.iter().map(|operand| operand.first().map_or(Cell::Null, OwnedCell::cell)).collect();
         let db = report.db;
         let call: Vec<_> = values.iter().filter_map(|value| value.as_str().map(str::to_owned)).collect();
         if self.rows.is_none() || call != self.call {
-            let (program, arguments) = arguments::of_call(K::NAME, values)?;
+            let (program, arguments) = arguments::of_call(K::NAME, &values)?;
             let job = Job::of_call(db, &job::parse_argument(program)?, &Arguments::new(db, &arguments)?)?;
             self.rows = Some(Rows::new(&K::rows(db, &job.query, job.read(db)?)?)?);
         }

@@ -26,12 +26,29 @@ pub struct Binding {
 }
 
 impl Source {
+    /// Reads `name` or `schema.name`, with any of SQLite's quotes.
+    fn named(text: &str) -> Option<Source> {
+        match split(text, '.').into_iter().map(identifier).collect::<Option<Vec<_>>>()?.as_slice() {
+            [name] => Some(Source::Table { schema: None, name: name.clone() }),
+            [schema, name] => Some(Source::Table { schema: Some(schema.clone()), name: name.clone() }),
+            _ => None,
+        }
+    }
+
+    /// A table that is there but cannot be read exists, so that its own error is the one shown.
+    fn exists(&self, db: Connection) -> bool {
+        let missing = match self {
+            Source::Table { schema: None, name } => format!("no such table: {name}"),
+            Source::Table { schema: Some(schema), name } => format!("no such table: {schema}.{name}"),
+            Source::Select(_) => return true,
+        };
+        !db.prepare(&format!("SELECT 1 FROM {}", self.sql())).is_err_and(|error| error.message == missing)
+    }
+
     /// Accepts one table name or one SELECT.
     fn parse(db: Connection, text: &str) -> Result<Source> {
-        match split(text, '.').into_iter().map(identifier).collect::<Option<Vec<_>>>().as_deref() {
-            Some([name]) => return Ok(Source::Table { schema: None, name: name.clone() }),
-            Some([schema, name]) => return Ok(Source::Table { schema: Some(schema.clone()), name: name.clone() }),
-            _ => {}
+        if let Some(table) = Source::named(text) {
+            return Ok(table);
         }
         let select = text.trim_end_matches(|end: char| end == ';' || end.is_whitespace());
         // The body of a view is exactly one SELECT without parameters. The statement never runs.
@@ -95,9 +112,10 @@ impl Binding {
             bindings.push(Binding::new(inputs.remove(place).name, source));
         }
         for input in inputs {
-            let source = Source::Table { schema: None, name: input.name.clone() };
-            let missing = format!("no such table: {}", input.name);
-            if !db.prepare(&format!("SELECT 1 FROM {}", source.sql())).is_err_and(|error| error.message == missing) {
+            // A dot can follow a component's name or a schema's.
+            let whole = Source::Table { schema: None, name: input.name.clone() };
+            let qualified = Source::named(&input.name).filter(|_| !input.quoted);
+            if let Some(source) = [whole].into_iter().chain(qualified).find(|source| source.exists(db)) {
                 bindings.push(Binding::new(input.name, source));
             }
         }

@@ -56,7 +56,7 @@ impl VirtualTable for Table {
 
     fn plan(&self, constraints: &[Constraint]) -> Result<Option<Plan>> {
         let width = self.definition.as_ref().map_or(0, |definition| definition.fields.len());
-        let mut plan = Plan { number: 0, constraints: Vec::new(), rows: 1_000_000_000 };
+        let mut plan = Plan { number: 0, constraints: Vec::new(), whole_lists: true, rows: 1_000_000_000 };
         for column in 0..width.min(KEY_COLUMNS) {
             let binds = |constraint: &Constraint| constraint.column == column && constraint.usable && constraint.binary;
             if let Some(constraint) = constraints.iter().position(binds) {

@@ -1,9 +1,9 @@
 //! Values, in SQLite's five storage classes.
 
-use std::ffi::c_int;
 use std::fmt;
 
 use super::ffi::{self, Api, Handle};
+use crate::error::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Cell<'a> {
@@ -46,12 +46,58 @@ impl<'a> Cell<'a> {
             }
         }
     }
+}
 
+/// A value that outlives the callback's next step.
+pub enum OwnedCell {
+    Number(Cell<'static>),
+    Text(Vec<u8>),
+    Blob(Vec<u8>),
+}
+
+impl OwnedCell {
+    pub fn cell(&self) -> Cell<'_> {
+        match self {
+            OwnedCell::Number(number) => *number,
+            OwnedCell::Text(bytes) => Cell::Text(bytes),
+            OwnedCell::Blob(bytes) => Cell::Blob(bytes),
+        }
+    }
+
+    /// `None` for NULL.
+    fn new(cell: Cell<'_>) -> Option<Self> {
+        match cell {
+            Cell::Null => None,
+            Cell::Integer(value) => Some(OwnedCell::Number(Cell::Integer(value))),
+            Cell::Real(value) => Some(OwnedCell::Number(Cell::Real(value))),
+            Cell::Text(bytes) => Some(OwnedCell::Text(bytes.to_vec())),
+            Cell::Blob(bytes) => Some(OwnedCell::Blob(bytes.to_vec())),
+        }
+    }
+
+    /// The right side of an `=` or an IN, without its NULLs.
+    ///
     /// # Safety
-    /// `values` must be the `count` arguments of the running callback.
-    pub(super) unsafe fn read_all(api: Api, count: c_int, values: *const Handle) -> Vec<Self> {
-        // SAFETY: the caller's promise.
-        (0..count as usize).map(|index| unsafe { Cell::read(api, *values.add(index)) }).collect()
+    /// `operand` must be an argument of the running `xFilter`.
+    pub(super) unsafe fn read_operand(api: Api, operand: Handle) -> Result<Vec<Self>> {
+        // SAFETY: the caller's promise. Each value is copied before the next is asked for.
+        unsafe {
+            // A list looks like NULL, and a true NULL is refused as a list.
+            if let Some(single) = OwnedCell::new(Cell::read(api, operand)) {
+                return Ok(vec![single]);
+            }
+            let (mut cells, mut value) = (Vec::new(), std::ptr::null_mut());
+            let mut code = api.vtab_in_first(operand, &mut value);
+            while code == ffi::OK {
+                cells.extend(OwnedCell::new(Cell::read(api, value)));
+                code = api.vtab_in_next(operand, &mut value);
+            }
+            match code {
+                ffi::DONE => Ok(cells),
+                ffi::ERROR | ffi::MISUSE if cells.is_empty() => Ok(cells),
+                code => Err(Error { code, message: "cannot read the values of an IN".to_owned() }),
+            }
+        }
     }
 }
 

@@ -7,8 +7,9 @@ use std::ffi::{c_char, c_int, c_void};
 
 pub const OK: c_int = 0;
 pub const ERROR: c_int = 1;
-pub const CONSTRAINT: c_int = 19;
 pub const INTERRUPT: c_int = 9;
+pub const CONSTRAINT: c_int = 19;
+pub const MISUSE: c_int = 21;
 pub const ROW: c_int = 100;
 pub const DONE: c_int = 101;
 pub const OK_LOAD_PERMANENTLY: c_int = 256;
@@ -97,6 +98,9 @@ routines! {
     224 vtab_collation(info: *mut IndexInfo, constraint: c_int) -> *const c_char;
     244 hard_heap_limit64(limit: i64) -> i64;
     254 total_changes64(db: Handle) -> i64;
+    259 vtab_in(info: *mut IndexInfo, constraint: c_int, handle: c_int) -> c_int;
+    260 vtab_in_first(list: Handle, value: *mut Handle) -> c_int;
+    261 vtab_in_next(list: Handle, value: *mut Handle) -> c_int;
 }
 
 impl Api {

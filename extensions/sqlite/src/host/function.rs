@@ -45,7 +45,8 @@ unsafe extern "C" fn call<F: Function, const COPY: usize>(context: Handle, count
     unsafe {
         let api = Api::new(COPIES[COPY].load(Ordering::Acquire).cast());
         let db = Connection::new(api, api.context_db_handle(context));
-        if let Err(error) = guarded(|| F::call(db, &Cell::read_all(api, count, values), &Reply { api, context })) {
+        let arguments: Vec<_> = (0..count as usize).map(|index| Cell::read(api, *values.add(index))).collect();
+        if let Err(error) = guarded(|| F::call(db, &arguments, &Reply { api, context })) {
             api.result_error(context, error.message.as_ptr().cast(), error.message.len().try_into().unwrap_or(0));
             api.result_error_code(context, error.code);
         }

@@ -6,7 +6,7 @@ pub mod ffi;
 mod function;
 mod module;
 
-pub use cell::{Cell, Reply};
+pub use cell::{Cell, OwnedCell, Reply};
 pub use connection::{Connection, Watch};
 pub use function::Function;
 pub use module::{Access, Constraint, Declaration, Plan, TableName, VirtualCursor, VirtualTable};

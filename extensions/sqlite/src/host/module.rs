@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use super::connection::{c_string, owned};
 use super::ffi::{self, Api, Handle, IndexInfo, Vtab, VtabCursor};
-use super::{Cell, Connection, Reply, quote};
+use super::{Connection, OwnedCell, Reply, quote};
 use crate::error::{Result, guarded};
 
 /// Where SQL may use a table or a function.
@@ -44,6 +44,9 @@ pub struct Plan {
     pub number: c_int,
     /// The constraints whose values `filter` gets. SQLite tests them again on each row.
     pub constraints: Vec<usize>,
+    /// Whether an IN gives all its values to one call of `filter`. Otherwise SQLite calls it for each,
+    /// and its own test of the rows then forgets the affinity of the list.
+    pub whole_lists: bool,
     pub rows: i64,
 }
 
@@ -74,7 +77,8 @@ pub trait VirtualTable: Sized {
 }
 
 pub trait VirtualCursor<T> {
-    fn filter(&mut self, table: &T, plan: c_int, values: &[Cell<'_>]) -> Result<()>;
+    /// Each of the plan's constraints has the values that its column may equal.
+    fn filter(&mut self, table: &T, plan: c_int, operands: &[Vec<OwnedCell>]) -> Result<()>;
     fn next(&mut self) -> Result<()>;
     fn is_done(&self) -> bool;
     fn column(&self, column: usize, reply: &Reply);
@@ -183,6 +187,7 @@ unsafe extern "C" fn best_index<T: VirtualTable>(table: *mut Vtab, info: *mut In
             let Some(plan) = table.plan(&equalities)? else { return Ok(ffi::CONSTRAINT) };
             for (argument, &constraint) in (1..).zip(&plan.constraints) {
                 (*(*info).usage.add(places[constraint])).argument = argument;
+                api.vtab_in(info, places[constraint] as c_int, plan.whole_lists.into());
             }
             ((*info).number, (*info).rows, (*info).cost) = (plan.number, plan.rows, plan.rows as f64);
             Ok(ffi::OK)
@@ -248,7 +253,8 @@ unsafe extern "C" fn filter<T: VirtualTable>(
     unsafe {
         let CursorBox { base, api, cursor } = &mut *cursor.cast::<CursorBox<T>>();
         with_table(base.table, |table| {
-            cursor.filter(table, plan, &Cell::read_all(*api, count, values)).map(|()| ffi::OK)
+            let operands = (0..count as usize).map(|index| OwnedCell::read_operand(*api, *values.add(index)));
+            cursor.filter(table, plan, &operands.collect::<Result<Vec<_>>>()?).map(|()| ffi::OK)
         })
     }
 }
