@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use loadshare_kernels::{Batch, Cursor, Extent, Index, Memory, Payload, Rows, Table};
 
+use super::Control;
 use crate::Result;
 
 /// How a step reads a relation: as a set to test rows against, or through an index.
@@ -110,9 +111,15 @@ impl Arrangement {
         self.is_ahead = false;
     }
 
+    pub fn extend(&mut self, rows: &Rows, batches: &mut [Batch; 2], control: &Control) -> Result<()> {
+        self.add(rows, batches, control)?;
+        self.publish(batches, control)
+    }
+
     /// Adds rows of the relation. An index behind a set shows them only after `publish`.
-    pub fn add(&mut self, rows: &Rows, batches: &mut [Batch; 2]) -> Result<()> {
+    pub fn add(&mut self, rows: &Rows, batches: &mut [Batch; 2], control: &Control) -> Result<()> {
         feed(rows, 0..rows.len, &self.shape.columns, self.shape.lane, batches, |batch| {
+            control.check()?;
             match (&mut self.set, &mut self.index) {
                 (Some(set), _) => Ok(set.insert(batch, &self.variables)?),
                 (None, index) => Ok(index.as_mut().expect("it is a set or an index").push(batch, &self.variables)?),
@@ -120,13 +127,14 @@ impl Arrangement {
         })
     }
 
-    pub fn publish(&mut self, batches: &mut [Batch; 2]) -> Result<()> {
+    pub fn publish(&mut self, batches: &mut [Batch; 2], control: &Control) -> Result<()> {
         let (Some(set), Some(index), rows) = (&mut self.set, &mut self.index, &mut self.gathered) else {
             return Ok(());
         };
         rows.clear();
         set.drain(rows)?;
         feed(rows, 0..rows.len, &self.variables, self.shape.lane, batches, |batch| {
+            control.check()?;
             Ok(index.push(batch, &self.variables)?)
         })
     }

@@ -58,6 +58,11 @@ impl Control {
         if self.stopped.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
+    /// Whether to do without what only saves time.
+    pub fn is_memory_short(&self) -> bool {
+        self.pool.used() > self.pool.limit / 2
+    }
+
     /// The workers that can run at once. More than that only add work where they keep private state.
     pub fn concurrent_workers(&self) -> usize {
         if self.eager_parallelism { self.workers } else { self.workers.min(crate::cores()) }

@@ -6,6 +6,7 @@ use loadshare_kernels::{BATCH, Batch, Extent, Payload, Rows, Table, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
 use super::arrangement::{Arrangement, Shape, feed};
+use super::insertion::BestFirst;
 use super::statistics::Sampler;
 use super::{Context, Statistics};
 use crate::Result;
@@ -25,6 +26,7 @@ pub(super) struct Growing {
     /// The number of facts that are not fresh.
     pub facts: usize,
     pub arrangements: Vec<Option<Arrangement>>,
+    pub best_first: Option<BestFirst>,
     extents: Vec<Extent>,
     window: Word,
     /// For each choice domain, its columns and the keys that are taken.
@@ -55,7 +57,17 @@ impl Growing {
         let tables = Tables { all: table_for(id, &extents, context), dead };
         let delta = Rows::new(extents.len(), tables.all.lane(), memory);
         (
-            Growing { id, delta, facts: 0, arrangements: Vec::new(), extents, window: 0, choices, statistics: None },
+            Growing {
+                id,
+                delta,
+                facts: 0,
+                arrangements: Vec::new(),
+                best_first: None,
+                extents,
+                window: 0,
+                choices,
+                statistics: None,
+            },
             tables,
         )
     }
@@ -71,36 +83,40 @@ impl Growing {
     pub fn clear(&mut self, tables: &mut Tables, window: Word) {
         (self.facts, self.window) = (0, window);
         self.delta.clear();
+        self.best_first.iter_mut().for_each(|order| *order = BestFirst::default());
         let others = tables.dead.iter_mut().chain(self.choices.iter_mut().map(|(_, taken)| taken));
         others.chain([&mut tables.all]).for_each(|table| table.clear(window));
         self.arrangements.iter_mut().flatten().for_each(|arrangement| arrangement.clear(window));
     }
 
-    /// Makes the fresh facts the delta, and returns their number.
+    /// Makes fresh facts the delta, and returns their number. The arrangements that do not lag are
+    /// still to be extended.
     #[inline]
-    pub fn advance(&mut self, tables: &mut Tables, batches: &mut [Batch; 2]) -> Result<usize> {
+    pub fn advance(&mut self, tables: &mut Tables, batches: &mut [Batch; 2], context: &Context) -> Result<usize> {
         if self.delta.len == 0 && tables.all.fresh_blocks() == 0 {
             self.arrangements.iter_mut().flatten().for_each(|arrangement| arrangement.is_ahead = false);
             return Ok(0);
         }
-        self.extend_arrangements(true, batches)?;
+        self.extend_arrangements(true, batches, context)?;
         self.delta.clear();
-        tables.all.drain(&mut self.delta)?;
+        match &mut self.best_first {
+            Some(best_first) => best_first.drain(&mut tables.all, self.id, &mut self.delta, context)?,
+            None => tables.all.drain(&mut self.delta)?,
+        }
         if !self.choices.is_empty() {
             self.choose(tables, &mut batches[0])?;
         }
         let new = self.delta.facts();
         self.facts = if let Payload::Best(_) = tables.all.payload() { tables.all.blocks() } else { self.facts + new };
-        self.extend_arrangements(false, batches)?;
+
         Ok(new)
     }
 
     #[inline]
-    fn extend_arrangements(&mut self, lagging: bool, batches: &mut [Batch; 2]) -> Result<()> {
+    pub fn extend_arrangements(&mut self, lagging: bool, batches: &mut [Batch; 2], context: &Context) -> Result<()> {
         for arrangement in self.arrangements.iter_mut().flatten().filter(|arrangement| arrangement.lags == lagging) {
             if !std::mem::take(&mut arrangement.is_ahead) && self.delta.len > 0 {
-                arrangement.add(&self.delta, batches)?;
-                arrangement.publish(batches)?;
+                arrangement.extend(&self.delta, batches, &context.control)?;
             }
         }
         Ok(())
@@ -191,8 +207,8 @@ impl Growing {
     ) -> Result<()> {
         arrangement.clear(self.window);
         arrangement.is_ahead = arrangement.lags;
-        self.scan(tables, context, |rows| arrangement.add(rows, batches))?;
-        arrangement.publish(batches)
+        self.scan(tables, context, |rows| arrangement.add(rows, batches, &context.control))?;
+        arrangement.publish(batches, &context.control)
     }
 
     /// The position of an arrangement of this shape, and the token that keeps it alive. With `lags`

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use loadshare_kernels::{BATCH, Batch, Cursor, Index, NULL, Payload, Rows, Table, Word, count_bits};
-use loadshare_language::ir::{Merge, Origin};
+use loadshare_kernels::{Batch, Cursor, Index, NULL, Rows, Table, Word, count_bits};
+use loadshare_language::ir::Origin;
 
 use super::arrangement::Arrangement;
-use super::growing::{Growing, Tables, table_for};
+use super::findings::Findings;
+use super::growing::{Growing, Tables};
+use super::insertion::add;
 use super::numeric::Scope;
 use super::step::{Action, Driver, Pipeline, Place, Step};
 use super::worker::{Scratch, Seen, State};
@@ -19,7 +21,7 @@ pub(super) enum Target<'a> {
     /// Straight into the relations' tables.
     Tables(&'a mut [Tables]),
     /// Other workers read the tables too, so what they lack goes to this worker's findings.
-    Findings(&'a [Tables], &'a mut [Option<(Table, Rows)>]),
+    Findings(&'a [Tables], &'a mut [Option<Findings>]),
 }
 
 pub(super) struct Machine<'a> {
@@ -171,25 +173,14 @@ impl<'a> Machine<'a> {
                         [(place, key)] => {
                             let index = self.index(place);
                             index.find(batch, key);
-                            self.expand(index, step, rest, batch, fault)
+                            self.expand(index, step, rest, None, batch, fault)
                         }
                         _ => self.intersect(probes, step, rest, batch, fault),
                     };
                 }
                 Action::Scan(stored, loads) => return self.scan(stored, loads, step, rest, batch, fault),
                 Action::Range(kind, bounds) => return self.range(*kind, bounds, step, rest, batch, fault),
-                Action::Member { set, held, nullable } => {
-                    let (set, len) = (self.set(set), batch.len);
-                    set.find(batch, &step.reads, *held);
-                    if set.shares_lane(batch, &step.reads) {
-                        batch.masks[..len].copy_from_slice(&batch.found[..len]);
-                    }
-                    for &variable in nullable {
-                        let rows = batch.found.iter_mut().zip(&batch.columns[variable][..len]);
-                        rows.for_each(|(found, &word)| *found |= u64::from(word == NULL));
-                    }
-                    batch.keep_found(&step.live);
-                }
+                Action::Member { .. } => self.member(step, batch),
                 Action::Distinct { .. } if fault.is_some() => {}
                 Action::Distinct { state, extents, lane } => {
                     let (control, state) = (&self.context().control, &mut self.states[*state]);
@@ -197,7 +188,7 @@ impl<'a> Machine<'a> {
                         *state = State::Seen(Seen::new(extents, *lane, &control.memory).into());
                     }
                     if let State::Seen(seen) = state {
-                        seen.filter(batch, &step.reads, &step.live, control.pool.used() > control.pool.limit / 2);
+                        seen.filter(batch, &step.reads, &step.live, control.is_memory_short());
                     }
                 }
                 Action::Insert { relation, deletes } => self.insert(*relation, *deletes, &step.reads, batch)?,
@@ -208,18 +199,37 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
+    fn member(&self, step: &Step, batch: &mut Batch) {
+        let Action::Member { set, held, nullable } = &step.action else { unreachable!("the step tests membership") };
+        let (set, len) = (self.set(set), batch.len);
+        set.find(batch, &step.reads, *held);
+        if set.shares_lane(batch, &step.reads) {
+            batch.masks[..len].copy_from_slice(&batch.found[..len]);
+        }
+        for &variable in nullable {
+            let rows = batch.found.iter_mut().zip(&batch.columns[variable][..len]);
+            rows.for_each(|(found, &word)| *found |= u64::from(word == NULL));
+        }
+        batch.keep_found(&step.live);
+    }
+
+    /// Runs `rest` on the entries that `found` names, but for its step number `implied`, a test that they pass.
+    #[inline]
     fn expand(
         &mut self,
         index: &Index,
         step: &Step,
         rest: &[Step],
+        implied: Option<usize>,
         batch: &Batch,
         fault: Option<&Fault>,
     ) -> Result<()> {
+        let (tests, rest) = implied.map_or((&[][..], rest), |implied| (&rest[..implied], &rest[implied + 1..]));
         let (mut cursor, mut out) = (Cursor::default(), self.batch());
         while cursor.row < batch.len {
             index.expand(batch, &mut cursor, &step.writes, &mut out);
             out.carry(batch, &step.carried);
+            tests.iter().for_each(|test| self.member(test, &mut out));
             self.run(rest, &mut out, fault)?;
         }
         self.scratch.recycle(out);
@@ -249,7 +259,7 @@ impl<'a> Machine<'a> {
             for (run, (&shortest, &choice)) in batch.found.iter_mut().zip(choices) {
                 *run = if choice == probe as u32 { shortest } else { 0 };
             }
-            self.expand(self.index(place), step, rest, batch, fault)?;
+            self.expand(self.index(place), step, rest, Some(probe), batch, fault)?;
         }
         self.scratch.recycle(best);
         Ok(())
@@ -293,51 +303,9 @@ impl<'a> Machine<'a> {
                 Tables { all, .. } => add(all, growing.id, batch, variables, context),
             },
             Target::Findings(tables, findings) => {
-                keep_new(&tables[relation].all, growing.id, batch, variables, context);
-                let (found, _) = findings[relation]
-                    .get_or_insert_with(|| (table_for(growing.id, growing.extents(), context), growing.empty_rows()));
-                add(found, growing.id, batch, variables, context)
+                let findings = findings[relation].get_or_insert_with(|| Findings::new(growing, context));
+                findings.add(&tables[relation].all, batch, variables, context)
             }
         }
     }
-}
-
-fn keeps_greatest(relation: usize, context: &Context) -> bool {
-    matches!(context.plan.program.relations[relation].merge, Merge::Best { greatest: true, .. })
-}
-
-/// Adds a batch's facts to a table of the relation.
-#[inline]
-pub(super) fn add(
-    table: &mut Table,
-    relation: usize,
-    batch: &mut Batch,
-    variables: &[Variable],
-    context: &Context,
-) -> Result<()> {
-    let Payload::Best(column) = table.payload() else { return Ok(table.insert(batch, variables)?) };
-    let (reading, greatest) = (context.values.column(relation, column).read(), keeps_greatest(relation, context));
-    Ok(table.improve(batch, variables, |word, holder| reading.beats(word, holder, greatest))?)
-}
-
-/// Drops the facts that would not change the table.
-fn keep_new(table: &Table, relation: usize, batch: &mut Batch, variables: &[Variable], context: &Context) {
-    let len = batch.len.min(BATCH);
-    if let Payload::Best(column) = table.payload() {
-        table.find_best(batch, variables);
-        let (reading, greatest) = (context.values.column(relation, column).read(), keeps_greatest(relation, context));
-        for (found, &word) in batch.found.iter_mut().zip(&batch.columns[variables[column]][..len]) {
-            *found = (*found == u64::MAX || reading.beats(word, *found as Word, greatest)).into();
-        }
-    } else {
-        table.find(batch, variables, false);
-        if table.shares_lane(batch, variables) {
-            batch.masks[..len].copy_from_slice(&batch.found[..len]);
-        }
-    }
-    // A head can repeat a variable, and a column must be moved only once.
-    let mut live = variables.to_vec();
-    live.sort_unstable();
-    live.dedup();
-    batch.keep_found(&live);
 }

@@ -372,7 +372,11 @@ impl<'a, 'b> Sequence<'a, 'b> {
                 return Ok(());
             }
         }
-        let masked = self.can_mask(last) && self.compiler.sources.is_dense(atom.relation, &plain.columns, column)?;
+        // Where rows are nothing but the key, each list is read once, and gathering its masks costs more than that.
+        let is_reread = self.bound.iter().any(|&variable| !key.contains(&variable) && self.is_needed(variable));
+        let masked = self.can_mask(last)
+            && (is_reread || self.compiler.sources.lane(atom.relation) == Some(column))
+            && self.compiler.sources.is_dense(atom.relation, &plain.columns, column)?;
         let (shape, _) = self.shape(atom, &values, masked);
         self.unmask(&key);
         if masked {
@@ -425,10 +429,10 @@ impl<'a, 'b> Sequence<'a, 'b> {
             self.lane = Some(variable);
         }
         self.push(Action::Join(probes), reads, vec![variable]);
-        // An atom that is now wholly bound is tested by `settle`, and this one by its own next join.
-        for holder in holders.into_iter().filter(|&holder| holder != index) {
-            if !body.atoms[holder].bindings().all(|(_, other)| self.is_bound(other)) {
-                self.member(&body.atoms[holder], true)?;
+        for holder in holders {
+            self.member(&body.atoms[holder], true)?;
+            if body.atoms[holder].bindings().all(|(_, other)| self.is_bound(other)) {
+                self.atoms.retain(|&other| other != holder);
             }
         }
         Ok(true)

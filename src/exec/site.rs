@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use loadshare_kernels::{BATCH, Batch, Extent, Payload, Rows};
+use loadshare_kernels::{Batch, Extent, Payload, Rows};
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::Mode;
-use parking_lot::Mutex;
 
-use super::arrangement::{Arrangement, feed};
-use super::compile::compile;
+use super::arrangement::Arrangement;
+use super::compile::{INDEXING, compile};
 use super::growing::{Growing, Tables};
-use super::machine::{Machine, Target, add};
+use super::insertion::add_rows;
+use super::machine::{Machine, Target};
 use super::numeric::Scope;
 use super::sources::Sources;
 use super::step::{Driver, Pipeline};
@@ -22,12 +22,12 @@ use crate::plan::{Clause, Stage};
 use crate::{Error, Result};
 
 /// Waking the other workers and merging what they find costs about as much as this many rows.
-const PARALLEL_WORK: f64 = 40_000.0;
+const PARALLEL_WORK: f64 = 30_000.0;
 
 /// A clause, for the delta of one atom or for its one run.
-struct Variant<'a> {
+pub(super) struct Variant<'a> {
     stratum: usize,
-    clause: &'a Clause,
+    pub clause: &'a Clause,
     delta: Option<usize>,
     /// The positions of the relations of the delta and of the other growing atoms.
     delta_relation: Option<usize>,
@@ -35,6 +35,8 @@ struct Variant<'a> {
     /// Whether one of its stored relations is empty.
     is_idle: bool,
     pipeline: Option<Pipeline>,
+    /// The rows that one block of the driver led to when it last ran.
+    pub cost: f64,
     /// The size of each of `others` at which the joins are ordered again.
     outgrown_at: Vec<usize>,
 }
@@ -52,20 +54,20 @@ struct Part {
 /// Tables, arrangements and pipelines are kept from one version to the next, so a small version
 /// allocates and plans nothing.
 pub(crate) struct Site<'a> {
-    context: &'a Context,
+    pub(super) context: &'a Context,
     stage: &'a Stage,
-    split: Split,
-    version: Version,
-    relations: Vec<Growing>,
-    tables: Vec<Tables>,
-    variants: Vec<Variant<'a>>,
+    pub(super) split: Split,
+    pub(super) version: Version,
+    pub(super) relations: Vec<Growing>,
+    pub(super) tables: Vec<Tables>,
+    pub(super) variants: Vec<Variant<'a>>,
     parts: Vec<Part>,
     /// With several, large rounds run in parallel.
-    workers: Vec<Worker>,
+    pub(super) workers: Vec<Worker>,
     batches: [Batch; 2],
     /// The variants that have work in this round, and the blocks of their drivers.
-    ready: Vec<(usize, usize)>,
-    iteration: u64,
+    pub(super) ready: Vec<(usize, usize)>,
+    pub(super) iteration: u64,
     unreported_facts: u64,
 }
 
@@ -80,7 +82,11 @@ impl<'a> Site<'a> {
                     pivots.get(&id).into_iter().flatten().for_each(|&column| extents[column] = Extent::Window(bits));
                 }
                 let loses_facts = stratum.clauses.iter().any(|clause| clause.deletes && clause.head == id);
-                let (growing, own) = Growing::new(id, extents, loses_facts, context);
+                let (mut growing, own) = Growing::new(id, extents, loses_facts, context);
+                // Holding facts back adds rounds, which a limit on them and a network's protocol both count.
+                let may_wait = context.control.max_iterations.is_none()
+                    && matches!(stage.mode, Mode::Rounds | Mode::Versions { .. });
+                growing.best_first = (may_wait && stratum.is_recursive()).then(Default::default);
                 relations.push(growing);
                 tables.push(own);
             }
@@ -192,25 +198,19 @@ impl<'a> Site<'a> {
     #[inline]
     pub fn advance(&mut self, stratum: usize) -> Result<bool> {
         let (context, Part { relations: positions, deleting, .. }) = (self.context, &self.parts[stratum]);
-        let (positions, deleting, mut growing) = (positions.clone(), deleting.clone(), None);
+        let (positions, deleting, mut growing, mut arranged) = (positions.clone(), deleting.clone(), None, 0);
         for position in positions.clone() {
-            let (relation, tables) = (&mut self.relations[position], &mut self.tables[position]);
-            let new = relation.advance(tables, &mut self.batches)? as u64;
+            let relation = &mut self.relations[position];
+            let new = relation.advance(&mut self.tables[position], &mut self.batches, context)? as u64;
             if new > 0 {
                 growing = Some(relation.id);
                 self.workers[0].scratch.tally.derived += new;
                 self.unreported_facts += new;
-                let (blocks, facts, lane) = (tables.all.blocks(), relation.facts, relation.delta.lane);
-                let is_bloated = |arrangement: &Arrangement| {
-                    let tight = if arrangement.shape.lane.is_some() && arrangement.shape.keeps_lane(lane) {
-                        blocks
-                    } else {
-                        facts
-                    };
-                    arrangement.index.as_ref().is_some_and(|index| index.entries() > 2 * tight + 64)
-                };
-                relation.rebuild(tables, context, &mut self.batches, is_bloated)?;
+                arranged += relation.delta.len * relation.arrangements.len();
             }
+        }
+        if arranged > 0 {
+            self.arrange(positions.clone(), arranged)?;
         }
         if !deleting.is_empty() {
             self.execute(deleting)?;
@@ -231,6 +231,32 @@ impl<'a> Site<'a> {
         }
     }
 
+    /// Brings the arrangements up to the new deltas, which is about `blocks` of work.
+    fn arrange(&mut self, positions: Range<usize>, blocks: usize) -> Result<()> {
+        let in_parallel = self.is_worth_sharing(blocks as f64 * INDEXING);
+        if in_parallel {
+            self.arrange_in_parallel(positions.clone())?;
+        }
+        for position in positions {
+            let (relation, tables) = (&mut self.relations[position], &self.tables[position]);
+            if !in_parallel {
+                relation.extend_arrangements(false, &mut self.batches, self.context)?;
+            }
+            let (blocks, facts, lane) = (tables.all.blocks(), relation.facts, relation.delta.lane);
+            let is_bloated = |Arrangement { shape, index, .. }: &Arrangement| {
+                let tight = if shape.lane.is_some() && shape.keeps_lane(lane) { blocks } else { facts };
+                index.as_ref().is_some_and(|index| index.entries() > 2 * tight + 64)
+            };
+            relation.rebuild(tables, self.context, &mut self.batches, is_bloated)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn is_worth_sharing(&self, work: f64) -> bool {
+        self.workers.len() > 1 && (work > PARALLEL_WORK || self.context.control.eager_parallelism)
+    }
+
     /// The facts that the last [`Site::advance`] found new.
     pub fn delta(&self, relation: RelationId) -> &Rows {
         &self.relations[self.stage.positions[&relation]].delta
@@ -245,11 +271,7 @@ impl<'a> Site<'a> {
     /// Adds facts to a relation. They are in the delta after the next [`Site::advance`].
     pub fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
         let table = &mut self.tables[self.stage.positions[&relation]].all;
-        let columns: Vec<_> = (0..rows.columns.len()).collect();
-        feed(rows, 0..rows.len, &columns, table.lane(), &mut self.batches, |batch| {
-            self.context.control.check()?;
-            add(table, relation, batch, &columns, self.context)
-        })
+        add_rows(table, relation, rows, &mut self.batches, self.context)
     }
 
     /// What each worker did since the last call.
@@ -267,19 +289,19 @@ impl<'a> Site<'a> {
                 work += blocks as f64 * cost;
             }
         }
-        if self.workers.len() > 1 && (work > PARALLEL_WORK || self.context.control.eager_parallelism) {
+        if self.is_worth_sharing(work) {
             return self.execute_in_parallel();
         }
         let Worker { scratch, states, .. } = &mut self.workers[0];
         for &(id, blocks) in &self.ready {
             let (variant, before) = (&mut self.variants[id], scratch.work);
-            let pipeline = variant.pipeline.as_mut().expect("it is ready");
+            let pipeline = variant.pipeline();
             let scope = Scope { context: self.context, domains: &pipeline.domains, iteration: self.iteration };
             let (origin, relations, target) =
                 (&*variant.clause.origin, &self.relations[..], Target::Tables(&mut self.tables));
             let (states, split, version) = (&mut states[id][..], self.split, self.version);
             Machine { scope, origin, relations, target, scratch, states, split, version }.drive(pipeline, 0..blocks)?;
-            pipeline.cost = (scratch.work - before) as f64 / blocks as f64;
+            variant.cost = (scratch.work - before) as f64 / blocks as f64;
         }
         Ok(())
     }
@@ -300,14 +322,13 @@ impl<'a> Site<'a> {
         if variant.pipeline.is_none() || is_outgrown {
             self.compile(id)?;
         }
-        let pipeline = self.variants[id].pipeline.as_ref().expect("it was compiled");
-        let blocks = match &pipeline.driver {
+        let blocks = match &self.variants[id].pipeline().driver {
             Driver::Unit | Driver::Partition { .. } => 1,
             Driver::Delta(position) => self.relations[*position].delta.len,
             Driver::Growing(position) => self.tables[*position].all.blocks(),
             Driver::Stored(stored) => stored.blocks,
         };
-        Ok(Some((blocks, pipeline.cost)))
+        Ok(Some((blocks, self.variants[id].cost)))
     }
 
     #[cold]
@@ -321,71 +342,19 @@ impl<'a> Site<'a> {
             worker.states[id] = (0..pipeline.states).map(|_| State::Unused).collect();
         }
         variant.outgrown_at = variant.others.iter().map(|&position| self.relations[position].facts * 3 + 256).collect();
+        variant.cost = variant.cost.max(pipeline.cost);
         if variant.pipeline.replace(pipeline).is_some() {
             variant.others.iter().for_each(|&position| self.relations[position].sweep());
         }
         Ok(())
     }
-
-    /// The workers share the drivers' blocks and read the same tables. Then what they found is merged.
-    fn execute_in_parallel(&mut self) -> Result<()> {
-        let (context, control) = (self.context, &self.context.control);
-        let mut morsels = Vec::new();
-        for &(id, blocks) in &self.ready {
-            let is_spilled = matches!(&self.variants[id].pipeline, Some(Pipeline { driver: Driver::Stored(stored), .. }) if stored.is_spilled());
-            let size = (blocks / (self.workers.len() * 16)).clamp(1, if is_spilled { 256 * BATCH } else { 4 * BATCH });
-            morsels.extend((0..blocks).step_by(size).map(|start| (id, start..blocks.min(start + size))));
-        }
-        let (morsels, work) = (Mutex::new(morsels.into_iter()), Mutex::new(vec![0; self.variants.len()]));
-        let (variants, relations, tables) = (&self.variants, &self.relations[..], &self.tables[..]);
-        let (split, version, iteration) = (self.split, self.version, self.iteration);
-        control.parallel(&mut self.workers, |_, Worker { scratch, states, findings }| {
-            for (id, blocks) in std::iter::from_fn(|| morsels.lock().next()) {
-                let (pipeline, before) = (variants[id].pipeline.as_ref().expect("it is ready"), scratch.work);
-                let scope = Scope { context, domains: &pipeline.domains, iteration };
-                let (origin, target) = (&*variants[id].clause.origin, Target::Findings(tables, findings));
-                let states = &mut states[id][..];
-                Machine { scope, origin, relations, target, scratch, states, split, version }
-                    .drive(pipeline, blocks)?;
-                work.lock()[id] += scratch.work - before;
-            }
-            for (table, rows) in findings.iter_mut().flatten() {
-                rows.clear();
-                table.drain(rows)?;
-                table.clear(0);
-            }
-            Ok(())
-        })?;
-        let work = work.into_inner();
-        for &(id, blocks) in &self.ready {
-            self.variants[id].pipeline.iter_mut().for_each(|pipeline| pipeline.cost = work[id] as f64 / blocks as f64);
-        }
-        let workers = &self.workers;
-        let found: Vec<Vec<&Rows>> = (0..self.tables.len())
-            .map(|at| {
-                workers
-                    .iter()
-                    .filter_map(|worker| Some(&worker.findings[at].as_ref()?.1))
-                    .filter(|rows| rows.len > 0)
-                    .collect()
-            })
-            .collect();
-        let merges = self.tables.iter_mut().zip(&self.relations).zip(found).filter(|(_, found)| !found.is_empty());
-        let merges: Vec<_> = merges.map(|((tables, growing), found)| (&mut tables.all, growing.id, found)).collect();
-        control.share(workers.len(), merges, |(table, id, found)| {
-            let (mut batches, columns) =
-                ([Batch::new(0), Batch::new(0)], (0..found[0].columns.len()).collect::<Vec<_>>());
-            found.into_iter().try_for_each(|rows| {
-                feed(rows, 0..rows.len, &columns, table.lane(), &mut batches, |batch| {
-                    control.check()?;
-                    add(table, id, batch, &columns, context)
-                })
-            })
-        })
-    }
 }
 
 impl<'a> Variant<'a> {
+    pub fn pipeline(&self) -> &Pipeline {
+        self.pipeline.as_ref().expect("it is ready")
+    }
+
     fn new(context: &Context, stage: &Stage, stratum: usize, clause: &'a Clause, delta: Option<usize>) -> Self {
         let position = |atom: usize| stage.positions.get(&clause.body.atoms[atom].relation).copied();
         let atoms = 0..clause.body.atoms.len();
@@ -395,6 +364,7 @@ impl<'a> Variant<'a> {
             others: atoms.clone().filter(|&atom| Some(atom) != delta).filter_map(position).collect(),
             is_idle: atoms.into_iter().any(|atom| position(atom).is_none() && stored(atom).facts == 0),
             pipeline: None,
+            cost: 0.0,
             outgrown_at: Vec::new(),
             stratum,
             clause,

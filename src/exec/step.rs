@@ -63,7 +63,8 @@ pub(super) struct Step {
 pub(super) enum Action {
     /// Turns masks into rows.
     Explode,
-    /// Extends each row from whichever of these indexes, each with its key, has least for it.
+    /// Extends each row from whichever of these indexes, each with its key, has least for it. If there
+    /// are several, the next steps test the row against the relation of each, in the same order.
     Join(Vec<(Place<Index>, Vec<Variable>)>),
     /// Extends each row with every row of a relation.
     Scan(Arc<Stored>, Vec<(usize, Variable)>),

@@ -71,11 +71,7 @@ impl Collector {
     /// Like `hold`, but moves the relation to a file once the run has used half of its memory.
     pub fn push(&mut self, rows: Arc<Rows>, control: &Control) -> Result<()> {
         self.hold(rows);
-        if self.0.spill.is_some() || control.pool.used() > control.pool.limit / 2 {
-            self.spill(control)
-        } else {
-            Ok(())
-        }
+        if self.0.spill.is_some() || control.is_memory_short() { self.spill(control) } else { Ok(()) }
     }
 
     /// Moves what it holds to a file, if the run may use one.
@@ -186,6 +182,22 @@ impl Stored {
         Ok(set)
     }
 
+    /// Gathers the masks of an index without a hash table, if the facts of a block come one after another.
+    /// Returns false, and leaves `rows` empty, if they do not.
+    fn gather_sorted(&self, shape: &Shape, rows: &mut Rows, context: &Context) -> Result<bool> {
+        let Some(lane) = shape.lane.filter(|_| !shape.exact) else { return Ok(false) };
+        let variables = shape.variables();
+        self.feed(&shape.columns, None, &context.control, &mut |batch| {
+            batch.gather_masks(lane, &variables[..lane]);
+            Ok(rows.append(batch, &variables)?)
+        })?;
+        let is_gathered = rows.len * 3 <= self.facts * 2 && !self.repeats(&shape.columns, false, context)?;
+        if !is_gathered {
+            rows.clear();
+        }
+        Ok(is_gathered)
+    }
+
     pub(super) fn set(&self, shape: &Shape, context: &Context) -> Result<Arc<Table>> {
         self.cached(&self.sets, shape, context, || self.build_set(shape, context))
     }
@@ -200,7 +212,9 @@ impl Stored {
                 });
             }
             let mut rows = Rows::new(variables.len(), shape.lane, &control.memory);
-            self.build_set(shape, context)?.drain(&mut rows)?;
+            if !self.gather_sorted(shape, &mut rows, context)? {
+                self.build_set(shape, context)?.drain(&mut rows)?;
+            }
             let mut batches = [Batch::new(variables.len()), Batch::new(variables.len())];
             build(index, rows.len, &variables, |sink| {
                 feed(&rows, 0..rows.len, &variables, shape.lane, &mut batches, |batch| {
@@ -248,9 +262,6 @@ fn build(
     index.expect(entries);
     pass(&mut |batch| Ok(index.count(batch, variables)?))?;
     index.allot()?;
-    pass(&mut |batch| {
-        index.place(batch, variables);
-        Ok(())
-    })?;
+    pass(&mut |batch| Ok(index.place(batch, variables)?))?;
     Ok(index)
 }

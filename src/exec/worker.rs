@@ -1,7 +1,8 @@
 //! What a thread keeps for itself between batches.
 
-use loadshare_kernels::{Batch, Extent, Memory, Payload, Rows, Table, count_bits};
+use loadshare_kernels::{Batch, Extent, Memory, Payload, Table, count_bits};
 
+use super::findings::Findings;
 use super::fold::{Accumulator, Memo};
 use super::numeric::Calculator;
 use crate::plan::Variable;
@@ -20,8 +21,8 @@ pub(super) struct Worker {
     pub scratch: Scratch,
     /// By variant.
     pub states: Vec<Vec<State>>,
-    /// By relation: in a parallel round, the new facts that this worker found, and then the same as rows.
-    pub findings: Vec<Option<(Table, Rows)>>,
+    /// By relation.
+    pub findings: Vec<Option<Findings>>,
 }
 
 #[derive(Default)]

@@ -68,6 +68,12 @@ pub(super) fn choose<'a>(context: &'a Context, stage: &'a Stage, pivots: &'a Piv
     } else {
         let drivers: Vec<_> = drivers.into_iter().flatten().collect();
         let Some(split) = split_by_pivot(context, stage, pivots, &drivers, seeds)? else { return Ok(None) };
+        // Left to the versions, the workers would all wait for one partition after another.
+        control.share(if small { 1 } else { control.concurrent_workers() }, drivers, |atom| {
+            let columns: Vec<_> = atom.bindings().map(|(column, _)| column).collect();
+            let hashed = atom.restricted.as_deref().unwrap_or_default();
+            context.stored(atom.relation).partition(&columns, hashed, split, context).map(drop)
+        })?;
         split
     };
     let overlaps = Mutex::new(Site::new(context, stage, Split::Whole, 1));

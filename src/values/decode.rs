@@ -66,12 +66,9 @@ impl Domain {
     }
 
     fn concatenate(&self, words: &[Word]) -> Result<(OffsetBuffer<i32>, Buffer)> {
-        let reading = self.read();
-        let strings: Vec<_> = words.iter().map(|&word| if word == NULL { &[] } else { reading.bytes(word) }).collect();
-        if i32::try_from(strings.iter().map(|string| string.len()).sum::<usize>()).is_err() {
-            return Err(Error::Memory(format!("{} values of one column exceed 2 GB together", words.len())));
-        }
-        Ok((OffsetBuffer::from_lengths(strings.iter().map(|string| string.len())), Buffer::from_vec(strings.concat())))
+        let too_long = || Error::Memory(format!("{} values of one column exceed 2 GB together", words.len()));
+        let (offsets, bytes) = self.read().concatenate(words).ok_or_else(too_long)?;
+        Ok((OffsetBuffer::new(offsets.into()), Buffer::from_vec(bytes)))
     }
 
     /// A decimal, a huge integer, a UUID or an interval.

@@ -181,6 +181,15 @@ impl Domain {
 }
 
 impl Reading<'_> {
+    /// Whether words sort as their values do.
+    pub fn is_sorted(&self) -> bool {
+        self.domain.has_inline() && self.dictionary.numbers.values().is_empty()
+    }
+
+    pub fn concatenate(&self, words: &[Word]) -> Option<(Vec<i32>, Vec<u8>)> {
+        self.dictionary.bytes.concatenate(words.iter().map(|word| word.checked_sub(1)))
+    }
+
     /// Of a word that is not NULL.
     #[inline]
     pub fn number(&self, word: Word) -> u64 {

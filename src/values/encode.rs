@@ -174,11 +174,18 @@ impl Domain {
             self.set_inline(least, range as Word);
             return Ok(());
         }
-        let dictionary = &mut self.dictionary.get_mut().numbers;
-        for (block, &mask) in present.iter().enumerate().filter(|(_, mask)| **mask != 0) {
-            let bits = std::iter::successors(Some(mask), |rest| Some(rest & (rest - 1)).filter(|&rest| rest != 0));
-            let first = (least as u64).wrapping_add(block as u64 * 64);
-            let numbers: Vec<_> = bits.map(|rest| first.wrapping_add(rest.trailing_zeros().into())).collect();
+        let (dictionary, mut numbers) = (&mut self.dictionary.get_mut().numbers, Vec::new());
+        for (piece, masks) in present.chunks(BATCH / 64).enumerate() {
+            numbers.clear();
+            for (block, mut mask) in masks.iter().copied().enumerate() {
+                while mask != 0 {
+                    numbers.push(
+                        (least as u64)
+                            .wrapping_add((piece * BATCH + block * 64) as u64 + u64::from(mask.trailing_zeros())),
+                    );
+                    mask &= mask - 1;
+                }
+            }
             dictionary.intern(&numbers, |_, _| {})?;
         }
         Ok(())

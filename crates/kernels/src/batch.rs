@@ -68,13 +68,42 @@ impl Batch {
         &mut self.columns[variable][..self.len]
     }
 
-    /// Keeps the rows whose `found` is not zero, moving only the `live` columns.
-    pub fn keep_found(&mut self, live: &[usize]) {
+    /// Lists the rows whose `found` is not zero in `selection`, and returns their number.
+    #[inline]
+    pub(crate) fn select_found(&mut self) -> usize {
         let mut kept = 0;
         for (row, &found) in self.found[..self.len].iter().enumerate() {
-            self.selection[kept] = row as u32;
+            self.selection[kept % BATCH] = row as u32;
             kept += usize::from(found != 0);
         }
+        kept
+    }
+
+    /// Turns the words of the variable `lane` into masks. Neighbouring rows become one where they
+    /// agree on its block and on the `others`.
+    pub fn gather_masks(&mut self, lane: usize, others: &[usize]) {
+        let len = self.len;
+        let (found, words) = (&mut self.found[..len], &mut self.columns[lane][..len]);
+        // `found` says whether a row ends its run.
+        found.fill(1);
+        found.iter_mut().zip(words.windows(2)).for_each(|(ends, pair)| *ends = u64::from((pair[0] ^ pair[1]) >> 6));
+        for &other in others {
+            let pairs = self.columns[other][..len].windows(2);
+            found.iter_mut().zip(pairs).for_each(|(ends, pair)| *ends |= u64::from(pair[0] ^ pair[1]));
+        }
+        let mut run = 0;
+        for ((word, mask), &ends) in self.columns[lane].iter_mut().zip(self.masks.iter_mut()).zip(&*found) {
+            *mask = run | (1 << (*word % 64));
+            run = std::hint::select_unpredictable(ends == 0, *mask, 0);
+            *word >>= 6;
+        }
+        self.lane = Some(lane);
+        self.keep_found(&[others, &[lane]].concat());
+    }
+
+    /// Keeps the rows whose `found` is not zero, moving only the `live` columns.
+    pub fn keep_found(&mut self, live: &[usize]) {
+        let kept = self.select_found();
         if kept == self.len {
             return;
         }

@@ -4,8 +4,8 @@ use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
 
-use crate::slots::Slots;
-use crate::{Buffer, Memory, OutOfMemory, Word};
+use crate::directory::Directory;
+use crate::{BATCH, Buffer, Memory, OutOfMemory, Word};
 
 /// Ids leave room in a word for the integers that need no dictionary.
 const MOST_IDS: usize = (1 << 30) - 2;
@@ -91,6 +91,27 @@ impl Bytes {
         &self.data[start..end]
     }
 
+    /// The strings one after another, with the offset of each and of the end. `None` stands for an
+    /// empty string. Returns nothing if an offset does not fit.
+    pub fn concatenate(&self, ids: impl ExactSizeIterator<Item = Option<u32>>) -> Option<(Vec<i32>, Vec<u8>)> {
+        const SHORT: usize = 32;
+        let spans: Vec<_> = ids.map(|id| id.map_or((0, 0), |id| self.spans[id as usize])).collect();
+        let total: usize = spans.iter().map(|(start, end)| end - start).sum();
+        i32::try_from(total).ok()?;
+        let (mut offsets, mut bytes, mut len) = (vec![0; spans.len() + 1], vec![0; total + SHORT], 0);
+        for (&(start, end), offset) in spans.iter().zip(&mut offsets[1..]) {
+            // A copy of a fixed size is a few moves, where one of the exact size is a call.
+            match self.data[start..].first_chunk::<SHORT>() {
+                Some(short) if end - start <= SHORT => bytes[len..len + SHORT].copy_from_slice(short),
+                _ => bytes[len..len + end - start].copy_from_slice(&self.data[start..end]),
+            }
+            len += end - start;
+            *offset = len as i32;
+        }
+        bytes.truncate(total);
+        Some((offsets, bytes))
+    }
+
     #[inline]
     pub fn intern(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {
         self.ids.reserve()?;
@@ -150,45 +171,37 @@ impl Tuples {
 }
 
 /// 64-bit numbers.
-pub struct Numbers {
-    /// The id plus one.
-    ids: Slots<u32>,
-    values: Buffer<u64>,
-}
+pub struct Numbers(Directory);
 
 impl Numbers {
     pub fn new(memory: &Memory) -> Self {
-        Numbers { ids: Slots::new(u64::MAX, memory), values: Buffer::new(memory) }
+        Numbers(Directory::new(u64::MAX, memory))
     }
 
     /// The numbers, by id.
     #[inline]
     pub fn values(&self) -> &[u64] {
-        &self.values
+        self.0.keys().get(1..self.0.len()).unwrap_or_default()
     }
 
-    /// Calls `found` with the position and the id of each number.
+    /// Calls `found` with the position and the id of each of at most [`BATCH`] numbers.
     #[inline]
     pub fn intern(&mut self, numbers: &[u64], mut found: impl FnMut(usize, u32)) -> Result<(), OutOfMemory> {
-        if self.values.len() + numbers.len() > MOST_IDS {
+        if self.0.len() + numbers.len() > MOST_IDS {
             return Err(OutOfMemory);
         }
-        self.ids.reserve(numbers.len())?;
-        self.values.reserve(numbers.len())?;
-        let (values, mut outcome) = (&mut self.values, Ok(()));
-        self.ids.update(numbers, |row, number, id| {
-            if *id == 0 {
-                outcome = outcome.and(values.push(number));
-                *id = values.len() as u32;
-            }
-            found(row, *id - 1);
-        });
-        outcome
+        let ids = &mut [0; BATCH][..numbers.len()];
+        self.0.reserve(numbers.len())?;
+        self.0.intern(numbers, ids);
+        ids.iter().enumerate().for_each(|(row, id)| found(row, id - 1));
+        Ok(())
     }
 
-    /// Calls `found` with the position of each number, and its id if it has one.
+    /// Like `intern`, but a number may have no id.
     #[inline]
     pub fn find(&self, numbers: &[u64], mut found: impl FnMut(usize, Option<u32>)) {
-        self.ids.read(numbers, |row, id| found(row, id.checked_sub(1)));
+        let ids = &mut [0; BATCH][..numbers.len()];
+        self.0.find(numbers, ids);
+        ids.iter().enumerate().for_each(|(row, id)| found(row, id.checked_sub(1)));
     }
 }

@@ -2,7 +2,8 @@
 
 use crate::batch::ROOM;
 use crate::keys::Keys;
-use crate::slots::{Slot, Slots};
+use crate::processor::prefetch;
+use crate::slots::Slots;
 use crate::{BATCH, Batch, Buffer, Cursor, Extent, Memory, OutOfMemory, Word, vectorized};
 
 /// A run of entries.
@@ -12,12 +13,8 @@ struct Bucket {
     len: u32,
 }
 
-impl Slot for Bucket {
-    #[inline(always)]
-    fn is_vacant(&self) -> bool {
-        self.len == 0
-    }
-}
+/// In a bucket's start, marks it while a batch is pushed.
+const TOUCHED: u32 = 1 << 31;
 
 /// A multimap whose entries for one key are contiguous. An entry is the value columns' words,
 /// followed by two words of mask if the last of them is a lane.
@@ -32,8 +29,8 @@ pub struct Index {
     buckets: Slots<Bucket>,
     entries: Buffer<Word>,
     len: usize,
-    /// The keys of a grown index, for clearing.
-    used: Buffer<u64>,
+    /// The positions of a grown index's buckets, for clearing.
+    used: Buffer<u32>,
 }
 
 impl Index {
@@ -61,89 +58,108 @@ impl Index {
         }
     }
 
-    fn prepare(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
-        self.len += batch.len;
-        // A grown index has at most four places for each entry.
-        u32::try_from(self.len * 4).map_err(|_| OutOfMemory)?;
+    /// Sets the batch's `positions` to its keys' buckets.
+    #[inline(always)]
+    fn locate(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         self.keys.intern(batch, variables)?;
         match &self.keys.wide {
-            Some(tuples) => self.buckets.cover(tuples.len() + 1),
-            None => self.buckets.reserve(batch.len),
+            Some(tuples) => self.buckets.cover(tuples.len() + 1)?,
+            None => self.buckets.reserve(batch.len, |moved| {
+                self.used.iter_mut().for_each(|position| *position = moved[*position as usize] as u32);
+            })?,
         }
+        self.buckets.intern(&batch.keys[..batch.len], &mut batch.positions[..]);
+        Ok(())
+    }
+
+    fn admit(&mut self, entries: usize) -> Result<(), OutOfMemory> {
+        self.len += entries;
+        // A grown index has at most four places for each entry.
+        if self.len * 4 < TOUCHED as usize { Ok(()) } else { Err(OutOfMemory) }
     }
 
     /// The first pass of a build.
     pub fn count(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
-        self.prepare(batch, variables)?;
-        self.buckets.update(&batch.keys[..batch.len], |_, _, bucket| bucket.len += 1);
+        self.admit(batch.len)?;
+        vectorized(
+            #[inline(always)]
+            || self.locate(batch, variables),
+        )?;
+        let buckets = &mut self.buckets.values[..];
+        batch.positions[..batch.len].iter().for_each(|&position| buckets[position as usize].len += 1);
         Ok(())
     }
 
     /// Between the passes: gives each key its run, and points its bucket at the run's end.
     pub fn allot(&mut self) -> Result<(), OutOfMemory> {
         let mut end = 0;
-        self.buckets.values_mut().for_each(|bucket| {
+        for bucket in self.buckets.values.iter_mut() {
             end += bucket.len;
             bucket.start = end;
-        });
+        }
         self.entries.resize(self.len * self.stride())
     }
 
     /// The second pass, over the same rows.
-    pub fn place(&mut self, batch: &mut Batch, variables: &[usize]) {
-        self.keys.find(batch, variables);
-        let positions = &mut batch.positions;
-        self.buckets.update(&batch.keys[..batch.len], |row, _, bucket| {
+    pub fn place(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+        vectorized(
+            #[inline(always)]
+            || self.locate(batch, variables),
+        )?;
+        let (stride, buckets, entries) = (self.stride(), &mut self.buckets.values[..], &mut self.entries[..]);
+        for position in &mut batch.positions[..batch.len] {
+            let bucket = &mut buckets[*position as usize];
             bucket.start -= 1;
-            positions[row % BATCH] = bucket.start;
-        });
-        let (stride, positions, entries) = (self.stride(), &batch.positions[..batch.len], &mut self.entries[..]);
-        for (offset, &variable) in variables[self.key_width..].iter().enumerate() {
-            for (&position, &word) in positions.iter().zip(batch.column(variable)) {
-                entries[position as usize * stride + offset] = word;
-            }
+            *position = bucket.start;
         }
-        if self.laned {
-            for (&position, &mask) in positions.iter().zip(&batch.masks[..]) {
-                let at = position as usize * stride + self.value_width;
-                entries[at..at + 2].copy_from_slice(&[mask as Word, (mask >> 32) as Word]);
-            }
-        }
+        write(entries, stride, &variables[self.key_width..], self.laned, batch);
+        Ok(())
     }
 
     /// Adds entries. A run has room up to the next power of two, and moves to the end when it is full.
     pub fn push(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
-        self.prepare(batch, variables)?;
-        self.used.reserve(batch.len)?;
-        let (stride, values, laned) = (self.stride(), &variables[self.key_width..], self.laned);
-        let (entries, used, mut outcome) = (&mut self.entries, &mut self.used, Ok(()));
-        self.buckets.update(&batch.keys[..batch.len], |row, key, bucket| {
-            let (start, len) = (bucket.start as usize * stride, bucket.len as usize * stride);
-            if bucket.len == 0 || bucket.len.is_power_of_two() {
-                let end = entries.len();
-                let listed = if bucket.len == 0 { used.push(key) } else { Ok(()) };
-                if let Err(error) = listed.and_then(|()| entries.resize(end + stride.max(2 * len))) {
-                    outcome = Err(error);
-                    return;
+        self.admit(batch.len)?;
+        vectorized(
+            #[inline(always)]
+            || self.locate(batch, variables),
+        )?;
+        let (stride, buckets) = (self.stride(), &mut self.buckets.values[..]);
+        // First each row takes a rank in its run, so that a run moves at most once for the batch.
+        let (positions, ranks) = (&mut batch.positions[..batch.len], &mut batch.selection[..batch.len]);
+        let mut touched = 0;
+        for (&position, rank) in positions.iter().zip(ranks.iter_mut()) {
+            let bucket = &mut buckets[position as usize];
+            (*rank, batch.keys[touched]) = (bucket.len, (u64::from(bucket.len) << 32) | u64::from(position));
+            touched += usize::from(bucket.start & TOUCHED == 0);
+            *bucket = Bucket { start: bucket.start | TOUCHED, len: bucket.len + 1 };
+        }
+        for &noted in &batch.keys[..touched] {
+            let (old_len, bucket) = ((noted >> 32) as usize, &mut buckets[noted as u32 as usize]);
+            bucket.start &= !TOUCHED;
+            if old_len == 0 {
+                self.used.push(noted as u32)?;
+            }
+            if old_len == 0 || bucket.len as usize > old_len.next_power_of_two() {
+                let (start, end) = (bucket.start as usize * stride, self.entries.len());
+                self.entries.resize(end + (bucket.len as usize).next_power_of_two() * stride)?;
+                if old_len > 0 {
+                    self.entries.copy_within(start..start + old_len * stride, end);
                 }
-                entries.copy_within(start..start + len, end);
                 bucket.start = (end / stride.max(1)) as u32;
             }
-            let entry = &mut entries[bucket.start as usize * stride + len..][..stride];
-            bucket.len += 1;
-            entry.iter_mut().zip(values).for_each(|(word, &variable)| *word = batch.columns[variable][row]);
-            if laned {
-                let mask = batch.masks[row];
-                entry[stride - 2..].copy_from_slice(&[mask as Word, (mask >> 32) as Word]);
-            }
-        });
-        outcome
+        }
+        positions
+            .iter_mut()
+            .zip(&*ranks)
+            .for_each(|(position, rank)| *position = buckets[*position as usize].start + rank);
+        write(&mut self.entries, stride, &variables[self.key_width..], self.laned, batch);
+        Ok(())
     }
 
     /// Empties a grown index.
     pub fn clear(&mut self) {
         if self.len > 0 {
-            self.buckets.clear(&self.used);
+            self.buckets.clear([&self.used, &[]]);
             self.used.clear();
             self.entries.clear();
             self.len = 0;
@@ -154,13 +170,17 @@ impl Index {
     }
 
     /// Sets `found` to each row's run: its length in the high half, so that shorter runs are less.
-    #[inline]
     pub fn find(&self, batch: &mut Batch, key: &[usize]) {
-        self.keys.find(batch, key);
-        let found = &mut batch.found;
-        self.buckets.read(&batch.keys[..batch.len], |row, bucket| {
-            found[row % BATCH] = (u64::from(bucket.len) << 32) | u64::from(bucket.start);
-        });
+        vectorized(
+            #[inline(always)]
+            || {
+                self.keys.find(batch, key);
+                let (keys, found) = (&batch.keys[..batch.len], &mut batch.found);
+                self.buckets.read(keys, &mut batch.positions[..], |row, bucket| {
+                    found[row % BATCH] = (u64::from(bucket.len) << 32) | u64::from(bucket.start);
+                });
+            },
+        );
     }
 
     /// Fills `out` with the entries of the runs in `input.found`, from the cursor on, as the
@@ -186,6 +206,23 @@ impl Index {
                 }
             },
         );
+    }
+}
+
+/// Writes each row of the batch to the entry that its `positions` names.
+fn write(entries: &mut [Word], stride: usize, values: &[usize], laned: bool, batch: &Batch) {
+    let positions = &batch.positions[..batch.len];
+    for (offset, &variable) in values.iter().enumerate() {
+        for ((&position, &later), &word) in positions.iter().zip(&batch.positions[16..]).zip(batch.column(variable)) {
+            prefetch(entries, later as usize * stride);
+            entries[position as usize * stride + offset] = word;
+        }
+    }
+    if laned {
+        for (&position, &mask) in positions.iter().zip(&batch.masks[..]) {
+            let at = position as usize * stride + values.len();
+            entries[at..at + 2].copy_from_slice(&[mask as Word, (mask >> 32) as Word]);
+        }
     }
 }
 

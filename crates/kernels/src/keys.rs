@@ -1,6 +1,6 @@
 //! Packs several columns into one 64-bit key.
 
-use crate::{Batch, Buffer, Memory, OutOfMemory, Tuples, Word, vectorized};
+use crate::{Batch, Buffer, Memory, OutOfMemory, Tuples, Word};
 
 /// Scrambles a key so that its top bits depend on all of it.
 #[inline(always)]
@@ -67,7 +67,7 @@ impl Keys {
     }
 
     /// Sets the batch's keys. A tuple that was never interned gets a key that no slot holds.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, batch: &mut Batch, variables: &[usize]) {
         match &self.wide {
             None => self.pack(batch, variables),
@@ -82,7 +82,7 @@ impl Keys {
     }
 
     /// Sets the batch's keys, for an insertion.
-    #[inline]
+    #[inline(always)]
     pub fn intern(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         match &mut self.wide {
             None => self.pack(batch, variables),
@@ -97,41 +97,40 @@ impl Keys {
         Ok(())
     }
 
+    #[inline(always)]
     fn pack(&self, batch: &mut Batch, variables: &[usize]) {
         let keys = &mut batch.keys[..batch.len];
         if self.fields.is_empty() {
             keys.fill(0);
         }
-        let (columns, lane) = (&batch.columns, batch.lane);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (index, field) in self.fields.iter().enumerate() {
-                    let variable = variables[field.column];
-                    let (down, mask, shift) = (field.down(lane, variable), field.mask, field.shift);
-                    let pairs = keys.iter_mut().zip(&columns[variable][..]);
-                    if index == 0 {
-                        pairs.for_each(|(key, &word)| *key = u64::from((word >> down) & mask));
-                    } else {
-                        pairs.for_each(|(key, &word)| *key |= u64::from((word >> down) & mask) << shift);
-                    }
-                }
-            },
-        );
+        for (index, field) in self.fields.iter().enumerate() {
+            let variable = variables[field.column];
+            let (down, mask, shift) = (field.down(batch.lane, variable), field.mask, field.shift);
+            let pairs = keys.iter_mut().zip(&batch.columns[variable][..]);
+            if index == 0 {
+                pairs.for_each(|(key, &word)| *key = u64::from((word >> down) & mask));
+            } else {
+                pairs.for_each(|(key, &word)| *key |= u64::from((word >> down) & mask) << shift);
+            }
+        }
     }
 
     /// Appends the words of `keys` to their columns.
     #[inline(always)]
-    pub fn unpack(&self, keys: &[u64], columns: &mut [Buffer<Word>]) -> Result<(), OutOfMemory> {
+    pub fn unpack(
+        &self,
+        keys: impl ExactSizeIterator<Item = u64> + Clone,
+        columns: &mut [Buffer<Word>],
+    ) -> Result<(), OutOfMemory> {
         for (index, field) in self.fields.iter().enumerate() {
             let column = &mut columns[field.column];
             if let Some(tuples) = &self.wide {
-                column.extend(keys.iter().map(|&key| tuples.get(key as u32 - 1)[index]))?;
+                column.extend(keys.clone().map(|key| tuples.get(key as u32 - 1)[index]))?;
             } else {
                 let window = if field.is_lane { self.window >> 6 } else { self.window };
                 let (base, mask, shift) =
                     (if field.windowed { window & !field.mask } else { 0 }, field.mask, field.shift);
-                column.extend(keys.iter().map(|&key| base | ((key >> shift) as Word & mask)))?;
+                column.extend(keys.clone().map(|key| base | ((key >> shift) as Word & mask)))?;
             }
         }
         Ok(())

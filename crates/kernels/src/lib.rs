@@ -7,6 +7,7 @@
 mod batch;
 mod buffer;
 mod dictionary;
+mod directory;
 mod index;
 mod keys;
 mod processor;

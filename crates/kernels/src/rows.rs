@@ -72,6 +72,25 @@ impl Rows {
         Ok(())
     }
 
+    /// Appends the rows of a batch whose `found` is not zero. If these rows have a lane, `found` is
+    /// the mask, and the batch has either words or block numbers there.
+    pub fn append_found(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+        let kept = batch.select_found();
+        let rows = batch.selection[..kept].iter().map(|&row| row as usize % BATCH);
+        for (index, (column, &variable)) in self.columns.iter_mut().zip(variables).enumerate() {
+            let (words, shift) = (
+                &batch.columns[variable],
+                if self.lane == Some(index) && batch.lane != Some(variable) { 6 } else { 0 },
+            );
+            column.extend(rows.clone().map(|row| words[row] >> shift))?;
+        }
+        if self.lane.is_some() {
+            self.masks.extend(rows.map(|row| batch.found[row]))?;
+        }
+        self.len += kept;
+        Ok(())
+    }
+
     /// Appends a batch's `variables`. The batch has a lane in the same place, if these rows have one.
     pub fn append(&mut self, batch: &Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         for (column, &variable) in self.columns.iter_mut().zip(variables) {

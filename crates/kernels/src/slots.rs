@@ -1,179 +1,110 @@
 //! The map under every table and index: from 64-bit keys to small values.
 
-use crate::keys::mix;
-use crate::processor::prefetch;
+use crate::directory::Directory;
 use crate::{Buffer, Memory, OutOfMemory};
 
-/// A value whose default marks a vacant slot.
-pub(crate) trait Slot: Copy + Default {
-    fn is_vacant(&self) -> bool;
-}
-
-impl Slot for u32 {
-    fn is_vacant(&self) -> bool {
-        *self == 0
-    }
-}
-
-/// An open-addressing hash table that turns into an array indexed by key once that is about as small.
+/// An array of values, in which each key has a *position*: the number that a hash table gives it or,
+/// once that takes about as little memory, the key itself. A key without a value finds the default.
 pub(crate) struct Slots<V> {
     /// Every key is below this.
     space: u64,
-    /// In use when not empty.
-    dense: Buffer<V>,
-    hashed: Buffer<(u64, V)>,
-    /// The occupied slots of `hashed`.
-    occupied: usize,
+    /// Absent when keys are their own positions.
+    directory: Option<Directory>,
+    pub values: Buffer<V>,
 }
 
 /// An array of this size is cheap however few keys it holds.
-const SMALL_BYTES: usize = 1 << 17;
-/// An array is faster than a hash table by enough to be worth this many times its memory.
+const SMALL_BYTES: usize = 1 << 18;
+/// Going without a hash table is worth this many times the memory.
 const DENSE_PREMIUM: usize = 4;
-/// Lookups in anything larger wait for memory, so they are announced `AHEAD` keys early.
-const CACHED_BYTES: usize = 1 << 19;
-const AHEAD: usize = 16;
+/// What a key takes in a directory.
+const DIRECTORY_BYTES: usize = 24;
 
-impl<V: Slot> Slots<V> {
+impl<V: Copy + Default> Slots<V> {
     pub fn new(space: u64, memory: &Memory) -> Self {
-        Slots { space, dense: Buffer::new(memory), hashed: Buffer::new(memory), occupied: 0 }
+        Slots { space, directory: Some(Directory::new(space, memory)), values: Buffer::new(memory) }
     }
 
-    /// Makes room for `more` new keys.
+    /// Makes room for `more` new keys. If that moves the positions, `moved` gets the new one of each.
     #[inline]
-    pub fn reserve(&mut self, more: usize) -> Result<(), OutOfMemory> {
-        if !self.dense.is_empty() || (self.occupied + more) * 8 <= self.hashed.len() * 5 {
-            return Ok(());
+    pub fn reserve(&mut self, more: usize, moved: impl FnOnce(&[u64])) -> Result<(), OutOfMemory> {
+        let Some(directory) = &self.directory else { return Ok(()) };
+        if !directory.has_room(more) {
+            self.densify(directory.len() + more, moved);
         }
-        self.grow(self.occupied + more)
+        let Some(directory) = &mut self.directory else { return Ok(()) };
+        directory.reserve(more)?;
+        self.values.resize(self.values.len().max(directory.len() + more))
     }
 
-    /// Becomes an array now if that is worth it for so many keys, and if it fits.
+    /// Picks the layout of an empty map for about so many keys, and spares the steps on the way.
     pub fn expect(&mut self, keys: usize) {
-        let hashed_bytes = keys * 2 * size_of::<(u64, V)>();
-        let dense_bytes = self.space.saturating_mul(size_of::<V>() as u64);
-        if self.dense.is_empty()
-            && dense_bytes <= SMALL_BYTES.max(hashed_bytes * DENSE_PREMIUM) as u64
-            && let Ok(mut dense) = Buffer::filled(self.space as usize, self.dense.memory())
+        self.densify(keys, |_| {});
+    }
+
+    /// Drops the directory if that is worth it for so many keys, and if the array fits.
+    #[cold]
+    fn densify(&mut self, keys: usize, moved: impl FnOnce(&[u64])) {
+        let affordable = SMALL_BYTES.max(keys * (DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM);
+        if let Some(directory) = &self.directory
+            && self.space <= ((affordable / size_of::<V>()) as u64).min(u32::MAX.into())
+            && let Ok(mut dense) = Buffer::filled(self.space as usize, self.values.memory())
         {
-            for (key, value) in self.hashed.iter().filter(|(_, value)| !value.is_vacant()) {
-                dense[*key as usize] = *value;
+            for position in 1..directory.len() {
+                dense[directory.keys()[position] as usize] = self.values[position];
             }
-            (self.hashed, self.occupied) = (Buffer::new(dense.memory()), 0);
-            self.dense = dense;
+            moved(directory.keys());
+            (self.values, self.directory) = (dense, None);
         }
     }
 
     /// For keys that are handed out in sequence: an array that covers all below `space`.
     pub fn cover(&mut self, space: usize) -> Result<(), OutOfMemory> {
-        self.dense.resize(space.max(self.dense.len()))
+        self.directory = None;
+        self.values.resize(space.max(self.values.len()))
     }
 
-    #[cold]
-    fn grow(&mut self, keys: usize) -> Result<(), OutOfMemory> {
-        let capacity = (keys * 8 / 5 + 1).next_power_of_two().max(16);
-        self.expect(capacity / 2);
-        if self.dense.is_empty() {
-            let mut hashed = Buffer::filled(capacity, self.dense.memory())?;
-            for entry in self.hashed.iter().filter(|(_, value)| !value.is_vacant()) {
-                let position = probe(&hashed, entry.0);
-                hashed[position] = *entry;
-            }
-            self.hashed = hashed;
-        }
-        Ok(())
-    }
-
-    /// Calls `visit` with each key's position in `keys` and its value, which is vacant if it has none.
+    /// Writes the position of each key. Room for the new ones is reserved.
     #[inline(always)]
-    pub fn read(&self, keys: &[u64], mut visit: impl FnMut(usize, V)) {
-        if !self.dense.is_empty() {
-            let dense = &self.dense[..];
-            keys.iter().enumerate().for_each(|(row, &key)| visit(row, dense[key as usize]));
-        } else if self.hashed.is_empty() {
-            (0..keys.len()).for_each(|row| visit(row, V::default()));
-        } else {
-            let hashed = &self.hashed[..];
-            let large = size_of_val(hashed) > CACHED_BYTES;
-            for (row, &key) in keys.iter().enumerate() {
-                if large && let Some(&later) = keys.get(row + AHEAD) {
-                    prefetch(hashed, home(hashed, later));
-                }
-                visit(row, hashed[probe(hashed, key)].1);
-            }
+    pub fn intern(&mut self, keys: &[u64], positions: &mut [u32]) {
+        match &mut self.directory {
+            Some(directory) => directory.intern(keys, &mut positions[..keys.len()]),
+            None => positions.iter_mut().zip(keys).for_each(|(position, &key)| *position = key as u32),
         }
     }
 
-    /// Like `read`, for a change. Room for the new keys is reserved, and `visit` leaves no value vacant.
+    /// Calls `visit` with the row and the value of each key. `positions` is scratch.
     #[inline(always)]
-    pub fn update(&mut self, keys: &[u64], mut visit: impl FnMut(usize, u64, &mut V)) {
-        if !self.dense.is_empty() {
-            let dense = &mut self.dense[..];
-            let large = size_of_val(dense) > CACHED_BYTES;
-            for (row, &key) in keys.iter().enumerate() {
-                if large && let Some(&later) = keys.get(row + AHEAD) {
-                    prefetch(dense, later as usize);
-                }
-                visit(row, key, &mut dense[key as usize]);
+    pub fn read(&self, keys: &[u64], positions: &mut [u32], mut visit: impl FnMut(usize, V)) {
+        let values = &self.values[..];
+        match &self.directory {
+            None => keys.iter().enumerate().for_each(|(row, &key)| visit(row, values[key as usize])),
+            Some(_) if values.is_empty() => (0..keys.len()).for_each(|row| visit(row, V::default())),
+            Some(directory) => {
+                let positions = &mut positions[..keys.len()];
+                directory.find(keys, positions);
+                positions.iter().enumerate().for_each(|(row, &position)| visit(row, values[position as usize]));
             }
-        } else {
-            let hashed = &mut self.hashed[..];
-            let large = size_of_val(hashed) > CACHED_BYTES;
-            let mut added = 0;
-            for (row, &key) in keys.iter().enumerate() {
-                if large && let Some(&later) = keys.get(row + AHEAD) {
-                    prefetch(hashed, home(hashed, later));
-                }
-                let entry = &mut hashed[probe(hashed, key)];
-                added += usize::from(entry.1.is_vacant());
-                entry.0 = key;
-                visit(row, key, &mut entry.1);
-            }
-            self.occupied += added;
         }
     }
 
-    /// Every value, vacant or not.
-    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut V> {
-        self.dense.iter_mut().chain(self.hashed.iter_mut().map(|(_, value)| value))
+    /// The key of each position, unless they are the same.
+    #[inline]
+    pub fn keys(&self) -> Option<&[u64]> {
+        self.directory.as_ref().map(Directory::keys)
     }
 
-    /// Empties the map, whose keys are among `keys`, in time that depends on their number alone.
-    pub fn clear(&mut self, keys: &[u64]) {
-        if keys.len() * 8 >= self.dense.len() + self.hashed.len() {
-            self.dense.fill(V::default());
-            self.hashed.fill(Default::default());
-        } else if !self.dense.is_empty() {
-            keys.iter().for_each(|&key| self.dense[key as usize] = V::default());
-        } else {
-            // A key lies in the run of occupied slots that starts at its home.
-            for &key in keys {
-                let mut position = home(&self.hashed, key);
-                while !self.hashed[position].1.is_vacant() {
-                    self.hashed[position].1 = V::default();
-                    position = (position + 1) & (self.hashed.len() - 1);
-                }
+    /// Empties the map, whose positions are all in these lists.
+    pub fn clear(&mut self, used: [&[u32]; 2]) {
+        let count = used[0].len() + used[1].len();
+        match &mut self.directory {
+            _ if count == 0 => {}
+            Some(directory) => {
+                self.values[..directory.len()].fill(V::default());
+                directory.clear();
             }
+            None if count * 4 >= self.values.len() => self.values.fill(V::default()),
+            None => used.into_iter().flatten().for_each(|&position| self.values[position as usize] = V::default()),
         }
-        self.occupied = 0;
-    }
-}
-
-/// The hash's top bits, so that growing the table moves entries in order.
-#[inline(always)]
-fn home<V>(hashed: &[(u64, V)], key: u64) -> usize {
-    (mix(key) >> (hashed.len().leading_zeros() + 1)) as usize
-}
-
-/// The slot that holds `key`, or the vacant one where it belongs.
-#[inline(always)]
-fn probe<V: Slot>(hashed: &[(u64, V)], key: u64) -> usize {
-    let mut position = home(hashed, key);
-    loop {
-        let (held, value) = &hashed[position];
-        if (*held == key) | value.is_vacant() {
-            return position;
-        }
-        position = (position + 1) & (hashed.len() - 1);
     }
 }

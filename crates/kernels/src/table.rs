@@ -1,9 +1,11 @@
 //! Sets of facts that know which of them are new.
 
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use crate::keys::Keys;
-use crate::slots::{Slot, Slots};
+use crate::processor::prefetch;
+use crate::slots::Slots;
 use crate::{BATCH, Batch, Buffer, Extent, Memory, OutOfMemory, Rows, Word, vectorized};
 
 /// The column that a table keeps in its slots and not in its keys.
@@ -26,12 +28,8 @@ struct Bits {
 
 const PRESENT: u64 = 1 << 32;
 
-impl Slot for Bits {
-    #[inline(always)]
-    fn is_vacant(&self) -> bool {
-        self.all == 0
-    }
-}
+/// A slot that is about to be written is asked for this many rows early.
+const AHEAD: usize = 16;
 
 /// A set of facts. An inserted fact is *fresh* until [`Table::drain`] hands it out as part of a delta.
 ///
@@ -41,10 +39,10 @@ pub struct Table {
     payload: Payload,
     keys: Keys,
     slots: Slots<Bits>,
-    /// The keys that have been drained, in order.
-    settled: Buffer<u64>,
-    /// In its first `pending_len` items, the keys with fresh facts.
-    pending: Buffer<u64>,
+    /// The positions that have been drained, in order.
+    settled: Buffer<u32>,
+    /// In its first `pending_len` items, the positions with fresh facts.
+    pending: Buffer<u32>,
     pending_len: usize,
 }
 
@@ -88,12 +86,7 @@ impl Table {
 
     /// Empties the table, and moves its windowed columns to the window that holds `window`.
     pub fn clear(&mut self, window: Word) {
-        if self.pending_len > 0 {
-            self.slots.clear(&self.pending[..self.pending_len]);
-        }
-        if !self.settled.is_empty() {
-            self.slots.clear(&self.settled);
-        }
+        self.slots.clear([&self.pending[..self.pending_len], &self.settled]);
         self.settled.clear();
         self.pending_len = 0;
         self.keys.window = window;
@@ -121,46 +114,50 @@ impl Table {
         }
     }
 
+    /// Sets the batch's `positions`, and makes room for them all to be pending.
     #[inline(always)]
     fn prepare(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         self.keys.intern(batch, variables)?;
-        match &self.keys.wide {
-            Some(tuples) => self.slots.cover(tuples.len() + 1)?,
-            None => self.slots.reserve(batch.len)?,
-        }
         if self.pending.len() < self.pending_len + batch.len {
             self.pending.resize(self.pending_len + batch.len)?;
         }
+        match &self.keys.wide {
+            Some(tuples) => self.slots.cover(tuples.len() + 1)?,
+            None => self.slots.reserve(batch.len, |moved| {
+                let positions = self.pending[..self.pending_len].iter_mut().chain(self.settled.iter_mut());
+                positions.for_each(|position| *position = moved[*position as usize] as u32);
+            })?,
+        }
+        self.slots.intern(&batch.keys[..batch.len], &mut batch.positions[..]);
         Ok(())
     }
 
     /// Adds the batch's facts, and sets its `found` to the bits that were new.
     pub fn insert(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
-        self.prepare(batch, variables)?;
         vectorized(
             #[inline(always)]
             || {
+                self.prepare(batch, variables)?;
                 self.own_bits(batch, variables);
-                let (found, pending, mut len) = (&mut batch.found, &mut self.pending[..], self.pending_len);
-                self.slots.update(
-                    &batch.keys[..batch.len],
-                    #[inline(always)]
-                    |row, key, slot| {
-                        let new = found[row % BATCH] & !slot.all;
-                        found[row % BATCH] = new;
-                        pending[len] = key;
-                        len += usize::from((new != 0) & (slot.fresh == 0));
-                        slot.all |= new;
-                        slot.fresh |= new;
-                    },
-                );
+                let (slots, pending, mut len) = (&mut self.slots.values[..], &mut self.pending[..], self.pending_len);
+                let rows =
+                    batch.positions[..batch.len].iter().zip(&batch.positions[AHEAD..]).zip(batch.found.iter_mut());
+                for ((&position, &later), found) in rows {
+                    prefetch(slots, later as usize);
+                    let slot = &mut slots[position as usize];
+                    let (new, fresh) = (*found & !slot.all, slot.fresh);
+                    *slot = Bits { all: slot.all | new, fresh: fresh | new };
+                    (*found, pending[len]) = (new, position);
+                    len += usize::from((new != 0) & (fresh == 0));
+                }
                 self.pending_len = len;
+                Ok(())
             },
-        );
-        Ok(())
+        )
     }
 
     /// Insertion into a `Best` table: a row stays if it is the first of its key, or `beats` the holder.
+    /// The holder that `beats` gets for a first row means nothing.
     #[inline]
     pub fn improve(
         &mut self,
@@ -170,100 +167,115 @@ impl Table {
     ) -> Result<(), OutOfMemory> {
         let Payload::Best(column) = self.payload else { unreachable!("only a Best table is improved") };
         self.prepare(batch, variables)?;
-        let (words, pending, mut len) = (&batch.columns[variables[column]], &mut self.pending[..], self.pending_len);
-        self.slots.update(&batch.keys[..batch.len], |row, key, slot| {
-            let word = words[row % BATCH];
-            if slot.all == 0 || beats(word, slot.all as Word) {
-                pending[len] = key;
-                len += usize::from(slot.fresh == 0);
-                // `fresh` equals `all` exactly when the key was never drained, as for masks.
-                let unsettled = slot.fresh == slot.all;
-                slot.all = PRESENT | u64::from(word);
-                slot.fresh = if unsettled { slot.all } else { 1 };
-            }
-        });
+        let (slots, pending, mut len) = (&mut self.slots.values[..], &mut self.pending[..], self.pending_len);
+        let rows = batch.positions.iter().zip(&batch.positions[AHEAD..]).zip(batch.column(variables[column]));
+        for ((&position, &later), &word) in rows {
+            prefetch(slots, later as usize);
+            let slot = &mut slots[position as usize];
+            let (Bits { all, fresh }, best) = (*slot, PRESENT | u64::from(word));
+            let wins = (all == 0) | beats(word, all as Word);
+            // `fresh` equals `all` exactly when the key was never drained, as for masks.
+            let marked = select_unpredictable(fresh == all, best, 1);
+            *slot =
+                Bits { all: select_unpredictable(wins, best, all), fresh: select_unpredictable(wins, marked, fresh) };
+            pending[len] = position;
+            len += usize::from(wins & (fresh == 0));
+        }
         self.pending_len = len;
         Ok(())
     }
 
     /// Sets `found` to each row's bits that the table holds, or lacks if not `held`.
     pub fn find(&self, batch: &mut Batch, variables: &[usize], held: bool) {
-        self.keys.find(batch, variables);
         let flip = if held { 0 } else { u64::MAX };
         vectorized(
             #[inline(always)]
             || {
+                self.keys.find(batch, variables);
                 self.own_bits(batch, variables);
-                let found = &mut batch.found;
-                self.slots.read(&batch.keys[..batch.len], |row, slot| found[row % BATCH] &= slot.all ^ flip);
+                let (keys, found) = (&batch.keys[..batch.len], &mut batch.found);
+                self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] &= slot.all ^ flip);
             },
         );
     }
 
-    /// Sets `found` to the word that a `Best` table holds for each row's key, or to `u64::MAX`.
-    pub fn find_best(&self, batch: &mut Batch, variables: &[usize]) {
+    /// Sets `found` for the rows that [`Table::improve`] would keep.
+    #[inline]
+    pub fn find_better(&self, batch: &mut Batch, variables: &[usize], beats: impl Fn(Word, Word) -> bool) {
+        let Payload::Best(column) = self.payload else { unreachable!("only a Best table is improved") };
         self.keys.find(batch, variables);
-        let found = &mut batch.found;
-        self.slots.read(&batch.keys[..batch.len], |row, slot| {
-            found[row % BATCH] = if slot.all == 0 { u64::MAX } else { slot.all ^ PRESENT };
-        });
+        let (keys, found, words) = (&batch.keys[..batch.len], &mut batch.found, &batch.columns[variables[column]]);
+        self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] = slot.all);
+        for (found, &word) in found[..batch.len].iter_mut().zip(&words[..]) {
+            *found = ((*found == 0) | beats(word, *found as Word)).into();
+        }
+    }
+
+    /// The fresh words of a `Best` table, about `count` of them, evenly spread.
+    pub fn sample_fresh(&self, count: usize) -> Vec<Word> {
+        let positions = self.pending[..self.pending_len].iter().step_by((self.pending_len / count).max(1));
+        positions.map(|&position| self.slots.values[position as usize].all as Word).collect()
+    }
+
+    /// Like [`Table::drain`] for a `Best` table, but the facts whose word is not `due` stay fresh.
+    #[inline]
+    pub fn drain_due(&mut self, delta: &mut Rows, due: impl Fn(Word) -> bool) -> Result<(), OutOfMemory> {
+        let (pending, mut waiting) = (&mut self.pending[..self.pending_len], 0);
+        for index in 0..pending.len() {
+            let waits = !due(self.slots.values[pending[index] as usize].all as Word);
+            pending.swap(index, waiting);
+            waiting += usize::from(waits);
+        }
+        self.drain_from(waiting, delta)
     }
 
     /// Appends the fresh facts to `delta`. They are fresh no longer.
+    #[inline]
     pub fn drain(&mut self, delta: &mut Rows) -> Result<(), OutOfMemory> {
-        let keys = &self.pending[..self.pending_len];
-        let settled_before = self.settled.len();
-        self.settled.resize(settled_before + keys.len())?;
-        let first = Self::append_keys(&self.keys, self.payload, keys, delta)?;
-        let (settled, mut settled_len, payload) = (&mut self.settled[..], settled_before, self.payload);
-        self.slots.update(
-            keys,
-            #[inline(always)]
-            |row, key, slot| {
-                settled[settled_len] = key;
-                settled_len += usize::from(slot.fresh == slot.all);
-                match payload {
-                    Payload::None => {}
-                    Payload::Lane(_) => delta.masks[first + row] = slot.fresh,
-                    Payload::Best(column) => delta.columns[column][first + row] = slot.all as Word,
-                }
-                slot.fresh = 0;
-            },
-        );
-        self.settled.truncate(settled_len);
-        self.pending_len = 0;
+        self.drain_from(0, delta)
+    }
+
+    fn drain_from(&mut self, first: usize, delta: &mut Rows) -> Result<(), OutOfMemory> {
+        let (positions, mut len) = (&self.pending[first..self.pending_len], self.settled.len());
+        self.settled.extend_from_slice(positions)?;
+        self.append_keys(positions, delta)?;
+        let (slots, settled) = (&mut self.slots.values[..], &mut self.settled[..]);
+        let drained = positions.iter().map(|&position| {
+            let slot = &mut slots[position as usize];
+            let before = *slot;
+            (slot.fresh, settled[len]) = (0, position);
+            len += usize::from(before.fresh == before.all);
+            before
+        });
+        match self.payload {
+            Payload::None => drained.for_each(drop),
+            Payload::Lane(_) => delta.masks.extend(drained.map(|slot| slot.fresh))?,
+            Payload::Best(column) => delta.columns[column].extend(drained.map(|slot| slot.all as Word))?,
+        }
+        self.settled.truncate(len);
+        self.pending_len = first;
         Ok(())
     }
 
     /// Appends these of the [`Table::blocks`] to `out`, without their fresh facts.
     pub fn scan(&self, blocks: Range<usize>, out: &mut Rows) -> Result<(), OutOfMemory> {
-        let keys = &self.settled[blocks];
-        let first = Self::append_keys(&self.keys, self.payload, keys, out)?;
+        let (positions, values) = (&self.settled[blocks], &self.slots.values[..]);
+        self.append_keys(positions, out)?;
+        let slots = positions.iter().map(|&position| values[position as usize]);
         match self.payload {
-            Payload::None => {}
-            Payload::Lane(_) => {
-                let masks = &mut out.masks[first..];
-                self.slots.read(keys, |row, slot| masks[row] = slot.all & !slot.fresh);
-            }
-            Payload::Best(column) => {
-                let words = &mut out.columns[column][first..];
-                self.slots.read(keys, |row, slot| words[row] = slot.all as Word);
-            }
+            Payload::None => Ok(()),
+            Payload::Lane(_) => out.masks.extend(slots.map(|slot| slot.all & !slot.fresh)),
+            Payload::Best(column) => out.columns[column].extend(slots.map(|slot| slot.all as Word)),
         }
-        Ok(())
     }
 
-    /// Appends a block for each key, with its payload left to fill in. Returns the first one's position.
+    /// Appends a block for each position, all but its payload.
     #[inline(always)]
-    fn append_keys(layout: &Keys, payload: Payload, keys: &[u64], out: &mut Rows) -> Result<usize, OutOfMemory> {
-        let (first, len) = (out.len, out.len + keys.len());
-        layout.unpack(keys, &mut out.columns)?;
-        match payload {
-            Payload::None => {}
-            Payload::Lane(_) => out.masks.resize(len)?,
-            Payload::Best(column) => out.columns[column].resize(len)?,
+    fn append_keys(&self, positions: &[u32], out: &mut Rows) -> Result<(), OutOfMemory> {
+        out.len += positions.len();
+        match self.slots.keys() {
+            Some(keys) => self.keys.unpack(positions.iter().map(|&position| keys[position as usize]), &mut out.columns),
+            None => self.keys.unpack(positions.iter().map(|&position| position.into()), &mut out.columns),
         }
-        out.len = len;
-        Ok(first)
     }
 }

@@ -94,7 +94,7 @@ fn built_and_grown_indexes_give_each_key_its_entries() {
             grown.push(batch, &variables).unwrap();
         }
         built.allot().unwrap();
-        batches.iter_mut().for_each(|(batch, _)| built.place(batch, &variables));
+        batches.iter_mut().for_each(|(batch, _)| built.place(batch, &variables).unwrap());
         let (mut probe, keys) = random_batch(&mut random, width, extent);
         let mut expected = Vec::new();
         for (row, key) in keys.iter().enumerate() {
