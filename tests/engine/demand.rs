@@ -44,8 +44,10 @@ impl Database {
         let column = |index| Column { name: format!("c{index}"), ty: Type::Int64 };
         let columns = |rows: &Rows| (0..rows.first().unwrap().len()).map(column).collect();
         let tables = self.tables.iter().map(|(name, rows)| (name.clone(), columns(rows))).collect();
+        let mut options = self.options.clone();
+        options.parameters.retain(|parameter| program.contains(&parameter.name));
         let program = parse(Text::Inline(program), &Preprocessing::default(), &mut LocalFiles).unwrap();
-        let query = Query::prepare(&program, &tables, &self.options).unwrap();
+        let query = Query::prepare(&program, &tables, &options).unwrap();
         let read = |scan: &Scan| {
             let values = |c: usize| self.tables[&scan.input].iter().map(move |row| Some(row[c]).filter(|v| *v != NULL));
             let array = |&c: &usize| (format!("c{c}"), Arc::new(Int64Array::from_iter(values(c))) as ArrayRef);

@@ -7,30 +7,66 @@ pub fn substitute(program: &mut Program, goals: &[RelationId]) {
     let natures = edit::natures(program, &program.strata(goals));
     let mut rules = std::mem::take(&mut program.rules);
     for rule in rules.iter_mut().filter(|rule| natures[rule.head.relation] != Nature::Ordered) {
-        for place in (0..rule.body.len()).rev() {
-            let absorbed = match rule.body[place].clone() {
-                Literal::Compare(Comparison::Equal, left, right) => match (left, right) {
-                    (Expr::Variable(left), Expr::Variable(right)) => unify(rule, left, right),
-                    (Expr::Variable(variable), Expr::Constant(value, _))
-                    | (Expr::Constant(value, _), Expr::Variable(variable)) => fix(program, rule, variable, &value),
-                    _ => false,
-                },
-                Literal::Bind(variable, Expr::Constant(value, _)) => {
-                    write_in_atoms(program, rule, variable, &value) && !is_read(rule, variable)
-                }
-                _ => false,
-            };
-            if absorbed {
-                rule.body.remove(place);
-            }
-        }
+        simplify(program, rule);
     }
     program.rules = rules;
 }
 
+pub fn simplify(program: &Program, rule: &mut Rule) {
+    join_groups(rule);
+    for place in (0..rule.body.len()).rev() {
+        let absorbed = match rule.body[place] {
+            Literal::Compare(Comparison::Equal, Expr::Variable(left), Expr::Variable(right)) => {
+                let joins = left != right && is_joined_only(&rule.body, left) && is_joined_only(&rule.body, right);
+                joins && unify(rule, left, right)
+            }
+            Literal::Compare(Comparison::Equal, Expr::Variable(variable), Expr::Constant(ref value, _))
+            | Literal::Compare(Comparison::Equal, Expr::Constant(ref value, _), Expr::Variable(variable)) => {
+                let value = value.clone();
+                fix(program, rule, variable, &value)
+            }
+            Literal::Bind(variable, Expr::Constant(ref value, _)) => {
+                let value = value.clone();
+                write_in_atoms(program, rule, variable, &value) && !is_read(rule, variable)
+            }
+            _ => false,
+        };
+        if absorbed {
+            rule.body.remove(place);
+        }
+    }
+}
+
+/// An aggregate in a head finds its group's rows with IS NOT DISTINCT FROM. Where the group's key
+/// cannot be NULL, that is a join, and so passes the key's binding on.
+fn join_groups(rule: &mut Rule) {
+    let is_never_null = |rule: &Rule, key: Variable| {
+        let is_constant = |literal: &Literal| {
+            matches!(literal, Literal::Bind(bound, Expr::Constant(value, _)) if *bound == key && *value != Value::Null)
+        };
+        edit::subgoals(rule).flat_map(Atom::variables).filter(|&variable| variable == key).count() > 1
+            || rule.body.iter().any(is_constant)
+    };
+    for place in 0..rule.body.len() {
+        let Literal::Aggregate(aggregate) = &rule.body[place] else { continue };
+        for test in (0..aggregate.body.len()).rev() {
+            if let Literal::Aggregate(aggregate) = &rule.body[place]
+                && let Literal::Compare(Comparison::Same, Expr::Variable(own), Expr::Variable(key)) = aggregate.body[test]
+                && !aggregate.outer.contains(&own)
+                && is_joined_only(&aggregate.body, own)
+                && is_never_null(rule, key)
+                && unify(rule, key, own)
+                && let Literal::Aggregate(aggregate) = &mut rule.body[place]
+            {
+                aggregate.body.remove(test);
+            }
+        }
+    }
+}
+
 /// Makes the rule hold only where `variable` is `value`, if only subgoals bind it and it can.
 pub fn fix(program: &Program, rule: &mut Rule, variable: Variable, value: &Value) -> bool {
-    if !is_joined_only(rule, variable) || !write_in_atoms(program, rule, variable, value) {
+    if !is_joined_only(&rule.body, variable) || !write_in_atoms(program, rule, variable, value) {
         return false;
     }
     if is_read(rule, variable) {
@@ -39,8 +75,8 @@ pub fn fix(program: &Program, rule: &mut Rule, variable: Variable, value: &Value
     true
 }
 
-fn is_joined_only(rule: &Rule, variable: Variable) -> bool {
-    rule.body.iter().all(|literal| matches!(literal, Literal::Atom(_)) || !literal.binds().contains(&variable))
+fn is_joined_only(body: &[Literal], variable: Variable) -> bool {
+    body.iter().all(|literal| matches!(literal, Literal::Atom(_)) || !literal.binds().contains(&variable))
 }
 
 fn is_read(rule: &Rule, variable: Variable) -> bool {
@@ -82,11 +118,9 @@ fn release(body: &mut [Literal], variable: Variable) -> bool {
     used
 }
 
-/// Turns the equality of two variables into a join. Both reject NULL.
+/// Makes one variable of two that are equal, unless equal values of their type can be told apart.
 fn unify(rule: &mut Rule, kept: Variable, gone: Variable) -> bool {
-    // Equal values of these types can still be told apart.
-    let is_exact = !matches!(rule.variables[kept].ty, Type::Float64 | Type::Interval | Type::Composite(_));
-    if kept == gone || !is_exact || !is_joined_only(rule, kept) || !is_joined_only(rule, gone) {
+    if matches!(rule.variables[kept].ty, Type::Float64 | Type::Interval | Type::Composite(_)) {
         return false;
     }
     edit::change_variables(rule, &mut |variable| *variable = if *variable == gone { kept } else { *variable });

@@ -10,6 +10,7 @@ mod method;
 mod sizes;
 
 use super::edit::{self, Nature};
+use super::equalities;
 use super::sideways::Size;
 use crate::ir::{Atom, Literal, Program, RelationId, Rule, Term};
 use calls::Call;
@@ -144,6 +145,7 @@ impl Draft<'_> {
     /// Points the calls at their copies, and adds the rules of those and of their demand.
     fn install(&mut self, requests: &[Request], mut restrictions: Vec<Restriction>) {
         let mut added: Vec<Rule> = restrictions.iter_mut().flat_map(|r| std::mem::take(&mut r.rules)).collect();
+        added.iter_mut().for_each(|rule| equalities::simplify(self.program, rule));
         let served = || {
             let pairs = requests.iter().zip(&restrictions);
             pairs.flat_map(|(request, restriction)| request.calls.iter().map(move |call| (call, restriction)))
