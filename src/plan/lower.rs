@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::datatypes::Schema;
+use datafusion_common::tree_node::TreeNode;
 use datafusion_common::{DFSchema, NullEquality, ScalarValue, TableReference};
 use datafusion_expr::expr::Placeholder;
 use datafusion_expr::logical_plan::{self as logical, Distinct, EmptyRelation, Filter, Join, Projection};
@@ -114,7 +115,11 @@ impl<'a> Lowering<'a> {
         if bindings > MOST_OPTIMIZED_BINDINGS || body.len() > MOST_OPTIMIZED_LITERALS || restricts_computed {
             return Ok(plan);
         }
-        Ok(self.optimizer.optimize(plan, &self.settings, |_, _| {})?)
+        let optimized = self.optimizer.optimize(plan.clone(), &self.settings, |_, _| {})?;
+        // Filters that contradict each other take their scans with them, and a clause needs its atoms.
+        let is_void =
+            |node: &LogicalPlan| Ok(matches!(node, LogicalPlan::EmptyRelation(empty) if !empty.produce_one_row));
+        Ok(if optimized.exists(is_void)? { plan } else { optimized })
     }
 
     fn unique(&mut self, name: &str) -> String {
