@@ -54,6 +54,10 @@ impl<'a> Round<'a> {
             return Some(rows.into_iter().collect());
         };
         let mut groups: BTreeMap<Row, Vec<Datum>> = BTreeMap::new();
+        if case.relations[relation].kinds.len() == 1 {
+            // As in SQL, an aggregate without a group gives one row, whatever it finds.
+            groups.insert(Row::new(), Vec::new());
+        }
         for mut row in rows {
             let folded = row.remove(column);
             groups.entry(row).or_default().push(folded);

@@ -41,9 +41,7 @@ pub fn simplify(program: &Program, rule: &mut Rule) {
 /// cannot be NULL, that is a join, and so passes the key's binding on.
 fn join_groups(rule: &mut Rule) {
     let is_never_null = |rule: &Rule, key: Variable| {
-        let is_constant = |literal: &Literal| {
-            matches!(literal, Literal::Bind(bound, Expr::Constant(value, _)) if *bound == key && *value != Value::Null)
-        };
+        let is_constant = |literal: &Literal| matches!(literal, Literal::Bind(bound, Expr::Constant(value, _)) if *bound == key && *value != Value::Null);
         edit::subgoals(rule).flat_map(Atom::variables).filter(|&variable| variable == key).count() > 1
             || rule.body.iter().any(is_constant)
     };
@@ -51,7 +49,8 @@ fn join_groups(rule: &mut Rule) {
         let Literal::Aggregate(aggregate) = &rule.body[place] else { continue };
         for test in (0..aggregate.body.len()).rev() {
             if let Literal::Aggregate(aggregate) = &rule.body[place]
-                && let Literal::Compare(Comparison::Same, Expr::Variable(own), Expr::Variable(key)) = aggregate.body[test]
+                && let Literal::Compare(Comparison::Same, Expr::Variable(own), Expr::Variable(key)) =
+                    aggregate.body[test]
                 && !aggregate.outer.contains(&own)
                 && is_joined_only(&aggregate.body, own)
                 && is_never_null(rule, key)
