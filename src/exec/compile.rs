@@ -16,7 +16,6 @@ const SPILLED_INDEXING: f64 = 1000.0;
 /// What the sequences of one pipeline share.
 pub(super) struct Compiler<'a> {
     pub sources: Sources<'a>,
-    pub clause: &'a Clause,
     pub domains: Vec<DomainId>,
     pub states: usize,
 }
@@ -30,7 +29,7 @@ pub(super) fn compile(
     split: Split,
 ) -> Result<Pipeline> {
     let (context, body) = (sources.context, &clause.body);
-    let mut compiler = Compiler { sources, clause, domains: clause.domains.clone(), states: 0 };
+    let mut compiler = Compiler { sources, domains: clause.domains.clone(), states: 0 };
     let atoms = 0..body.atoms.len();
     let growing: Vec<_> =
         atoms.clone().filter(|&atom| compiler.sources.position(body.atoms[atom].relation).is_some()).collect();

@@ -22,6 +22,17 @@ impl Memo {
         Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), overflowed: Vec::new(), is_stable }
     }
 
+    /// Sets `selection` to the number of each row's group. New groups get the next numbers.
+    pub fn number(&mut self, batch: &mut Batch, variables: &[Variable]) -> Result<()> {
+        let mut key = Vec::with_capacity(variables.len());
+        for row in 0..batch.len {
+            key.clear();
+            key.extend(variables.iter().map(|&variable| batch.columns[variable][row]));
+            batch.selection[row] = self.groups.intern(&key)?;
+        }
+        Ok(())
+    }
+
     pub fn clear(&mut self) {
         self.groups.clear();
         self.results.clear();

@@ -1,9 +1,9 @@
 //! The steps that look at values: tests, arithmetic, calls, ranges and aggregates.
 
-use loadshare_kernels::{BATCH, Batch, NULL};
+use loadshare_kernels::{BATCH, Batch, Buffer, NULL};
 
 use super::calls::{Failures, call};
-use super::fold::{Accumulator, Folded, Memo, fold};
+use super::fold::{Folded, Memo, fold};
 use super::machine::{Fault, Machine};
 use super::numeric::{self, Status, holds};
 use super::step::{Action, Aggregate, Step};
@@ -103,6 +103,16 @@ impl<'a> Machine<'a> {
             }
             Action::Restrict => self.split.select(self.version, batch, reads),
             Action::Aggregate(aggregate) => failures = self.aggregate(aggregate, step, batch)?,
+            Action::Group { memo, accumulators } => {
+                let Ok([State::Memo(memo), State::Accumulators(accumulators)]) =
+                    self.states.get_disjoint_mut([*memo, *accumulators])
+                else {
+                    unreachable!("an aggregate has its states while it runs")
+                };
+                memo.number(batch, reads)?;
+                batch.columns[writes[0]][..len].copy_from_slice(&batch.selection[..len]);
+                return Ok(accumulators.resize(memo.groups.count())?);
+            }
             Action::Fold { state, function, has_value } => {
                 let value = has_value.then(|| (reads[1], self.domain(reads[1])));
                 let State::Accumulators(accumulators) = &mut self.states[*state] else {
@@ -188,39 +198,43 @@ impl<'a> Machine<'a> {
 
     /// Folds the groups that are new to the memo, all in one run of the aggregate's steps.
     fn aggregate(&mut self, aggregate: &Aggregate, step: &Step, batch: &mut Batch) -> Result<Failures> {
+        let (memory, mut inner) = (&self.context().control.memory, self.batch());
+        let mut accumulators = Buffer::new(memory);
         let mut memo = match std::mem::take(&mut self.states[aggregate.memo]) {
             State::Memo(memo) => memo,
-            _ => Memo::new(step.reads.len(), aggregate.is_stable, &self.context().control.memory).into(),
+            _ => Box::new(Memo::new(step.reads.len(), aggregate.is_stable, memory)),
         };
-        let (known, mut inner, mut key) = (memo.results.len(), self.batch(), Vec::new());
-        (inner.len, inner.lane) = (0, None);
-        for row in 0..batch.len {
-            key.clear();
-            key.extend(step.reads.iter().map(|&variable| batch.columns[variable][row]));
-            batch.selection[row] = memo.groups.intern(&key)?;
+        let known = memo.results.len();
+        (inner.len, inner.lane) = (usize::from(aggregate.at_once && known == 0), None);
+        memo.number(batch, &step.reads)?;
+        accumulators.resize(memo.groups.count() - known)?;
+        for row in (0..batch.len).filter(|_| !aggregate.at_once) {
             if batch.selection[row] as usize == known + inner.len {
-                aggregate.inner.iter().zip(&key).for_each(|(&twin, &word)| inner.columns[twin][inner.len] = word);
+                for (&twin, &variable) in aggregate.inner.iter().zip(&step.reads) {
+                    inner.columns[twin][inner.len] = batch.columns[variable][row];
+                }
                 inner.columns[aggregate.group][inner.len] = inner.len as u32;
                 inner.len += 1;
             }
         }
-        if inner.len > 0 {
-            self.states[aggregate.accumulators] = State::Accumulators(vec![Accumulator::default(); inner.len]);
-            self.run(&aggregate.steps, &mut inner, None)?;
-        }
+        (self.states[aggregate.memo], self.states[aggregate.accumulators]) =
+            (State::Memo(memo), State::Accumulators(accumulators));
+        self.run(&aggregate.steps, &mut inner, None)?;
         self.scratch.recycle(inner);
-        if let State::Accumulators(accumulators) = std::mem::take(&mut self.states[aggregate.accumulators]) {
-            for accumulator in accumulators {
-                let result = match accumulator.finish(aggregate.function, self.domain(step.writes[0]))? {
-                    Folded::Word(word) => Some(word),
-                    Folded::Empty => aggregate.when_empty,
-                    Folded::Overflow => {
-                        memo.overflowed.push(memo.results.len() as u32);
-                        None
-                    }
-                };
-                memo.results.push(result)?;
-            }
+        let states = [aggregate.memo, aggregate.accumulators].map(|state| std::mem::take(&mut self.states[state]));
+        let [State::Memo(mut memo), State::Accumulators(accumulators)] = states else {
+            unreachable!("they were just put there")
+        };
+        for accumulator in accumulators.iter() {
+            let result = match accumulator.finish(aggregate.function, self.domain(step.writes[0]))? {
+                Folded::Word(word) => Some(word),
+                Folded::Empty => aggregate.when_empty,
+                Folded::Overflow => {
+                    memo.overflowed.push(memo.results.len() as u32);
+                    None
+                }
+            };
+            memo.results.push(result)?;
         }
         let mut failures = Failures::new();
         for row in 0..batch.len {

@@ -75,6 +75,11 @@ impl<'a, 'b> Sequence<'a, 'b> {
     }
 
     pub fn finish(mut self, joins: &[(usize, f64)], last: Action) -> Result<Vec<Step>> {
+        self.lay_out(joins)?;
+        Ok(self.end(last))
+    }
+
+    fn lay_out(&mut self, joins: &[(usize, f64)]) -> Result<()> {
         let edges: Vec<Vec<_>> =
             self.body.atoms.iter().map(|atom| atom.variables.iter().flatten().copied().collect()).collect();
         let is_cyclic = edges.len() > 2 && !is_acyclic(&edges);
@@ -91,6 +96,10 @@ impl<'a, 'b> Sequence<'a, 'b> {
         }
         self.settle(true)?;
         assert!(self.operations.is_empty(), "a safe rule binds all its variables");
+        Ok(())
+    }
+
+    fn end(mut self, last: Action) -> Vec<Step> {
         let outputs = self.outputs.clone();
         let masked = match last {
             Action::Fold { function: Fold::Count, has_value, .. } => {
@@ -103,7 +112,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
         }
         self.push(last, outputs, Vec::new());
         mark_live(&mut self.steps);
-        Ok(self.steps)
+        self.steps
     }
 
     fn is_bound(&self, variable: Variable) -> bool {
@@ -285,21 +294,28 @@ impl<'a, 'b> Sequence<'a, 'b> {
         body.visit_atoms(&mut |atom| is_stable &= compiler.sources.position(atom.relation).is_none());
         let (values, domain) = (&compiler.sources.context.values, compiler.domains[aggregation.target]);
         let when_empty = aggregation.when_empty.as_ref().map(|value| values.encode_value(domain, value)).transpose()?;
-        let order = order(body, compiler.clause.variables.len(), &compiler.estimates(body, false)?, None, inner);
-        let others = aggregation
-            .counted
-            .iter()
-            .copied()
-            .filter(|variable| Some(*variable) != *value && !inner.contains(variable));
+        let estimates = compiler.estimates(body, false)?;
+        let at_once = is_stable
+            && body.atoms.iter().any(|atom| compiler.sources.context.stored(atom.relation).is_spilled())
+            && inner.iter().all(|&twin| body.atoms.iter().any(|atom| atom.has(twin)));
+        let given = if at_once { Vec::new() } else { [&inner[..], &[group]].concat() };
+        let order = order(body, compiler.domains.len(), &estimates, None, &given);
+        let others = aggregation.counted.iter().filter(|variable| !inner.contains(variable));
+        let others =
+            others.chain(inner.iter().filter(|_| at_once)).copied().filter(|variable| Some(*variable) != *value);
         let outputs = [group].into_iter().chain(*value).chain(others).collect();
-        let mut sequence = Sequence::new(compiler, body, None, &[&inner[..], &[group]].concat(), None, outputs);
+        let mut sequence = Sequence::new(compiler, body, None, &given, None, outputs);
         // The group's number belongs to no domain, so no table can hold it.
         sequence.dead = usize::MAX;
         sequence.exact = aggregation.counts();
-        let last = Action::Fold { state: accumulators, function: *function, has_value: value.is_some() };
-        let steps = sequence.finish(&order.joins, last)?;
+        sequence.lay_out(&order.joins)?;
+        if at_once {
+            sequence.unmask(inner);
+            sequence.push(Action::Group { memo, accumulators }, inner.clone(), vec![group]);
+        }
+        let steps = sequence.end(Action::Fold { state: accumulators, function: *function, has_value: value.is_some() });
         let (function, inner) = (*function, inner.clone());
-        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_stable })
+        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_stable, at_once })
     }
 
     /// Tests the bound variables of an atom against its relation.

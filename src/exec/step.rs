@@ -100,6 +100,11 @@ pub(super) enum Action {
     Unpack(usize),
     Restrict,
     Aggregate(Box<Aggregate>),
+    /// Numbers the groups of an aggregate that folds them all at once.
+    Group {
+        memo: usize,
+        accumulators: usize,
+    },
     /// The end of an aggregate's steps. It reads the group's number, then the value if there is one.
     Fold {
         state: usize,
@@ -125,6 +130,8 @@ pub(super) struct Aggregate {
     pub accumulators: usize,
     /// Whether it reads only stored relations, so that its results hold in every version.
     pub is_stable: bool,
+    /// Whether the steps run once, for every group that the body has, and so need no index to find one.
+    pub at_once: bool,
 }
 
 /// Fills in what is live after each step.

@@ -1,6 +1,6 @@
 //! What a thread keeps for itself between batches.
 
-use loadshare_kernels::{Batch, Extent, Memory, Payload, Table, count_bits};
+use loadshare_kernels::{Batch, Buffer, Extent, Memory, Payload, Table, count_bits};
 
 use super::findings::Findings;
 use super::fold::{Accumulator, Memo};
@@ -57,7 +57,7 @@ pub(super) enum State {
     Unused,
     Seen(Box<Seen>),
     Memo(Box<Memo>),
-    Accumulators(Vec<Accumulator>),
+    Accumulators(Buffer<Accumulator>),
 }
 
 impl State {

@@ -159,12 +159,10 @@ impl Places {
                     self.classes.unite(place(left), place(right));
                     self.matched.push(place(left));
                 }
-                Operation::Test { comparison: Comparison::Equal, .. }
-                | Operation::Absent(_)
-                | Operation::Restrict(_) => {
+                Operation::Test { comparison: Comparison::Equal, .. } | Operation::Absent(_) => {
                     self.matched.extend(operation.reads().iter().map(place));
                 }
-                Operation::Test { .. } | Operation::NotNull(_) => {}
+                Operation::Test { .. } | Operation::NotNull(_) | Operation::Restrict(_) => {}
                 Operation::Compute { target, .. } | Operation::Range { target, .. } => self.open.push(place(target)),
                 Operation::Call { target, callee, arguments } => {
                     self.open.push(place(target));

@@ -138,7 +138,7 @@ impl Tuples {
         Tuples { ids: Ids::new(memory), width, words: Buffer::new(memory) }
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub fn count(&self) -> usize {
         self.ids.len
     }
 

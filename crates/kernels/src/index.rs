@@ -63,7 +63,7 @@ impl Index {
     fn locate(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         self.keys.intern(batch, variables)?;
         match &self.keys.wide {
-            Some(tuples) => self.buckets.cover(tuples.len() + 1)?,
+            Some(tuples) => self.buckets.cover(tuples.count() + 1)?,
             None => self.buckets.reserve(batch.len, |moved| {
                 self.used.iter_mut().for_each(|position| *position = moved[*position as usize] as u32);
             })?,

@@ -122,7 +122,7 @@ impl Table {
             self.pending.resize(self.pending_len + batch.len)?;
         }
         match &self.keys.wide {
-            Some(tuples) => self.slots.cover(tuples.len() + 1)?,
+            Some(tuples) => self.slots.cover(tuples.count() + 1)?,
             None => self.slots.reserve(batch.len, |moved| {
                 let positions = self.pending[..self.pending_len].iter_mut().chain(self.settled.iter_mut());
                 positions.for_each(|position| *position = moved[*position as usize] as u32);
