@@ -43,7 +43,7 @@ pub(super) fn compile(
         None => atoms.collect(),
     };
     let runs_once = delta.is_none() && split == Split::Whole;
-    let estimates = compiler.estimates(body, runs_once)?;
+    let estimates = compiler.estimates(body, runs_once, candidates.len() == 1)?;
     let (first, order) = match candidates[..] {
         [] => (None, order(body, clause.variables.len(), &estimates, None, &[])),
         _ => {
@@ -100,7 +100,9 @@ impl Compiler<'_> {
         self.states - 1
     }
 
-    pub fn estimates(&mut self, body: &Body, runs_once: bool) -> Result<Vec<Source>> {
+    /// Relations are sampled only if there is a choice of order.
+    pub fn estimates(&mut self, body: &Body, runs_once: bool, has_driver: bool) -> Result<Vec<Source>> {
+        let has_choice = body.atoms.len() > 1 + usize::from(has_driver);
         let sources = &mut self.sources;
         let estimate = |relation| {
             let is_spilled = sources.position(relation).is_none() && sources.context.stored(relation).is_spilled();
@@ -111,8 +113,11 @@ impl Compiler<'_> {
             } else {
                 0.0
             };
-            let statistics =
-                if body.atoms.len() == 1 { Statistics::assumed(1).into() } else { sources.statistics(relation)? };
+            let statistics = if has_choice {
+                sources.statistics(relation)?
+            } else {
+                Statistics::assumed(sources.facts(relation)).into()
+            };
             Ok(Source { statistics, indexing })
         };
         body.atoms.iter().map(|atom| atom.relation).map(estimate).collect()

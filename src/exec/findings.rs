@@ -1,6 +1,6 @@
 //! What one worker derives in a parallel round, while the relation's table is only read.
 
-use loadshare_kernels::{Batch, Rows, Table};
+use loadshare_kernels::{Batch, Rows, Shards, Table, route};
 use loadshare_language::ir::RelationId;
 
 use super::Context;
@@ -11,47 +11,71 @@ use crate::plan::Variable;
 
 /// The fewest blocks that are worth deduplicating.
 const LEAST_LIMIT: usize = 16_384;
+/// After a batch that was mostly new, this many go unchecked against a sharded table.
+const UNCHECKED_BATCHES: usize = 15;
 
-/// Facts that the relation lacked when the round began. They are merely listed for as long as they
-/// seldom repeat, since merging deduplicates them anyway.
+/// Facts that may be new to one relation, by the shard that they belong to.
 pub(super) struct Findings {
     id: RelationId,
+    pub lists: Vec<List>,
+    /// The batches still to list without asking the table, as merging them is no dearer than asking.
+    unchecked: usize,
+    spare: Batch,
+    batches: [Batch; 2],
+}
+
+/// Facts are merely listed for as long as they seldom repeat, since merging deduplicates them anyway.
+pub(super) struct List {
     pub rows: Rows,
     /// When `rows` has this many blocks, they move to `table`.
     limit: usize,
     table: Table,
-    batches: [Batch; 2],
 }
 
 impl Findings {
-    pub fn new(growing: &Growing, context: &Context) -> Self {
-        let (id, batches) = (growing.id, [Batch::new(0), Batch::new(0)]);
-        Findings {
-            id,
+    pub fn new(growing: &Growing, shards: usize, context: &Context) -> Self {
+        let list = |_| List {
             rows: growing.empty_rows(),
             limit: LEAST_LIMIT,
-            table: table_for(id, growing.extents(), context),
-            batches,
-        }
+            table: table_for(growing.id, growing.extents(), context),
+        };
+        let (lists, batches) = ((0..shards).map(list).collect(), [Batch::new(0), Batch::new(0)]);
+        Findings { id: growing.id, lists, unchecked: 0, spare: Batch::new(0), batches }
     }
 
-    pub fn add(&mut self, known: &Table, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
-        find_new(known, self.id, batch, variables, context);
-        self.rows.append_found(batch, variables)?;
-        if self.rows.len >= self.limit || self.rows.len >= LEAST_LIMIT && context.control.is_memory_short() {
-            let before = self.table.fresh_blocks();
-            add_rows(&mut self.table, self.id, &self.rows, &mut self.batches, context)?;
-            let repeats = (self.table.fresh_blocks() - before) * 3 < self.rows.len * 2;
-            self.limit = if repeats { LEAST_LIMIT } else { self.rows.len * 16 };
-            self.rows.clear();
-        }
+    pub fn add(&mut self, known: &Shards, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
+        let (checks, mut new) = (self.unchecked == 0, 0);
+        self.spare.widen(batch.columns.len());
+        route(self.lists.len(), known.first().lane(), batch, variables, &mut self.spare, |shard, part| {
+            let (List { rows, limit, table }, known) = (&mut self.lists[shard], &known.tables[shard]);
+            if checks {
+                find_new(known, self.id, part, variables, context)
+            } else {
+                known.own_bits(part, variables)
+            }
+            let before = rows.len;
+            rows.append_found(part, variables)?;
+            new += rows.len - before;
+            if rows.len >= *limit || rows.len >= LEAST_LIMIT && context.control.is_memory_short() {
+                let before = table.fresh_blocks();
+                add_rows(table, self.id, rows, &mut self.batches, context)?;
+                let repeats = (table.fresh_blocks() - before) * 3 < rows.len * 2;
+                *limit = if repeats { LEAST_LIMIT } else { rows.len * 16 };
+                rows.clear();
+            }
+            Ok::<_, crate::Error>(())
+        })?;
+        let is_mostly_new = self.lists.len() > 1 && new * 3 > batch.len;
+        self.unchecked = if checks && is_mostly_new { UNCHECKED_BATCHES } else { self.unchecked.saturating_sub(1) };
         Ok(())
     }
 
-    /// Leaves all the facts in `rows`.
+    /// Leaves all the facts in the lists' `rows`.
     pub fn finish(&mut self) -> Result<()> {
-        self.table.drain(&mut self.rows)?;
-        self.table.clear(0);
+        for List { rows, table, .. } in &mut self.lists {
+            table.drain(rows)?;
+            table.clear(0);
+        }
         Ok(())
     }
 }

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use loadshare_kernels::{BATCH, Batch, Extent, Payload, Rows, Table, Word};
+use loadshare_kernels::{BATCH, Batch, Extent, Payload, Rows, Shards, Table, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
 use super::arrangement::{Arrangement, Shape, feed};
-use super::insertion::BestFirst;
+use super::insertion::{BestFirst, add_to_shards};
 use super::statistics::Sampler;
 use super::{Context, Statistics};
 use crate::Result;
 
 /// A relation's tables. They stand apart from the rest of it, as steps write to them.
 pub(super) struct Tables {
-    pub all: Table,
+    pub all: Shards,
     /// The facts of `all` that subsumption removed, or that a choice refused.
     pub dead: Option<Table>,
 }
@@ -54,8 +54,8 @@ impl Growing {
             }
         }
         let dead = (loses_facts || !choices.is_empty()).then(|| Table::new(&extents, Payload::None, memory));
-        let tables = Tables { all: table_for(id, &extents, context), dead };
-        let delta = Rows::new(extents.len(), tables.all.lane(), memory);
+        let tables = Tables { all: Shards::new(table_for(id, &extents, context)), dead };
+        let delta = Rows::new(extents.len(), tables.all.first().lane(), memory);
         (
             Growing {
                 id,
@@ -85,7 +85,7 @@ impl Growing {
         self.delta.clear();
         self.best_first.iter_mut().for_each(|order| *order = BestFirst::default());
         let others = tables.dead.iter_mut().chain(self.choices.iter_mut().map(|(_, taken)| taken));
-        others.chain([&mut tables.all]).for_each(|table| table.clear(window));
+        others.chain(&mut tables.all.tables).for_each(|table| table.clear(window));
         self.arrangements.iter_mut().flatten().for_each(|arrangement| arrangement.clear(window));
     }
 
@@ -99,15 +99,18 @@ impl Growing {
         }
         self.extend_arrangements(true, batches, context)?;
         self.delta.clear();
-        match &mut self.best_first {
-            Some(best_first) => best_first.drain(&mut tables.all, self.id, &mut self.delta, context)?,
-            None => tables.all.drain(&mut self.delta)?,
+        for table in &mut tables.all.tables {
+            match &mut self.best_first {
+                Some(best_first) => best_first.drain(table, self.id, &mut self.delta, context)?,
+                None => table.drain(&mut self.delta)?,
+            }
         }
         if !self.choices.is_empty() {
             self.choose(tables, &mut batches[0])?;
         }
         let new = self.delta.facts();
-        self.facts = if let Payload::Best(_) = tables.all.payload() { tables.all.blocks() } else { self.facts + new };
+        self.facts =
+            if let Payload::Best(_) = tables.all.first().payload() { tables.all.blocks() } else { self.facts + new };
 
         Ok(new)
     }
@@ -141,6 +144,21 @@ impl Growing {
                 self.delta.append(batch, &columns)?;
             }
         }
+        Ok(())
+    }
+
+    /// Splits a large hash table, which has no fresh facts, into `count` shards.
+    pub fn shard(&self, tables: &mut Tables, count: usize, context: &Context) -> Result<()> {
+        let mut shards = Shards { tables: (0..count).map(|_| table_for(self.id, &self.extents, context)).collect() };
+        let (mut batches, mut spare) = ([Batch::new(0), Batch::new(0)], Batch::new(0));
+        let columns: Vec<_> = (0..self.extents.len()).collect();
+        self.scan(tables, context, |rows| {
+            feed(rows, 0..rows.len, &columns, rows.lane, &mut batches, |batch| {
+                add_to_shards(&mut shards, self.id, batch, &columns, &mut spare, context)
+            })
+        })?;
+        shards.tables.iter_mut().try_for_each(|table| table.drain(&mut self.empty_rows()))?;
+        tables.all = shards;
         Ok(())
     }
 

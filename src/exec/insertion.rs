@@ -1,6 +1,6 @@
 //! Adds facts to a relation's table, whether it is a set or keeps the best.
 
-use loadshare_kernels::{Batch, Payload, Rows, Table, Word};
+use loadshare_kernels::{Batch, Payload, Rows, Shards, Table, Word, route};
 use loadshare_language::ir::{Merge, RelationId};
 
 use super::Context;
@@ -53,6 +53,22 @@ pub(super) fn add_rows(
     feed(rows, 0..rows.len, &columns, table.lane(), batches, |batch| {
         context.control.check()?;
         add(table, relation, batch, &columns, context)
+    })
+}
+
+/// Adds each fact to its shard. `spare` is scratch.
+#[inline]
+pub(super) fn add_to_shards(
+    shards: &mut Shards,
+    relation: RelationId,
+    batch: &mut Batch,
+    variables: &[Variable],
+    spare: &mut Batch,
+    context: &Context,
+) -> Result<()> {
+    spare.widen(batch.columns.len());
+    route(shards.tables.len(), shards.first().lane(), batch, variables, spare, |shard, part| {
+        add(&mut shards.tables[shard], relation, part, variables, context)
     })
 }
 

@@ -8,7 +8,7 @@ use loadshare_language::ir::Origin;
 use super::arrangement::Arrangement;
 use super::findings::Findings;
 use super::growing::{Growing, Tables};
-use super::insertion::add;
+use super::insertion::{add, add_to_shards};
 use super::numeric::Scope;
 use super::step::{Action, Driver, Pipeline, Place, Step};
 use super::worker::{Scratch, Seen, State};
@@ -41,6 +41,22 @@ pub(super) struct Machine<'a> {
 pub(super) struct Fault {
     pub message: String,
     pub missing: Vec<Variable>,
+}
+
+/// One worker's share of a delta, by the words of one variable.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub variable: Variable,
+    pub worker: usize,
+    pub workers: usize,
+}
+
+impl Share {
+    /// Runs of four words go to one worker, as they are neighbours in its tables.
+    #[inline]
+    pub fn owner(word: Word, workers: usize) -> usize {
+        (((word >> 2).wrapping_mul(0x9e37_79b1) >> 16) as usize * workers) >> 16
+    }
 }
 
 impl<'a> Machine<'a> {
@@ -81,20 +97,9 @@ impl<'a> Machine<'a> {
         }
     }
 
-    #[inline]
-    fn set<'b>(&'b self, place: &'b Place<Table>) -> &'b Table {
-        match place {
-            Place::Shared(set) => set,
-            Place::Own(relation) => &self.tables()[*relation].all,
-            Place::Arranged { relation, position, .. } => {
-                self.arrangement(*relation, *position).set.as_ref().expect("a set")
-            }
-        }
-    }
-
     /// Runs the pipeline on these blocks of its driver.
     #[inline]
-    pub fn drive(&mut self, pipeline: &Pipeline, blocks: Range<usize>) -> Result<()> {
+    pub fn drive(&mut self, pipeline: &Pipeline, blocks: Range<usize>, share: Option<Share>) -> Result<()> {
         let mut batch = self.batch();
         match &pipeline.driver {
             Driver::Unit => {
@@ -102,19 +107,20 @@ impl<'a> Machine<'a> {
                 self.run(&pipeline.steps, &mut batch, None)?;
             }
             Driver::Delta(relation) => {
-                self.drive_rows(pipeline, &self.relations[*relation].delta, blocks, &mut batch)?
+                self.drive_rows(pipeline, &self.relations[*relation].delta, blocks, share, &mut batch)?
             }
             Driver::Growing(relation) => {
                 let mut rows = self.relations[*relation].empty_rows();
                 for range in Rows::batches(blocks) {
                     rows.clear();
                     self.tables()[*relation].all.scan(range, &mut rows)?;
-                    self.drive_rows(pipeline, &rows, 0..rows.len, &mut batch)?;
+                    self.drive_rows(pipeline, &rows, 0..rows.len, share, &mut batch)?;
                 }
             }
             Driver::Stored(stored) => {
                 let control = &self.context().control;
-                stored.scan(blocks, control, |rows, range| self.drive_rows(pipeline, rows, range, &mut batch))?;
+                stored
+                    .scan(blocks, control, |rows, range| self.drive_rows(pipeline, rows, range, share, &mut batch))?;
             }
             Driver::Partition { index, values, hashed } => {
                 (batch.len, batch.lane, batch.columns[0][0]) = (1, None, self.version.index as Word);
@@ -136,9 +142,21 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
-    fn drive_rows(&mut self, pipeline: &Pipeline, rows: &Rows, blocks: Range<usize>, batch: &mut Batch) -> Result<()> {
+    fn drive_rows(
+        &mut self,
+        pipeline: &Pipeline,
+        rows: &Rows,
+        blocks: Range<usize>,
+        share: Option<Share>,
+        batch: &mut Batch,
+    ) -> Result<()> {
         Rows::batches(blocks).try_for_each(|range| {
             rows.load(range, &pipeline.loads, batch);
+            if let Some(Share { variable, worker, workers }) = share {
+                let rows = batch.found.iter_mut().zip(&batch.columns[variable][..batch.len]);
+                rows.for_each(|(found, &word)| *found = (Share::owner(word, workers) == worker).into());
+                batch.keep_found(&pipeline.loads.iter().map(|load| load.1).collect::<Vec<_>>());
+            }
             self.run(&pipeline.steps, batch, None)
         })
     }
@@ -182,10 +200,10 @@ impl<'a> Machine<'a> {
                 Action::Range(kind, bounds) => return self.range(*kind, bounds, step, rest, batch, fault),
                 Action::Member { .. } => self.member(step, batch),
                 Action::Distinct { .. } if fault.is_some() => {}
-                Action::Distinct { state, extents, lane } => {
+                Action::Distinct { state, extents, lane, fanout } => {
                     let (control, state) = (&self.context().control, &mut self.states[*state]);
                     if !matches!(state, State::Seen(_)) {
-                        *state = State::Seen(Seen::new(extents, *lane, &control.memory).into());
+                        *state = State::Seen(Seen::new(extents, *lane, *fanout, &control.memory).into());
                     }
                     if let State::Seen(seen) = state {
                         seen.filter(batch, &step.reads, &step.live, control.is_memory_short());
@@ -199,11 +217,27 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
-    fn member(&self, step: &Step, batch: &mut Batch) {
+    fn member(&mut self, step: &Step, batch: &mut Batch) {
         let Action::Member { set, held, nullable } = &step.action else { unreachable!("the step tests membership") };
-        let (set, len) = (self.set(set), batch.len);
-        set.find(batch, &step.reads, *held);
-        if set.shares_lane(batch, &step.reads) {
+        let len = batch.len;
+        let mut find = |set: &Table| {
+            set.find(batch, &step.reads, *held);
+            set.shares_lane(batch, &step.reads)
+        };
+        let is_masked = match set {
+            Place::Shared(set) => find(set),
+            Place::Arranged { relation, position, .. } => {
+                find(self.arrangement(*relation, *position).set.as_ref().expect("a set"))
+            }
+            Place::Own(relation) => {
+                let (mut spare, shards) = (self.batch(), &self.tables()[*relation].all);
+                shards.find(batch, &step.reads, *held, &mut spare);
+                let is_masked = shards.first().shares_lane(batch, &step.reads);
+                self.scratch.recycle(spare);
+                is_masked
+            }
+        };
+        if is_masked {
             batch.masks[..len].copy_from_slice(&batch.found[..len]);
         }
         for &variable in nullable {
@@ -244,14 +278,19 @@ impl<'a> Machine<'a> {
         batch: &mut Batch,
         fault: Option<&Fault>,
     ) -> Result<()> {
-        // Each row's shortest run is kept in another batch's `found`, and its index in `selection`.
+        // Another batch keeps each row's cheapest run in `found`, its cost in `masks` and its index in `selection`.
         let mut best = self.batch();
-        best.found[..batch.len].fill(u64::MAX);
+        best.masks[..batch.len].fill(u64::MAX);
         for (probe, (place, key)) in probes.iter().enumerate() {
             self.index(place).find(batch, key);
-            let choices = best.found.iter_mut().zip(best.selection.iter_mut());
-            for ((shortest, choice), &run) in choices.zip(&batch.found[..batch.len]) {
-                (*shortest, *choice) = if run < *shortest { (run, probe as u32) } else { (*shortest, *choice) };
+            // Where the key seldom changes, tests against this relation stay in cache, so the others should supply.
+            let runs = &batch.found[..batch.len];
+            let is_steady = runs.windows(2).filter(|pair| pair[0] != pair[1]).count() * 4 < runs.len();
+            let choices = best.found.iter_mut().zip(best.masks.iter_mut()).zip(best.selection.iter_mut());
+            for (((cheapest, least), choice), &run) in choices.zip(runs) {
+                let cost = (run >> 32) << if is_steady { 2 } else { 0 };
+                let candidates = [(*cheapest, *least, *choice), (run, cost, probe as u32)];
+                (*cheapest, *least, *choice) = candidates[usize::from(cost < *least)];
             }
         }
         for (probe, (place, _)) in probes.iter().enumerate() {
@@ -294,17 +333,27 @@ impl<'a> Machine<'a> {
     #[inline]
     fn insert(&mut self, relation: usize, deletes: bool, variables: &[Variable], batch: &mut Batch) -> Result<()> {
         let (context, growing) = (self.context(), &self.relations[relation]);
-        let masked = self.tables()[relation].all.shares_lane(batch, variables);
+        let masked = self.tables()[relation].all.first().shares_lane(batch, variables);
         let produced = if masked { count_bits(&batch.masks[..batch.len]) } else { batch.len };
         self.scratch.tally.produced += produced as u64;
         match &mut self.target {
             Target::Tables(tables) => match &mut tables[relation] {
                 Tables { dead: Some(dead), .. } if deletes => Ok(dead.insert(batch, variables)?),
-                Tables { all, .. } => add(all, growing.id, batch, variables, context),
+                Tables { all, .. } => match &mut all.tables[..] {
+                    [table] => add(table, growing.id, batch, variables, context),
+                    _ => {
+                        let mut spare = self.scratch.batch(0);
+                        let added = add_to_shards(all, growing.id, batch, variables, &mut spare, context);
+                        self.scratch.recycle(spare);
+                        added
+                    }
+                },
             },
             Target::Findings(tables, findings) => {
-                let findings = findings[relation].get_or_insert_with(|| Findings::new(growing, context));
-                findings.add(&tables[relation].all, batch, variables, context)
+                let known = &tables[relation].all;
+                let findings =
+                    findings[relation].get_or_insert_with(|| Findings::new(growing, known.tables.len(), context));
+                findings.add(known, batch, variables, context)
             }
         }
     }

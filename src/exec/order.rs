@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Statistics;
-use crate::plan::{Access, Body, Clause, Number, Numeric, Operation, Plan, Variable};
+use crate::plan::{Body, Clause, Number, Numeric, Operation, Plan, Variable};
 use loadshare_language::ir::Comparison;
 
 /// With more atoms than this left to join, the next one is chosen greedily.
@@ -99,23 +99,23 @@ pub(crate) fn describe_order(
     let sources: Vec<_> = statistics.into_iter().map(|statistics| Source { statistics, indexing }).collect();
     let atoms: Vec<_> = (0..sources.len()).collect();
     let (driver, order) = choose_driver(clause, &sources, delta.as_ref().map_or(&atoms, std::slice::from_ref));
-    let mut sequence: Vec<_> = [driver].into_iter().chain(order.joins.iter().map(|(atom, _)| *atom)).collect();
-    let tests: Vec<_> = atoms.into_iter().filter(|atom| !sequence.contains(atom)).collect();
-    let show = |atom: usize| {
-        let Access { relation, variables, .. } = &clause.body.atoms[atom];
-        let terms: Vec<_> =
-            variables.iter().map(|term| term.map_or("_", |variable| &clause.variables[variable].name)).collect();
-        let mark = if delta == Some(atom) {
-            "delta "
-        } else if tests.contains(&atom) {
-            "test "
-        } else {
-            ""
-        };
-        format!("{mark}{}({})", plan.program.relations[*relation].name, terms.join(", "))
-    };
-    sequence.extend(&tests);
-    sequence.into_iter().map(show).collect::<Vec<_>>().join(", ")
+    let name = |atom: usize| &plan.program.relations[clause.body.atoms[atom].relation];
+    let mut steps = vec![format!("{} {}", if delta.is_some() { "delta" } else { "scan" }, name(driver).name)];
+    let (mut bound, mut left) = (Vec::new(), atoms);
+    for atom in [driver].into_iter().chain(order.joins.iter().map(|(atom, _)| *atom)) {
+        if atom != driver {
+            let keys = clause.body.atoms[atom].bindings().filter(|(_, variable)| bound.contains(variable));
+            let keys: Vec<_> = keys.map(|(column, _)| &name(atom).columns[column].name[..]).collect();
+            steps.push(format!("join {}({})", name(atom).name, keys.join(", ")));
+        }
+        bound.extend(clause.body.atoms[atom].bindings().map(|(_, variable)| variable));
+        left.retain(|&other| other != atom);
+        let is_test =
+            |other: &mut usize| clause.body.atoms[*other].bindings().all(|(_, variable)| bound.contains(&variable));
+        steps.extend(left.extract_if(.., is_test).map(|test| format!("test {}", name(test).name)));
+    }
+    steps.extend(left.into_iter().map(|test| format!("test {}", name(test).name)));
+    steps.join(", ")
 }
 
 impl Search<'_> {

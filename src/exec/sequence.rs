@@ -87,7 +87,8 @@ impl<'a, 'b> Sequence<'a, 'b> {
         let unordered: Vec<_> = self.atoms.iter().map(|&atom| (atom, 1.0)).collect();
         for &(atom, fanout) in joins.iter().chain(&unordered) {
             while self.atoms.contains(&atom) {
-                self.deduplicate();
+                let ahead = joins.iter().filter(|(other, _)| self.atoms.contains(other));
+                self.deduplicate(ahead.map(|(_, fanout)| fanout.max(1.0)).product());
                 if !(is_cyclic && fanout > INTERSECTED_FANOUT && self.intersect(atom, fanout)?) {
                     self.join(atom)?;
                 }
@@ -294,7 +295,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
         body.visit_atoms(&mut |atom| is_stable &= compiler.sources.position(atom.relation).is_none());
         let (values, domain) = (&compiler.sources.context.values, compiler.domains[aggregation.target]);
         let when_empty = aggregation.when_empty.as_ref().map(|value| values.encode_value(domain, value)).transpose()?;
-        let estimates = compiler.estimates(body, false)?;
+        let estimates = compiler.estimates(body, false, false)?;
         let at_once = is_stable
             && body.atoms.iter().any(|atom| compiler.sources.context.stored(atom.relation).is_spilled())
             && inner.iter().all(|&twin| body.atoms.iter().any(|atom| atom.has(twin)));
@@ -339,7 +340,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
     }
 
     /// Drops the rows that differed only in variables which are no longer needed.
-    fn deduplicate(&mut self) {
+    fn deduplicate(&mut self, fanout: f64) {
         let live: Vec<_> = self.bound.iter().copied().filter(|&variable| self.is_needed(variable)).collect();
         let dead = self
             .bound
@@ -354,7 +355,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
         let extents = live.iter().map(|&variable| domains[self.compiler.domains[variable]].extent()).collect();
         let lane = live.iter().position(|&variable| Some(variable) == self.lane).or(live.len().checked_sub(1));
         let state = self.compiler.state();
-        self.push(Action::Distinct { state, extents, lane }, live, Vec::new());
+        self.push(Action::Distinct { state, extents, lane, fanout }, live, Vec::new());
     }
 
     /// Whether a variable that is about to be bound can go to the last step as masks.

@@ -55,7 +55,7 @@ struct Part {
 /// allocates and plans nothing.
 pub(crate) struct Site<'a> {
     pub(super) context: &'a Context,
-    stage: &'a Stage,
+    pub(super) stage: &'a Stage,
     pub(super) split: Split,
     pub(super) version: Version,
     pub(super) relations: Vec<Growing>,
@@ -156,7 +156,9 @@ impl<'a> Site<'a> {
                 }
             }
             // Later strata must not see the facts that were beaten.
-            for position in positions.clone().filter(|&at| matches!(self.tables[at].all.payload(), Payload::Best(_))) {
+            for position in
+                positions.clone().filter(|&at| matches!(self.tables[at].all.first().payload(), Payload::Best(_)))
+            {
                 self.relations[position].rebuild(&self.tables[position], self.context, &mut self.batches, |_| true)?;
             }
             Ok(())
@@ -270,7 +272,9 @@ impl<'a> Site<'a> {
 
     /// Adds facts to a relation. They are in the delta after the next [`Site::advance`].
     pub fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
-        let table = &mut self.tables[self.stage.positions[&relation]].all;
+        let [table] = &mut self.tables[self.stage.positions[&relation]].all.tables[..] else {
+            unreachable!("only a site with several workers shards its tables")
+        };
         add_rows(table, relation, rows, &mut self.batches, self.context)
     }
 
@@ -300,7 +304,11 @@ impl<'a> Site<'a> {
             let (origin, relations, target) =
                 (&*variant.clause.origin, &self.relations[..], Target::Tables(&mut self.tables));
             let (states, split, version) = (&mut states[id][..], self.split, self.version);
-            Machine { scope, origin, relations, target, scratch, states, split, version }.drive(pipeline, 0..blocks)?;
+            Machine { scope, origin, relations, target, scratch, states, split, version }.drive(
+                pipeline,
+                0..blocks,
+                None,
+            )?;
             variant.cost = (scratch.work - before) as f64 / blocks as f64;
         }
         Ok(())

@@ -32,6 +32,11 @@ impl Sources<'_> {
         self.context.plan.lanes[relation]
     }
 
+    pub fn facts(&self, relation: RelationId) -> usize {
+        self.position(relation)
+            .map_or_else(|| self.context.stored(relation).facts, |position| self.relations[position].facts)
+    }
+
     pub fn statistics(&mut self, relation: RelationId) -> Result<Arc<Statistics>> {
         match self.position(relation) {
             Some(position) => self.relations[position].statistics(&self.tables[position], self.context),
@@ -54,7 +59,7 @@ impl Sources<'_> {
         };
         let tables = &self.tables[position];
         let is_own = shape.columns.len() == self.relations[position].extents().len()
-            && tables.all.payload() == shape.lane.map_or(Payload::None, Payload::Lane)
+            && tables.all.first().payload() == shape.lane.map_or(Payload::None, Payload::Lane)
             && tables.dead.is_none();
         if is_own { Ok(Place::Own(position)) } else { self.arranged(position, shape, false) }
     }

@@ -1,7 +1,7 @@
 //! Estimates for the join planner, from a random sample of a relation.
 
 use foldhash::HashMap;
-use loadshare_kernels::{Rows, Word, mix};
+use loadshare_kernels::{Rows, Word, mix, vectorized};
 use parking_lot::Mutex;
 
 /// Some columns, and perhaps one among them that is taken by block.
@@ -77,6 +77,14 @@ impl Sampler {
     }
 
     pub fn add(&mut self, rows: &Rows) {
+        vectorized(
+            #[inline(always)]
+            || self.take_from(rows),
+        );
+    }
+
+    #[inline(always)]
+    fn take_from(&mut self, rows: &Rows) {
         let mut block = 0;
         while block < rows.len {
             let mut mask = 1;

@@ -74,11 +74,12 @@ pub(super) enum Action {
         held: bool,
         nullable: Vec<Variable>,
     },
-    /// Drops rows that came before, for as long as that pays.
+    /// Drops rows that came before, for as long as that pays. Each would have led to `fanout` rows.
     Distinct {
         state: usize,
         extents: Vec<Extent>,
         lane: Option<usize>,
+        fanout: f64,
     },
     Constant(Word),
     NotNull,

@@ -166,6 +166,18 @@ impl Stored {
         })
     }
 
+    /// Whether all its rows agree on these columns.
+    pub fn is_constant(&self, columns: &[usize]) -> bool {
+        let is_constant = |rows: &Rows, column: usize| {
+            rows.columns[column].windows(2).all(|pair| pair[0] == pair[1])
+                && (rows.lane != Some(column) || rows.facts() == 1)
+        };
+        match &self.chunks[..] {
+            [(_, Chunk::Held(rows))] => columns.iter().all(|&column| is_constant(rows, column)),
+            chunks => chunks.is_empty(),
+        }
+    }
+
     /// Whether these columns may repeat a row: at all if `exact`, else often enough to cost time.
     pub fn repeats(&self, columns: &[usize], exact: bool, context: &Context) -> Result<bool> {
         if self.distinct && columns.len() == self.arity {

@@ -74,6 +74,8 @@ impl State {
 /// The rows that have passed a deduplication. It only saves work, so it may forget them at any time.
 pub(super) struct Seen {
     table: Table,
+    /// The rows that a dropped fact would have led to.
+    fanout: f64,
     /// In this trial: the blocks that came, and the facts that came and that stayed.
     blocks: usize,
     came: usize,
@@ -86,9 +88,9 @@ pub(super) struct Seen {
 impl Seen {
     const TRIAL: usize = 8192;
 
-    pub fn new(extents: &[Extent], lane: Option<usize>, memory: &Memory) -> Self {
+    pub fn new(extents: &[Extent], lane: Option<usize>, fanout: f64, memory: &Memory) -> Self {
         let table = Table::new(extents, lane.map_or(Payload::None, Payload::Lane), memory);
-        Seen { table, blocks: 0, came: 0, stayed: 0, resting: 0, next_rest: Self::TRIAL }
+        Seen { table, fanout, blocks: 0, came: 0, stayed: 0, resting: 0, next_rest: Self::TRIAL }
     }
 
     /// Drops the rows that it has seen, unless it has lately seen too few of them twice.
@@ -107,7 +109,7 @@ impl Seen {
         }
         batch.keep_found(live);
         if self.blocks >= Self::TRIAL {
-            let is_poor = self.stayed * 10 > self.came * 8;
+            let is_poor = (self.came - self.stayed) as f64 * self.fanout < self.blocks as f64;
             (self.resting, self.next_rest) =
                 if is_poor { (self.next_rest, self.next_rest * 2) } else { (0, Self::TRIAL) };
             (self.blocks, self.came, self.stayed) = (0, 0, 0);

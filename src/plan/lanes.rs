@@ -7,7 +7,7 @@ use super::{Clause, Operation, Stage, Variable};
 
 pub(super) fn choose(program: &Program, stages: &[Stage]) -> Vec<Option<usize>> {
     let mut lanes = vec![None; program.relations.len()];
-    for stage in stages {
+    for stage in stages.iter().filter(|stage| !stage.is_union) {
         for stratum in &stage.strata {
             for &id in &stratum.scheduled.relations {
                 let clauses: Vec<_> = stratum.clauses.iter().filter(|clause| clause.head == id).collect();

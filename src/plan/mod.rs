@@ -18,7 +18,7 @@ pub(crate) use clause::*;
 use datafusion_expr::LogicalPlan;
 pub(crate) use domains::{DomainId, DomainPlan, Domains};
 pub(crate) use lanes::stays_masked;
-use loadshare_language::ir::{Program, RelationId};
+use loadshare_language::ir::{Merge, Program, RelationId, Source};
 use loadshare_language::parallel::{self, Mode, Schedule};
 pub use scans::{Condition, Scan};
 
@@ -41,6 +41,8 @@ pub(crate) struct Plan {
 pub(crate) struct Stage {
     pub strata: Vec<Stratum>,
     pub mode: Mode,
+    /// Whether it is one relation, not a goal, whose rules only put the columns of inputs in some order.
+    pub is_union: bool,
     /// The relations of all its strata, and the position of each in that list.
     pub relations: Vec<RelationId>,
     pub positions: HashMap<RelationId, usize>,
@@ -67,6 +69,20 @@ impl Stratum {
 }
 
 impl Stage {
+    fn lines_up_inputs(&self, program: &Program) -> bool {
+        let is_permutation = |clause: &Clause| {
+            let [atom] = &clause.body.atoms[..] else { return false };
+            !matches!(program.relations[atom.relation].source, Source::Rules)
+                && atom
+                    .variables
+                    .iter()
+                    .all(|variable| variable.is_some_and(|variable| clause.outputs.contains(&variable)))
+                && clause.body.operations.iter().all(|operation| matches!(operation, Operation::Restrict(_)))
+        };
+        matches!(self.relations[..], [id] if program.relations[id].merge == Merge::Set)
+            && self.clauses().all(is_permutation)
+    }
+
     pub fn inboxes(&self) -> &[parallel::Inbox] {
         if let Mode::Network(network) = &self.mode { &network.inboxes } else { &[] }
     }
@@ -96,7 +112,9 @@ impl Plan {
                 strata.push(Stratum { number, scheduled, logical, clauses });
                 number += 1;
             }
-            stages.push(Stage { strata, mode: stage.mode, relations, positions });
+            let mut stage = Stage { strata, mode: stage.mode, is_union: false, relations, positions };
+            stage.is_union = stage.lines_up_inputs(&program) && !goals.contains(&stage.relations[0]);
+            stages.push(stage);
         }
         let mut last_reader = vec![None; program.relations.len()];
         for (index, stage) in stages.iter().enumerate() {

@@ -8,6 +8,7 @@ mod queue;
 mod reader;
 mod results;
 mod stages;
+mod union;
 mod versions;
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -7,26 +7,15 @@ use loadshare_language::parallel::Mode;
 
 use super::profile::Entry;
 use super::results::Results;
-use super::{Shared, network, versions};
+use super::{Shared, network, union, versions};
 use crate::Result;
 use crate::exec::{Context, Site, Split};
 use crate::plan::Stage;
 
 pub(super) fn run(context: &Context, shared: &Shared) -> Result<()> {
     for (index, stage) in context.plan.stages.iter().enumerate() {
-        let results = Results::new(context, shared, stage);
-        let workers = context.control.concurrent_workers();
-        let entries = match &stage.mode {
-            Mode::Serial => whole(context, stage, 1, &results)?,
-            Mode::Rounds => whole(context, stage, workers, &results)?,
-            Mode::Network(policy) => network::run(context, stage, policy, &results)?,
-            Mode::Versions { pivots } => match versions::choose(context, stage, pivots)? {
-                Some(versions) => versions.run(&results)?,
-                None => whole(context, stage, workers, &results)?,
-            },
-        };
+        let entries = if stage.is_union { vec![union::run(context, stage)?] } else { compute(context, shared, stage)? };
         shared.profile.add(entries, context.control.pool.take_peak());
-        results.finish();
         for clause in stage.clauses() {
             clause.body.visit_atoms(&mut |atom| {
                 let stored = &mut context.relations.write()[atom.relation];
@@ -37,6 +26,22 @@ pub(super) fn run(context: &Context, shared: &Shared) -> Result<()> {
         shared.stages_done.store(index + 1, Relaxed);
     }
     Ok(())
+}
+
+fn compute(context: &Context, shared: &Shared, stage: &Stage) -> Result<Vec<Entry>> {
+    let results = Results::new(context, shared, stage);
+    let workers = context.control.concurrent_workers();
+    let entries = match &stage.mode {
+        Mode::Serial => whole(context, stage, 1, &results)?,
+        Mode::Rounds => whole(context, stage, workers, &results)?,
+        Mode::Versions { pivots } => match versions::choose(context, stage, pivots)? {
+            Some(versions) => versions.run(&results)?,
+            None => whole(context, stage, workers, &results)?,
+        },
+        Mode::Network(policy) => network::run(context, stage, policy, &results)?,
+    };
+    results.finish();
+    Ok(entries)
 }
 
 /// Computes the stage unrestricted, with its large rounds shared among the workers.

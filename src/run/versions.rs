@@ -67,7 +67,7 @@ pub(super) fn choose<'a>(context: &'a Context, stage: &'a Stage, pivots: &'a Piv
         Split::Hashed(control.workers * 2)
     } else {
         let drivers: Vec<_> = drivers.into_iter().flatten().collect();
-        let Some(split) = split_by_pivot(context, stage, pivots, &drivers, seeds)? else { return Ok(None) };
+        let Some(split) = split_by_pivot(context, stage, pivots, &drivers, seeds) else { return Ok(None) };
         // Left to the versions, the workers would all wait for one partition after another.
         control.share(if small { 1 } else { control.concurrent_workers() }, drivers, |atom| {
             let columns: Vec<_> = atom.bindings().map(|(column, _)| column).collect();
@@ -94,20 +94,20 @@ fn split_by_pivot(
     pivots: &Pivots,
     drivers: &[&Access],
     seeds: usize,
-) -> Result<Option<Split>> {
+) -> Option<Split> {
     let workers = context.control.concurrent_workers();
-    let (mut words, mut values) = (0, 0.0);
+    let (mut words, mut is_constant) = (0, true);
     for atom in drivers {
         let hashed = atom.restricted.as_deref().unwrap_or_default();
-        values = context.stored(atom.relation).statistics(context)?.distinct(hashed).max(values);
+        is_constant &= context.stored(atom.relation).is_constant(hashed);
         words = words.max(if let [column] = hashed {
             context.values.column(atom.relation, *column).size()
         } else {
             u64::MAX
         });
     }
-    if values < 1.5 {
-        return Ok(None);
+    if is_constant {
+        return None;
     }
     let is_masked = stage.strata.iter().filter(|stratum| stratum.is_recursive()).any(|stratum| {
         let relations = stratum.scheduled.relations.iter();
@@ -123,10 +123,10 @@ fn split_by_pivot(
         false => (seeds / SEEDS_A_VERSION).max(workers * 16),
     };
     if words >= 1 << 32 {
-        return Ok(Some(Split::Hashed(wanted)));
+        return Some(Split::Hashed(wanted));
     }
     let bits = (words as usize / wanted).max(1).ilog2();
-    Ok(Some(Split::Windows { bits, count: (words as usize).div_ceil(1 << bits) }))
+    Some(Split::Windows { bits, count: (words as usize).div_ceil(1 << bits) })
 }
 
 /// A worker's state for the stage.

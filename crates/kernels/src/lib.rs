@@ -12,6 +12,7 @@ mod index;
 mod keys;
 mod processor;
 mod rows;
+mod shards;
 mod slots;
 mod table;
 
@@ -22,6 +23,7 @@ pub use index::Index;
 pub use keys::{Extent, mix};
 pub use processor::vectorized;
 pub use rows::{Rows, count_bits};
+pub use shards::{Shards, route};
 pub use table::{Payload, Table};
 
 /// A dictionary-encoded value.

@@ -77,6 +77,11 @@ impl Table {
         self.pending_len
     }
 
+    /// Whether it is a hash table, and would still be one with many times its blocks.
+    pub fn is_sparse(&self) -> bool {
+        self.keys.wide.is_some() || self.keys.space / 256 > (self.blocks() + self.pending_len) as u64
+    }
+
     /// Picks the layout for about so many blocks at once, and spares the steps on the way.
     pub fn expect(&mut self, blocks: usize) {
         if self.keys.wide.is_none() {
@@ -103,7 +108,7 @@ impl Table {
 
     /// Sets `found` to the bits that each row stands for in its block.
     #[inline(always)]
-    fn own_bits(&self, batch: &mut Batch, variables: &[usize]) {
+    pub fn own_bits(&self, batch: &mut Batch, variables: &[usize]) {
         let found = &mut batch.found[..batch.len];
         match self.lane().map(|lane| variables[lane]) {
             None => found.fill(1),

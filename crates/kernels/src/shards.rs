@@ -1,0 +1,110 @@
+//! A table in parts, so that several threads can insert at once.
+
+use std::ops::Range;
+
+use crate::{BATCH, Batch, OutOfMemory, Rows, Table, mix, vectorized};
+
+/// One or more tables of one layout. Each block belongs to one of them, by the hash of its key.
+pub struct Shards {
+    pub tables: Vec<Table>,
+}
+
+impl Shards {
+    pub fn new(table: Table) -> Self {
+        Shards { tables: vec![table] }
+    }
+
+    /// The first shard, which is the whole if there is no other.
+    #[inline]
+    pub fn first(&self) -> &Table {
+        &self.tables[0]
+    }
+
+    #[inline]
+    pub fn blocks(&self) -> usize {
+        self.tables.iter().map(Table::blocks).sum()
+    }
+
+    #[inline]
+    pub fn fresh_blocks(&self) -> usize {
+        self.tables.iter().map(Table::fresh_blocks).sum()
+    }
+
+    /// As [`Table::scan`], with the blocks counted through the shards.
+    pub fn scan(&self, mut blocks: Range<usize>, out: &mut Rows) -> Result<(), OutOfMemory> {
+        for table in &self.tables {
+            let held = table.blocks();
+            table.scan(blocks.start.min(held)..blocks.end.min(held), out)?;
+            blocks = blocks.start.saturating_sub(held)..blocks.end.saturating_sub(held);
+        }
+        Ok(())
+    }
+
+    /// As [`Table::find`].
+    #[inline]
+    pub fn find(&self, batch: &mut Batch, variables: &[usize], held: bool, spare: &mut Batch) {
+        let Ok(()) = route::<std::convert::Infallible>(
+            self.tables.len(),
+            self.first().lane(),
+            batch,
+            variables,
+            spare,
+            |shard, part| {
+                self.tables[shard].find(part, variables, held);
+                Ok(())
+            },
+        );
+    }
+}
+
+/// Calls `visit` with the rows of each of `count` shards, and copies the `found` that it leaves back to
+/// `batch`. `lane` is the lane of the shards, and `spare` is as wide as the batch.
+#[inline]
+pub fn route<E>(
+    count: usize,
+    lane: Option<usize>,
+    batch: &mut Batch,
+    variables: &[usize],
+    spare: &mut Batch,
+    mut visit: impl FnMut(usize, &mut Batch) -> Result<(), E>,
+) -> Result<(), E> {
+    if count == 1 {
+        return visit(0, batch);
+    }
+    assign(count, lane, batch, variables);
+    // The shards are few, and a pass without a branch for each is quicker than sorting.
+    for shard in 0..count {
+        let mut len = 0;
+        for (row, &owner) in batch.positions[..batch.len].iter().enumerate() {
+            spare.selection[len % BATCH] = row as u32;
+            len += usize::from(owner as usize == shard);
+        }
+        (spare.len, spare.lane) = (len, None);
+        spare.carry(batch, variables);
+        batch.selection[..len].copy_from_slice(&spare.selection[..len]);
+        visit(shard, spare)?;
+        for (&row, &found) in batch.selection[..len].iter().zip(&spare.found[..]) {
+            batch.found[row as usize % BATCH] = found;
+        }
+    }
+    Ok(())
+}
+
+/// Sets `positions` to each row's shard.
+fn assign(count: usize, lane: Option<usize>, batch: &mut Batch, variables: &[usize]) {
+    let shards = &mut batch.positions[..batch.len];
+    shards.fill(0);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (column, &variable) in variables.iter().enumerate() {
+                let shift = if lane == Some(column) && batch.lane != Some(variable) { 6 } else { 0 };
+                let factor = mix(column as u64 + 1) as u32 | 1;
+                for (hash, &word) in shards.iter_mut().zip(&batch.columns[variable][..]) {
+                    *hash = hash.wrapping_add((word >> shift).wrapping_mul(factor));
+                }
+            }
+            shards.iter_mut().for_each(|hash| *hash = ((*hash >> 16) * count as u32) >> 16);
+        },
+    );
+}
