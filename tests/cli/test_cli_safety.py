@@ -44,8 +44,8 @@ def test_an_interrupt_leaves_nothing(cli, number):
         db.execute("CREATE TABLE mine (x)")
     before = (cli.path / "my.db").read_bytes()
     cli.write("prog.dl", ENDLESS)
-    command = [*cli.command, "-D", "out", "--memory-limit", "2GB"]
-    with subprocess.Popen(command, cwd=cli.path, env={**os.environ, "TMPDIR": str(cli.path)}) as process:
+    command = [*cli.command, "-D", "out"]
+    with subprocess.Popen(command, cwd=cli.path) as process:
         try:
             wait_for((cli.path / "my.db-journal").exists, process)
         finally:

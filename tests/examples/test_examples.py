@@ -49,8 +49,11 @@ EXPECTED = {
 @pytest.mark.parametrize("file", sorted(ROOT.glob("sql/examples/*.sql")), ids=lambda file: file.stem)
 def test_sql(file):
     with loadshare.connect() as db:
-        results = (db.sql(statement.query) for statement in db.extract_statements(file.read_text(encoding="utf-8")))
-        assert [result.fetchall() for result in results if result is not None] == EXPECTED[file.stem]
+        results = []
+        for statement in db.extract_statements(file.read_text(encoding="utf-8")):
+            rows = db.execute(statement).fetchall()
+            results += [rows] if statement.type == duckdb.StatementType.SELECT else []
+        assert results == EXPECTED[file.stem]
 
 
 def test_the_python_manual(tmp_path, monkeypatch, capsys):

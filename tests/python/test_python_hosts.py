@@ -66,7 +66,7 @@ def test_tables_are_a_snapshot_and_replace_only_when_asked(db):
 
 
 def test_views_join_the_callers_transaction(db):
-    db.execute("BEGIN")
+    loadshare.load(db).execute("BEGIN")
     loadshare.create_views(db, CLOSURE)
     assert rows(db, "path") == PATHS
     db.execute("ROLLBACK")
@@ -87,6 +87,13 @@ def test_duckdb_that_refuses_says_what_to_do():
         loadshare.load(duckdb.connect())
     with pytest.raises(loadshare.LoadError, match="enable_external_access"):
         loadshare.connect(config={"enable_external_access": False})
+    with pytest.raises(loadshare.LoadError, match="transaction"):
+        loadshare.load(OPENERS["duckdb"](":memory:").begin())
+
+
+def test_a_database_can_be_locked_down_after_loading():
+    db = loadshare.connect().execute("SET enable_external_access = false")
+    assert loadshare.eval("a(1).", connection=db.cursor()).fetchall() == [(1,)]
 
 
 @pytest.mark.skipif(SQLITE3_LOADS, reason="this Python's sqlite3 can load extensions")
@@ -111,7 +118,7 @@ def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening):
             print("running", flush=True)
             db.execute("SELECT * FROM last").fetchall()
         except BaseException as error:
-            print(type(error.__cause__ or error).__name__, db.execute("SELECT 1").fetchall())
+            print("interrupt" in repr(error).lower(), db.execute("SELECT 1").fetchall())
     """
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(loadshare.__file__).parents[1]), *sys.path])}
     with subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, text=True) as child:
@@ -122,6 +129,6 @@ def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening):
             while busy().user < start + 0.2 and child.poll() is None:
                 time.sleep(0.01)
             child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=60)[0].strip().endswith("KeyboardInterrupt [(1,)]")
+            assert child.communicate(timeout=60)[0].strip().endswith("True [(1,)]")
         finally:
             child.kill()

@@ -51,7 +51,7 @@ fn evaluate(arguments: &Arguments) -> Result<Vec<Printout>> {
 
     let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut LocalFiles)?;
     let wanted = program.inputs();
-    let options = options(arguments, input::parameters(&wanted, &arguments.param)?)?;
+    let options = options(arguments, input::parameters(&wanted, &arguments.param)?);
     rayon::ThreadPoolBuilder::new().num_threads(options.workers.min(64)).build_global()?;
     let mut inputs = Inputs::open(&wanted, arguments)?;
     let query = Query::prepare(&program, &inputs.columns()?, &options)?;
@@ -79,9 +79,9 @@ fn evaluate(arguments: &Arguments) -> Result<Vec<Printout>> {
     Ok(printouts)
 }
 
-fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Result<Options> {
+fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Options {
     let defaults = Options::default();
-    Ok(Options {
+    Options {
         goal: if arguments.relation.is_empty() { Goal::Outputs } else { Goal::Named(arguments.relation.clone()) },
         workers: arguments.jobs.filter(|jobs| *jobs > 0).unwrap_or(defaults.workers),
         strategy: arguments.strategy,
@@ -90,9 +90,8 @@ fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Result<Options>
         memory_limit: arguments.memory_limit,
         max_iterations: arguments.max_iterations,
         demand: !arguments.no_demand,
-        temp_directory: arguments.memory_limit.map(|_| staging::scratch()).transpose()?,
         ..defaults
-    })
+    }
 }
 
 fn printout(text: String) -> Printout {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags};
-use tempfile::{TempDir, TempPath};
+use tempfile::TempPath;
 
 use crate::failure::{Context, Result, fail};
 
@@ -19,17 +19,15 @@ struct Staging {
     databases: Vec<(PathBuf, Connection)>,
     /// Directories and databases that this run made, outermost first.
     made: Vec<PathBuf>,
-    scratch: Option<TempDir>,
 }
 
 static STAGING: Mutex<Staging> =
-    Mutex::new(Staging { files: Vec::new(), databases: Vec::new(), made: Vec::new(), scratch: None });
+    Mutex::new(Staging { files: Vec::new(), databases: Vec::new(), made: Vec::new() });
 
 impl Staging {
     fn discard(&mut self) {
         self.files.clear();
         self.databases.clear();
-        self.scratch = None;
         for path in self.made.drain(..).rev() {
             // A directory that someone else has written to stays.
             let _ = if path.is_dir() { fs::remove_dir(path) } else { fs::remove_file(path) };
@@ -104,13 +102,6 @@ pub fn with_database<T>(path: &Path, work: impl FnOnce(&Connection) -> Result<T>
     let result = work(&connection);
     staging.databases.push((path.into(), connection));
     result
-}
-
-/// A directory for the engine's spill files, which goes when the run ends in any way.
-pub fn scratch() -> Result<PathBuf> {
-    let mut staging = STAGING.lock();
-    let directory = TempDir::with_prefix("loadshare-").at("cannot make a temporary directory")?;
-    Ok(staging.scratch.insert(directory).path().into())
 }
 
 /// Databases go first, since a commit can fail and a rename hardly can.

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import weakref
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -17,6 +18,8 @@ _PACKAGE = Path(__file__).resolve().parent
 _FILES = {"duckdb": "datalog.duckdb_extension", "sqlite": "datalog.so"}
 # SQLite's steps between two looks for Ctrl-C.
 _STEPS = 1000
+# The DuckDB connections that are set up. Asking DuckDB takes longer than a small program does.
+_ready: weakref.WeakSet[duckdb.DuckDBPyConnection] = weakref.WeakSet()
 
 
 class LoadError(RuntimeError):
@@ -74,17 +77,15 @@ def host_of(connection: object) -> Host:
 
 
 def ensure_loaded(connection: Any) -> None:
-    if host_of(connection) == "duckdb":
-        _load_duckdb(connection)
-    elif not _is_loaded_in_sqlite(connection):
+    if not (connection in _ready if host_of(connection) == "duckdb" else _is_loaded_in_sqlite(connection)):
         load(connection)
 
 
 def _load_duckdb(connection: Any) -> None:
-    # A second copy from another path would register the same functions.
-    if not connection.execute("FROM duckdb_extensions() WHERE extension_name = 'datalog' AND loaded").fetchall():
+    # A failing statement could abort the caller's transaction, so nothing here is merely tried.
+    if not _is_loaded_in_duckdb(connection):
         settings = "SELECT current_setting('allow_unsigned_extensions'), current_setting('enable_external_access')"
-        unsigned, external = connection.execute(settings).fetchone()
+        unsigned, external = connection.execute(settings).fetchall()[0]
         if not unsigned:
             raise LoadError(
                 "this DuckDB database refuses unsigned extensions, which can be changed only when it is opened: use "
@@ -95,9 +96,22 @@ def _load_duckdb(connection: Any) -> None:
                 "enable_external_access is off, so DuckDB loads no extension: "
                 "call loadshare.load first, and then SET enable_external_access = false"
             )
+        if in_transaction(connection):
+            raise LoadError("a transaction cannot see an extension loaded after its start: call loadshare.load first")
         connection.execute(f"LOAD {text(str(extension_path('duckdb')))}")
     for (statement,) in connection.execute("FROM datalog_setup()").fetchall():
         connection.execute(statement)
+    _ready.add(connection)
+
+
+def _is_loaded_in_duckdb(connection: Any) -> bool:
+    return bool(connection.execute("SELECT 1 FROM duckdb_functions() WHERE function_name = 'datalog_setup'").fetchall())
+
+
+def in_transaction(connection: duckdb.DuckDBPyConnection) -> bool:
+    # Trying BEGIN would abort an open transaction. Outside one, each statement has its own number.
+    first, second = (connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
+    return first == second
 
 
 def _is_loaded_in_sqlite(connection: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from loadshare._hosts import ensure_loaded, host_of
+from loadshare._hosts import ensure_loaded, host_of, in_transaction
 from loadshare._sql import Program, program_argument, text
 
 
@@ -22,7 +22,7 @@ def create_views(
         return
     call = 'FROM datalog_create_views_sql(?, "schema" => ?, "replace" => ?, "tables" => ?)'
     script = "\n".join(line for (line,) in connection.execute(call, [source, schema, replace, tables]).fetchall())
-    if _in_transaction(connection):
+    if in_transaction(connection):
         connection.execute(script)
         return
     connection.begin()
@@ -32,9 +32,3 @@ def create_views(
         connection.rollback()
         raise
     connection.commit()
-
-
-def _in_transaction(connection: Any) -> bool:
-    # Trying BEGIN would abort an open transaction. Outside one, each statement has its own number.
-    first, second = (connection.execute("SELECT txid_current()").fetchall() for _ in range(2))
-    return first == second
