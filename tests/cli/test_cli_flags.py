@@ -114,3 +114,9 @@ def test_profile(cli, closure):
 
 def test_a_syntax_error_has_its_place(cli):
     assert "prog.dl:2" in cli.fails("a(1).\nb(x) :- a(x) a(x).")
+
+
+def test_pragmas_give_the_directories_that_flags_do_not(cli, closure):
+    cli.write("in/edge.facts", "7\t8\n")
+    cli.succeeds('.pragma "fact-dir" "in"\n.pragma "output-dir" "unused"' + closure, "-D", "out")
+    assert cli.read("out/path.csv") == "7\t8\n"

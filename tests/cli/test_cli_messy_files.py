@@ -111,3 +111,22 @@ def test_a_blank_line_is_the_empty_symbol_as_in_souffle(cli):
     done = cli.run(".decl s(x: symbol) .input s q(strlen(x)) :- s(x).")
     assert done.stdout == "0\n2\n"
     assert "s.facts, line 2: a blank line" in done.stderr
+
+
+def test_a_tab_in_a_value_does_not_make_csv_a_fact_file(cli):
+    cli.write("city.csv", "name,people\na\tb,1\n")
+    assert cli.succeeds(DECLARED + "q(strlen(name)) :- city(name, _).") == "3\n"
+
+
+@pytest.mark.parametrize(
+    ("values", "warning"),
+    [
+        ("1 2 n/a", '"n/a" is not a plain number'),
+        ("1,5 2", '"1,5" is not'),
+        ("1.000 7", '"1.000" is read as a decimal'),
+    ],
+)
+def test_a_doubtful_column_gets_a_warning_if_it_is_read(cli, values, warning):
+    cli.write("t.csv", "id;size\n" + "".join(f"a;{value}\n" for value in values.split()))
+    assert warning in cli.run("?- t(size: s).").stderr
+    assert cli.succeeds("?- t(id: i).") == "a\n"

@@ -100,3 +100,11 @@ def test_a_closed_pipe_is_no_error(cli):
     with subprocess.Popen(cli.command, cwd=cli.path, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_log_behind_standard_output_is_not_replaced(cli):
+    cli.write("log.txt", "earlier\n")
+    cli.write("prog.dl", 'a(1).\n.output a(filename="/dev/stdout")')
+    with open(cli.path / "log.txt", "a") as log:
+        subprocess.run(cli.command, cwd=cli.path, stdout=log, check=True)
+    assert cli.read("log.txt") == "earlier\n1\n"

@@ -130,6 +130,13 @@ impl Arguments {
         Preprocessing { include_directories: self.include_dir.clone(), macros }
     }
 
+    /// Takes from the program's `.pragma`s the directories that the command line does not give.
+    pub fn apply(&mut self, pragmas: &[(String, String)]) {
+        let pragma = |key: &str| pragmas.iter().rfind(|(name, _)| name == key).map(|(_, value)| PathBuf::from(value));
+        self.fact_dir = self.fact_dir.take().or_else(|| pragma("fact-dir"));
+        self.output_dir = self.output_dir.take().or_else(|| pragma("output-dir"));
+    }
+
     pub fn profile(&self) -> Option<&PathBuf> {
         self.profile.as_ref().or(self.profile_file.as_ref())
     }

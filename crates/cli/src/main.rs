@@ -26,8 +26,8 @@ use output::{Printout, Results};
 const MOST_WRITERS: usize = 8;
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    let outcome = loadshare::catch_panic(|| Ok(evaluate(&arguments).and_then(print)));
+    let mut arguments = Arguments::parse();
+    let outcome = loadshare::catch_panic(|| Ok(evaluate(&mut arguments).and_then(print)));
     staging::discard();
     match outcome.unwrap_or_else(|panic| Err(panic.into())) {
         Ok(()) => ExitCode::SUCCESS,
@@ -41,7 +41,7 @@ fn main() -> ExitCode {
 }
 
 /// Does what the arguments ask, and returns what is to be printed.
-fn evaluate(arguments: &Arguments) -> Result<Vec<Printout>> {
+fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     if arguments.no_warn {
         failure::silence_warnings();
     }
@@ -50,6 +50,7 @@ fn evaluate(arguments: &Arguments) -> Result<Vec<Printout>> {
     staging::undo_on_interrupt(move || shown.finish_and_clear())?;
 
     let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut LocalFiles)?;
+    arguments.apply(program.pragmas());
     let wanted = program.inputs();
     let options = options(arguments, input::parameters(&wanted, &arguments.param)?);
     rayon::ThreadPoolBuilder::new().num_threads(options.workers.min(64)).build_global()?;

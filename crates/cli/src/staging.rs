@@ -21,8 +21,7 @@ struct Staging {
     made: Vec<PathBuf>,
 }
 
-static STAGING: Mutex<Staging> =
-    Mutex::new(Staging { files: Vec::new(), databases: Vec::new(), made: Vec::new() });
+static STAGING: Mutex<Staging> = Mutex::new(Staging { files: Vec::new(), databases: Vec::new(), made: Vec::new() });
 
 impl Staging {
     fn discard(&mut self) {
@@ -56,10 +55,18 @@ pub fn undo_on_interrupt(before_exit: impl Fn() + Send + 'static) -> Result<()> 
 /// The one name of a file, whether or not it exists: through links, so that a link stays a link.
 pub fn resolved(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    if is_descriptor(&path) {
+        return path;
+    }
     fs::canonicalize(&path).unwrap_or_else(|_| match (path.parent(), path.file_name()) {
         (Some(parent), Some(name)) => resolved(parent).join(name),
         _ => path,
     })
+}
+
+/// Whether `path` names one of this process's open files, which the shell may have opened to append to.
+fn is_descriptor(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name))
 }
 
 /// A file that will take the place of `path`.
@@ -68,7 +75,9 @@ pub fn file(path: &Path) -> Result<File> {
     match &existing {
         Some(metadata) if metadata.is_dir() => return fail("it is a directory"),
         // A device or a pipe cannot be replaced.
-        Some(metadata) if !metadata.is_file() => return Ok(File::options().write(true).open(path)?),
+        Some(metadata) if !metadata.is_file() || is_descriptor(path) => {
+            return Ok(File::options().append(true).open(path)?);
+        }
         Some(metadata) if metadata.permissions().readonly() => return fail("the file is read-only"),
         _ => {}
     }

@@ -202,7 +202,9 @@ fn dialect(text: &str, start: &mut usize, request: &Request) -> Result<(Dialect,
         // Only a file that Soufflé would refuse is tried as CSV.
         Style::Facts | Style::FactsOrCsv => {
             let is_narrow = arity.is_none_or(|arity| arity < 2) && request.fields.is_none();
-            if is_narrow || sample(text, *start, &tabs).iter().any(|row| row.fields.len() > 1) {
+            let has_tab: Vec<_> = sample(text, *start, &tabs).iter().map(|row| row.fields.len() > 1).collect();
+            let most_have = has_tab.iter().filter(|has| **has).count() * 2 > has_tab.len();
+            if is_narrow || has_tab.first() == Some(&true) || most_have {
                 return Ok((tabs, false));
             }
         }

@@ -41,6 +41,7 @@ pub struct Chunk {
 pub struct Facts {
     /// The declared names, else those of the header, else `c0`, `c1` and so on.
     pub names: Vec<String>,
+    pub delimiter: String,
     pub chunks: Vec<Chunk>,
     /// What was read in one way, and could have been meant in another.
     pub warnings: Vec<Remark>,
@@ -68,7 +69,8 @@ pub fn read(text: &str, request: &Request) -> Result<Facts, Remark> {
     for (offset, message) in messages {
         warnings.extend(offset.map(|offset| Remark::at(text.as_bytes(), offset, message.into())));
     }
-    Ok(Facts { names: layout.columns.into_iter().map(|column| column.name).collect(), chunks, warnings })
+    let names = layout.columns.into_iter().map(|column| column.name).collect();
+    Ok(Facts { names, delimiter: layout.dialect.delimiter, chunks, warnings })
 }
 
 /// The offset of the first row of each doubtful kind.

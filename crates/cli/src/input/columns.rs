@@ -92,6 +92,36 @@ pub fn infer(chunks: &[&StringArray]) -> Type {
     found.filter(|ty| *ty != Type::Float64 || fits_float).unwrap_or(Type::Text)
 }
 
+/// Why the inferred type `ty` may not be what the file's author meant. Files with `semicolons` come
+/// from countries that write a thousand as `1.000`.
+pub fn doubt(chunks: &[&StringArray], ty: &Type, semicolons: bool) -> Option<String> {
+    let values = || chunks.iter().flat_map(|chunk| chunk.iter().flatten()).map(str::trim).filter(|v| !v.is_empty());
+    let is_digits = |value: &str| value.bytes().all(|byte| byte.is_ascii_digit());
+    match ty {
+        Type::Float64 if semicolons => {
+            let mut pointed = values().filter(|value| value.contains('.')).peekable();
+            let first = *pointed.peek()?;
+            let may_group = |value: &str| value.find('.') == value.len().checked_sub(4) && !value.starts_with('0');
+            pointed.all(may_group).then(|| {
+                format!("the point in {first:?} is read as a decimal point; if it separates thousands, remove it")
+            })
+        }
+        Type::Text => {
+            let is_numeric = |value: &str| {
+                let mut parts = value.trim_start_matches('-').split([',', '.', '\u{a0}', '\u{202f}']);
+                value.matches('.').count() < 2 && parts.all(|part| !part.is_empty() && is_digits(part))
+            };
+            let sample: Vec<_> = values().take(100).map(is_numeric).collect();
+            if sample.iter().filter(|numeric| **numeric).count() * 2 <= sample.len() {
+                return None;
+            }
+            let odd = values().find(|value| !is_digits(value) && type_of(value) == Type::Text)?;
+            Some(format!("it is read as text, since {odd:?} is not a plain number"))
+        }
+        _ => None,
+    }
+}
+
 fn type_of(value: &str) -> Type {
     let digits = value.strip_prefix('-').unwrap_or(value).as_bytes();
     let is_dated = matches!(value.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _, ..]);

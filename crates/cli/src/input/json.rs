@@ -31,7 +31,7 @@ pub fn read(path: &Path, encoding: Option<&'static Encoding>, declared: Option<&
         }
         batches.push(columns::batch(declared, arrays, rows.len())?);
     }
-    Ok(Loaded { columns: declared.to_vec(), batches })
+    Ok(Loaded { columns: declared.to_vec(), batches, doubts: Vec::new() })
 }
 
 fn push(cells: &mut Cells, value: Option<&Value>) -> Result<()> {

@@ -17,7 +17,7 @@ use loadshare::{Column, Input, Parameter, Scan, values_from_arrow};
 use crate::arguments::Arguments;
 use crate::directive::{Directive, extension};
 use crate::facts::Style;
-use crate::failure::{Context, Result, fail};
+use crate::failure::{Context, Result, fail, warn};
 
 /// Where an input without a `filename` is looked for, in order.
 const EXTENSIONS: [&str; 7] = ["facts", "facts.gz", "parquet", "csv", "csv.gz", "tsv", "tsv.gz"];
@@ -225,6 +225,8 @@ fn unquoted(text: &str) -> &str {
 struct Loaded {
     columns: Vec<Column>,
     batches: Vec<RecordBatch>,
+    /// Warnings about columns, which matter only if the column is read.
+    doubts: Vec<(usize, String)>,
 }
 
 impl Table for Loaded {
@@ -233,6 +235,7 @@ impl Table for Loaded {
     }
 
     fn read(&self, columns: &[usize]) -> Result<Vec<RecordBatch>> {
+        self.doubts.iter().filter(|(column, _)| columns.contains(column)).for_each(|(_, doubt)| warn(doubt));
         self.batches.iter().map(|batch| Ok(batch.project(columns)?)).collect()
     }
 }

@@ -40,16 +40,20 @@ pub fn read(
         };
         chunks.push((chunk.columns.into_iter().zip(&all).map(array).collect::<Result<Vec<ArrayRef>>>()?, chunk.rows));
     }
+    let mut doubts = Vec::new();
     if declared.is_none() {
         for (index, column) in all.iter_mut().enumerate() {
-            column.ty = columns::infer(&chunks.iter().map(|(arrays, _)| arrays[index].as_string()).collect::<Vec<_>>());
+            let values: Vec<_> = chunks.iter().map(|(arrays, _)| arrays[index].as_string()).collect();
+            column.ty = columns::infer(&values);
+            let doubt = columns::doubt(&values, &column.ty, facts.delimiter == ";");
+            doubts.extend(doubt.map(|doubt| (index, format!("{}: column {}: {doubt}", path.display(), column.name))));
             for (arrays, _) in &mut chunks {
                 arrays[index] = columns::convert(arrays[index].clone(), &column.ty).at(path.display())?;
             }
         }
     }
     let batches = chunks.into_iter().map(|(arrays, rows)| columns::batch(&all, arrays, rows)).collect::<Result<_>>()?;
-    Ok(Loaded { columns: all, batches })
+    Ok(Loaded { columns: all, batches, doubts })
 }
 
 pub fn decoded(path: &Path, encoding: Option<&'static Encoding>) -> Result<String> {
