@@ -204,7 +204,8 @@ impl Watch {
             self.checked = Instant::now();
             let probe = match &mut self.probe {
                 Some(probe) => probe,
-                none => none.insert(self.db.prepare("SELECT 1")?),
+                // A step a column: a progress handler is called only every so many steps.
+                none => none.insert(self.db.prepare(&format!("SELECT {}", ["1"; 200].join(",")))?),
             };
             while probe.step()? {}
         }
