@@ -1,0 +1,80 @@
+library(loadshare)
+
+closure <- c("path(x, y) :- edge(x, y).", "path(x, y) :- path(x, z), edge(z, y).")
+edges <- data.frame(src = 1:2, dst = 2:3)
+paths <- data.frame(x = c(1L, 1L, 2L), y = c(2L, 3L, 3L))
+
+expect_rows <- function(found, expected) {
+  sorted <- function(frame) lapply(frame, `[`, do.call(order, unname(frame)))
+  if (!identical(sorted(found), sorted(expected))) {
+    str(found)
+    stop("these are not the expected rows")
+  }
+}
+
+expect_error <- function(call, pattern) {
+  message <- tryCatch({
+    call
+    "no error"
+  }, error = conditionMessage)
+  if (!grepl(pattern, message, fixed = TRUE)) stop("expected '", pattern, "', but got: ", message)
+}
+
+# Data frames, files and arguments.
+expect_rows(datalog_eval(closure, edge = edges), paths)
+expect_rows(datalog_eval(closure, edge = edges[0, ]), paths[0, ])
+file <- tempfile("it's a program", fileext = ".dl")
+writeLines(closure, file)
+expect_rows(
+  datalog_eval(file, edge = edges, relation = "path", workers = 2, memory_limit = 1e9, demand = FALSE),
+  paths
+)
+parts <- lapply(0:1, function(i) datalog_eval(closure, edge = edges, part = c(i, 2), strategy = "pivot"))
+expect_rows(do.call(rbind, parts), paths)
+expect_rows(datalog_eval("q(x) :- p(x, _), part(_, x).", p = edges, inputs = list(part = edges)), data.frame(x = 2L))
+
+# Types, missing values and text that needs quoting.
+odd <- c("it's \"a\" \\ b,\n?", "caf\u00e9")
+mixed <- data.frame(k = factor(c(odd, NA)), v = c(0.1, NA, 3))
+expect_rows(datalog_eval("?- t(k, v).", t = mixed), data.frame(k = c(odd, NA), v = mixed$v))
+expect_rows(datalog_eval("?- wanted(k).", params = list(wanted = odd)), data.frame(k = odd))
+expect_rows(datalog_eval("q(k) :- t(k, v), at(v).", t = mixed, params = list(at = 0.1)), data.frame(k = odd[1]))
+reached <- c(closure, "reached(y) :- start(x), path(x, y).")
+expect_rows(datalog_eval(reached, edge = edges, params = list(start = 2)), data.frame(y = 3L))
+expect_rows(datalog_eval(reached, edge = data.frame(a = 1e5, b = 2), params = list(start = 1e5)), data.frame(y = 2))
+
+# A connection's tables stay as they were, also after an error.
+database <- tempfile(fileext = ".sqlite")
+connection <- DBI::dbConnect(RSQLite::SQLite(), database)
+DBI::dbWriteTable(connection, "edge", edges)
+expect_rows(datalog_eval(closure, connection = connection), paths)
+expect_rows(datalog_eval(closure, edge = edges[1, ], connection = connection), paths[1, ])
+expect_rows(datalog_eval(closure, edge = "SELECT * FROM edge WHERE src = 2", connection = connection), paths[3, ])
+expect_error(datalog_eval("q(1 / (x - 1)) :- t(x, _).", t = edges, connection = connection), "zero")
+expect_error(datalog_eval(closure, egde = edges, connection = connection), "egde")
+stopifnot(identical(DBI::dbListTables(connection), "edge"))
+
+# Views follow their inputs in a later connection.
+datalog_create_views(connection, file)
+expect_error(datalog_create_views(connection, file), "already exists")
+DBI::dbDisconnect(connection)
+unlink(file)
+connection <- datalog_connect(database)
+DBI::dbExecute(connection, "DELETE FROM edge WHERE src = 2")
+expect_rows(DBI::dbReadTable(connection, "path"), paths[1, ])
+datalog_create_views(connection, closure, replace = TRUE, tables = TRUE)
+DBI::dbRemoveTable(connection, "edge")
+expect_rows(DBI::dbReadTable(connection, "path"), paths[1, ])
+DBI::dbDisconnect(connection)
+
+# Mistakes are named.
+expect_error(datalog_eval(closure, edges), "needs a relation's name")
+expect_error(datalog_eval(closure, edge = 1:3), "must be a data frame")
+expect_error(datalog_eval(closure, part = edges), "inputs = list(part = ...)")
+expect_error(datalog_eval(closure, edge = edges, workers = 1:2), "workers must be one value")
+expect_error(datalog_eval(reached, edge = edges, params = list(start = Sys.Date())), "not a Date")
+expect_error(datalog_eval("n(0). n(x + 1) :- n(x).", max_iterations = 3), "max_iterations")
+expect_error(datalog_load(DBI::ANSI()), "RSQLite or duckdb")
+locked <- DBI::dbConnect(RSQLite::SQLite(), loadable.extensions = FALSE)
+expect_error(datalog_load(locked), "loadable.extensions = TRUE")
+DBI::dbDisconnect(locked)

@@ -1,0 +1,82 @@
+"""R's duckdb package compiles DuckDB, so the SQL meant for it goes to Python's DuckDB through pipes."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import duckdb
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+
+CLOSURE = "path(x, y) :- edge(x, y). path(x, y) :- path(x, z), edge(z, y)."
+
+
+def as_r(cursor):
+    names, rows = [column[0] for column in cursor.description or []], cursor.fetchall()
+    spell = lambda value: str(value).upper() if isinstance(value, bool) else json.dumps(value)  # noqa: E731
+    columns = (f"{json.dumps(name)} = c({', '.join(spell(row[n]) for row in rows)})" for n, name in enumerate(names))
+    return f"data.frame({', '.join(columns)})"
+
+
+def run_r(db, code):
+    """Runs R code in which `connection` stands for `db`."""
+    command = ["Rscript", str(Path(__file__).with_name("piped_connection.R")), str(ROOT), code]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe, text=True) as r:
+        for line in r.stdout:
+            try:
+                answer = as_r(db.execute(json.loads(line)))
+            except duckdb.Error as error:
+                answer = f"stop({json.dumps(str(error))})"
+            print(answer, file=r.stdin, flush=True)
+        assert r.wait() == 0, r.stderr.read()
+
+
+@pytest.fixture
+def db(tmp_path):
+    config = {"allow_unsigned_extensions": True, "autoinstall_known_extensions": False}
+    with duckdb.connect(tmp_path / "test.duckdb", config=config) as db:
+        db.execute("CREATE TABLE edge AS FROM (VALUES (1, 2), (2, 3)) t(src, dst)")
+        yield db
+
+
+def test_eval_passes_every_argument(db):
+    run_r(
+        db,
+        f"""found <- datalog_eval(
+            "{CLOSURE} reached(y, t) :- start(x), path(x, y), tag(t).", connection = connection,
+            edge = "SELECT * FROM edge WHERE 'a' <> 'b'", params = list(start = c(2, 9), tag = "it's"),
+            relation = "reached", workers = 2, strategy = "auto", memory_limit = 1e9, max_iterations = 9,
+            demand = FALSE)
+        stopifnot(identical(found, data.frame(y = 3, t = "it's")))
+        parts <- lapply(0:1, function(i) datalog_eval("{CLOSURE}", connection = connection, part = c(i, 2)))
+        stopifnot(sum(sapply(parts, nrow)) == 3)""",
+    )
+
+
+def test_a_data_frame_is_copied_and_removed(db):
+    run_r(
+        db,
+        f"""found <- datalog_eval("{CLOSURE}", edge = data.frame(a = 7, b = 8), connection = connection)
+        stopifnot(identical(found, data.frame(x = 7, y = 8)))""",
+    )
+    assert db.execute("SHOW TABLES").fetchall() == [("edge",)]
+
+
+def test_create_views_joins_the_callers_transaction_or_makes_one(db):
+    db.begin()
+    with pytest.raises(AssertionError, match="before dbBegin"):
+        run_r(db, "datalog_load(connection)")
+    db.rollback()
+    run_r(db, "datalog_load(connection)")
+    db.begin()
+    run_r(db, f'datalog_create_views(connection, "{CLOSURE}")')
+    assert db.execute("SELECT count(*) FROM path").fetchone() == (3,)
+    db.rollback()
+    db.execute("CREATE TABLE source(x INT)")
+    with pytest.raises(AssertionError, match="source"):
+        run_r(db, f'datalog_create_views(connection, "{CLOSURE} source(x) :- edge(x, _). .output path, source")')
+    assert db.execute("SHOW TABLES").fetchall() == [("edge",), ("source",)]
