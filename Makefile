@@ -16,7 +16,7 @@ PACKAGE_DUCKDB = extensions/duckdb/package.sh "$(RELEASE)/libdatalog_duckdb.$(SH
 # A rename leaves the old file whole for a process that is using it.
 publish = cp "$(RELEASE)/$(1)" build/$(2).new && mv -f build/$(2).new build/$(2)
 
-.PHONY: all duckdb wheel demo test test-rust test-hosts lint bench venv rust clean
+.PHONY: all duckdb wheel demo test test-rust test-hosts test-r lint bench venv rust r sqlite-shell clean
 
 all: rust
 	cargo build --release --workspace
@@ -34,12 +34,15 @@ wheel: rust venv
 demo: duckdb venv
 	$(VENV)/bin/python sql/run.py sql/demo.sql
 
-test: test-rust test-hosts
+test: test-rust test-r test-hosts
 
 test-rust: rust
 	cargo test --release --workspace
 
-test-hosts: all venv $(VENV)/dbt/installed $(OLDER_DUCKDB_DIRECTORIES)
+test-r: all r
+	extensions/r/check.sh
+
+test-hosts: all sqlite-shell venv $(VENV)/dbt/installed $(OLDER_DUCKDB_DIRECTORIES)
 	DBT=$(abspath $(VENV))/dbt/bin/dbt $(VENV)/bin/python -m pytest tests
 	for older in $(OLDER_DUCKDB_DIRECTORIES); do \
 		PYTHONPATH="$$(cd $$older && pwd)" $(VENV)/bin/python -m pytest tests/duckdb tests/python || exit 1; \
@@ -57,6 +60,12 @@ bench: all venv
 
 rust:
 	@.ci/install-rust
+
+r:
+	@Rscript -e 'library(RSQLite)' >/dev/null 2>&1 || .ci/install-debian "R and its package RSQLite" r-base-core r-cran-rsqlite
+
+sqlite-shell:
+	@command -v sqlite3 >/dev/null || .ci/install-debian "the sqlite3 shell" sqlite3
 
 venv: $(VENV)/installed
 
