@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use loadshare::arrow::array::{RecordBatch, RecordBatchOptions};
+use loadshare::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
 use loadshare::arrow::datatypes::Schema;
 use loadshare::{
     Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Part, Preprocessing, Query, Result, Scan,
@@ -31,6 +31,8 @@ pub struct Setting {
     /// Whether numbers that fit come in 32 bits.
     pub narrows: bool,
     pub batch_rows: usize,
+    /// Whether to print the plan.
+    pub explains: bool,
 }
 
 impl Setting {
@@ -43,6 +45,7 @@ impl Setting {
         filters: false,
         narrows: false,
         batch_rows: 2048,
+        explains: false,
     };
 }
 
@@ -81,7 +84,15 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
         };
         let relation = |name: &str| name[1..].parse().unwrap_or(case.relations.len() - 1);
         let read = |scan: &Scan| batches(&case.relations[relation(&scan.input)], &tables[&scan.input], scan, setting);
-        let run = query.run(query.scans().iter().map(read).collect::<Result<_>>()?)?;
+        let inputs: Vec<_> = query.scans().iter().map(read).collect::<Result<_>>()?;
+        if setting.explains {
+            query.explain(inputs.clone())?["plan"]
+                .as_string::<i32>()
+                .iter()
+                .flatten()
+                .for_each(|plan| println!("{plan}"));
+        }
+        let run = query.run(inputs)?;
         let (mut reader, start) = (run.reader(setting.batch_rows.max(64), None), Instant::now());
         loop {
             match reader.next(Duration::from_millis(100))? {

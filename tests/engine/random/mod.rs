@@ -85,6 +85,7 @@ fn settings(seed: u64) -> Vec<Setting> {
         filters: random.bool(),
         narrows: random.bool(),
         batch_rows: random.choice([3, 100, 2048, 100_000]).unwrap(),
+        explains: false,
     };
     let mut settings = vec![Setting { demand: false, ..vary(Auto, false) }, Setting::PLAIN];
     settings.extend([Auto, Serial, Pivot, Share, Exchange, Hypercube, Pipeline].map(|strategy| vary(strategy, false)));
@@ -121,6 +122,7 @@ fn compare(case: &Case, facts: &[BTreeSet<Row>], setting: Setting) -> Result<boo
 fn report(case: Case, steps: u64, setting: Setting, fault: Fault) -> String {
     let fault_of = |case: &Case| compare(case, &naive::evaluate(case, steps)?, setting).err();
     let case = shrink::shrink(case, steps, |case| fault_of(case).is_some_and(|other| other.kind == fault.kind));
+    _ = host::run(&case, Setting { explains: true, ..setting });
     let mut lines = vec![text::program(&case)];
     let mentioned = case.mentioned();
     for (id, input) in case.relations.iter().enumerate() {
