@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use loadshare::{Error, Goal, Options, Parameter, Part, Result, Type, Value, parse_bytes, values_from_arrow};
 
+use crate::call::misused;
 use crate::ffi;
 use crate::read::Vector;
 
@@ -18,7 +19,12 @@ pub enum Argument {
 }
 
 impl Argument {
-    pub fn read(vector: Vector<'_>, row: usize) -> Result<Argument> {
+    /// The value of a vector that has one row.
+    pub fn single(vector: Vector<'_>) -> Result<Argument> {
+        if vector.rows == 1 { Self::read(vector, 0) } else { Err(misused()) }
+    }
+
+    fn read(vector: Vector<'_>, row: usize) -> Result<Argument> {
         let logical_type = vector.logical_type();
         let is_null = vector.nulls().is_some_and(|nulls| nulls.is_null(row));
         // SAFETY: each arm reads the vector as what its type says that it is.

@@ -14,9 +14,9 @@ use std::sync::{Arc, OnceLock};
 use loadshare::{Error, Goal, Input, Query, Result, Type};
 
 use crate::arguments::{Argument, Arguments};
-use crate::call::{Call, Plan, Request, Source, misused};
+use crate::call::{Address, Call, Plan, Request, Source, misused};
 use crate::function::{Binder, Effects, Lines, Table, guard, register_scalar, register_table};
-use crate::host::{Connection, text};
+use crate::host::{Connection, c_text, text};
 use crate::macros::Mode;
 use crate::read::Vector;
 use crate::types::LogicalType;
@@ -73,8 +73,8 @@ fn open(binder: &Binder) -> Result<Opened> {
 
 unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     let call = Call::find(BINDING.get())?;
-    let mode = Mode::named(&single(arguments[0])?.text("the mode")?).ok_or_else(misused)?;
-    let mut arguments = Arguments::read(single(arguments[1])?)?;
+    let mode = Mode::named(&Argument::single(arguments[0])?.text("the mode")?).ok_or_else(misused)?;
+    let mut arguments = Arguments::read(Argument::single(arguments[1])?)?;
     arguments.options.temp_directory = call.temp_directory.clone();
     if mode == Mode::Outputs {
         arguments.options.goal = Goal::Outputs;
@@ -85,10 +85,6 @@ unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, probe.as_bytes()) };
     Ok(())
-}
-
-fn single(vector: Vector<'_>) -> Result<Argument> {
-    if vector.rows == 1 { Argument::read(vector, 0) } else { Err(misused()) }
 }
 
 /// Pairs the inputs with their tables, and gives the parameters their relations' own spelling.
@@ -139,7 +135,7 @@ unsafe extern "C" fn replace_absent(info: ffi::duckdb_replacement_scan_info, nam
             let sources = call.request.get().map_or(&[][..], |request| &request.sources);
             let probed = sources.iter().find(|source| source.columns.get().is_none());
             if probed.and_then(|source| source.optional.as_ref()).is_some_and(|table| *table == text(name)) {
-                ffi::duckdb_replacement_scan_set_function_name(info, crate::host::c_text(ABSENT).as_ptr());
+                ffi::duckdb_replacement_scan_set_function_name(info, c_text(ABSENT).as_ptr());
             }
             Ok(())
         });
@@ -147,8 +143,12 @@ unsafe extern "C" fn replace_absent(info: ffi::duckdb_replacement_scan_info, nam
 }
 
 unsafe fn note(arguments: &[Vector<'_>], target: Target) -> Result<()> {
-    let call = Call::find(single(arguments[0])?.count("the call")? as i64)?;
-    let source = call.request()?.sources.get(single(arguments[1])?.count("the input")? as usize).ok_or_else(misused)?;
+    let call = Call::find(Argument::single(arguments[0])?.count("the call")? as i64)?;
+    let source = call
+        .request()?
+        .sources
+        .get(Argument::single(arguments[1])?.count("the input")? as usize)
+        .ok_or_else(misused)?;
     let columns = arguments[2].logical_type().fields();
     source.columns.get_or_init(|| Some(columns).filter(|columns| columns.iter().all(|column| column.name != ABSENT)));
     BINDING.set(call.id);
@@ -171,7 +171,12 @@ unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
     let mut collectors = Vec::new();
     for (index, scan) in plan.query.scans().iter().enumerate() {
         let source = request.sources.iter().find(|source| source.relation == scan.input).ok_or_else(misused)?;
-        collectors.push(sql::collector(call.id, index, scan, &source.sql, &plan.tables[&scan.input]));
+        collectors.push(sql::collector(
+            Address { call: call.id, scan: index },
+            scan,
+            &source.sql,
+            &plan.tables[&scan.input],
+        ));
     }
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, sql::run(call.id, &collectors).as_bytes()) };

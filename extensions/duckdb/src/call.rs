@@ -4,6 +4,7 @@
 //! goes when its plan does, or when binding fails.
 
 use std::collections::{BTreeMap, HashMap};
+use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -70,6 +71,26 @@ struct Delivery {
     batches: Vec<RecordBatch>,
     /// How many more runs they may serve.
     unclaimed: usize,
+}
+
+/// One scan of one call, as the generated SQL names it.
+#[derive(Clone, Copy)]
+pub struct Address {
+    pub call: i64,
+    pub scan: usize,
+}
+
+impl Address {
+    pub fn parse(text: &str) -> Result<Address> {
+        let parse = |(call, scan): (&str, &str)| Some(Address { call: call.parse().ok()?, scan: scan.parse().ok()? });
+        text.split_once('/').and_then(parse).ok_or_else(misused)
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.call, self.scan)
+    }
 }
 
 impl Call {

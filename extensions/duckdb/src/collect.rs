@@ -6,9 +6,10 @@ use std::sync::atomic::Ordering;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Schema, SchemaRef};
-use loadshare::{Column, Error, Result, Type, arrow_field};
+use loadshare::{Column, Error, Result, Type, Value, arrow_field};
 
-use crate::call::{Call, misused};
+use crate::arguments::Argument;
+use crate::call::{Address, Call, misused};
 use crate::ffi;
 use crate::function::{Effects, drop_boxed, guard, into_host, register_scalar, registered};
 use crate::host::{CHUNK_ROWS, Connection, Owned};
@@ -16,20 +17,21 @@ use crate::read::{Builder, Vector};
 use crate::types::LogicalType;
 use crate::write::Target;
 
-const BATCH_ROWS: usize = 256 << 10;
+/// The first batch grows with its rows, so that a small table costs little. The others are allocated
+/// whole, and are large enough for huge pages.
+const FIRST_BATCH_ROWS: usize = 64 << 10;
+const BATCH_ROWS: usize = 1 << 20;
 const BATCH_BYTES: usize = 64 << 20;
 
 pub fn register(connection: &Connection) -> Result<()> {
     let of = LogicalType::of;
-    let parameters = [of(&Type::Int64), of(&Type::Int32), of(&Type::Bool)];
+    let parameters = [of(&Type::Text), of(&Type::Bool)];
     register_scalar(connection, "__datalog_seal", &parameters, &Type::Bool, Effects::Volatile, seal)?;
     // SAFETY: the function is ours until it is dropped, and the callbacks agree on `State`.
     unsafe {
         let function = Owned::new(ffi::duckdb_create_aggregate_function(), ffi::duckdb_destroy_aggregate_function);
         ffi::duckdb_aggregate_function_set_name(function.raw, c"__datalog_collect".as_ptr());
-        for ty in [of(&Type::Int64), of(&Type::Int32), LogicalType::any()] {
-            ffi::duckdb_aggregate_function_add_parameter(function.raw, ty.raw());
-        }
+        ffi::duckdb_aggregate_function_add_parameter(function.raw, LogicalType::any().raw());
         ffi::duckdb_aggregate_function_set_return_type(function.raw, of(&Type::Bool).raw());
         ffi::duckdb_aggregate_function_set_special_handling(function.raw);
         ffi::duckdb_aggregate_function_set_functions(
@@ -60,10 +62,14 @@ struct Collector {
 }
 
 impl Collector {
-    fn new(call: Arc<Call>, scan: usize, row: Vector<'_>) -> Result<Self> {
+    fn new(row: Vector<'_>) -> Result<Self> {
+        let mut columns = row.logical_type().fields();
+        let Address { call, scan } = Address::parse(&columns.first().ok_or_else(misused)?.name)?;
+        let call = Call::find(call)?;
         let plan = call.plan()?;
         let wanted = plan.query.scans().get(scan).ok_or_else(misused)?;
-        let mut columns = row.logical_type().fields();
+        // A STRUCT has a field even if no column is wanted.
+        columns.truncate(wanted.columns.len());
         if columns.len() != wanted.columns.len() {
             return Err(misused());
         }
@@ -79,7 +85,6 @@ impl Collector {
     /// `row` must have the type that the collector was made with.
     unsafe fn append(&mut self, row: Vector<'_>) -> Result<()> {
         if self.rows == 0 {
-            // The first batch grows with its rows, so that a small table costs little.
             let capacity = if self.batches.is_empty() { row.rows } else { BATCH_ROWS };
             self.builders = self.columns.iter().map(|column| Builder::new(column.ty.clone(), capacity)).collect();
         }
@@ -91,7 +96,8 @@ impl Collector {
         self.rows += row.rows;
         let after = self.open_bytes();
         self.count(after - before)?;
-        if self.rows + CHUNK_ROWS > BATCH_ROWS || after > BATCH_BYTES { self.flush() } else { Ok(()) }
+        let most_rows = if self.batches.is_empty() { FIRST_BATCH_ROWS } else { BATCH_ROWS };
+        if self.rows + CHUNK_ROWS > most_rows || after > BATCH_BYTES { self.flush() } else { Ok(()) }
     }
 
     fn open_bytes(&self) -> usize {
@@ -158,27 +164,17 @@ unsafe extern "C" fn update(
     // groups, so the first row's state is every row's.
     unsafe {
         guard(info, ffi::duckdb_aggregate_function_set_error, || {
-            let arguments = Vector::all_of(input);
-            if arguments[0].rows == 0 {
+            let row = Vector::all_of(input)[0];
+            if row.rows == 0 {
                 return Ok(());
             }
             let state = state(states, 0);
             if state.is_null() {
-                let (call, scan) = addressee(&arguments)?;
-                *state = into_host(Collector::new(call, scan, arguments[2])?).cast();
+                *state = into_host(Collector::new(row)?).cast();
             }
-            (**state).append(arguments[2])
+            (**state).append(row)
         });
     }
-}
-
-/// # Safety
-///
-/// The first two arguments must be a BIGINT and an INTEGER.
-unsafe fn addressee(arguments: &[Vector<'_>]) -> Result<(Arc<Call>, usize)> {
-    // SAFETY: the caller's promise.
-    let (call, scan) = unsafe { (arguments[0].values::<i64>()[0], arguments[1].values::<i32>()[0]) };
-    Ok((Call::find(call)?, scan as usize))
 }
 
 unsafe extern "C" fn combine(
@@ -246,13 +242,11 @@ unsafe extern "C" fn destroy(states: *mut ffi::duckdb_aggregate_state, count: u6
 
 /// Delivers an empty input, for which the aggregate never learns the call. Returns false.
 unsafe fn seal(arguments: &[Vector<'_>], target: Target) -> Result<()> {
-    // SAFETY: the types are those that the function was registered with.
-    unsafe {
-        if arguments[2].values::<u8>().first() == Some(&0) {
-            let (call, scan) = addressee(arguments)?;
-            call.plan()?.deliver(scan, Vec::new())?;
-        }
-        target.values::<u8>(arguments[0].rows).fill(0);
+    if let Argument::Scalar(_, Value::Int(0)) = Argument::single(arguments[1])? {
+        let address = Address::parse(&Argument::single(arguments[0])?.text("the address")?)?;
+        Call::find(address.call)?.plan()?.deliver(address.scan, Vec::new())?;
     }
+    // SAFETY: the result is a BOOLEAN of one row.
+    unsafe { target.values::<u8>(1)[0] = 0 };
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::ptr::null_mut;
 use loadshare::{Error, Result, Type, catch_panic};
 
 use crate::ffi;
-use crate::host::{Connection, Constant, Owned, c_text, has_client_context};
+use crate::host::{Connection, Constant, Owned, c_text, has_api_1_5_6};
 use crate::read::Vector;
 use crate::types::LogicalType;
 use crate::write::Target;
@@ -115,7 +115,7 @@ impl Binder {
     /// The caller's context, where the API has it. It must not outlive the bind.
     pub fn context(&self) -> Option<Owned<ffi::duckdb_client_context>> {
         // SAFETY: the host has these functions, and the wrapper is a new one.
-        has_client_context().then(|| unsafe {
+        has_api_1_5_6().then(|| unsafe {
             let mut context = null_mut();
             ffi::duckdb_table_function_get_client_context(self.0, &mut context);
             Owned::new(context, ffi::duckdb_destroy_client_context)

@@ -15,8 +15,8 @@ pub const CHUNK_ROWS: usize = 2048;
 /// Major, minor and patch, in two decimal digits each.
 static VERSION: AtomicU32 = AtomicU32::new(0);
 
-/// Whether the API has the client context, with its settings and file system.
-pub fn has_client_context() -> bool {
+/// That API adds constant vectors, and the client context with its settings and file system.
+pub fn has_api_1_5_6() -> bool {
     VERSION.load(Ordering::Relaxed) >= 1_05_06
 }
 
@@ -49,7 +49,7 @@ pub unsafe fn attach(
         let numbers = version.trim_start_matches('v').split(['.', '-']).take(3);
         VERSION.store(numbers.fold(0, |all, number| all * 100 + number.parse().unwrap_or(0)), Ordering::Relaxed);
 
-        let known = match has_client_context() {
+        let known = match has_api_1_5_6() {
             true => offset_of!(ffi::duckdb_ext_api_v1, duckdb_unsafe_vector_assign_string_element_len),
             false => offset_of!(ffi::duckdb_ext_api_v1, duckdb_create_instance_cache),
         };

@@ -47,7 +47,9 @@ impl Macro {
         let views = Macro {
             name: "datalog_create_views_sql",
             options: VIEW_OPTIONS,
-            body: format!(r#"FROM __datalog_views({PROGRAM_ARGUMENTS}, "schema"::TEXT, "replace"::BOOL, "tables"::BOOL)"#),
+            body: format!(
+                r#"FROM __datalog_views({PROGRAM_ARGUMENTS}, "schema"::TEXT, "replace"::BOOL, "tables"::BOOL)"#
+            ),
         };
         Mode::ALL.into_iter().map(call).chain([views]).collect()
     }

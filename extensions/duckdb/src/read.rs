@@ -115,11 +115,15 @@ pub struct Builder {
 
 impl Builder {
     pub fn new(ty: Type, capacity: usize) -> Self {
-        let mut values = MutableBuffer::new((capacity + 1) * arrow_type(&ty).primitive_width().unwrap_or(4));
+        let width = if ty == Type::Uuid { 16 } else { arrow_type(&ty).primitive_width().unwrap_or(4) };
+        // Arrow's own alignment is past that of `realloc`, so growing and shrinking would copy.
+        let mut values = MutableBuffer::from(allocate::<i128>(((capacity + 1) * width).div_ceil(16)));
+        let mut heap = Vec::new();
         if is_string(&ty) {
             values.push(0i32);
+            heap = allocate(capacity * INLINE_BYTES);
         }
-        Builder { ty, rows: 0, values, heap: Vec::new(), nulls: NullBufferBuilder::new(capacity) }
+        Builder { ty, rows: 0, values, heap, nulls: NullBufferBuilder::new(capacity) }
     }
 
     pub fn bytes(&self) -> usize {
@@ -239,6 +243,24 @@ impl Builder {
         // SAFETY: `append` wrote a value or an offset for each row, and DuckDB's text is UTF-8.
         make_array(unsafe { data.build_unchecked() })
     }
+}
+
+/// An empty vector, on huge pages if it is large: page faults cost more than the copying does.
+fn allocate<T>(capacity: usize) -> Vec<T> {
+    let vector = Vec::<T>::with_capacity(capacity);
+    #[cfg(target_os = "linux")]
+    if capacity * size_of::<T>() >= 4 << 20 {
+        let skew = vector.as_ptr().addr() % 4096;
+        // SAFETY: the pages are mapped, and the advice changes none of their contents.
+        unsafe {
+            libc::madvise(
+                vector.as_ptr().wrapping_byte_sub(skew).cast_mut().cast(),
+                skew + capacity * size_of::<T>(),
+                libc::MADV_HUGEPAGE,
+            )
+        };
+    }
+    vector
 }
 
 fn is_string(ty: &Type) -> bool {

@@ -184,7 +184,7 @@ impl Table for Scan {
             // SAFETY: each target has the type that `bind` gave its content, and room for a chunk.
             unsafe {
                 match (self.contents.get(index), &batch) {
-                    (Some(Content::Live | Content::Holds), _) => target.values::<u8>(rows).fill(batch.is_some().into()),
+                    (Some(Content::Live | Content::Holds), _) => target.set_all(rows, batch.is_some()),
                     (Some(Content::OutputTag), Some((output, _))) => {
                         let tag = column_prefix(&self.call.plan()?.query.outputs()[*output].name);
                         (0..rows).for_each(|row| target.set_string(row, tag.as_bytes()));

@@ -2,6 +2,8 @@
 
 use loadshare::{Column, Condition, Input, Scan, Type, Value};
 
+use crate::call::Address;
+
 /// The scan's first column: false in a heartbeat, and left out of the result.
 pub const LIVE: &str = "__datalog";
 
@@ -73,23 +75,28 @@ pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
 
 /// The query that runs a call.
 ///
-/// `IN` inside a comparison becomes a mark join, which the optimiser neither flips nor reorders, so
-/// the `collectors` finish before the scan starts. They return no row, so the join only passes
-/// chunks on with a mark of false, and the comparison drops the heartbeats.
+/// The `collectors` are the build side of a join, so they finish before the scan starts: the scan's
+/// large estimate keeps it on the other side. They return no row, and an anti join with nothing
+/// passes chunks on untouched. The filter drops the heartbeats; as a comparison it tests a constant vector once.
 pub fn run(call: i64, collectors: &[String]) -> String {
-    let scan = format!("FROM __datalog_scan({call}) WHERE {LIVE}");
-    if collectors.is_empty() { scan } else { format!("{scan} > ({LIVE} IN ({}))", collectors.join(" UNION ALL ")) }
+    let join = match collectors {
+        [] => String::new(),
+        _ => format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL ")),
+    };
+    format!("FROM __datalog_scan({call}){join} WHERE {LIVE} > false")
 }
 
-/// A query that hands the rows of the call's `index`-th scan over, and returns none.
-pub fn collector(call: i64, index: usize, scan: &Scan, source: &str, table: &[Column]) -> String {
-    let fields: Vec<_> =
-        scan.columns.iter().enumerate().map(|(i, &c)| format!("c{i}: {}", column(&table[c]))).collect();
-    let row = if fields.is_empty() { "true".into() } else { format!("{{{}}}", fields.join(", ")) };
+/// A query that hands the rows of a scan over, and returns none.
+///
+/// The first field of each row is named after the address: an argument would cost a vector in every chunk.
+pub fn collector(address: Address, scan: &Scan, source: &str, table: &[Column]) -> String {
+    let mut values = scan.columns.iter().map(|&index| column(&table[index]));
+    let first = values.next().unwrap_or_else(|| "true".into());
+    let others: String = values.enumerate().map(|(index, value)| format!(", c{index}: {value}")).collect();
     let filter = filter(&scan.alternatives, table).map(|filter| format!(" WHERE {filter}")).unwrap_or_default();
     format!(
-        "SELECT true FROM {source} __row{filter} \
-         HAVING __datalog_seal({call}, {index}, __datalog_collect({call}, {index}, {row}))"
+        "SELECT __datalog_collect({{'{address}': {first}{others}}}) AS __delivered FROM {source} __row{filter} \
+         HAVING __datalog_seal('{address}', __delivered)"
     )
 }
 

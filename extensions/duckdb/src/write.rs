@@ -9,7 +9,7 @@ use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, IntervalMonthDa
 use loadshare::{Error, Result, Type, arrow_type};
 
 use crate::ffi;
-use crate::host::CHUNK_ROWS;
+use crate::host::{CHUNK_ROWS, Owned, has_api_1_5_6};
 use crate::read::INLINE_BYTES;
 use crate::types::{decimal_width, enum_width, returned_as};
 
@@ -58,6 +58,21 @@ impl Target {
             slice::from_raw_parts_mut(ffi::duckdb_vector_get_validity(self.0), rows.div_ceil(64))
         };
         mask.iter_mut().zip(words).for_each(|(slot, word)| *slot = word);
+    }
+
+    /// # Safety
+    ///
+    /// The vector must be a BOOLEAN with room for the rows.
+    pub unsafe fn set_all(self, rows: usize, truth: bool) {
+        // SAFETY: the caller's promise. The vector takes a copy of the value.
+        unsafe {
+            if has_api_1_5_6() {
+                let value = Owned::new(ffi::duckdb_create_bool(truth), ffi::duckdb_destroy_value);
+                ffi::duckdb_vector_reference_value(self.0, value.raw);
+            } else {
+                self.values::<u8>(rows).fill(truth.into());
+            }
+        }
     }
 
     pub fn set_null(self, rows: usize) {
