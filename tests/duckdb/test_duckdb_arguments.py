@@ -91,7 +91,7 @@ def test_memory_limit_defaults_to_the_hosts(db):
     ("program", "arguments", "message"),
     [
         ("p(x) :- nowhere(x).", "", "nowhere does not exist"),
-        ("p(x) :- edge(x).", "", "edge has 2 columns"),
+        ("p(x) :- edge(x).", "", "`edge` has 2 columns"),
         ("p(x, w) :- edge(x, _).", "", r"\bw\b.*bound"),
         ("p(x) :- edge(x, _), !q(x). q(x) :- p(x).", "relation => 'p'", "negat"),
         ('p(x) :- edge(x, "a").', "", "(?i)text|symbol"),

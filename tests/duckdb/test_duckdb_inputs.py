@@ -4,7 +4,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 import pytest
-from duckdb_host import CALL, CLOSURE, EDGES, PATHS, evaluate, rows
+from duckdb_host import CALL, CLOSURE, EDGES, PATHS, VERSION, evaluate, rows
 
 OPTIONAL = ".decl extra(n: number) .decl all(n: number) .output all all(0). all(n) :- extra(n)."
 
@@ -41,7 +41,16 @@ def test_data_frames_are_read(db, make):
 
 def test_an_input_can_be_another_call(db):
     db.execute(f"CREATE VIEW inner_path AS FROM {CALL}")
-    assert evaluate(db, "far(x, y) :- inner_path(x, y), !edge(x, y).") == [(1, 3), (1, 4), (2, 4)]
+    outer, far = "FROM datalog_eval('far(x, y) :- inner_path(x, y), !edge(x, y).')", [(1, 3), (1, 4), (2, 4)]
+    assert rows(db, f"WITH inner_path AS (FROM {CALL}) {outer}") == far
+    assert rows(db, f"WITH inner_path AS (FROM inner_path) {outer}") == far
+    if VERSION < (2,):
+        assert rows(db, outer) == far
+
+
+def test_a_dotted_name_is_a_table_in_a_schema(db):
+    db.execute('CREATE SCHEMA raw; CREATE TABLE raw."Order.Items" AS SELECT 7')
+    assert evaluate(db, 'p(x) :- raw."Order.Items"(x).') == [(7,)]
 
 
 def test_an_empty_table_is_an_empty_relation(db):

@@ -2,8 +2,9 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import duckdb
 import pytest
-from duckdb_host import CALL, CLOSURE, PATHS, columns, evaluate, rows
+from duckdb_host import CALL, CLOSURE, PATHS, columns, evaluate, needs_version_2, rows
 
 SHAPES = [
     "FROM {p}",
@@ -37,6 +38,13 @@ SHAPES = [
     "WITH p AS NOT MATERIALIZED (FROM {p}) FROM p a JOIN p b ON a.y = b.x",
     "WITH p AS NOT MATERIALIZED (FROM {p}) FROM p UNION ALL FROM p",
     "WITH RECURSIVE r(n) AS (SELECT 1::BIGINT UNION SELECT y FROM r JOIN {p} p ON p.x = n AND y = n + 1) FROM r",
+    "WITH RECURSIVE r(n) AS (SELECT 1::BIGINT UNION SELECT y FROM {p} p WHERE y = x + 1 AND x IN (FROM r)) FROM r",
+    "WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT n + 1 FROM {p} p, r WHERE n < y) FROM r",
+    "FROM {p} p JOIN big a ON p.x = a.n JOIN big b ON p.y = b.n JOIN edge ON edge.src = a.n WHERE x = 1 AND y > 2",
+    "FROM {p} WHERE x > 0 AND y > 0 AND x < 9 AND y < 9 AND x + y > 0 AND x * y > 0 AND x <> y AND x % 9 = 1",
+    "FROM edge ASOF JOIN (SELECT DISTINCT y FROM {p}) p ON edge.src >= p.y",
+    "SELECT src, (SELECT count(*) + floor(random()) FROM {p} p WHERE p.x = edge.src) FROM edge",
+    "SELECT l, (SELECT count(*) FROM {p} p WHERE p.x = l[1]) FROM (SELECT [src] AS l FROM edge)",
     "WITH RECURSIVE r(n) AS (SELECT 1 UNION SELECT n + 1 FROM r WHERE n < (SELECT max(y) FROM {p})) FROM r",
 ]
 
@@ -51,13 +59,23 @@ def test_a_call_acts_as_a_table_of_its_rows(db, setting):
         assert rows(db, shape.format(p=CALL)) == rows(db, shape.format(p="expected")), shape
 
 
+@needs_version_2
+def test_a_large_input_is_not_kept_for_each_round_of_a_recursive_cte(db):
+    db.execute("CREATE TABLE big AS FROM range(1100000) t(n)")
+    call = "datalog_eval('p(n) :- big(n), n < 4.')"
+    walk = "r(m) AS (SELECT 1 UNION SELECT m + 1 FROM p, r WHERE m < n) FROM r"
+    with pytest.raises(duckdb.Error, match="put the call in a MATERIALIZED CTE"):
+        rows(db, f"WITH RECURSIVE {walk.replace('FROM p', f'FROM {call}')}")
+    assert rows(db, f"WITH RECURSIVE p AS MATERIALIZED (FROM {call}), {walk}") == [(1,), (2,), (3,)]
+
+
 def test_the_columns_are_those_of_the_relation(db):
     assert columns(db, f"FROM {CALL}") == [("x", "BIGINT"), ("y", "BIGINT")]
 
 
 def test_names_that_differ_only_in_case_stay_apart(db):
     query = "FROM datalog_eval('p(x, X) :- edge(x, X), x = 1.')"
-    assert [name for name, _ in columns(db, query)] == ["x", "X_1"]
+    assert [name for name, _ in columns(db, query)] == ["x", "X_2"]
     assert rows(db, query) == [(1, 2)]
 
 

@@ -15,7 +15,7 @@ use loadshare::{Error, Goal, Input, Query, Result, Type};
 
 use crate::arguments::{Argument, Arguments};
 use crate::call::{Address, Call, Plan, Request, Source, misused};
-use crate::function::{Binder, Effects, Lines, Table, guard, register_scalar, register_table};
+use crate::function::{Binder, Lines, Table, guard, register_scalar, register_table};
 use crate::host::{Connection, c_text, text};
 use crate::macros::Mode;
 use crate::read::Vector;
@@ -39,10 +39,10 @@ pub unsafe fn register(connection: &Connection, database: ffi::duckdb_database) 
     let (any, of) = (LogicalType::any, LogicalType::of);
     register_table(connection, "__datalog_open", &files::program_parameters(), &[], open)?;
     register_table(connection, ABSENT, &[], &[], |binder| Ok(Lines::bind(binder, ABSENT, Vec::new())))?;
-    register_scalar(connection, "__datalog_probe", &[of(&Type::Text), any()], &Type::Text, Effects::Foldable, probe)?;
+    register_scalar(connection, "__datalog_probe", &[of(&Type::Text), any()], &Type::Text, probe)?;
     let parameters = [of(&Type::Int64), of(&Type::Int32), any()];
-    register_scalar(connection, "__datalog_note", &parameters, &Type::Text, Effects::Foldable, note)?;
-    register_scalar(connection, "__datalog_plan", &[], &Type::Text, Effects::Foldable, plan)?;
+    register_scalar(connection, "__datalog_note", &parameters, &Type::Text, note)?;
+    register_scalar(connection, "__datalog_plan", &[], &Type::Text, plan)?;
     // SAFETY: the caller's promise.
     unsafe { ffi::duckdb_add_replacement_scan(database, Some(replace_absent), null_mut(), None) };
     Ok(())
@@ -115,11 +115,11 @@ fn sources(inputs: &[Input], arguments: &mut Arguments) -> Result<Vec<Source>> {
     }
     let source = |input: &Input| {
         let given = given.get(&input.name).cloned();
-        let table = sql::name_parts(input).pop().map(str::to_owned);
+        let table = sql::own_table(input);
         Source {
             relation: input.name.clone(),
-            optional: table.filter(|_| !input.required && given.is_none()),
-            sql: given.unwrap_or_else(|| sql::own_source(input)),
+            optional: table.last().cloned().filter(|_| !input.required && given.is_none()),
+            sql: given.unwrap_or_else(|| sql::qualified(&table)),
             columns: OnceLock::new(),
         }
     };

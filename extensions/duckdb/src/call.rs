@@ -8,7 +8,7 @@ use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use arrow::array::RecordBatch;
 use loadshare::{Column, Error, Parsed, Query, Result};
@@ -25,6 +25,13 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 pub fn misused() -> Error {
     Error::Invalid("the __datalog functions are internal: call datalog_eval".into())
+}
+
+pub fn out_of_order() -> Error {
+    Error::Invalid(
+        "this query's plan does not read the inputs before each run of the program: put the call in a MATERIALIZED CTE"
+            .into(),
+    )
 }
 
 pub struct Call {
@@ -68,10 +75,18 @@ pub struct Plan {
 /// The latest rows of an input.
 #[derive(Clone, Default)]
 struct Delivery {
-    batches: Vec<RecordBatch>,
-    /// How many more runs they may serve.
+    /// Kept until each of the scan's copies has had them, and then left to the runs to free.
+    batches: Option<Arc<Batches>>,
     unclaimed: usize,
+    /// For a scan that a recursive CTE repeats. The rows are there only while their collector keeps
+    /// them, which is never past the start of the next execution.
+    repeat: Weak<Batches>,
 }
+
+pub type Batches = Vec<RecordBatch>;
+
+/// An empty input has no collector to keep its rows.
+pub static NO_BATCHES: LazyLock<Arc<Batches>> = LazyLock::new(Arc::default);
 
 /// One scan of one call, as the generated SQL names it.
 #[derive(Clone, Copy)]
@@ -128,26 +143,22 @@ impl Plan {
         Plan { query, tables, deliveries, copies: AtomicUsize::new(0), collected_bytes: AtomicUsize::new(0) }
     }
 
-    pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>) -> Result<()> {
-        let mut deliveries = lock(&self.deliveries);
-        let delivery = deliveries.get_mut(scan).ok_or_else(misused)?;
-        *delivery = Delivery { batches, unclaimed: self.copies.load(Ordering::Relaxed) };
+    pub fn deliver(&self, scan: usize, batches: Arc<Batches>) -> Result<()> {
+        let unclaimed = self.copies.load(Ordering::Relaxed).max(1);
+        let delivery = Delivery { repeat: Arc::downgrade(&batches), batches: Some(batches), unclaimed };
+        *lock(&self.deliveries).get_mut(scan).ok_or_else(misused)? = delivery;
         Ok(())
     }
 
-    /// The inputs for one run. A delivery serves one a scan, so no run gets the rows of an earlier execution.
-    pub fn claim(&self) -> Result<Vec<Vec<RecordBatch>>> {
-        let mut deliveries = lock(&self.deliveries);
-        if deliveries.iter().any(|delivery| delivery.unclaimed == 0) {
-            return Err(Error::Invalid(
-                "DuckDB started the program before it had read the inputs: put the call in a MATERIALIZED CTE".into(),
-            ));
-        }
+    /// The inputs for one run. It fails if they have not arrived in this execution.
+    pub fn claim(&self) -> Result<Vec<Batches>> {
         let claim = |delivery: &mut Delivery| {
-            delivery.unclaimed -= 1;
-            if delivery.unclaimed == 0 { std::mem::take(&mut delivery.batches) } else { delivery.batches.clone() }
+            let batches = delivery.repeat.upgrade().ok_or_else(out_of_order)?;
+            delivery.unclaimed = delivery.unclaimed.saturating_sub(1);
+            delivery.batches.take_if(|_| delivery.unclaimed == 0);
+            Ok(Arc::unwrap_or_clone(batches))
         };
-        Ok(deliveries.iter_mut().map(claim).collect())
+        lock(&self.deliveries).iter_mut().map(claim).collect()
     }
 
     /// Counts `bytes` more, and returns the total.

@@ -1,6 +1,7 @@
 //! `__datalog_collect`, the aggregate that gathers an input's rows on DuckDB's threads.
 
 use std::ptr::null_mut;
+use std::slice;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -9,10 +10,10 @@ use arrow::datatypes::{Schema, SchemaRef};
 use loadshare::{Column, Error, Result, Type, Value, arrow_field};
 
 use crate::arguments::Argument;
-use crate::call::{Address, Call, misused};
+use crate::call::{Address, Batches, Call, NO_BATCHES, misused, out_of_order};
 use crate::ffi;
-use crate::function::{Effects, drop_boxed, guard, into_host, register_scalar, registered};
-use crate::host::{CHUNK_ROWS, Connection, Owned};
+use crate::function::{drop_boxed, guard, into_host, register_scalar, registered};
+use crate::host::{CHUNK_ROWS, Connection, Owned, is_version_2};
 use crate::read::{Builder, Vector};
 use crate::types::LogicalType;
 use crate::write::Target;
@@ -23,10 +24,13 @@ const FIRST_BATCH_ROWS: usize = 64 << 10;
 const BATCH_ROWS: usize = 1 << 20;
 const BATCH_BYTES: usize = 64 << 20;
 
+/// A larger input is not kept for a repeated scan, so that the run can free it.
+const KEPT_BYTES: usize = 8 << 20;
+
 pub fn register(connection: &Connection) -> Result<()> {
     let of = LogicalType::of;
     let parameters = [of(&Type::Text), of(&Type::Bool)];
-    register_scalar(connection, "__datalog_seal", &parameters, &Type::Bool, Effects::Volatile, seal)?;
+    register_scalar(connection, "__datalog_seal", &parameters, &Type::Bool, seal)?;
     // SAFETY: the function is ours until it is dropped, and the callbacks agree on `State`.
     unsafe {
         let function = Owned::new(ffi::duckdb_create_aggregate_function(), ffi::duckdb_destroy_aggregate_function);
@@ -59,6 +63,8 @@ struct Collector {
     rows: usize,
     /// This collector's share of the plan's `collected_bytes`.
     bytes: usize,
+    /// Set on delivery: the rows, if they are kept for a repeated scan.
+    delivered: Option<Option<Arc<Batches>>>,
 }
 
 impl Collector {
@@ -77,7 +83,17 @@ impl Collector {
             column.name.clone_from(&plan.tables[&wanted.input][index].name);
         }
         let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
-        Ok(Collector { call, scan, columns, schema, batches: Vec::new(), builders: Vec::new(), rows: 0, bytes: 0 })
+        Ok(Collector {
+            call,
+            scan,
+            columns,
+            schema,
+            batches: Vec::new(),
+            builders: Vec::new(),
+            rows: 0,
+            bytes: 0,
+            delivered: None,
+        })
     }
 
     /// # Safety
@@ -115,6 +131,16 @@ impl Collector {
             ))),
             _ => Ok(()),
         }
+    }
+
+    fn deliver(&mut self) -> Result<()> {
+        if self.delivered.is_some() {
+            return Ok(());
+        }
+        self.flush()?;
+        let batches = Arc::new(std::mem::take(&mut self.batches));
+        self.delivered = Some((self.bytes <= KEPT_BYTES).then(|| batches.clone()));
+        self.call.plan()?.deliver(self.scan, batches)
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -160,13 +186,21 @@ unsafe extern "C" fn update(
     input: ffi::duckdb_data_chunk,
     states: *mut ffi::duckdb_aggregate_state,
 ) {
-    // SAFETY: DuckDB flattens the input, whose types are the same in every chunk. The query has no
-    // groups, so the first row's state is every row's.
+    // SAFETY: DuckDB flattens the input, whose types are the same in every chunk. From 2.0 on it
+    // flattens the states too; before, the first row's state is every row's.
     unsafe {
         guard(info, ffi::duckdb_aggregate_function_set_error, || {
             let row = Vector::all_of(input)[0];
             if row.rows == 0 {
                 return Ok(());
+            }
+            // DuckDB 2.0 adds groups if a volatile input is in a correlated subquery.
+            if is_version_2()
+                && slice::from_raw_parts(states, row.rows)
+                    .iter()
+                    .fold(false, |mixed, &state| mixed | (state != *states))
+            {
+                return Err(out_of_order());
             }
             let state = state(states, 0);
             if state.is_null() {
@@ -219,8 +253,7 @@ unsafe extern "C" fn finalize(
                 let collector = state(states, index).as_mut();
                 delivered[(offset + index) as usize] = collector.is_some().into();
                 if let Some(collector) = collector {
-                    collector.flush()?;
-                    collector.call.plan()?.deliver(collector.scan, collector.batches.clone())?;
+                    collector.deliver()?;
                 }
             }
             Ok(())
@@ -242,9 +275,12 @@ unsafe extern "C" fn destroy(states: *mut ffi::duckdb_aggregate_state, count: u6
 
 /// Delivers an empty input, for which the aggregate never learns the call. Returns false.
 unsafe fn seal(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    if arguments[1].rows != 1 {
+        return Err(out_of_order());
+    }
     if let Argument::Scalar(_, Value::Int(0)) = Argument::single(arguments[1])? {
         let address = Address::parse(&Argument::single(arguments[0])?.text("the address")?)?;
-        Call::find(address.call)?.plan()?.deliver(address.scan, Vec::new())?;
+        Call::find(address.call)?.plan()?.deliver(address.scan, NO_BATCHES.clone())?;
     }
     // SAFETY: the result is a BOOLEAN of one row.
     unsafe { target.values::<u8>(1)[0] = 0 };

@@ -49,19 +49,12 @@ pub fn registered(name: &str, state: ffi::duckdb_state) -> Result<()> {
 /// A scalar function's work: it gets NULLs too, and fills a target of its result's type.
 pub type Scalar = unsafe fn(&[Vector<'_>], Target) -> Result<()>;
 
-#[derive(PartialEq)]
-pub enum Effects {
-    /// DuckDB may evaluate the function while it binds.
-    Foldable,
-    Volatile,
-}
-
+/// No function is volatile: in a correlated subquery DuckDB would join the outer rows into the call.
 pub fn register_scalar(
     connection: &Connection,
     name: &str,
     parameters: &[LogicalType],
     result: &Type,
-    effects: Effects,
     work: Scalar,
 ) -> Result<()> {
     unsafe extern "C" fn call(
@@ -84,9 +77,6 @@ pub fn register_scalar(
         parameters.iter().for_each(|ty| ffi::duckdb_scalar_function_add_parameter(function.raw, ty.raw()));
         ffi::duckdb_scalar_function_set_return_type(function.raw, LogicalType::of(result).raw());
         ffi::duckdb_scalar_function_set_special_handling(function.raw);
-        if effects == Effects::Volatile {
-            ffi::duckdb_scalar_function_set_volatile(function.raw);
-        }
         ffi::duckdb_scalar_function_set_extra_info(function.raw, into_host(work), Some(drop_boxed::<Scalar>));
         ffi::duckdb_scalar_function_set_function(function.raw, Some(call));
         registered(name, ffi::duckdb_register_scalar_function(connection.0.raw, function.raw))

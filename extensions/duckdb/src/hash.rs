@@ -2,14 +2,14 @@
 
 use loadshare::{Result, Type, hash_values};
 
-use crate::function::{Effects, register_scalar};
+use crate::function::register_scalar;
 use crate::host::Connection;
 use crate::read::Vector;
 use crate::types::LogicalType;
 use crate::write::Target;
 
 pub fn register(connection: &Connection) -> Result<()> {
-    register_scalar(connection, "datalog_hash", &[LogicalType::any()], &Type::UInt64, Effects::Foldable, hash)
+    register_scalar(connection, "datalog_hash", &[LogicalType::any()], &Type::UInt64, hash)
 }
 
 unsafe fn hash(arguments: &[Vector<'_>], target: Target) -> Result<()> {

@@ -16,8 +16,12 @@ pub fn literal(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''").replace('\0', "' || chr(0) || '"))
 }
 
-/// `text` with each part quoted, if it is a name such as `raw."Flight legs"`.
-pub fn qualified_name(text: &str) -> Option<String> {
+pub fn qualified(parts: &[String]) -> String {
+    parts.iter().map(|part| identifier(part)).collect::<Vec<_>>().join(".")
+}
+
+/// The parts of `text`, if it is a name such as `raw."Flight legs"`.
+pub fn name_parts(text: &str) -> Option<Vec<String>> {
     let (mut rest, mut parts) = (text.trim(), Vec::new());
     loop {
         let mut part = String::new();
@@ -38,9 +42,9 @@ pub fn qualified_name(text: &str) -> Option<String> {
         if part.is_empty() {
             return None;
         }
-        parts.push(identifier(&part));
+        parts.push(part);
         if rest.is_empty() {
-            return Some(parts.join("."));
+            return Some(parts);
         }
         rest = rest.strip_prefix('.')?;
     }
@@ -48,16 +52,12 @@ pub fn qualified_name(text: &str) -> Option<String> {
 
 /// The FROM item for a value of `inputs`. DuckDB's `query` refuses all but one SELECT.
 pub fn given_source(text: &str) -> String {
-    qualified_name(text).unwrap_or_else(|| format!("query({})", literal(text)))
+    name_parts(text).map_or_else(|| format!("query({})", literal(text)), |parts| qualified(&parts))
 }
 
-/// The parts of the name of an input's own table: `raw.flights` is in the schema `raw`, unless it is quoted.
-pub fn name_parts(input: &Input) -> Vec<&str> {
-    if input.quoted { vec![&input.name] } else { input.name.split('.').collect() }
-}
-
-pub fn own_source(input: &Input) -> String {
-    name_parts(input).into_iter().map(identifier).collect::<Vec<_>>().join(".")
+/// The name of an input's own table: `raw.flights` is in the schema `raw`, unless it is quoted whole.
+pub fn own_table(input: &Input) -> Vec<String> {
+    name_parts(&input.name).filter(|_| !input.quoted).unwrap_or_else(|| vec![input.name.clone()])
 }
 
 /// A query that shows each source's row type to `__datalog_note` while it is bound, which is when

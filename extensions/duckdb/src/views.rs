@@ -7,7 +7,7 @@ use crate::function::{Lines, register_table};
 use crate::host::Connection;
 use crate::macros::Mode;
 use crate::scan::{OUTPUT, column_prefix};
-use crate::sql::{identifier, literal, qualified_name};
+use crate::sql::{identifier, literal, name_parts, qualified};
 use crate::types::LogicalType;
 
 /// Holds every output between the one evaluation and the tables that are made from it.
@@ -36,7 +36,10 @@ pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>
     check_names(program, &outputs)?;
     // The last newline keeps the text from ending in `.dl`, like a file's name.
     let text = literal(&format!("{}\n", program.standalone().trim_end()));
-    let schema = options.schema.as_ref().map(|name| qualified_name(name).unwrap_or_else(|| identifier(name)));
+    let schema = options
+        .schema
+        .as_ref()
+        .map(|name| name_parts(name).map_or_else(|| identifier(name), |parts| qualified(&parts)));
     let create = |output: &str, query: String| {
         let replace = if options.replace { " OR REPLACE" } else { "" };
         let kind = if options.tables { "TABLE" } else { "VIEW" };
