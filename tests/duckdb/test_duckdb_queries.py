@@ -2,9 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import duckdb
 import pytest
-from duckdb_host import CALL, CLOSURE, PATHS, columns, evaluate, needs_version_2, rows
+from duckdb_host import CALL, CLOSURE, PATHS, columns, evaluate, rows
 
 SHAPES = [
     "FROM {p}",
@@ -59,23 +58,13 @@ def test_a_call_acts_as_a_table_of_its_rows(db, setting):
         assert rows(db, shape.format(p=CALL)) == rows(db, shape.format(p="expected")), shape
 
 
-@needs_version_2
-def test_a_large_input_is_not_kept_for_each_round_of_a_recursive_cte(db):
-    db.execute("CREATE TABLE big AS FROM range(1100000) t(n)")
-    call = "datalog_eval('p(n) :- big(n), n < 4.')"
-    walk = "r(m) AS (SELECT 1 UNION SELECT m + 1 FROM p, r WHERE m < n) FROM r"
-    with pytest.raises(duckdb.Error, match="put the call in a MATERIALIZED CTE"):
-        rows(db, f"WITH RECURSIVE {walk.replace('FROM p', f'FROM {call}')}")
-    assert rows(db, f"WITH RECURSIVE p AS MATERIALIZED (FROM {call}), {walk}") == [(1,), (2,), (3,)]
-
-
 def test_the_columns_are_those_of_the_relation(db):
     assert columns(db, f"FROM {CALL}") == [("x", "BIGINT"), ("y", "BIGINT")]
 
 
 def test_names_that_differ_only_in_case_stay_apart(db):
-    query = "FROM datalog_eval('p(x, X) :- edge(x, X), x = 1.')"
-    assert [name for name, _ in columns(db, query)] == ["x", "X_2"]
+    query = "FROM datalog_eval('.decl p(x: number, X: number) p(x, y) :- edge(x, y), x = 1.')"
+    assert [name for name, _ in columns(db, query)] == ["x", "X_1"]
     assert rows(db, query) == [(1, 2)]
 
 

@@ -16,15 +16,13 @@ use loadshare::{Error, Goal, Input, Query, Result, Type};
 use crate::arguments::{Argument, Arguments};
 use crate::call::{Address, Call, Plan, Request, Source, misused};
 use crate::function::{Binder, Lines, Table, guard, register_scalar, register_table};
-use crate::host::{Connection, c_text, text};
+use crate::host::{Connection, c_text, is_version_2, text};
 use crate::macros::Mode;
 use crate::read::Vector;
+use crate::sql::ABSENT;
 use crate::types::LogicalType;
 use crate::write::Target;
 use crate::{ffi, files, sql};
-
-/// The table function that stands in for an optional input's missing table, and its one column.
-const ABSENT: &str = "__datalog_absent";
 
 thread_local! {
     /// The call that this thread is binding. An input can be a view over another call, so each
@@ -177,6 +175,11 @@ unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
             &source.sql,
             &plan.tables[&scan.input],
         ));
+    }
+    if is_version_2() && !collectors.is_empty() {
+        // In a recursive CTE, DuckDB builds a join only once unless an extension's table function
+        // feeds it. It repeats the scan every round, so it must repeat the collectors too.
+        collectors.push(format!("SELECT true FROM {ABSENT}()"));
     }
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, sql::run(call.id, &collectors).as_bytes()) };

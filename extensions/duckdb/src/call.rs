@@ -8,7 +8,7 @@ use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use arrow::array::RecordBatch;
 use loadshare::{Column, Error, Parsed, Query, Result};
@@ -75,18 +75,10 @@ pub struct Plan {
 /// The latest rows of an input.
 #[derive(Clone, Default)]
 struct Delivery {
-    /// Kept until each of the scan's copies has had them, and then left to the runs to free.
-    batches: Option<Arc<Batches>>,
+    batches: Vec<RecordBatch>,
+    /// How many more runs they may serve.
     unclaimed: usize,
-    /// For a scan that a recursive CTE repeats. The rows are there only while their collector keeps
-    /// them, which is never past the start of the next execution.
-    repeat: Weak<Batches>,
 }
-
-pub type Batches = Vec<RecordBatch>;
-
-/// An empty input has no collector to keep its rows.
-pub static NO_BATCHES: LazyLock<Arc<Batches>> = LazyLock::new(Arc::default);
 
 /// One scan of one call, as the generated SQL names it.
 #[derive(Clone, Copy)]
@@ -143,20 +135,18 @@ impl Plan {
         Plan { query, tables, deliveries, copies: AtomicUsize::new(0), collected_bytes: AtomicUsize::new(0) }
     }
 
-    pub fn deliver(&self, scan: usize, batches: Arc<Batches>) -> Result<()> {
-        let unclaimed = self.copies.load(Ordering::Relaxed).max(1);
-        let delivery = Delivery { repeat: Arc::downgrade(&batches), batches: Some(batches), unclaimed };
+    pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>) -> Result<()> {
+        let delivery = Delivery { batches, unclaimed: self.copies.load(Ordering::Relaxed) };
         *lock(&self.deliveries).get_mut(scan).ok_or_else(misused)? = delivery;
         Ok(())
     }
 
-    /// The inputs for one run. It fails if they have not arrived in this execution.
-    pub fn claim(&self) -> Result<Vec<Batches>> {
+    /// The inputs for one run. A delivery serves each copy of the scan once, so that no run gets the
+    /// rows of an earlier execution, and the last run is free to drop them.
+    pub fn claim(&self) -> Result<Vec<Vec<RecordBatch>>> {
         let claim = |delivery: &mut Delivery| {
-            let batches = delivery.repeat.upgrade().ok_or_else(out_of_order)?;
-            delivery.unclaimed = delivery.unclaimed.saturating_sub(1);
-            delivery.batches.take_if(|_| delivery.unclaimed == 0);
-            Ok(Arc::unwrap_or_clone(batches))
+            delivery.unclaimed = delivery.unclaimed.checked_sub(1).ok_or_else(out_of_order)?;
+            Ok(if delivery.unclaimed == 0 { std::mem::take(&mut delivery.batches) } else { delivery.batches.clone() })
         };
         lock(&self.deliveries).iter_mut().map(claim).collect()
     }

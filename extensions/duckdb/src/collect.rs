@@ -10,7 +10,7 @@ use arrow::datatypes::{Schema, SchemaRef};
 use loadshare::{Column, Error, Result, Type, Value, arrow_field};
 
 use crate::arguments::Argument;
-use crate::call::{Address, Batches, Call, NO_BATCHES, misused, out_of_order};
+use crate::call::{Address, Call, misused, out_of_order};
 use crate::ffi;
 use crate::function::{drop_boxed, guard, into_host, register_scalar, registered};
 use crate::host::{CHUNK_ROWS, Connection, Owned, is_version_2};
@@ -23,9 +23,6 @@ use crate::write::Target;
 const FIRST_BATCH_ROWS: usize = 64 << 10;
 const BATCH_ROWS: usize = 1 << 20;
 const BATCH_BYTES: usize = 64 << 20;
-
-/// A larger input is not kept for a repeated scan, so that the run can free it.
-const KEPT_BYTES: usize = 8 << 20;
 
 pub fn register(connection: &Connection) -> Result<()> {
     let of = LogicalType::of;
@@ -63,8 +60,6 @@ struct Collector {
     rows: usize,
     /// This collector's share of the plan's `collected_bytes`.
     bytes: usize,
-    /// Set on delivery: the rows, if they are kept for a repeated scan.
-    delivered: Option<Option<Arc<Batches>>>,
 }
 
 impl Collector {
@@ -83,17 +78,7 @@ impl Collector {
             column.name.clone_from(&plan.tables[&wanted.input][index].name);
         }
         let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
-        Ok(Collector {
-            call,
-            scan,
-            columns,
-            schema,
-            batches: Vec::new(),
-            builders: Vec::new(),
-            rows: 0,
-            bytes: 0,
-            delivered: None,
-        })
+        Ok(Collector { call, scan, columns, schema, batches: Vec::new(), builders: Vec::new(), rows: 0, bytes: 0 })
     }
 
     /// # Safety
@@ -134,13 +119,12 @@ impl Collector {
     }
 
     fn deliver(&mut self) -> Result<()> {
-        if self.delivered.is_some() {
+        self.flush()?;
+        // A collector has rows, so it is empty only if DuckDB finalises it a second time.
+        if self.batches.is_empty() {
             return Ok(());
         }
-        self.flush()?;
-        let batches = Arc::new(std::mem::take(&mut self.batches));
-        self.delivered = Some((self.bytes <= KEPT_BYTES).then(|| batches.clone()));
-        self.call.plan()?.deliver(self.scan, batches)
+        self.call.plan()?.deliver(self.scan, std::mem::take(&mut self.batches))
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -280,7 +264,7 @@ unsafe fn seal(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     }
     if let Argument::Scalar(_, Value::Int(0)) = Argument::single(arguments[1])? {
         let address = Address::parse(&Argument::single(arguments[0])?.text("the address")?)?;
-        Call::find(address.call)?.plan()?.deliver(address.scan, NO_BATCHES.clone())?;
+        Call::find(address.call)?.plan()?.deliver(address.scan, Vec::new())?;
     }
     // SAFETY: the result is a BOOLEAN of one row.
     unsafe { target.values::<u8>(1)[0] = 0 };

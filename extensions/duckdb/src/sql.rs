@@ -7,6 +7,9 @@ use crate::call::Address;
 /// The scan's first column: false in a heartbeat, and left out of the result.
 pub const LIVE: &str = "__datalog";
 
+/// A table function without rows, and its one column. It stands in for an optional input's missing table.
+pub const ABSENT: &str = "__datalog_absent";
+
 pub fn identifier(name: &str) -> String {
     format!("\"{}\"", name.replace('"', "\"\""))
 }
