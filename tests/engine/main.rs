@@ -2,4 +2,5 @@
 
 mod demand;
 mod naive;
+mod parallel;
 mod random;

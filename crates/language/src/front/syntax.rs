@@ -31,6 +31,15 @@ pub enum Item {
     Instance(Name, ComponentUse),
     Override(Name),
     Pragma(String, String),
+    Policy(PolicyDirective),
+}
+
+/// `.policy`: for each option, the columns that it hashes.
+#[derive(Debug, Clone)]
+pub struct PolicyDirective {
+    pub name: Name,
+    pub produce: Vec<Vec<Name>>,
+    pub consume: Vec<Vec<Name>>,
 }
 
 #[derive(Debug)]
@@ -176,6 +185,7 @@ impl Item {
             },
             Item::Relation(declaration) => size = declaration.names.len() * (1 + declaration.attributes.len()),
             Item::Directive(directive) => size = directive.names.len() * (1 + directive.options.len()),
+            Item::Policy(policy) => size = 1 + policy.produce.iter().chain(&policy.consume).flatten().count(),
             Item::Clause(clause) => clause.walk(&mut |_| size += 1),
             Item::Pragma(key, value) => size = key.len() + value.len(),
             Item::Query(..) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}

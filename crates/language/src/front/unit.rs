@@ -24,6 +24,7 @@ pub struct Named {
     pub choice_domains: Vec<Vec<usize>>,
     pub delta_of: Option<RelationId>,
     pub size_limit: Option<usize>,
+    pub policy: Option<PolicyDirective>,
     /// The options of each `.input`.
     pub inputs: Vec<Vec<(String, String)>>,
     /// Its facts and rules, but not its subsumptions: the clause and the head in it.
@@ -65,11 +66,13 @@ impl Unit {
         let (scopes, placed) = components::expand(items)?;
         let (mut types, mut declarations, mut directives) = (Vec::new(), Vec::new(), Vec::new());
         let (mut clauses, mut queries, mut pragmas) = (Vec::new(), Vec::new(), Vec::new());
+        let mut policies = Vec::new();
         for (scope, item) in placed {
             match item {
                 Item::Type(declaration) => types.push((scope, declaration)),
                 Item::Relation(declaration) => declarations.push((scope, declaration)),
                 Item::Directive(directive) => directives.push((scope, directive)),
+                Item::Policy(policy) => policies.push((scope, policy)),
                 Item::Clause(clause) => clauses.push((scope, clause.clone())),
                 Item::Query(body, span) => queries.push((scope, Arc::new(query_clause(body, *span)))),
                 Item::Pragma(key, value) => pragmas.push((key.clone(), value.clone())),
@@ -104,6 +107,17 @@ impl Unit {
         unit.clauses = clauses;
         directives.sort_by_key(|(_, directive)| directive.kind != DirectiveKind::Input);
         directives.into_iter().try_for_each(|(scope, directive)| unit.direct(scope, directive))?;
+        for (scope, policy) in policies {
+            let id = unit.require(scope, &policy.name)?;
+            // A component can inherit one policy along two ways.
+            if unit.relations[id]
+                .policy
+                .replace(policy.clone())
+                .is_some_and(|first| first.name.span != policy.name.span)
+            {
+                return Err(fault(policy.name.span, format!("`{}` already has a policy", policy.name.text)));
+            }
+        }
         Ok(unit)
     }
 
@@ -226,6 +240,7 @@ fn named(name: Name) -> Named {
         choice_domains: Vec::new(),
         delta_of: None,
         size_limit: None,
+        policy: None,
         inputs: Vec::new(),
         heads: Vec::new(),
         read_by_another: false,

@@ -79,13 +79,24 @@ impl<'a> Printer<'a> {
     fn new(program: &'a Program, rule: &Rule) -> Self {
         let mut used: Vec<_> = rule.head.variables().collect();
         for literal in &rule.body {
-            literal.walk(&mut |literal| used.extend(literal.binds().into_iter().chain(literal.reads())));
+            literal.walk(&mut |literal| {
+                used.extend(literal.binds().into_iter().chain(literal.reads()));
+                if let Literal::Aggregate(aggregate) = literal {
+                    used.extend(aggregate.value);
+                }
+            });
         }
         let mut names = vec![String::new(); rule.variables.len()];
+        let mut uses = vec![0; rule.variables.len()];
+        used.iter().for_each(|&variable| uses[variable] += 1);
         let mut seen = HashMap::new();
         for variable in used {
             if names[variable].is_empty() {
                 let name = Some(rule.variables[variable].name.as_str()).filter(|name| !matches!(*name, "" | "_"));
+                if name.is_none() && uses[variable] == 1 {
+                    names[variable].push('_');
+                    continue;
+                }
                 let name = name.unwrap_or("v");
                 let count = seen.entry(name).and_modify(|count| *count += 1).or_insert(1);
                 names[variable] = if *count == 1 { name.to_owned() } else { format!("{name}'{count}") };

@@ -30,6 +30,10 @@ pub(super) fn positive_atoms(rule: &Rule) -> impl Iterator<Item = &Atom> {
     rule.body.iter().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
 }
 
+pub(super) fn positive_atoms_mut(body: &mut [Literal]) -> impl Iterator<Item = &mut Atom> {
+    body.iter_mut().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
+}
+
 impl<'a> Group<'a> {
     /// The relation's place in `relations`.
     pub fn position(&self, relation: RelationId) -> Option<usize> {

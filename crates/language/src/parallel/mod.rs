@@ -10,6 +10,7 @@ mod split;
 mod stages;
 #[cfg(test)]
 mod tests;
+mod wildcards;
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -91,7 +92,7 @@ pub enum Mode {
     /// recursive rule, and every version runs the rules that have none.
     Versions {
         /// The pivot columns of each relation whose versions are disjoint. In a rule, the head and
-        /// all atoms of this stage's relations have the same variables there, up to order, and the
+        /// all atoms of this stage's relations have the same values there, up to order, and the
         /// rule has a positive atom of the stage outside aggregates or a `Restrict` on them.
         /// The versions of a relation that is absent overlap, and are deduplicated at the end.
         pivots: BTreeMap<RelationId, Vec<usize>>,
@@ -127,6 +128,7 @@ pub fn schedule(written: &Program, rewritten: Program, goals: &[RelationId], req
         program = written.clone();
         network::name_hashed_terms(&mut program);
     }
+    wildcards::name(&mut program);
     let (program, notes) = match request.part {
         Some(part) => part::restrict(&program, goals, part)?,
         None => (program, HashMap::new()),
@@ -139,6 +141,7 @@ pub fn schedule(written: &Program, rewritten: Program, goals: &[RelationId], req
     };
     let mut stages = planner.stages()?;
     for stratum in stages.iter_mut().flat_map(|stage| &mut stage.strata) {
+        stratum.rules.iter_mut().for_each(wildcards::restore);
         if let Some(note) = notes.get(&stratum.relations[0]) {
             stratum.reason = format!("{} {note}", stratum.reason);
         }

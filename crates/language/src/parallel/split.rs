@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::group::{Group, groups, positive_atoms};
 use super::pivot::{self, Base, key};
-use crate::ir::{Program, RelationId, Rule, Variable};
+use crate::ir::{Aggregate, Comparison, Expr, Literal, Program, RelationId, Rule, Variable};
 
 /// One way to split a stratum's rule instantiations among versions that do not communicate.
 pub(super) struct Split {
@@ -35,6 +35,21 @@ pub(super) struct Analysis<'a> {
 /// Whether a scan of one positive atom can be restricted on `variables`.
 pub(super) fn is_scanned(rule: &Rule, variables: &[Variable]) -> bool {
     positive_atoms(rule).any(|atom| variables.iter().all(|&variable| atom.variables().any(|held| held == variable)))
+}
+
+/// The variable outside an aggregate that one inside is not distinct from, or else itself. That is
+/// how a head's `count` finds its group, whose key can be NULL.
+fn outer_twin(rule: &Rule, variable: Variable) -> Variable {
+    let twin = |literal: &Literal| {
+        let Literal::Aggregate(Aggregate { body, outer, .. }) = literal else { return None };
+        body.iter().find_map(|literal| match *literal {
+            Literal::Compare(Comparison::Same, Expr::Variable(inner), Expr::Variable(twin)) => {
+                (inner == variable && !outer.contains(&inner) && outer.contains(&twin)).then_some(twin)
+            }
+            _ => None,
+        })
+    };
+    rule.body.iter().find_map(twin).unwrap_or(variable)
 }
 
 impl<'a> Analysis<'a> {
@@ -103,7 +118,12 @@ impl<'a> Analysis<'a> {
     /// The variables that all of the rule's atoms over the stratum `lower` have in their pivots.
     fn read_key(&self, rule: &Rule, lower: usize, base: &Base) -> Option<Vec<Variable>> {
         let atoms = rule.atoms().into_iter();
-        let mut keys = atoms.filter_map(|atom| Some(key(atom, &base[self.groups[lower].position(atom.relation)?])));
+        let keys = atoms.filter_map(|atom| Some(key(atom, &base[self.groups[lower].position(atom.relation)?])));
+        let mut keys = keys.map(|key| {
+            let mut key: Vec<_> = key?.into_iter().map(|variable| outer_twin(rule, variable)).collect();
+            key.sort_unstable();
+            Some(key)
+        });
         let first = keys.next()??;
         keys.all(|key| key.as_ref() == Some(&first)).then_some(first)
     }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::coercion::{Certainty, loads};
 use crate::front::source::{Fallible, Span, counted, fault, listed};
-use crate::front::syntax::{Atom, Expr, ExprKind};
+use crate::front::syntax::{Atom, Expr, ExprKind, Name, PolicyDirective};
 use crate::front::unit::{Named, Unit};
 use crate::front::{Environment, Parameter};
-use crate::ir::{Column, Fold, Merge, Program, Relation, RelationId, Source, Type};
+use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Source, Type};
 
 /// The program under construction.
 pub struct Schema {
@@ -62,6 +62,9 @@ impl Schema {
             schema.feeds.push(feed);
             let id = schema.add(named.name.text.clone(), columns, Source::Rules);
             schema.program.relations[id].size_limit = named.size_limit;
+            if let Some(policy) = &named.policy {
+                schema.program.policies.push(resolve_policy(policy, id, &schema.program.relations[id].columns)?);
+            }
             if !named.choice_domains.is_empty() {
                 schema.program.relations[id].merge = Merge::Choice(named.choice_domains.clone());
             }
@@ -184,4 +187,18 @@ fn column_name(head: &Atom, column: usize) -> Option<&str> {
         | (_, ExprKind::Variable(name), _) => Some(name),
         _ => None,
     }
+}
+
+fn resolve_policy(policy: &PolicyDirective, relation: RelationId, columns: &[Column]) -> Fallible<Policy> {
+    let column = |name: &Name| {
+        position(columns, &name.text).ok_or_else(|| {
+            let known = columns.iter().map(|column| column.name.as_str());
+            let message =
+                format!("`{}` has no column `{}`: it has {}", policy.name.text, name.text, listed(known.clone()));
+            fault(name.span, message).suggest(&name.text, known)
+        })
+    };
+    let options =
+        |options: &[Vec<Name>]| options.iter().map(|names| names.iter().map(column).collect()).collect::<Fallible<_>>();
+    Ok(Policy { relation, produce: options(&policy.produce)?, consume: options(&policy.consume)? })
 }

@@ -7,7 +7,7 @@ use super::lexer::Kind;
 use crate::front::source::{Fallible, fault};
 use crate::front::syntax::*;
 
-pub const KEYWORDS: [&str; 15] = [
+pub const KEYWORDS: [&str; 16] = [
     "decl",
     "type",
     "input",
@@ -18,6 +18,7 @@ pub const KEYWORDS: [&str; 15] = [
     "init",
     "override",
     "plan",
+    "policy",
     "pragma",
     "functor",
     "include",
@@ -81,6 +82,7 @@ impl Parser<'_> {
                 items.push(Item::Instance(name, self.component_use()?));
             }
             "override" => items.push(Item::Override(self.name("a relation's name")?)),
+            "policy" => items.push(Item::Policy(self.policy()?)),
             "plan" => drop(self.several(Self::plan)?),
             "pragma" => {
                 if self.token(0).kind != Kind::Text {
@@ -140,7 +142,7 @@ impl Parser<'_> {
                 "printsize" => items.push(directive(DirectiveKind::PrintSize)),
                 "choice" => {
                     ["choice", "-", "domain"].into_iter().try_for_each(|word| self.expect(word))?;
-                    declaration.choice_domains.append(&mut self.several(Self::choice_domain)?);
+                    declaration.choice_domains.append(&mut self.several(Self::column_names)?);
                     continue;
                 }
                 word if HINTS.contains(&word) => {}
@@ -152,7 +154,8 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn choice_domain(&mut self) -> Fallible<Vec<Name>> {
+    /// One, or a list in brackets.
+    fn column_names(&mut self) -> Fallible<Vec<Name>> {
         let column = |parser: &mut Self| parser.simple_name("a column's name");
         if self.peek(0) == "(" { self.list(["(", ")"], column) } else { Ok(vec![column(self)?]) }
     }
@@ -196,6 +199,27 @@ impl Parser<'_> {
             return Err(self.expected("the option's value"));
         }
         Ok((key.text, self.take_value()))
+    }
+
+    fn policy(&mut self) -> Fallible<PolicyDirective> {
+        let name = self.name("a relation's name")?;
+        let options = self.list(["(", ")"], |parser| {
+            let (produces, start) = (parser.eat("produce"), parser.span());
+            if !produces && !parser.eat("consume") {
+                return Err(parser.expected("`produce` or `consume`"));
+            }
+            parser.expect("=")?;
+            match parser.column_names()? {
+                columns if columns.is_empty() => Err(fault(parser.since(start), "a policy hashes one column or more")
+                    .help("for every worker, leave the option out")),
+                columns => Ok((produces, columns)),
+            }
+        })?;
+        let mut policy = PolicyDirective { name, produce: Vec::new(), consume: Vec::new() };
+        for (produces, columns) in options {
+            if produces { policy.produce.push(columns) } else { policy.consume.push(columns) }
+        }
+        Ok(policy)
     }
 
     fn plan(&mut self) -> Fallible<()> {

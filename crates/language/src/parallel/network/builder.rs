@@ -123,7 +123,3 @@ impl<'a> Builder<'a> {
         columns
     }
 }
-
-pub(super) fn positive_atoms_mut(rule: &mut Rule) -> impl Iterator<Item = &mut Atom> {
-    rule.body.iter_mut().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
-}

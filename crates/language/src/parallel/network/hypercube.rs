@@ -1,9 +1,9 @@
 //! Generalised hypercube policies, from Ketsman, Albarghouthi and Koutris's "Distribution Policies for Datalog".
 
-use super::builder::{Builder, SiteProgram, positive_atoms_mut};
+use super::builder::{Builder, SiteProgram};
 use super::{Address, Inbox, Network, Protocol};
 use crate::ir::{Literal, Program, RelationId, Rule, Variable};
-use crate::parallel::group::{Group, positive_atoms};
+use crate::parallel::group::{Group, positive_atoms, positive_atoms_mut};
 
 /// A recursive relation has no size before it is computed. It counts as this many of the rule's largest input.
 const GROWTH: f64 = 8.0;
@@ -19,7 +19,7 @@ pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, worke
             continue;
         }
         let (mut rule, mut cube) = (written.clone(), Vec::new());
-        for atom in positive_atoms_mut(&mut rule) {
+        for atom in positive_atoms_mut(&mut rule.body) {
             let input = Some(atom.relation).filter(|&relation| group.position(relation).is_none());
             if input.is_some() {
                 if !atom.variables().any(|variable| dimensions.contains(&variable)) {

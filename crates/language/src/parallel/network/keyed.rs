@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::builder::{Builder, positive_atoms_mut};
+use super::builder::Builder;
 use super::{Address, Protocol};
 use crate::ir::{Literal, RelationId, Variable};
+use crate::parallel::group::positive_atoms_mut;
 use crate::parallel::pivot::key;
 
 /// Over how many workers a change of restriction spreads one key of a nonlinear rule. All of its
@@ -34,7 +35,7 @@ pub(super) fn build(builder: &mut Builder, keys: &[Vec<Variable>], adapts: bool)
         let hashed: Vec<_> = group.recursive_atoms(written).map(|atom| builder.columns(atom, key)).collect();
         let holder = hashed.iter().position(|columns| !columns.is_empty());
         let mut rule = written.clone();
-        let recursive = positive_atoms_mut(&mut rule).filter(|atom| group.position(atom.relation).is_some());
+        let recursive = positive_atoms_mut(&mut rule.body).filter(|atom| group.position(atom.relation).is_some());
         for (index, (atom, columns)) in recursive.zip(&hashed).enumerate() {
             destinations.entry(atom.relation).or_default().insert(columns.clone());
             let address = if key.is_empty() { Address::worker(0) } else { Address::cube([(workers, columns.clone())]) };

@@ -4,10 +4,10 @@
 //! A rule node joins what its subgoals have sent so far. A goal node unites its rules' answers, and
 //! forwards the new ones. The facts of a demand relation are the tuple requests, and travel likewise.
 
-use super::builder::{Builder, SiteProgram, positive_atoms_mut};
+use super::builder::{Builder, SiteProgram};
 use super::{Address, Protocol};
 use crate::ir::Program;
-use crate::parallel::group::Group;
+use crate::parallel::group::{Group, positive_atoms_mut};
 
 pub(in crate::parallel) fn pipeline(group: &Group, program: &mut Program, workers: usize) -> SiteProgram {
     let rule_nodes = group.rules.iter().filter(|rule| !group.is_exit(rule)).count();
@@ -32,7 +32,7 @@ pub(in crate::parallel) fn pipeline(group: &Group, program: &mut Program, worker
         let worker = places.next().expect("the sequence is endless");
         let mut rule = written.clone();
         rule.head.relation = head;
-        for atom in positive_atoms_mut(&mut rule).filter(|atom| group.position(atom.relation).is_some()) {
+        for atom in positive_atoms_mut(&mut rule.body).filter(|atom| group.position(atom.relation).is_some()) {
             atom.relation = builder.inbox(atom.relation, Address::worker(worker), None);
         }
         builder.show(written, &format!("i = {worker}"));

@@ -6,7 +6,7 @@
 use super::builder::{Builder, SiteProgram};
 use super::{Protocol, exchange, keyed};
 use crate::ir::{Atom, Column, Comparison, Expr, Literal, Policy, Program, RelationId, Rule, Term, Variable};
-use crate::parallel::group::Group;
+use crate::parallel::group::{Group, positive_atoms_mut};
 use crate::parallel::pivot::key;
 use crate::{Error, Result};
 
@@ -102,10 +102,7 @@ pub(in crate::parallel) fn name_hashed_terms(program: &mut Program) {
     let Program { relations, rules, policies, .. } = program;
     for rule in rules {
         let (mut constants, mut added) = (Vec::<(Expr, Variable)>::new(), Vec::new());
-        let body = rule.body.iter_mut().filter_map(|literal| match literal {
-            Literal::Atom(atom) => Some((atom, false)),
-            _ => None,
-        });
+        let body = positive_atoms_mut(&mut rule.body).map(|atom| (atom, false));
         for (atom, is_head) in body.chain([(&mut rule.head, true)]) {
             let Some(policy) = policies.iter().find(|policy| policy.relation == atom.relation) else { continue };
             for &column in if is_head { &policy.produce } else { &policy.consume }.iter().flatten() {

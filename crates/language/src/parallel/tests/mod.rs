@@ -37,7 +37,7 @@ fn check(text: &str) -> Result<Checked> {
     let table = |name: &str| {
         let opening = format!("{name}(");
         let mut uses = text
-            .match_indices(&opening)
+            .rmatch_indices(&opening)
             .filter(|&(at, _)| !text[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_'));
         let arguments = text[uses.next().unwrap().0..].split(')').next().unwrap();
         (0..arguments.split(',').count()).map(|index| Column { name: format!("c{index}"), ty: Type::Int64 }).collect()

@@ -41,38 +41,38 @@ fn a_pipeline_has_a_worker_for_each_node() {
 
 #[test]
 fn a_policy_needs_one_key_for_all_atoms_of_a_rule() {
-    let both = network(&format!(".policy t consume(x) consume(y) {DOUBLING}"), Strategy::Auto).0;
+    let both = network(&format!(".policy t(consume=x, consume=y) {DOUBLING}"), Strategy::Auto).0;
     assert_eq!((both.protocol, addresses(&both).as_str()), (Protocol::Rounds, "8[1] 8[0]"));
-    let message = refusal(&format!(".policy t consume(x) {DOUBLING}"), Strategy::Auto);
+    let message = refusal(&format!(".policy t(consume=x) {DOUBLING}"), Strategy::Auto);
     assert!(
         message.contains("`t(x, y) :- t(x, z), t(z, y).`") && message.contains("t(z, y) is consumed on (x)"),
         "{message}"
     );
-    refusal(&format!(".policy t produce(x) consume(y) {CLOSURE}"), Strategy::Exchange);
-    refusal(&format!(".policy t consume(x) {CLOSURE} o(n) :- n = count : {{ t(_, _) }}."), Strategy::Auto);
+    refusal(&format!(".policy t(produce=x, consume=y) {CLOSURE}"), Strategy::Exchange);
+    refusal(&format!(".policy t(consume=x) {CLOSURE} o(n) :- n = count : {{ t(_, _) }}."), Strategy::Auto);
 }
 
 #[test]
 fn a_policy_hashes_constants_and_wildcards() {
-    let text = ".policy t produce(x) consume(x) t(x, y) :- e(x, y). t(1, y) :- t(1, z), e(z, y). o(y) :- t(_, y).";
+    let text = ".policy t(produce=x, consume=x) t(x, y) :- e(x, y). t(1, y) :- t(1, z), e(z, y). o(y) :- t(_, y).";
     assert!(auto(text).stratum("t").reason.contains("It is one-round"));
     refusal(&text.replace("t(1, z)", "t(2, z)"), Strategy::Auto);
 }
 
 #[test]
 fn other_strategies_ignore_a_policy() {
-    let text = format!(".policy t produce(x) consume(y) {CLOSURE}");
+    let text = format!(".policy t(produce=x, consume=y) {CLOSURE}");
     assert_eq!(plan(&text, Strategy::Pivot, None).unwrap().outline(), "t[0]");
 }
 
 #[test]
 fn a_wrong_policy_is_refused_at_its_place() {
     for (policy, cause) in [
-        (".policy t consume(nope)", "nope"),
-        (".policy nope consume(x)", "nope"),
-        (".policy t", "produce"),
-        (".policy t consume()", "column"),
-        (".policy t consume(x) .policy t produce(x)", "already"),
+        (".policy t(consume=nope)", "nope"),
+        (".policy nope(consume=x)", "nope"),
+        (".policy t(use=x)", "`produce` or `consume`"),
+        (".policy t(consume=())", "column"),
+        (".policy t(consume=x) .policy t(produce=x)", "already"),
     ] {
         let message = refusal(&format!("{policy}\n{CLOSURE}"), Strategy::Auto);
         assert!(message.contains(cause) && message.contains(".policy"), "{message}");

@@ -143,11 +143,11 @@ fn distribution_policies_examples() {
 /// Examples 4.3 and 7.3.
 #[test]
 fn distribution_policies_own_policies() {
-    let by_source = auto(&format!(".policy t produce(x) consume(x) {CLOSURE}"));
+    let by_source = auto(&format!(".policy t(produce=x, consume=x) {CLOSURE}"));
     assert!(by_source.stratum("t").reason.contains("It is one-round: no derived fact is sent. It is disjoint"));
-    let by_join = auto(&format!(".policy e consume(c0) .policy t consume(y) {CLOSURE}"));
+    let by_join = auto(&format!(".policy e(consume=c0) .policy t(consume=y) {CLOSURE}"));
     assert!(by_join.stratum("t").reason.contains("not one-round"));
     assert!(by_join.stratum("t").reason.contains("not disjoint"));
-    let incorrect = ".policy b consume(c0) .policy t consume(x) t(x) :- a(x). t(x) :- b(x), t(y).";
+    let incorrect = ".policy b(consume=c0) .policy t(consume=x) t(x) :- a(x). t(x) :- b(x), t(y).";
     assert!(refusal(incorrect, Strategy::Auto).contains("does not support the rule `t(x) :- b(x), t(y).`"));
 }

@@ -34,6 +34,7 @@ fn strata_fuse_through_negation_and_aggregates() {
     assert_eq!(negated.outline(), "t[0] u[0]");
     assert!(negated.stratum("u").restriction.ends_with("hash(x) % k = i."));
     assert_outline(&format!("{CLOSURE} u(x, n) :- node(x), n = count : {{ t(x, _) }}."), "t[0] u[0]");
+    assert_outline(&format!("{CLOSURE} u(x, count(y)) :- t(x, y)."), "t[0] u@rows[0] u@groups[0] u[0]");
     assert_outline(&format!("{CLOSURE} u(y, n) :- node(y), n = count : {{ t(_, y) }}."), "t[0] | u[0]");
     assert_outline(&format!("{CLOSURE} u(n) :- n = count : {{ t(_, _) }}."), "t[0] | u rounds");
 }
@@ -62,7 +63,7 @@ fn order_dependent_strata_are_serial() {
     for text in [
         format!("{declared} choice-domain y {CLOSURE}"),
         format!("{declared} .limitsize t(n=5) {CLOSURE}"),
-        format!("{declared} t(x, y) <= t(x, z) :- y < z. {CLOSURE}"),
+        format!("{declared} t(x, y) <= t(x, z) :- y + 1 < z. {CLOSURE}"),
         "t(x, autoinc()) :- e(x, _).".to_owned(),
     ] {
         for strategy in [Strategy::Auto, Strategy::Exchange, Strategy::Hypercube, Strategy::Pipeline] {
