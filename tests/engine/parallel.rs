@@ -76,7 +76,7 @@ fn example_1_of_the_load_sharing_paper() {
         // `share` restricts the same rule by its own hash. On this input no fact is derived twice.
         let (shared, profile) = evaluate(&program, &options(Strategy::Share, r)).unwrap();
         assert_eq!((shared, counts(&profile, "derived").iter().sum::<i64>()), (all.clone(), 15));
-        assert!(counts(&profile, "derived").iter().all(|&derived| derived < 15));
+        assert_eq!(counts(&profile, "versions"), vec![1; r]);
     }
 }
 

@@ -70,19 +70,30 @@ pub(super) fn restrict(
     Ok((restricted, notes))
 }
 
+/// Parts of a nonrecursive stratum overlap only where that splits a recursive stratum below it. A
+/// first pass that allows it everywhere finds out where it does.
 fn decide<'a>(analysis: &'a Analysis) -> Result<Vec<Holds<'a>>> {
-    let groups = &analysis.groups;
-    let mut over_recursion: Vec<_> = vec![false; groups.len()];
-    for (index, group) in groups.iter().enumerate() {
-        if over_recursion[index] || group.is_recursive() {
-            analysis.readers[index].iter().for_each(|&(reader, _)| over_recursion[reader] = true);
+    let over_recursion = |is_split: &dyn Fn(usize) -> bool| {
+        let mut over = vec![false; analysis.groups.len()];
+        for (index, group) in analysis.groups.iter().enumerate() {
+            if is_split(index) && (over[index] || group.is_recursive()) {
+                analysis.readers[index].iter().for_each(|&(reader, _)| over[reader] = true);
+            }
         }
-    }
+        over
+    };
+    let trial = decide_over(analysis, &over_recursion(&|_| true))?;
+    decide_over(analysis, &over_recursion(&|index| !matches!(trial[index], Holds::Whole)))
+}
+
+fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Vec<Holds<'a>>> {
+    let groups = &analysis.groups;
     let mut holds = vec![Holds::Whole; groups.len()];
     // The rules that already read a split stratum in a way that only one atom may.
     let mut taken: Vec<Vec<_>> = groups.iter().map(|g| g.rules.iter().map(|rule| !g.is_exit(rule)).collect()).collect();
     for (index, group) in groups.iter().enumerate().rev() {
-        let (readers, best) = (&analysis.readers[index], analysis.splits[index].first());
+        let readers = &analysis.readers[index];
+        let best = analysis.splits[index].iter().find(|split| split.base.is_some() || over_recursion[index]);
         let alone = if group.is_recursive() || group.order_dependence().is_some() {
             match best {
                 Some(split) => Holds::Keyed(split),
