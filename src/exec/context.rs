@@ -3,18 +3,17 @@
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::thread::JoinHandle;
 
 use datafusion_common::human_readable_size;
 use loadshare_kernels::Memory;
 use loadshare_language::ir::RelationId;
 use parking_lot::{Mutex, RwLock};
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::crew::Crew;
 use super::{Pool, Stored};
 use crate::plan::Plan;
 use crate::values::Values;
-use crate::{Error, Options, Result, STACK_BYTES, catch_panic};
+use crate::{Error, Options, Result, catch_panic};
 
 /// A run's limits, its threads, and the flag that stops them.
 pub(crate) struct Control {
@@ -28,8 +27,7 @@ pub(crate) struct Control {
     pub facts: AtomicU64,
     stopped: AtomicBool,
     /// All workers but the run's own thread. They start when first needed.
-    threads: OnceLock<Result<ThreadPool>>,
-    handles: Mutex<Vec<JoinHandle<()>>>,
+    crew: OnceLock<Result<Crew>>,
 }
 
 impl Control {
@@ -44,8 +42,7 @@ impl Control {
             pool,
             facts: AtomicU64::new(0),
             stopped: AtomicBool::new(false),
-            threads: OnceLock::new(),
-            handles: Mutex::default(),
+            crew: OnceLock::new(),
         }
     }
 
@@ -70,23 +67,16 @@ impl Control {
 
     /// Calls `work` on each item, all at once. The first failure stops the run, and is returned.
     pub fn parallel<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) -> Result<()> + Sync) -> Result<()> {
-        let Some((first, others)) = items.split_first_mut() else { return Ok(()) };
-        if others.is_empty() {
-            return work(0, first);
+        if items.len() <= 1 {
+            return items.iter_mut().try_for_each(|item| work(0, item));
         }
+        let crew = self.crew.get_or_init(|| Crew::start((self.workers - 1).max(1))).as_ref().map_err(Error::clone)?;
         let failure = Mutex::new(None);
-        let attempt = |index, item: &mut T| {
+        crew.run(items, |index, item| {
             if let Err(error) = catch_panic(|| work(index, item)) {
                 failure.lock().get_or_insert(error);
                 self.stop();
             }
-        };
-        self.threads()?.in_place_scope(|scope| {
-            for (index, item) in others.iter_mut().enumerate() {
-                let attempt = &attempt;
-                scope.spawn(move |_| attempt(index + 1, item));
-            }
-            attempt(0, first);
         });
         failure.into_inner().map_or(Ok(()), Err)
     }
@@ -96,18 +86,6 @@ impl Control {
         let mut workers = vec![(); workers.min(tasks.len())];
         let tasks = Mutex::new(tasks.into_iter());
         self.parallel(&mut workers, |_, ()| std::iter::from_fn(|| tasks.lock().next()).try_for_each(&work))
-    }
-
-    fn threads(&self) -> Result<&ThreadPool> {
-        let start = || {
-            let builder = ThreadPoolBuilder::new().num_threads((self.workers - 1).max(1)).spawn_handler(|thread| {
-                let builder = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES);
-                self.handles.lock().push(builder.spawn(|| thread.run())?);
-                Ok(())
-            });
-            builder.build().map_err(|error| Error::Io(format!("cannot start {} workers: {error}", self.workers)))
-        };
-        self.threads.get_or_init(start).as_ref().map_err(Error::clone)
     }
 
     /// Says what did not fit, in a memory error that does not say yet.
@@ -123,13 +101,6 @@ impl Control {
             }),
             other => other,
         }
-    }
-}
-
-impl Drop for Control {
-    fn drop(&mut self) {
-        self.threads.take();
-        self.handles.get_mut().drain(..).for_each(|handle| _ = handle.join());
     }
 }
 

@@ -14,12 +14,18 @@ const LEAST_LIMIT: usize = 16_384;
 /// After a batch that was mostly new, this many go unchecked against a sharded table.
 const UNCHECKED_BATCHES: usize = 15;
 
+/// The most that the workers spend on copies of one table.
+const MOST_COPIED_BYTES: u64 = 512 << 20;
+
 /// Facts that may be new to one relation, by the shard that they belong to.
 pub(super) struct Findings {
     id: RelationId,
     pub lists: Vec<List>,
     /// The batches still to list without asking the table, as merging them is no dearer than asking.
     unchecked: usize,
+    /// Whether the list's table takes every fact and is never emptied. For an array that is one access
+    /// for a fact, where asking and listing are three.
+    keeps_copy: bool,
     spare: Batch,
     batches: [Batch; 2],
 }
@@ -40,10 +46,20 @@ impl Findings {
             table: table_for(growing.id, growing.extents(), context),
         };
         let (lists, batches) = ((0..shards).map(list).collect(), [Batch::new(0), Batch::new(0)]);
-        Findings { id: growing.id, lists, unchecked: 0, spare: Batch::new(0), batches }
+        Findings { id: growing.id, lists, unchecked: 0, keeps_copy: false, spare: Batch::new(0), batches }
     }
 
     pub fn add(&mut self, known: &Shards, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
+        if let ([list], [table]) = (&mut self.lists[..], &known.tables[..]) {
+            let copies = table.dense_bytes().saturating_mul(context.control.workers as u64);
+            self.keeps_copy |= table.is_dense()
+                && table.lane().is_some()
+                && copies < context.control.pool.limit as u64 / 8
+                && copies < MOST_COPIED_BYTES;
+            if self.keeps_copy {
+                return Ok(list.table.insert(batch, variables)?);
+            }
+        }
         let (checks, mut new) = (self.unchecked == 0, 0);
         self.spare.widen(batch.columns.len());
         route(self.lists.len(), known.first().lane(), batch, variables, &mut self.spare, |shard, part| {
@@ -74,7 +90,9 @@ impl Findings {
     pub fn finish(&mut self) -> Result<()> {
         for List { rows, table, .. } in &mut self.lists {
             table.drain(rows)?;
-            table.clear(0);
+            if !self.keeps_copy {
+                table.clear(0);
+            }
         }
         Ok(())
     }

@@ -8,6 +8,7 @@ mod arrangement;
 mod calls;
 mod compile;
 mod context;
+mod crew;
 mod findings;
 mod fold;
 mod growing;

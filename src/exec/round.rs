@@ -18,6 +18,8 @@ use crate::plan::Variable;
 
 /// A hash table is sharded when it, or a driver that feeds it, has this many blocks.
 const SHARDED_BLOCKS: usize = 8192;
+/// A table that can become an array of this size is better left whole.
+const UNSHARDED_BYTES: u64 = 64 << 20;
 /// Routing a row takes time for each shard.
 const MOST_SHARDS: usize = 16;
 
@@ -98,7 +100,8 @@ impl Site<'_> {
             let is_set = !matches!(table.payload(), Payload::Best(_));
             if is_set
                 && table.blocks().max(blocks) >= least
-                && (table.is_sparse() || self.context.control.eager_parallelism)
+                && (table.dense_bytes() > UNSHARDED_BYTES && !table.is_dense()
+                    || self.context.control.eager_parallelism && id % 2 == 0)
             {
                 self.relations[position].shard(tables, self.workers.len().min(MOST_SHARDS), self.context)?;
                 self.workers.iter_mut().for_each(|worker| worker.findings[position] = None);

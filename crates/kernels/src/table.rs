@@ -77,9 +77,13 @@ impl Table {
         self.pending_len
     }
 
-    /// Whether it is a hash table, and would still be one with many times its blocks.
-    pub fn is_sparse(&self) -> bool {
-        self.keys.wide.is_some() || self.keys.space / 256 > (self.blocks() + self.pending_len) as u64
+    /// The size of the array that it is, or would become with enough blocks.
+    pub fn dense_bytes(&self) -> u64 {
+        if self.keys.wide.is_some() { u64::MAX } else { self.keys.space.saturating_mul(size_of::<Bits>() as u64) }
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.keys.wide.is_none() && self.slots.keys().is_none()
     }
 
     /// Picks the layout for about so many blocks at once, and spares the steps on the way.
