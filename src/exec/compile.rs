@@ -42,12 +42,13 @@ pub(super) fn compile(
         None if !restricted.is_empty() => restricted.clone(),
         None => atoms.collect(),
     };
+    let head_lane = compiler.sources.lane(clause.head).map(|column| clause.outputs[column]);
     let runs_once = delta.is_none() && split == Split::Whole;
     let estimates = compiler.estimates(body, runs_once, candidates.len() == 1)?;
     let (first, order) = match candidates[..] {
         [] => (None, order(body, clause.variables.len(), &estimates, None, &[])),
         _ => {
-            let (atom, order) = choose_driver(clause, &estimates, &candidates);
+            let (atom, order) = choose_driver(clause, &estimates, &candidates, head_lane);
             (Some(atom), order)
         }
     };
@@ -78,7 +79,7 @@ pub(super) fn compile(
     let lagging =
         stratum.recursive_atoms(clause).into_iter().filter(|&atom| Some(atom) < delta && !clause.deletes).collect();
     let (relation, deletes) = (compiler.sources.stage.positions[&clause.head], clause.deletes);
-    let head_lane = compiler.sources.lane(clause.head).map(|column| clause.outputs[column]);
+
     let mut sequence = Sequence::new(&mut compiler, body, first, &bound, lane, clause.outputs.clone());
     (sequence.lagging, sequence.wanted_lane) = (lagging, head_lane);
     if split == Split::Whole || matches!(driver, Driver::Partition { .. }) {

@@ -84,7 +84,7 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
-    fn index<'b>(&self, place: &'b Place<Index>) -> &'b Index
+    pub fn index<'b>(&self, place: &'b Place<Index>) -> &'b Index
     where
         'a: 'b,
     {
@@ -191,7 +191,7 @@ impl<'a> Machine<'a> {
                         [(place, key)] => {
                             let index = self.index(place);
                             index.find(batch, key);
-                            self.expand(index, step, rest, None, batch, fault)
+                            self.expand(index, step, rest, batch, fault)
                         }
                         _ => self.intersect(probes, step, rest, batch, fault),
                     };
@@ -217,7 +217,7 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
-    fn member(&mut self, step: &Step, batch: &mut Batch) {
+    pub fn member(&mut self, step: &Step, batch: &mut Batch) {
         let Action::Member { set, held, nullable } = &step.action else { unreachable!("the step tests membership") };
         let len = batch.len;
         let mut find = |set: &Table| {
@@ -247,60 +247,23 @@ impl<'a> Machine<'a> {
         batch.keep_found(&step.live);
     }
 
-    /// Runs `rest` on the entries that `found` names, but for its step number `implied`, a test that they pass.
+    /// Runs `rest` on the entries that `found` names.
     #[inline]
     fn expand(
         &mut self,
         index: &Index,
         step: &Step,
         rest: &[Step],
-        implied: Option<usize>,
         batch: &Batch,
         fault: Option<&Fault>,
     ) -> Result<()> {
-        let (tests, rest) = implied.map_or((&[][..], rest), |implied| (&rest[..implied], &rest[implied + 1..]));
         let (mut cursor, mut out) = (Cursor::default(), self.batch());
         while cursor.row < batch.len {
             index.expand(batch, &mut cursor, &step.writes, &mut out);
             out.carry(batch, &step.carried);
-            tests.iter().for_each(|test| self.member(test, &mut out));
             self.run(rest, &mut out, fault)?;
         }
         self.scratch.recycle(out);
-        Ok(())
-    }
-
-    fn intersect(
-        &mut self,
-        probes: &[(Place<Index>, Vec<Variable>)],
-        step: &Step,
-        rest: &[Step],
-        batch: &mut Batch,
-        fault: Option<&Fault>,
-    ) -> Result<()> {
-        // Another batch keeps each row's cheapest run in `found`, its cost in `masks` and its index in `selection`.
-        let mut best = self.batch();
-        best.masks[..batch.len].fill(u64::MAX);
-        for (probe, (place, key)) in probes.iter().enumerate() {
-            self.index(place).find(batch, key);
-            // Where the key seldom changes, tests against this relation stay in cache, so the others should supply.
-            let runs = &batch.found[..batch.len];
-            let is_steady = runs.windows(2).filter(|pair| pair[0] != pair[1]).count() * 4 < runs.len();
-            let choices = best.found.iter_mut().zip(best.masks.iter_mut()).zip(best.selection.iter_mut());
-            for (((cheapest, least), choice), &run) in choices.zip(runs) {
-                let cost = (run >> 32) << if is_steady { 2 } else { 0 };
-                let candidates = [(*cheapest, *least, *choice), (run, cost, probe as u32)];
-                (*cheapest, *least, *choice) = candidates[usize::from(cost < *least)];
-            }
-        }
-        for (probe, (place, _)) in probes.iter().enumerate() {
-            let choices = best.found.iter().zip(&best.selection[..batch.len]);
-            for (run, (&shortest, &choice)) in batch.found.iter_mut().zip(choices) {
-                *run = if choice == probe as u32 { shortest } else { 0 };
-            }
-            self.expand(self.index(place), step, rest, Some(probe), batch, fault)?;
-        }
-        self.scratch.recycle(best);
         Ok(())
     }
 

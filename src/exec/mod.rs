@@ -13,6 +13,7 @@ mod findings;
 mod fold;
 mod growing;
 mod insertion;
+mod intersect;
 mod machine;
 mod memory;
 mod numeric;

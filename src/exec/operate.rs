@@ -13,7 +13,7 @@ use crate::plan::{Number, Numeric, Variable};
 use crate::values::{Domain, compare_numbers};
 
 impl<'a> Machine<'a> {
-    fn domain(&self, variable: Variable) -> &'a Domain {
+    pub(super) fn domain(&self, variable: Variable) -> &'a Domain {
         &self.context().values.domains[self.scope.domains[variable]]
     }
 

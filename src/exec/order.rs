@@ -11,6 +11,9 @@ const MOST_SEARCHED: usize = 6;
 /// Columns are correlated more often than not, so no join is trusted to lose more rows than this.
 const LEAST_SELECTIVITY: f64 = 0.1;
 
+/// How much dearer a pipeline is taken to be without masks.
+const UNMASKED_COST: f64 = 2.0;
+
 /// What the planner knows of an atom's relation.
 pub(super) struct Source {
     pub statistics: Arc<Statistics>,
@@ -75,13 +78,22 @@ pub(super) fn order(
 }
 
 /// The atom to scan in a clause that runs once, and the order of the others.
-pub(super) fn choose_driver(clause: &Clause, sources: &[Source], candidates: &[usize]) -> (usize, Order) {
+pub(super) fn choose_driver(
+    clause: &Clause,
+    sources: &[Source],
+    candidates: &[usize],
+    lane: Option<Variable>,
+) -> (usize, Order) {
     let mut candidates = candidates.to_vec();
     if candidates.len() > MOST_SEARCHED {
         candidates.sort_by_key(|&atom| sources[atom].statistics.facts);
         candidates.drain(2..candidates.len() - 1);
     }
-    let total = |(atom, order): &(usize, Order)| order.cost * sources[*atom].statistics.facts.max(1) as f64;
+    // A driver's rows come one by one, where a later join could bind the head's lane as masks.
+    let unmasked =
+        |atom: usize| if lane.is_some_and(|lane| clause.body.atoms[atom].has(lane)) { UNMASKED_COST } else { 1.0 };
+    let total =
+        |(atom, order): &(usize, Order)| order.cost * unmasked(*atom) * sources[*atom].statistics.facts.max(1) as f64;
     let orders = candidates
         .into_iter()
         .map(|atom| (atom, order(&clause.body, clause.variables.len(), sources, Some(atom), &[])));
@@ -97,8 +109,9 @@ pub(crate) fn describe_order(
 ) -> String {
     let indexing = if delta.is_some() { 0.0 } else { super::compile::INDEXING };
     let sources: Vec<_> = statistics.into_iter().map(|statistics| Source { statistics, indexing }).collect();
-    let atoms: Vec<_> = (0..sources.len()).collect();
-    let (driver, order) = choose_driver(clause, &sources, delta.as_ref().map_or(&atoms, std::slice::from_ref));
+    let (atoms, lane) =
+        ((0..sources.len()).collect::<Vec<_>>(), plan.lanes[clause.head].map(|column| clause.outputs[column]));
+    let (driver, order) = choose_driver(clause, &sources, delta.as_ref().map_or(&atoms, std::slice::from_ref), lane);
     let name = |atom: usize| &plan.program.relations[clause.body.atoms[atom].relation];
     let mut steps = vec![format!("{} {}", if delta.is_some() { "delta" } else { "scan" }, name(driver).name)];
     let (mut bound, mut left) = (Vec::new(), atoms);

@@ -31,6 +31,8 @@ pub(super) struct Scratch {
     #[expect(clippy::vec_box)]
     batches: Vec<Box<Batch>>,
     pub calculator: Calculator,
+    /// All zero between uses.
+    pub bits: Vec<u64>,
     pub tally: Tally,
     /// The rows that went through steps.
     pub work: u64,

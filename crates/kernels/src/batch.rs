@@ -143,23 +143,22 @@ impl Batch {
     /// Fills `out` with one row for each bit, from the cursor on. `carried` must not hold the lane.
     pub fn explode(&self, cursor: &mut Cursor, carried: &[usize], out: &mut Batch) {
         let lane = self.lane.expect("only a batch with a lane is exploded");
-        let (blocks, words) = (&self.columns[lane], &mut out.columns[lane]);
-        let (mut row, mut len) = (cursor.row, 0);
-        let selection = &mut out.selection;
-        vectorized(
+        let (blocks, masks, words) = (self.column(lane), &*self.masks, &mut *out.columns[lane]);
+        let (first, selection) = (cursor.row, &mut *out.selection);
+        (cursor.row, out.len) = vectorized(
             #[inline(always)]
-            || {
-                while row < self.len && len <= BATCH - 64 {
-                    let (mask, base) = (self.masks[row], blocks[row] << 6);
-                    let window = len..len + 64;
-                    let words = (&mut words[window.clone()]).try_into().expect("a window of 64");
-                    let rows = (&mut selection[window]).try_into().expect("a window of 64");
-                    len += spread(mask, base, row as u32, words, rows);
+            move || {
+                let (mut row, mut len) = (first, 0);
+                while row < blocks.len() && len <= BATCH - 64 {
+                    let words = words[len..].first_chunk_mut().expect("there is room");
+                    let rows = selection[len..].first_chunk_mut().expect("there is room");
+                    len += spread(masks[row % BATCH], blocks[row] << 6, row as u32, words, rows);
                     row += 1;
                 }
+                (row, len)
             },
         );
-        (cursor.row, out.len, out.lane) = (row, len, None);
+        out.lane = None;
         out.carry(self, carried);
     }
 }

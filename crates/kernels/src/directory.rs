@@ -8,14 +8,15 @@ use crate::{BATCH, Buffer, Memory, OutOfMemory};
 
 /// Lookups in a larger table wait for memory, so they are announced `AHEAD` keys early.
 const CACHED_LINES: usize = 2048;
-const AHEAD: usize = 12;
+const AHEAD: usize = 24;
 
 /// Entries fill a line from its start, and go on to the next line when it is full.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(64))]
 struct Line {
-    /// Zero where vacant. The top bits name the entry's home line.
+    /// The top bits name the entry's home line.
     tags: [u32; 8],
+    /// Zero where vacant.
     numbers: [u32; 8],
 }
 
@@ -24,21 +25,19 @@ impl Line {
     #[inline(always)]
     fn candidates(&self, tag: u32) -> u32 {
         #[cfg(target_arch = "x86_64")]
-        // SAFETY: every x86-64 processor has SSE2, and the tags are two aligned vectors.
+        // SAFETY: every x86-64 processor has SSE2, and a line is four aligned vectors.
         unsafe {
             use std::arch::x86_64::*;
+            let vector = |index: usize| _mm_load_si128(std::ptr::from_ref(self).cast::<__m128i>().add(index));
             let half = |index: usize| {
-                let tags = _mm_load_si128(self.tags.as_ptr().cast::<__m128i>().add(index));
-                let hits = _mm_or_si128(
-                    _mm_cmpeq_epi32(tags, _mm_set1_epi32(tag as i32)),
-                    _mm_cmpeq_epi32(tags, _mm_setzero_si128()),
-                );
-                _mm_movemask_ps(_mm_castsi128_ps(hits)) as u32
+                let tagged = _mm_cmpeq_epi32(vector(index), _mm_set1_epi32(tag as i32));
+                _mm_or_si128(tagged, _mm_cmpeq_epi32(vector(index + 2), _mm_setzero_si128()))
             };
-            half(0) | (half(1) << 4)
+            _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(half(0), half(1)), _mm_setzero_si128())) as u32
         }
         #[cfg(not(target_arch = "x86_64"))]
-        (0..8).fold(0, |bits, index| bits | (u32::from((self.tags[index] == tag) | (self.tags[index] == 0)) << index))
+        (0..8)
+            .fold(0, |bits, index| bits | (u32::from((self.tags[index] == tag) | (self.numbers[index] == 0)) << index))
     }
 }
 
@@ -48,18 +47,18 @@ pub(crate) struct Directory {
     keys: Buffer<u64>,
     /// The next number.
     len: usize,
-    /// Whether keys have at most 31 bits, so that no two share a tag.
+    /// Whether keys have at most 32 bits, so that no two share a tag.
     is_narrow: bool,
 }
 
 #[inline(always)]
 fn tag(key: u64, is_narrow: bool) -> u32 {
     if is_narrow {
-        // Each step is a bijection on the top 31 bits.
-        let product = ((key as u32) << 1).wrapping_mul(0x9e37_79b1);
-        (product ^ ((product >> 15) & !1)).wrapping_mul(0x85eb_ca6b) | 1
+        // Each step is a bijection.
+        let product = (key as u32).wrapping_mul(0x9e37_79b1);
+        (product ^ (product >> 15)).wrapping_mul(0x85eb_ca6b)
     } else {
-        (mix(key) >> 32) as u32 | 1
+        (mix(key) >> 32) as u32
     }
 }
 
@@ -88,7 +87,7 @@ fn probe(lines: &[Line], tag: u32, is_it: impl Fn(u32) -> bool) -> (usize, usize
 impl Directory {
     /// For keys below `space`.
     pub fn new(space: u64, memory: &Memory) -> Self {
-        Directory { lines: Buffer::new(memory), keys: Buffer::new(memory), len: 1, is_narrow: space <= 1 << 31 }
+        Directory { lines: Buffer::new(memory), keys: Buffer::new(memory), len: 1, is_narrow: space <= 1 << 32 }
     }
 
     /// One more than the greatest number.
@@ -124,9 +123,7 @@ impl Directory {
         let (mut filled, count) = (Buffer::<u8>::filled(lines.len(), self.lines.memory())?, lines.len());
         // Homes keep their order, so this writes the new lines nearly in sequence.
         for old in self.lines.iter() {
-            for (&tag, &number) in
-                old.tags.iter().zip(&old.numbers).take((old.candidates(0) | 256).trailing_zeros() as usize)
-            {
+            for (&tag, &number) in old.tags.iter().zip(&old.numbers).take_while(|(_, number)| **number != 0) {
                 let mut line = home(tag, count);
                 while filled[line] == 8 {
                     line = (line + 1) % count;
@@ -201,6 +198,9 @@ impl Directory {
             }
             let place = probe(lines, numbers[row], |_| true);
             numbers[row] = claim(lines, known, place, numbers[row], key);
+            if is_large && !self.is_narrow {
+                prefetch(known, numbers[row] as usize);
+            }
         }
         if !self.is_narrow {
             for (number, &key) in numbers.iter_mut().zip(keys) {
@@ -220,7 +220,7 @@ impl Directory {
         } else {
             for &key in &self.keys[1..self.len] {
                 let mut line = home(tag(key, self.is_narrow), self.lines.len());
-                while std::mem::take(&mut self.lines[line]).tags[7] != 0 {
+                while std::mem::take(&mut self.lines[line]).numbers[7] != 0 {
                     line = (line + 1) % self.lines.len();
                 }
             }

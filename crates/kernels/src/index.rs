@@ -175,12 +175,56 @@ impl Index {
             #[inline(always)]
             || {
                 self.keys.find(batch, key);
-                let (keys, found) = (&batch.keys[..batch.len], &mut batch.found);
+                let (keys, found) = (&batch.keys[..batch.len], &mut *batch.found);
                 self.buckets.read(keys, &mut batch.positions[..], |row, bucket| {
                     found[row % BATCH] = (u64::from(bucket.len) << 32) | u64::from(bucket.start);
                 });
             },
         );
+    }
+
+    /// Keeps those rows of a batch, just expanded and not yet carried into, whose `value` is in the run
+    /// of their input row. It spreads one run at a time over `bits`, which is all zero and has a word
+    /// for each block. If the runs change too often for that to pay, it does nothing and returns false.
+    ///
+    /// The index has one value column, which is a lane if and only if it is one in the batch.
+    pub fn test_runs(&self, runs: &[u64], batch: &mut Batch, value: usize, bits: &mut [u64]) -> bool {
+        let (rows, stride) = (&batch.selection[..batch.len], self.stride());
+        let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else { return false };
+        let spread: u64 = runs[first as usize..=last as usize].chunk_by(u64::eq).map(|same| same[0] >> 32).sum();
+        if spread > 2 * rows.len() as u64 {
+            return false;
+        }
+        let blocks = |run: u64| {
+            let entries =
+                self.entries[run as u32 as usize * stride..][..(run >> 32) as usize * stride].chunks_exact(stride);
+            entries.map(|entry| match *entry {
+                [block, low, high] => (block as usize, u64::from(low) | (u64::from(high) << 32)),
+                _ => (entry[0] as usize / 64, 1 << (entry[0] % 64)),
+            })
+        };
+        let (mut current, laned, len) = (0, self.laned, batch.len.min(BATCH));
+        let (rows, words, masks) = (&mut *batch.selection, &mut *batch.columns[value], &mut *batch.masks);
+        for ((&row, &word), mask) in rows[..len].iter().zip(&*words).zip(masks.iter_mut()) {
+            if runs[row as usize] != current {
+                blocks(current).for_each(|(block, _)| bits[block] = 0);
+                current = runs[row as usize];
+                blocks(current).for_each(|(block, mask)| bits[block] |= mask);
+            }
+            *mask = if laned { *mask & bits[word as usize] } else { (bits[word as usize / 64] >> (word % 64)) & 1 };
+        }
+        let mut kept = 0;
+        for (index, &mask) in masks[..len].iter().enumerate() {
+            batch.positions[kept % BATCH] = index as u32;
+            kept += usize::from(mask != 0);
+        }
+        for (to, &from) in batch.positions[..kept].iter().enumerate() {
+            let (to, from) = (to % BATCH, from as usize % BATCH);
+            (rows[to], words[to], masks[to]) = (rows[from], words[from], masks[from]);
+        }
+        blocks(current).for_each(|(block, _)| bits[block] = 0);
+        batch.len = kept;
+        true
     }
 
     /// Fills `out` with the entries of the runs in `input.found`, from the cursor on, as the
@@ -191,17 +235,23 @@ impl Index {
             || {
                 out.len = list(&input.found[..input.len], cursor, &mut out.selection, &mut out.positions);
                 let (stride, positions, entries) = (self.stride(), &out.positions[..out.len], &self.entries[..]);
-                for (offset, &variable) in values.iter().enumerate() {
-                    for (word, &position) in out.columns[variable].iter_mut().zip(positions) {
-                        *word = entries[position as usize * stride + offset];
-                    }
+                out.lane = values.last().copied().filter(|_| self.laned);
+                let start = |position: u32| position as usize * stride;
+                assert!(
+                    positions.iter().fold(0, |end, &position| end.max(position + 1)) as usize * stride <= entries.len()
+                );
+                // SAFETY: every position was just checked, and offsets are below the stride.
+                let word = |position: u32, offset: usize| unsafe { *entries.get_unchecked(start(position) + offset) };
+                for (offset, &variable) in values[..self.value_width].iter().enumerate() {
+                    out.columns[variable]
+                        .iter_mut()
+                        .zip(positions)
+                        .for_each(|(to, &position)| *to = word(position, offset));
                 }
-                out.lane = None;
                 if self.laned {
-                    out.lane = values.last().copied();
+                    let low = self.value_width;
                     for (mask, &position) in out.masks.iter_mut().zip(positions) {
-                        let halves = &entries[position as usize * stride + self.value_width..][..2];
-                        *mask = u64::from(halves[0]) | (u64::from(halves[1]) << 32);
+                        *mask = u64::from(word(position, low)) | (u64::from(word(position, low + 1)) << 32);
                     }
                 }
             },

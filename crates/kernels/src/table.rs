@@ -202,7 +202,7 @@ impl Table {
             || {
                 self.keys.find(batch, variables);
                 self.own_bits(batch, variables);
-                let (keys, found) = (&batch.keys[..batch.len], &mut batch.found);
+                let (keys, found) = (&batch.keys[..batch.len], &mut *batch.found);
                 self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] &= slot.all ^ flip);
             },
         );
@@ -213,7 +213,7 @@ impl Table {
     pub fn find_better(&self, batch: &mut Batch, variables: &[usize], beats: impl Fn(Word, Word) -> bool) {
         let Payload::Best(column) = self.payload else { unreachable!("only a Best table is improved") };
         self.keys.find(batch, variables);
-        let (keys, found, words) = (&batch.keys[..batch.len], &mut batch.found, &batch.columns[variables[column]]);
+        let (keys, found, words) = (&batch.keys[..batch.len], &mut *batch.found, &*batch.columns[variables[column]]);
         self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] = slot.all);
         for (found, &word) in found[..batch.len].iter_mut().zip(&words[..]) {
             *found = ((*found == 0) | beats(word, *found as Word)).into();
