@@ -43,6 +43,13 @@ impl<'a> Machine<'a> {
             Action::NotNull => {
                 found.iter_mut().zip(&batch.columns[reads[0]][..]).for_each(|(found, &word)| *found = word.into())
             }
+            Action::Same(expected) if batch.lane == Some(reads[0]) => {
+                let (pairs, flip) = (batch.columns[reads[0]].iter().zip(&batch.columns[reads[1]][..]), if *expected { 0 } else { u64::MAX });
+                for ((found, mask), (&block, &word)) in found.iter_mut().zip(batch.masks.iter_mut()).zip(pairs) {
+                    *mask &= (u64::from(block == word >> 6) << (word % 64)) ^ flip;
+                    *found = *mask;
+                }
+            }
             Action::Same(expected) => {
                 let pairs = batch.columns[reads[0]].iter().zip(&batch.columns[reads[1]][..]);
                 found

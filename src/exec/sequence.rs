@@ -162,7 +162,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
             let test = self.atoms.iter().position(is_test);
             let ready = self.operations.iter().enumerate().filter(|(_, operation)| self.is_due(operation, late));
             let unmasks = |operation: &Operation| {
-                !matches!(operation, Operation::NotNull(_) | Operation::Absent(_))
+                !matches!(operation, Operation::NotNull(_) | Operation::Same { .. } | Operation::Absent(_))
                     && self
                         .lane
                         .is_some_and(|lane| operation.reads().contains(&lane) || operation.writes().contains(&lane))
@@ -248,6 +248,11 @@ impl<'a, 'b> Sequence<'a, 'b> {
             (Operation::Absent(atom), _) => return self.member(atom, false),
             (Operation::NotNull(_), _) => {
                 self.push(Action::NotNull, reads, writes);
+                return Ok(());
+            }
+            (Operation::Same { left, right, expected }, _) if left != right => {
+                reads.sort_by_key(|&variable| Some(variable) != self.lane);
+                self.push(Action::Same(*expected), reads, writes);
                 return Ok(());
             }
             (Operation::Constant { index, .. }, _) => {

@@ -83,7 +83,8 @@ pub(super) enum Action {
     },
     Constant(Word),
     NotNull,
-    Same(bool),
+    /// The first of the two can be the lane.
+Same(bool),
     Order(Comparison),
     Test {
         comparison: Comparison,

@@ -59,7 +59,7 @@ pub(crate) fn stays_masked<'a>(
 ) -> bool {
     outputs.iter().filter(|&&output| output == variable).count() == 1
         && operations.all(|operation| match operation {
-            Operation::NotNull(_) | Operation::Absent(_) | Operation::Restrict(_) => true,
+            Operation::NotNull(_) | Operation::Same { .. } | Operation::Absent(_) | Operation::Restrict(_) => true,
             other => !other.reads().contains(&variable) && !other.writes().contains(&variable),
         })
 }
