@@ -1,5 +1,7 @@
 //! Compiles a clause to a pipeline: picks what drives it, and orders its joins.
 
+use loadshare_language::parallel::Mode;
+
 use super::order::{Source, choose_driver, order};
 use super::sequence::Sequence;
 use super::sources::Sources;
@@ -18,6 +20,8 @@ pub(super) struct Compiler<'a> {
     pub sources: Sources<'a>,
     pub domains: Vec<DomainId>,
     pub states: usize,
+    /// The variables that decide the version.
+    pub pivots: Vec<Variable>,
 }
 
 /// The pipeline of a clause for the delta of one atom, or for its one run if it is not recursive.
@@ -29,7 +33,13 @@ pub(super) fn compile(
     split: Split,
 ) -> Result<Pipeline> {
     let (context, body) = (sources.context, &clause.body);
-    let mut compiler = Compiler { sources, domains: clause.domains.clone(), states: 0 };
+    let pivots = match &sources.stage.mode {
+        Mode::Versions { pivots } => {
+            pivots.get(&clause.head).into_iter().flatten().map(|&column| clause.outputs[column]).collect()
+        }
+        _ => Vec::new(),
+    };
+    let mut compiler = Compiler { sources, pivots, domains: clause.domains.clone(), states: 0 };
     let atoms = 0..body.atoms.len();
     let growing: Vec<_> =
         atoms.clone().filter(|&atom| compiler.sources.position(body.atoms[atom].relation).is_some()).collect();
@@ -63,10 +73,13 @@ pub(super) fn compile(
             (Some(position), _) => Driver::Growing(position),
             (None, Some(hashed)) if split != Split::Whole => {
                 let (columns, values): (Vec<_>, Vec<_>) = atom.bindings().unzip();
-                let index = context.stored(atom.relation).partition(&columns, hashed, split, context)?;
+                let stored = context.stored(atom.relation);
+                let slices =
+                    (0..stored.slices(context)).map(|slice| stored.partition(&columns, hashed, split, slice, context));
+                let indexes = slices.collect::<Result<_>>()?;
                 lane = None;
                 Driver::Partition {
-                    index,
+                    indexes,
                     values,
                     hashed: hashed.iter().filter_map(|&column| atom.variables[column]).collect(),
                 }

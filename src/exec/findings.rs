@@ -86,6 +86,10 @@ impl Findings {
         Ok(())
     }
 
+    pub fn blocks(&self) -> usize {
+        self.lists.iter().map(|list| list.rows.len + list.table.fresh_blocks()).sum()
+    }
+
     /// Leaves all the facts in the lists' `rows`.
     pub fn finish(&mut self) -> Result<()> {
         for List { rows, table, .. } in &mut self.lists {

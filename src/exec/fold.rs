@@ -1,6 +1,6 @@
 //! The accumulators of aggregates.
 
-use loadshare_kernels::{Batch, Buffer, Memory, NULL, Tuples, Word};
+use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Tuples, Word};
 use loadshare_language::ir::{Fold, Type};
 
 use crate::Result;
@@ -14,12 +14,13 @@ pub(super) struct Memo {
     pub results: Buffer<Option<Word>>,
     /// The groups whose total overflowed.
     pub overflowed: Vec<u32>,
-    pub is_stable: bool,
+    /// Whether it is kept for the next version.
+    pub is_kept: bool,
 }
 
 impl Memo {
-    pub fn new(width: usize, is_stable: bool, memory: &Memory) -> Self {
-        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), overflowed: Vec::new(), is_stable }
+    pub fn new(width: usize, is_kept: bool, memory: &Memory) -> Self {
+        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), overflowed: Vec::new(), is_kept }
     }
 
     /// Sets `selection` to the number of each row's group. New groups get the next numbers.
@@ -29,6 +30,34 @@ impl Memo {
             key.clear();
             key.extend(variables.iter().map(|&variable| batch.columns[variable][row]));
             batch.selection[row] = self.groups.intern(&key)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the results of the next groups, which are words of `domain`.
+    pub fn record(
+        &mut self,
+        accumulators: &[Accumulator],
+        function: Fold,
+        when_empty: Option<Word>,
+        domain: &Domain,
+    ) -> Result<()> {
+        for piece in accumulators.chunks(BATCH) {
+            let results =
+                piece.iter().map(|accumulator| accumulator.finish(function, domain)).collect::<Result<Vec<_>>>()?;
+            let numbers: Vec<_> =
+                results.iter().map(|result| if let Folded::Number(bits) = result { *bits } else { 0 }).collect();
+            let mut words = vec![NULL; piece.len()];
+            domain.encode_numbers(&numbers, |row| matches!(results[row], Folded::Number(_)), true, &mut words)?;
+            for (result, encoded) in results.iter().zip(words) {
+                self.overflowed.extend(matches!(result, Folded::Overflow).then_some(self.results.len() as u32));
+                self.results.push(match result {
+                    Folded::Word(word) => Some(*word),
+                    Folded::Number(_) => Some(encoded),
+                    Folded::Empty => when_empty,
+                    Folded::Overflow => None,
+                })?;
+            }
         }
         Ok(())
     }
@@ -86,8 +115,9 @@ pub(super) fn fold(
     }
 }
 
-pub(super) enum Folded {
+enum Folded {
     Word(Word),
+    Number(u64),
     Empty,
     Overflow,
 }
@@ -99,28 +129,23 @@ impl Accumulator {
         self.float = (sum + addend, lost + ((large - (sum + addend)) + small));
     }
 
-    pub fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
+    fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
         let float = if self.float.0.is_finite() { self.float.0 + self.float.1 } else { self.float.0 };
-        let mut word = [NULL];
-        let bits = match (function, result.number) {
-            _ if self.count == 0 => return Ok(Folded::Empty),
-            (Fold::Min | Fold::Max, _) => return Ok(Folded::Word(self.best)),
-            (Fold::Count, _) => self.count,
-            (Fold::Mean, _) => (float / self.count as f64).to_bits(),
-            (Fold::Sum, Some(Number::Float)) => float.to_bits(),
-            (Fold::Sum, Some(Number::Signed)) if i64::try_from(self.total).is_err() => return Ok(Folded::Overflow),
-            (Fold::Sum, Some(_)) => self.total as u64,
+        let is_too_long = matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
+        Ok(match (function, result.number) {
+            _ if self.count == 0 => Folded::Empty,
+            (Fold::Min | Fold::Max, _) => Folded::Word(self.best),
+            (Fold::Count, _) => Folded::Number(self.count),
+            (Fold::Mean, _) => Folded::Number((float / self.count as f64).to_bits()),
+            (Fold::Sum, Some(Number::Float)) => Folded::Number(float.to_bits()),
+            (Fold::Sum, Some(Number::Signed)) if i64::try_from(self.total).is_err() => Folded::Overflow,
+            (Fold::Sum, Some(_)) => Folded::Number(self.total as u64),
+            (Fold::Sum, None) if self.wraps != 0 || is_too_long => Folded::Overflow,
             (Fold::Sum, None) => {
-                let is_too_long =
-                    matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
-                if self.wraps != 0 || is_too_long {
-                    return Ok(Folded::Overflow);
-                }
+                let mut word = [NULL];
                 result.encode_bytes([Some(huge_to_bytes(self.total))].into_iter(), &mut word)?;
-                return Ok(Folded::Word(word[0]));
+                Folded::Word(word[0])
             }
-        };
-        result.encode_numbers(&[bits], |_| true, true, &mut word)?;
-        Ok(Folded::Word(word[0]))
+        })
     }
 }

@@ -122,17 +122,20 @@ impl<'a> Machine<'a> {
                 stored
                     .scan(blocks, control, |rows, range| self.drive_rows(pipeline, rows, range, share, &mut batch))?;
             }
-            Driver::Partition { index, values, hashed } => {
+            Driver::Partition { indexes, values, hashed } => {
                 (batch.len, batch.lane, batch.columns[0][0]) = (1, None, self.version.index as Word);
-                index.find(&mut batch, &[0]);
-                let (mut cursor, mut out) = (Cursor::default(), self.batch());
-                while cursor.row == 0 {
-                    index.expand(&batch, &mut cursor, values, &mut out);
-                    if self.version.pieces > 1 {
-                        self.split.select(self.version, &mut out, hashed);
-                        out.keep_found(values);
+                let mut out = self.batch();
+                for index in indexes {
+                    index.find(&mut batch, &[0]);
+                    let mut cursor = Cursor::default();
+                    while cursor.row == 0 {
+                        index.expand(&batch, &mut cursor, values, &mut out);
+                        if self.version.pieces > 1 {
+                            self.split.select(self.version, &mut out, hashed);
+                            out.keep_found(values);
+                        }
+                        self.run(&pipeline.steps, &mut out, None)?;
                     }
-                    self.run(&pipeline.steps, &mut out, None)?;
                 }
                 self.scratch.recycle(out);
             }

@@ -3,7 +3,7 @@
 use loadshare_kernels::{BATCH, Batch, Buffer, NULL};
 
 use super::calls::{Failures, call};
-use super::fold::{Folded, Memo, fold};
+use super::fold::{Memo, fold};
 use super::machine::{Fault, Machine};
 use super::numeric::{self, Status, holds};
 use super::step::{Action, Aggregate, Step};
@@ -44,7 +44,10 @@ impl<'a> Machine<'a> {
                 found.iter_mut().zip(&batch.columns[reads[0]][..]).for_each(|(found, &word)| *found = word.into())
             }
             Action::Same(expected) if batch.lane == Some(reads[0]) => {
-                let (pairs, flip) = (batch.columns[reads[0]].iter().zip(&batch.columns[reads[1]][..]), if *expected { 0 } else { u64::MAX });
+                let (pairs, flip) = (
+                    batch.columns[reads[0]].iter().zip(&batch.columns[reads[1]][..]),
+                    if *expected { 0 } else { u64::MAX },
+                );
                 for ((found, mask), (&block, &word)) in found.iter_mut().zip(batch.masks.iter_mut()).zip(pairs) {
                     *mask &= (u64::from(block == word >> 6) << (word % 64)) ^ flip;
                     *found = *mask;
@@ -209,7 +212,7 @@ impl<'a> Machine<'a> {
         let mut accumulators = Buffer::new(memory);
         let mut memo = match std::mem::take(&mut self.states[aggregate.memo]) {
             State::Memo(memo) => memo,
-            _ => Box::new(Memo::new(step.reads.len(), aggregate.is_stable, memory)),
+            _ => Box::new(Memo::new(step.reads.len(), aggregate.is_kept, memory)),
         };
         let known = memo.results.len();
         (inner.len, inner.lane) = (usize::from(aggregate.at_once && known == 0), None);
@@ -232,17 +235,7 @@ impl<'a> Machine<'a> {
         let [State::Memo(mut memo), State::Accumulators(accumulators)] = states else {
             unreachable!("they were just put there")
         };
-        for accumulator in accumulators.iter() {
-            let result = match accumulator.finish(aggregate.function, self.domain(step.writes[0]))? {
-                Folded::Word(word) => Some(word),
-                Folded::Empty => aggregate.when_empty,
-                Folded::Overflow => {
-                    memo.overflowed.push(memo.results.len() as u32);
-                    None
-                }
-            };
-            memo.results.push(result)?;
-        }
+        memo.record(&accumulators, aggregate.function, aggregate.when_empty, self.domain(step.writes[0]))?;
         let mut failures = Failures::new();
         for row in 0..batch.len {
             let (group, result) = (batch.selection[row], memo.results[batch.selection[row] as usize]);

@@ -320,8 +320,10 @@ impl<'a, 'b> Sequence<'a, 'b> {
             sequence.push(Action::Group { memo, accumulators }, inner.clone(), vec![group]);
         }
         let steps = sequence.end(Action::Fold { state: accumulators, function: *function, has_value: value.is_some() });
+        let is_kept =
+            is_stable && (at_once || !aggregation.outer.iter().any(|outer| self.compiler.pivots.contains(outer)));
         let (function, inner) = (*function, inner.clone());
-        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_stable, at_once })
+        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_kept, at_once })
     }
 
     /// Tests the bound variables of an atom against its relation.

@@ -10,6 +10,7 @@ use loadshare_language::parallel::Mode;
 
 use super::arrangement::Arrangement;
 use super::compile::{INDEXING, compile};
+use super::findings::Findings;
 use super::growing::{Growing, Tables};
 use super::insertion::add_rows;
 use super::machine::{Machine, Target};
@@ -169,13 +170,20 @@ impl<'a> Site<'a> {
     }
 
     fn describe_largest(&self) -> String {
-        let sizes = self
+        let size = |position: usize| {
+            let findings = self.workers.iter().filter_map(|worker| worker.findings[position].as_ref());
+            self.relations[position].facts
+                + self.tables[position].all.fresh_blocks()
+                + findings.map(Findings::blocks).sum::<usize>()
+        };
+        let (facts, id) = self
             .relations
             .iter()
-            .zip(&self.tables)
-            .map(|(growing, tables)| (growing.facts + tables.all.fresh_blocks(), growing.id));
-        let (facts, id) = sizes.max().unwrap_or_default();
-        format!("`{}`, which has {facts} rows and is still growing,", self.context.plan.names(&[id]))
+            .enumerate()
+            .map(|(position, growing)| (size(position), growing.id))
+            .max()
+            .unwrap_or_default();
+        format!("`{}`, which has about {facts} rows and is still growing,", self.context.plan.names(&[id]))
     }
 
     fn report(&mut self) {

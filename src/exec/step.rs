@@ -30,7 +30,7 @@ pub(super) enum Driver {
     Stored(Arc<Stored>),
     /// The running version's rows of a stored relation, as these variables.
     Partition {
-        index: Arc<Index>,
+        indexes: Vec<Arc<Index>>,
         values: Vec<Variable>,
         hashed: Vec<Variable>,
     },
@@ -84,7 +84,7 @@ pub(super) enum Action {
     Constant(Word),
     NotNull,
     /// The first of the two can be the lane.
-Same(bool),
+    Same(bool),
     Order(Comparison),
     Test {
         comparison: Comparison,
@@ -130,8 +130,8 @@ pub(super) struct Aggregate {
     pub when_empty: Option<Word>,
     pub memo: usize,
     pub accumulators: usize,
-    /// Whether it reads only stored relations, so that its results hold in every version.
-    pub is_stable: bool,
+    /// Whether its results hold in the next version, and can be asked for there.
+    pub is_kept: bool,
     /// Whether the steps run once, for every group that the body has, and so need no index to find one.
     pub at_once: bool,
 }

@@ -37,7 +37,7 @@ pub(crate) struct Stored {
     statistics: Cache<(), Statistics>,
     sets: Cache<Shape, Table>,
     indexes: Cache<Shape, Index>,
-    partitions: Cache<(Vec<usize>, Vec<usize>), Index>,
+    partitions: Cache<(Vec<usize>, Vec<usize>, usize), Index>,
 }
 
 /// A [`Stored`] relation in the making.
@@ -125,16 +125,17 @@ impl Stored {
         Ok(())
     }
 
-    /// Feeds all rows to `sink` as the variables `0..columns.len()`, with a lane only at position `lane`.
+    /// Feeds some blocks to `sink` as the variables `0..columns.len()`, with a lane only at position `lane`.
     fn feed(
         &self,
+        blocks: Range<usize>,
         columns: &[usize],
         lane: Option<usize>,
         control: &Control,
         sink: &mut dyn FnMut(&mut Batch) -> Result<()>,
     ) -> Result<()> {
         let mut batches = [Batch::new(columns.len() + 1), Batch::new(columns.len() + 1)];
-        self.scan(0..self.blocks, control, |rows, range| {
+        self.scan(blocks, control, |rows, range| {
             feed(rows, range, columns, lane, &mut batches, |batch| control.check().and_then(|()| sink(batch)))
         })
     }
@@ -190,7 +191,9 @@ impl Stored {
         let mut set = shape.set(&context.values.extents(self.id), &context.control.memory);
         set.expect(self.blocks);
         let variables = shape.variables();
-        self.feed(&shape.columns, shape.lane, &context.control, &mut |batch| Ok(set.insert(batch, &variables)?))?;
+        self.feed(0..self.blocks, &shape.columns, shape.lane, &context.control, &mut |batch| {
+            Ok(set.insert(batch, &variables)?)
+        })?;
         Ok(set)
     }
 
@@ -199,7 +202,7 @@ impl Stored {
     fn gather_sorted(&self, shape: &Shape, rows: &mut Rows, context: &Context) -> Result<bool> {
         let Some(lane) = shape.lane.filter(|_| !shape.exact) else { return Ok(false) };
         let variables = shape.variables();
-        self.feed(&shape.columns, None, &context.control, &mut |batch| {
+        self.feed(0..self.blocks, &shape.columns, None, &context.control, &mut |batch| {
             batch.gather_masks(lane, &variables[..lane]);
             Ok(rows.append(batch, &variables)?)
         })?;
@@ -220,7 +223,7 @@ impl Stored {
             let index = shape.index(&context.values.extents(self.id), &control.memory);
             if shape.keeps_lane(self.lane) && !self.repeats(&shape.columns, shape.exact, context)? {
                 return build(index, self.blocks, &variables, |sink| {
-                    self.feed(&shape.columns, shape.lane, control, sink)
+                    self.feed(0..self.blocks, &shape.columns, shape.lane, control, sink)
                 });
             }
             let mut rows = Rows::new(variables.len(), shape.lane, &control.memory);
@@ -236,22 +239,30 @@ impl Stored {
         })
     }
 
-    /// An index from each version to the `columns` of the rows whose `hashed` columns put them in it.
+    /// The number of slices that are partitioned separately, so that workers can do one each.
+    pub fn slices(&self, context: &Context) -> usize {
+        let least_blocks = if context.control.eager_parallelism { 8 } else { 1 << 16 };
+        (self.blocks / least_blocks).clamp(1, context.control.concurrent_workers())
+    }
+
+    /// An index from each version to the `columns` of a slice's rows whose `hashed` columns put them in it.
     pub fn partition(
         &self,
         columns: &[usize],
         hashed: &[usize],
         split: Split,
+        slice: usize,
         context: &Context,
     ) -> Result<Arc<Index>> {
-        self.cached(&self.partitions, &(columns.to_vec(), hashed.to_vec()), context, || {
+        self.cached(&self.partitions, &(columns.to_vec(), hashed.to_vec(), slice), context, || {
+            let [start, end] = [slice, slice + 1].map(|bound| self.blocks * bound / self.slices(context));
             let (control, version) = (&*context.control, columns.len());
             let hashed: Vec<_> =
                 hashed.iter().filter_map(|column| columns.iter().position(|other| other == column)).collect();
             let variables: Vec<_> = [version].into_iter().chain(0..version).collect();
             let index = Index::new(&[Extent::Below(split.count() as u64)], columns.len(), false, &control.memory);
             build(index, self.facts, &variables, |sink| {
-                self.feed(columns, None, control, &mut |batch| {
+                self.feed(start..end, columns, None, control, &mut |batch| {
                     split.assign(batch, &hashed, version);
                     sink(batch)
                 })

@@ -62,6 +62,11 @@ impl Split {
 
     /// Writes each row's version to the variable `target`.
     pub fn assign(self, batch: &mut Batch, variables: &[Variable], target: Variable) {
+        if let (Split::Windows { bits, .. }, Ok([versions, words])) =
+            (self, batch.columns.get_disjoint_mut([target, variables.first().copied().unwrap_or(target)]))
+        {
+            return versions.iter_mut().zip(&words[..batch.len]).for_each(|(version, word)| *version = word >> bits);
+        }
         for row in 0..batch.len {
             batch.columns[target][row] = self.version_of(batch, variables, row);
         }

@@ -67,7 +67,7 @@ impl State {
     pub fn reset(&mut self) {
         match self {
             State::Seen(seen) => seen.table.clear(0),
-            State::Memo(memo) if !memo.is_stable => memo.clear(),
+            State::Memo(memo) if !memo.is_kept => memo.clear(),
             _ => {}
         }
     }

@@ -243,7 +243,8 @@ impl Flattener<'_> {
         let on_words = matches!(
             (comparison, left, right),
             (Same | Distinct, ..)
-                | (Equal | NotEqual, Variable(_), Variable(_)) | (Equal, Variable(_), Constant(..))
+                | (Equal | NotEqual, Variable(_), Variable(_))
+                | (Equal, Variable(_), Constant(..))
                 | (Equal, Constant(..), Variable(_))
         );
         if let Some(kind) = Number::of(left.ty(&self.variables)).filter(|_| !on_words) {

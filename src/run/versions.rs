@@ -18,6 +18,8 @@ use crate::{Error, Result};
 const LEAST_SEEDS: usize = 4096;
 /// About how many rows a version starts from, where its pivot values are not one mask.
 const SEEDS_A_VERSION: usize = 1024;
+/// A generous guess at what a fact takes in a hash table.
+const BYTES_A_FACT: usize = 256;
 /// A version that does not fit in memory is halved until it is in this many pieces.
 const MOST_PIECES: u32 = 1 << 12;
 
@@ -57,10 +59,19 @@ pub(super) fn choose<'a>(context: &'a Context, stage: &'a Stage, pivots: &'a Piv
     let is_shared = stage.strata.iter().any(|stratum| stratum.scheduled.strategy == Strategy::Share);
     // Splitting a relation by version takes memory for each fact, where it has masks or a file now.
     let is_packed = stored.iter().any(|stored| stored.is_spilled() || stored.facts > 4 * stored.blocks + (1 << 20));
+    // Where rules only filter and project, partitioning their input is more work than running them.
+    let only_filters = !control.eager_parallelism
+        && stage.clauses().all(|clause| {
+            let is_plain = |operation: &Operation| {
+                !matches!(operation, Operation::Range { .. } | Operation::Aggregate(_) | Operation::Absent(_))
+            };
+            clause.body.atoms.len() <= 1 && clause.body.operations.iter().all(is_plain)
+        })
+        && seeds.saturating_mul(BYTES_A_FACT) < control.pool.limit;
     let small = !control.eager_parallelism && seeds < LEAST_SEEDS;
     let split = if is_shared {
         Split::Hashed(control.workers)
-    } else if !is_recursive && (small || is_packed) {
+    } else if !is_recursive && (small || is_packed || only_filters) {
         return Ok(None);
     } else if drivers.iter().any(Option::is_none) {
         // Some rule is filtered and not driven by its version, so each version repeats its work.
@@ -69,10 +80,13 @@ pub(super) fn choose<'a>(context: &'a Context, stage: &'a Stage, pivots: &'a Piv
         let drivers: Vec<_> = drivers.into_iter().flatten().collect();
         let Some(split) = split_by_pivot(context, stage, pivots, &drivers, seeds) else { return Ok(None) };
         // Left to the versions, the workers would all wait for one partition after another.
-        control.share(if small { 1 } else { control.concurrent_workers() }, drivers, |atom| {
+        let slices = drivers
+            .iter()
+            .flat_map(|atom| (0..context.stored(atom.relation).slices(context)).map(move |slice| (atom, slice)));
+        control.share(if small { 1 } else { control.concurrent_workers() }, slices.collect(), |(atom, slice)| {
             let columns: Vec<_> = atom.bindings().map(|(column, _)| column).collect();
             let hashed = atom.restricted.as_deref().unwrap_or_default();
-            context.stored(atom.relation).partition(&columns, hashed, split, context).map(drop)
+            context.stored(atom.relation).partition(&columns, hashed, split, slice, context).map(drop)
         })?;
         split
     };

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hasher};
 use foldhash::fast::RandomState;
 
 use crate::directory::Directory;
-use crate::{BATCH, Buffer, Memory, OutOfMemory, Word};
+use crate::{Buffer, Memory, OutOfMemory, Word};
 
 /// Ids leave room in a word for the integers that need no dictionary.
 const MOST_IDS: usize = (1 << 30) - 2;
@@ -184,13 +184,13 @@ impl Numbers {
         self.0.keys().get(1..self.0.len()).unwrap_or_default()
     }
 
-    /// Calls `found` with the position and the id of each of at most [`BATCH`] numbers.
+    /// Calls `found` with the position and the id of each of at most [`BATCH`](crate::BATCH) numbers.
     #[inline]
     pub fn intern(&mut self, numbers: &[u64], mut found: impl FnMut(usize, u32)) -> Result<(), OutOfMemory> {
         if self.0.len() + numbers.len() > MOST_IDS {
             return Err(OutOfMemory);
         }
-        let ids = &mut [0; BATCH][..numbers.len()];
+        let ids = &mut vec![0; numbers.len()][..];
         self.0.reserve(numbers.len())?;
         self.0.intern(numbers, ids);
         ids.iter().enumerate().for_each(|(row, id)| found(row, id - 1));
@@ -200,7 +200,7 @@ impl Numbers {
     /// Like `intern`, but a number may have no id.
     #[inline]
     pub fn find(&self, numbers: &[u64], mut found: impl FnMut(usize, Option<u32>)) {
-        let ids = &mut [0; BATCH][..numbers.len()];
+        let ids = &mut vec![0; numbers.len()][..];
         self.0.find(numbers, ids);
         ids.iter().enumerate().for_each(|(row, id)| found(row, id.checked_sub(1)));
     }
