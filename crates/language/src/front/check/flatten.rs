@@ -193,12 +193,19 @@ impl<'a> Flattener<'a> {
         let mut arguments = Vec::new();
         for argument in self.arrange(atom, relation)? {
             let mut node = argument.map_or(Ok(Node::leaf(Kind::Any, atom.span)), |argument| self.node(argument))?;
-            if counts && matches!(node.kind, Kind::Any) {
-                node.kind = Kind::Variable(self.fresh());
+            if counts {
+                self.name_wildcards(&mut node);
             }
             arguments.push(node);
         }
         Ok(Atom { relation, arguments, span: atom.span })
+    }
+
+    fn name_wildcards(&mut self, node: &mut Node) {
+        if matches!(node.kind, Kind::Any) {
+            node.kind = Kind::Variable(self.fresh());
+        }
+        node.arguments.iter_mut().for_each(|argument| self.name_wildcards(argument));
     }
 
     pub fn nodes(&mut self, exprs: &'a [Expr]) -> Fallible<Vec<Node>> {

@@ -113,19 +113,17 @@ fn tell_apart(rules: &mut [Grouped], columns: &mut Vec<Column>, shared: usize) {
     let mut slots: HashMap<(usize, Type), usize> = HashMap::new();
     let mut free: BTreeSet<_> = (shared..columns.len()).collect();
     for Grouped { rule, bound, .. } in rules {
-        let mut outside: BTreeSet<_> = rule.body.iter().flat_map(Literal::binds).collect();
-        let chosen = rule.body.iter().filter(|literal| matches!(literal, Literal::Atom(_) | Literal::Range(..)));
-        let mut unnamed: BTreeSet<_> = chosen.flat_map(Literal::binds).collect();
-        if is_alone {
+        let keys: Vec<_> = if is_alone {
             // What the head has already, or what is computed from the others, adds nothing.
-            rule.head.variables().for_each(|variable| _ = unnamed.remove(&variable));
-            outside.clone_from(&unnamed);
-        }
-        let named = bound.iter().enumerate().filter_map(|(written, lowered)| Some((written, (*lowered)?)));
-        let mut keys: Vec<_> = named.filter(|(_, lowered)| outside.contains(lowered)).collect();
-        keys.iter().for_each(|(_, lowered)| _ = unnamed.remove(lowered));
-        // A column under a pattern or an expression has a variable that the clause does not.
-        keys.extend(unnamed.into_iter().enumerate().map(|(index, lowered)| (bound.len() + index, lowered)));
+            let chosen = rule.body.iter().filter(|literal| matches!(literal, Literal::Atom(_) | Literal::Range(..)));
+            let chosen: BTreeSet<_> = chosen.flat_map(Literal::binds).collect();
+            (&chosen - &rule.head.variables().collect()).into_iter().enumerate().collect()
+        } else {
+            let outside: BTreeSet<_> = rule.body.iter().flat_map(Literal::binds).collect();
+            let named = bound.iter().enumerate().filter_map(|(written, lowered)| Some((written, (*lowered)?)));
+            named.filter(|(_, lowered)| outside.contains(lowered)).collect()
+        };
+
         for (written, lowered) in keys {
             let variable = &rule.variables[lowered];
             let slot = *slots.entry((written, variable.ty.clone())).or_insert_with(|| {

@@ -7,7 +7,7 @@ use super::body::Lowerer;
 use super::coercion::{Certainty, common, is_numeric};
 use super::cycles::Strata;
 use super::flat::{self, Item, Rule};
-use crate::front::source::{Fallible, Fault};
+use crate::front::source::{Fallible, Fault, fault};
 use crate::ir::{Fold, RelationId, Type};
 
 /// Far more than the longest chain of ever wider types. Only records that nest themselves go on.
@@ -30,6 +30,15 @@ impl Checker<'_> {
             rules.push((rule, recursive));
         }
         rules.sort_by_key(|(_, recursive)| !recursive.is_empty());
+        let has_start =
+            |&id: &RelationId| self.unit.relations[id].declared.is_some() || self.schema.feeds[id].is_some();
+        if let Some((rule, _)) = rules.first().filter(|(_, recursive)| !recursive.is_empty())
+            && !stratum.iter().any(has_start)
+        {
+            let name = &self.unit.relations[rule.head.relation].name.text;
+            let empty = fault(rule.head.span, format!("every rule for `{name}` is recursive, so it can have no rows"));
+            return Err(empty.help(format!("add a rule to start from, or `.input {name}` to start from its table")));
+        }
         // A rule is looked at again when its head changes too, as its constants adapt to that.
         let mut affected: HashMap<RelationId, (Vec<usize>, usize)> = HashMap::new();
         for (index, (rule, recursive)) in rules.iter().enumerate() {

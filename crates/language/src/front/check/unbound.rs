@@ -53,9 +53,7 @@ impl Lowerer<'_> {
                 format!("a positive atom or `{name} = ...` must give it a value; in a negation, `_` matches anything")
             }
         };
-        let known = self.rule.names.iter().zip(&self.bound).filter(|(_, bound)| bound.is_some());
-        fault(node.span, format!("the variable `{name}` is unbound"))
-            .help(help)
-            .suggest(name, known.map(|(name, _)| name.as_str()))
+        let known = self.rule.names.iter().map(String::as_str);
+        fault(node.span, format!("the variable `{name}` is unbound")).help(help).suggest(name, known)
     }
 }
