@@ -22,7 +22,6 @@ fn every_encoding_and_line_end_gives_the_same_program() {
     let expected = show(parse(text));
     assert!(expected.contains("Text(\"Zürich €\"), Int(5)"), "{expected}");
     for text in ["\n", "\r\n", "\r"].map(|end| text.replace('\n', end)) {
-        assert_eq!(from_bytes(&encoding_rs::WINDOWS_1252.encode(&text).0), expected);
         for text in [format!("\u{FEFF}{text}"), text] {
             let encodings: [Vec<u8>; 5] = [
                 text.bytes().collect(),
@@ -37,10 +36,12 @@ fn every_encoding_and_line_end_gives_the_same_program() {
 }
 
 #[test]
-fn damaged_text_is_refused_with_its_line() {
-    let mixed = from_bytes(b"r(\"\xC3\xA9\").\nr(\"\xE9\").");
-    assert!(mixed.starts_with("cannot read my régles.dl: line 2: the text mixes UTF-8"), "{mixed}");
-    assert!(from_bytes(b"\xFF\xFEr\0\n\0\x00\xD8").contains("line 2: the text is not valid UTF-16"));
+fn a_legacy_code_page_matters_only_outside_comments() {
+    assert_eq!(from_bytes(b"// caf\xE9\nr(1)."), show(parse("r(1).")));
+    for bytes in [&b"// caf\xE9\nr(\"\xE9\")."[..], b"r(\"\xC3\xA9\").\nr(\xE9).", b"\xFF\xFE\n\0r\0(\0\x00\xD8"] {
+        let error = from_bytes(bytes);
+        assert!(error.starts_with("my régles.dl:2:3: this is not UTF-8"), "{error}");
+    }
 }
 
 #[test]

@@ -4,7 +4,7 @@ use super::cursor::Parser;
 use super::expressions::infix;
 use super::items::KEYWORDS;
 use super::lexer::Kind;
-use crate::front::source::{Fallible, Span, fault};
+use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
 use crate::ir::Comparison;
 
@@ -45,7 +45,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn unfinished(&self, expected: &str) -> Box<crate::front::source::Fault> {
+    fn unfinished(&self, expected: &str) -> Box<Fault> {
         if self.token(0).starts_line && self.is_name(0) || self.peek(0) == "." || self.token(0).kind == Kind::End {
             let end = self.since(Span::default()).end;
             return fault(Span { start: end, end }, format!("expected {expected} here")).help("a rule ends with `.`");

@@ -129,6 +129,12 @@ impl Parser<'_> {
         Ok((ExprKind::As(Box::new(ty)), vec![value]))
     }
 
+    /// Whether the parentheses after the next word hold a comma of their own.
+    fn has_several_arguments(&self) -> bool {
+        let inside = std::iter::successors(Some(2), |&ahead| Some(self.after(ahead)));
+        inside.take_while(|&ahead| ahead < self.after(1)).any(|ahead| self.peek(ahead) == ",")
+    }
+
     /// Tells the aggregate `min (x) : ...` from the call `min(x, y)` and from a variable `min`.
     fn at_aggregate(&self) -> bool {
         match self.peek(1) {
@@ -136,6 +142,7 @@ impl Parser<'_> {
             "[" | "$" | "@" => return true,
             // `avg` is no keyword of Soufflé, where `max avg - 1 : ...` has a variable.
             "-" if self.peek(0) == "avg" => return false,
+            "(" if self.has_several_arguments() => return false,
             "(" | "-" => {}
             word => {
                 let is_operator = infix(word).is_some() || word.eq_ignore_ascii_case("is");

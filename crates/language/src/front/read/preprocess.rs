@@ -1,5 +1,6 @@
 //! Includes and conditional text.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
@@ -7,9 +8,9 @@ use std::path::{Component, Path, PathBuf};
 use super::condition;
 use super::lexer::{Kind, Token, spell, tokenize};
 use super::macros::Macros;
-use crate::front::decode::decode_text;
+use crate::front::decode::decode;
 use crate::front::limits::{self, Budget};
-use crate::front::source::{Fallible, Sources, Span, fault};
+use crate::front::source::{Fallible, Fault, Sources, Span, fault};
 use crate::front::{Files, Preprocessing, Text};
 
 const DIRECTIVES: [&str; 13] = [
@@ -40,18 +41,18 @@ pub fn preprocess(
         definitions += &(format!("#define {name} {value}").replace(['\n', '\r'], " ") + "\n");
     }
     let nowhere = Span::default();
-    preprocessor.file(&definitions, Path::new("<macros>"), nowhere, 0)?;
+    preprocessor.file((definitions.into(), false), Path::new("<macros>"), nowhere, 0)?;
     match text {
-        Text::Inline(text) => preprocessor.file(text, Path::new("program"), nowhere, 0)?,
+        Text::Inline(text) => preprocessor.file((text.into(), false), Path::new("program"), nowhere, 0)?,
         Text::File(path) => {
             let bytes = preprocessor.files.read(path).map_err(|error| unreadable(path, nowhere, error))?;
-            preprocessor.encoded_file(&bytes, path, nowhere, 0)?;
+            preprocessor.file(decode(&bytes), path, nowhere, 0)?;
         }
     }
     Ok(preprocessor.output)
 }
 
-fn unreadable(path: &Path, span: Span, cause: impl std::fmt::Display) -> Box<crate::front::source::Fault> {
+fn unreadable(path: &Path, span: Span, cause: std::io::Error) -> Box<Fault> {
     fault(span, format!("cannot read {}: {cause}", path.display()))
 }
 
@@ -81,14 +82,22 @@ impl Preprocessor<'_> {
         self.sources.text(token.spelling)
     }
 
-    fn encoded_file(&mut self, bytes: &[u8], path: &Path, from: Span, depth: usize) -> Fallible<()> {
-        self.file(&decode_text(bytes).map_err(|error| unreadable(path, from, error))?, path, from, depth)
-    }
-
-    fn file(&mut self, text: &str, path: &Path, from: Span, depth: usize) -> Fallible<()> {
+    /// `is_damaged` is as from [`decode`].
+    fn file(
+        &mut self,
+        (text, is_damaged): (Cow<'_, str>, bool),
+        path: &Path,
+        from: Span,
+        depth: usize,
+    ) -> Fallible<()> {
         self.bytes.spend(text.len(), from)?;
         let whole = self.sources.add_file(path.display().to_string(), &text.replace("\r\n", "\n").replace('\r', "\n"));
         let tokens = tokenize(self.sources, whole)?;
+        let is_unreadable = |token: &&Token| self.text(token).contains(char::REPLACEMENT_CHARACTER);
+        if let Some(token) = is_damaged.then(|| tokens.iter().find(is_unreadable)).flatten() {
+            let message = "this is not UTF-8 or UTF-16: the file's encoding may be a legacy code page";
+            return Err(fault(token.span, message).help("save the file as UTF-8"));
+        }
         let mut open: Vec<Conditional> = Vec::new();
         let mut rest = &tokens[..];
         while !rest.is_empty() {
@@ -191,7 +200,7 @@ impl Preprocessor<'_> {
                 return Ok(());
             }
             match self.files.read(&path) {
-                Ok(bytes) => return self.encoded_file(&bytes, &path, span, depth + 1),
+                Ok(bytes) => return self.file(decode(&bytes), &path, span, depth + 1),
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 Err(error) => return Err(unreadable(&path, span, error)),
             }
