@@ -22,8 +22,8 @@ pub struct Options {
     pub demand: bool,
     /// Where to spill; it is made when needed. `None` forbids spilling. The default is the system's.
     pub temp_directory: Option<PathBuf>,
-    /// Share even the smallest work among all the workers, however few the cores. It is slower, and
-    /// lets small tests reach the parallel operators.
+    /// Treat the smallest inputs as large: share their work among all the workers, however few the cores,
+    /// and use the operators meant for many rows. It is slower, and lets small tests reach every operator.
     pub eager_parallelism: bool,
 }
 

@@ -8,7 +8,7 @@ use super::sources::Sources;
 use super::step::{Action, Driver, Pipeline};
 use super::{Split, Statistics};
 use crate::Result;
-use crate::plan::{Body, Clause, DomainId, Stratum, Variable};
+use crate::plan::{Body, Clause, DomainId, Operation, Stratum, Variable};
 
 /// Putting a row in an index costs about as much as passing this many through a step.
 pub(super) const INDEXING: f64 = 3.0;
@@ -49,7 +49,9 @@ pub(super) fn compile(
     let candidates = match delta {
         Some(delta) => vec![delta],
         None if !growing.is_empty() && split != Split::Whole => growing,
-        None if !restricted.is_empty() => restricted.clone(),
+        None if !restricted.is_empty() => restricted,
+        // An input can repeat a row, and only a join leaves the repeats out.
+        None if body.operations.iter().any(Operation::is_volatile) => Vec::new(),
         None => atoms.collect(),
     };
     let head_lane = compiler.sources.lane(clause.head).map(|column| clause.outputs[column]);

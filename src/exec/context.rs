@@ -55,6 +55,12 @@ impl Control {
         if self.stopped.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
+    /// The size from which a technique for large inputs is used: `usual`, or `eager` in tests.
+    #[inline]
+    pub fn threshold<T>(&self, usual: T, eager: T) -> T {
+        if self.eager_parallelism { eager } else { usual }
+    }
+
     /// Whether to do without what only saves time.
     pub fn is_memory_short(&self) -> bool {
         self.pool.used() > self.pool.limit / 2

@@ -9,8 +9,6 @@ use super::insertion::{add_rows, find_new};
 use crate::Result;
 use crate::plan::Variable;
 
-/// The fewest blocks that are worth deduplicating.
-const LEAST_LIMIT: usize = 16_384;
 /// After a batch that was mostly new, this many go unchecked against a sharded table.
 const UNCHECKED_BATCHES: usize = 15;
 
@@ -38,11 +36,16 @@ pub(super) struct List {
     table: Table,
 }
 
+/// The fewest blocks that are worth deduplicating.
+fn least_limit(context: &Context) -> usize {
+    context.control.threshold(16_384, 8)
+}
+
 impl Findings {
     pub fn new(growing: &Growing, shards: usize, context: &Context) -> Self {
         let list = |_| List {
             rows: growing.empty_rows(),
-            limit: LEAST_LIMIT,
+            limit: least_limit(context),
             table: table_for(growing.id, growing.extents(), context),
         };
         let (lists, batches) = ((0..shards).map(list).collect(), [Batch::new(0), Batch::new(0)]);
@@ -72,11 +75,11 @@ impl Findings {
             let before = rows.len;
             rows.append_found(part, variables)?;
             new += rows.len - before;
-            if rows.len >= *limit || rows.len >= LEAST_LIMIT && context.control.is_memory_short() {
+            if rows.len >= *limit || rows.len >= least_limit(context) && context.control.is_memory_short() {
                 let before = table.fresh_blocks();
                 add_rows(table, self.id, rows, &mut self.batches, context)?;
                 let repeats = (table.fresh_blocks() - before) * 3 < rows.len * 2;
-                *limit = if repeats { LEAST_LIMIT } else { rows.len * 16 };
+                *limit = if repeats { least_limit(context) } else { rows.len * 16 };
                 rows.clear();
             }
             Ok::<_, crate::Error>(())

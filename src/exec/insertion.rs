@@ -111,7 +111,7 @@ impl BestFirst {
         delta: &mut Rows,
         context: &Context,
     ) -> Result<()> {
-        let least = if context.control.eager_parallelism { 2 } else { Self::LEAST_FACTS };
+        let least = context.control.threshold(Self::LEAST_FACTS, 2);
         let (Payload::Best(column), false) = (table.payload(), self.is_off || table.fresh_blocks() < least) else {
             self.leader = None;
             return Ok(table.drain(delta)?);

@@ -92,17 +92,15 @@ impl Site<'_> {
 
     /// Shards the sets that are growing into large hash tables, so that merging into them is parallel too.
     fn shard_large_tables(&mut self) -> Result<()> {
-        let least = if self.context.control.eager_parallelism { 4 } else { SHARDED_BLOCKS };
+        let control = &self.context.control;
         for &(id, blocks) in &self.ready {
             let position = self.stage.positions[&self.variants[id].clause.head];
             let tables = &mut self.tables[position];
             let [table] = &tables.all.tables[..] else { continue };
             let is_set = !matches!(table.payload(), Payload::Best(_));
-            if is_set
-                && table.blocks().max(blocks) >= least
-                && (table.dense_bytes() > UNSHARDED_BYTES && !table.is_dense()
-                    || self.context.control.eager_parallelism && id % 2 == 0)
-            {
+            let is_sparse = table.dense_bytes() > control.threshold(UNSHARDED_BYTES, 512)
+                && (!table.is_dense() || control.eager_parallelism);
+            if is_set && is_sparse && table.blocks().max(blocks) >= control.threshold(SHARDED_BLOCKS, 4) {
                 self.relations[position].shard(tables, self.workers.len().min(MOST_SHARDS), self.context)?;
                 self.workers.iter_mut().for_each(|worker| worker.findings[position] = None);
             }

@@ -50,7 +50,8 @@ impl Sources<'_> {
             return Ok(true);
         }
         let statistics = self.statistics(relation)?;
-        Ok(statistics.multiplicity(columns, Some(lane)) >= DENSE * statistics.multiplicity(columns, None))
+        Ok(statistics.multiplicity(columns, Some(lane))
+            >= self.context.control.threshold(DENSE, 1.1) * statistics.multiplicity(columns, None))
     }
 
     pub fn set(&mut self, relation: RelationId, shape: Shape) -> Result<Place<Table>> {

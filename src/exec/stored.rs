@@ -241,7 +241,7 @@ impl Stored {
 
     /// The number of slices that are partitioned separately, so that workers can do one each.
     pub fn slices(&self, context: &Context) -> usize {
-        let least_blocks = if context.control.eager_parallelism { 8 } else { 1 << 16 };
+        let least_blocks = context.control.threshold(1 << 16, 8);
         (self.blocks / least_blocks).clamp(1, context.control.concurrent_workers())
     }
 

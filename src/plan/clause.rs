@@ -225,10 +225,12 @@ impl Operation {
         }
     }
 
-    /// Whether each binding needs its own result, however alike they are.
+    /// Whether each binding needs its own result, however like an earlier one it is.
     pub fn is_volatile(&self) -> bool {
         let mut found = false;
-        self.numerics().iter().for_each(|numeric| numeric.walk(&mut |part| found |= *part == Numeric::Autoinc));
+        self.numerics().iter().for_each(|numeric| {
+            numeric.walk(&mut |part| found |= matches!(part, Numeric::Autoinc | Numeric::Iteration))
+        });
         found
     }
 }
