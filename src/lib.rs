@@ -1,6 +1,7 @@
 //! Datalog over Arrow batches, in parallel.
 
 mod arrow_types;
+pub mod cluster;
 mod error;
 mod exec;
 mod functions;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use loadshare_language::front::{Checked, Environment};
-use loadshare_language::ir::Program;
-use loadshare_language::parallel::{Request, schedule};
+use loadshare_language::ir::{Program, RelationId};
+use loadshare_language::parallel::{Request, Schedule, schedule};
 use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
 
 use crate::functions::Catalog;
@@ -30,7 +30,7 @@ pub struct Query {
 }
 
 /// Plans are trees as deep as a rule is long, and a host's thread may have little stack.
-fn with_own_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+pub(crate) fn with_own_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || catch_panic(work));
         let thread = thread.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
@@ -38,11 +38,16 @@ fn with_own_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T>
     })
 }
 
-impl Query {
-    /// `tables` holds the columns of each input's table, by [`Input::name`](crate::Input::name).
-    pub fn prepare(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Query> {
-        options.validate()?;
-        with_own_stack(|| {
+/// A checked program, and its schedule.
+pub(crate) struct Scheduled {
+    pub written: Program,
+    pub goals: Vec<RelationId>,
+    pub outputs: Arc<[Output]>,
+    pub schedule: Schedule,
+}
+
+impl Scheduled {
+    pub fn new(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
             let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
             let Checked { program: written, goals } = program.check(&environment, &options.goal)?;
             let output = |(name, relation): &(String, usize)| {
@@ -63,6 +68,16 @@ impl Query {
             // Demand must never be the reason that a strategy or a part is refused.
             let schedule = attempt(options.demand)
                 .or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
+Ok(Scheduled { written, goals, outputs, schedule })
+    }
+}
+
+impl Query {
+    /// `tables` holds the columns of each input's table, by [`Input::name`](crate::Input::name).
+    pub fn prepare(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Query> {
+        options.validate()?;
+        with_own_stack(|| {
+            let Scheduled { written, goals, outputs, schedule } = Scheduled::new(program, tables, options)?;
             let plan = Arc::new(Plan::new(schedule, goals)?);
             Ok(Query { written: Arc::new(written), plan, outputs, options: Arc::new(options.clone()) })
         })

@@ -17,7 +17,7 @@ mod worker;
 use loadshare_kernels::Rows;
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::Protocol;
-pub(crate) use route::{ByWord, Parcel, Router};
+pub(crate) use route::{ByWord, Outbox, Parcel, Placement, Router, coordinate};
 pub(crate) use worker::Worker;
 
 use crate::Result;

@@ -12,6 +12,11 @@ use crate::Result;
 pub(crate) trait Placement: Sync {
     /// Adds the hash of each word of a relation's column to `sums`, wrapping.
     fn add_hashes(&self, relation: RelationId, column: usize, words: &[Word], sums: &mut [u64]) -> Result<()>;
+
+    /// Where a sum of hashes falls in a dimension of a cube.
+    fn coordinate(&self, sum: u64, dimension: usize, share: usize) -> usize {
+        coordinate(sum, dimension, share)
+    }
 }
 
 /// The hash for workers that share their dictionaries.
@@ -97,7 +102,7 @@ fn routes<'a>(network: &'a Network, address: impl Fn(&'a Inbox) -> Option<&'a Ad
 
 /// In the first dimension it is the version that a `Restrict` gives the same hash, so that a worker
 /// keeps what it seeds. Later ones scramble the hash, or equal values would keep to the diagonal.
-pub(super) fn coordinate(sum: u64, dimension: usize, share: usize) -> usize {
+pub(crate) fn coordinate(sum: u64, dimension: usize, share: usize) -> usize {
     let hash = if dimension == 0 { sum } else { mix(sum.rotate_left(11 * dimension as u32)) };
     (((hash >> 32) * share as u64) >> 32) as usize
 }
@@ -209,7 +214,7 @@ impl<'a> Router<'a> {
                     self.placement.add_hashes(route.source, column, words, sums)?;
                 }
                 for (place, &sum) in places.iter_mut().zip(&*sums) {
-                    *place += stride * coordinate(sum, number, dimension.share);
+                    *place += stride * self.placement.coordinate(sum, number, dimension.share);
                 }
             }
             stride *= dimension.share;

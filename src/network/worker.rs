@@ -21,6 +21,11 @@ impl<S: Site> Worker<S> {
         Worker { index, site, sent: 0, seeded: false, changed: false }
     }
 
+    /// Takes it that the site holds all that its facts lead to, as one rebuilt from a checkpoint does.
+    pub fn resume(&mut self) {
+        self.seeded = true;
+    }
+
     /// One iteration: takes in `mail`, and leaves what it derives in `outbox`, its own share included.
     /// The first step also applies the exit rules. Tells whether any fact was new.
     pub fn step(&mut self, mail: Vec<Parcel>, router: &Router, outbox: &mut Outbox) -> Result<bool> {

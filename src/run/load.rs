@@ -24,7 +24,7 @@ struct Given {
     words: Buffer<Word>,
 }
 
-pub(super) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<RecordBatch>>) -> Result<Context> {
+pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<RecordBatch>>) -> Result<Context> {
     if inputs.len() != plan.scans.len() {
         return Err(Error::Invalid(format!(
             "the query reads {} inputs, and {} were given",

@@ -19,6 +19,7 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 pub(crate) use explain::explain;
 pub use explain::explain_columns;
+pub(crate) use load::load;
 use profile::Profile;
 pub use profile::profile_columns;
 use queue::Queue;
@@ -79,7 +80,7 @@ impl Run {
             let (shared, control) = (shared.clone(), control.clone());
             move || {
                 let outcome = catch_panic(|| {
-                    let context = load::load(&shared.plan, control, inputs)?;
+                    let context = load(&shared.plan, control, inputs)?;
                     shared.values.get_or_init(|| context.values.clone());
                     stages::run(&context, &shared)
                 });

@@ -8,6 +8,7 @@
 mod arguments;
 mod bind;
 mod call;
+mod cluster;
 mod collect;
 mod files;
 mod function;

@@ -8,6 +8,7 @@ mod pivot;
 mod share;
 mod split;
 mod stages;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod wildcards;
@@ -15,6 +16,7 @@ mod wildcards;
 use std::collections::{BTreeMap, HashMap};
 
 pub use network::{Address, Dimension, Inbox, Network, Protocol};
+pub use steps::{Sharing, Step, steps};
 
 use crate::Result;
 use crate::ir::{Program, RelationId, Rule};

@@ -132,6 +132,14 @@ fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Ve
     Ok(holds)
 }
 
+/// The goals whose parts can overlap, or nothing if `part` is refused or would split no stratum.
+pub(super) fn overlapping(program: &Program, goals: &[RelationId]) -> Option<Vec<RelationId>> {
+    let analysis = Analysis::new(program, goals);
+    let holds = decide(&analysis).ok().filter(|holds| holds.iter().any(|holds| !matches!(holds, Holds::Whole)))?;
+    let overlaps = |group: usize| !matches!(holds[group], Holds::Whole | Holds::Keyed(Split { base: Some(_), .. }));
+    Some(goals.iter().copied().filter(|&goal| analysis.group_of[goal].is_some_and(overlaps)).collect())
+}
+
 fn refusal(group: &Group, why: &str) -> Error {
     Error(format!(
         "part cannot split {}, whose evaluation needs communication: {why}. Run the program without part",
@@ -150,7 +158,7 @@ fn head_values(program: &Program, rule: &Rule, columns: &[usize]) -> Vec<Expr> {
 }
 
 /// With nothing to hash, the rule goes to the part of a constant.
-fn filter(mut values: Vec<Expr>, part: Part) -> Literal {
+pub(super) fn filter(mut values: Vec<Expr>, part: Part) -> Literal {
     let number = |value: u64| Expr::Constant(Value::Int(value as i64), Type::Int64);
     if values.is_empty() {
         values.push(number(0));

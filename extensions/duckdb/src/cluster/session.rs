@@ -1,0 +1,136 @@
+//! The requests that build a job and then drive one of its tasks.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
+use loadshare::cluster::{Event, Job, Order, Step, Table, Task};
+use loadshare::{
+    Column, Error, Goal, Input, LocalFiles, Options, Parameter, Parsed, Part, Preprocessing, Result, Text, arrow_type,
+    parse, parse_bytes, values_from_arrow,
+};
+use serde_json::{Value, json};
+
+use super::fields;
+use crate::sql::own_source;
+
+/// How long `next` waits before it lets the caller look for a cancellation.
+const PATIENCE: Duration = Duration::from_millis(50);
+
+#[derive(Default)]
+pub struct Session {
+    program: Option<Parsed>,
+    tables: HashMap<String, Vec<Column>>,
+    parameters: Vec<Parameter>,
+    job: Option<Job>,
+    task: Option<Task>,
+}
+
+fn required<T>(value: Option<T>, what: &str) -> Result<T> {
+    value.ok_or_else(|| Error::Internal(format!("a request lacks its {what}")))
+}
+
+impl Session {
+    pub fn answer(&mut self, request: &Value, batch: Option<RecordBatch>) -> Result<(Value, Option<RecordBatch>)> {
+        let text = |key: &str| required(request[key].as_str(), key);
+        let number = |key: &str| required(request[key].as_u64(), key);
+        let batch = || required(batch, "batch");
+        let mut reply = Value::Null;
+        match text("do")? {
+            "version" => reply = env!("CARGO_PKG_VERSION").into(),
+            "parse" => {
+                let source = text("program")?;
+                let source = if request["inline"] == true { Text::Inline(source) } else { Text::from_argument(source) };
+                let program = self.program.insert(parse(source, &Preprocessing::default(), &mut LocalFiles)?);
+                let inputs: Vec<_> = program.inputs().iter().map(describe_input).collect();
+                reply = json!({ "text": program.standalone(), "inputs": inputs });
+            }
+            "table" => {
+                let columns = batch()?.schema().fields().iter().map(|field| fields::column(field)).collect();
+                self.tables.insert(text("name")?.into(), columns);
+            }
+            "parameter" => {
+                let batch = batch()?;
+                let ty = fields::column(batch.schema().field(0)).ty;
+                let values = values_from_arrow(batch.column(0), &ty)?;
+                self.parameters.push(Parameter { name: text("name")?.into(), ty, values });
+            }
+            "prepare" => {
+                let options = self.options(request)?;
+                let job = self.job.insert(Job::prepare(required(self.program.as_ref(), "program")?, &self.tables, &options)?);
+                reply = job.steps().iter().map(describe_step).collect();
+            }
+            "schema" => {
+                let step = required(self.job.as_ref(), "job")?.steps().get(number("step")? as usize);
+                let table = required(required(step, "step")?.writes.get(number("table")? as usize), "table")?;
+                let schema = Schema::new(table.columns.iter().map(fields::field).collect::<Vec<_>>());
+                return Ok((reply, Some(RecordBatch::new_empty(schema.into()))));
+            }
+            "task" => {
+                let rows = request["rows"].as_object().into_iter().flatten();
+                let rows = rows.filter_map(|(name, rows)| Some((name.clone(), rows.as_u64()? as usize))).collect();
+                let part = Part { index: number("index")?, count: number("count")? };
+                let task = required(self.job.as_ref(), "job")?.task(number("step")? as usize, part, &rows)?;
+                let scans = self.task.insert(task).scans().iter();
+                reply = scans.map(|scan| json!({ "table": scan.input, "columns": scan.columns })).collect();
+            }
+            "read" => self.task()?.read(number("scan")? as usize, &batch()?)?,
+            "receive" => self.task()?.receive(number("channel")? as usize, batch()?),
+            "round" => self.task()?.start(Order::Round(number("number")?))?,
+            "save" => self.task()?.start(Order::Save)?,
+            "restore" => self.task()?.start(Order::Restore)?,
+            "finish" => self.task()?.start(Order::Finish)?,
+            "next" => match self.task()?.next(PATIENCE)? {
+                Event::Rows { channel, to, batch } => return Ok((json!({ "channel": channel, "to": to }), Some(batch))),
+                Event::Pending => {}
+                Event::Done(counts) => reply = json!({ "derived": counts.derived, "sent": counts.sent }),
+            },
+            other => return Err(Error::Internal(format!("unknown request {other}"))),
+        }
+        Ok((reply, None))
+    }
+
+    fn task(&mut self) -> Result<&mut Task> {
+        required(self.task.as_mut(), "task")
+    }
+
+    fn options(&self, request: &Value) -> Result<Options> {
+        let named = |names: &Vec<Value>| Goal::Named(names.iter().filter_map(Value::as_str).map(Into::into).collect());
+        Ok(Options {
+            goal: request["relations"].as_array().map_or(Goal::Outputs, named),
+            workers: 1,
+            strategy: request["strategy"].as_str().unwrap_or("auto").parse()?,
+            parameters: self.parameters.clone(),
+            memory_limit: request["memory_limit"].as_str().map(parse_bytes).transpose()?,
+            max_iterations: request["max_iterations"].as_u64(),
+            demand: request["demand"] != false,
+            temp_directory: request["temp_directory"].as_str().map(Into::into),
+            ..Options::default()
+        })
+    }
+}
+
+fn describe_input(input: &Input) -> Value {
+    let column = |column: &Column| json!([column.name, arrow_type(&column.ty).to_string()]);
+    let declared: Option<Vec<_>> = input.declared.as_ref().map(|columns| columns.iter().map(column).collect());
+    json!({ "name": input.name, "sql": own_source(input), "required": input.required, "declared": declared })
+}
+
+fn describe_step(step: &Step) -> Value {
+    let table = |table: &Table| {
+        json!({
+            "name": table.name,
+            "relation": table.relation,
+            "is_output": table.is_output,
+            "overlaps": table.merged_on.is_some(),
+        })
+    };
+    json!({
+        "sharing": format!("{:?}", step.sharing).to_lowercase(),
+        "strategy": step.strategy.name(),
+        "reads": step.reads,
+        "writes": step.writes.iter().map(table).collect::<Vec<_>>(),
+        "rules": step.rules,
+    })
+}

@@ -1,0 +1,164 @@
+//! One task of a step: it is given batches and an order, and then yields batches.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::Int64Type;
+use loadshare_language::ir::Source;
+use loadshare_language::parallel::Mode;
+
+use super::site::Remote;
+use super::wire::{BATCH_ROWS, needed_rows, scatter};
+use super::{Sharing, Step, Table};
+use crate::plan::Plan;
+use crate::{Error, Next, Options, Output, Part, Reader, Result, Run, Scan, catch_panic};
+
+/// What a task is to do. Only the sites of a `Rounds` step take another order than `Finish`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    /// Takes in the batches received, and yields those for other sites. Rounds count from 0, and the
+    /// step is at its fixpoint after one in which no site yields any.
+    Round(u64),
+    /// Yields all the site's facts.
+    Save,
+    /// Rebuilds a new site from the batches received, which are those of a `Save`.
+    Restore,
+    /// Yields the task's rows of the step's tables.
+    Finish,
+}
+
+#[derive(Debug)]
+pub enum Event {
+    /// Under `Finish`, `channel` is a position in [`Step::writes`], and `to` is the task that merges the
+    /// rows, if one does. Otherwise the batch is for [`Task::receive`] of the site `to`.
+    Rows { channel: usize, to: usize, batch: RecordBatch },
+    /// Nothing came in time.
+    Pending,
+    /// The order is carried out.
+    Done(Counts),
+}
+
+/// The facts that an order derived, and those that it sent to other sites.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Counts {
+    pub derived: u64,
+    pub sent: u64,
+}
+
+/// Dropping it stops its work.
+pub struct Task {
+    plan: Arc<Plan>,
+    options: Options,
+    part: Part,
+    writes: Vec<Table>,
+    inputs: Vec<Vec<RecordBatch>>,
+    received: Vec<(usize, RecordBatch)>,
+    is_site: bool,
+    is_finishing: bool,
+    work: Option<Work>,
+    ready: VecDeque<Event>,
+}
+
+enum Work {
+    Alone(Run, Box<Reader>),
+    Site(Remote),
+}
+
+impl Task {
+    pub(super) fn new(step: &Step, part: Part, rows: &HashMap<String, usize>, options: &Options) -> Result<Task> {
+        let mut plan = Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone())?;
+        for stage in &mut plan.stages {
+            let Mode::Network(network) = &mut stage.mode else { continue };
+            network.fit(|relation| match &plan.program.relations[relation].source {
+                Source::Table { name, .. } => rows.get(name).copied().unwrap_or(0),
+                Source::Facts(facts) => facts.len(),
+                Source::Rules => 0,
+            });
+            // Other sites send values, NULL among them, that this one's inputs do not hold.
+            plan.domains.makes_null = true;
+            for &domain in stage.relations.iter().flat_map(|&relation| &plan.domains.columns[relation]) {
+                plan.domains.domains[domain].open = true;
+            }
+        }
+        Ok(Task {
+            inputs: vec![Vec::new(); plan.scans.len()],
+            plan: Arc::new(plan),
+            options: options.clone(),
+            part,
+            writes: step.writes.clone(),
+            received: Vec::new(),
+            is_site: step.sharing == Sharing::Rounds,
+            is_finishing: false,
+            work: None,
+            ready: VecDeque::new(),
+        })
+    }
+
+    pub fn scans(&self) -> &[Scan] {
+        &self.plan.scans
+    }
+
+    /// Takes a batch of one of [`Self::scans`], before the first order. It keeps only the rows that it needs.
+    pub fn read(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
+        let inputs = self.inputs.get_mut(scan).ok_or_else(|| Error::Invalid(format!("no scan {scan} is open")))?;
+        inputs.push(catch_panic(|| needed_rows(&self.plan.scans[scan], batch))?);
+        Ok(())
+    }
+
+    /// Takes a batch that a site yielded, for the next order.
+    pub fn receive(&mut self, channel: usize, batch: RecordBatch) {
+        self.received.push((channel, batch));
+    }
+
+    /// Starts on an order, on threads of its own. The last one must be done.
+    pub fn start(&mut self, order: Order) -> Result<()> {
+        self.is_finishing = order == Order::Finish;
+        let (plan, inputs) = (self.plan.clone(), std::mem::take(&mut self.inputs));
+        if self.is_site && self.work.is_none() {
+            let site = Remote::start(plan, &self.options, self.part.index as usize, inputs, self.writes.clone())?;
+            self.work = Some(Work::Site(site));
+        } else if self.is_finishing && self.work.is_none() {
+            let output = |table: &Table| Output { name: table.relation.clone(), columns: table.columns.clone() };
+            let run = Run::start(plan, self.writes.iter().map(output).collect(), &self.options, inputs)?;
+            let reader = Box::new(run.reader(BATCH_ROWS, None));
+            self.work = Some(Work::Alone(run, reader));
+            return Ok(());
+        }
+        match &self.work {
+            Some(Work::Site(site)) => site.order(order, std::mem::take(&mut self.received)),
+            _ => Err(Error::Invalid("a task that is no site takes one order, which is Finish".into())),
+        }
+    }
+
+    pub fn next(&mut self, patience: Duration) -> Result<Event> {
+        while self.ready.is_empty() {
+            let event = match &mut self.work {
+                None => return Err(Error::Invalid("the task has no order".into())),
+                Some(Work::Site(site)) => site.next(patience)?,
+                Some(Work::Alone(run, reader)) => match reader.next(patience)? {
+                    Next::Rows(channel, batch) => Event::Rows { channel, to: 0, batch },
+                    Next::Pending => Event::Pending,
+                    Next::Done => Event::Done(Counts { derived: derived(&run.profile()?), sent: 0 }),
+                },
+            };
+            match &event {
+                Event::Rows { channel, batch, .. } if self.is_finishing => match &self.writes[*channel].merged_on {
+                    Some(keys) => {
+                        let pieces = scatter(batch, keys, self.part.count)?.into_iter();
+                        self.ready.extend(pieces.map(|(to, batch)| Event::Rows { channel: *channel, to, batch }));
+                    }
+                    None => return Ok(event),
+                },
+                _ => return Ok(event),
+            }
+        }
+        Ok(self.ready.pop_front().unwrap_or(Event::Pending))
+    }
+}
+
+fn derived(profile: &RecordBatch) -> u64 {
+    let counts = profile.column_by_name("derived").expect("a profile has it").as_primitive::<Int64Type>();
+    counts.values().iter().sum::<i64>() as u64
+}
