@@ -48,27 +48,27 @@ pub(crate) struct Scheduled {
 
 impl Scheduled {
     pub fn new(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
-            let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
-            let Checked { program: written, goals } = program.check(&environment, &options.goal)?;
-            let output = |(name, relation): &(String, usize)| {
-                let mut columns = written.relations[*relation].columns.clone();
-                columns
-                    .iter_mut()
-                    .filter(|column| matches!(column.ty, Type::Composite(_)))
-                    .for_each(|column| column.ty = Type::Text);
-                Output { name: name.clone(), columns }
-            };
-            let outputs = goals.iter().map(output).collect();
-            let goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
-            let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
-            let attempt = |demand| {
-                let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
-                schedule(&written, rewrite(&written, &goals, rewrites), &goals, request)
-            };
-            // Demand must never be the reason that a strategy or a part is refused.
-            let schedule = attempt(options.demand)
-                .or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
-Ok(Scheduled { written, goals, outputs, schedule })
+        let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
+        let Checked { program: written, goals } = program.check(&environment, &options.goal)?;
+        let output = |(name, relation): &(String, usize)| {
+            let mut columns = written.relations[*relation].columns.clone();
+            columns
+                .iter_mut()
+                .filter(|column| matches!(column.ty, Type::Composite(_)))
+                .for_each(|column| column.ty = Type::Text);
+            Output { name: name.clone(), columns }
+        };
+        let outputs = goals.iter().map(output).collect();
+        let goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
+        let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
+        let attempt = |demand| {
+            let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
+            schedule(&written, rewrite(&written, &goals, rewrites), &goals, request)
+        };
+        // Demand must never be the reason that a strategy or a part is refused.
+        let schedule =
+            attempt(options.demand).or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
+        Ok(Scheduled { written, goals, outputs, schedule })
     }
 }
 

@@ -41,7 +41,8 @@ impl Remote {
         let work = {
             let control = control.clone();
             move || {
-                let outcome = catch_panic(|| serve(&load(&plan, control.clone(), inputs)?, index, &writes, taken, &events));
+                let outcome =
+                    catch_panic(|| serve(&load(&plan, control.clone(), inputs)?, index, &writes, taken, &events));
                 if let Err(error) = outcome {
                     let names = || format!("a site's share of `{}`", plan.names(&plan.goals));
                     _ = events.send(Err(control.blame(error, names)));

@@ -63,7 +63,9 @@ pub(super) fn needed_rows(scan: &Scan, batch: &RecordBatch) -> Result<RecordBatc
                 }
                 Condition::Equal { column, value, ty } => {
                     let (column, ty) = (position(column), ty.widest());
-                    if matches!(ty, Type::Int64 | Type::Text) && type_of(batch.column(column).data_type()).widest() == ty {
+                    if matches!(ty, Type::Int64 | Type::Text)
+                        && type_of(batch.column(column).data_type()).widest() == ty
+                    {
                         let wanted = hash_values(&values_to_arrow(std::slice::from_ref(value), &ty)?)?.value(0);
                         test(hash_rows(batch, [column])?, &|hash| hash == wanted);
                     }

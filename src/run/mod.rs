@@ -20,6 +20,7 @@ use arrow::array::RecordBatch;
 pub(crate) use explain::explain;
 pub use explain::explain_columns;
 pub(crate) use load::load;
+pub(crate) use network::Counted;
 use profile::Profile;
 pub use profile::profile_columns;
 use queue::Queue;

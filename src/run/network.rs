@@ -17,16 +17,10 @@ pub(super) fn run(context: &Context, stage: &Stage, network: &Network, results: 
     let control = &context.control;
     let mut network = network.clone();
     network.fit(|relation| context.stored(relation).facts);
-    let feeds: Vec<_> =
-        network.inboxes.iter().filter(|inbox| inbox.input.is_some()).map(|inbox| inbox.source).collect();
-    let mut heads: Vec<_> = stage.clauses().map(|clause| clause.head).filter(|head| !feeds.contains(head)).collect();
-    heads.sort_unstable();
-    heads.dedup();
     let worker = |index| {
         let mut site = Site::new(context, stage, Split::Hashed(network.workers), 1);
         site.start(Version::whole(index));
-        let entry = Entry { versions: 1, ..Entry::new(stage.strata[0].number, index) };
-        Worker::new(index, Counted { context, site, heads: &heads, feeds: &feeds, fed: 0, entry })
+        Worker::new(index, Counted::new(context, stage, site, index))
     };
     let mut workers: Vec<_> = (0..network.workers).map(worker).collect();
     let router = Router::new(&network, &ByWord, &control.memory);
@@ -67,17 +61,32 @@ pub(super) fn run(context: &Context, stage: &Stage, network: &Network, results: 
 }
 
 /// A site, and its row of the profile. Facts that it only receives or hands on are not counted as derived.
-struct Counted<'a> {
+pub(crate) struct Counted<'a> {
     context: &'a Context,
-    site: Site<'a>,
-    heads: &'a [RelationId],
+    pub site: Site<'a>,
+    heads: Vec<RelationId>,
     /// The relations that give inputs to the network, and the number of their facts.
-    feeds: &'a [RelationId],
+    feeds: Vec<RelationId>,
     fed: u64,
     entry: Entry,
 }
 
 impl<'a> Counted<'a> {
+    pub fn new(context: &'a Context, stage: &Stage, site: Site<'a>, index: usize) -> Self {
+        let feeds: Vec<_> =
+            stage.inboxes().iter().filter(|inbox| inbox.input.is_some()).map(|inbox| inbox.source).collect();
+        let mut heads: Vec<_> =
+            stage.clauses().map(|clause| clause.head).filter(|head| !feeds.contains(head)).collect();
+        heads.sort_unstable();
+        heads.dedup();
+        let entry = Entry { versions: 1, ..Entry::new(stage.strata[0].number, index) };
+        Counted { context, site, heads, feeds, fed: 0, entry }
+    }
+
+    pub fn derived(&self) -> u64 {
+        self.entry.tally.derived
+    }
+
     /// Times `work`. If it fails, the other workers must not go on to a fixpoint that may never come.
     fn attempt<T>(&mut self, work: impl FnOnce(&mut Site<'a>) -> Result<T>) -> Result<T> {
         let (control, start) = (&self.context.control, Instant::now());
@@ -100,8 +109,8 @@ impl network::Site for Counted<'_> {
         let grew = self.attempt(|site| site.advance(0))?;
         let new =
             |relations: &[RelationId]| relations.iter().map(|&id| self.site.delta(id).facts() as u64).sum::<u64>();
-        self.entry.tally.derived += new(self.heads);
-        self.fed += new(self.feeds);
+        self.entry.tally.derived += new(&self.heads);
+        self.fed += new(&self.feeds);
         Ok(grew)
     }
 

@@ -6,8 +6,18 @@
 (3, 2)
 """
 
+import importlib
+from typing import Any
+
 from loadshare._evaluate import eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
 from loadshare._views import create_views
 
 __all__ = ["LoadError", "connect", "create_views", "eval", "explain", "extension_path", "load", "profile"]
+
+
+def __getattr__(name: str) -> Any:
+    # Dask is optional, and slow to import.
+    if name == "cluster":
+        return importlib.import_module("loadshare.cluster")
+    raise AttributeError(f"module 'loadshare' has no attribute {name!r}")

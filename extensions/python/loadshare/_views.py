@@ -1,5 +1,7 @@
 """Stores a program's outputs in a database."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from loadshare._hosts import ensure_loaded, host_of, in_transaction
@@ -22,12 +24,19 @@ def create_views(
         return
     call = 'FROM datalog_create_views_sql(?, "schema" => ?, "replace" => ?, "tables" => ?)'
     script = "\n".join(line for (line,) in connection.execute(call, [source, schema, replace, tables]).fetchall())
-    if in_transaction(connection):
+    with transaction(connection):
         connection.execute(script)
+
+
+@contextlib.contextmanager
+def transaction(connection: Any) -> Iterator[None]:
+    """A DuckDB connection's open transaction, or else a new one."""
+    if in_transaction(connection):
+        yield
         return
     connection.begin()
     try:
-        connection.execute(script)
+        yield
     except BaseException:
         connection.rollback()
         raise

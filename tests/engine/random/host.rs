@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use loadshare::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
 use loadshare::arrow::datatypes::Schema;
+use loadshare::cluster::Job;
 use loadshare::{
     Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Part, Preprocessing, Query, Result, Scan,
     Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
@@ -26,6 +27,8 @@ pub struct Setting {
     pub eager_parallelism: bool,
     /// Run this many parts, and unite them.
     pub parts: Option<u64>,
+    /// Run it as a cluster job, with this many tasks a step.
+    pub tasks: Option<u64>,
     /// Whether the host drops the rows that a scan does not ask for.
     pub filters: bool,
     /// Whether numbers that fit come in 32 bits.
@@ -42,6 +45,7 @@ impl Setting {
         demand: true,
         eager_parallelism: false,
         parts: None,
+        tasks: None,
         filters: false,
         narrows: false,
         batch_rows: 2048,
@@ -76,14 +80,21 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
 
     let may_refuse = matches!(setting.strategy, Strategy::Pivot | Strategy::Share) || setting.parts.is_some();
     let mut results = vec![Vec::new(); case.outputs.len()];
-    for index in 0..setting.parts.unwrap_or(1) {
+    let relation = |name: &str| name[1..].parse().unwrap_or(case.relations.len() - 1);
+    let read = |scan: &Scan| batches(&case.relations[relation(&scan.input)], &tables[&scan.input], scan, setting);
+    let mut keep = |name: &str, columns: &[Column], batch: &RecordBatch| {
+        let place = case.outputs.iter().position(|&id| id == relation(name));
+        rows(batch, columns).map(|rows| results[place.expect("only outputs are returned")].extend(rows))
+    };
+    if let Some(tasks) = setting.tasks {
+        super::cluster::run(&Job::prepare(&program, &tables, &options)?, tasks, &read, &mut keep)?;
+    }
+    for index in 0..setting.parts.unwrap_or(setting.tasks.is_none().into()) {
         options.part = setting.parts.map(|count| Part { index, count });
         let query = match Query::prepare(&program, &tables, &options) {
             Err(Error::Invalid(_)) if may_refuse && index == 0 => return Ok(None),
             query => query?,
         };
-        let relation = |name: &str| name[1..].parse().unwrap_or(case.relations.len() - 1);
-        let read = |scan: &Scan| batches(&case.relations[relation(&scan.input)], &tables[&scan.input], scan, setting);
         let inputs: Vec<_> = query.scans().iter().map(read).collect::<Result<_>>()?;
         if setting.explains {
             query.explain(inputs.clone())?["plan"]
@@ -98,8 +109,7 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
             match reader.next(Duration::from_millis(100))? {
                 Next::Rows(output, batch) => {
                     let output = &query.outputs()[output];
-                    let place = case.outputs.iter().position(|&id| id == relation(&output.name));
-                    results[place.expect("only outputs are returned")].extend(rows(&batch, &output.columns)?);
+keep(&output.name, &output.columns, &batch)?;
                 }
                 Next::Pending => {}
                 Next::Done => break,

@@ -3,6 +3,7 @@
 //! `LOADSHARE_SEEDS=1000..5000 cargo test --release --test engine random` runs other seeds.
 
 mod body;
+mod cluster;
 mod data;
 mod generate;
 mod host;
@@ -54,7 +55,11 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
         for setting in settings(seed) {
             match compare(&case, &facts, setting) {
                 Ok(has_run) => {
-                    let name = if setting.parts.is_some() { "part" } else { setting.strategy.name() };
+                    let name = match setting {
+Setting { parts: Some(_), .. } => "part",
+Setting { tasks: Some(_), .. } => "cluster",
+_ => setting.strategy.name(),
+};
                     *applied.entry(name).or_default() += u64::from(has_run && has_rows);
                 }
                 Err(fault) => {
@@ -82,6 +87,7 @@ fn settings(seed: u64) -> Vec<Setting> {
         demand: random.usize(..3) > 0,
         eager_parallelism: random.usize(..4) > 0,
         parts: has_parts.then(|| random.u64(2..4)),
+        tasks: None,
         filters: random.bool(),
         narrows: random.bool(),
         batch_rows: random.choice([3, 100, 2048, 100_000]).unwrap(),
@@ -90,6 +96,8 @@ fn settings(seed: u64) -> Vec<Setting> {
     let mut settings = vec![Setting { demand: false, ..vary(Auto, false) }, Setting::PLAIN];
     settings.extend([Auto, Serial, Pivot, Share, Exchange, Hypercube, Pipeline].map(|strategy| vary(strategy, false)));
     settings.push(vary(Auto, true));
+    let on_cluster = [Auto, Auto, Exchange, Hypercube][seed as usize % 4];
+    settings.push(Setting { tasks: Some([2, 3, 4][seed as usize % 3]), filters: false, ..vary(on_cluster, false) });
     settings
 }
 

@@ -87,7 +87,8 @@ fn inseparable(program: &Program, stage_of: &[Option<usize>]) -> Range<usize> {
             || atoms.any(|atom| program.relations[atom.relation].columns.iter().any(is_composite))
             || rule.calls(|called| *called == Function::Autoinc)
     };
-    let stages: Vec<_> = program.rules.iter().filter(is_local).filter_map(|rule| stage_of[rule.head.relation]).collect();
+    let stages: Vec<_> =
+        program.rules.iter().filter(is_local).filter_map(|rule| stage_of[rule.head.relation]).collect();
     let ruleless = (0..stage_of.len()).filter(|&relation| program.relations[relation].columns.iter().any(is_composite));
     let stages = ruleless.filter_map(|relation| stage_of[relation]).chain(stages);
     stages.clone().min().zip(stages.max()).map_or(0..0, |(first, last)| first..last + 1)

@@ -45,7 +45,8 @@ pub unsafe extern "C" fn loadshare_cluster_call(
     array: &mut FFI_ArrowArray,
     schema: &mut FFI_ArrowSchema,
 ) -> *const c_char {
-    let given = (std::mem::replace(array, FFI_ArrowArray::empty()), std::mem::replace(schema, FFI_ArrowSchema::empty()));
+    let given =
+        (std::mem::replace(array, FFI_ArrowArray::empty()), std::mem::replace(schema, FFI_ArrowSchema::empty()));
     let reply = catch_panic(|| {
         // SAFETY: the caller's promise.
         let (request, batch) = unsafe { (CStr::from_ptr(request), import(given.0, &given.1)?) };

@@ -13,7 +13,7 @@ use loadshare::{
 use serde_json::{Value, json};
 
 use super::fields;
-use crate::sql::own_source;
+use crate::sql::{own_table, qualified};
 
 /// How long `next` waits before it lets the caller look for a cancellation.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -58,7 +58,8 @@ impl Session {
             }
             "prepare" => {
                 let options = self.options(request)?;
-                let job = self.job.insert(Job::prepare(required(self.program.as_ref(), "program")?, &self.tables, &options)?);
+                let job =
+                    self.job.insert(Job::prepare(required(self.program.as_ref(), "program")?, &self.tables, &options)?);
                 reply = job.steps().iter().map(describe_step).collect();
             }
             "schema" => {
@@ -82,7 +83,9 @@ impl Session {
             "restore" => self.task()?.start(Order::Restore)?,
             "finish" => self.task()?.start(Order::Finish)?,
             "next" => match self.task()?.next(PATIENCE)? {
-                Event::Rows { channel, to, batch } => return Ok((json!({ "channel": channel, "to": to }), Some(batch))),
+                Event::Rows { channel, to, batch } => {
+                    return Ok((json!({ "channel": channel, "to": to }), Some(batch)));
+                }
                 Event::Pending => {}
                 Event::Done(counts) => reply = json!({ "derived": counts.derived, "sent": counts.sent }),
             },
@@ -114,7 +117,7 @@ impl Session {
 fn describe_input(input: &Input) -> Value {
     let column = |column: &Column| json!([column.name, arrow_type(&column.ty).to_string()]);
     let declared: Option<Vec<_>> = input.declared.as_ref().map(|columns| columns.iter().map(column).collect());
-    json!({ "name": input.name, "sql": own_source(input), "required": input.required, "declared": declared })
+    json!({ "name": input.name, "sql": qualified(&own_table(input)), "declared": declared })
 }
 
 fn describe_step(step: &Step) -> Value {

@@ -1,0 +1,91 @@
+"""The Rust engine, through its C functions and Arrow's C data interface."""
+
+import ctypes
+import functools
+import json
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from loadshare._hosts import extension_path
+
+
+class Error(RuntimeError):
+    """The program, an input or the cluster is wrong, or a rule failed on the data."""
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    library = ctypes.CDLL(str(extension_path("duckdb")))
+    library.loadshare_cluster_open.restype = ctypes.c_void_p
+    library.loadshare_cluster_close.argtypes = [ctypes.c_void_p]
+    library.loadshare_cluster_close.restype = None
+    library.loadshare_cluster_call.argtypes = [ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_void_p]
+    library.loadshare_cluster_call.restype = ctypes.c_char_p
+    return library
+
+
+class Session:
+    """One job, and at most one of its tasks. Only one thread may use it at a time."""
+
+    def __init__(self) -> None:
+        self._handle = _library().loadshare_cluster_open()
+        self.close = weakref.finalize(self, _library().loadshare_cluster_close, self._handle)
+        # At exit another thread may still be inside a call.
+        self.close.atexit = False
+        self.derived = self.sent = 0
+
+    def exchange(self, do: str, batch: pa.RecordBatch | None = None, **arguments: object) -> tuple[Any, Any]:
+        """The reply to a request, and its batch if it has one."""
+        if not self.close.alive:
+            raise Error("the task has ended")
+        # An ArrowArray and an ArrowSchema, whose `release` is the last word but one.
+        array, schema = (ctypes.c_uint64 * 10)(), (ctypes.c_uint64 * 9)()
+        addresses = ctypes.addressof(array), ctypes.addressof(schema)
+        request = json.dumps({"do": do, **arguments}).encode()
+        if batch is not None:
+            batch._export_to_c(*addresses)
+        reply = json.loads(_library().loadshare_cluster_call(self._handle, request, *addresses))
+        if "error" in reply:
+            raise Error(reply["error"])
+        return reply["ok"], pa.RecordBatch._import_from_c(*addresses) if array[-2] else None
+
+    def call(self, do: str, batch: pa.RecordBatch | None = None, **arguments: object) -> Any:
+        return self.exchange(do, batch, **arguments)[0]
+
+    def order(self, do: str, check: Callable[[], None], **arguments: object) -> Iterator[tuple[int, int, Any]]:
+        """Yields each batch after its channel and its destination. `check` can stop the work by raising."""
+        self.call(do, None, **arguments)
+        while True:
+            check()
+            reply, batch = self.exchange("next")
+            if batch is not None:
+                yield reply["channel"], reply["to"], batch
+            elif reply is not None:
+                self.derived, self.sent = reply["derived"], reply["sent"]
+                return
+
+
+def version() -> str:
+    return Session().call("version")
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a process needs to arrive at the same steps as any other."""
+
+    text: str
+    tables: dict[str, pa.Schema]
+    params: dict[str, pa.Array]
+    options: dict[str, object]
+
+    def prepare(self, session: Session, **defaults: object) -> list[dict[str, Any]]:
+        """The steps. The session has parsed the program."""
+        for name, schema in self.tables.items():
+            session.call("table", pa.RecordBatch.from_pylist([], schema), name=name)
+        for name, values in self.params.items():
+            session.call("parameter", pa.record_batch({name: values}), name=name)
+        return session.call("prepare", None, **(defaults | self.options))

@@ -1,0 +1,25 @@
+import distributed
+import pytest
+from cluster_support import Case, unpatch
+
+
+@pytest.fixture(scope="session")
+def cluster_client():
+    local = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=True,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+    with local, distributed.Client(local, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def case(cluster_client, tmp_path):
+    cluster_client.wait_for_workers(2, timeout=60)
+    yield Case(cluster_client, tmp_path)
+    cluster_client.run(unpatch, on_error="ignore")
