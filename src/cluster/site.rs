@@ -20,11 +20,12 @@ use crate::run::{Counted, load};
 use crate::{Column, Error, Options, Result, STACK_BYTES, catch_panic};
 
 type Received = Vec<(RelationId, RecordBatch)>;
+type Channels = (Sender<(Order, Received)>, Receiver<Result<Event>>);
 
 /// A site on a thread of its own, where it keeps its tables from one order to the next.
 pub(super) struct Remote {
     control: Arc<Control>,
-    channels: Option<(Sender<(Order, Received)>, Receiver<Result<Event>>)>,
+    channels: Option<Channels>,
     thread: Option<JoinHandle<()>>,
 }
 

@@ -91,7 +91,7 @@ def test_parts_are_reused_while_the_table_is_the_same(case, statement, reused):
     with pytest.raises(OSError, match="disk is full"):
         case.run(LINEAR, inputs={}, connection=db)
     case.client.run(unpatch)
-    db.execute(statement)
+    db.execute(statement).fetchall()
     assert case.run(LINEAR, inputs={}, connection=db).steps[0].reused == reused
     assert db.sql("SELECT max(x) FROM same").fetchall() == [(3 if reused else 4,)]
 

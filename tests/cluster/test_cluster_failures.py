@@ -160,7 +160,7 @@ def test_files_with_other_columns_are_refused(case):
 def test_a_rule_that_fails_is_not_retried(case):
     tasks = case.inject(int, {"do": "task"}, times=9)
     with pytest.raises(Error, match="by zero"):
-        case.run("n(1 / (strlen(x) - 6)) :- seed(x).", parts=1)
+        case.run("n(1 / (strlen(x) - strlen(x))) :- seed(x).", parts=1)
     assert tasks() == 1
     assert not case.output.exists()
 

@@ -109,7 +109,7 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
             match reader.next(Duration::from_millis(100))? {
                 Next::Rows(output, batch) => {
                     let output = &query.outputs()[output];
-keep(&output.name, &output.columns, &batch)?;
+                    keep(&output.name, &output.columns, &batch)?;
                 }
                 Next::Pending => {}
                 Next::Done => break,

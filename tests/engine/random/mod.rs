@@ -56,10 +56,10 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
             match compare(&case, &facts, setting) {
                 Ok(has_run) => {
                     let name = match setting {
-Setting { parts: Some(_), .. } => "part",
-Setting { tasks: Some(_), .. } => "cluster",
-_ => setting.strategy.name(),
-};
+                        Setting { parts: Some(_), .. } => "part",
+                        Setting { tasks: Some(_), .. } => "cluster",
+                        _ => setting.strategy.name(),
+                    };
                     *applied.entry(name).or_default() += u64::from(has_run && has_rows);
                 }
                 Err(fault) => {
