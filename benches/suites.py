@@ -23,7 +23,7 @@ class Bench:
 
     def expected(self, workload: Workload) -> Result:
         """The known answer, else that of the first peer that finished."""
-        if workload.rows and self.engines.data.is_real(workload.data):
+        if self.engines.data.is_real(workload.data) or workload.data in ("chain_1m", "power_law_10m"):
             return Result(rows=workload.rows, digest=workload.digest)
         runs = self.results.runs.get(workload.name, {})
         answers = (runs[peer] for peer in ["ascent", "sql", "search", "souffle"] if peer in runs)
