@@ -50,7 +50,9 @@ _ALL = [
     Workload("reach_from", "reach_from", "p2p_gnutella31", 60_826, 46445313498200, "reach_from", ("sql", 3)),
     Workload("chain", "reach", "chain_1m", 1_000_001, 1052958488750020, "reach", ("sql", 30)),
     Workload("power_reach", "reach", "power_law_10m", 990_127, 1042517000513519, "reach", ("ascent", 1)),
-    Workload("power_paths", "shortest_paths", "power_law_10m", 990_127, 1062588967480523, "shortest_paths", ("ascent", 1)),
+    Workload(
+        "power_paths", "shortest_paths", "power_law_10m", 990_127, 1062588967480523, "shortest_paths", ("ascent", 1)
+    ),
     Workload("crdt", "crdt", "crdt", 104_851, 112817110178290, None, ("ascent", 1)),
 ]
 WORKLOADS = {workload.name: workload for workload in _ALL}

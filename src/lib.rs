@@ -1,4 +1,38 @@
 //! Datalog over Arrow batches, in parallel.
+//!
+//! [`parse`] a program, [prepare](Query::prepare) it for the columns of its tables, and [run](Query::run) it on
+//! their batches. [`Run::collect`] waits for the whole result; a [`Reader`] streams it.
+//!
+//! ```
+//! use std::collections::HashMap;
+//! use std::sync::Arc;
+//!
+//! use loadshare::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
+//! use loadshare::{LocalFiles, Options, Preprocessing, Query, Text, column_of, parse};
+//!
+//! let program = r#"
+//!     reach(a, b) :- route(a, b).
+//!     reach(a, c) :- reach(a, b), route(b, c).
+//!     ?- reach("AMS", airport).
+//! "#;
+//! let route = RecordBatch::try_from_iter([
+//!     ("src", Arc::new(StringArray::from(vec!["AMS", "JFK", "SYD"])) as ArrayRef),
+//!     ("dst", Arc::new(StringArray::from(vec!["JFK", "SFO", "AKL"]))),
+//! ])?;
+//!
+//! let parsed = parse(Text::Inline(program), &Preprocessing::default(), &mut LocalFiles)?;
+//! let columns = route.schema().fields().iter().map(|field| column_of(field)).collect();
+//! let query = Query::prepare(&parsed, &HashMap::from([("route".to_owned(), columns)]), &Options::default())?;
+//!
+//! // Each scan names an input and the columns that the query needs of it.
+//! let inputs = query.scans().iter().map(|scan| route.project(&scan.columns).map(|batch| vec![batch]));
+//! let outputs = query.run(inputs.collect::<Result<_, _>>()?)?.collect()?;
+//!
+//! let mut airports: Vec<_> = outputs[0].iter().flat_map(|batch| batch.column(0).as_string::<i32>()).collect();
+//! airports.sort();
+//! assert_eq!(airports, [Some("JFK"), Some("SFO")]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod arrow_types;
 pub mod cluster;

@@ -26,7 +26,11 @@ mod flowlog {
         match line.strip_prefix(".input ") {
             Some(names) => names.split(", ").map(|name| format!(".input {name}\n")).collect(),
             None if line.contains(") <= ") => String::new(),
-            None => line.replace(": symbol", ": number").replace("number) btree_delete", "min<number>)"),
+            // `fn` is a keyword there.
+            None => line
+                .replace("(fn:", "(function:")
+                .replace(": symbol", ": number")
+                .replace("number) btree_delete", "min<number>)"),
         }
     }
 }

@@ -1,6 +1,12 @@
 //! Tests of the library through its public interface. They are one binary, as linking is slow.
 
+mod calls;
 mod demand;
+mod fixture;
+mod limits;
 mod naive;
+mod nulls;
 mod parallel;
+mod pitfalls;
 mod random;
+mod types;
