@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use loadshare::{Error, Next, Run, Strategy};
+use loadshare::{Error, Next, Strategy};
 
 use crate::fixture::Database;
 
@@ -72,12 +72,12 @@ fn rings(temp_directory: Option<&Path>) -> Database {
     database
 }
 
-/// The closure, then `rest`, which reads it whole and by the column that is not its pivot.
+/// The closure, then `rest`, which cannot start until all of it has been counted.
 fn after_closure(rest: &str) -> String {
-    format!("{CLOSURE} sources(y, count(x)) :- path(x, y). {rest}")
+    format!("{CLOSURE} total(count(x)) :- path(x, y). {rest}")
 }
 
-const SIZES: &str = "out(n, count(y)) :- sources(y, n).";
+const LOOPS: &str = "loop(x, n) :- total(n), path(x, y), x + n = y + n. out(n, count(x)) :- loop(x, n).";
 
 /// The files in the directory, and on Linux those that are open there without a name.
 fn files_in(directory: &Path) -> usize {
@@ -90,7 +90,7 @@ fn files_in(directory: &Path) -> usize {
 fn a_large_intermediate_relation_spills_and_leaves_no_file() {
     let parent = tempfile::tempdir().unwrap();
     let directory = parent.path().join("made when needed");
-    assert_eq!(rings(Some(&directory)).rows(&after_closure(SIZES)), [format!("{RING}|{NODES}")]);
+    assert_eq!(rings(Some(&directory)).rows(&after_closure(LOOPS)), [format!("{}|{NODES}", NODES * RING)]);
     assert!(directory.exists(), "it did not spill");
     assert_eq!(files_in(&directory), 0);
 }
@@ -106,28 +106,35 @@ fn a_large_result_streams_without_spilling() {
 fn an_error_leaves_no_file() {
     let parent = tempfile::tempdir().unwrap();
     let directory = parent.path().join("spill");
-    rings(Some(&directory)).fails(&after_closure("out(1 / (n - 100)) :- sources(_, n)."), &["division by zero"]);
+    rings(Some(&directory)).fails(&after_closure("out(1 / (n - n)) :- total(n)."), &["division by zero"]);
     assert_eq!(files_in(&directory), 0);
 }
 
 #[test]
 fn cancelling_and_dropping_leave_no_file() {
-    for end in [|run: Run| drop(run), |run: Run| (run.cancel(), drop(run.collect())).0] {
+    for cancel in [true, false] {
         let parent = tempfile::tempdir().unwrap();
         let directory = parent.path().join("spill");
-        // It has more rows than a run holds for its readers, so it cannot end by itself.
-        let run = rings(Some(&directory)).start(&after_closure("out(x, y, n) :- path(x, y), sources(y, n).")).unwrap();
+        let hopeless = "out(x) :- total(n), path(x, y), edge(a, _), edge(b, _), x + y + a + b + n < 0.";
+        let run = rings(Some(&directory)).start(&after_closure(hopeless)).unwrap();
         let mut reader = run.reader(64, None);
-        while matches!(reader.next(Duration::from_millis(10)).unwrap(), Next::Pending) {}
-        assert!(!cfg!(target_os = "linux") || files_in(&directory) > 0, "it did not spill");
-        end(run);
+        while !directory.exists() {
+            assert!(matches!(reader.next(Duration::from_millis(10)).unwrap(), Next::Pending));
+        }
+        drop(reader);
+        if cancel {
+            run.cancel();
+            assert_eq!(run.collect().unwrap_err(), Error::Cancelled);
+        } else {
+            drop(run);
+        }
         assert_eq!(files_in(&directory), 0);
     }
 }
 
 #[test]
 fn without_a_temp_directory_what_must_spill_fails() {
-    assert!(matches!(rings(None).fails(&after_closure(SIZES), &["path", "memory_limit"]), Error::Memory(_)));
+    assert!(matches!(rings(None).fails(&after_closure(LOOPS), &["path", "memory_limit"]), Error::Memory(_)));
 }
 
 #[test]
@@ -136,6 +143,6 @@ fn an_unwritable_temp_directory_fails_only_what_must_spill() {
     let file = tempfile::NamedTempFile::new().unwrap();
     let directory = file.path().join("spill");
     let database = rings(Some(&directory));
-    assert!(matches!(database.fails(&after_closure(SIZES), &[directory.to_str().unwrap()]), Error::Io(_)));
+    assert!(matches!(database.fails(&after_closure(LOOPS), &[directory.to_str().unwrap()]), Error::Io(_)));
     assert_eq!(database.rows("out(count(x)) :- edge(x, _)."), [NODES.to_string()]);
 }

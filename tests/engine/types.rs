@@ -82,13 +82,26 @@ fn every_type_comes_out_as_it_went_in() {
         assert_eq!(column(&database, "out(x) :- t(x).", &ty), with_null, "{ty:?}");
         let recursive = "p(x, 0) :- t(x). p(x, n + 1) :- p(x, n), n < 3. out(x) :- p(x, 3).";
         assert_eq!(column(&database, recursive, &ty), with_null, "{ty:?}");
+    }
+}
+
+/// -0.0 equals 0.0, so a join or a comparison may give either.
+fn without_negative_zero() -> impl Iterator<Item = (Type, Vec<Value>)> {
+    let positive = |value| if value == Value::Float(0.0) { Value::Float(0.0) } else { value };
+    extremes().into_iter().map(move |(ty, values)| (ty, values.into_iter().map(positive).collect()))
+}
+
+#[test]
+fn every_value_joins_with_itself() {
+    for (ty, values) in without_negative_zero() {
+        let database = holding(&ty, &values);
         assert_eq!(column(&database, "u(x) :- t(x). out(x) :- t(x), u(x).", &ty), exactly(values), "{ty:?}");
     }
 }
 
 #[test]
 fn every_type_is_ordered() {
-    for (ty, values) in extremes() {
+    for (ty, values) in without_negative_zero() {
         let (database, last) = (holding(&ty, &values), values.len() - 1);
         assert_eq!(column(&database, "out(x) :- t(x), t(y), x < y.", &ty), exactly(values[..last].to_vec()), "{ty:?}");
         assert_eq!(column(&database, "out(max(x)) :- t(x).", &ty), exactly([values[last].clone()]), "{ty:?}");
