@@ -125,9 +125,8 @@ fn cancelling_and_dropping_leave_no_file() {
         if cancel {
             run.cancel();
             assert_eq!(run.collect().unwrap_err(), Error::Cancelled);
-        } else {
-            drop(run);
         }
+        drop(run);
         assert_eq!(files_in(&directory), 0);
     }
 }
