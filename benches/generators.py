@@ -40,8 +40,8 @@ TAXONOMY = {
 
 #: Variables mostly meet others of their own function.
 POINTERS = {
-    name: f"SELECT base + pick(i, {salt}, 250) src, base + pick(i, {salt + 1}, 250) dst"
-    " FROM (SELECT i, i::INTEGER // 200 * 250 AS base FROM range(99999) t(i))"
+    name: f"SELECT base + pick(i, {salt}, 40) src, base + pick(i, {salt + 1}, 40) dst"
+    " FROM (SELECT i, i::INTEGER // 20 * 40 AS base FROM range(99999) t(i))"
     for name, salt in [("assign", 1), ("dereference", 3)]
 }
 

@@ -145,3 +145,11 @@ fn an_unwritable_temp_directory_fails_only_what_must_spill() {
     assert!(matches!(database.fails(&after_closure(LOOPS), &[directory.to_str().unwrap()]), Error::Io(_)));
     assert_eq!(database.rows("out(count(x)) :- edge(x, _)."), [NODES.to_string()]);
 }
+
+#[test]
+#[ignore = "known fault: the aggregate indexes the whole relation, which does not fit"]
+fn a_large_intermediate_relation_can_be_grouped_by_any_column() {
+    let directory = tempfile::tempdir().unwrap();
+    let program = format!("{CLOSURE} sources(y, count(x)) :- path(x, y). out(n, count(y)) :- sources(y, n).");
+    assert_eq!(rings(Some(directory.path())).rows(&program), [format!("{RING}|{NODES}")]);
+}
