@@ -147,7 +147,6 @@ fn an_unwritable_temp_directory_fails_only_what_must_spill() {
 }
 
 #[test]
-#[ignore = "known fault: the aggregate indexes the whole relation, which does not fit"]
 fn a_large_intermediate_relation_can_be_grouped_by_any_column() {
     let directory = tempfile::tempdir().unwrap();
     let program = format!("{CLOSURE} sources(y, count(x)) :- path(x, y). out(n, count(y)) :- sources(y, n).");
