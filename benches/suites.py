@@ -204,11 +204,12 @@ def limits(bench: Bench) -> Iterator[Check]:
     held = _agreeing(run(closure, "p2p_gnutella31", {"memory_limit": "200MB"}, count_only=True, repeats=1), free)
     yield memory("closure of p2p_gnutella31 under 200MB", held, held.bytes, 1.3 * 200e6)
 
-    # 47M pairs of 32-bit ids are 376 MB. The last rule groups by the column that is not the pivot.
+    # The last rule groups by the column that is not the pivot, so the closure must be stored. Without a limit
+    # the run's peak is the closure's size.
     program = "path(x, y) :- edge(x, y). path(x, y) :- path(x, z), edge(z, y). sources(y, count(x)) :- path(x, y)."
-    held = run(program, "p2p_gnutella04", {"memory_limit": "64MB"}, repeats=1)
-    held = _agreeing(held, run(program, "p2p_gnutella04", repeats=1))
-    yield memory("a 376 MB intermediate relation under 64MB", held, held.bytes, 1.3 * 64e6)
+    free = run(program, "p2p_gnutella31", repeats=1)
+    held = _agreeing(run(program, "p2p_gnutella31", {"memory_limit": "64MB"}, repeats=1), free)
+    yield memory(f"a {megabytes(free.bytes)} MB intermediate relation under 64MB", held, held.bytes, 1.3 * 64e6)
 
     tight = bench.run(WORKLOADS["sg_gnutella"], memory_limit="8MB")
     clear = tight.survived and "memory_limit" in (tight.error or "")

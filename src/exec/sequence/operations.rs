@@ -1,5 +1,7 @@
 //! Places a body's tests, computations and aggregates between its joins.
 
+use loadshare_language::ir::Fold;
+
 use super::Sequence;
 use crate::Result;
 use crate::exec::order::{order, solved};
@@ -153,6 +155,12 @@ impl<'b> Sequence<'_, 'b> {
         body.visit_atoms(&mut |atom| is_stable &= compiler.sources.position(atom.relation).is_none());
         let (values, domain) = (&compiler.sources.context.values, compiler.domains[aggregation.target]);
         let when_empty = aggregation.when_empty.as_ref().map(|value| values.encode_value(domain, value)).transpose()?;
+        // Counting a value that is never NULL is counting rows, which masks do by the block.
+        let value =
+            &value.filter(|&value| *function != Fold::Count || values.domains[compiler.domains[value]].nullable);
+        let mut lanes = body.atoms.iter().filter_map(|atom| atom.variables[compiler.sources.lane(atom.relation)?]);
+        let wanted_lane =
+            lanes.find(|&lane| *function == Fold::Count && Some(lane) != *value && !inner.contains(&lane));
         let estimates = compiler.estimates(body, false, false)?;
         let at_once = is_stable
             && body.atoms.iter().any(|atom| compiler.sources.context.stored(atom.relation).is_spilled())
@@ -166,7 +174,7 @@ impl<'b> Sequence<'_, 'b> {
         let mut sequence = Sequence::new(compiler, body, None, &given, None, outputs);
         // The group's number belongs to no domain, so no table can hold it.
         sequence.dead = usize::MAX;
-        sequence.exact = aggregation.counts();
+        (sequence.exact, sequence.wanted_lane) = (aggregation.counts(), wanted_lane);
         sequence.lay_out(&order.joins)?;
         if at_once {
             sequence.unmask(inner);
