@@ -161,6 +161,8 @@ def test_an_interrupt_ends_a_run(db, sql):
 
 def test_a_progress_handler_ends_a_run(db):
     db.execute(create("endless", ENDLESS))
+    db.limit(apsw.SQLITE_LIMIT_COLUMN, 100)
+    db.limit(apsw.SQLITE_LIMIT_COMPOUND_SELECT, 3)
     deadline = time.monotonic() + 0.1
     db.set_progress_handler(lambda: time.monotonic() > deadline, 50)
     with pytest.raises(apsw.InterruptError):

@@ -204,8 +204,8 @@ impl Watch {
             self.checked = Instant::now();
             let probe = match &mut self.probe {
                 Some(probe) => probe,
-                // A step a column: a progress handler is called only every so many steps.
-                none => none.insert(self.db.prepare(&format!("SELECT {}", ["1"; 200].join(",")))?),
+                // A progress handler is called only every so many steps. Rows, unlike columns, have no limit.
+                none => none.insert(self.db.prepare(&format!("VALUES {}", ["(1)"; 100].join(",")))?),
             };
             while probe.step()? {}
         }
