@@ -30,6 +30,8 @@ pub(crate) struct Domain {
 pub(super) struct Dictionary {
     pub numbers: Numbers,
     pub bytes: Bytes,
+/// Where intervals are matched: the length of each, by the same id.
+lengths: Bytes,
 }
 
 /// Reads values. While it lives, the domain takes no new ones.
@@ -41,7 +43,7 @@ pub(crate) struct Reading<'a> {
 impl Domain {
     pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
         let number = Number::of(&plan.ty);
-        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory) };
+        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), lengths: Bytes::new(memory) };
         let (first, inline) = match number {
             Some(Number::Float) => {
                 dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
@@ -162,7 +164,20 @@ impl Domain {
         values: impl Iterator<Item = Option<B>>,
         words: &mut [Word],
     ) -> Result<()> {
-        let bytes = &mut self.dictionary.write().bytes;
+        let Dictionary { bytes, lengths, .. } = &mut *self.dictionary.write();
+        if self.ty == Type::Interval && self.matched {
+            // A month joins 30 days, so they share the word of whichever came first.
+            for (word, value) in words.iter_mut().zip(values) {
+                *word = NULL;
+                if let Some(value) = value {
+                    *word = lengths.intern(&value.as_ref()[..16])? + 1;
+                    if *word as usize > bytes.count() {
+                        bytes.intern(value.as_ref())?;
+                    }
+                }
+            }
+            return Ok(());
+        }
         // Real columns repeat their last value often, and comparing is cheaper than hashing.
         let mut last: Option<(B, Word)> = None;
         for (word, value) in words.iter_mut().zip(values) {

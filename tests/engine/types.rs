@@ -199,7 +199,6 @@ fn an_unsupported_type_matters_only_if_a_rule_uses_it() {
 }
 
 #[test]
-#[ignore = "known fault: they compare equal, but join only if their months, days and time all agree"]
 fn intervals_of_one_length_join() {
     let database = Database::default().table("a", &[("x", Interval)], &["1 month"]);
     database.table("b", &[("x", Interval)], &["30 days"]).check(&[("out(1) :- a(x), b(x).", "1")]);
