@@ -30,8 +30,8 @@ pub(crate) struct Domain {
 pub(super) struct Dictionary {
     pub numbers: Numbers,
     pub bytes: Bytes,
-/// Where intervals are matched: the length of each, by the same id.
-lengths: Bytes,
+    /// Where intervals are matched: the length of each, by the same id.
+    lengths: Bytes,
 }
 
 /// Reads values. While it lives, the domain takes no new ones.
@@ -43,7 +43,8 @@ pub(crate) struct Reading<'a> {
 impl Domain {
     pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
         let number = Number::of(&plan.ty);
-        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), lengths: Bytes::new(memory) };
+        let mut dictionary =
+            Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), lengths: Bytes::new(memory) };
         let (first, inline) = match number {
             Some(Number::Float) => {
                 dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
