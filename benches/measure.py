@@ -1,10 +1,12 @@
 """Measures one statement in DuckDB or SQLite. It runs in a fresh process: a job comes in as JSON, a result goes out."""
 
+import contextlib
 import hashlib
 import json
 import signal
 import statistics
 import sys
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -33,6 +35,8 @@ class Job:
     repeats: int = 3
     #: Whether to fetch only the row count, with no digest.
     count_only: bool = False
+    #: If not 0, the time is the longest that the statement took to stop, of so many interrupts at even moments.
+    interrupts: int = 0
 
 
 @dataclass
@@ -93,6 +97,24 @@ def timed(job: Job, fetch: Callable[[str], list[Any]], statement: str, digest: C
     return result
 
 
+def time_to_stop(db: duckdb.DuckDBPyConnection, statement: str, delay: float) -> float:
+    """From an interrupt after `delay` seconds to the statement's end. It is 0 if the statement ended first."""
+    sent = []
+
+    def interrupt() -> None:
+        sent.append(time.perf_counter())
+        db.interrupt()
+
+    timer = threading.Timer(delay, interrupt)
+    timer.start()
+    with contextlib.suppress(duckdb.InterruptException):
+        db.execute(statement).fetchall()
+    ended = time.perf_counter()
+    timer.cancel()
+    timer.join()
+    return max(ended - sent[0], 0) if sent else 0
+
+
 def in_duckdb(job: Job) -> Result:
     db = duckdb.connect(config={"allow_unsigned_extensions": True, "autoinstall_known_extensions": False})
     db.execute(f"SET threads = {job.workers}; SET enable_progress_bar = false")
@@ -102,7 +124,11 @@ def in_duckdb(job: Job) -> Result:
     # The maxima make it deliver every column of every row.
     statement = f"SELECT count(*){'' if job.count_only else ', max(COLUMNS(*))'} FROM ({job.query})"
     try:
-        return timed(job, lambda sql: db.execute(sql).fetchall(), statement, lambda: duckdb_digest(db, job.query))
+        result = timed(job, lambda sql: db.execute(sql).fetchall(), statement, lambda: duckdb_digest(db, job.query))
+        if job.interrupts and result.seconds:
+            delays = [result.seconds * (turn + 0.5) / job.interrupts for turn in range(job.interrupts)]
+            result.seconds = max(time_to_stop(db, statement, delay) for delay in delays)
+        return result
     except duckdb.Error as error:
         signal.setitimer(signal.ITIMER_REAL, 0)
         return Result(error=str(error).splitlines()[0], survived=db.execute("SELECT 42").fetchall() == [(42,)])

@@ -218,6 +218,17 @@ def limits(bench: Bench) -> Iterator[Check]:
     yield Check("sg_gnutella under 8MB", figure, "the answer, or a clear error", met, bool(tight.error) and not clear)
 
 
+def cancelling(bench: Bench) -> Iterator[Check]:
+    """Interrupts at twelve moments of a run."""
+    for workload in bench.among("tc_gnutella", "sg_gnutella", "cspa", "borrows", "chain", "power_paths"):
+        run = bench.engines.loadshare(str(workload.path), workload.data, repeats=2, count_only=True, interrupts=12)
+        name, target = f"{workload.name}: longest time to stop", "at most 200 ms"
+        if run.seconds is None:
+            yield Check(name, run.error or seconds(run), target, met=False, faulty=True)
+        else:
+            yield Check(name, f"{run.seconds * 1000:.0f} ms", target, run.seconds <= 0.2)
+
+
 def growth(bench: Bench) -> Iterator[Check]:
     """Ten times the edges, and ten times the rules."""
 
@@ -238,5 +249,6 @@ def growth(bench: Bench) -> Iterator[Check]:
 
 
 SUITES: dict[str, Callable[[Bench], Iterator[Check]]] = {
-    suite.__name__: suite for suite in [workloads, scaling, strategies, order, demand, sqlite, costs, limits, growth]
+    suite.__name__: suite
+    for suite in [workloads, scaling, strategies, order, demand, sqlite, costs, limits, cancelling, growth]
 }
