@@ -144,7 +144,7 @@ fn parts_unite_to_the_result() {
         ("t(x, y) :- e(x, y). t(x, y) :- t(x, z), e(z, y). s(y) :- t(_, y), y < 9.", false),
         ("t(x, y) :- e(x, y). t(x, y) :- t(x, z), e(z, y). s(y, count(x)) :- t(x, y).", true),
         ("t(x, y) :- e(x, y). t(x, y) :- e(a, x), t(a, b), e(b, y). s(x) :- t(x, y), t(y, x).", true),
-        ("t(x, y) :- e(x, y). t(x, y) :- e(a, x), t(a, b), e(b, y). s(x) :- t(x, x). s(x) :- e(x, x).", false),
+        ("t(x, y) :- e(x, y). t(x, y) :- e(a, x), t(a, b), e(b, y). s(x) :- t(x, y), y < 20. s(x) :- e(_, x).", false),
     ] {
         let program = over_graph(rules);
         let part =
@@ -172,8 +172,8 @@ fn a_network_stops_at_its_limits() {
 
         let failing = format!("{endless} s(1 / (x - 40)) :- s(x).");
         assert!(matches!(evaluate(&failing, &options(strategy, 3)), Err(Error::Evaluation(_))));
-        let wide = "s(x, 0) :- x = range(0, 5000). s(x * 7919 % 1000003, y + 1) :- s(x, y).";
-        let small = Options { memory_limit: Some(8 << 20), ..options(strategy, 3) };
+        let wide = "s(x, 0) :- x = range(0, 5000). s(x * 7919 % 1000003, y + 64) :- s(x, y).";
+        let small = Options { memory_limit: Some(2 << 20), ..options(strategy, 3) };
         assert!(matches!(evaluate(wide, &small), Err(Error::Memory(text)) if text.contains("`s`")));
 
         let run = start(endless, &options(strategy, 3)).unwrap();
