@@ -2,9 +2,7 @@
 
 import contextlib
 import ctypes
-import os
 import random
-import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +11,7 @@ from pathlib import Path
 import duckdb
 import psutil
 import pytest
-from duckdb_host import CALL, CLOSURE, PATHS, add_edges, connect, evaluate, in_new_process, rows
+from duckdb_host import CALL, CLOSURE, EXTENSION, PATHS, add_edges, connect, evaluate, in_new_process, rows
 
 # None of these ends by itself, so a test of them that ends has stopped them.
 ENDLESS = "n(0). n(i + 1) :- n(i). last(max(i)) :- n(i)."
@@ -32,20 +30,20 @@ def add_endless_inputs(db, chain=1_000_000):
     return db
 
 
-def run_until_interrupted(db, query, delay):
+def run_until_interrupted(db, query, delay, stop=None):
     """Interrupts again and again, since DuckDB forgets an interrupt that comes before its query starts."""
     ended = threading.Event()
 
     def interrupt():
         ended.wait(delay)
         while not ended.is_set():
-            db.interrupt()
+            (stop or db.interrupt)()
             ended.wait(0.005)
 
     thread = threading.Thread(target=interrupt)
     thread.start()
     try:
-        with pytest.raises(duckdb.Error, match="(?i)interrupt"):
+        with pytest.raises(duckdb.Error, match="(?i)interrupt|cancelled"):
             db.execute(query).fetchall()
     finally:
         ended.set()
@@ -60,17 +58,10 @@ def test_an_interrupt_ends_the_run(db, query, threads):
     assert evaluate(db, CLOSURE) == PATHS
 
 
-def press_control_c():
-    db = add_edges(connect())
-    threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
-    with pytest.raises((RuntimeError, KeyboardInterrupt, duckdb.InterruptException)):
-        db.execute(ENDLESS_QUERIES[0]).fetchall()
-    db.interrupt()
-    return len(evaluate(db, CLOSURE))
-
-
-def test_control_c_ends_the_run():
-    assert in_new_process(press_control_c) == len(PATHS)
+@pytest.mark.parametrize("query", ENDLESS_QUERIES)
+def test_the_export_for_control_c_ends_the_run(db, query):
+    run_until_interrupted(add_endless_inputs(db), query, 0.1, ctypes.CDLL(str(EXTENSION)).datalog_interrupt)
+    assert evaluate(db, CLOSURE) == PATHS
 
 
 def test_limit_ends_the_run(db):

@@ -2,7 +2,17 @@
 
 import duckdb
 import pytest
-from duckdb_host import CLOSURE, PATHS, add_edges, columns, connect, in_new_process, needs_version_2, rows
+from duckdb_host import (
+    CLOSURE,
+    PATHS,
+    add_edges,
+    columns,
+    connect,
+    in_new_process,
+    needs_version_2,
+    open_database,
+    rows,
+)
 
 TWO_OUTPUTS = f"""{CLOSURE}
     named(x, "it's") :- edge(x, 2).
@@ -43,6 +53,18 @@ def test_each_output_becomes_a_live_view(db, create):
     assert rows(db, "FROM path") == PATHS
     db.execute("INSERT INTO edge VALUES (0, 2)")
     assert rows(db, "FROM named") == [(0, "it's"), (1, "it's")]
+
+
+def test_views_can_be_stacked(db, create):
+    create(db, CLOSURE)
+    create(db, "far(x, y) :- path(x, y), !edge(x, y).")
+    create(db, "start(x) :- far(x, _).")
+    assert rows(db, "FROM datalog_eval('p(x, y) :- start(x), far(x, y), path(y, _).')") == [(1, 3)]
+
+
+def test_datalog_sql_keeps_the_program_as_text(db):
+    program = """p("it's $options $mode $program")."""
+    assert rows(db, "FROM query(datalog_sql(?, NULL))", program) == [("it's $options $mode $program",)]
 
 
 def test_a_query_becomes_the_view_named_query(db, create):
@@ -97,7 +119,7 @@ def test_the_pragma_is_part_of_the_callers_transaction(db):
 
 
 def reopen(file):
-    with connect(file) as db:
+    with open_database(file) as db:
         db.execute("DELETE FROM edge WHERE src = 1")
         found = rows(db, "FROM path")
         db.execute("DROP TABLE edge; DROP VIEW path")
@@ -116,7 +138,7 @@ def test_a_stored_view_needs_no_file_and_outlives_its_input(tmp_path, create):
 
 def test_the_stored_format_is_the_documented_one(db):
     [(statement,)] = rows(db, "FROM datalog_create_views_sql(?)", CLOSURE)
-    start, end = 'CREATE VIEW "path" AS SELECT * FROM datalog_eval(\'', "\n', relation := 'path');"
+    start, end = """CREATE VIEW "path" AS SELECT * FROM query(datalog_sql('""", "\n', 'path'));"
     assert statement.startswith(start) and statement.endswith(end)
     db.execute(f"{start}{CLOSURE}{end}")
     assert rows(db, "FROM path") == PATHS

@@ -14,6 +14,7 @@ use crate::call::{Address, Call, misused, out_of_order};
 use crate::ffi;
 use crate::function::{drop_boxed, guard, into_host, register_scalar, registered};
 use crate::host::{CHUNK_ROWS, Connection, Owned, is_version_2};
+use crate::interrupt::Watch;
 use crate::read::{Builder, Vector};
 use crate::types::LogicalType;
 use crate::write::Target;
@@ -60,6 +61,7 @@ struct Collector {
     rows: usize,
     /// This collector's share of the plan's `collected_bytes`.
     bytes: usize,
+    watch: Watch,
 }
 
 impl Collector {
@@ -78,13 +80,24 @@ impl Collector {
             column.name.clone_from(&plan.tables[&wanted.input][index].name);
         }
         let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
-        Ok(Collector { call, scan, columns, schema, batches: Vec::new(), builders: Vec::new(), rows: 0, bytes: 0 })
+        Ok(Collector {
+            call,
+            scan,
+            columns,
+            schema,
+            batches: Vec::new(),
+            builders: Vec::new(),
+            rows: 0,
+            bytes: 0,
+            watch: Watch::start(),
+        })
     }
 
     /// # Safety
     ///
     /// `row` must have the type that the collector was made with.
     unsafe fn append(&mut self, row: Vector<'_>) -> Result<()> {
+        self.watch.check()?;
         if self.rows == 0 {
             let capacity = if self.batches.is_empty() { row.rows } else { BATCH_ROWS };
             self.builders = self.columns.iter().map(|column| Builder::new(column.ty.clone(), capacity)).collect();

@@ -11,17 +11,21 @@ use crate::function::Binder;
 use crate::host::{Constant, Owned, c_text, text};
 use crate::types::LogicalType;
 
-/// The first arguments of a table function that reads a program, in a macro with a parameter `program`.
+/// The first arguments of a table function that reads the program which the SQL `program` gives.
 /// The text goes as a BLOB because the API cuts a VARCHAR at a NUL.
-pub const PROGRAM_ARGUMENTS: &str = "encode(program::VARCHAR), current_setting('enable_external_access'), \
-    current_setting('allowed_directories'), current_setting('allowed_paths'), current_setting('temp_directory')";
+pub fn program_arguments(program: &str) -> String {
+    format!(
+        "encode(({program})::VARCHAR), current_setting('enable_external_access'), \
+         current_setting('allowed_directories'), current_setting('allowed_paths'), current_setting('temp_directory')"
+    )
+}
 
 pub fn program_parameters() -> Vec<LogicalType> {
     let (of, paths) = (LogicalType::of, || LogicalType::list(&Type::Text));
     vec![of(&Type::Blob), of(&Type::Bool), paths(), paths(), of(&Type::Text)]
 }
 
-/// Parses the program that [`PROGRAM_ARGUMENTS`] give.
+/// Parses the program that [`program_arguments`] give.
 pub fn bound_program(binder: &Binder) -> Result<Parsed> {
     let argument = binder.argument(0).bytes().map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     match binder.context() {

@@ -15,6 +15,7 @@ mod function;
 mod hash;
 mod host;
 mod install;
+mod interrupt;
 mod macros;
 mod read;
 mod scan;

@@ -1,7 +1,7 @@
 //! The table macros that users call.
 
-use crate::files::PROGRAM_ARGUMENTS;
-use crate::sql::identifier;
+use crate::files::program_arguments;
+use crate::sql::{identifier, literal};
 
 /// What a call returns.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,16 +40,17 @@ pub struct Macro {
 
 impl Macro {
     pub fn all() -> Vec<Macro> {
-        let lines = include_str!("../../../sql/extension/call.sql").lines().filter(|line| !line.starts_with("--"));
-        let call = lines.map(str::trim).collect::<Vec<_>>().join(" ").replace("$program", PROGRAM_ARGUMENTS);
-        let call =
-            |mode: Mode| Macro { name: mode.name(), options: CALL_OPTIONS, body: call.replace("$mode", mode.name()) };
+        let options: Vec<_> = CALL_OPTIONS.iter().map(|option| format!("'{option}': {option}")).collect();
+        let call = |mode: Mode| Macro {
+            name: mode.name(),
+            options: CALL_OPTIONS,
+            body: call_body(mode, "program", &options.join(", ")),
+        };
+        let program = program_arguments("program");
         let views = Macro {
             name: "datalog_create_views_sql",
             options: VIEW_OPTIONS,
-            body: format!(
-                r#"FROM __datalog_views({PROGRAM_ARGUMENTS}, "schema"::TEXT, "replace"::BOOL, "tables"::BOOL)"#
-            ),
+            body: format!(r#"FROM __datalog_views({program}, "schema"::TEXT, "replace"::BOOL, "tables"::BOOL)"#),
         };
         Mode::ALL.into_iter().map(call).chain([views]).collect()
     }
@@ -59,4 +60,13 @@ impl Macro {
         let options: String = self.options.iter().map(|option| format!(", {} := NULL", identifier(option))).collect();
         format!("{create} {}(program{options}) AS TABLE {};", self.name, self.body)
     }
+}
+
+/// The query of a call. `program` is an SQL expression, and `options` the fields of a struct.
+pub fn call_body(mode: Mode, program: &str, options: &str) -> String {
+    let lines = include_str!("../../../sql/extension/call.sql").lines().filter(|line| !line.starts_with("--"));
+    let template = lines.map(str::trim).collect::<Vec<_>>().join(" ").replace("$mode", &literal(mode.name()));
+    // Splitting first keeps a `$options` in the user's text as it is.
+    let (start, rest) = template.split_once("$program").expect("the template has the program");
+    format!("{start}{}{}", program_arguments(program), rest.replace("$options", options))
 }

@@ -14,6 +14,7 @@ use loadshare::{Column, Next, Output, Reader, Result, Run, Type, explain_columns
 use crate::call::{Call, lock, misused};
 use crate::function::{Binder, Table, register_table};
 use crate::host::{CHUNK_ROWS, Connection};
+use crate::interrupt::Watch;
 use crate::macros::Mode;
 use crate::sql::LIVE;
 use crate::types::LogicalType;
@@ -59,6 +60,7 @@ struct Execution {
     projection: Option<Vec<usize>>,
     /// Started by the first chunk, when the inputs have arrived.
     run: Mutex<Option<Result<Run>>>,
+    watch: Watch,
 }
 
 #[derive(Default)]
@@ -109,6 +111,7 @@ impl Scan {
     }
 
     fn advance(&self, execution: &Execution, cursor: &mut Cursor) -> Result<Next> {
+        execution.watch.check()?;
         loop {
             *cursor = match cursor {
                 Cursor::Unstarted if self.mode == Mode::Explain => {
@@ -165,7 +168,7 @@ impl Table for Scan {
             _ => 0,
         };
         let targets = columns.iter().map(|&index| (index, position(index))).collect();
-        Execution { targets, projection, run: Mutex::new(None) }
+        Execution { targets, projection, run: Mutex::new(None), watch: Watch::start() }
     }
 
     fn threads(&self) -> usize {

@@ -68,8 +68,8 @@ pub fn own_table(input: &Input) -> Vec<String> {
 pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
     let note = |(index, source)| {
         format!(
-            "SELECT struct_extract({{'k': 0}}, __datalog_note({call}, {index}, cast_to_type(NULL, __row))) \
-             FROM {source} __row WHERE false"
+            "SELECT struct_extract({{'k': 0}}, __datalog_note({call}, {index}, cast_to_type(NULL, __datalog_row))) \
+             FROM {source} __datalog_row WHERE false"
         )
     };
     let probes: Vec<_> = sources.enumerate().map(note).collect();
@@ -98,14 +98,14 @@ pub fn collector(address: Address, scan: &Scan, source: &str, table: &[Column]) 
     let others: String = values.enumerate().map(|(index, value)| format!(", c{index}: {value}")).collect();
     let filter = filter(&scan.alternatives, table).map(|filter| format!(" WHERE {filter}")).unwrap_or_default();
     format!(
-        "SELECT __datalog_collect({{'{address}': {first}{others}}}) AS __delivered FROM {source} __row{filter} \
+        "SELECT __datalog_collect({{'{address}': {first}{others}}}) AS __delivered FROM {source} __datalog_row{filter} \
          HAVING __datalog_seal('{address}', __delivered)"
     )
 }
 
 fn column(column: &Column) -> String {
     let cast = if let Type::Other(_) = column.ty { "::VARCHAR" } else { "" };
-    format!("__row.{}{cast}", identifier(&column.name))
+    format!("__datalog_row.{}{cast}", identifier(&column.name))
 }
 
 /// `None` if every row must be read.

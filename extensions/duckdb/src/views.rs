@@ -1,14 +1,17 @@
 //! The statements that store a program's outputs as views or tables.
 
+use arrow::array::AsArray;
 use loadshare::{Error, Goal, Parsed, Result, Type};
 
 use crate::files;
-use crate::function::{Lines, register_table};
+use crate::function::{Lines, register_scalar, register_table};
 use crate::host::Connection;
-use crate::macros::Mode;
+use crate::macros::{Mode, call_body};
+use crate::read::Vector;
 use crate::scan::{OUTPUT, column_prefix};
 use crate::sql::{identifier, literal, name_parts, qualified};
 use crate::types::LogicalType;
+use crate::write::Target;
 
 /// Holds every output between the one evaluation and the tables that are made from it.
 const STAGE: &str = "temp.main.__datalog_stage";
@@ -20,6 +23,8 @@ pub struct ViewOptions {
 }
 
 pub fn register(connection: &Connection) -> Result<()> {
+    let text = || LogicalType::of(&Type::Text);
+    register_scalar(connection, "datalog_sql", &[text(), text()], &Type::Text, call_text)?;
     let mut parameters = files::program_parameters();
     let first = parameters.len();
     parameters.extend([Type::Text, Type::Bool, Type::Bool].iter().map(LogicalType::of));
@@ -29,6 +34,19 @@ pub fn register(connection: &Connection) -> Result<()> {
             ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
         Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options)?))
     })
+}
+
+/// `datalog_sql`: what `datalog_eval` expands to. A view stores this in place of the macro, because
+/// DuckDB 2.0 does not expand a macro inside itself, and a view can be the input of another call.
+unsafe fn call_text(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    let (programs, relations) = (arguments[0].to_arrow()?.1, arguments[1].to_arrow()?.1);
+    let constant = |text: Option<&str>| text.map_or_else(|| "NULL".into(), literal);
+    for (row, (program, relation)) in programs.as_string::<i32>().iter().zip(relations.as_string::<i32>()).enumerate() {
+        let query = call_body(Mode::Eval, &constant(program), &format!("'relation': {}", constant(relation)));
+        // SAFETY: the result is a VARCHAR with a row for each of the arguments'.
+        unsafe { target.set_string(row, query.as_bytes()) };
+    }
+    Ok(())
 }
 
 pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>> {
@@ -59,8 +77,8 @@ pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>
         }
         statements.push(format!("DROP TABLE {STAGE};"));
     } else {
-        // Databases keep this text, so `datalog_eval` must go on accepting it.
-        let query = |output| format!("SELECT * FROM datalog_eval({text}, relation := {})", literal(output));
+        // Databases keep this text, so `datalog_sql` must go on accepting it.
+        let query = |output| format!("SELECT * FROM query(datalog_sql({text}, {}))", literal(output));
         statements.extend(outputs.iter().map(|output| create(output, query(output))));
     }
     Ok(statements)
