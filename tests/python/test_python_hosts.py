@@ -108,15 +108,18 @@ def test_sql_cannot_load_extensions_afterwards():
         db.execute("SELECT load_extension(?)", (str(loadshare.extension_path("sqlite")),))
 
 
-@pytest.mark.parametrize("opening", ["loadshare.connect()", "apsw.Connection(':memory:')"])
-def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening):
+@pytest.mark.parametrize(
+    ("opening", "method"),
+    [("loadshare.connect()", "sql"), ("loadshare.connect()", "execute"), ("apsw.Connection(':memory:')", "execute")],
+)
+def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening, method):
     script = f"""if True:
         import apsw, loadshare
         db = {opening}
         loadshare.create_views(db, "n(0). n(x + 1) :- n(x). last(max(x)) :- n(x).")
         try:
             print("running", flush=True)
-            db.execute("SELECT * FROM last").fetchall()
+            db.{method}("SELECT * FROM last").fetchall()
         except BaseException as error:
             print("interrupt" in repr(error).lower(), db.execute("SELECT 1").fetchall())
     """

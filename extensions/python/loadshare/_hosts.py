@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import duckdb
 
+from loadshare import _interrupt
 from loadshare._sql import text
 
 Connection = TypeVar("Connection")
@@ -54,12 +55,14 @@ def connect(
 def load(connection: Connection, *, interruptible: bool = True) -> Connection:
     """Loads the extension into a duckdb, sqlite3 or apsw connection, and returns the connection.
 
-    Python notices Ctrl-C inside SQLite only through a progress handler, so one is set unless `interruptible` is false.
-    A sqlite3 connection has room for only one.
+    So that Ctrl-C stops a run, it sets a progress handler in SQLite, and for DuckDB takes Python's signal wakeup
+    descriptor if that is free. With `interruptible` false it does neither.
     """
     host = host_of(connection)
     if host == "duckdb":
         _load_duckdb(connection)
+        if interruptible:
+            _interrupt.listen(extension_path("duckdb"))
     else:
         _load_sqlite(connection, host, interruptible)
     return connection
