@@ -114,12 +114,15 @@ def test_sql_cannot_load_extensions_afterwards():
 )
 def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening, method):
     script = f"""if True:
-        import apsw, loadshare
+        import apsw, loadshare, time
         db = {opening}
         loadshare.create_views(db, "n(0). n(x + 1) :- n(x). last(max(x)) :- n(x).")
         try:
             print("running", flush=True)
-            db.{method}("SELECT * FROM last").fetchall()
+            try:
+                db.{method}("SELECT * FROM last").fetchall()
+            finally:
+                time.sleep(0.01)  # If the cancelled run's error comes first, KeyboardInterrupt follows here.
         except BaseException as error:
             print("interrupt" in repr(error).lower(), db.execute("SELECT 1").fetchall())
     """

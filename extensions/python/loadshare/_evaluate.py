@@ -104,7 +104,8 @@ def _rereadable(name: str, source: Any) -> object:
             f"frame, Arrow data, a DuckDB relation, or text. For values, pass params={{{name!r}: ...}}"
         )
     kind = type(source)
-    is_known = kind.__module__.startswith("pyarrow") and kind.__name__ != "RecordBatchReader"
+    # DuckDB 1.4 cannot scan a RecordBatch, which becomes a table without a copy.
+    is_known = kind.__module__.startswith("pyarrow") and not kind.__name__.startswith("RecordBatch")
     is_known |= any(base.__name__ in ("DataFrame", "LazyFrame", "DuckDBPyRelation") for base in kind.__mro__)
     return source if is_known else _as_arrow(source)
 
