@@ -20,8 +20,6 @@ CASES = [
     ("closure", "tc_wiki", "road_san_joaquin", ["pivot", "exchange", "hypercube", "pipeline"]),
     ("same generation", "sg_road", "road_san_joaquin", ["share", "exchange", "hypercube", "pipeline"]),
     ("closure by doubling", "tc_nonlinear", "road_san_joaquin", ["share", "exchange", "hypercube", "pipeline"]),
-    ("ontology", "ontology", "galen_el", ["exchange", "hypercube", "pipeline"]),
-    ("triangles", "triangles", "wiki_vote", ["pivot", "hypercube"]),
 ]
 
 
