@@ -1,5 +1,7 @@
 //! The accumulators of aggregates.
 
+use std::collections::BTreeMap;
+
 use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Tuples, Word};
 use loadshare_language::ir::{Fold, Type};
 
@@ -12,15 +14,15 @@ pub(super) struct Memo {
     pub groups: Tuples,
     /// By group. `None` where the literal does not hold.
     pub results: Buffer<Option<Word>>,
-    /// The groups whose total overflowed.
-    pub overflowed: Vec<u32>,
+    /// The groups that have no result because of an error, and its message.
+    pub failed: BTreeMap<u32, String>,
     /// Whether it is kept for the next version.
     pub is_kept: bool,
 }
 
 impl Memo {
     pub fn new(width: usize, is_kept: bool, memory: &Memory) -> Self {
-        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), overflowed: Vec::new(), is_kept }
+        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), failed: BTreeMap::new(), is_kept }
     }
 
     /// Sets `selection` to the number of each row's group. New groups get the next numbers.
@@ -50,7 +52,9 @@ impl Memo {
             let mut words = vec![NULL; piece.len()];
             domain.encode_numbers(&numbers, |row| matches!(results[row], Folded::Number(_)), true, &mut words)?;
             for (result, encoded) in results.iter().zip(words) {
-                self.overflowed.extend(matches!(result, Folded::Overflow).then_some(self.results.len() as u32));
+                if matches!(result, Folded::Overflow) {
+                    self.failed.insert(self.results.len() as u32, "a sum overflows".into());
+                }
                 self.results.push(match result {
                     Folded::Word(word) => Some(*word),
                     Folded::Number(_) => Some(encoded),
@@ -65,7 +69,7 @@ impl Memo {
     pub fn clear(&mut self) {
         self.groups.clear();
         self.results.clear();
-        self.overflowed.clear();
+        self.failed.clear();
     }
 }
 

@@ -171,7 +171,15 @@ impl<'a> Machine<'a> {
             steps = rest;
             self.scratch.work += batch.len as u64;
             if let Some(fault) = fault {
-                if rest.is_empty() {
+                if let Action::Fold { state, .. } = step.action
+                    && !fault.missing.contains(&step.reads[0])
+                {
+                    // Only the group fails, as the enclosing body may yet rule it out.
+                    for &group in batch.column(step.reads[0]) {
+                        self.scratch.failed_groups.entry((state, group)).or_insert_with(|| fault.message.clone());
+                    }
+                    return Ok(());
+                } else if rest.is_empty() {
                     let Origin { place, text } = self.origin;
                     return Err(Error::Evaluation(format!("{} in the rule at {place}: {text}", fault.message)));
                 } else if step.reads.iter().any(|variable| fault.missing.contains(variable)) {

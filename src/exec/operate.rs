@@ -229,6 +229,12 @@ impl<'a> Machine<'a> {
         }
         (self.states[aggregate.memo], self.states[aggregate.accumulators]) =
             (State::Memo(memo), State::Accumulators(accumulators));
+        // Group numbers start again in each run, so what was seen under them is forgotten.
+        for step in &aggregate.steps {
+            if let Action::Distinct { state, .. } = step.action {
+                self.states[state].reset();
+            }
+        }
         self.run(&aggregate.steps, &mut inner, None)?;
         self.scratch.recycle(inner);
         let states = [aggregate.memo, aggregate.accumulators].map(|state| std::mem::take(&mut self.states[state]));
@@ -236,13 +242,13 @@ impl<'a> Machine<'a> {
             unreachable!("they were just put there")
         };
         memo.record(&accumulators, aggregate.function, aggregate.when_empty, self.domain(step.writes[0]))?;
+        let failed = self.scratch.failed_groups.extract_if(.., |(state, _), _| *state == aggregate.accumulators);
+        memo.failed.extend(failed.map(|((_, group), message)| (known as u32 + group, message)));
         let mut failures = Failures::new();
         for row in 0..batch.len {
             let (group, result) = (batch.selection[row], memo.results[batch.selection[row] as usize]);
             (batch.found[row], batch.columns[step.writes[0]][row]) = (result.is_some().into(), result.unwrap_or(NULL));
-            if memo.overflowed.binary_search(&group).is_ok() {
-                failures.push((row, "a sum overflows".to_owned()));
-            }
+            failures.extend(memo.failed.get(&group).map(|message| (row, message.clone())));
         }
         self.states[aggregate.memo] = State::Memo(memo);
         Ok(failures)

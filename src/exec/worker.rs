@@ -1,5 +1,7 @@
 //! What a thread keeps for itself between batches.
 
+use std::collections::BTreeMap;
+
 use loadshare_kernels::{Batch, Buffer, Extent, Memory, Payload, Table, count_bits};
 
 use super::findings::Findings;
@@ -33,6 +35,8 @@ pub(super) struct Scratch {
     pub calculator: Calculator,
     /// All zero between uses.
     pub bits: Vec<u64>,
+    /// Why groups of the running aggregates failed, by their accumulators' state and their number.
+    pub failed_groups: BTreeMap<(usize, u32), String>,
     pub tally: Tally,
     /// The rows that went through steps.
     pub work: u64,

@@ -109,7 +109,7 @@ fn to_exact(digits: i256, scale: i32, to: &Type) -> Option<Value> {
     exact::value(exact::rescale(digits, scale, exact::scale(to)?.into(), rounding)?, to)
 }
 
-fn format(value: &Value, ty: &Type) -> Option<String> {
+pub(crate) fn format(value: &Value, ty: &Type) -> Option<String> {
     Some(match (value, ty) {
         (Value::Text(text), _) => text.clone(),
         (Value::Blob(bytes), _) => String::from_utf8(bytes.clone()).ok()?,

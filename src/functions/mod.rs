@@ -25,6 +25,8 @@ use loadshare_language::ir::{Function, Type, Value};
 pub use hash::hash_values;
 pub use values::{values_from_arrow, values_to_arrow};
 
+pub(crate) use cast::format as format_value;
+
 use crate::{Error, Result, arrow_type};
 
 /// A result, or a sentence for the program's author.

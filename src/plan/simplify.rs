@@ -48,6 +48,9 @@ pub(super) fn simplify(clause: &mut Clause) {
     clause.outputs.iter_mut().for_each(&mut rename);
     visit(&mut clause.body, &mut rename);
     separate(&mut clause.body, &mut [], &mut clause.variables);
+    if clause.body.operations.iter().any(Operation::is_volatile) {
+        return;
+    }
     let mut uses = vec![0; clause.variables.len()];
     clause.outputs.iter().for_each(|&variable| uses[variable] += 1);
     visit(&mut clause.body, &mut |variable| uses[*variable] += 1);

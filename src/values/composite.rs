@@ -4,11 +4,12 @@ use std::fmt::Write;
 
 use loadshare_kernels::{NULL, Word};
 use loadshare_language::front::format_float;
-use loadshare_language::ir::Type;
+use loadshare_language::ir::{Type, Value};
 
 use super::{Domain, Values};
 use crate::Result;
-use crate::plan::DomainId;
+use crate::functions::format_value;
+use crate::plan::{DomainId, Number};
 
 impl Domain {
     pub fn construct(&self, constructor: usize, fields: &[Word]) -> Result<Word> {
@@ -45,13 +46,13 @@ impl Values {
                 Piece::Value(id, word) => (id, word),
             };
             let domain = &self.domains[id];
-            let reading = domain.read();
             let _ = match domain.ty {
                 _ if word == NULL => text.write_str("null"),
-                Type::UInt64 => write!(text, "{}", reading.number(word)),
-                Type::Float64 => text.write_str(&format_float(f64::from_bits(reading.number(word)))),
-                _ if domain.number.is_some() => write!(text, "{}", reading.number(word) as i64),
+                Type::Int64 => write!(text, "{}", domain.read().number(word) as i64),
+                Type::Float64 => text.write_str(&format_float(f64::from_bits(domain.read().number(word)))),
+                Type::Text | Type::Blob => text.write_str(&String::from_utf8_lossy(domain.read().bytes(word))),
                 Type::Composite(composite) => {
+                    let reading = domain.read();
                     let (declared, mut parts) = (&self.plan.program.composites[composite], reading.parts(word));
                     let constructor = parts.next().unwrap_or_default() as usize;
                     let name = &declared.constructors[constructor].name;
@@ -68,7 +69,14 @@ impl Values {
                     }
                     text.write_str(&opening)
                 }
-                _ => text.write_str(&String::from_utf8_lossy(reading.bytes(word))),
+                _ => {
+                    let value = match domain.number {
+                        Some(Number::Unsigned) => Value::Unsigned(domain.read().number(word)),
+                        Some(_) => Value::Int(domain.read().number(word) as i64),
+                        None => domain.decode_wide(word),
+                    };
+                    text.write_str(&format_value(&value, &domain.ty).unwrap_or_else(|| format!("{value:?}")))
+                }
             };
         }
         text

@@ -72,7 +72,7 @@ impl Domain {
     }
 
     /// A decimal, a huge integer, a UUID or an interval.
-    fn decode_wide(&self, word: Word) -> Value {
+    pub(super) fn decode_wide(&self, word: Word) -> Value {
         fn at<const N: usize>(bytes: &[u8], start: usize) -> [u8; N] {
             std::array::from_fn(|offset| bytes[start + offset])
         }

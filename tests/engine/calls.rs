@@ -79,6 +79,9 @@ fn any_literal_guards_an_expression_wherever_it_stands() {
         ("out(y) :- word(w), y = to_number(w), match(\"-?[0-9]+\", w).", "-3; 12"),
         ("inverse(x, 10 / x) :- n(x), x != 0. ?- inverse(0, y).", ""),
         ("out(1 / 0) :- small(3).", ""),
+        ("e(2, 3). e(1, 1). e(4, 4). e(5, 5). e(6, 6). out(x, y) :- n(x), e(x, y), y = 6 / x.", "2|3"),
+        ("out(s) :- n(x), s = sum z : { small(y), z = y / x }, c = count : small(x), c > 0.", "1"),
+        ("out(s) :- n(x), x = range(1, 4), s = sum z : { small(y), z = 2 * y / x }, n(s).", "2"),
     ]);
 }
 
@@ -86,4 +89,29 @@ fn any_literal_guards_an_expression_wherever_it_stands() {
 fn unsigned_wraps_and_a_sum_does_not() {
     database().check(&[(".decl out(x: unsigned)\nout(to_unsigned(x) - 3) :- small(x).", "18446744073709551615")]);
     database().fails(".decl out(x: number)\nout(s) :- s = sum x : n(x).", &["overflow"]);
+}
+
+#[test]
+fn a_failure_inside_an_aggregate_fails_the_run_if_nothing_guards_it() {
+    database().fails("out(s) :- n(x), s = sum z : { small(y), z = y / x }.", &["division by zero"]);
+}
+
+#[test]
+fn fields_of_sql_types_are_written_as_their_text() {
+    let program = ".type R = [d: date, b: boolean, m: decimal(5, 2), u: unsigned] .decl out(x: R) \
+                   out([\"2020-01-01\", true, 1.5, 7]).";
+    database().check(&[(program, "[2020-01-01, true, 1.50, 7]")]);
+}
+
+#[test]
+fn autoinc_numbers_every_instantiation() {
+    let program = "e(1, 2). e(1, 3). e(1, 3). e(2, 3). s(x, autoinc()) :- e(x, _). out(c) :- c = count : s(_, _).";
+    database().check(&[(program, "3")]);
+}
+
+#[test]
+fn a_maximum_over_a_long_chain_does_not_list_its_paths() {
+    let chain: Vec<_> = (0..60).map(|step| format!("e(x{step}, x{})", step + 1)).collect();
+    let program = format!("e(1, 2). e(2, 1). e(2, 2). out(m) :- m = max x0 : {{ {} }}.", chain.join(", "));
+    database().check(&[(&program, "2")]);
 }

@@ -1,5 +1,7 @@
 //! The steps that read relations, and the shapes that they read them in.
 
+use loadshare_kernels::{BATCH, Extent};
+
 use super::Sequence;
 use crate::Result;
 use crate::exec::arrangement::Shape;
@@ -33,6 +35,21 @@ impl Sequence<'_, '_> {
         Ok(())
     }
 
+    /// A row whose computation failed skips the atoms that need the value. So that their other bound
+    /// columns still rule it out, those are tested first.
+    pub(super) fn guard(&mut self, index: usize) -> Result<()> {
+        let atom = &self.body.atoms[index];
+        let is_sound = |variable: &Variable| self.is_bound(*variable) && !self.fallible.contains(variable);
+        let variables: Vec<_> = atom.variables.iter().map(|variable| variable.filter(is_sound)).collect();
+        if self.fallible.iter().any(|&variable| atom.has(variable)) && variables.iter().any(Option::is_some) {
+            self.member(
+                &Access { relation: atom.relation, variables, restricted: None, conditions: Vec::new() },
+                true,
+            )?;
+        }
+        Ok(())
+    }
+
     /// Drops the rows that differed only in variables which are no longer needed.
     pub(super) fn deduplicate(&mut self, fanout: f64) {
         let live: Vec<_> = self.bound.iter().copied().filter(|&variable| self.is_needed(variable)).collect();
@@ -46,7 +63,11 @@ impl Sequence<'_, '_> {
         }
         self.dead = dead;
         let domains = &self.compiler.sources.context.values.domains;
-        let extents = live.iter().map(|&variable| domains[self.compiler.domains[variable]].extent()).collect();
+        let extent = |&variable: &Variable| match self.group {
+            Some(group) if group == variable => Extent::Below(BATCH as u64),
+            _ => domains[self.compiler.domains[variable]].extent(),
+        };
+        let extents = live.iter().map(extent).collect();
         let lane = live.iter().position(|&variable| Some(variable) == self.lane).or(live.len().checked_sub(1));
         let state = self.compiler.state();
         self.push(Action::Distinct { state, extents, lane, fanout }, live, Vec::new());

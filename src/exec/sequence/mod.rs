@@ -28,6 +28,10 @@ pub(super) struct Sequence<'a, 'b> {
     dead: usize,
     /// Whether every instantiation must arrive exactly once.
     exact: bool,
+    /// The variables whose computation can fail.
+    fallible: Vec<Variable>,
+    /// In an aggregate, the variable that numbers the groups. It belongs to no domain.
+    group: Option<Variable>,
     /// The atoms that need not see their relation's delta.
     pub lagging: Vec<usize>,
     /// The output that the last step takes as masks.
@@ -55,6 +59,8 @@ impl<'a, 'b> Sequence<'a, 'b> {
             bound: bound.to_vec(),
             steps: Vec::new(),
             dead: 0,
+            fallible: Vec::new(),
+            group: None,
             lagging: Vec::new(),
             wanted_lane: None,
             compiler,
@@ -84,6 +90,7 @@ impl<'a, 'b> Sequence<'a, 'b> {
             while self.atoms.contains(&atom) {
                 let ahead = joins.iter().filter(|(other, _)| self.atoms.contains(other));
                 self.deduplicate(ahead.map(|(_, fanout)| fanout.max(1.0)).product());
+                self.guard(atom)?;
                 if !(is_cyclic && self.intersect(atom, fanout)?) {
                     self.join(atom)?;
                 }

@@ -37,8 +37,9 @@ impl<'b> Sequence<'_, 'b> {
                     self.operation(operation)?;
                 }
                 (_, Some(index)) => {
-                    let atom = &self.body.atoms[self.atoms.remove(index)];
-                    self.member(atom, true)?;
+                    let atom = self.atoms.remove(index);
+                    self.guard(atom)?;
+                    self.member(&self.body.atoms[atom], true)?;
                 }
                 _ => return Ok(()),
             }
@@ -142,6 +143,13 @@ impl<'b> Sequence<'_, 'b> {
                 tests.push(vec![variable, writes[position]]);
             }
         }
+        let can_fail = matches!(
+            action,
+            Action::Compute { .. } | Action::Call(Callee::Arrow { .. } | Callee::Parse) | Action::Aggregate(_)
+        );
+        if can_fail || reads.iter().any(|read| self.fallible.contains(read)) {
+            self.fallible.extend(&writes);
+        }
         self.push(action, reads, writes);
         tests.into_iter().for_each(|pair| self.push(Action::Same(true), pair, Vec::new()));
         Ok(())
@@ -172,8 +180,7 @@ impl<'b> Sequence<'_, 'b> {
             others.chain(inner.iter().filter(|_| at_once)).copied().filter(|variable| Some(*variable) != *value);
         let outputs = [group].into_iter().chain(*value).chain(others).collect();
         let mut sequence = Sequence::new(compiler, body, None, &given, None, outputs);
-        // The group's number belongs to no domain, so no table can hold it.
-        sequence.dead = usize::MAX;
+        sequence.group = Some(group);
         (sequence.exact, sequence.wanted_lane) = (aggregation.counts(), wanted_lane);
         sequence.lay_out(&order.joins)?;
         if at_once {
