@@ -156,6 +156,8 @@ fn demand_reaches_under_negation_and_aggregates() {
         let counts = [[2900, 100], [2950, 50], [NULL, 0]];
         chain.expect(&format!("{closure} q(x, n) :- start(x), n = count : {{ path(x, _) }}."), counts, 200);
         chain.expect(&format!("{closure} size(x, count(y)) :- path(x, y). ?- size(2900, n)."), [[100]], 210);
+        let sizes = format!("{closure} size(x, count(y)) :- path(x, y). q(x, n) :- start(x), size(x, n).");
+        chain.expect(&sizes, [[2900, 100], [2950, 50]], 320);
     }
 }
 

@@ -41,6 +41,7 @@ pub fn datum(datum: &Datum) -> String {
     match datum {
         Datum::Null => "null".into(),
         Datum::Number(number) => number.to_string(),
+        Datum::Float(real) if !real.get().is_finite() => format!("to_float(\"{}\")", real.get()),
         Datum::Float(real) => format!("{:?}", real.get()),
         Datum::Symbol(text) => format!("\"{text}\""),
     }

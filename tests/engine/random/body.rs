@@ -170,6 +170,16 @@ impl<'a> Body<'a> {
         if self.chance(25) {
             self.add_test();
         }
+        if self.literals.len() > 1 {
+            // Whether `_` counts in a longer body depends on how the relation is declared.
+            for literal in &mut self.literals {
+                let Literal::Holds(atom) = literal else { continue };
+                for term in atom.terms.iter_mut().filter(|term| **term == Expr::Any) {
+                    *term = Expr::Variable(self.next);
+                    self.next += 1;
+                }
+            }
+        }
         let own = self.random.choice(self.bound.split_off(outer));
         let (fold, value, kind) = match (own, self.random.usize(..6)) {
             (Some((variable, kind)), 0) => (Fold::Min, Expr::Variable(variable), kind),

@@ -36,6 +36,9 @@ impl Values {
             }
         }
         let mut floats: Vec<f64> = (0..count).map(|index| (index - 2) as f64 * 0.25).collect();
+        if random.usize(..3) == 0 {
+            floats.iter_mut().rev().zip([f64::NAN, f64::INFINITY]).for_each(|(float, odd)| *float = odd);
+        }
         let prefix = random.choice(["", "n", "a text of more than twelve bytes ", "é"]).unwrap();
         let name = |index| if index == 0 { String::new() } else { format!("{prefix}{index}") };
         let mut symbols: Vec<String> = (0..count).map(name).collect();

@@ -8,8 +8,8 @@ use loadshare::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
 use loadshare::arrow::datatypes::Schema;
 use loadshare::cluster::Job;
 use loadshare::{
-    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Part, Preprocessing, Query, Result, Scan,
-    Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
+    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Parsed, Part, Preprocessing, Query, Result,
+    Scan, Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
 };
 
 use crate::naive::syntax::{Case, Datum, Kind, Relation, Role, Row};
@@ -34,8 +34,7 @@ pub struct Setting {
     /// Whether numbers that fit come in 32 bits.
     pub narrows: bool,
     pub batch_rows: usize,
-    /// Whether to print the plan.
-    pub explains: bool,
+    pub memory_limit: Option<usize>,
 }
 
 impl Setting {
@@ -49,70 +48,90 @@ impl Setting {
         filters: false,
         narrows: false,
         batch_rows: 2048,
-        explains: false,
+        memory_limit: None,
     };
 }
 
-/// The sorted rows of each output, or nothing if the strategy or the parts do not apply.
-pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
+type Tables = HashMap<String, Vec<Column>>;
+
+fn arguments(case: &Case, setting: Setting, part: u64) -> Result<(Parsed, Tables, Options)> {
     let program = parse(Text::Inline(&text::program(case)), &Preprocessing::default(), &mut LocalFiles)?;
     let mentioned = case.mentioned();
     let with_role = |role| {
         let named = case.relations.iter().enumerate().filter(|(id, _)| mentioned[*id]);
         named.filter(move |(_, relation)| relation.role == role).map(|(id, relation)| (format!("r{id}"), relation))
     };
-    let tables: HashMap<String, Vec<Column>> =
-        with_role(Role::Table).map(|(name, table)| (name, columns(table, setting.narrows))).collect();
+    let tables: Tables = with_role(Role::Table).map(|(name, table)| (name, columns(table, setting.narrows))).collect();
     let parameter = |(name, relation): (String, &Relation)| Parameter {
         name,
         ty: columns(relation, false).remove(0).ty,
         values: relation.rows.iter().map(|row| value(&row[0])).collect(),
     };
-    let mut options = Options {
+    let options = Options {
         goal: Goal::Outputs,
         workers: setting.workers,
         strategy: setting.strategy,
         parameters: with_role(Role::Parameter).map(parameter).collect(),
         demand: setting.demand,
         eager_parallelism: setting.eager_parallelism,
+        part: setting.parts.map(|count| Part { index: part, count }),
+        memory_limit: setting.memory_limit,
         ..Options::default()
     };
+    Ok((program, tables, options))
+}
 
+/// The case's query, and the batches of its scans.
+fn prepare(case: &Case, setting: Setting, part: u64) -> Result<(Query, Vec<Vec<RecordBatch>>)> {
+    let (program, tables, options) = arguments(case, setting, part)?;
+    let query = Query::prepare(&program, &tables, &options)?;
+    let read = |scan: &Scan| batches(&case.relations[named(case, &scan.input)], &tables[&scan.input], scan, setting);
+    let inputs = query.scans().iter().map(read).collect::<Result<_>>()?;
+    Ok((query, inputs))
+}
+
+/// A query has no number in its name, and is the last relation.
+fn named(case: &Case, name: &str) -> usize {
+    name[1..].parse().unwrap_or(case.relations.len() - 1)
+}
+
+/// The `plan` column of `datalog_explain`.
+pub fn plan(case: &Case, setting: Setting) -> Result<String> {
+    let (query, inputs) = prepare(case, setting, 0)?;
+    Ok(query.explain(inputs)?["plan"].as_string::<i32>().iter().flatten().collect::<Vec<_>>().join("\n"))
+}
+
+/// The sorted rows of each output, or nothing if the setting is one that a case may refuse.
+pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
     let may_refuse = matches!(setting.strategy, Strategy::Pivot | Strategy::Share) || setting.parts.is_some();
     let mut results = vec![Vec::new(); case.outputs.len()];
-    let relation = |name: &str| name[1..].parse().unwrap_or(case.relations.len() - 1);
-    let read = |scan: &Scan| batches(&case.relations[relation(&scan.input)], &tables[&scan.input], scan, setting);
     let mut keep = |name: &str, columns: &[Column], batch: &RecordBatch| {
-        let place = case.outputs.iter().position(|&id| id == relation(name));
+        let place = case.outputs.iter().position(|&id| id == named(case, name));
         rows(batch, columns).map(|rows| results[place.expect("only outputs are returned")].extend(rows))
     };
     if let Some(tasks) = setting.tasks {
+        let (program, tables, options) = arguments(case, setting, 0)?;
+        let read =
+            |scan: &Scan| batches(&case.relations[named(case, &scan.input)], &tables[&scan.input], scan, setting);
         super::cluster::run(&Job::prepare(&program, &tables, &options)?, tasks, &read, &mut keep)?;
     }
-    for index in 0..setting.parts.unwrap_or(setting.tasks.is_none().into()) {
-        options.part = setting.parts.map(|count| Part { index, count });
-        let query = match Query::prepare(&program, &tables, &options) {
-            Err(Error::Invalid(_)) if may_refuse && index == 0 => return Ok(None),
-            query => query?,
+    for part in 0..setting.parts.unwrap_or(setting.tasks.is_none().into()) {
+        let (query, inputs) = match prepare(case, setting, part) {
+            Err(Error::Invalid(_)) if may_refuse && part == 0 => return Ok(None),
+            prepared => prepared?,
         };
-        let inputs: Vec<_> = query.scans().iter().map(read).collect::<Result<_>>()?;
-        if setting.explains {
-            query.explain(inputs.clone())?["plan"]
-                .as_string::<i32>()
-                .iter()
-                .flatten()
-                .for_each(|plan| println!("{plan}"));
-        }
         let run = query.run(inputs)?;
         let (mut reader, start) = (run.reader(setting.batch_rows.max(64), None), Instant::now());
         loop {
-            match reader.next(Duration::from_millis(100))? {
-                Next::Rows(output, batch) => {
+            match reader.next(Duration::from_millis(100)) {
+                Err(Error::Memory(_)) if setting.memory_limit.is_some() => return Ok(None),
+                Err(error) => return Err(error),
+                Ok(Next::Rows(output, batch)) => {
                     let output = &query.outputs()[output];
                     keep(&output.name, &output.columns, &batch)?;
                 }
-                Next::Pending => {}
-                Next::Done => break,
+                Ok(Next::Pending) => {}
+                Ok(Next::Done) => break,
             }
             if start.elapsed() > PATIENCE {
                 return Err(Error::Cancelled);
@@ -145,7 +164,12 @@ fn columns(relation: &Relation, narrows: bool) -> Vec<Column> {
 
 fn batches(table: &Relation, columns: &[Column], scan: &Scan, setting: Setting) -> Result<Vec<RecordBatch>> {
     let array = |rows: &[&Row], column: usize| {
-        values_to_arrow(&rows.iter().map(|row| value(&row[column])).collect::<Vec<_>>(), &columns[column].ty)
+        let spell = |(index, row): (usize, &&Row)| match value(&row[column]) {
+            // Zero and NaN are the same with either sign.
+            Value::Float(real) if index % 2 == 1 && (real == 0.0 || real.is_nan()) => Value::Float(-real),
+            value => value,
+        };
+        values_to_arrow(&rows.iter().enumerate().map(spell).collect::<Vec<_>>(), &columns[column].ty)
     };
     let meets = |row: &Row, condition: &Condition| match condition {
         Condition::Equal { column, value, .. } => row[*column] != Datum::Null && row[*column] == datum(value.clone()),

@@ -25,9 +25,21 @@ fn programs_on_a_few_values() {
     check(Family { values: 3..9, strata: 1..5, bound: 20 }, 0..250, 100_000);
 }
 
+const BOUND: Family = Family { values: 4..16, strata: 1..4, bound: 100 };
+
 #[test]
 fn bound_queries() {
-    check(Family { values: 4..16, strata: 1..4, bound: 100 }, 0..300, 100_000);
+    check(BOUND, 0..300, 100_000);
+}
+
+#[test]
+fn bound_queries_reach_every_rewrite() {
+    let plans: Vec<String> =
+        (0..300).flat_map(|seed| host::plan(&generate::case(seed, &BOUND), Setting::PLAIN)).collect();
+    let marks = ["@cf", "@fc", "@df", "@fd", "@ef", "@demand", "@search", "@base"];
+    let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
+    println!("{counts:?}");
+    assert!(counts.iter().all(|(_, count)| *count >= 3), "{counts:?}");
 }
 
 #[test]
@@ -58,6 +70,7 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
                     let name = match setting {
                         Setting { parts: Some(_), .. } => "part",
                         Setting { tasks: Some(_), .. } => "cluster",
+                        Setting { memory_limit: Some(_), .. } => "memory_limit",
                         _ => setting.strategy.name(),
                     };
                     *applied.entry(name).or_default() += u64::from(has_run && has_rows);
@@ -74,13 +87,17 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
     assert_eq!(failures, 0, "cases differ from the naive evaluator");
     println!("runs that returned rows, in {} cases: {applied:?}", seeds.end - seeds.start);
     for (name, runs) in applied {
-        assert!(runs >= (seeds.end - seeds.start) / 8, "{name} returned rows in only {runs} runs");
+        // Large inputs fit in few of the memory limits.
+        let least = (seeds.end - seeds.start) / if name == "memory_limit" { 40 } else { 8 };
+        assert!(runs >= least, "{name} returned rows in only {runs} runs");
     }
 }
 
 fn settings(seed: u64) -> Vec<Setting> {
     use Strategy::{Auto, Exchange, Hypercube, Pipeline, Pivot, Serial, Share};
     let mut random = Rng::with_seed(!seed);
+    // From 4 KB to 1 MB, as often small as large. A run may refuse it, but not give wrong rows.
+    let memory_limit = (12.0 + 8.0 * random.f64()).exp2() as usize;
     let mut vary = |strategy, has_parts: bool| Setting {
         strategy,
         workers: random.choice([1, 2, 2, 3, 7, 8]).unwrap(),
@@ -91,13 +108,14 @@ fn settings(seed: u64) -> Vec<Setting> {
         filters: random.bool(),
         narrows: random.bool(),
         batch_rows: random.choice([3, 100, 2048, 100_000]).unwrap(),
-        explains: false,
+        memory_limit: None,
     };
     let mut settings = vec![Setting { demand: false, ..vary(Auto, false) }, Setting::PLAIN];
     settings.extend([Auto, Serial, Pivot, Share, Exchange, Hypercube, Pipeline].map(|strategy| vary(strategy, false)));
     settings.push(vary(Auto, true));
     let on_cluster = [Auto, Auto, Exchange, Hypercube][seed as usize % 4];
     settings.push(Setting { tasks: Some([2, 3, 4][seed as usize % 3]), filters: false, ..vary(on_cluster, false) });
+    settings.push(Setting { memory_limit: Some(memory_limit), ..vary(Auto, false) });
     settings
 }
 
@@ -130,7 +148,6 @@ fn compare(case: &Case, facts: &[BTreeSet<Row>], setting: Setting) -> Result<boo
 fn report(case: Case, steps: u64, setting: Setting, fault: Fault) -> String {
     let fault_of = |case: &Case| compare(case, &naive::evaluate(case, steps)?, setting).err();
     let case = shrink::shrink(case, steps, |case| fault_of(case).is_some_and(|other| other.kind == fault.kind));
-    _ = host::run(&case, Setting { explains: true, ..setting });
     let mut lines = vec![text::program(&case)];
     let mentioned = case.mentioned();
     for (id, input) in case.relations.iter().enumerate() {
@@ -139,6 +156,7 @@ fn report(case: Case, steps: u64, setting: Setting, fault: Fault) -> String {
         }
     }
     lines.push(fault_of(&case).map_or(format!("not on every run: {}", fault.details), |fault| fault.details));
+    lines.extend(host::plan(&case, setting));
     lines.join("\n")
 }
 

@@ -18,6 +18,8 @@ mod projection;
 mod reversal;
 mod selection;
 mod sideways;
+#[cfg(test)]
+mod tests;
 
 pub use explain::{describe, rule_goal_dot};
 pub use graham::is_acyclic;

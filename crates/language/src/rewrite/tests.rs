@@ -1,0 +1,102 @@
+//! The shapes that rewrites give. The library's tests check their answers.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use super::*;
+use crate::front::{Environment, Files, Goal, Preprocessing, Signatures, Text, parse};
+use crate::ir::{Column, Function, Type};
+
+const LEFT: &str = "p(x, y) :- e(x, y). p(x, y) :- p(x, z), e(z, y).";
+const RIGHT: &str = "p(x, y) :- e(x, y). p(x, y) :- e(x, z), p(z, y).";
+const SAME_GENERATION: &str = "p(x, y) :- f(x, y). p(x, y) :- e(a, x), p(a, b), e(b, y).";
+
+struct Nothing;
+
+impl Files for Nothing {
+    fn read(&mut self, _: &Path) -> std::io::Result<Vec<u8>> {
+        Err(std::io::ErrorKind::NotFound.into())
+    }
+}
+
+impl Signatures for Nothing {
+    fn resolve(&self, _: &Function, _: &[Type]) -> Result<(Vec<Type>, Type), String> {
+        Err("no such function".to_owned())
+    }
+}
+
+/// The rules for the goal `q`, before and after. The table `node` has one column, and others two.
+fn rules(text: &str) -> [Vec<String>; 2] {
+    let parsed = parse(Text::Inline(text), &Preprocessing::default(), &mut Nothing).unwrap();
+    let column = |index| Column { name: format!("c{index}"), ty: Type::Int64 };
+    let table = |name: String| (name.clone(), (0..if name == "node" { 1 } else { 2 }).map(column).collect());
+    let tables: HashMap<_, _> = parsed.inputs().into_iter().map(|input| table(input.name)).collect();
+    let environment = Environment { tables: &tables, parameters: &[], signatures: &Nothing };
+    let checked = parsed.check(&environment, &Goal::Named(vec!["q".into()])).unwrap();
+    let rewritten = rewrite(&checked.program, &[checked.goals[0].1], Rewrites { demand: true, linearize: true });
+    [checked.program, rewritten].map(|program| program.rules.iter().map(|rule| program.show_rule(rule)).collect())
+}
+
+#[track_caller]
+fn assert_unchanged(text: &str) {
+    let [before, after] = rules(text);
+    assert_eq!(before, after);
+}
+
+#[test]
+fn a_bound_closure_becomes_a_search_over_one_column() {
+    assert_eq!(
+        rules(&format!("{LEFT} q(y) :- p(1, y)."))[1],
+        ["q(y) :- p@cf(y).", "p@cf(y) :- e(1, y).", "p@cf(y) :- p@cf(z), e(z, y)."]
+    );
+}
+
+#[test]
+fn doubling_reads_its_exit_facts() {
+    let doubling = "q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y).";
+    assert_eq!(rules(doubling)[1], ["q(x, y) :- e(x, y).", "q(x, y) :- q(x, z), e(z, y)."]);
+    let two_exits = rules(&format!("{doubling} q(x, y) :- f(y, x)."));
+    assert!(two_exits[1].contains(&"q(x, y) :- q(x, z), q@base(z, y).".into()), "{two_exits:?}");
+}
+
+#[test]
+fn chains_that_are_not_regular_stay_non_linear() {
+    assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, w), f(w, y).");
+    assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y), x != y.");
+    assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y). q(x, y) :- q(y, x).");
+}
+
+#[test]
+fn demand_is_dropped_where_it_would_not_restrict() {
+    assert_unchanged(&format!("{RIGHT} q(x, y) :- p(x, y), f(y, x)."));
+    assert_unchanged("p(x, y) :- e(x, y). p(x, y) :- p(a, b), e(a, b), f(x, y). q(y) :- p(1, y).");
+    // `node` may list every node, and magic sets would then only add work.
+    assert_unchanged(&format!("{SAME_GENERATION} q(x, y) :- node(x), p(x, y)."));
+    assert_unchanged("p(x, x) :- node(x). p(x, y) :- p(x, z), e(z, y). q(x, y) :- node(x), p(x, y).");
+}
+
+#[test]
+fn demand_makes_no_cycle_through_negation() {
+    let [_, after] = rules(&format!("{LEFT} q(y) :- e(1, y). q(y) :- q(x), f(x, y), !p(x, y)."));
+    assert!(after.iter().all(|rule| !rule.contains('@')), "{after:?}");
+}
+
+#[test]
+fn what_depends_on_order_stays_as_written() {
+    let declared = ".decl p(x: number, y: number)";
+    assert_unchanged(&format!("{declared} choice-domain y {LEFT} q(y) :- p(1, y)."));
+    assert_unchanged(&format!("{declared} .limitsize p(n = 5) {LEFT} q(y) :- p(1, y)."));
+    assert_unchanged(&format!("{declared} {LEFT} p(x, y) <= p(a, b) :- f(x, a), f(y, b). q(y) :- p(1, y)."));
+    assert_unchanged(&format!("{LEFT} q(n) :- p(1, _), n = autoinc()."));
+}
+
+#[test]
+fn growth_is_linear_where_patterns_could_double_at_each_layer() {
+    let layer = |n: usize| {
+        let below = n - 1;
+        format!("p{n}(x, y) :- p{below}(x, z), p{below}(y, z). p{n}(x, y) :- p{n}(z, x), p{below}(z, w), e(w, y).\n")
+    };
+    let layers: String = (1..=500).map(layer).collect();
+    let [before, after] = rules(&format!("p0(x, y) :- e(x, y).\n{layers} q(y) :- p500(1, y)."));
+    assert!(after.len() <= 17 * before.len(), "{} rules became {}", before.len(), after.len());
+}
