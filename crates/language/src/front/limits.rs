@@ -4,6 +4,8 @@ use super::source::{Fallible, Span, fault};
 
 /// The bytes of a program and of all that it includes.
 pub const PROGRAM_BYTES: usize = 32 << 20;
+/// Facts, rules and directives. Each takes about a kilobyte until the program is checked.
+pub const ITEMS: usize = 1_000_000;
 pub const INCLUDES: usize = 10_000;
 /// Of includes, of macro calls in arguments, and of components.
 pub const EXPANSION_DEPTH: usize = 32;

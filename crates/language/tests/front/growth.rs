@@ -66,6 +66,7 @@ fn growth_is_refused() {
     refused(format!("r(x) :- big(x){}.", ", big(x)".repeat(1_000)), "limit of 1000 literals");
     refused(format!("r(1{}).", ", 1".repeat(1_000)), "longer than the limit of 1000");
     refused(format!("{}(1).", "r".repeat(1_001)), "limit of 1000 bytes");
+    refused(".pragma \"\"".repeat(1_000_001), "limit of 1000000 facts");
     refused(" ".repeat(33 << 20), "limit of 32 MiB");
     // Each rule would give the column a deeper type than before.
     refused("r([1]). r([x]) :- r(x).".to_owned(), "type clash");

@@ -17,6 +17,7 @@ pub struct Parser<'a> {
     /// The greatest depth in the operand being read.
     pub deepest: usize,
     pub open_aggregates: usize,
+    pub items: usize,
 }
 
 impl<'a> Parser<'a> {
@@ -37,7 +38,7 @@ impl<'a> Parser<'a> {
                 _ => {}
             }
         }
-        Ok(Parser { sources, tokens, reach, position: 0, depth: 0, deepest: 0, open_aggregates: 0 })
+        Ok(Parser { sources, tokens, reach, position: 0, depth: 0, deepest: 0, open_aggregates: 0, items: 0 })
     }
 
     pub fn token(&self, ahead: usize) -> &Token {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::cursor::Parser;
 use super::lexer::Kind;
-use crate::front::source::{Fallible, fault};
+use crate::front::limits;
+use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
 
 pub const KEYWORDS: [&str; 16] = [
@@ -28,6 +29,11 @@ pub const KEYWORDS: [&str; 16] = [
 
 const HINTS: [&str; 7] = ["overridable", "no_inline", "magic", "no_magic", "brie", "btree", "btree_delete"];
 
+fn too_many_items(span: Span) -> Box<Fault> {
+    let message = format!("the program has more than the limit of {} facts, rules and directives", limits::ITEMS);
+    fault(span, message).help("put the facts in a table or a file")
+}
+
 impl Parser<'_> {
     pub fn program(mut self) -> Fallible<Vec<Item>> {
         let mut items = Vec::new();
@@ -39,6 +45,10 @@ impl Parser<'_> {
 
     fn item(&mut self, items: &mut Vec<Item>) -> Fallible<()> {
         let start = self.span();
+        self.items += 1;
+        if self.items > limits::ITEMS {
+            return Err(too_many_items(start));
+        }
         if self.peek(0) == "?" && self.peek(1) == "-" {
             self.take();
             self.take();
