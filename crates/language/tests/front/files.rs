@@ -45,6 +45,11 @@ fn a_legacy_code_page_matters_only_outside_comments() {
 }
 
 #[test]
+fn an_empty_file_is_no_program() {
+    assert_eq!(from_bytes(b""), "the program's file my régles.dl is empty");
+}
+
+#[test]
 fn includes_are_found_beside_the_file_and_then_in_the_directories() {
     let files: [(_, &[u8]); 4] = [
         (

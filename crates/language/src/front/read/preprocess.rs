@@ -46,6 +46,9 @@ pub fn preprocess(
         Text::Inline(text) => preprocessor.file((text.into(), false), Path::new("program"), nowhere, 0)?,
         Text::File(path) => {
             let bytes = preprocessor.files.read(path).map_err(|error| unreadable(path, nowhere, error))?;
+            if bytes.is_empty() {
+                return Err(fault(nowhere, format!("the program's file {} is empty", path.display())));
+            }
             preprocessor.file(decode(&bytes), path, nowhere, 0)?;
         }
     }
