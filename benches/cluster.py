@@ -5,6 +5,9 @@ The exit status is 1 if a result has the wrong number of rows; a missed target i
 """
 
 import argparse
+import contextlib
+import itertools
+import os
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -40,6 +43,13 @@ CASES = {
 }
 
 
+def pin(core: int) -> None:
+    """A task computes on one thread while it writes on another, so a lone worker would take a second core."""
+    for thread in os.listdir("/proc/self/task"):
+        with contextlib.suppress(ProcessLookupError):
+            os.sched_setaffinity(int(thread), {core})
+
+
 def measure(client: distributed.Client, name: str, arguments: argparse.Namespace) -> float | None:
     """Prints a run's steps. Returns its seconds, unless its result is wrong."""
     case = CASES[name]
@@ -69,6 +79,7 @@ def main() -> int:
     add("cases", nargs="*", metavar="CASE", help=f"default: all of {', '.join(CASES)}")
     add("--workers", type=int, nargs="+", default=[1, 2], help="default: 1 2")
     add("--parts", type=int, help="tasks for each step; default: as loadshare.cluster.run chooses")
+    add("--unpinned", action="store_true", help="do not hold each worker to a core of its own, which needs Linux")
     add("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="holds <data set>/<relation>.parquet")
     add("--scratch", type=Path, help="where outputs are written and deleted; closure31 needs several GB")
     arguments = parser.parse_intermixed_args()
@@ -91,6 +102,9 @@ def main() -> int:
             scheduler_kwargs={"dashboard": False},
         )
         with local, distributed.Client(local) as client, tempfile.TemporaryDirectory() as scratch:
+            if not arguments.unpinned:
+                for address, core in zip(client.nthreads(), itertools.cycle(sorted(os.sched_getaffinity(0)))):
+                    client.run(pin, core, workers=[address])
             # The first run pays for the workers' imports.
             cluster.run(client, "warm(1).", output=Path(scratch) / "out", progress=False)
             seconds |= {(name, workers): measure(client, name, arguments) for name in names}

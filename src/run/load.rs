@@ -7,6 +7,7 @@ use loadshare_kernels::{Buffer, Rows, Word};
 use loadshare_language::ir::{Relation, RelationId, Source, Type, Value};
 use parking_lot::RwLock;
 
+use super::part_words;
 use crate::exec::{Collector, Context, Control};
 use crate::plan::{DomainId, Plan};
 use crate::values::{Domain, Values};
@@ -54,10 +55,18 @@ pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<Reco
     let total: usize = columns.iter().flat_map(|given| &given.arrays).map(|array| array.len()).sum();
     let workers = if total < PARALLEL_VALUES && !control.eager_parallelism { 1 } else { control.concurrent_workers() };
 
+    let mut entered = vec![false; domains.len()];
+    for (relation, column, part) in part_words::columns(plan) {
+        if let Some(given) = columns.iter().find(|given| (given.relation, given.column) == (relation, column)) {
+            part_words::enter(&domains[given.domain], &given.arrays, part, &control).map_err(blame)?;
+            entered[given.domain] = true;
+        }
+    }
+
     let mut by_domain: Vec<Vec<&mut Given>> = domains.iter().map(|_| Vec::new()).collect();
     columns.iter_mut().for_each(|given| by_domain[given.domain].push(given));
-    let surveys =
-        domains.iter_mut().zip(&by_domain).filter(|(domain, columns)| domain.number.is_some() && !columns.is_empty());
+    let surveys = domains.iter_mut().zip(&by_domain).zip(entered).filter(|(_, entered)| !entered).map(|(pair, _)| pair);
+    let surveys = surveys.filter(|(domain, columns)| domain.number.is_some() && !columns.is_empty());
     let surveys =
         surveys.map(|(domain, columns)| (domain, columns.iter().flat_map(|given| &given.arrays).collect::<Vec<_>>()));
     control.share(workers, surveys.collect(), |(domain, arrays)| {

@@ -3,6 +3,7 @@
 mod explain;
 mod load;
 mod network;
+mod part_words;
 mod profile;
 mod queue;
 mod reader;

@@ -104,6 +104,9 @@ def test_sqlite(case, connect):
     case.run(PIVOTING, inputs={}, connection=db)
     assert list(db.execute("SELECT y FROM path WHERE x = 'x' ORDER BY y")) == [(None,), ("y",), ("z",)]
 
+    db.execute("CREATE TABLE closed (node VARCHAR(9))")
+    assert case.run("open(x) :- edge(x, _), !closed(x).", inputs={}, connection=db).counts == {"open": 3}
+
     db.execute("INSERT INTO edge VALUES (7, 'x')")
     with pytest.raises(Error, match="mixes"):
         case.run(PIVOTING, inputs={}, connection=db, replace=True)

@@ -16,7 +16,7 @@ pub fn run(
     job: &Job,
     tasks: u64,
     read: &dyn Fn(&Scan) -> Result<Vec<RecordBatch>>,
-    keep: &mut dyn FnMut(&str, &[Column], &RecordBatch) -> Result<()>,
+    keep: &mut impl FnMut(&str, &[Column], &RecordBatch) -> Result<()>,
 ) -> Result<()> {
     let mut written: HashMap<&str, Vec<(usize, RecordBatch)>> = HashMap::new();
     for (number, step) in job.steps().iter().enumerate() {

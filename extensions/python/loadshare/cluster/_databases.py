@@ -120,6 +120,12 @@ class DuckDB:
 
 class SQLite:
     _CLASSES = {"integer": pa.int64(), "real": pa.float64(), "text": pa.string(), "blob": pa.binary()}
+    _AFFINITIES = {
+        "INT": pa.int64(),
+        "CHAR|CLOB|TEXT": pa.string(),
+        "BLOB": pa.binary(),
+        "REAL|FLOA|DOUB": pa.float64(),
+    }
     _DECLARED = {"Int64": pa.int64(), "UInt64": pa.uint64(), "Float64": pa.float64(), "Utf8": pa.string()}
 
     def __init__(self, connection: Any) -> None:
@@ -142,12 +148,13 @@ class SQLite:
             raise Error(f"cannot read the input {relation['name']}: {error}") from error
         names = [description[0] for description in cursor.description]
         cursor.close()
+        table = source or relation["name"]
         declared = {name.lower(): self._DECLARED.get(kind) for name, kind in relation["declared"] or []}
         if declared and declared.keys() <= {name.lower() for name in names}:
             names = [name for name in names if name.lower() in declared]
         elif len(declared) == len(names):
             declared = dict(zip(map(str.lower, names), declared.values(), strict=True))
-        schema = pa.schema({name: declared.get(name.lower()) or self._type(item, name) for name in names})
+        schema = pa.schema({name: declared.get(name.lower()) or self._type(table, item, name) for name in names})
 
         def batches() -> Iterator[pa.RecordBatch]:
             cursor = self._rows(f"SELECT {', '.join(map(identifier, names))} FROM {item}")
@@ -157,14 +164,18 @@ class SQLite:
 
         return Export(schema, batches)
 
-    def _type(self, item: str, name: str) -> pa.DataType:
+    def _type(self, table: str, item: str, name: str) -> pa.DataType:
         classes = [found for (found,) in self._rows(f"SELECT DISTINCT typeof({identifier(name)}) FROM {item}")]
         classes = [found for found in classes if found != "null"]
         if sorted(classes) == ["integer", "real"]:
             return pa.float64()
         if len(classes) > 1:
             raise Error(f"the column {name} of {item} mixes {' and '.join(classes)}: declare its type with .decl")
-        return self._CLASSES[classes[0]] if classes else pa.null()
+        if classes:
+            return self._CLASSES[classes[0]]
+        # Without values, the column's affinity decides.
+        written = str(list(self._rows("SELECT upper(type) FROM pragma_table_info(?) WHERE name = ?", table, name)))
+        return next((kind for marks, kind in self._AFFINITIES.items() if re.search(marks, written)), pa.int64())
 
     def _existing(self, name: str) -> str | None:
         found = self._rows("SELECT type FROM sqlite_master WHERE type != 'trigger' AND name = ? COLLATE NOCASE", name)
