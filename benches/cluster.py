@@ -90,7 +90,7 @@ def main() -> int:
         if not (arguments.data / CASES[name].data).is_dir():
             parser.error(f"{name} needs {arguments.data / CASES[name].data}: pass --data")
 
-    seconds = {}
+    seconds: dict[tuple[str, int], float | None] = {}
     for workers in arguments.workers:
         local = distributed.LocalCluster(
             n_workers=workers,

@@ -92,11 +92,11 @@ def resolve(
     """The table of each of the program's inputs that has one."""
     names = [relation["name"] for relation in wanted]
     sources = {}
-    for key, source in given.items():
+    for key, value in given.items():
         matching = [key] if key in names else [name for name in names if name.lower() == key.lower()]
         if not matching:
             raise Error(f"the program has no input {key}: its inputs are {', '.join(names) or 'none'}")
-        sources[matching[0]] = source
+        sources[matching[0]] = value
     tables: dict[str, Files | Export] = {}
     parameters = {name.lower() for name in params}
     for relation in wanted:
