@@ -184,7 +184,9 @@ impl Stored {
         if self.distinct && columns.len() == self.arity {
             return Ok(false);
         }
-        Ok(exact || self.statistics(context)?.multiplicity(columns, None) > 1.4)
+        // In a large relation deduplicating is dear, and a few frequent rows sway the sample.
+        let tolerated = if self.facts > 1 << 18 { 4.0 } else { 1.4 };
+        Ok(exact || self.statistics(context)?.multiplicity(columns, None) > tolerated)
     }
 
     fn build_set(&self, shape: &Shape, context: &Context) -> Result<Table> {
