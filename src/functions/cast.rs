@@ -1,42 +1,23 @@
 //! Conversions between SQL's types. One that cannot keep the value fails: none gives NULL.
 
 use arrow::datatypes::i256;
-use loadshare_language::ir::{TimeUnit, Type, Value};
+use loadshare_language::ir::{Type, Value};
 
 use super::exact::{self, Rounding};
 use super::{Kernel, Outcome, calendar, row_by_row};
 
-/// The type as a program or SQL names it.
+/// The type's name, without the distinctions that do not matter to a function's caller.
 pub(super) fn type_name(ty: &Type) -> String {
-    let name = match ty {
-        Type::Int64 => "number",
-        Type::UInt64 => "unsigned",
-        Type::Float64 => "float",
-        Type::Text | Type::Enum(_) => "symbol",
-        Type::Bool => "BOOLEAN",
-        Type::Int8 => "TINYINT",
-        Type::Int16 => "SMALLINT",
-        Type::Int32 => "INTEGER",
-        Type::UInt8 => "UTINYINT",
-        Type::UInt16 => "USMALLINT",
-        Type::UInt32 => "UINTEGER",
-        Type::HugeInt => "HUGEINT",
-        Type::UHugeInt => "UHUGEINT",
-        Type::Float32 => "REAL",
-        Type::Decimal { precision, scale } => return format!("DECIMAL({precision},{scale})"),
-        Type::Blob => "BLOB",
-        Type::Uuid => "UUID",
-        Type::Date => "DATE",
-        Type::Time(_) => "TIME",
-        Type::TimeTz => "TIMETZ",
-        Type::Timestamp { zoned: true, .. } => "TIMESTAMPTZ",
-        Type::Timestamp { unit: TimeUnit::Nanosecond, .. } => "TIMESTAMP_NS",
-        Type::Timestamp { .. } => "TIMESTAMP",
-        Type::Interval => "INTERVAL",
-        Type::Composite(_) => "record",
-        Type::Other(name) => name,
-    };
-    name.to_owned()
+    use loadshare_language::ir::TimeUnit::{Microsecond, Millisecond, Second};
+    match ty {
+        Type::Enum(_) => Type::Text.to_string(),
+        Type::Time(_) => Type::Time(Microsecond).to_string(),
+        &Type::Timestamp { unit: Second | Millisecond, zoned } => {
+            Type::Timestamp { unit: Microsecond, zoned }.to_string()
+        }
+        Type::Composite(_) => "record".to_owned(),
+        _ => ty.to_string(),
+    }
 }
 
 pub(super) fn kernel(from: &Type, to: &Type) -> Outcome<Kernel> {
