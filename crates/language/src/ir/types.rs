@@ -51,6 +51,17 @@ pub enum TimeUnit {
 }
 
 impl Type {
+    /// The type of an input column or a parameter that holds nothing but NULL, and has no type of
+    /// its own. Each rule reads it as the type that it needs.
+    pub fn untyped() -> Type {
+        Type::Other("NULL".into())
+    }
+
+    /// Whether it is [`Type::untyped`].
+    pub fn is_untyped(&self) -> bool {
+        matches!(self, Type::Other(name) if &**name == "NULL")
+    }
+
     /// The type that evaluation uses for this one. Columns of one widest type join without a cast.
     pub fn widest(&self) -> Type {
         use Type::*;
