@@ -39,6 +39,7 @@ pub mod cluster;
 mod error;
 mod exec;
 mod functions;
+pub mod host;
 mod network;
 mod options;
 mod plan;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::{Error, Files, Goal, Parameter, Part, Result, Strategy};
 
-const MOST_WORKERS: usize = 1024;
+pub(crate) const MOST_WORKERS: usize = 1024;
 
 /// The arguments of `datalog_eval`, and what a host adds.
 #[derive(Debug, Clone)]

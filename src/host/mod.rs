@@ -1,0 +1,16 @@
+//! What the hosts share: the arguments of a call, the tables that inputs are read from, the names of
+//! output columns, and quoting.
+//!
+//! A host turns its own values into [`Argument`]s and leaves their meaning to [`Arguments`], so that a
+//! name is checked, and a mistake worded, alike in all of them.
+
+mod argument;
+mod arguments;
+mod columns;
+mod inputs;
+pub mod quote;
+
+pub use argument::Argument;
+pub use arguments::{ARGUMENT_NAMES, Arguments};
+pub use columns::{HOLDS, column_names};
+pub use inputs::{InputTable, find_input};
