@@ -59,8 +59,8 @@ pub use loadshare_language::ir::{Column, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
 pub use options::{LocalFiles, Options, parse_bytes};
 pub use plan::{Condition, Scan};
-pub use query::{Output, Query};
-pub use run::{Next, Progress, Reader, Run, explain_columns, profile_columns};
+pub use query::Query;
+pub use run::{Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
 
 /// The stack of each thread that we start. Pages that are never reached cost nothing.
 const STACK_BYTES: usize = 16 << 20;

@@ -11,14 +11,7 @@ use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
 
 use crate::functions::Catalog;
 use crate::plan::Plan;
-use crate::{Column, Error, Options, Parsed, Result, Run, STACK_BYTES, Scan, Strategy, Type, catch_panic, run};
-
-/// A relation that a query returns. Records and ADTs have the type `Text`.
-#[derive(Debug, Clone)]
-pub struct Output {
-    pub name: String,
-    pub columns: Vec<Column>,
-}
+use crate::{Column, Error, Options, Output, Parsed, Result, Run, STACK_BYTES, Scan, Strategy, Type, catch_panic, run};
 
 /// A checked and planned program. It is cheap to clone, and can run many times, also at once.
 #[derive(Clone)]

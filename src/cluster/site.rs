@@ -11,12 +11,15 @@ use loadshare_kernels::Rows;
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::Mode;
 
+use super::order::{Counts, Event, Order};
+use super::step::Table;
 use super::wire::{ByValue, Decoder, encode};
-use super::{Counts, Event, Order, Table};
-use crate::exec::{Context, Control, Site, Split};
+use crate::exec::fixpoint::Evaluator;
+use crate::exec::storage::Database;
+use crate::exec::{Context, Control, Split};
 use crate::network::{Outbox, Router, Worker};
 use crate::plan::{Plan, Stage};
-use crate::run::{Counted, load};
+use crate::run::{ProfiledEvaluator, load};
 use crate::{Column, Error, Options, Result, STACK_BYTES, catch_panic};
 
 type Received = Vec<(RelationId, RecordBatch)>;
@@ -38,7 +41,8 @@ impl Remote {
         writes: Vec<Table>,
     ) -> Result<Self> {
         let control = Arc::new(Control::new(options));
-        let ((orders, taken), (events, yielded)) = (channel(), sync_channel(8));
+        let (orders, taken) = channel();
+        let (events, yielded) = sync_channel(8);
         let work = {
             let control = control.clone();
             move || {
@@ -81,18 +85,19 @@ impl Drop for Remote {
 struct Server<'a> {
     context: &'a Context,
     stage: &'a Stage,
-    worker: Worker<Counted<'a>>,
+    worker: Worker<ProfiledEvaluator<'a>>,
     router: Router<'a>,
     events: &'a SyncSender<Result<Event>>,
 }
 
 fn serve(
-    context: &Context,
+    database: &Database,
     index: usize,
     writes: &[Table],
     orders: Receiver<(Order, Received)>,
     events: &SyncSender<Result<Event>>,
 ) -> Result<()> {
+    let context = &database.context;
     let [stage @ Stage { mode: Mode::Network(network), .. }] = &context.plan.stages[..] else {
         return Err(Error::Internal("a step of rounds is not one network".into()));
     };
@@ -100,7 +105,10 @@ fn serve(
     let mut server = Server {
         context,
         stage,
-        worker: Worker::new(index, Counted::new(context, stage, Site::new(context, stage, Split::Whole, 1), index)),
+        worker: Worker::new(
+            index,
+            ProfiledEvaluator::new(context, stage, Evaluator::new(database, stage, Split::Whole, 1), index),
+        ),
         router: Router::new(network, &placement, &context.control.memory),
         events,
     };
@@ -125,7 +133,7 @@ fn serve(
 
 impl<'a> Server<'a> {
     fn counts(&self) -> Counts {
-        Counts { derived: self.worker.site.derived(), sent: self.worker.sent }
+        Counts { derived: self.worker.evaluator.derived(), sent: self.worker.sent }
     }
 
     fn columns(&self, relation: RelationId) -> &'a [Column] {
@@ -138,17 +146,17 @@ impl<'a> Server<'a> {
 
     fn take_in(&mut self, received: Received) -> Result<()> {
         for (relation, batch) in received {
-            if !self.stage.positions.contains_key(&relation) {
+            if !self.stage.computes(relation) {
                 return Err(Error::Invalid(format!("the site has no channel {relation}")));
             }
-            self.worker.site.site.insert(relation, &encode(self.context, relation, &batch)?)?;
+            self.worker.evaluator.evaluator.insert(relation, &encode(self.context, relation, &batch)?)?;
         }
         Ok(())
     }
 
     /// The saved facts have been joined and sent before, so they pass through the deltas unused.
     fn restore(&mut self) -> Result<()> {
-        while self.worker.site.site.advance(0)? {}
+        while self.worker.evaluator.evaluator.advance(0)? {}
         self.worker.resume();
         Ok(())
     }
@@ -185,7 +193,7 @@ impl<'a> Server<'a> {
     fn scan(&self, relation: RelationId, columns: &[Column], channel: usize, to: usize) -> Result<()> {
         let emit = |batch| self.emit(Event::Rows { channel, to, batch });
         let mut decoder = Decoder::new(&self.context.values, relation, columns);
-        self.worker.site.site.scan(relation, |rows| decoder.push(rows, &emit))?;
+        self.worker.evaluator.evaluator.scan(relation, |rows| decoder.push(rows, &emit))?;
         decoder.flush(&emit)
     }
 }

@@ -7,46 +7,17 @@ use std::time::Duration;
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::Int64Type;
 use loadshare_language::ir::Source;
-use loadshare_language::parallel::Mode;
+use loadshare_language::parallel::{Mode, Sharing};
 
+use super::order::{Counts, Event, Order};
 use super::site::Remote;
+use super::step::{JobStep, Table};
 use super::wire::{BATCH_ROWS, needed_rows, scatter};
-use super::{Sharing, Step, Table};
 use crate::plan::Plan;
 use crate::{Error, Next, Options, Output, Part, Reader, Result, Run, Scan, catch_panic};
 
-/// What a task is to do. Only the sites of a `Rounds` step take another order than `Finish`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Order {
-    /// Takes in the batches received, and yields those for other sites. Rounds count from 0, and the
-    /// step is at its fixpoint after one in which no site yields any.
-    Round(u64),
-    /// Yields all the site's facts.
-    Save,
-    /// Rebuilds a new site from the batches received, which are those of a `Save`.
-    Restore,
-    /// Yields the task's rows of the step's tables.
-    Finish,
-}
-
-#[derive(Debug)]
-pub enum Event {
-    /// Under `Finish`, `channel` is a position in [`Step::writes`], and `to` is the task that merges the
-    /// rows, if one does. Otherwise the batch is for [`Task::receive`] of the site `to`.
-    Rows { channel: usize, to: usize, batch: RecordBatch },
-    /// Nothing came in time.
-    Pending,
-    /// The order is carried out.
-    Done(Counts),
-}
-
-/// The facts that an order derived, and those that it sent to other sites.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Counts {
-    pub derived: u64,
-    pub sent: u64,
-}
-
+/// One part of a step.
+///
 /// Dropping it stops its work.
 pub struct Task {
     plan: Arc<Plan>,
@@ -67,7 +38,7 @@ enum Work {
 }
 
 impl Task {
-    pub(super) fn new(step: &Step, part: Part, rows: &HashMap<String, usize>, options: &Options) -> Result<Task> {
+    pub(super) fn new(step: &JobStep, part: Part, rows: &HashMap<String, usize>, options: &Options) -> Result<Task> {
         let mut plan = Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone())?;
         for stage in &mut plan.stages {
             let Mode::Network(network) = &mut stage.mode else { continue };
@@ -96,6 +67,7 @@ impl Task {
         })
     }
 
+    /// What it needs of the tables that its step reads.
     pub fn scans(&self) -> &[Scan] {
         &self.plan.scans
     }
@@ -115,7 +87,8 @@ impl Task {
     /// Starts on an order, on threads of its own. The last one must be done.
     pub fn start(&mut self, order: Order) -> Result<()> {
         self.is_finishing = order == Order::Finish;
-        let (plan, inputs) = (self.plan.clone(), std::mem::take(&mut self.inputs));
+        let plan = self.plan.clone();
+        let inputs = std::mem::take(&mut self.inputs);
         if self.is_site && self.work.is_none() {
             let site = Remote::start(plan, &self.options, self.part.index as usize, inputs, self.writes.clone())?;
             self.work = Some(Work::Site(site));
@@ -132,6 +105,7 @@ impl Task {
         }
     }
 
+    /// Waits at most about `patience` for the next event of the running order.
     pub fn next(&mut self, patience: Duration) -> Result<Event> {
         while self.ready.is_empty() {
             let event = match &mut self.work {

@@ -62,7 +62,8 @@ pub(super) fn needed_rows(scan: &Scan, batch: &RecordBatch) -> Result<RecordBatc
                     test(hash_rows(batch, columns.iter().map(position))?, &|sum| sum % part.count == part.index);
                 }
                 Condition::Equal { column, value, ty } => {
-                    let (column, ty) = (position(column), ty.widest());
+                    let column = position(column);
+                    let ty = ty.widest();
                     if matches!(ty, Type::Int64 | Type::Text)
                         && type_of(batch.column(column).data_type()).widest() == ty
                     {

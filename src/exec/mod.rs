@@ -1,40 +1,23 @@
-//! The physical operators.
+//! The physical operators, in four layers. Each uses only those after it.
 //!
-//! A [`Site`] holds the growing relations of a stage. For each clause and delta it orders the join
-//! ([`order`]), compiles it to a pipeline of steps ([`compile`]) and pushes batches through
-//! ([`machine`]). Relations of earlier stages are [`Stored`], and share their indexes among all sites.
+//! - [`fixpoint`] repeats a stratum's clauses until they derive nothing new.
+//! - [`interpret`] pushes batches through the steps of one clause.
+//! - [`compile`] orders a clause's joins, and lays them out as steps.
+//! - [`storage`] holds relations and their indexes.
+//!
+//! The files beside them serve all four: a run's limits and threads, its versions, and the thresholds.
 
-mod arrangement;
-mod calls;
-mod compile;
+pub(crate) mod compile;
 mod context;
-mod crew;
-mod findings;
-mod fold;
-mod growing;
-mod insertion;
-mod intersect;
-mod machine;
+mod control;
+pub(crate) mod fixpoint;
+pub(crate) mod interpret;
 mod memory;
-mod numeric;
-mod operate;
-mod order;
-mod round;
-mod sequence;
-mod site;
-mod sources;
-mod spill;
-mod statistics;
-mod step;
-mod stored;
+pub(crate) mod storage;
+mod threads;
+pub(crate) mod tuning;
 mod version;
-mod worker;
 
-pub(crate) use context::{Context, Control};
-pub(crate) use memory::Pool;
-pub(crate) use order::describe_order;
-pub(crate) use site::Site;
-pub(crate) use statistics::Statistics;
-pub(crate) use stored::{Collector, Stored};
+pub(crate) use context::Context;
+pub(crate) use control::Control;
 pub(crate) use version::{Split, Version};
-pub(crate) use worker::Tally;

@@ -72,12 +72,12 @@ impl Split {
         }
     }
 
-    /// Sets `found` for the rows of this version.
+    /// Accepts the rows of this version.
     pub fn select(self, version: Version, batch: &mut Batch, variables: &[Variable]) {
         for row in 0..batch.len {
             let piece = (hash(batch, variables, row) >> 16) as u32 & (version.pieces - 1);
             let belongs = self.version_of(batch, variables, row) as usize == version.index && piece == version.piece;
-            batch.found[row] = belongs.into();
+            batch.accepted[row] = belongs;
         }
     }
 }

@@ -4,10 +4,11 @@ use loadshare_language::parallel::Protocol;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::ending::Ending;
+use super::evaluator::LocalEvaluator;
 use super::post::{Message, Post, on_threads};
-use super::route::Outbox;
+use super::route::{Outbox, Router};
 use super::skew::Skew;
-use super::{Router, Site, Worker};
+use super::worker::Worker;
 use crate::{Error, Result, catch_panic};
 
 struct Shared<P> {
@@ -28,13 +29,14 @@ struct Process<'a, S> {
     ending: Option<Ending>,
 }
 
-pub(super) fn run<S: Site>(
+pub(super) fn run<S: LocalEvaluator>(
     workers: &mut [Worker<S>],
     router: &Router,
     threads: usize,
     mut post: impl Post,
 ) -> Result<()> {
-    let (count, waves) = (workers.len(), router.network.protocol == Protocol::Pipeline);
+    let count = workers.len();
+    let waves = router.network.protocol == Protocol::Pipeline;
     (0..count).for_each(|worker| post.send(worker, Message::Start));
     let process = |worker| Mutex::new(Process::new(worker, waves.then_some(count)));
     let processes: Vec<_> = workers.iter_mut().map(process).collect();
@@ -49,13 +51,14 @@ pub(super) fn run<S: Site>(
     })
 }
 
-fn serve<S: Site>(
+fn serve<S: LocalEvaluator>(
     processes: &[Mutex<Process<S>>],
     router: &Router,
     shared: &Mutex<Shared<impl Post>>,
     wake: &Condvar,
 ) -> Result<()> {
-    let (mut outbox, mut messages) = (Outbox::default(), Vec::new());
+    let mut outbox = Outbox::default();
+    let mut messages = Vec::new();
     let mut shared = shared.lock();
     while !shared.over {
         let Some((worker, mail)) = shared.post.take() else {
@@ -65,7 +68,8 @@ fn serve<S: Site>(
         if shared.post.is_ready() {
             wake.notify_one();
         }
-        let (handled, starts) = (mail.len(), mail.iter().filter(|message| matches!(message, Message::Start)).count());
+        let handled = mail.len();
+        let starts = mail.iter().filter(|message| matches!(message, Message::Start)).count();
         let handle = || processes[worker].lock().handle(mail, router, &mut outbox, &mut messages);
         let ended = MutexGuard::unlocked(&mut shared, handle)?;
 
@@ -91,7 +95,7 @@ fn serve<S: Site>(
     Ok(())
 }
 
-impl<'a, S: Site> Process<'a, S> {
+impl<'a, S: LocalEvaluator> Process<'a, S> {
     fn new(worker: &'a mut Worker<S>, pipeline_workers: Option<usize>) -> Self {
         Process { ending: pipeline_workers.map(|workers| Ending::new(worker.index, workers)), worker }
     }
@@ -104,7 +108,10 @@ impl<'a, S: Site> Process<'a, S> {
         outbox: &mut Outbox,
         messages: &mut Vec<(usize, Message)>,
     ) -> Result<bool> {
-        let (mut parcels, mut waves, mut starts, mut changes) = (Vec::new(), Vec::new(), false, false);
+        let mut parcels = Vec::new();
+        let mut waves = Vec::new();
+        let mut starts = false;
+        let mut changes = false;
         for message in mail {
             match message {
                 Message::Start => starts = true,

@@ -38,7 +38,8 @@ impl Ending {
 
     /// Notes a step of evaluation.
     pub fn worked(&mut self, received: usize, sent: usize) {
-        (self.started, self.idle) = (true, false);
+        self.started = true;
+        self.idle = false;
         self.balance += sent as i64 - received as i64;
     }
 
@@ -92,7 +93,8 @@ mod tests {
     fn the_end_comes_when_no_work_is_left_and_not_before() {
         for seed in 0..3000 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let (workers, mut fuel) = (random.usize(1..6), 40);
+            let workers = random.usize(1..6);
+            let mut fuel = 40;
             let mut nodes: Vec<_> = (0..workers).map(|worker| Ending::new(worker, workers)).collect();
             // The parcels that each piece of work stands for: none for a start.
             let mut work: Vec<_> = (0..workers).map(|worker| (worker, 0)).collect();

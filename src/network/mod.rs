@@ -6,6 +6,7 @@
 
 mod asynchronous;
 mod ending;
+mod evaluator;
 mod post;
 mod rounds;
 mod route;
@@ -14,44 +15,17 @@ mod skew;
 mod tests;
 mod worker;
 
-use loadshare_kernels::Rows;
-use loadshare_language::ir::RelationId;
+pub(crate) use evaluator::LocalEvaluator;
 use loadshare_language::parallel::Protocol;
-pub(crate) use route::{ByWord, Outbox, Parcel, Placement, Router, coordinate};
+pub(crate) use rounds::Outcome;
+pub(crate) use route::{ByWord, Outbox, Placement, Router, coordinate};
 pub(crate) use worker::Worker;
 
 use crate::Result;
 
-/// One worker's private evaluator of a site program. Its methods fail once the run is cancelled.
-pub(crate) trait Site: Send {
-    /// Applies this worker's share of the exit rules.
-    fn seed(&mut self) -> Result<()>;
-
-    fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()>;
-
-    /// Makes the facts that are new since the last call the deltas, and tells whether there are any.
-    fn advance(&mut self) -> Result<bool>;
-
-    fn delta(&self, relation: RelationId) -> &Rows;
-
-    /// Applies the recursive rules to the deltas.
-    fn round(&mut self) -> Result<()>;
-
-    /// All the facts that have been in a delta.
-    fn rows(&self, relation: RelationId) -> Result<Rows>;
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
-    /// `rounds` counts the synchronous ones.
-    Fixpoint { rounds: u64 },
-    /// An iteration past the limit derived new facts.
-    StillGrowing,
-}
-
 /// Runs the workers to their common fixpoint on at most `threads` threads. Iterations can only be
 /// counted in step, so a `limit` on them makes every protocol synchronous.
-pub(crate) fn run<S: Site>(
+pub(crate) fn run<S: LocalEvaluator>(
     workers: &mut [Worker<S>],
     router: &Router,
     threads: usize,

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use parking_lot::Mutex;
 
-use super::Parcel;
 use super::ending::Wave;
+use super::route::Parcel;
 use crate::{Error, Result, STACK_BYTES, catch_panic};
 
 pub(super) enum Message {
@@ -76,7 +76,7 @@ impl Post for InOrder {
 
 /// Runs `work` on this thread and on up to `threads - 1` others, and returns the first error.
 ///
-/// They are not the run's pool: work that waits for mail would starve the tasks that a site gives the pool.
+/// They are not the run's pool: work that waits for mail would starve the tasks that an evaluator gives the pool.
 pub(super) fn on_threads(threads: usize, work: impl Fn() -> Result<()> + Sync) -> Result<()> {
     if threads <= 1 {
         return work();

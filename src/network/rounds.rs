@@ -6,20 +6,27 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use loadshare_language::parallel::Protocol;
 use parking_lot::Mutex;
 
+use super::evaluator::LocalEvaluator;
 use super::post::on_threads;
-use super::route::Outbox;
-use super::{Outcome, Parcel, Router, Site, Worker};
+use super::route::{Outbox, Parcel, Router};
+use super::worker::Worker;
 use crate::Result;
+use crate::exec::tuning::SMALL_NETWORK_ROUND;
 
-/// A round with fewer blocks than this is over before another thread has started.
-const SMALL_ROUND: usize = 2048;
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    /// `rounds` counts the synchronous ones.
+    Fixpoint { rounds: u64 },
+    /// An iteration past the limit derived new facts.
+    StillGrowing,
+}
 
 /// The parcels of each worker that has any, so that a round's cost does not follow the number of workers.
 type Mail = BTreeMap<usize, Vec<Parcel>>;
 
 /// Each worker reaches its own fixpoint in a round. Under a `limit` it takes one step only, so that
 /// iterations count as they do on one worker.
-pub(super) fn run<S: Site>(
+pub(super) fn run<S: LocalEvaluator>(
     workers: &mut [Worker<S>],
     router: &Router,
     threads: usize,
@@ -32,7 +39,7 @@ pub(super) fn run<S: Site>(
     let mut rounds = 0;
     while !mail.is_empty() {
         let blocks: usize = mail.values().flatten().map(|parcel| parcel.rows.len).sum();
-        let threads = if rounds > 0 && blocks < SMALL_ROUND { 1 } else { threads.min(mail.len()) };
+        let threads = if rounds > 0 && blocks < SMALL_NETWORK_ROUND { 1 } else { threads.min(mail.len()) };
         let grew = AtomicBool::new(false);
         mail = round(mail, threads, |worker, parcels| {
             let mut worker = workers[worker].lock();
@@ -57,7 +64,8 @@ fn round(
     threads: usize,
     work: impl Fn(usize, Vec<Parcel>) -> Result<Vec<(usize, Parcel)>> + Sync,
 ) -> Result<Mail> {
-    let (tasks, next) = (Mutex::new(mail), Mutex::new(Mail::new()));
+    let tasks = Mutex::new(mail);
+    let next = Mutex::new(Mail::new());
     on_threads(threads, || {
         loop {
             let Some((worker, parcels)) = tasks.lock().pop_first() else { return Ok(()) };

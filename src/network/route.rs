@@ -85,7 +85,8 @@ fn routes<'a>(network: &'a Network, address: impl Fn(&'a Inbox) -> Option<&'a Ad
         let Some(address) = address(inbox) else { continue };
         let position = *known.entry((inbox.source, address)).or_insert(routes.len());
         if position == routes.len() {
-            let (mut copies, mut stride) = (vec![address.first], 1);
+            let mut copies = vec![address.first];
+            let mut stride = 1;
             for dimension in &address.dimensions {
                 if dimension.columns.is_empty() {
                     copies =
@@ -140,7 +141,8 @@ impl<'a> Router<'a> {
         }
         for cell in outbox.cells.drain(..) {
             outbox.positions[cell.place] = 0;
-            let (facts, rows) = (cell.rows.facts() as u64, Arc::new(cell.rows));
+            let facts = cell.rows.facts() as u64;
+            let rows = Arc::new(cell.rows);
             for worker in route.copies.iter().map(|copy| copy + cell.place) {
                 outbox.facts.push((worker, facts));
                 outbox.parcels.extend(inboxes.iter().map(|&inbox| (worker, Parcel { inbox, rows: rows.clone() })));
@@ -240,7 +242,8 @@ impl<'a> Router<'a> {
         for (to, from) in cell.rows.columns.iter_mut().zip(&rows.columns) {
             to.push(from[block])?;
         }
-        (cell.rows.len, cell.last) = (cell.rows.len + 1, block);
+        cell.rows.len = cell.rows.len + 1;
+        cell.last = block;
         Ok(())
     }
 }

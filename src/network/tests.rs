@@ -13,6 +13,8 @@ use super::post::{Message, Post};
 use super::route::coordinate;
 use super::*;
 use crate::Error;
+use loadshare_kernels::Rows;
+use loadshare_language::ir::RelationId;
 
 type Facts = HashMap<RelationId, BTreeSet<Vec<Word>>>;
 
@@ -87,7 +89,9 @@ fn apply(rule: &Rule, facts: &Facts, (index, count): (usize, usize)) -> Vec<Vec<
 
 /// The goal's facts, and the number of iterations that derive something after the exit rules.
 fn expected(rules: &[&str], edges: &BTreeSet<Vec<Word>>) -> (BTreeSet<Vec<Word>>, u64) {
-    let (program, mut facts, mut iterations) = (program(rules), Facts::from([(EDGE, edges.clone())]), 0);
+    let program = program(rules);
+    let mut facts = Facts::from([(EDGE, edges.clone())]);
+    let mut iterations = 0;
     loop {
         let before = facts.clone();
         for rule in &program.rules {
@@ -153,14 +157,15 @@ impl Mock<'_> {
     }
 }
 
-impl Site for Mock<'_> {
+impl LocalEvaluator for Mock<'_> {
     fn seed(&mut self) -> Result<()> {
         self.fire(true)
     }
 
     fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
         for block in 0..rows.len {
-            let (first, second) = (rows.columns[0][block], rows.columns[1][block]);
+            let first = rows.columns[0][block];
+            let second = rows.columns[1][block];
             match rows.lane {
                 None => self.add(relation, vec![first, second]),
                 Some(_) => (0..64)
@@ -242,13 +247,15 @@ impl Setup {
             schedule(&program, program.clone(), &[1], Request { strategy, workers, part: None }).unwrap();
         let mut stage = schedule.stages.remove(0);
         let Mode::Network(network) = stage.mode else { panic!("{strategy:?} makes no network") };
-        let (rules, relations) = (stage.strata.remove(0).rules, schedule.program.relations.len());
+        let rules = stage.strata.remove(0).rules;
+        let relations = schedule.program.relations.len();
         Setup { network, rules, relations, edges: edges.clone(), fuel: AtomicIsize::new(-1) }
     }
 
     fn workers(&self) -> Vec<Worker<Mock<'_>>> {
         let worker = |index| {
-            let (all, random) = (Facts::from([(EDGE, self.edges.clone())]), Rng::with_seed(index as u64));
+            let all = Facts::from([(EDGE, self.edges.clone())]);
+            let random = Rng::with_seed(index as u64);
             Worker::new(index, Mock { setup: self, index, all, fresh: Facts::new(), deltas: Vec::new(), random })
         };
         (0..self.network.workers).map(worker).collect()
@@ -261,14 +268,15 @@ impl Setup {
 
     fn run_shuffled(&self, seed: u64) -> Vec<Worker<Mock<'_>>> {
         let post = Shuffled { messages: Vec::new(), busy: BTreeSet::new(), time: 0, random: Rng::with_seed(seed) };
-        let (mut workers, threads) = (self.workers(), 1 + seed as usize % 3);
+        let mut workers = self.workers();
+        let threads = 1 + seed as usize % 3;
         asynchronous::run(&mut workers, &Router::new(&self.network, &ByWord, &unlimited()), threads, post).unwrap();
         workers
     }
 }
 
 fn answer(workers: &[Worker<Mock>]) -> BTreeSet<Vec<Word>> {
-    workers.iter().filter_map(|worker| worker.site.all.get(&1)).flatten().cloned().collect()
+    workers.iter().filter_map(|worker| worker.evaluator.all.get(&1)).flatten().cloned().collect()
 }
 
 fn graph(seed: u64) -> BTreeSet<Vec<Word>> {
@@ -285,7 +293,8 @@ const STRATEGIES: [Strategy; 3] = [Strategy::Exchange, Strategy::Hypercube, Stra
 #[test]
 fn delays_and_reordering_neither_end_a_run_early_nor_hang_it() {
     for seed in 0..100 {
-        let (rules, edges) = ([CLOSURE, GENERATION, DOUBLING, MUTUAL][seed as usize % 4], graph(seed));
+        let rules = [CLOSURE, GENERATION, DOUBLING, MUTUAL][seed as usize % 4];
+        let edges = graph(seed);
         let (expected, _) = expected(rules, &edges);
         for strategy in STRATEGIES {
             let setup = Setup::new(rules, strategy, [1, 2, 3, 5, 8][seed as usize % 5], &edges);

@@ -2,13 +2,13 @@
 
 use loadshare_language::parallel::Protocol;
 
-use super::route::Outbox;
-use super::{Parcel, Router, Site};
+use super::evaluator::LocalEvaluator;
+use super::route::{Outbox, Parcel, Router};
 use crate::Result;
 
 pub(crate) struct Worker<S> {
     pub index: usize,
-    pub site: S,
+    pub evaluator: S,
     /// The facts that it has sent to other workers.
     pub sent: u64,
     seeded: bool,
@@ -16,12 +16,12 @@ pub(crate) struct Worker<S> {
     pub changed: bool,
 }
 
-impl<S: Site> Worker<S> {
-    pub fn new(index: usize, site: S) -> Self {
-        Worker { index, site, sent: 0, seeded: false, changed: false }
+impl<S: LocalEvaluator> Worker<S> {
+    pub fn new(index: usize, evaluator: S) -> Self {
+        Worker { index, evaluator, sent: 0, seeded: false, changed: false }
     }
 
-    /// Takes it that the site holds all that its facts lead to, as one rebuilt from a checkpoint does.
+    /// Takes it that the evaluator holds all that its facts lead to, as one rebuilt from a checkpoint does.
     pub fn resume(&mut self) {
         self.seeded = true;
     }
@@ -30,15 +30,15 @@ impl<S: Site> Worker<S> {
     /// The first step also applies the exit rules. Tells whether any fact was new.
     pub fn step(&mut self, mail: Vec<Parcel>, router: &Router, outbox: &mut Outbox) -> Result<bool> {
         if !std::mem::replace(&mut self.seeded, true) {
-            self.site.seed()?;
+            self.evaluator.seed()?;
         }
         for parcel in mail {
-            self.site.insert(router.network.inboxes[parcel.inbox].relation, &parcel.rows)?;
+            self.evaluator.insert(router.network.inboxes[parcel.inbox].relation, &parcel.rows)?;
         }
         if !self.publish(router, outbox)? {
             return Ok(false);
         }
-        self.site.round()?;
+        self.evaluator.round()?;
         // No rule reads a head, so the deltas that this makes need no round.
         self.publish(router, outbox)?;
         Ok(true)
@@ -46,7 +46,8 @@ impl<S: Site> Worker<S> {
 
     /// Iterates until it has nothing more for itself, and returns what it has for the others.
     pub fn settle(&mut self, mut mail: Vec<Parcel>, router: &Router) -> Result<Vec<(usize, Parcel)>> {
-        let (mut outbox, mut away) = (Outbox::default(), Vec::new());
+        let mut outbox = Outbox::default();
+        let mut away = Vec::new();
         loop {
             self.step(std::mem::take(&mut mail), router, &mut outbox)?;
             outbox.facts.clear();
@@ -70,7 +71,7 @@ impl<S: Site> Worker<S> {
             mail.into_iter().filter_map(|parcel| router.forward(parcel, outbox).transpose()).collect::<Result<_>>()?
         } else {
             for route in &router.moved {
-                router.send(route, &self.site.rows(route.source)?, outbox)?;
+                router.send(route, &self.evaluator.rows(route.source)?, outbox)?;
             }
             mail
         };
@@ -79,12 +80,12 @@ impl<S: Site> Worker<S> {
     }
 
     fn publish(&mut self, router: &Router, outbox: &mut Outbox) -> Result<bool> {
-        if !self.site.advance()? {
+        if !self.evaluator.advance()? {
             return Ok(false);
         }
         let counted = outbox.facts.len();
         for route in router.routes(self.changed) {
-            router.send(route, self.site.delta(route.source), outbox)?;
+            router.send(route, self.evaluator.delta(route.source), outbox)?;
         }
         self.count(&outbox.facts[counted..]);
         Ok(true)

@@ -7,19 +7,29 @@ use arrow::datatypes::Schema;
 use loadshare_language::rewrite::describe;
 
 use super::load::load;
-use crate::exec::{Context, Control, Statistics, describe_order};
-use crate::plan::{Plan, Stratum};
+use crate::exec::Control;
+use crate::exec::compile::{ClauseRun, describe_joins};
+use crate::exec::fixpoint::would_split;
+use crate::exec::storage::Database;
+use crate::plan::{Plan, Stage, Stratum};
 use crate::{Column, Options, Result, Type, arrow_field};
 
+/// The columns of `datalog_explain`.
 pub fn explain_columns() -> Vec<Column> {
     let names = ["stratum", "relations", "class", "strategy", "restriction", "reason", "plan"];
     names.map(|name| Column { name: name.into(), ty: if name == "stratum" { Type::Int64 } else { Type::Text } }).into()
 }
 
 pub(crate) fn explain(plan: &Arc<Plan>, options: &Options, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-    let context = load(plan, Arc::new(Control::new(options)), inputs)?;
+    let database = load(plan, Arc::new(Control::new(options)), inputs)?;
     let strata: Vec<_> = plan.stages.iter().flat_map(|stage| &stage.strata).collect();
-    let plans = strata.iter().map(|stratum| describe_plan(stratum, &context)).collect::<Result<Vec<_>>>()?;
+    let mut plans = Vec::new();
+    for stage in &plan.stages {
+        let is_split = would_split(&database, stage)?;
+        for stratum in &stage.strata {
+            plans.push(describe_plan(&database, stage, stratum, is_split)?);
+        }
+    }
     let names =
         plan.stages.iter().flat_map(|stage| stage.strata.iter().map(|stratum| plan.names(stage.results(stratum))));
     let text = |of: &dyn Fn(&Stratum) -> String| {
@@ -38,22 +48,14 @@ pub(crate) fn explain(plan: &Arc<Plan>, options: &Options, inputs: Vec<Vec<Recor
     Ok(RecordBatch::try_new(Arc::new(schema), arrays)?)
 }
 
-/// The logical plan, the binding patterns, and the join orders that the run would start with. A
-/// derived relation is taken to be as large as the largest input.
-fn describe_plan(stratum: &Stratum, context: &Context) -> Result<String> {
-    let (plan, stored) = (&context.plan, context.relations.read().clone());
-    let assumed = Arc::new(Statistics::assumed(stored.iter().flatten().map(|stored| stored.facts).max().unwrap_or(1)));
+/// The logical plan, the binding patterns, and the join orders that the run would start with.
+fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split: bool) -> Result<String> {
+    let plan = &*database.context.plan;
     let mut lines = vec![stratum.logical.display_indent().to_string()];
     lines.extend(stratum.scheduled.relations.iter().flat_map(|&relation| describe(&plan.program, relation)));
     for clause in stratum.clauses.iter().filter(|clause| clause.body.atoms.len() > 1) {
-        let statistics = clause.body.atoms.iter().map(|atom| match &stored[atom.relation] {
-            Some(stored) => stored.statistics(context),
-            None => Ok(assumed.clone()),
-        });
-        let statistics = statistics.collect::<Result<Vec<_>>>()?;
-        let deltas: Vec<_> = stratum.recursive_atoms(clause).into_iter().map(Some).collect();
-        for delta in if deltas.is_empty() { vec![None] } else { deltas } {
-            let order = describe_order(plan, clause, statistics.clone(), delta);
+        for delta in stratum.deltas(clause) {
+            let order = describe_joins(ClauseRun { plan, stage, clause, delta, is_split }, database)?;
             lines.push(format!("join order at {}: {order}", clause.origin.place));
         }
     }

@@ -5,16 +5,13 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, RecordBatch};
 use loadshare_kernels::{Buffer, Rows, Word};
 use loadshare_language::ir::{Relation, RelationId, Source, Type, Value};
-use parking_lot::RwLock;
 
 use super::part_words;
-use crate::exec::{Collector, Context, Control};
+use crate::exec::storage::{Database, FinishedBuilder};
+use crate::exec::{Context, Control, tuning};
 use crate::plan::{DomainId, Plan};
 use crate::values::{Domain, Values};
 use crate::{Error, Result, values_to_arrow};
-
-/// Fewer values than this are encoded on one thread.
-const PARALLEL_VALUES: usize = 30_000;
 
 /// A column of a relation that is given and not derived.
 struct Given {
@@ -25,7 +22,7 @@ struct Given {
     words: Buffer<Word>,
 }
 
-pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<RecordBatch>>) -> Result<Context> {
+pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<RecordBatch>>) -> Result<Database> {
     if inputs.len() != plan.scans.len() {
         return Err(Error::Invalid(format!(
             "the query reads {} inputs, and {} were given",
@@ -36,12 +33,14 @@ pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<Reco
     let blame = |error| control.blame(error, || "the program".into());
     let domains = plan.domains.domains.iter().map(|domain| Domain::new(domain, &control.memory));
     let mut domains = domains.collect::<Result<Vec<_>>>().map_err(blame)?;
-    let (mut columns, mut lengths) = (Vec::new(), Vec::new());
+    let mut columns = Vec::new();
+    let mut lengths = Vec::new();
     for (id, relation) in plan.program.relations.iter().enumerate().filter(|(id, _)| plan.last_reader[*id].is_some()) {
         let Some((len, arrays)) = arrays_of(plan, relation, &inputs)? else { continue };
         lengths.push((id, len));
         for (column, arrays) in arrays.into_iter().enumerate() {
-            let (domain, name) = (plan.domains.columns[id][column], &relation.columns[column].name);
+            let domain = plan.domains.columns[id][column];
+            let name = &relation.columns[column].name;
             let arrays =
                 arrays.iter().map(|array| domains[domain].conform(array)).collect::<std::result::Result<Vec<_>, _>>();
             let arrays =
@@ -53,7 +52,7 @@ pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<Reco
     drop(inputs);
     mark_nullable(plan, &mut domains);
     let total: usize = columns.iter().flat_map(|given| &given.arrays).map(|array| array.len()).sum();
-    let workers = if total < PARALLEL_VALUES && !control.eager_parallelism { 1 } else { control.concurrent_workers() };
+    let workers = if total < control.threshold(tuning::PARALLEL_VALUES) { 1 } else { control.concurrent_workers() };
 
     let mut entered = vec![false; domains.len()];
     for (relation, column, part) in part_words::columns(plan) {
@@ -95,21 +94,17 @@ pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<Reco
     let constants = plan.domains.constants.iter().map(|(value, domain)| values.encode_value(*domain, value));
     values.constants = constants.collect::<Result<_>>().map_err(blame)?;
 
-    let (mut relations, mut columns) = (vec![None; plan.program.relations.len()], columns.into_iter());
+    let memory = control.memory.clone();
+    let database = Database::new(Context { plan: plan.clone(), control, values: Arc::new(values), autoinc: 0.into() });
+    let mut columns = columns.into_iter();
     for (id, len) in lengths {
         let arity = plan.program.relations[id].columns.len();
         let columns = columns.by_ref().take(arity).map(|given| given.words).collect();
-        let mut collector = Collector::new(id, arity, None, false);
-        collector.hold(Arc::new(Rows { len, columns, ..Rows::new(0, None, &control.memory) }));
-        relations[id] = Some(collector.finish());
+        let mut builder = FinishedBuilder::new(id, arity, None, false);
+        builder.hold(Arc::new(Rows { len, columns, ..Rows::new(0, None, &memory) }));
+        database.put(builder.finish());
     }
-    Ok(Context {
-        plan: plan.clone(),
-        control,
-        values: Arc::new(values),
-        relations: RwLock::new(relations),
-        autoinc: 0.into(),
-    })
+    Ok(database)
 }
 
 /// A given relation's length and each column's arrays. Facts that are composites have none.
@@ -133,7 +128,8 @@ fn arrays_of(
             let (scan, batches) =
                 plan.scans.iter().zip(inputs).find(|(scan, _)| scan.input == *name).expect("it is scanned");
             if let Some(batch) = batches.iter().find(|batch| batch.num_columns() != scan.columns.len()) {
-                let (given, wanted) = (batch.num_columns(), scan.columns.len());
+                let given = batch.num_columns();
+                let wanted = scan.columns.len();
                 return Err(Error::Invalid(format!(
                     "a batch of `{name}` has {given} columns, and its scan asks for {wanted}"
                 )));
@@ -158,7 +154,8 @@ fn mark_nullable(plan: &Plan, domains: &mut [Domain]) {
 }
 
 fn encode(given: &mut Given, values: &Values, control: &Control) -> Result<()> {
-    let (relation, domain) = (&values.plan.program.relations[given.relation], &values.domains[given.domain]);
+    let relation = &values.plan.program.relations[given.relation];
+    let domain = &values.domains[given.domain];
     let len = given.arrays.iter().map(|array| array.len()).sum();
     let mut fill = || {
         if let (Type::Composite(_), Source::Facts(facts)) = (&domain.ty, &relation.source) {

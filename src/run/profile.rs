@@ -7,7 +7,7 @@ use arrow::array::{ArrayRef, Float64Array, Int64Array, RecordBatch};
 use arrow::datatypes::Schema;
 use parking_lot::Mutex;
 
-use crate::exec::Tally;
+use crate::exec::interpret::Counters;
 use crate::{Column, Result, Type, arrow_field};
 
 /// What one worker did in one stratum.
@@ -16,7 +16,7 @@ pub(crate) struct Entry {
     pub stratum: usize,
     pub worker: usize,
     pub versions: u64,
-    pub tally: Tally,
+    pub counters: Counters,
     /// The barriers that it waited at, and the facts that it sent to others.
     pub rounds: u64,
     pub sent: u64,
@@ -28,11 +28,11 @@ impl Entry {
         Entry { stratum, worker, ..Entry::default() }
     }
 
-    pub fn add_version(&mut self, tally: Tally, time: Duration) {
+    pub fn add_version(&mut self, counters: Counters, time: Duration) {
         self.versions += 1;
-        self.tally.iterations += tally.iterations;
-        self.tally.produced += tally.produced;
-        self.tally.derived += tally.derived;
+        self.counters.iterations += counters.iterations;
+        self.counters.produced += counters.produced;
+        self.counters.derived += counters.derived;
         self.time += time;
     }
 }
@@ -41,6 +41,7 @@ impl Entry {
 #[derive(Default)]
 pub(super) struct Profile(Mutex<Vec<(Entry, usize)>>);
 
+/// The columns of `datalog_profile`.
 pub fn profile_columns() -> Vec<Column> {
     let names =
         ["stratum", "worker", "versions", "iterations", "rounds", "derived", "duplicates", "sent", "ms", "peak_bytes"];
@@ -62,10 +63,10 @@ impl Profile {
             count(|entry| entry.stratum as u64),
             count(|entry| entry.worker as u64),
             count(|entry| entry.versions),
-            count(|entry| entry.tally.iterations),
+            count(|entry| entry.counters.iterations),
             count(|entry| entry.rounds),
-            count(|entry| entry.tally.derived),
-            count(|entry| entry.tally.produced.saturating_sub(entry.tally.derived)),
+            count(|entry| entry.counters.derived),
+            count(|entry| entry.counters.produced.saturating_sub(entry.counters.derived)),
             count(|entry| entry.sent),
             Arc::new(Float64Array::from_iter_values(rows.iter().map(|row| row.0.time.as_secs_f64() * 1e3))),
             Arc::new(Int64Array::from_iter_values(rows.iter().map(|row| row.1 as i64))),

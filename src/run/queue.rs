@@ -7,6 +7,7 @@ use std::time::Duration;
 use loadshare_kernels::Rows;
 use parking_lot::{Condvar, Mutex};
 
+use crate::exec::tuning::{MEMORY_A_QUEUED_CHUNK, QUEUED_CHUNKS};
 use crate::{Error, Result};
 
 /// Some rows of the output with this index.
@@ -33,7 +34,7 @@ struct State {
 
 impl Queue {
     pub fn new(memory_limit: usize) -> Self {
-        let capacity = (memory_limit >> 22).clamp(2, 32);
+        let capacity = (memory_limit / MEMORY_A_QUEUED_CHUNK).clamp(QUEUED_CHUNKS.0, QUEUED_CHUNKS.1);
         Queue { state: Mutex::default(), capacity, has_rows: Condvar::new(), has_room: Condvar::new() }
     }
 

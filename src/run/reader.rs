@@ -1,22 +1,16 @@
 //! Turns queued blocks into Arrow batches, on the thread that wants them.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Schema, SchemaRef};
 use loadshare_kernels::{BATCH, Batch, Cursor, Rows, Word};
-use parking_lot::Mutex;
 
-use super::Shared;
 use super::queue::Taken;
+use super::shared::{Shared, ZeroRows};
 use crate::values::{Values, ZEROS};
 use crate::{Error, Result, arrow_field, catch_panic};
-
-/// The rows with a float zero that have been delivered, by output and with the zero's sign dropped.
-/// Where no rule compares a float, -0.0 keeps its own word, so two rows can differ only in that.
-pub(super) type ZeroRows = Mutex<HashSet<(usize, Vec<Word>)>>;
 
 /// What a [`Reader`] got.
 #[derive(Debug)]
@@ -62,7 +56,9 @@ struct Layout {
 
 impl Reader {
     pub(super) fn new(shared: Arc<Shared>, batch_rows: usize, projection: Option<Vec<usize>>) -> Self {
-        let (blocks, rows, cursor) = (Batch::new(0), Batch::new(0), Cursor::default());
+        let blocks = Batch::new(0);
+        let rows = Batch::new(0);
+        let cursor = Cursor::default();
         Reader {
             shared,
             batch_rows,
@@ -78,6 +74,7 @@ impl Reader {
         }
     }
 
+    /// Waits at most about `patience` for the next batch.
     pub fn next(&mut self, patience: Duration) -> Result<Next> {
         catch_panic(|| {
             loop {
@@ -99,7 +96,8 @@ impl Reader {
 
     fn open(&mut self, output: usize, rows: Arc<Rows>) -> Result<()> {
         if self.layout.as_ref().is_none_or(|layout| layout.output != output) {
-            let (relation, declared) = (self.shared.plan.goals[output], &self.shared.outputs[output].columns);
+            let relation = self.shared.plan.goals[output];
+            let declared = &self.shared.outputs[output].columns;
             let columns = self.projection.clone().unwrap_or_else(|| (0..declared.len()).collect());
             let fields: Option<Vec<_>> = columns.iter().map(|&column| declared.get(column).map(arrow_field)).collect();
             let fields =
@@ -135,7 +133,8 @@ impl Reader {
                 self.chunk = None;
                 return self.ready > 0;
             }
-            (*next, self.cursor) = (range.end, Cursor::default());
+            *next = range.end;
+            self.cursor = Cursor::default();
             chunk.load(range, &layout.loads, if chunk.lane.is_some() { &mut self.blocks } else { &mut self.rows });
         }
         if chunk.lane.is_some() {
@@ -158,10 +157,12 @@ impl Reader {
             for (words, &column) in self.words.iter_mut().zip(self.layout.iter().flat_map(|layout| &layout.columns)) {
                 words.extend_from_slice(&self.rows.columns[column][taken.clone()]);
             }
-            (len, self.delivered) = (len + taken.len(), taken.end);
+            len = len + taken.len();
+            self.delivered = taken.end;
         }
         let Some(layout) = self.layout.as_ref().filter(|_| len > 0) else { return Ok(None) };
-        let (plan, declared) = (&self.shared.plan, &self.shared.outputs[layout.output].columns);
+        let plan = &self.shared.plan;
+        let declared = &self.shared.outputs[layout.output].columns;
         let domains = &plan.domains.columns[plan.goals[layout.output]];
         let columns = layout.columns.iter().zip(&self.words);
         let arrays = columns.map(|(&column, words)| self.values().decode(domains[column], words, &declared[column].ty));
@@ -179,8 +180,8 @@ fn drop_second_zeros(layout: &Layout, rows: &mut Batch, seen: &ZeroRows) {
         let unsigned = || {
             columns.iter().map(|column| if is_zero(column) { ZEROS[0] } else { rows.columns[*column][row] }).collect()
         };
-        rows.found[row] =
-            (!layout.signed_zeros.iter().any(is_zero) || seen.lock().insert((layout.output, unsigned()))).into();
+        rows.accepted[row] =
+            !layout.signed_zeros.iter().any(is_zero) || seen.lock().insert((layout.output, unsigned()));
     }
-    rows.keep_found(&columns);
+    rows.keep_accepted(&columns);
 }

@@ -6,19 +6,19 @@ use loadshare_kernels::Rows;
 use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
-use super::Shared;
+use super::shared::Shared;
 use crate::Result;
-use crate::exec::{Collector, Context, Site};
+use crate::exec::Context;
+use crate::exec::fixpoint::Evaluator;
+use crate::exec::storage::{Database, FinishedBuilder};
+use crate::exec::tuning::CHUNK_BLOCKS;
 use crate::plan::Stage;
-
-/// Facts are passed on in chunks of at least this many blocks.
-const CHUNK_BLOCKS: usize = 8192;
 
 /// A relation that is needed outside its stage.
 pub(super) struct Outlet {
     pub relation: RelationId,
     output: Option<usize>,
-    collector: Option<Mutex<Collector>>,
+    builder: Option<Mutex<FinishedBuilder>>,
 }
 
 pub(super) struct Results<'a> {
@@ -34,11 +34,13 @@ impl<'a> Results<'a> {
     pub fn new(context: &'a Context, shared: &'a Shared, stage: &Stage) -> Self {
         let plan = &context.plan;
         let outlets = stage.relations.iter().map(|&relation| {
-            let (arity, lane) = (plan.program.relations[relation].columns.len(), plan.lanes[relation]);
-            let collector = plan.last_reader[relation].map(|_| Mutex::new(Collector::new(relation, arity, lane, true)));
-            Outlet { relation, output: plan.goals.iter().position(|&goal| goal == relation), collector }
+            let arity = plan.program.relations[relation].columns.len();
+            let lane = plan.lanes[relation];
+            let builder =
+                plan.last_reader[relation].map(|_| Mutex::new(FinishedBuilder::new(relation, arity, lane, true)));
+            Outlet { relation, output: plan.goals.iter().position(|&goal| goal == relation), builder }
         });
-        let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.collector.is_some()).collect();
+        let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.builder.is_some()).collect();
         Results { context, shared, outlets }
     }
 
@@ -55,10 +57,11 @@ impl<'a> Results<'a> {
         Pending(self.outlets.iter().map(|outlet| self.empty(outlet)).collect())
     }
 
-    /// Takes a site's facts of one outlet. They are disjoint from all that it took before.
-    pub fn take(&self, index: usize, site: &Site<'_>, pending: &mut Pending) -> Result<()> {
-        let (outlet, rows) = (&self.outlets[index], &mut pending.0[index]);
-        let taken = site.scan(outlet.relation, |piece| {
+    /// Takes an evaluator's facts of one outlet. They are disjoint from all that it took before.
+    pub fn take(&self, index: usize, evaluator: &Evaluator<'_>, pending: &mut Pending) -> Result<()> {
+        let outlet = &self.outlets[index];
+        let rows = &mut pending.0[index];
+        let taken = evaluator.scan(outlet.relation, |piece| {
             rows.extend(piece)?;
             if rows.len >= CHUNK_BLOCKS { self.pass_on(outlet, rows) } else { Ok(()) }
         });
@@ -74,28 +77,28 @@ impl<'a> Results<'a> {
 
     fn pass_on(&self, outlet: &Outlet, rows: &mut Rows) -> Result<()> {
         let rows = Arc::new(std::mem::replace(rows, self.empty(outlet)));
-        if let Some(collector) = &outlet.collector {
-            collector.lock().push(rows.clone(), &self.context.control)?;
+        if let Some(builder) = &outlet.builder {
+            builder.lock().push(rows.clone(), &self.context.control)?;
         }
         outlet.output.map_or(Ok(()), |output| self.shared.queue.put((output, rows)))
     }
 
     /// Frees what memory it can.
     pub fn spill(&self) -> Result<()> {
-        let mut collectors = self.outlets.iter().filter_map(|outlet| outlet.collector.as_ref());
-        collectors.try_for_each(|collector| collector.lock().spill(&self.context.control))
+        let mut builders = self.outlets.iter().filter_map(|outlet| outlet.builder.as_ref());
+        builders.try_for_each(|builder| builder.lock().spill(&self.context.control))
     }
 
-    /// Takes all the facts of a site that computed the whole stage.
-    pub fn take_all(&self, site: &Site<'_>) -> Result<()> {
+    /// Takes all the facts of an evaluator that computed the whole stage.
+    pub fn take_all(&self, evaluator: &Evaluator<'_>) -> Result<()> {
         let mut pending = self.pending();
-        (0..self.outlets.len()).try_for_each(|index| self.take(index, site, &mut pending))?;
+        (0..self.outlets.len()).try_for_each(|index| self.take(index, evaluator, &mut pending))?;
         self.flush(&mut pending)
     }
 
-    pub fn finish(self) {
-        for Outlet { relation, collector, .. } in self.outlets {
-            self.context.relations.write()[relation] = collector.map(|collector| collector.into_inner().finish());
+    pub fn finish(self, database: &Database) {
+        for builder in self.outlets.into_iter().filter_map(|outlet| outlet.builder) {
+            database.put(builder.into_inner().finish());
         }
     }
 }

@@ -9,16 +9,21 @@ use loadshare_kernels::Rows;
 
 use super::profile::Entry;
 use crate::Result;
-use crate::exec::{Collector, Context, Tally};
+use crate::exec::interpret::Counters;
+use crate::exec::storage::{Database, FinishedBuilder};
 use crate::plan::Stage;
 
-pub(super) fn run(context: &Context, stage: &Stage) -> Result<Entry> {
-    let (id, control, start) = (stage.relations[0], &context.control, Instant::now());
+pub(super) fn run(database: &Database, stage: &Stage) -> Result<Entry> {
+    let context = &database.context;
+    let id = stage.relations[0];
+    let control = &context.control;
+    let start = Instant::now();
     let arity = context.plan.program.relations[id].columns.len();
-    let mut collector = Collector::new(id, arity, None, false);
+    let mut builder = FinishedBuilder::new(id, arity, None, false);
     for clause in stage.clauses() {
-        let (atom, mut copy) = (&clause.body.atoms[0], Rows::new(arity, None, &control.memory));
-        let source = context.stored(atom.relation);
+        let atom = &clause.body.atoms[0];
+        let mut copy = Rows::new(arity, None, &control.memory);
+        let source = database.finished(atom.relation);
         let copied = source.scan(0..source.blocks, control, |rows, _| {
             for (words, &output) in copy.columns.iter_mut().zip(&clause.outputs) {
                 let column = atom.variables.iter().position(|&variable| variable == Some(output));
@@ -28,10 +33,10 @@ pub(super) fn run(context: &Context, stage: &Stage) -> Result<Entry> {
             Ok(())
         });
         copied.map_err(|error| control.blame(error, || format!("`{}`", context.plan.names(&[id]))))?;
-        collector.hold(Arc::new(copy));
+        builder.hold(Arc::new(copy));
     }
-    let stored = collector.finish();
-    let tally = Tally { iterations: 0, produced: stored.facts as u64, derived: stored.facts as u64 };
-    context.relations.write()[id] = Some(stored);
-    Ok(Entry { versions: 1, tally, time: start.elapsed(), ..Entry::new(stage.strata[0].number, 0) })
+    let union = builder.finish();
+    let counters = Counters { iterations: 0, produced: union.facts as u64, derived: union.facts as u64 };
+    database.put(union);
+    Ok(Entry { versions: 1, counters, time: start.elapsed(), ..Entry::new(stage.strata[0].number, 0) })
 }

@@ -11,18 +11,8 @@ use loadshare_kernels::{BATCH, Buffer, Memory, NULL, Rows, Word, vectorized};
 use loadshare_language::ir::{Type, Value};
 
 use super::{Domain, Values};
-use crate::plan::{DomainId, Number};
+use crate::plan::{DomainId, Number, bits_of};
 use crate::{Error, Result, arrow_type, values_from_arrow};
-
-/// A constant's 64 bits, if it is a number.
-pub(crate) fn bits_of(value: &Value) -> Option<u64> {
-    match value {
-        Value::Int(number) => Some(*number as u64),
-        Value::Unsigned(number) => Some(*number),
-        Value::Float(number) => Some(number.to_bits()),
-        _ => None,
-    }
-}
 
 /// Bytes that sort as the integers do.
 pub(crate) fn huge_to_bytes(number: i128) -> [u8; 16] {

@@ -6,7 +6,7 @@ mod domain;
 mod encode;
 
 pub(crate) use domain::{Domain, ZEROS, compare_numbers};
-pub(crate) use encode::{bits_of, huge_from_bytes, huge_to_bytes};
+pub(crate) use encode::{huge_from_bytes, huge_to_bytes};
 use loadshare_kernels::{Extent, Word};
 use loadshare_language::ir::RelationId;
 

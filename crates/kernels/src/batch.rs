@@ -2,6 +2,7 @@
 
 use crate::{Word, vectorized};
 
+/// The most rows of a batch: few enough that a pipeline's batches stay in the cache.
 pub const BATCH: usize = 1024;
 
 /// Kernels write whole vectors, so arrays have room past the last row.
@@ -13,17 +14,50 @@ fn array<T: Copy + Default>() -> Array<T> {
     vec![T::default(); ROOM].into_boxed_slice().try_into().unwrap_or_else(|_| unreachable!("the length is ROOM"))
 }
 
+/// Neighbouring entries of an index.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Run(u64);
+
+impl Run {
+    /// The `len` entries from position `start` on.
+    #[inline(always)]
+    pub fn new(start: u32, len: u32) -> Run {
+        Run((u64::from(len) << 32) | u64::from(start))
+    }
+
+    /// The position of its first entry.
+    #[inline(always)]
+    pub fn start(self) -> u32 {
+        self.0 as u32
+    }
+
+    /// The number of its entries.
+    #[inline(always)]
+    pub fn size(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+}
+
 /// Bindings. Only the columns of live variables mean anything.
 ///
 /// If `lane` is set, that variable's column holds block numbers, and row `r` stands for one binding
 /// for each bit of `masks[r]`, which is never zero.
 pub struct Batch {
+    /// The number of rows.
     pub len: usize,
+    /// The variable that is held as masks.
     pub lane: Option<usize>,
+    /// The words of each variable.
     pub columns: Vec<Array<Word>>,
+    /// With a lane, the mask of each row.
     pub masks: Array<u64>,
-    /// What the last lookup found for each row.
-    pub found: Array<u64>,
+    /// The verdict of a test on each row, for [`Batch::keep_accepted`].
+    pub accepted: Array<bool>,
+    /// Those of each row's facts that a [`Table`](crate::Table) picked out, as bits of its block there.
+    /// A table without a lane has only bit 0.
+    pub bits: Array<u64>,
+    /// The entries that an [`Index`](crate::Index) has for each row.
+    pub runs: Array<Run>,
     /// The rows that a filter keeps, or for each row the input row that it comes from.
     pub selection: Array<u32>,
     pub(crate) keys: Array<u64>,
@@ -33,24 +67,35 @@ pub struct Batch {
 /// How far an expansion has come in its input.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Cursor {
+    /// The first input row that is not done.
     pub row: usize,
     pub(crate) offset: u32,
 }
 
 impl Batch {
+    /// An empty batch of `width` variables.
     pub fn new(width: usize) -> Self {
         Batch {
             len: 0,
             lane: None,
             columns: (0..width).map(|_| array()).collect(),
             masks: array(),
-            found: array(),
+            accepted: array(),
+            bits: array(),
+            runs: array(),
             selection: array(),
             keys: array(),
             positions: array(),
         }
     }
 
+    /// The memory that a batch of `width` variables takes.
+    pub const fn bytes(width: usize) -> usize {
+        const BESIDE_COLUMNS: usize = 4 * size_of::<u64>() + 2 * size_of::<u32>() + size_of::<bool>();
+        ROOM * (width * size_of::<Word>() + BESIDE_COLUMNS)
+    }
+
+    /// Makes room for at least `width` variables.
     #[inline]
     pub fn widen(&mut self, width: usize) {
         if self.columns.len() < width {
@@ -58,52 +103,70 @@ impl Batch {
         }
     }
 
+    /// A variable's word in each row.
     #[inline]
     pub fn column(&self, variable: usize) -> &[Word] {
         &self.columns[variable][..self.len]
     }
 
+    /// As [`Batch::column`], to write to.
     #[inline]
     pub fn column_mut(&mut self, variable: usize) -> &mut [Word] {
         &mut self.columns[variable][..self.len]
     }
 
-    /// Lists the rows whose `found` is not zero in `selection`, and returns their number.
+    /// Lists the rows that have some `bits` in `selection`, and returns their number.
     #[inline]
-    pub(crate) fn select_found(&mut self) -> usize {
-        let mut kept = 0;
-        for (row, &found) in self.found[..self.len].iter().enumerate() {
-            self.selection[kept % BATCH] = row as u32;
-            kept += usize::from(found != 0);
-        }
-        kept
+    pub(crate) fn select_bits(&mut self) -> usize {
+        select(&self.bits[..self.len], &mut self.selection)
     }
 
     /// Turns the words of the variable `lane` into masks. Neighbouring rows become one where they
     /// agree on its block and on the `others`.
     pub fn gather_masks(&mut self, lane: usize, others: &[usize]) {
         let len = self.len;
-        let (found, words) = (&mut self.found[..len], &mut self.columns[lane][..len]);
-        // `found` says whether a row ends its run.
-        found.fill(1);
-        found.iter_mut().zip(words.windows(2)).for_each(|(ends, pair)| *ends = u64::from((pair[0] ^ pair[1]) >> 6));
-        for &other in others {
-            let pairs = self.columns[other][..len].windows(2);
-            found.iter_mut().zip(pairs).for_each(|(ends, pair)| *ends |= u64::from(pair[0] ^ pair[1]));
+        // Not zero where the next row belongs to another block.
+        let differences = &mut self.keys[..len];
+        differences.fill(1);
+        for (difference, pair) in differences.iter_mut().zip(self.columns[lane][..len].windows(2)) {
+            *difference = u64::from((pair[0] ^ pair[1]) >> 6);
         }
-        let mut run = 0;
-        for ((word, mask), &ends) in self.columns[lane].iter_mut().zip(self.masks.iter_mut()).zip(&*found) {
-            *mask = run | (1 << (*word % 64));
-            run = std::hint::select_unpredictable(ends == 0, *mask, 0);
+        for &other in others {
+            for (difference, pair) in differences.iter_mut().zip(self.columns[other][..len].windows(2)) {
+                *difference |= u64::from(pair[0] ^ pair[1]);
+            }
+        }
+        let mut gathered = 0;
+        for ((word, mask), &difference) in self.columns[lane].iter_mut().zip(self.masks.iter_mut()).zip(&*differences) {
+            *mask = gathered | (1 << (*word % 64));
+            gathered = std::hint::select_unpredictable(difference == 0, *mask, 0);
             *word >>= 6;
         }
         self.lane = Some(lane);
-        self.keep_found(&[others, &[lane]].concat());
+        let kept = select(differences, &mut self.selection);
+        self.keep_selected(kept, &[others, &[lane]].concat());
     }
 
-    /// Keeps the rows whose `found` is not zero, moving only the `live` columns.
-    pub fn keep_found(&mut self, live: &[usize]) {
-        let kept = self.select_found();
+    /// Keeps the rows that are `accepted`, moving only the `live` columns.
+    pub fn keep_accepted(&mut self, live: &[usize]) {
+        let kept = select(&self.accepted[..self.len], &mut self.selection);
+        self.keep_selected(kept, live);
+    }
+
+    /// Keeps the rows that have some `bits`, moving only the `live` columns.
+    pub fn keep_with_bits(&mut self, live: &[usize]) {
+        let kept = self.select_bits();
+        self.keep_selected(kept, live);
+    }
+
+    /// Drops the rows whose mask has lost all its bits, moving only the `live` columns.
+    pub fn drop_empty_masks(&mut self, live: &[usize]) {
+        let kept = select(&self.masks[..self.len], &mut self.selection);
+        self.keep_selected(kept, live);
+    }
+
+    #[inline(always)]
+    fn keep_selected(&mut self, kept: usize, live: &[usize]) {
         if kept == self.len {
             return;
         }
@@ -143,12 +206,16 @@ impl Batch {
     /// Fills `out` with one row for each bit, from the cursor on. `carried` must not hold the lane.
     pub fn explode(&self, cursor: &mut Cursor, carried: &[usize], out: &mut Batch) {
         let lane = self.lane.expect("only a batch with a lane is exploded");
-        let (blocks, masks, words) = (self.column(lane), &*self.masks, &mut *out.columns[lane]);
-        let (first, selection) = (cursor.row, &mut *out.selection);
+        let blocks = self.column(lane);
+        let masks = &*self.masks;
+        let words = &mut *out.columns[lane];
+        let selection = &mut *out.selection;
+        let first = cursor.row;
         (cursor.row, out.len) = vectorized(
             #[inline(always)]
             move || {
-                let (mut row, mut len) = (first, 0);
+                let mut row = first;
+                let mut len = 0;
                 while row < blocks.len() && len <= BATCH - 64 {
                     let words = words[len..].first_chunk_mut().expect("there is room");
                     let rows = selection[len..].first_chunk_mut().expect("there is room");
@@ -163,12 +230,24 @@ impl Batch {
     }
 }
 
+/// Lists the rows whose mark is not the default in `selection`, without a branch, and returns their number.
+#[inline(always)]
+fn select<T: Copy + Default + PartialEq>(marks: &[T], selection: &mut [u32; ROOM]) -> usize {
+    let mut kept = 0;
+    for (row, &mark) in marks.iter().enumerate() {
+        selection[kept % BATCH] = row as u32;
+        kept += usize::from(mark != T::default());
+    }
+    kept
+}
+
 /// The positions of the set bits of each byte.
 static BITS: [[u8; 8]; 256] = {
     let mut table = [[0; 8]; 256];
     let mut byte = 0;
     while byte < 256 {
-        let (mut rest, mut count) = (byte as u8, 0);
+        let mut rest = byte as u8;
+        let mut count = 0;
         while rest != 0 {
             table[byte][count] = rest.trailing_zeros() as u8;
             rest &= rest - 1;
@@ -194,7 +273,8 @@ fn spread(mut mask: u64, base: Word, row: u32, words: &mut [Word; 64], rows: &mu
     }
     let mut written = 0;
     for (index, byte) in mask.to_le_bytes().into_iter().enumerate() {
-        let (bits, first) = (BITS[byte as usize], base + 8 * index as u32);
+        let bits = BITS[byte as usize];
+        let first = base + 8 * index as u32;
         let group: [Word; 8] = std::array::from_fn(|bit| first + Word::from(bits[bit]));
         words[written..written + 8].copy_from_slice(&group);
         written += byte.count_ones() as usize;

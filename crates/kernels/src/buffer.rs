@@ -124,7 +124,7 @@ impl<T: Copy + Default> Buffer<T> {
 /// Page faults and TLB misses dominate the first and the random accesses to a large array.
 fn advise_huge_pages(start: usize, bytes: usize) {
     #[cfg(target_os = "linux")]
-    if bytes >= 4 << 20 {
+    if bytes >= crate::tuning::HUGE_PAGES_BYTES {
         let first = start & !4095;
         // SAFETY: the pages are mapped, and the advice changes none of their contents.
         unsafe { libc::madvise(first as *mut libc::c_void, start + bytes - first, libc::MADV_HUGEPAGE) };

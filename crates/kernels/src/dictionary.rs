@@ -98,7 +98,9 @@ impl Bytes {
         let spans: Vec<_> = ids.map(|id| id.map_or((0, 0), |id| self.spans[id as usize])).collect();
         let total: usize = spans.iter().map(|(start, end)| end - start).sum();
         i32::try_from(total).ok()?;
-        let (mut offsets, mut bytes, mut len) = (vec![0; spans.len() + 1], vec![0; total + SHORT], 0);
+        let mut offsets = vec![0; spans.len() + 1];
+        let mut bytes = vec![0; total + SHORT];
+        let mut len = 0;
         for (&(start, end), offset) in spans.iter().zip(&mut offsets[1..]) {
             // A copy of a fixed size is a few moves, where one of the exact size is a call.
             match self.data[start..].first_chunk::<SHORT>() {

@@ -4,11 +4,8 @@
 
 use crate::keys::mix;
 use crate::processor::prefetch;
+use crate::tuning::{CACHED_LINES, LINES_AHEAD};
 use crate::{BATCH, Buffer, Memory, OutOfMemory};
-
-/// Lookups in a larger table wait for memory, so they are announced `AHEAD` keys early.
-const CACHED_LINES: usize = 2048;
-const AHEAD: usize = 24;
 
 /// Entries fill a line from its start, and go on to the next line when it is full.
 #[derive(Clone, Copy, Default)]
@@ -120,7 +117,8 @@ impl Directory {
         u32::try_from(keys).map_err(|_| OutOfMemory)?;
         let factor = if self.lines.len() < CACHED_LINES / 2 { 4 } else { 2 };
         let mut lines = Buffer::<Line>::filled(keys.div_ceil(5).max(self.lines.len() * factor), self.lines.memory())?;
-        let (mut filled, count) = (Buffer::<u8>::filled(lines.len(), self.lines.memory())?, lines.len());
+        let mut filled = Buffer::<u8>::filled(lines.len(), self.lines.memory())?;
+        let count = lines.len();
         // Homes keep their order, so this writes the new lines nearly in sequence.
         for old in self.lines.iter() {
             for (&tag, &number) in old.tags.iter().zip(&old.numbers).take_while(|(_, number)| **number != 0) {
@@ -129,7 +127,8 @@ impl Directory {
                     line = (line + 1) % count;
                 }
                 let entry = usize::from(filled[line]) % 8;
-                (lines[line].tags[entry], lines[line].numbers[entry]) = (tag, number);
+                lines[line].tags[entry] = tag;
+                lines[line].numbers[entry] = number;
                 filled[line] += 1;
             }
         }
@@ -149,7 +148,7 @@ impl Directory {
         }
         let is_large = self.lines.len() > CACHED_LINES;
         if is_large {
-            numbers.iter().take(AHEAD).for_each(|&tag| prefetch(&self.lines, home(tag, self.lines.len())));
+            numbers.iter().take(LINES_AHEAD).for_each(|&tag| prefetch(&self.lines, home(tag, self.lines.len())));
         }
         is_large
     }
@@ -160,9 +159,11 @@ impl Directory {
         if self.len == 1 {
             return numbers.fill(0);
         }
-        let (is_large, lines, known) = (self.start(keys, numbers), &self.lines[..], &self.keys[..]);
+        let is_large = self.start(keys, numbers);
+        let lines = &self.lines[..];
+        let known = &self.keys[..];
         for row in 0..numbers.len() {
-            if is_large && let Some(&later) = numbers.get(row + AHEAD) {
+            if is_large && let Some(&later) = numbers.get(row + LINES_AHEAD) {
                 prefetch(lines, home(later, lines.len()));
             }
             let (line, entry) = probe(lines, numbers[row], |_| true);
@@ -184,16 +185,20 @@ impl Directory {
     #[inline(always)]
     pub fn intern(&mut self, keys: &[u64], numbers: &mut [u32]) {
         let is_large = self.start(keys, numbers);
-        let (lines, known, mut len) = (&mut self.lines[..], &mut self.keys[..], self.len);
+        let lines = &mut self.lines[..];
+        let known = &mut self.keys[..];
+        let mut len = self.len;
         let mut claim = |lines: &mut [Line], known: &mut [u64], (line, entry): (usize, usize), tag, key| {
             let held = lines[line].numbers[entry];
             let number = std::hint::select_unpredictable(held == 0, len as u32, held);
-            (lines[line].tags[entry], lines[line].numbers[entry], known[len]) = (tag, number, key);
+            lines[line].tags[entry] = tag;
+            lines[line].numbers[entry] = number;
+            known[len] = key;
             len += usize::from(held == 0);
             number
         };
         for (row, &key) in keys.iter().enumerate() {
-            if is_large && let Some(&later) = numbers.get(row + AHEAD) {
+            if is_large && let Some(&later) = numbers.get(row + LINES_AHEAD) {
                 prefetch(lines, home(later, lines.len()));
             }
             let place = probe(lines, numbers[row], |_| true);

@@ -4,7 +4,8 @@ use crate::batch::ROOM;
 use crate::keys::Keys;
 use crate::processor::prefetch;
 use crate::slots::Slots;
-use crate::{BATCH, Batch, Buffer, Cursor, Extent, Memory, OutOfMemory, Word, vectorized};
+use crate::tuning::SLOTS_AHEAD;
+use crate::{BATCH, Batch, Buffer, Cursor, Extent, Memory, OutOfMemory, Run, Word, vectorized};
 
 /// A run of entries.
 #[derive(Clone, Copy, Default)]
@@ -37,7 +38,8 @@ impl Index {
     pub fn new(key: &[Extent], value_width: usize, laned: bool, memory: &Memory) -> Self {
         let keys = Keys::new(key.iter().copied().enumerate(), None, memory);
         let buckets = Slots::new(keys.space, memory);
-        let (entries, used) = (Buffer::new(memory), Buffer::new(memory));
+        let entries = Buffer::new(memory);
+        let used = Buffer::new(memory);
         Index { keys, key_width: key.len(), value_width, laned, buckets, entries, len: 0, used }
     }
 
@@ -106,7 +108,9 @@ impl Index {
             #[inline(always)]
             || self.locate(batch, variables),
         )?;
-        let (stride, buckets, entries) = (self.stride(), &mut self.buckets.values[..], &mut self.entries[..]);
+        let stride = self.stride();
+        let buckets = &mut self.buckets.values[..];
+        let entries = &mut self.entries[..];
         for position in &mut batch.positions[..batch.len] {
             let bucket = &mut buckets[*position as usize];
             bucket.start -= 1;
@@ -123,24 +127,29 @@ impl Index {
             #[inline(always)]
             || self.locate(batch, variables),
         )?;
-        let (stride, buckets) = (self.stride(), &mut self.buckets.values[..]);
+        let stride = self.stride();
+        let buckets = &mut self.buckets.values[..];
         // First each row takes a rank in its run, so that a run moves at most once for the batch.
-        let (positions, ranks) = (&mut batch.positions[..batch.len], &mut batch.selection[..batch.len]);
+        let positions = &mut batch.positions[..batch.len];
+        let ranks = &mut batch.selection[..batch.len];
         let mut touched = 0;
         for (&position, rank) in positions.iter().zip(ranks.iter_mut()) {
             let bucket = &mut buckets[position as usize];
-            (*rank, batch.keys[touched]) = (bucket.len, (u64::from(bucket.len) << 32) | u64::from(position));
+            *rank = bucket.len;
+            batch.keys[touched] = (u64::from(bucket.len) << 32) | u64::from(position);
             touched += usize::from(bucket.start & TOUCHED == 0);
             *bucket = Bucket { start: bucket.start | TOUCHED, len: bucket.len + 1 };
         }
         for &noted in &batch.keys[..touched] {
-            let (old_len, bucket) = ((noted >> 32) as usize, &mut buckets[noted as u32 as usize]);
+            let old_len = (noted >> 32) as usize;
+            let bucket = &mut buckets[noted as u32 as usize];
             bucket.start &= !TOUCHED;
             if old_len == 0 {
                 self.used.push(noted as u32)?;
             }
             if old_len == 0 || bucket.len as usize > old_len.next_power_of_two() {
-                let (start, end) = (bucket.start as usize * stride, self.entries.len());
+                let start = bucket.start as usize * stride;
+                let end = self.entries.len();
                 self.entries.resize(end + (bucket.len as usize).next_power_of_two() * stride)?;
                 if old_len > 0 {
                     self.entries.copy_within(start..start + old_len * stride, end);
@@ -169,15 +178,15 @@ impl Index {
         }
     }
 
-    /// Sets `found` to each row's run: its length in the high half, so that shorter runs are less.
+    /// Sets the batch's `runs` to the entries of each row's key.
     pub fn find(&self, batch: &mut Batch, key: &[usize]) {
         vectorized(
             #[inline(always)]
             || {
                 self.keys.find(batch, key);
-                let (keys, found) = (&batch.keys[..batch.len], &mut *batch.found);
-                self.buckets.read(keys, &mut batch.positions[..], |row, bucket| {
-                    found[row % BATCH] = (u64::from(bucket.len) << 32) | u64::from(bucket.start);
+                let runs = &mut *batch.runs;
+                self.buckets.read(&batch.keys[..batch.len], &mut batch.positions[..], |row, bucket| {
+                    runs[row % BATCH] = Run::new(bucket.start, bucket.len);
                 });
             },
         );
@@ -188,23 +197,29 @@ impl Index {
     /// for each block. If the runs change too often for that to pay, it does nothing and returns false.
     ///
     /// The index has one value column, which is a lane if and only if it is one in the batch.
-    pub fn test_runs(&self, runs: &[u64], batch: &mut Batch, value: usize, bits: &mut [u64]) -> bool {
-        let (rows, stride) = (&batch.selection[..batch.len], self.stride());
+    pub fn test_runs(&self, runs: &[Run], batch: &mut Batch, value: usize, bits: &mut [u64]) -> bool {
+        let rows = &batch.selection[..batch.len];
+        let stride = self.stride();
         let (Some(&first), Some(&last)) = (rows.first(), rows.last()) else { return false };
-        let spread: u64 = runs[first as usize..=last as usize].chunk_by(u64::eq).map(|same| same[0] >> 32).sum();
+        let distinct_runs = runs[first as usize..=last as usize].chunk_by(Run::eq);
+        let spread: u64 = distinct_runs.map(|same| u64::from(same[0].size())).sum();
         if spread > 2 * rows.len() as u64 {
             return false;
         }
-        let blocks = |run: u64| {
+        let blocks = |run: Run| {
             let entries =
-                self.entries[run as u32 as usize * stride..][..(run >> 32) as usize * stride].chunks_exact(stride);
+                self.entries[run.start() as usize * stride..][..run.size() as usize * stride].chunks_exact(stride);
             entries.map(|entry| match *entry {
                 [block, low, high] => (block as usize, u64::from(low) | (u64::from(high) << 32)),
                 _ => (entry[0] as usize / 64, 1 << (entry[0] % 64)),
             })
         };
-        let (mut current, laned, len) = (0, self.laned, batch.len.min(BATCH));
-        let (rows, words, masks) = (&mut *batch.selection, &mut *batch.columns[value], &mut *batch.masks);
+        let mut current = Run::default();
+        let laned = self.laned;
+        let len = batch.len.min(BATCH);
+        let rows = &mut *batch.selection;
+        let words = &mut *batch.columns[value];
+        let masks = &mut *batch.masks;
         for ((&row, &word), mask) in rows[..len].iter().zip(&*words).zip(masks.iter_mut()) {
             if runs[row as usize] != current {
                 blocks(current).for_each(|(block, _)| bits[block] = 0);
@@ -219,22 +234,27 @@ impl Index {
             kept += usize::from(mask != 0);
         }
         for (to, &from) in batch.positions[..kept].iter().enumerate() {
-            let (to, from) = (to % BATCH, from as usize % BATCH);
-            (rows[to], words[to], masks[to]) = (rows[from], words[from], masks[from]);
+            let to = to % BATCH;
+            let from = from as usize % BATCH;
+            rows[to] = rows[from];
+            words[to] = words[from];
+            masks[to] = masks[from];
         }
         blocks(current).for_each(|(block, _)| bits[block] = 0);
         batch.len = kept;
         true
     }
 
-    /// Fills `out` with the entries of the runs in `input.found`, from the cursor on, as the
+    /// Fills `out` with the entries of the runs in `input.runs`, from the cursor on, as the
     /// variables `values`. Its `selection` says which input row each belongs to.
     pub fn expand(&self, input: &Batch, cursor: &mut Cursor, values: &[usize], out: &mut Batch) {
         vectorized(
             #[inline(always)]
             || {
-                out.len = list(&input.found[..input.len], cursor, &mut out.selection, &mut out.positions);
-                let (stride, positions, entries) = (self.stride(), &out.positions[..out.len], &self.entries[..]);
+                out.len = list(&input.runs[..input.len], cursor, &mut out.selection, &mut out.positions);
+                let stride = self.stride();
+                let positions = &out.positions[..out.len];
+                let entries = &self.entries[..];
                 out.lane = values.last().copied().filter(|_| self.laned);
                 let start = |position: u32| position as usize * stride;
                 assert!(
@@ -263,7 +283,9 @@ impl Index {
 fn write(entries: &mut [Word], stride: usize, values: &[usize], laned: bool, batch: &Batch) {
     let positions = &batch.positions[..batch.len];
     for (offset, &variable) in values.iter().enumerate() {
-        for ((&position, &later), &word) in positions.iter().zip(&batch.positions[16..]).zip(batch.column(variable)) {
+        for ((&position, &later), &word) in
+            positions.iter().zip(&batch.positions[SLOTS_AHEAD..]).zip(batch.column(variable))
+        {
             prefetch(entries, later as usize * stride);
             entries[position as usize * stride + offset] = word;
         }
@@ -279,10 +301,13 @@ fn write(entries: &mut [Word], stride: usize, values: &[usize], laned: bool, bat
 /// Lists up to [`BATCH`] pairs of a row and an entry's position. It writes eight at a time, so the
 /// length of a short run costs no branch.
 #[inline(always)]
-fn list(runs: &[u64], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &mut [u32; ROOM]) -> usize {
-    let (mut row, mut offset, mut len) = (cursor.row, cursor.offset, 0);
+fn list(runs: &[Run], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &mut [u32; ROOM]) -> usize {
+    let mut row = cursor.row;
+    let mut offset = cursor.offset;
+    let mut len = 0;
     while row < runs.len() {
-        let (start, left) = (runs[row] as u32 + offset, ((runs[row] >> 32) as u32 - offset) as usize);
+        let start = runs[row].start() + offset;
+        let left = (runs[row].size() - offset) as usize;
         let taken = left.min(BATCH - len);
         let mut written = 0;
         loop {
@@ -300,7 +325,8 @@ fn list(runs: &[u64], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &m
             offset += taken as u32;
             break;
         }
-        (row, offset) = (row + 1, 0);
+        row = row + 1;
+        offset = 0;
     }
     *cursor = Cursor { row, offset };
     len

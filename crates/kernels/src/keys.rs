@@ -42,7 +42,9 @@ impl Keys {
     pub fn new(columns: impl Iterator<Item = (usize, Extent)>, lane: Option<usize>, memory: &Memory) -> Self {
         let mut columns: Vec<_> = columns.collect();
         columns.sort_by_key(|(column, _)| lane == Some(*column));
-        let (mut fields, mut shift, mut space) = (Vec::new(), 0, 1);
+        let mut fields = Vec::new();
+        let mut shift = 0;
+        let mut space = 1;
         for &(column, extent) in columns.iter().rev() {
             let is_lane = lane == Some(column);
             let words = match extent {
@@ -105,7 +107,9 @@ impl Keys {
         }
         for (index, field) in self.fields.iter().enumerate() {
             let variable = variables[field.column];
-            let (down, mask, shift) = (field.down(batch.lane, variable), field.mask, field.shift);
+            let down = field.down(batch.lane, variable);
+            let mask = field.mask;
+            let shift = field.shift;
             let pairs = keys.iter_mut().zip(&batch.columns[variable][..]);
             if index == 0 {
                 pairs.for_each(|(key, &word)| *key = u64::from((word >> down) & mask));
@@ -128,8 +132,9 @@ impl Keys {
                 column.extend(keys.clone().map(|key| tuples.get(key as u32 - 1)[index]))?;
             } else {
                 let window = if field.is_lane { self.window >> 6 } else { self.window };
-                let (base, mask, shift) =
-                    (if field.windowed { window & !field.mask } else { 0 }, field.mask, field.shift);
+                let base = if field.windowed { window & !field.mask } else { 0 };
+                let mask = field.mask;
+                let shift = field.shift;
                 column.extend(keys.clone().map(|key| base | ((key >> shift) as Word & mask)))?;
             }
         }

@@ -15,8 +15,9 @@ mod rows;
 mod shards;
 mod slots;
 mod table;
+mod tuning;
 
-pub use batch::{BATCH, Batch, Cursor};
+pub use batch::{BATCH, Batch, Cursor, Run};
 pub use buffer::{Budget, Buffer, Memory, OutOfMemory, Unlimited};
 pub use dictionary::{Bytes, Numbers, Tuples};
 pub use index::Index;

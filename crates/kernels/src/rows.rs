@@ -25,6 +25,11 @@ impl Rows {
         Rows { len: 0, lane, columns: (0..arity).map(|_| Buffer::new(memory)).collect(), masks: Buffer::new(memory) }
     }
 
+    /// No rows, in the same form.
+    pub fn empty_like(&self) -> Self {
+        Rows::new(self.columns.len(), self.lane, self.masks.memory())
+    }
+
     /// The number of facts, where `len` is the number of blocks.
     pub fn facts(&self) -> usize {
         if self.lane.is_some() { count_bits(&self.masks) } else { self.len }
@@ -52,7 +57,8 @@ impl Rows {
     /// If the lane's column is not loaded, each block gives one row.
     #[inline]
     pub fn load(&self, range: Range<usize>, loads: &[(usize, usize)], batch: &mut Batch) {
-        (batch.len, batch.lane) = (range.len(), None);
+        batch.len = range.len();
+        batch.lane = None;
         for &(column, variable) in loads {
             batch.column_mut(variable).copy_from_slice(&self.columns[column][range.clone()]);
             if self.lane == Some(column) {
@@ -72,20 +78,18 @@ impl Rows {
         Ok(())
     }
 
-    /// Appends the rows of a batch whose `found` is not zero. If these rows have a lane, `found` is
+    /// Appends the rows of a batch that have some `bits`. If these rows have a lane, the bits are
     /// the mask, and the batch has either words or block numbers there.
-    pub fn append_found(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
-        let kept = batch.select_found();
+    pub fn append_bits(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+        let kept = batch.select_bits();
         let rows = batch.selection[..kept].iter().map(|&row| row as usize % BATCH);
         for (index, (column, &variable)) in self.columns.iter_mut().zip(variables).enumerate() {
-            let (words, shift) = (
-                &batch.columns[variable],
-                if self.lane == Some(index) && batch.lane != Some(variable) { 6 } else { 0 },
-            );
+            let words = &batch.columns[variable];
+            let shift = if self.lane == Some(index) && batch.lane != Some(variable) { 6 } else { 0 };
             column.extend(rows.clone().map(|row| words[row] >> shift))?;
         }
         if self.lane.is_some() {
-            self.masks.extend(rows.map(|row| batch.found[row]))?;
+            self.masks.extend(rows.map(|row| batch.bits[row]))?;
         }
         self.len += kept;
         Ok(())

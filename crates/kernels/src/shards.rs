@@ -57,7 +57,7 @@ impl Shards {
     }
 }
 
-/// Calls `visit` with the rows of each of `count` shards, and copies the `found` that it leaves back to
+/// Calls `visit` with the rows of each of `count` shards, and copies the `bits` that it leaves back to
 /// `batch`. `lane` is the lane of the shards, and `spare` is as wide as the batch.
 #[inline]
 pub fn route<E>(
@@ -79,12 +79,13 @@ pub fn route<E>(
             spare.selection[len % BATCH] = row as u32;
             len += usize::from(owner as usize == shard);
         }
-        (spare.len, spare.lane) = (len, None);
+        spare.len = len;
+        spare.lane = None;
         spare.carry(batch, variables);
         batch.selection[..len].copy_from_slice(&spare.selection[..len]);
         visit(shard, spare)?;
-        for (&row, &found) in batch.selection[..len].iter().zip(&spare.found[..]) {
-            batch.found[row as usize % BATCH] = found;
+        for (&row, &bits) in batch.selection[..len].iter().zip(&spare.bits[..]) {
+            batch.bits[row as usize % BATCH] = bits;
         }
     }
     Ok(())

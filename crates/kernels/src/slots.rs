@@ -1,6 +1,7 @@
 //! The map under every table and index: from 64-bit keys to small values.
 
 use crate::directory::Directory;
+use crate::tuning::{DENSE_PREMIUM, SMALL_ARRAY_BYTES};
 use crate::{Buffer, Memory, OutOfMemory};
 
 /// An array of values, in which each key has a *position*: the number that a hash table gives it or,
@@ -13,10 +14,6 @@ pub(crate) struct Slots<V> {
     pub values: Buffer<V>,
 }
 
-/// An array of this size is cheap however few keys it holds.
-const SMALL_BYTES: usize = 1 << 18;
-/// Going without a hash table is worth this many times the memory.
-const DENSE_PREMIUM: usize = 4;
 /// What a key takes in a directory.
 const DIRECTORY_BYTES: usize = 24;
 
@@ -45,7 +42,7 @@ impl<V: Copy + Default> Slots<V> {
     /// Drops the directory if that is worth it for so many keys, and if the array fits.
     #[cold]
     fn densify(&mut self, keys: usize, moved: impl FnOnce(&[u64])) {
-        let affordable = SMALL_BYTES.max(keys * (DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM);
+        let affordable = SMALL_ARRAY_BYTES.max(keys * (DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM);
         if let Some(directory) = &self.directory
             && self.space <= ((affordable / size_of::<V>()) as u64).min(u32::MAX.into())
             && let Ok(mut dense) = Buffer::filled(self.space as usize, self.values.memory())
@@ -54,7 +51,8 @@ impl<V: Copy + Default> Slots<V> {
                 dense[directory.keys()[position] as usize] = self.values[position];
             }
             moved(directory.keys());
-            (self.values, self.directory) = (dense, None);
+            self.values = dense;
+            self.directory = None;
         }
     }
 

@@ -6,6 +6,7 @@ use std::ops::Range;
 use crate::keys::Keys;
 use crate::processor::prefetch;
 use crate::slots::Slots;
+use crate::tuning::SLOTS_AHEAD;
 use crate::{BATCH, Batch, Buffer, Extent, Memory, OutOfMemory, Rows, Word, vectorized};
 
 /// The column that a table keeps in its slots and not in its keys.
@@ -27,9 +28,6 @@ struct Bits {
 }
 
 const PRESENT: u64 = 1 << 32;
-
-/// A slot that is about to be written is asked for this many rows early.
-const AHEAD: usize = 16;
 
 /// A set of facts. An inserted fact is *fresh* until [`Table::drain`] hands it out as part of a delta.
 ///
@@ -110,10 +108,10 @@ impl Table {
         self.lane().is_some_and(|lane| batch.lane == Some(variables[lane]))
     }
 
-    /// Sets `found` to the bits that each row stands for in its block.
+    /// Sets `bits` to those that each row stands for in its block.
     #[inline(always)]
     pub fn own_bits(&self, batch: &mut Batch, variables: &[usize]) {
-        let found = &mut batch.found[..batch.len];
+        let found = &mut batch.bits[..batch.len];
         match self.lane().map(|lane| variables[lane]) {
             None => found.fill(1),
             lane if lane == batch.lane => found.iter_mut().zip(&batch.masks[..]).for_each(|(bits, mask)| *bits = *mask),
@@ -141,22 +139,26 @@ impl Table {
         Ok(())
     }
 
-    /// Adds the batch's facts, and sets its `found` to the bits that were new.
+    /// Adds the batch's facts, and sets its `bits` to those that were new.
     pub fn insert(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         vectorized(
             #[inline(always)]
             || {
                 self.prepare(batch, variables)?;
                 self.own_bits(batch, variables);
-                let (slots, pending, mut len) = (&mut self.slots.values[..], &mut self.pending[..], self.pending_len);
+                let slots = &mut self.slots.values[..];
+                let pending = &mut self.pending[..];
+                let mut len = self.pending_len;
                 let rows =
-                    batch.positions[..batch.len].iter().zip(&batch.positions[AHEAD..]).zip(batch.found.iter_mut());
+                    batch.positions[..batch.len].iter().zip(&batch.positions[SLOTS_AHEAD..]).zip(batch.bits.iter_mut());
                 for ((&position, &later), found) in rows {
                     prefetch(slots, later as usize);
                     let slot = &mut slots[position as usize];
-                    let (new, fresh) = (*found & !slot.all, slot.fresh);
+                    let new = *found & !slot.all;
+                    let fresh = slot.fresh;
                     *slot = Bits { all: slot.all | new, fresh: fresh | new };
-                    (*found, pending[len]) = (new, position);
+                    *found = new;
+                    pending[len] = position;
                     len += usize::from((new != 0) & (fresh == 0));
                 }
                 self.pending_len = len;
@@ -176,12 +178,15 @@ impl Table {
     ) -> Result<(), OutOfMemory> {
         let Payload::Best(column) = self.payload else { unreachable!("only a Best table is improved") };
         self.prepare(batch, variables)?;
-        let (slots, pending, mut len) = (&mut self.slots.values[..], &mut self.pending[..], self.pending_len);
-        let rows = batch.positions.iter().zip(&batch.positions[AHEAD..]).zip(batch.column(variables[column]));
+        let slots = &mut self.slots.values[..];
+        let pending = &mut self.pending[..];
+        let mut len = self.pending_len;
+        let rows = batch.positions.iter().zip(&batch.positions[SLOTS_AHEAD..]).zip(batch.column(variables[column]));
         for ((&position, &later), &word) in rows {
             prefetch(slots, later as usize);
             let slot = &mut slots[position as usize];
-            let (Bits { all, fresh }, best) = (*slot, PRESENT | u64::from(word));
+            let Bits { all, fresh } = *slot;
+            let best = PRESENT | u64::from(word);
             let wins = (all == 0) | beats(word, all as Word);
             // `fresh` equals `all` exactly when the key was never drained, as for masks.
             let marked = select_unpredictable(fresh == all, best, 1);
@@ -194,7 +199,7 @@ impl Table {
         Ok(())
     }
 
-    /// Sets `found` to each row's bits that the table holds, or lacks if not `held`.
+    /// Sets `bits` to those of each row that the table holds, or lacks if not `held`.
     pub fn find(&self, batch: &mut Batch, variables: &[usize], held: bool) {
         let flip = if held { 0 } else { u64::MAX };
         vectorized(
@@ -202,21 +207,25 @@ impl Table {
             || {
                 self.keys.find(batch, variables);
                 self.own_bits(batch, variables);
-                let (keys, found) = (&batch.keys[..batch.len], &mut *batch.found);
+                let keys = &batch.keys[..batch.len];
+                let found = &mut *batch.bits;
                 self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] &= slot.all ^ flip);
             },
         );
     }
 
-    /// Sets `found` for the rows that [`Table::improve`] would keep.
+    /// Sets the `bits` of the rows that [`Table::improve`] would keep.
     #[inline]
     pub fn find_better(&self, batch: &mut Batch, variables: &[usize], beats: impl Fn(Word, Word) -> bool) {
         let Payload::Best(column) = self.payload else { unreachable!("only a Best table is improved") };
         self.keys.find(batch, variables);
-        let (keys, found, words) = (&batch.keys[..batch.len], &mut *batch.found, &*batch.columns[variables[column]]);
-        self.slots.read(keys, &mut batch.positions[..], |row, slot| found[row % BATCH] = slot.all);
-        for (found, &word) in found[..batch.len].iter_mut().zip(&words[..]) {
-            *found = ((*found == 0) | beats(word, *found as Word)).into();
+        // Reading all the holders first lets their cache misses overlap.
+        let mut holders = [0; BATCH];
+        self.slots
+            .read(&batch.keys[..batch.len], &mut batch.positions[..], |row, slot| holders[row % BATCH] = slot.all);
+        let words = &batch.columns[variables[column]][..batch.len];
+        for ((bits, &word), holder) in batch.bits.iter_mut().zip(words).zip(holders) {
+            *bits = ((holder == 0) | beats(word, holder as Word)).into();
         }
     }
 
@@ -229,7 +238,8 @@ impl Table {
     /// Like [`Table::drain`] for a `Best` table, but the facts whose word is not `due` stay fresh.
     #[inline]
     pub fn drain_due(&mut self, delta: &mut Rows, due: impl Fn(Word) -> bool) -> Result<(), OutOfMemory> {
-        let (pending, mut waiting) = (&mut self.pending[..self.pending_len], 0);
+        let pending = &mut self.pending[..self.pending_len];
+        let mut waiting = 0;
         for index in 0..pending.len() {
             let waits = !due(self.slots.values[pending[index] as usize].all as Word);
             pending.swap(index, waiting);
@@ -245,14 +255,17 @@ impl Table {
     }
 
     fn drain_from(&mut self, first: usize, delta: &mut Rows) -> Result<(), OutOfMemory> {
-        let (positions, mut len) = (&self.pending[first..self.pending_len], self.settled.len());
+        let positions = &self.pending[first..self.pending_len];
+        let mut len = self.settled.len();
         self.settled.extend_from_slice(positions)?;
         self.append_keys(positions, delta)?;
-        let (slots, settled) = (&mut self.slots.values[..], &mut self.settled[..]);
+        let slots = &mut self.slots.values[..];
+        let settled = &mut self.settled[..];
         let drained = positions.iter().map(|&position| {
             let slot = &mut slots[position as usize];
             let before = *slot;
-            (slot.fresh, settled[len]) = (0, position);
+            slot.fresh = 0;
+            settled[len] = position;
             len += usize::from(before.fresh == before.all);
             before
         });
@@ -268,7 +281,8 @@ impl Table {
 
     /// Appends these of the [`Table::blocks`] to `out`, without their fresh facts.
     pub fn scan(&self, blocks: Range<usize>, out: &mut Rows) -> Result<(), OutOfMemory> {
-        let (positions, values) = (&self.settled[blocks], &self.slots.values[..]);
+        let positions = &self.settled[blocks];
+        let values = &self.slots.values[..];
         self.append_keys(positions, out)?;
         let slots = positions.iter().map(|&position| values[position as usize]);
         match self.payload {

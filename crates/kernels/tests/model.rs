@@ -63,7 +63,7 @@ fn a_table_drains_each_fact_once() {
                 let (mut batch, facts) = random_batch(&mut random, arity, extent);
                 table.find(&mut batch, &variables, true);
                 for (row, fact) in facts.iter().enumerate() {
-                    assert_eq!(batch.found[row] != 0, model.contains(fact), "seed {seed}");
+                    assert_eq!(batch.bits[row] != 0, model.contains(fact), "seed {seed}");
                 }
                 table.insert(&mut batch, &variables).unwrap();
                 let new: Facts = facts.into_iter().filter(|fact| model.insert(fact.clone())).collect();

@@ -1,0 +1,19 @@
+//! Every threshold of the data structures, with the reason for its value. None of them changes an answer.
+
+/// A hash table of this many cache lines, 128 kB, stays in the cache. Lookups in a larger one wait for memory.
+pub(crate) const CACHED_LINES: usize = 2048;
+
+/// So they are announced this many keys early, which is about as many misses as a core has in flight.
+pub(crate) const LINES_AHEAD: usize = 24;
+
+/// A slot that is about to be written is asked for this many rows early.
+pub(crate) const SLOTS_AHEAD: usize = 16;
+
+/// An array of this size is cheap however few keys it holds.
+pub(crate) const SMALL_ARRAY_BYTES: usize = 1 << 18;
+
+/// Going without a hash table is worth this many times the memory.
+pub(crate) const DENSE_PREMIUM: usize = 4;
+
+/// An array of this size gets huge pages. It then holds at least one whole page of 2 MB.
+pub(crate) const HUGE_PAGES_BYTES: usize = 4 << 20;

@@ -1,0 +1,83 @@
+//! Gives the compiler the statistics, sets and indexes of relations, finished and growing alike.
+
+use std::sync::Arc;
+
+use loadshare_language::ir::RelationId;
+
+use super::estimates::Sizes;
+use super::step::{IndexLocation, SetLocation};
+use crate::Result;
+use crate::exec::storage::{Database, Facts, Growing, Shape, Statistics};
+use crate::exec::{Context, tuning};
+use crate::plan::{ByPosition, Stage};
+
+pub(crate) struct AccessPaths<'a> {
+    pub database: &'a Database,
+    pub stage: &'a Stage,
+    pub relations: &'a mut ByPosition<Growing>,
+    pub facts: &'a ByPosition<Facts>,
+}
+
+impl Sizes for AccessPaths<'_> {
+    fn facts(&self, relation: RelationId) -> usize {
+        match self.stage.position(relation) {
+            Some(position) => self.facts[position].count(),
+            None => self.database.facts(relation),
+        }
+    }
+
+    fn is_spilled(&self, relation: RelationId) -> bool {
+        self.database.is_spilled(relation)
+    }
+
+    fn statistics(&mut self, relation: RelationId) -> Result<Arc<Statistics>> {
+        match self.stage.position(relation) {
+            Some(position) => self.relations[position].statistics(&self.facts[position], &self.database.context),
+            None => self.database.statistics(relation),
+        }
+    }
+}
+
+impl<'a> AccessPaths<'a> {
+    pub(super) fn context(&self) -> &'a Context {
+        &self.database.context
+    }
+
+    pub(super) fn lane(&self, relation: RelationId) -> Option<usize> {
+        self.context().plan.lanes[relation]
+    }
+
+    /// Whether an index on `columns` should keep the column `lane` as masks.
+    pub(super) fn is_dense(&mut self, relation: RelationId, columns: &[usize], lane: usize) -> Result<bool> {
+        if self.stage.computes(relation) && self.lane(relation) == Some(lane) {
+            return Ok(true);
+        }
+        let statistics = self.statistics(relation)?;
+        let facts_a_block = statistics.multiplicity(columns, Some(lane)) / statistics.multiplicity(columns, None);
+        Ok(facts_a_block >= self.context().control.threshold(tuning::DENSE_FACTS_A_BLOCK))
+    }
+
+    pub(super) fn set(&mut self, relation: RelationId, shape: Shape) -> Result<SetLocation> {
+        let context = self.context();
+        let Some(position) = self.stage.position(relation) else {
+            return Ok(SetLocation::Finished(self.database.finished(relation).set(&shape, context)?));
+        };
+        let facts = &self.facts[position];
+        if shape.columns.len() == facts.extents().len() && facts.serves_as_set(shape.lane) {
+            return Ok(SetLocation::Own(position));
+        }
+        Ok(SetLocation::Arranged(position, self.relations[position].arrange(shape, false, facts, context)?))
+    }
+
+    /// With `lags`, the index may lack the relation's current delta.
+    pub(super) fn index(&mut self, relation: RelationId, shape: Shape, lags: bool) -> Result<IndexLocation> {
+        let context = self.context();
+        let Some(position) = self.stage.position(relation) else {
+            return Ok(IndexLocation::Finished(self.database.finished(relation).index(&shape, context)?));
+        };
+        // An arrangement never repeats a row, so one serves exact readers and others alike.
+        let shape = Shape { exact: false, ..shape };
+        let handle = self.relations[position].arrange(shape, lags, &self.facts[position], context)?;
+        Ok(IndexLocation::Arranged(position, handle))
+    }
+}

@@ -1,0 +1,91 @@
+//! Chooses the atom that drives a join: the one that is scanned, while the others are looked up.
+//!
+//! The compiler, the partitioning into versions and `datalog_explain` all ask here, so they agree.
+
+use super::estimates::{Sizes, estimate};
+use super::incidence::Incidence;
+use super::order::{Order, order};
+use crate::Result;
+use crate::exec::storage::Database;
+use crate::exec::tuning;
+use crate::plan::{Clause, Operation, Plan, Stage, Variable};
+
+/// One way that a clause runs: for the delta of one atom, or once if it is not recursive.
+#[derive(Clone, Copy)]
+pub(crate) struct ClauseRun<'a> {
+    pub plan: &'a Plan,
+    pub stage: &'a Stage,
+    pub clause: &'a Clause,
+    pub delta: Option<usize>,
+    /// Whether the stage runs as several versions.
+    pub is_split: bool,
+}
+
+pub(super) struct JoinPlan {
+    /// `None` if the clause starts from one empty row.
+    pub driver: Option<usize>,
+    pub order: Order,
+}
+
+impl ClauseRun<'_> {
+    /// The atom that will drive it, as far as the finished relations tell.
+    pub fn driver(&self, mut database: &Database) -> Result<Option<usize>> {
+        match self.possible_drivers()[..] {
+            [only] => Ok(Some(only)),
+            _ => Ok(self.plan_joins(&self.incidence(), &mut database)?.driver),
+        }
+    }
+
+    pub(super) fn incidence(&self) -> Incidence<'_> {
+        Incidence::new(&self.clause.body, self.clause.variables.len())
+    }
+
+    /// The head's variable that its relation keeps as masks.
+    pub(super) fn head_lane(&self) -> Option<Variable> {
+        self.plan.lanes[self.clause.head].map(|column| self.clause.outputs[column])
+    }
+
+    fn possible_drivers(&self) -> Vec<usize> {
+        let body = &self.clause.body;
+        let atoms = 0..body.atoms.len();
+        if let Some(delta) = self.delta {
+            return vec![delta];
+        }
+        // In a version, the driver must be what confines the rule to it.
+        if self.is_split {
+            let growing: Vec<_> =
+                atoms.clone().filter(|&atom| self.stage.computes(body.atoms[atom].relation)).collect();
+            let restricted: Vec<_> = atoms.clone().filter(|&atom| body.atoms[atom].restricted.is_some()).collect();
+            if let Some(confined) = [growing, restricted].into_iter().find(|atoms| !atoms.is_empty()) {
+                return confined;
+            }
+        }
+        // An input can repeat a row, and only a join leaves the repeats out.
+        if body.operations.iter().any(Operation::is_volatile) { Vec::new() } else { atoms.collect() }
+    }
+
+    pub(super) fn plan_joins(&self, incidence: &Incidence<'_>, sizes: &mut dyn Sizes) -> Result<JoinPlan> {
+        let body = &self.clause.body;
+        let mut drivers = self.possible_drivers();
+        let runs_once = self.delta.is_none() && !self.is_split;
+        let has_choice = body.atoms.len() > 1 + usize::from(drivers.len() == 1);
+        let estimates = estimate(body, sizes, runs_once, has_choice)?;
+        let facts = |atom: usize| estimates[atom].statistics.facts.max(1);
+        if drivers.len() > tuning::MOST_SEARCHED_ATOMS {
+            // A small driver narrows the join early, and a large one spares the largest index.
+            drivers.sort_by_key(|&atom| facts(atom));
+            drivers.drain(2..drivers.len() - 1);
+        }
+        let plans = drivers.into_iter().map(|driver| {
+            let order = order(incidence, &estimates, Some(driver), &[]);
+            // A driver's rows come one by one, where a later join could bind the head's lane as masks.
+            let is_unmasked = self.head_lane().is_some_and(|lane| body.atoms[driver].has(lane));
+            let total = order.cost * facts(driver) as f64 * if is_unmasked { tuning::UNMASKED_COST } else { 1.0 };
+            (total, JoinPlan { driver: Some(driver), order })
+        });
+        Ok(match plans.min_by(|left, right| left.0.total_cmp(&right.0)) {
+            Some((_, cheapest)) => cheapest,
+            None => JoinPlan { driver: None, order: order(incidence, &estimates, None, &[]) },
+        })
+    }
+}

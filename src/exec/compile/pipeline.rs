@@ -1,0 +1,61 @@
+//! Puts a clause's driver and steps together.
+
+use loadshare_language::parallel::Mode;
+
+use super::access::AccessPaths;
+use super::builder::{Compiler, StepBuilder};
+use super::driver::{ClauseRun, JoinPlan};
+use super::step::{Action, Driver, Pipeline};
+use crate::Result;
+use crate::exec::Split;
+use crate::plan::{Access, Operation, Stratum};
+
+pub(crate) fn compile(
+    mut paths: AccessPaths<'_>,
+    stratum: &Stratum,
+    run: ClauseRun<'_>,
+    split: Split,
+) -> Result<Pipeline> {
+    let ClauseRun { stage, clause, delta, .. } = run;
+    let incidence = run.incidence();
+    let JoinPlan { driver: first, order } = run.plan_joins(&incidence, &mut paths)?;
+    let driving = first.map(|atom| &clause.body.atoms[atom]);
+    let driver = driving.map_or(Ok(Driver::Unit), |atom| driver(&paths, atom, delta.is_some(), split))?;
+    let loads: Vec<_> = driving.into_iter().flat_map(Access::bindings).collect();
+    let is_partition = matches!(driver, Driver::Partition { .. });
+    let lane = driving.filter(|_| !is_partition).and_then(|atom| atom.variables[paths.lane(atom.relation)?]);
+
+    let pivot_columns = if let Mode::Versions { pivots } = &stage.mode { pivots.get(&clause.head) } else { None };
+    let pivots = pivot_columns.into_iter().flatten().map(|&column| clause.outputs[column]).collect();
+    let mut compiler = Compiler { paths, pivots, domains: clause.domains.clone(), states: 0 };
+    let mut builder = StepBuilder::new(&mut compiler, &incidence, clause.outputs.clone());
+    first.into_iter().for_each(|atom| builder.take_atom(atom));
+    loads.iter().for_each(|&(_, variable)| builder.bind(variable));
+    builder.lane = lane;
+    builder.wanted_lane = run.head_lane();
+    // Of two new facts that meet in a rule, only the one in the earlier atom needs to find the other.
+    builder.lagging = stratum.recursive_atoms(clause);
+    builder.lagging.retain(|&atom| Some(atom) < delta && !clause.deletes);
+    if split == Split::Whole || is_partition {
+        builder.skip_operations(|operation| matches!(operation, Operation::Restrict(_)));
+    }
+    builder.lay_out(&order.joins)?;
+    let head = stage.position(clause.head).expect("a stage computes its clauses' heads");
+    let steps = builder.end(if clause.deletes { Action::Remove(head) } else { Action::Insert(head) });
+    Ok(Pipeline { driver, loads, steps, domains: compiler.domains, states: compiler.states, cost: order.cost })
+}
+
+fn driver(paths: &AccessPaths<'_>, atom: &Access, is_delta: bool, split: Split) -> Result<Driver> {
+    if let Some(position) = paths.stage.position(atom.relation) {
+        return Ok(if is_delta { Driver::Delta(position) } else { Driver::Growing(position) });
+    }
+    let finished = paths.database.finished(atom.relation);
+    let Some(hashed) = atom.restricted.as_ref().filter(|_| split != Split::Whole) else {
+        return Ok(Driver::Finished(finished));
+    };
+    let context = paths.context();
+    let (columns, values): (Vec<_>, Vec<_>) = atom.bindings().unzip();
+    let slices = (0..finished.slices(context)).map(|slice| finished.partition(&columns, hashed, split, slice, context));
+    let hashed = hashed.iter().filter_map(|&column| atom.variables[column]).collect();
+    Ok(Driver::Partition { indexes: slices.collect::<Result<_>>()?, values, hashed })
+}

@@ -1,0 +1,163 @@
+//! A compiled clause: a source of batches, and the steps that each batch goes through.
+
+use std::sync::Arc;
+
+use loadshare_kernels::{Extent, Index, Table, Word};
+use loadshare_language::ir::{Comparison, Fold};
+
+use crate::exec::storage::{ArrangementHandle, Finished};
+use crate::plan::{Callee, DomainId, Number, Numeric, Position, Variable};
+
+pub(crate) struct Pipeline {
+    pub driver: Driver,
+    /// The driver's columns, and the variable that each is loaded into.
+    pub loads: Vec<(usize, Variable)>,
+    pub steps: Vec<Step>,
+    /// The domain of each variable: the clause's, then the pipeline's own.
+    pub domains: Vec<DomainId>,
+    /// How many steps keep a state between batches.
+    pub states: usize,
+    /// The rows that one block of the driver leads to, as estimated.
+    pub cost: f64,
+}
+
+/// Where the rows come from that go into the first step.
+pub(crate) enum Driver {
+    /// One row that binds nothing.
+    Unit,
+    Delta(Position),
+    Growing(Position),
+    Finished(Arc<Finished>),
+    /// The running version's rows of a finished relation, as these variables.
+    Partition {
+        indexes: Vec<Arc<Index>>,
+        values: Vec<Variable>,
+        hashed: Vec<Variable>,
+    },
+}
+
+pub(crate) enum SetLocation {
+    Finished(Arc<Table>),
+    /// A growing relation's own table.
+    Own(Position),
+    Arranged(Position, ArrangementHandle),
+}
+
+pub(crate) enum IndexLocation {
+    Finished(Arc<Index>),
+    Arranged(Position, ArrangementHandle),
+}
+
+/// An index, and the variables of its key.
+pub(crate) struct Probe {
+    pub index: IndexLocation,
+    pub key: Vec<Variable>,
+}
+
+pub(crate) struct Step {
+    pub action: Action,
+    pub reads: Vec<Variable>,
+    pub writes: Vec<Variable>,
+    /// The variables that later steps read.
+    pub live: Vec<Variable>,
+    /// Those of `live` that this step does not write.
+    pub carried: Vec<Variable>,
+}
+
+/// An action's operands are the step's `reads` and its results are the `writes`, in order, where
+/// it does not name them.
+pub(crate) enum Action {
+    /// Turns masks into rows.
+    Explode,
+    /// Extends each row with the entries that an index has for it.
+    Join(IndexLocation),
+    /// Extends each row from whichever of these indexes has least for it. The next steps test the row against the
+    /// relation of each, in the same order.
+    Intersect(Vec<Probe>),
+    /// Extends each row with every row of a relation.
+    Scan(Arc<Finished>, Vec<(usize, Variable)>),
+    /// Keeps the rows that a set holds, or lacks. NULL in a `nullable` variable is in no set.
+    Member {
+        set: SetLocation,
+        held: bool,
+        nullable: Vec<Variable>,
+    },
+    /// Drops rows that came before, for as long as that pays. Each would have led to `fanout` rows.
+    Distinct {
+        state: usize,
+        extents: Vec<Extent>,
+        lane: Option<usize>,
+        fanout: f64,
+    },
+    /// Binds a variable to a constant.
+    Constant(Word),
+    NotNull,
+    /// Keeps the rows whose two words are the same, or are not. The first can be the lane.
+    Same(bool),
+    /// Compares two words by their values.
+    Order(Comparison),
+    /// Compares two numbers.
+    Test {
+        comparison: Comparison,
+        kind: Number,
+        left: Numeric,
+        right: Numeric,
+    },
+    /// Unless `intern`, it drops the rows whose value is NULL or is in no relation.
+    Compute {
+        value: Numeric,
+        intern: bool,
+    },
+    Call(Callee),
+    /// Extends each row with the numbers between these bounds.
+    Range(Number, Vec<Numeric>),
+    /// Keeps the composites that have this constructor, and binds their fields.
+    Unpack(usize),
+    /// Keeps the rows of the running version.
+    Restrict,
+    Aggregate(Box<Aggregate>),
+    /// Numbers the groups of an aggregate that folds them all at once.
+    Group {
+        memo: usize,
+        accumulators: usize,
+    },
+    /// The end of an aggregate's steps. It reads the group's number, then the value if there is one.
+    Fold {
+        state: usize,
+        function: Fold,
+        has_value: bool,
+    },
+    /// The end of a clause's steps.
+    Insert(Position),
+    /// The end of a subsumption's steps.
+    Remove(Position),
+}
+
+/// Runs `steps` once for each new binding of the step's `reads`, and remembers the result.
+pub(crate) struct Aggregate {
+    pub function: Fold,
+    pub steps: Vec<Step>,
+    /// The twins of the step's `reads`, and the variable that numbers their bindings.
+    pub inner: Vec<Variable>,
+    pub group: Variable,
+    pub when_empty: Option<Word>,
+    pub memo: usize,
+    pub accumulators: usize,
+    /// Whether its results hold in the next version, and can be asked for there.
+    pub is_kept: bool,
+    /// Whether the steps run once, for every group that the body has, and so need no index to find one.
+    pub at_once: bool,
+}
+
+/// Fills in what is live after each step.
+pub(super) fn mark_live(steps: &mut [Step]) {
+    let mut live: Vec<Variable> = Vec::new();
+    for step in steps.iter_mut().rev() {
+        step.live = live.clone();
+        live.retain(|variable| !step.writes.contains(variable));
+        step.carried = live.clone();
+        live.extend(&step.reads);
+        live.sort_unstable();
+        live.dedup();
+    }
+}

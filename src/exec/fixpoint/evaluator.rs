@@ -1,0 +1,163 @@
+//! The state of a stage's evaluation, for one version at a time.
+
+use std::ops::Range;
+
+use loadshare_kernels::{Extent, Rows};
+use loadshare_language::ir::RelationId;
+use loadshare_language::parallel::Mode;
+
+use super::variant::Variant;
+use crate::Result;
+use crate::exec::compile::ClauseRun;
+use crate::exec::interpret::{Counters, Scratch, State};
+use crate::exec::storage::{Candidates, Database, Facts, Feeder, Growing};
+use crate::exec::{Context, Split, Version, tuning};
+use crate::plan::{ByPosition, Position, Stage};
+
+/// The growing relations of a stage, and the pipelines that fill them.
+///
+/// Tables, arrangements and pipelines are kept from one version to the next, so a small version
+/// allocates and plans nothing.
+pub(crate) struct Evaluator<'a> {
+    pub(super) database: &'a Database,
+    pub(super) context: &'a Context,
+    pub(super) stage: &'a Stage,
+    pub(super) split: Split,
+    pub(super) version: Version,
+    pub(super) relations: ByPosition<Growing>,
+    pub(super) facts: ByPosition<Facts>,
+    pub(super) variants: Vec<Variant<'a>>,
+    /// By stratum.
+    pub(super) phases: Vec<Phases>,
+    /// With several, large rounds run in parallel.
+    pub(super) workers: Vec<Worker>,
+    pub(super) feeder: Feeder,
+    /// The variants that have work in this round, and the blocks of their drivers.
+    pub(super) ready: Vec<(usize, usize)>,
+    pub(super) iteration: u64,
+    pub(super) unreported_facts: u64,
+}
+
+/// Which of the variants a stratum runs when.
+pub(super) struct Phases {
+    /// Once, at the start: those that do not read the stratum.
+    pub exits: Range<usize>,
+    /// In each round.
+    pub recursive: Range<usize>,
+    /// On each new delta, before its round.
+    pub subsuming: Range<usize>,
+}
+
+/// What one thread keeps for itself between batches.
+pub(super) struct Worker {
+    pub scratch: Scratch,
+    /// By variant.
+    pub states: Vec<Vec<State>>,
+    pub candidates: ByPosition<Option<Candidates>>,
+}
+
+impl<'a> Evaluator<'a> {
+    pub fn new(database: &'a Database, stage: &'a Stage, split: Split, workers: usize) -> Self {
+        let context = &database.context;
+        // Holding facts back adds rounds, which a limit on them and a network's protocol both count.
+        let may_wait =
+            context.control.max_iterations.is_none() && matches!(stage.mode, Mode::Rounds | Mode::Versions { .. });
+        let mut facts = ByPosition::default();
+        let mut relations = ByPosition::default();
+        let mut variants = Vec::new();
+        let mut phases = Vec::new();
+        for stratum in &stage.strata {
+            for &id in &stratum.scheduled.relations {
+                let own =
+                    Facts::new(id, extents(context, stage, split, id), may_wait && stratum.is_recursive(), context);
+                relations.push(Growing::new(id, &own, context));
+                facts.push(own);
+            }
+            let mut list = |is_wanted: fn(&ClauseRun<'_>) -> bool| {
+                let start = variants.len();
+                for clause in &stratum.clauses {
+                    let is_split = split != Split::Whole;
+                    let run = |delta| ClauseRun { plan: &context.plan, stage, clause, delta, is_split };
+                    let runs = stratum.deltas(clause).into_iter().map(run).filter(is_wanted);
+                    variants.extend(runs.map(|run| Variant::new(database, stratum, run)));
+                }
+                start..variants.len()
+            };
+            phases.push(Phases {
+                exits: list(|run| run.delta.is_none()),
+                recursive: list(|run| run.delta.is_some() && !run.clause.deletes),
+                subsuming: list(|run| run.delta.is_some() && run.clause.deletes),
+            });
+        }
+        let worker = |_| Worker {
+            scratch: Scratch::default(),
+            states: variants.iter().map(|_| Vec::new()).collect(),
+            candidates: relations.iter().map(|_| None).collect(),
+        };
+        Evaluator {
+            workers: (0..workers).map(worker).collect(),
+            feeder: Feeder::default(),
+            version: Version::whole(0),
+            ready: Vec::new(),
+            iteration: 0,
+            unreported_facts: 0,
+            database,
+            context,
+            stage,
+            split,
+            relations,
+            facts,
+            variants,
+            phases,
+        }
+    }
+
+    /// Empties the relations, for the next version.
+    pub fn start(&mut self, version: Version) {
+        self.version = version;
+        for (growing, facts) in self.relations.iter_mut().zip(self.facts.iter_mut()) {
+            growing.clear(facts, self.split.window(version));
+        }
+        self.workers.iter_mut().flat_map(|worker| &mut worker.states).flatten().for_each(State::reset);
+    }
+
+    fn position(&self, relation: RelationId) -> Position {
+        self.stage.position(relation).expect("the stage computes it")
+    }
+
+    /// The facts that the last [`Evaluator::advance`] found new.
+    pub fn delta(&self, relation: RelationId) -> &Rows {
+        &self.relations[self.position(relation)].delta
+    }
+
+    /// Calls `visit` with a relation's facts, a piece at a time.
+    pub fn scan(&self, relation: RelationId, visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        self.facts[self.position(relation)].scan(self.context, visit)
+    }
+
+    /// Adds facts to a relation. They are in the delta after the next [`Evaluator::advance`].
+    pub fn insert(&mut self, relation: RelationId, rows: &Rows) -> Result<()> {
+        let position = self.position(relation);
+        self.facts[position].insert_rows(rows, &mut self.feeder, self.context)
+    }
+
+    /// What each worker did since the last call.
+    pub fn take_counters(&mut self) -> impl Iterator<Item = Counters> {
+        self.workers.iter_mut().map(|worker| std::mem::take(&mut worker.scratch.counters))
+    }
+
+    /// Whether to wake the other workers for about so many rows.
+    #[inline]
+    pub(super) fn is_worth_sharing(&self, work: f64) -> bool {
+        self.workers.len() > 1 && work > self.context.control.threshold(tuning::PARALLEL_WORK)
+    }
+}
+
+/// The words that a relation's columns can hold in one version.
+fn extents(context: &Context, stage: &Stage, split: Split, relation: RelationId) -> Vec<Extent> {
+    let mut extents = context.values.extents(relation);
+    if let (Split::Windows { bits, .. }, Mode::Versions { pivots }) = (split, &stage.mode) {
+        pivots.get(&relation).into_iter().flatten().for_each(|&column| extents[column] = Extent::Window(bits));
+    }
+    extents
+}

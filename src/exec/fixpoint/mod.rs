@@ -1,0 +1,13 @@
+//! Semi-naive evaluation: repeats a stratum's clauses on each round's new facts, until there are none.
+//!
+//! `evaluator` holds the state, `rounds` takes it from round to round, and `parallel` shares a large round among
+//! workers. `split` decides whether a stage runs as many versions, each with an evaluation of its own.
+
+mod evaluator;
+mod parallel;
+mod rounds;
+mod split;
+mod variant;
+
+pub(crate) use evaluator::Evaluator;
+pub(crate) use split::{choose_split, would_split};

@@ -1,0 +1,200 @@
+//! The rounds of a stratum.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+
+use loadshare_language::parallel::Mode;
+
+use super::evaluator::{Evaluator, Worker};
+use crate::exec::compile::{AccessPaths, Driver, compile};
+use crate::exec::interpret::{ExpressionContext, Interpreter, State, Target};
+use crate::exec::storage::Candidates;
+use crate::exec::tuning;
+use crate::plan::Position;
+use crate::{Error, Result};
+
+/// A `stratum` is named by its place in the stage.
+impl Evaluator<'_> {
+    /// Computes a stratum.
+    pub fn fixpoint(&mut self, stratum: usize) -> Result<()> {
+        let outcome = self.iterate(stratum);
+        self.report();
+        outcome.map_err(|error| self.context.control.blame(error, || self.describe_largest()))
+    }
+
+    fn iterate(&mut self, stratum: usize) -> Result<()> {
+        let positions = &self.stage.strata[stratum].positions;
+        let heads = &self.context.plan.heads;
+        let size_limit = |&position: &Position| Some((position, heads[self.relations[position].id].size_limit?));
+        let size_limits: Vec<_> = positions.iter().filter_map(size_limit).collect();
+        self.seed(stratum)?;
+        while self.advance(stratum)? {
+            if size_limits.iter().all(|&(position, limit)| self.facts[position].count() < limit) {
+                self.round(stratum)?;
+            }
+        }
+        // Later strata must not see the facts that were beaten.
+        for &position in positions.iter().filter(|&&position| self.facts[position].replaces_facts()) {
+            self.relations[position].rebuild(&self.facts[position], &mut self.feeder, self.context, |_| true)?;
+        }
+        Ok(())
+    }
+
+    fn describe_largest(&self) -> String {
+        let size = |position: Position| {
+            let candidates = self.workers.iter().filter_map(|worker| worker.candidates[position].as_ref());
+            let facts = &self.facts[position];
+            facts.count() + facts.tables.fresh_blocks() + candidates.map(Candidates::blocks).sum::<usize>()
+        };
+        let sizes = self.relations.positions().map(|position| (size(position), self.relations[position].id));
+        let (facts, id) = sizes.max().unwrap_or_default();
+        format!("`{}`, which has about {facts} rows and is still growing,", self.context.plan.names(&[id]))
+    }
+
+    fn report(&mut self) {
+        self.context.control.facts.fetch_add(std::mem::take(&mut self.unreported_facts), Relaxed);
+    }
+
+    /// Applies the rules that do not read the stratum.
+    pub fn seed(&mut self, stratum: usize) -> Result<()> {
+        self.iteration = 0;
+        self.execute(self.phases[stratum].exits.clone())
+    }
+
+    /// Applies the recursive rules to the deltas.
+    #[inline]
+    pub fn round(&mut self, stratum: usize) -> Result<()> {
+        let recursive = self.phases[stratum].recursive.clone();
+        self.iteration += 1;
+        self.workers[0].scratch.counters.iterations += u64::from(!recursive.is_empty());
+        self.execute(recursive)
+    }
+
+    /// Makes the new facts the deltas. Returns false if there are none.
+    #[inline]
+    pub fn advance(&mut self, stratum: usize) -> Result<bool> {
+        let context = self.context;
+        let positions = &self.stage.strata[stratum].positions;
+        let mut growing = None;
+        let mut blocks_to_arrange = 0;
+        for &position in positions {
+            let relation = &mut self.relations[position];
+            let new = relation.advance(&mut self.facts[position], &mut self.feeder, context)? as u64;
+            if new > 0 {
+                growing = Some(relation.id);
+                self.workers[0].scratch.counters.derived += new;
+                self.unreported_facts += new;
+                blocks_to_arrange += relation.delta.len * relation.arrangements.len();
+            }
+        }
+        if blocks_to_arrange > 0 {
+            self.arrange(positions, blocks_to_arrange)?;
+        }
+        if !self.phases[stratum].subsuming.is_empty() {
+            self.execute(self.phases[stratum].subsuming.clone())?;
+            for &position in positions {
+                self.relations[position].drop_removed(&mut self.facts[position], &mut self.feeder, context)?;
+            }
+        }
+        if self.unreported_facts > tuning::UNREPORTED_FACTS {
+            self.report();
+        }
+        // A network counts the iterations of all its workers together.
+        let limit = context.control.max_iterations.filter(|_| !matches!(self.stage.mode, Mode::Network(_)));
+        match (growing, limit) {
+            (Some(id), Some(limit)) if self.iteration > limit => Err(Error::Evaluation(format!(
+                "`{}` is still growing after {limit} iterations, which is max_iterations",
+                context.plan.names(&[id])
+            ))),
+            _ => Ok(growing.is_some()),
+        }
+    }
+
+    /// Brings the arrangements up to the new deltas, which is about `blocks` of work.
+    fn arrange(&mut self, positions: &[Position], blocks: usize) -> Result<()> {
+        let in_parallel = self.is_worth_sharing(blocks as f64 * tuning::INDEXING_COST);
+        if in_parallel {
+            self.arrange_in_parallel(positions)?;
+        }
+        for &position in positions {
+            let relation = &mut self.relations[position];
+            if !in_parallel {
+                relation.extend_arrangements(false, &mut self.feeder, self.context)?;
+            }
+            relation.tighten(&self.facts[position], &mut self.feeder, self.context)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn execute(&mut self, variants: Range<usize>) -> Result<()> {
+        self.ready.clear();
+        let mut work = 0.0;
+        for id in variants {
+            if self.variants[id].has_work(&self.relations, &self.facts) {
+                let blocks = self.prepare(id)?;
+                self.ready.push((id, blocks));
+                work += blocks as f64 * self.variants[id].cost;
+            }
+        }
+        if self.is_worth_sharing(work) {
+            return self.execute_in_parallel();
+        }
+        let Worker { scratch, states, .. } = &mut self.workers[0];
+        for &(id, blocks) in &self.ready {
+            let variant = &mut self.variants[id];
+            let pipeline = variant.pipeline();
+            let work_before = scratch.work;
+            let mut interpreter = Interpreter {
+                expressions: ExpressionContext {
+                    context: self.context,
+                    domains: &pipeline.domains,
+                    iteration: self.iteration,
+                },
+                origin: &variant.run.clause.origin,
+                relations: &self.relations,
+                target: Target::Facts(&mut self.facts),
+                states: &mut states[id],
+                split: self.split,
+                version: self.version,
+                scratch,
+            };
+            interpreter.drive(pipeline, 0..blocks, None)?;
+            variant.cost = (scratch.work - work_before) as f64 / blocks as f64;
+        }
+        Ok(())
+    }
+
+    /// Makes sure that a variant has a pipeline that suits the relations' sizes. Returns the blocks of its driver.
+    #[inline]
+    fn prepare(&mut self, id: usize) -> Result<usize> {
+        if !self.variants[id].is_compiled(&self.facts) {
+            self.compile(id)?;
+        }
+        Ok(match &self.variants[id].pipeline().driver {
+            Driver::Unit | Driver::Partition { .. } => 1,
+            Driver::Delta(position) => self.relations[*position].delta.len,
+            Driver::Growing(position) => self.facts[*position].tables.blocks(),
+            Driver::Finished(relation) => relation.blocks,
+        })
+    }
+
+    #[cold]
+    fn compile(&mut self, id: usize) -> Result<()> {
+        let variant = &mut self.variants[id];
+        let paths = AccessPaths {
+            database: self.database,
+            stage: self.stage,
+            relations: &mut self.relations,
+            facts: &self.facts,
+        };
+        let pipeline = compile(paths, variant.stratum, variant.run, self.split)?;
+        for worker in &mut self.workers {
+            worker.states[id] = (0..pipeline.states).map(|_| State::Unused).collect();
+        }
+        if variant.set_pipeline(pipeline, &self.facts) {
+            variant.others.iter().for_each(|&position| self.relations[position].sweep());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,157 @@
+//! The accumulators of aggregates.
+
+use std::collections::BTreeMap;
+
+use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Tuples, Word};
+use loadshare_language::ir::{Fold, Type};
+
+use crate::Result;
+use crate::plan::{Number, Variable};
+use crate::values::{Domain, huge_from_bytes, huge_to_bytes};
+
+/// The results of an aggregate so far, by the binding of its outer variables.
+pub(crate) struct Memo {
+    pub groups: Tuples,
+    /// By group. `None` where the literal does not hold.
+    pub results: Buffer<Option<Word>>,
+    /// The groups that have no result because of an error, and its message.
+    pub failed: BTreeMap<u32, String>,
+    /// Whether it is kept for the next version.
+    pub is_kept: bool,
+}
+
+impl Memo {
+    pub fn new(width: usize, is_kept: bool, memory: &Memory) -> Self {
+        Memo { groups: Tuples::new(width, memory), results: Buffer::new(memory), failed: BTreeMap::new(), is_kept }
+    }
+
+    /// Sets `selection` to the number of each row's group. New groups get the next numbers.
+    pub fn number(&mut self, batch: &mut Batch, variables: &[Variable]) -> Result<()> {
+        let mut key = Vec::with_capacity(variables.len());
+        for row in 0..batch.len {
+            key.clear();
+            key.extend(variables.iter().map(|&variable| batch.columns[variable][row]));
+            batch.selection[row] = self.groups.intern(&key)?;
+        }
+        Ok(())
+    }
+
+    /// Takes the results of the next groups, which are words of `domain`.
+    pub fn record(
+        &mut self,
+        accumulators: &[Accumulator],
+        function: Fold,
+        when_empty: Option<Word>,
+        domain: &Domain,
+    ) -> Result<()> {
+        for piece in accumulators.chunks(BATCH) {
+            let results =
+                piece.iter().map(|accumulator| accumulator.finish(function, domain)).collect::<Result<Vec<_>>>()?;
+            let numbers: Vec<_> =
+                results.iter().map(|result| if let Folded::Number(bits) = result { *bits } else { 0 }).collect();
+            let mut words = vec![NULL; piece.len()];
+            domain.encode_numbers(&numbers, |row| matches!(results[row], Folded::Number(_)), true, &mut words)?;
+            for (result, encoded) in results.iter().zip(words) {
+                if matches!(result, Folded::Overflow) {
+                    self.failed.insert(self.results.len() as u32, "a sum overflows".into());
+                }
+                self.results.push(match result {
+                    Folded::Word(word) => Some(*word),
+                    Folded::Number(_) => Some(encoded),
+                    Folded::Empty => when_empty,
+                    Folded::Overflow => None,
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn clear(&mut self) {
+        self.groups.clear();
+        self.results.clear();
+        self.failed.clear();
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Accumulator {
+    count: u64,
+    /// An integer total is this, plus `wraps` times two to the 128.
+    total: i128,
+    wraps: i64,
+    /// A float total and the rounding error that it has lost, so that it hardly depends on the order.
+    float: (f64, f64),
+    best: Word,
+}
+
+/// Folds a batch into the accumulators of its groups. Only a count may meet masks.
+pub(super) fn fold(
+    function: Fold,
+    group: Variable,
+    value: Option<(Variable, &Domain)>,
+    batch: &Batch,
+    accumulators: &mut [Accumulator],
+) {
+    let groups = batch.column(group).iter().map(|&group| group as usize).enumerate();
+    let weight = |row: usize| if batch.lane.is_some() { batch.masks[row].count_ones().into() } else { 1 };
+    let Some((value, domain)) = value else {
+        return groups.for_each(|(row, group)| accumulators[group].count += weight(row));
+    };
+    let words = batch.column(value);
+    let reading = domain.read();
+    for (row, group) in groups.filter(|(row, _)| words[*row] != NULL) {
+        let accumulator = &mut accumulators[group];
+        let word = words[row];
+        accumulator.count += weight(row);
+        match (function, domain.number) {
+            (Fold::Count, _) => {}
+            (Fold::Min | Fold::Max, _) if reading.beats(word, accumulator.best, function == Fold::Max) => {
+                accumulator.best = word
+            }
+            (Fold::Min | Fold::Max, _) => {}
+            (_, Some(Number::Float)) => accumulator.add_float(f64::from_bits(reading.number(word))),
+            (_, Some(_)) => accumulator.total += i128::from(reading.number(word) as i64),
+            (_, None) => {
+                let addend = huge_from_bytes(reading.bytes(word));
+                let (total, wrapped) = accumulator.total.overflowing_add(addend);
+                accumulator.total = total;
+                accumulator.wraps = accumulator.wraps + i64::from(wrapped) * addend.signum() as i64;
+            }
+        }
+    }
+}
+
+enum Folded {
+    Word(Word),
+    Number(u64),
+    Empty,
+    Overflow,
+}
+
+impl Accumulator {
+    fn add_float(&mut self, addend: f64) {
+        let (sum, lost) = self.float;
+        let (large, small) = if sum.abs() >= addend.abs() { (sum, addend) } else { (addend, sum) };
+        self.float = (sum + addend, lost + ((large - (sum + addend)) + small));
+    }
+
+    fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
+        let float = if self.float.0.is_finite() { self.float.0 + self.float.1 } else { self.float.0 };
+        let is_too_long = matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
+        Ok(match (function, result.number) {
+            _ if self.count == 0 => Folded::Empty,
+            (Fold::Min | Fold::Max, _) => Folded::Word(self.best),
+            (Fold::Count, _) => Folded::Number(self.count),
+            (Fold::Mean, _) => Folded::Number((float / self.count as f64).to_bits()),
+            (Fold::Sum, Some(Number::Float)) => Folded::Number(float.to_bits()),
+            (Fold::Sum, Some(Number::Signed)) if i64::try_from(self.total).is_err() => Folded::Overflow,
+            (Fold::Sum, Some(_)) => Folded::Number(self.total as u64),
+            (Fold::Sum, None) if self.wraps != 0 || is_too_long => Folded::Overflow,
+            (Fold::Sum, None) => {
+                let mut word = [NULL];
+                result.encode_bytes([Some(huge_to_bytes(self.total))].into_iter(), &mut word)?;
+                Folded::Word(word[0])
+            }
+        })
+    }
+}

@@ -1,0 +1,25 @@
+//! Pushes batches through a pipeline's steps.
+//!
+//! `drive` reads the driver's rows, and `dispatch` takes them through the steps. The other files hold what each
+//! kind of step does.
+
+mod aggregate;
+mod arithmetic;
+mod calls;
+mod deduplicate;
+mod dispatch;
+mod drive;
+mod expand;
+mod failure;
+mod fold;
+mod interpreter;
+mod intersect;
+mod rowwise;
+mod state;
+mod tables;
+
+pub(super) use arithmetic::ExpressionContext;
+pub(super) use drive::Share;
+pub(super) use interpreter::{Interpreter, Target};
+pub(crate) use state::Counters;
+pub(super) use state::{Scratch, State};

@@ -1,0 +1,98 @@
+//! The steps that look facts up in tables, and add them.
+
+use loadshare_kernels::{Batch, Extent, NULL, Table, count_bits};
+
+use super::deduplicate::Seen;
+use super::interpreter::{Interpreter, Running, Target};
+use super::state::State;
+use crate::Result;
+use crate::exec::compile::{SetLocation, Step};
+use crate::exec::storage::Candidates;
+use crate::plan::{Position, Variable};
+
+impl Interpreter<'_> {
+    #[inline]
+    pub(super) fn member(
+        &mut self,
+        set: &SetLocation,
+        held: bool,
+        nullable: &[Variable],
+        step: &Step,
+        batch: &mut Batch,
+    ) {
+        let len = batch.len;
+        let mut find = |set: &Table| {
+            set.find(batch, &step.reads, held);
+            set.shares_lane(batch, &step.reads)
+        };
+        let is_masked = match set {
+            SetLocation::Finished(set) => find(set),
+            SetLocation::Arranged(position, handle) => {
+                find(self.relations[*position].arrangement(handle).set.as_ref().expect("it was asked for a set"))
+            }
+            SetLocation::Own(position) => {
+                let mut spare = self.batch();
+                let shards = &self.facts()[*position].tables;
+                shards.find(batch, &step.reads, held, &mut spare);
+                let is_masked = shards.first().shares_lane(batch, &step.reads);
+                self.scratch.recycle(spare);
+                is_masked
+            }
+        };
+        if is_masked {
+            batch.masks[..len].copy_from_slice(&batch.bits[..len]);
+        }
+        for &variable in nullable {
+            let rows = batch.bits.iter_mut().zip(&batch.columns[variable][..len]);
+            rows.for_each(|(bits, &word)| *bits |= u64::from(word == NULL));
+        }
+        batch.keep_with_bits(&step.live);
+    }
+
+    pub(super) fn deduplicate(
+        &mut self,
+        state: usize,
+        extents: &[Extent],
+        lane: Option<usize>,
+        fanout: f64,
+        at: Running<'_>,
+        batch: &mut Batch,
+    ) {
+        // A row that failed must neither hide a sound one nor be hidden by it.
+        if at.fault.is_some() {
+            return;
+        }
+        let control = &self.context().control;
+        let state = &mut self.states[state];
+        if !matches!(state, State::Seen(_)) {
+            *state = State::Seen(Seen::new(extents, lane, fanout, &control.memory).into());
+        }
+        if let State::Seen(seen) = state {
+            seen.filter(batch, &at.step.reads, &at.step.live, control.is_memory_short());
+        }
+    }
+
+    #[inline]
+    pub(super) fn insert(&mut self, relation: Position, variables: &[Variable], batch: &mut Batch) -> Result<()> {
+        let context = self.context();
+        let is_masked = self.facts()[relation].tables.first().shares_lane(batch, variables);
+        let produced = if is_masked { count_bits(&batch.masks[..batch.len]) } else { batch.len };
+        self.scratch.counters.produced += produced as u64;
+        match &mut self.target {
+            Target::Facts(facts) => facts[relation].insert(batch, variables, context),
+            Target::Candidates(facts, candidates) => {
+                let known = &facts[relation];
+                let candidates = candidates[relation].get_or_insert_with(|| Candidates::new(known, context));
+                candidates.add(known, batch, variables, context)
+            }
+        }
+    }
+
+    pub(super) fn remove(&mut self, relation: Position, variables: &[Variable], batch: &mut Batch) -> Result<()> {
+        self.scratch.counters.produced += batch.len as u64;
+        match &mut self.target {
+            Target::Facts(facts) => facts[relation].remove(batch, variables),
+            Target::Candidates(..) => unreachable!("a stratum with a subsumption runs on one worker"),
+        }
+    }
+}

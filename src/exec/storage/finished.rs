@@ -1,0 +1,297 @@
+//! Finished relations.
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use loadshare_kernels::{Batch, Extent, Index, Rows, Table};
+use loadshare_language::ir::RelationId;
+use parking_lot::Mutex;
+
+use super::feed::Feeder;
+use super::shape::Shape;
+use super::spill::Spill;
+use super::statistics::{Sampler, Statistics};
+use crate::Result;
+use crate::exec::{Context, Control, Split, tuning};
+
+enum Chunk {
+    Held(Arc<Rows>),
+    Spilled(Range<u64>),
+}
+
+/// Built once, by whichever worker asks first.
+type Cache<K, T> = Mutex<HashMap<K, Arc<OnceLock<Result<Arc<T>>>>>>;
+
+/// A relation that no longer changes, with the indexes and sets that have been asked of it.
+pub(crate) struct Finished {
+    pub id: RelationId,
+    arity: usize,
+    pub lane: Option<usize>,
+    /// False for an input, which can repeat rows.
+    pub distinct: bool,
+    pub blocks: usize,
+    pub facts: usize,
+    /// Each chunk's blocks, counted through the relation.
+    chunks: Vec<(Range<usize>, Chunk)>,
+    spill: Option<Spill>,
+    statistics: Cache<(), Statistics>,
+    sets: Cache<Shape, Table>,
+    indexes: Cache<Shape, Index>,
+    partitions: Cache<(Vec<usize>, Vec<usize>, usize), Index>,
+}
+
+/// A [`Finished`] relation in the making.
+pub(crate) struct FinishedBuilder(Finished);
+
+impl FinishedBuilder {
+    pub fn new(id: RelationId, arity: usize, lane: Option<usize>, distinct: bool) -> Self {
+        FinishedBuilder(Finished {
+            id,
+            arity,
+            lane,
+            distinct,
+            blocks: 0,
+            facts: 0,
+            chunks: Vec::new(),
+            spill: None,
+            statistics: Cache::default(),
+            sets: Cache::default(),
+            indexes: Cache::default(),
+            partitions: Cache::default(),
+        })
+    }
+
+    pub fn hold(&mut self, rows: Arc<Rows>) {
+        let relation = &mut self.0;
+        let blocks = relation.blocks..relation.blocks + rows.len;
+        relation.blocks = blocks.end;
+        relation.facts = relation.facts + rows.facts();
+        relation.chunks.push((blocks, Chunk::Held(rows)));
+    }
+
+    /// Like `hold`, but moves the relation to a file once the run has used half of its memory.
+    pub fn push(&mut self, rows: Arc<Rows>, control: &Control) -> Result<()> {
+        self.hold(rows);
+        if self.0.spill.is_some() || control.is_memory_short() { self.spill(control) } else { Ok(()) }
+    }
+
+    /// Moves what it holds to a file, if the run may use one.
+    pub fn spill(&mut self, control: &Control) -> Result<()> {
+        let relation = &mut self.0;
+        let Some(directory) = control.temp_directory.as_ref().filter(|_| relation.arity > 0 && relation.blocks > 0)
+        else {
+            return Ok(());
+        };
+        let spill = match &mut relation.spill {
+            Some(spill) => spill,
+            vacant => vacant.insert(Spill::new(directory)?),
+        };
+        for (_, chunk) in relation.chunks.iter_mut().rev() {
+            let Chunk::Held(rows) = chunk else { break };
+            control.check()?;
+            *chunk = Chunk::Spilled(spill.write(rows)?);
+        }
+        Ok(())
+    }
+
+    pub fn finish(self) -> Arc<Finished> {
+        Arc::new(self.0)
+    }
+}
+
+impl Finished {
+    pub fn is_spilled(&self) -> bool {
+        self.spill.is_some()
+    }
+
+    /// Calls `visit` with each chunk that has some of these blocks, and their range in it.
+    pub fn scan(
+        &self,
+        blocks: Range<usize>,
+        control: &Control,
+        mut visit: impl FnMut(&Rows, Range<usize>) -> Result<()>,
+    ) -> Result<()> {
+        let first = self.chunks.partition_point(|(held, _)| held.end <= blocks.start);
+        for (held, chunk) in self.chunks[first..].iter().take_while(|(held, _)| held.start < blocks.end) {
+            control.check()?;
+            let range = blocks.start.max(held.start) - held.start..blocks.end.min(held.end) - held.start;
+            match (chunk, &self.spill) {
+                (Chunk::Held(rows), _) => visit(rows, range)?,
+                (Chunk::Spilled(place), spill) => {
+                    let mut rows = Rows::new(self.arity, self.lane, &control.memory);
+                    spill.as_ref().expect("a spilled chunk has a file").read(place, &mut rows)?;
+                    visit(&rows, range)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Feeds some blocks to `sink` as the variables `0..columns.len()`, with a lane only at position `lane`.
+    fn feed(
+        &self,
+        blocks: Range<usize>,
+        columns: &[usize],
+        lane: Option<usize>,
+        control: &Control,
+        sink: &mut dyn FnMut(&mut Batch) -> Result<()>,
+    ) -> Result<()> {
+        let mut feeder = Feeder::with_width(columns.len() + 1);
+        self.scan(blocks, control, |rows, range| {
+            feeder.feed(rows, range, columns, lane, |batch| control.check().and_then(|()| sink(batch)))
+        })
+    }
+
+    fn cached<K: std::hash::Hash + Eq + Clone, T>(
+        &self,
+        cache: &Cache<K, T>,
+        key: &K,
+        context: &Context,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let cell = cache.lock().entry(key.clone()).or_default().clone();
+        cell.get_or_init(|| build().map(Arc::new)).clone().map_err(|error| {
+            // It may fit later, when fewer versions run.
+            cache.lock().remove(key);
+            let name = &context.plan.program.relations[self.id].name;
+            context.control.blame(error, || format!("an index on `{name}`, which has {} rows,", self.facts))
+        })
+    }
+
+    pub fn statistics(&self, context: &Context) -> Result<Arc<Statistics>> {
+        self.cached(&self.statistics, &(), context, || {
+            let mut sampler = Sampler::new(self.arity, self.facts);
+            self.scan(0..self.blocks, &context.control, |rows, _| {
+                sampler.add(rows);
+                Ok(())
+            })?;
+            Ok(sampler.finish())
+        })
+    }
+
+    /// Whether all its rows agree on these columns.
+    pub fn is_constant(&self, columns: &[usize]) -> bool {
+        let is_constant = |rows: &Rows, column: usize| {
+            rows.columns[column].windows(2).all(|pair| pair[0] == pair[1])
+                && (rows.lane != Some(column) || rows.facts() == 1)
+        };
+        match &self.chunks[..] {
+            [(_, Chunk::Held(rows))] => columns.iter().all(|&column| is_constant(rows, column)),
+            chunks => chunks.is_empty(),
+        }
+    }
+
+    /// Whether these columns may repeat a row: at all if `exact`, else often enough to cost time.
+    pub fn repeats(&self, columns: &[usize], exact: bool, context: &Context) -> Result<bool> {
+        if self.distinct && columns.len() == self.arity {
+            return Ok(false);
+        }
+        let is_large = self.facts > tuning::LARGE_INPUT_FACTS;
+        let tolerated = if is_large { tuning::TOLERATED_COPIES_WHEN_LARGE } else { tuning::TOLERATED_COPIES };
+        Ok(exact || self.statistics(context)?.multiplicity(columns, None) > tolerated)
+    }
+
+    fn build_set(&self, shape: &Shape, context: &Context) -> Result<Table> {
+        let mut set = shape.set(&context.values.extents(self.id), &context.control.memory);
+        set.expect(self.blocks);
+        let variables = shape.variables();
+        self.feed(0..self.blocks, &shape.columns, shape.lane, &context.control, &mut |batch| {
+            Ok(set.insert(batch, &variables)?)
+        })?;
+        Ok(set)
+    }
+
+    /// Gathers the masks of an index without a hash table, if the facts of a block come one after another.
+    /// Returns false, and leaves `rows` empty, if they do not.
+    fn gather_sorted(&self, shape: &Shape, rows: &mut Rows, context: &Context) -> Result<bool> {
+        let Some(lane) = shape.lane.filter(|_| !shape.exact) else { return Ok(false) };
+        let variables = shape.variables();
+        self.feed(0..self.blocks, &shape.columns, None, &context.control, &mut |batch| {
+            batch.gather_masks(lane, &variables[..lane]);
+            Ok(rows.append(batch, &variables)?)
+        })?;
+        let is_gathered = rows.len * 3 <= self.facts * 2 && !self.repeats(&shape.columns, false, context)?;
+        if !is_gathered {
+            rows.clear();
+        }
+        Ok(is_gathered)
+    }
+
+    pub fn set(&self, shape: &Shape, context: &Context) -> Result<Arc<Table>> {
+        self.cached(&self.sets, shape, context, || self.build_set(shape, context))
+    }
+
+    pub fn index(&self, shape: &Shape, context: &Context) -> Result<Arc<Index>> {
+        self.cached(&self.indexes, shape, context, || {
+            let control = &*context.control;
+            let variables = shape.variables();
+            let index = shape.index(&context.values.extents(self.id), &control.memory);
+            if shape.keeps_lane(self.lane) && !self.repeats(&shape.columns, shape.exact, context)? {
+                return build(index, self.blocks, &variables, |sink| {
+                    self.feed(0..self.blocks, &shape.columns, shape.lane, control, sink)
+                });
+            }
+            let mut rows = Rows::new(variables.len(), shape.lane, &control.memory);
+            if !self.gather_sorted(shape, &mut rows, context)? {
+                self.build_set(shape, context)?.drain(&mut rows)?;
+            }
+            let mut feeder = Feeder::default();
+            build(index, rows.len, &variables, |sink| {
+                feeder.feed(&rows, 0..rows.len, &variables, shape.lane, |batch| {
+                    control.check().and_then(|()| sink(batch))
+                })
+            })
+        })
+    }
+
+    /// The number of slices that are partitioned separately, so that workers can do one each.
+    pub fn slices(&self, context: &Context) -> usize {
+        let least_blocks = context.control.threshold(tuning::LEAST_SLICE_BLOCKS);
+        (self.blocks / least_blocks).clamp(1, context.control.concurrent_workers())
+    }
+
+    /// An index from each version to the `columns` of a slice's rows whose `hashed` columns put them in it.
+    pub fn partition(
+        &self,
+        columns: &[usize],
+        hashed: &[usize],
+        split: Split,
+        slice: usize,
+        context: &Context,
+    ) -> Result<Arc<Index>> {
+        self.cached(&self.partitions, &(columns.to_vec(), hashed.to_vec(), slice), context, || {
+            let [start, end] = [slice, slice + 1].map(|bound| self.blocks * bound / self.slices(context));
+            let control = &*context.control;
+            let version = columns.len();
+            let hashed: Vec<_> =
+                hashed.iter().filter_map(|column| columns.iter().position(|other| other == column)).collect();
+            let variables: Vec<_> = [version].into_iter().chain(0..version).collect();
+            let index = Index::new(&[Extent::Below(split.count() as u64)], columns.len(), false, &control.memory);
+            build(index, self.facts, &variables, |sink| {
+                self.feed(start..end, columns, None, control, &mut |batch| {
+                    split.assign(batch, &hashed, version);
+                    sink(batch)
+                })
+            })
+        })
+    }
+
+    /// Frees the partitions, which serve one stage's split.
+    pub fn forget_partitions(&self) {
+        self.partitions.lock().clear();
+    }
+}
+
+fn build(
+    mut index: Index,
+    entries: usize,
+    variables: &[usize],
+    mut pass: impl FnMut(&mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()>,
+) -> Result<Index> {
+    index.expect(entries);
+    pass(&mut |batch| Ok(index.count(batch, variables)?))?;
+    index.allot()?;
+    pass(&mut |batch| Ok(index.place(batch, variables)?))?;
+    Ok(index)
+}

@@ -1,0 +1,193 @@
+//! The facts of a growing relation, whichever way it merges them.
+
+use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Word};
+use loadshare_language::ir::{Merge, RelationId};
+
+use super::best::{BestFirst, Ranking};
+use super::choice::Choice;
+use super::insertion::Insertion;
+use super::subsumption::Removed;
+use crate::Result;
+use crate::exec::storage::feed::Feeder;
+use crate::exec::{Context, tuning};
+use crate::plan::Variable;
+
+/// A derived fact is *fresh* until [`Facts::take_delta`] hands it out, and *settled* from then on.
+pub(crate) struct Facts {
+    pub tables: Shards,
+    pub insertion: Insertion,
+    extents: Vec<Extent>,
+    merging: Merging,
+    /// Subsumption rules can go with any way of merging.
+    removed: Option<Removed>,
+    /// The number of settled facts.
+    count: usize,
+    /// Scratch for routing a batch to shards.
+    spare: Option<Box<Batch>>,
+}
+
+/// The state of a [`Merge`].
+enum Merging {
+    Set,
+    Best(Ranking, Option<BestFirst>),
+    Choice(Choice),
+}
+
+impl Facts {
+    /// If `may_wait`, fresh facts need not all go into the next delta.
+    pub fn new(id: RelationId, extents: Vec<Extent>, may_wait: bool, context: &Context) -> Self {
+        let plan = &context.plan;
+        let memory = &context.control.memory;
+        let as_set = Insertion::Set { lane: plan.lanes[id] };
+        let (insertion, merging) = match &plan.heads[id].merge {
+            Merge::Set => (as_set, Merging::Set),
+            &Merge::Best { column, greatest } => {
+                let ranking = Ranking { column, greatest, domain: plan.domains.columns[id][column] };
+                (Insertion::Best(ranking), Merging::Best(ranking, may_wait.then(BestFirst::default)))
+            }
+            Merge::Choice(keys) => (as_set, Merging::Choice(Choice::new(keys, &extents, memory))),
+        };
+        Facts {
+            tables: Shards::new(insertion.empty_table(&extents, memory)),
+            removed: plan.heads[id].is_subsumed.then(|| Removed::new(&extents, memory)),
+            count: 0,
+            spare: None,
+            insertion,
+            extents,
+            merging,
+        }
+    }
+
+    pub fn extents(&self) -> &[Extent] {
+        &self.extents
+    }
+
+    /// The number of settled facts.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Whether a new fact can take the place of a settled one, which the relation's indexes then still hold.
+    pub fn replaces_facts(&self) -> bool {
+        matches!(self.merging, Merging::Best(..))
+    }
+
+    /// Whether a step that wants a set of all the columns, with this lane, can look in [`Facts::tables`].
+    pub fn serves_as_set(&self, lane: Option<usize>) -> bool {
+        let has_layout = self.tables.first().payload() == lane.map_or(Payload::None, Payload::Lane);
+        has_layout && matches!(self.merging, Merging::Set) && self.removed.is_none()
+    }
+
+    /// Empties it, for the version whose window holds this word.
+    pub fn clear(&mut self, window: Word) {
+        self.count = 0;
+        self.tables.tables.iter_mut().for_each(|table| table.clear(window));
+        self.removed.iter_mut().for_each(|removed| removed.table.clear(window));
+        match &mut self.merging {
+            Merging::Set => {}
+            Merging::Best(_, order) => order.iter_mut().for_each(|order| *order = BestFirst::default()),
+            Merging::Choice(choice) => choice.clear(window),
+        }
+    }
+
+    /// Takes derived facts. It may change the batch.
+    #[inline]
+    pub fn insert(&mut self, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
+        match &mut self.merging {
+            Merging::Set | Merging::Best(..) => {}
+            Merging::Choice(choice) => choice.choose(batch, variables)?,
+        }
+        if let [table] = &mut self.tables.tables[..] {
+            return self.insertion.add(table, batch, variables, context);
+        }
+        let spare = self.spare.get_or_insert_with(|| Box::new(Batch::new(0)));
+        self.insertion.add_to_shards(&mut self.tables, batch, variables, spare, context)
+    }
+
+    pub fn insert_rows(&mut self, rows: &Rows, feeder: &mut Feeder, context: &Context) -> Result<()> {
+        let columns: Vec<_> = (0..rows.columns.len()).collect();
+        feeder.feed(rows, 0..rows.len, &columns, self.tables.first().lane(), |batch| {
+            context.control.check()?;
+            self.insert(batch, &columns, context)
+        })
+    }
+
+    /// Takes facts that a subsumption rule found dominated.
+    pub fn remove(&mut self, batch: &mut Batch, variables: &[Variable]) -> Result<()> {
+        let removed = self.removed.as_mut().expect("the plan says which relations are subsumed");
+        Ok(removed.table.insert(batch, variables)?)
+    }
+
+    /// Settles fresh facts, appends them to the empty `delta`, and returns their number.
+    #[inline]
+    pub fn take_delta(&mut self, delta: &mut Rows, context: &Context) -> Result<usize> {
+        for table in &mut self.tables.tables {
+            match &mut self.merging {
+                Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
+                Merging::Set | Merging::Best(_, None) | Merging::Choice(_) => table.drain(delta)?,
+            }
+        }
+        let new = delta.facts();
+        self.count = if self.replaces_facts() { self.tables.blocks() } else { self.count + new };
+        Ok(new)
+    }
+
+    /// Takes the facts that were removed since the last call out of `delta`. Returns whether there were any.
+    pub fn settle_removals(&mut self, delta: &mut Rows, feeder: &mut Feeder) -> Result<bool> {
+        let Some(removed) = self.removed.as_mut().filter(|removed| removed.table.fresh_blocks() > 0) else {
+            return Ok(false);
+        };
+        removed.table.drain(&mut delta.empty_like())?;
+        self.count = self.tables.blocks().saturating_sub(removed.table.blocks());
+        *delta = removed.survivors(delta, feeder)?;
+        Ok(true)
+    }
+
+    pub fn empty_rows(&self, context: &Context) -> Rows {
+        Rows::new(self.extents.len(), self.tables.first().lane(), &context.control.memory)
+    }
+
+    /// Calls `visit` with the settled facts that have not been removed, a piece at a time.
+    pub fn scan(&self, context: &Context, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
+        let mut rows = self.empty_rows(context);
+        let mut removed = self.removed.as_ref().map(|removed| (removed, Feeder::default()));
+        let blocks = self.tables.blocks();
+        for start in (0..blocks).step_by(tuning::SCANNED_PIECE_BLOCKS) {
+            context.control.check()?;
+            rows.clear();
+            self.tables.scan(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows)?;
+            match &mut removed {
+                Some((removed, feeder)) => visit(&removed.survivors(&rows, feeder)?)?,
+                None => visit(&rows)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Splits the table into `count` shards, so that merging into it is parallel, if it is a set that is growing
+    /// into a large hash table. `incoming` blocks are about to feed it, and it has no fresh facts. Returns whether
+    /// it did.
+    pub fn shard_if_large(&mut self, incoming: usize, count: usize, context: &Context) -> Result<bool> {
+        let control = &context.control;
+        let ([table], Merging::Set) = (&self.tables.tables[..], &self.merging) else { return Ok(false) };
+        let is_sparse = table.dense_bytes() > control.threshold(tuning::UNSHARDED_BYTES)
+            && (!table.is_dense() || control.eager_parallelism);
+        if !is_sparse || table.blocks().max(incoming) < control.threshold(tuning::SHARDED_BLOCKS) {
+            return Ok(false);
+        }
+        let empty = |_| self.insertion.empty_table(&self.extents, &control.memory);
+        let mut shards = Shards { tables: (0..count).map(empty).collect() };
+        let mut feeder = Feeder::default();
+        let mut spare = Batch::new(0);
+        let columns: Vec<_> = (0..self.extents.len()).collect();
+        self.scan(context, |rows| {
+            feeder.feed(rows, 0..rows.len, &columns, rows.lane, |batch| {
+                self.insertion.add_to_shards(&mut shards, batch, &columns, &mut spare, context)
+            })
+        })?;
+        shards.tables.iter_mut().try_for_each(|table| table.drain(&mut self.empty_rows(context)))?;
+        self.tables = shards;
+        Ok(true)
+    }
+}

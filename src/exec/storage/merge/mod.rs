@@ -1,0 +1,12 @@
+//! What happens when a fact is derived: one file for each way of merging facts.
+//!
+//! [`Facts`] holds a growing relation's facts, and is the one place that tells these ways apart.
+
+mod best;
+mod choice;
+mod facts;
+mod insertion;
+mod subsumption;
+
+pub(crate) use facts::Facts;
+pub(crate) use insertion::Insertion;

@@ -1,0 +1,25 @@
+//! Relations, and the sets and indexes that steps read them through.
+//!
+//! A relation is [`Growing`] while its stage runs, and then [`Finished`] for as long as a later stage reads it.
+//! Inputs are finished from the start.
+
+mod arrangement;
+mod candidates;
+mod database;
+mod feed;
+mod finished;
+mod growing;
+mod merge;
+mod shape;
+mod spill;
+mod statistics;
+
+pub(super) use arrangement::Arrangement;
+pub(super) use candidates::Candidates;
+pub(crate) use database::Database;
+pub(super) use feed::Feeder;
+pub(crate) use finished::{Finished, FinishedBuilder};
+pub(super) use growing::{ArrangementHandle, Growing};
+pub(super) use merge::{Facts, Insertion};
+pub(super) use shape::Shape;
+pub(crate) use statistics::Statistics;

@@ -1,0 +1,75 @@
+//! The threads that help a run's own.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+
+use super::tuning::WAKEFULNESS;
+use crate::{Error, Result, STACK_BYTES};
+
+/// A pool whose threads stay awake for a while after their work, and are joined when it is dropped.
+pub(super) struct HelperThreads {
+    pool: Option<ThreadPool>,
+    handles: Vec<JoinHandle<()>>,
+    /// The threads that are looking for work. Dropping this sends them to sleep.
+    awake: Arc<AtomicUsize>,
+}
+
+impl HelperThreads {
+    pub fn start(threads: usize) -> Result<Self> {
+        let mut handles = Vec::new();
+        let builder = ThreadPoolBuilder::new().num_threads(threads).spawn_handler(|thread| {
+            let builder = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES);
+            handles.push(builder.spawn(|| thread.run())?);
+            Ok(())
+        });
+        let pool = builder.build().map_err(|error| Error::Io(format!("cannot start {threads} threads: {error}")))?;
+        Ok(HelperThreads { pool: Some(pool), handles, awake: Arc::default() })
+    }
+
+    /// Calls `work` on each item, the first on this thread, and waits for them all.
+    pub fn run<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
+        let (Some(pool), Some((first, others))) = (&self.pool, items.split_first_mut()) else { return };
+        let left = AtomicUsize::new(others.len());
+        for _ in self.awake.load(Ordering::Relaxed)..others.len().min(crate::cores() - 1) {
+            self.awake.fetch_add(1, Ordering::Relaxed);
+            let awake = Arc::downgrade(&self.awake);
+            pool.spawn(move || {
+                let mut worked = Instant::now();
+                while worked.elapsed() < WAKEFULNESS && awake.strong_count() > 0 {
+                    match rayon::yield_now() {
+                        Some(Yield::Executed) => worked = Instant::now(),
+                        _ => std::thread::yield_now(),
+                    }
+                }
+                awake.upgrade().map(|awake| awake.fetch_sub(1, Ordering::Relaxed));
+            });
+        }
+        pool.in_place_scope(|scope| {
+            for (index, item) in others.iter_mut().enumerate() {
+                let work = &work;
+                let left = &left;
+                scope.spawn(move |_| {
+                    work(index + 1, item);
+                    left.fetch_sub(1, Ordering::Relaxed);
+                });
+            }
+            work(0, first);
+            let finished = Instant::now();
+            while left.load(Ordering::Relaxed) > 0 && finished.elapsed() < WAKEFULNESS {
+                std::thread::yield_now();
+            }
+        });
+    }
+}
+
+impl Drop for HelperThreads {
+    fn drop(&mut self) {
+        self.awake = Arc::default();
+        self.pool = None;
+        self.handles.drain(..).for_each(|handle| _ = handle.join());
+    }
+}

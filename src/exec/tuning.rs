@@ -1,0 +1,229 @@
+//! Every threshold of the engine, with the reason for its value. None of them changes an answer.
+//!
+//! The data structures have theirs in `loadshare_kernels`, and the rewrites theirs in `loadshare_language`.
+
+use std::time::Duration;
+
+/// A size from which a technique for large inputs is used. Tests set `Options::eager_parallelism` to get the
+/// `eager` value, so that their small inputs reach the technique too.
+#[derive(Clone, Copy)]
+pub(crate) struct Threshold<T> {
+    pub usual: T,
+    pub eager: T,
+}
+
+// ---- Planning
+
+/// DataFusion pushes a filter through a projection by copying the projected expressions into it, which a chain of
+/// bindings makes exponential. A body with more bindings than this is not given to its optimiser.
+pub(crate) const MOST_OPTIMIZED_BINDINGS: usize = 6;
+
+/// Nor is a body with more literals than this, as the optimiser's passes are quadratic in a plan's depth.
+pub(crate) const MOST_OPTIMIZED_LITERALS: usize = 64;
+
+/// With more alternatives than this in a scan's filter, testing them costs a host more than handing over the rows.
+pub(crate) const MOST_ALTERNATIVES: usize = 32;
+
+/// In the choice of a relation's lane, a recursive rule counts as this many others, since it runs in every round.
+pub(crate) const RECURSIVE_VOTES: usize = 8;
+
+// ---- Statistics
+
+/// A sample has this many times the square root of a relation's facts. By the birthday bound it then holds about
+/// a dozen colliding pairs if each key occurs twice.
+pub(crate) const SAMPLE_FACTOR: f64 = 5.0;
+
+/// A smaller sample says too little, and a larger one takes milliseconds to sort.
+pub(crate) const SAMPLE_SIZES: (f64, f64) = (256.0, 30_000.0);
+
+/// A growing relation is sampled again once it is this many times as large, so that sampling takes linear time.
+pub(crate) const RESAMPLED_GROWTH: f64 = 1.5;
+
+// ---- Join order
+
+/// With more atoms than this left to join, the next is chosen greedily: six have 720 orders.
+pub(crate) const MOST_SEARCHED_ATOMS: usize = 6;
+
+/// Columns are correlated more often than not, so no join is trusted to keep a smaller share of its rows.
+pub(crate) const LEAST_SELECTIVITY: f64 = 0.1;
+
+/// How much dearer a pipeline is taken to be if it handles its head's lane row by row, and not as masks.
+pub(crate) const UNMASKED_COST: f64 = 2.0;
+
+/// Putting a row in an index costs about as much as passing this many through a step.
+pub(crate) const INDEXING_COST: f64 = 3.0;
+
+/// The same for a spilled relation. An index on it is unlikely to fit, so nearly any other order is better.
+pub(crate) const SPILLED_INDEXING_COST: f64 = 1000.0;
+
+/// Joins are ordered again when a relation has grown by this factor, which happens a logarithmic number of times.
+pub(crate) const REPLANNED_GROWTH: usize = 3;
+
+/// It must also have gained this many facts, as any order does for a small relation.
+pub(crate) const REPLANNED_FACTS: usize = 256;
+
+// ---- Access paths
+
+/// Masks pay for their upkeep in an index from about this many facts a block.
+pub(crate) const DENSE_FACTS_A_BLOCK: Threshold<f64> = Threshold { usual: 1.7, eager: 1.1 };
+
+/// In a cyclic body, a join that gives more rows than this for each is made an intersection. Below it, the plain
+/// join is within a small factor of the worst-case optimal one, and has less to do.
+pub(crate) const INTERSECTED_FANOUT: Threshold<f64> = Threshold { usual: 16.0, eager: 0.5 };
+
+/// In an intersection, testing against a list that many rows share is about this many times as quick as another test.
+pub(crate) const SHARED_LIST_ADVANTAGE: u64 = 8;
+
+/// The most words of a variable for which a worker keeps a bit each in an intersection: 2 MB, which the cache holds.
+pub(crate) const MOST_BITMAP_WORDS: u64 = 1 << 24;
+
+/// A cross product scans a relation of more rows than this. A smaller one would leave its batches part empty.
+pub(crate) const SCANNED_ROWS: Threshold<usize> = Threshold { usual: 1024, eager: 4 };
+
+/// An input is deduplicated before it is indexed if a row has this many copies on average, which repays the hashing.
+pub(crate) const TOLERATED_COPIES: f64 = 1.4;
+
+/// From this many facts on, that hashing misses the cache, and a few frequent rows sway the sample.
+pub(crate) const LARGE_INPUT_FACTS: usize = 1 << 18;
+
+/// So such an input may have this many copies of a row.
+pub(crate) const TOLERATED_COPIES_WHEN_LARGE: f64 = 4.0;
+
+/// An index on a growing relation is rebuilt when it has this many times the entries that it needs. Rebuilding then
+/// costs no more than adding the surplus did.
+pub(crate) const BLOATED_FACTOR: usize = 2;
+
+/// A surplus of this many entries is never worth a rebuild.
+pub(crate) const BLOATED_SLACK: usize = 64;
+
+/// Deduplication between joins is judged after so many blocks, which is enough to show whether rows repeat.
+pub(crate) const DEDUPLICATION_TRIAL: usize = 8192;
+
+// ---- Keeping the best
+
+/// Fewer fresh facts than this all go into the delta at once, as a smaller round is mostly overhead.
+pub(crate) const BEST_FIRST_FACTS: Threshold<usize> = Threshold { usual: 2048, eager: 2 };
+
+/// One in so many of the fresh facts goes into each delta. More are beaten after they are joined; fewer take more rounds.
+pub(crate) const BEST_FIRST_SHARE: usize = 12;
+
+/// The sample that finds the bound of that share. It puts about twenty values below the bound.
+pub(crate) const BEST_FIRST_SAMPLE: usize = 256;
+
+// ---- Parallel rounds
+
+/// Waking the other workers and merging what they find costs about as much as passing this many rows through steps.
+pub(crate) const PARALLEL_WORK: Threshold<f64> = Threshold { usual: 30_000.0, eager: -1.0 };
+
+/// A round is cut into this many morsels a worker, so that the workers finish together.
+pub(crate) const MORSELS_A_WORKER: usize = 16;
+
+/// A morsel has at most this many blocks, as one block can lead to much work.
+pub(crate) const MOST_MORSEL_BLOCKS: usize = 4 * 1024;
+
+/// A morsel of a spilled relation may be larger, since each reads whole chunks from the file.
+pub(crate) const MOST_SPILLED_MORSEL_BLOCKS: usize = 256 * 1024;
+
+/// A delta is divided by a variable's value only if no worker then gets more than this many times its share.
+pub(crate) const MOST_IMBALANCE: f64 = 1.25;
+
+/// The sample that measures that, to within about a tenth.
+pub(crate) const IMBALANCE_SAMPLE: usize = 512;
+
+/// A hash table is sharded when it, or a driver that feeds it, has this many blocks. Merging fewer is quick on one thread.
+pub(crate) const SHARDED_BLOCKS: Threshold<usize> = Threshold { usual: 8192, eager: 4 };
+
+/// A table that can become an array of this size is left whole: an array takes a fact faster than it can be routed.
+pub(crate) const UNSHARDED_BYTES: Threshold<u64> = Threshold { usual: 64 << 20, eager: 512 };
+
+/// Routing a row takes time for each shard.
+pub(crate) const MOST_SHARDS: usize = 16;
+
+/// A worker deduplicates its candidates once it has listed this many blocks. Fewer are as quick to merge as they are.
+pub(crate) const LISTED_BLOCKS: Threshold<usize> = Threshold { usual: 16_384, eager: 8 };
+
+/// If that found few repeats, the next list may be this many times as long, so that little time goes into trying.
+pub(crate) const LISTED_GROWTH: usize = 16;
+
+/// After a batch of candidates that was mostly new, this many go unchecked against a sharded table.
+pub(crate) const UNCHECKED_BATCHES: usize = 15;
+
+/// The most that the workers spend on their own copies of one table. Beyond it, zeroing them outweighs the gain.
+pub(crate) const MOST_COPIED_BYTES: u64 = 512 << 20;
+
+/// The copies may also take only one in so many bytes of the memory limit, as they only save time.
+pub(crate) const COPIED_SHARE_OF_MEMORY: u64 = 8;
+
+/// How long a thread without work stays awake. Parallel phases come in quick succession, and a thread that sleeps
+/// between them is slow to wake, and often wakes on the core of the thread that woke it.
+pub(crate) const WAKEFULNESS: Duration = Duration::from_millis(2);
+
+// ---- Networks
+
+/// A round with fewer blocks than this in the mail is over before another thread has started.
+pub(crate) const SMALL_NETWORK_ROUND: usize = 2048;
+
+/// A linear stratum changes its restriction once one worker gets this many times its fair share of the facts, or this
+/// share of them all. Only the waiting facts move, so changing is cheap.
+pub(crate) const SKEW_OF_LINEAR: (f64, f64) = (2.0, 0.75);
+
+/// The same for any other. All its facts are sent again, some several times, which only a gross imbalance repays.
+pub(crate) const SKEW_OF_NONLINEAR: (f64, f64) = (8.0, 0.9);
+
+/// It takes this many facts to tell skew from chance.
+pub(crate) const SKEW_EVIDENCE: u64 = 1024;
+
+/// And this many for each worker, where there are many.
+pub(crate) const SKEW_EVIDENCE_A_WORKER: u64 = 64;
+
+// ---- Versions
+
+/// A stage that is not recursive runs whole if it starts from fewer rows than this: its tables fit in the cache as it is.
+pub(crate) const LEAST_SEEDS: Threshold<usize> = Threshold { usual: 4096, eager: 0 };
+
+/// About how many rows a version starts from, where its pivot values are not one mask: one full batch.
+pub(crate) const SEEDS_A_VERSION: usize = 1024;
+
+/// The same for a recursive stage, where each row leads to many facts.
+pub(crate) const RECURSIVE_SEEDS_A_VERSION: usize = 128;
+
+/// There are at least this many versions a worker, so that the workers finish together.
+pub(crate) const VERSIONS_A_WORKER: usize = 16;
+
+/// Only this many where more would repeat work: where versions share masks, or each filters a whole relation.
+pub(crate) const FEW_VERSIONS_A_WORKER: usize = 2;
+
+/// A relation with this many facts a block is not partitioned into versions, which takes memory for each fact.
+pub(crate) const PACKED_FACTS_A_BLOCK: usize = 4;
+
+/// So many facts beyond that take a few megabytes, and do not count.
+pub(crate) const PACKED_SLACK: usize = 1 << 20;
+
+/// A generous guess at what a fact takes in a hash table, to tell whether a stage fits without being split.
+pub(crate) const BYTES_A_FACT: usize = 256;
+
+/// A version that does not fit in memory is halved until it is in this many pieces. By then one pivot value is to blame.
+pub(crate) const MOST_PIECES: u32 = 1 << 12;
+
+/// A worker partitions a slice of at least this many blocks. Each version reads every slice, so small ones cost time.
+pub(crate) const LEAST_SLICE_BLOCKS: Threshold<usize> = Threshold { usual: 1 << 16, eager: 8 };
+
+// ---- Inputs and results
+
+/// Fewer values than this are encoded on one thread, in less time than starting another takes.
+pub(crate) const PARALLEL_VALUES: Threshold<usize> = Threshold { usual: 30_000, eager: 0 };
+
+/// A growing relation is read in pieces of this many blocks, which stay in the cache.
+pub(crate) const SCANNED_PIECE_BLOCKS: usize = 4 * 1024;
+
+/// Results are passed on in chunks of at least this many blocks, so that the queue's lock is seldom taken.
+pub(crate) const CHUNK_BLOCKS: usize = 8192;
+
+/// The queue holds a chunk for each so many bytes of the memory limit, which keeps it to a few percent of that.
+pub(crate) const MEMORY_A_QUEUED_CHUNK: usize = 4 << 20;
+
+/// It holds at least two chunks, so that workers and readers overlap. More than 32 would leave the cache.
+pub(crate) const QUEUED_CHUNKS: (usize, usize) = (2, 32);
+
+/// A worker adds to the run's shared count of facts once it has derived this many, so that workers seldom contend for it.
+pub(crate) const UNREPORTED_FACTS: u64 = 1 << 16;

@@ -1,0 +1,201 @@
+//! Sorts columns and variables into domains: the sets whose words must be comparable.
+//!
+//! Each domain has its own dictionary, so the ids of unrelated columns do not dilute each other.
+
+use std::collections::HashMap;
+
+use loadshare_language::ir::{Comparison, Fold, Merge, Program, Type, Value};
+
+use super::clause::{Body, Callee, DomainId, Operation};
+use super::disjoint_sets::DisjointSets;
+use super::numeric::{Numeric, Variable};
+use super::stage::Stage;
+
+pub(crate) struct Domains {
+    pub domains: Vec<DomainPlan>,
+    /// By relation and column.
+    pub columns: Vec<Vec<DomainId>>,
+    /// By composite type, constructor and field.
+    pub fields: Vec<Vec<Vec<DomainId>>>,
+    pub constants: Vec<(Value, DomainId)>,
+    /// The domain whose words `ord` shows for text.
+    pub ordinals: Option<DomainId>,
+    /// Whether an expression can give NULL although no input holds one.
+    pub makes_null: bool,
+}
+
+pub(crate) struct DomainPlan {
+    pub ty: Type,
+    /// Whether rules make new values in it. Otherwise all its words are known once inputs are read.
+    pub open: bool,
+    /// Whether its words are tested for equality, so that -0.0 must share the word of 0.0.
+    pub matched: bool,
+}
+
+/// Places (columns, fields, variables) on their way into classes.
+struct Places {
+    classes: DisjointSets,
+    types: Vec<Type>,
+    /// The one place that stands for all values of a composite type, or of text under `ord`.
+    shared: HashMap<Type, usize>,
+    has_ord: bool,
+    columns: Vec<Vec<usize>>,
+    fields: Vec<Vec<Vec<usize>>>,
+    open: Vec<usize>,
+    matched: Vec<usize>,
+    constants: Vec<(Value, usize)>,
+    makes_null: bool,
+}
+
+/// Also fills in each clause's `domains` and the indexes of its constants.
+pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains {
+    let has_ord = stages.iter().flat_map(Stage::clauses).any(|clause| has_ord(&clause.body));
+    let mut places = Places {
+        classes: DisjointSets::new(0),
+        types: Vec::new(),
+        shared: HashMap::new(),
+        has_ord,
+        columns: Vec::new(),
+        fields: Vec::new(),
+        open: Vec::new(),
+        matched: Vec::new(),
+        constants: Vec::new(),
+        makes_null: false,
+    };
+    for composite in &program.composites {
+        let constructors = composite.constructors.iter();
+        let fields: Vec<Vec<_>> = constructors
+            .map(|constructor| constructor.fields.iter().map(|field| places.add(&field.ty)).collect())
+            .collect();
+        places.open.extend(fields.iter().flatten());
+        places.matched.extend(fields.iter().flatten());
+        places.fields.push(fields);
+    }
+    for relation in &program.relations {
+        let columns: Vec<_> = relation.columns.iter().map(|column| places.add(&column.ty)).collect();
+        if relation.merge != Merge::Set {
+            places.matched.extend(&columns);
+        }
+        places.columns.push(columns);
+    }
+    for inbox in stages.iter().flat_map(Stage::inboxes) {
+        let twins = places.columns[inbox.source].iter().zip(&places.columns[inbox.relation]);
+        twins.for_each(|(&source, &copy)| places.classes.unite(source, copy));
+    }
+    for clause in stages.iter_mut().flat_map(|stage| &mut stage.strata).flat_map(|stratum| &mut stratum.clauses) {
+        clause.domains = clause.variables.iter().map(|variable| places.add(&variable.ty)).collect();
+        for (column, &variable) in clause.outputs.iter().enumerate() {
+            places.classes.unite(places.columns[clause.head][column], clause.domains[variable]);
+        }
+        places.body(&mut clause.body, &clause.domains, &clause.variables.iter().map(|v| &v.ty).collect::<Vec<_>>());
+    }
+
+    let mut domains = Vec::new();
+    let mut ids = Vec::new();
+    for (place, ty) in places.types.iter().enumerate() {
+        let class = places.classes.find(place);
+        if class == place {
+            domains.push(DomainPlan { ty: ty.clone(), open: matches!(ty, Type::Composite(_)), matched: false });
+        }
+        ids.push(if class == place { domains.len() - 1 } else { ids[class] });
+    }
+    places.open.iter().for_each(|&place| domains[ids[place]].open = true);
+    places.matched.iter().for_each(|&place| domains[ids[place]].matched = true);
+    let rename = |places: &Vec<usize>| places.iter().map(|&place| ids[place]).collect::<Vec<_>>();
+    for clause in stages.iter_mut().flat_map(|stage| &mut stage.strata).flat_map(|stratum| &mut stratum.clauses) {
+        clause.domains = rename(&clause.domains);
+    }
+    Domains {
+        domains,
+        columns: places.columns.iter().map(rename).collect(),
+        fields: places.fields.iter().map(|constructors| constructors.iter().map(rename).collect()).collect(),
+        constants: places.constants.into_iter().map(|(value, place)| (value, ids[place])).collect(),
+        ordinals: places.shared.get(&Type::Text).map(|&place| ids[place]),
+        makes_null: places.makes_null,
+    }
+}
+
+fn has_ord(body: &Body) -> bool {
+    body.operations.iter().any(|operation| {
+        let mut found = matches!(operation, Operation::Aggregate(aggregation) if has_ord(&aggregation.body));
+        operation
+            .numerics()
+            .iter()
+            .for_each(|numeric| numeric.walk(&mut |part| found |= matches!(part, Numeric::Ord(_))));
+        found
+    })
+}
+
+impl Places {
+    fn add(&mut self, ty: &Type) -> usize {
+        let place = self.classes.add();
+        let ty = ty.widest();
+        if matches!(ty, Type::Composite(_)) || (self.has_ord && ty == Type::Text) {
+            self.classes.unite(place, *self.shared.entry(ty.clone()).or_insert(place));
+        }
+        self.types.push(ty);
+        place
+    }
+
+    fn body(&mut self, body: &mut Body, places: &[usize], types: &[&Type]) {
+        let place = |variable: &Variable| places[*variable];
+        body.visit_atoms(&mut |atom| {
+            atom.bindings().for_each(|(column, variable)| {
+                self.classes.unite(self.columns[atom.relation][column], places[variable])
+            });
+        });
+        let mut bound: Vec<_> = body.atoms.iter().flat_map(|atom| atom.variables.iter().flatten().copied()).collect();
+        bound.extend(body.operations.iter().flat_map(Operation::writes));
+        bound.sort_unstable();
+        self.matched.extend(bound.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| places[pair[0]]));
+        for operation in &mut body.operations {
+            for numeric in operation.numerics() {
+                numeric.walk(&mut |part| self.makes_null |= *part == Numeric::Null);
+            }
+            match operation {
+                Operation::Constant { target, value, index } => {
+                    *index = self.constants.len();
+                    self.constants.push((value.clone(), place(target)));
+                }
+                Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => {
+                    self.classes.unite(place(left), place(right));
+                    self.matched.push(place(left));
+                }
+                Operation::Test { comparison: Comparison::Equal, .. } | Operation::Absent(_) => {
+                    self.matched.extend(operation.reads().iter().map(place));
+                }
+                Operation::Test { .. } | Operation::NotNull(_) | Operation::Restrict(_) => {}
+                Operation::Compute { target, .. } | Operation::Range { target, .. } => self.open.push(place(target)),
+                Operation::Call { target, callee, arguments } => {
+                    self.open.push(place(target));
+                    self.makes_null |= matches!(callee, Callee::Arrow { .. });
+                    if let (Callee::Construct(constructor), Type::Composite(composite)) = (callee, types[*target]) {
+                        self.fields(*composite, *constructor, arguments.iter().map(place));
+                    }
+                }
+                Operation::Unpack { composite, constructor, fields, .. } => {
+                    self.fields(*composite, *constructor, fields.iter().map(place));
+                }
+                Operation::Aggregate(aggregation) => {
+                    let twins = aggregation.outer.iter().zip(&aggregation.inner);
+                    twins.for_each(|(outer, inner)| self.classes.unite(place(outer), place(inner)));
+                    self.matched.extend(aggregation.inner.iter().chain(&aggregation.counted).map(place));
+                    self.makes_null |= aggregation.when_empty == Some(Value::Null);
+                    let target = place(&aggregation.target);
+                    match (aggregation.function, &aggregation.value) {
+                        (Fold::Min | Fold::Max, Some(value)) => self.classes.unite(target, place(value)),
+                        _ => self.open.push(target),
+                    }
+                    self.constants.extend(aggregation.when_empty.clone().map(|value| (value, target)));
+                    self.body(&mut aggregation.body, places, types);
+                }
+            }
+        }
+    }
+
+    fn fields(&mut self, composite: usize, constructor: usize, places: impl Iterator<Item = usize>) {
+        for (&field, place) in self.fields[composite][constructor].iter().zip(places) {
+            self.classes.unite(field, place);
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Optimised logical plans to clauses, and the choices that all clauses share: domains, lanes and scans.
+
+mod clause;
+mod condition;
+mod disjoint_sets;
+mod domains;
+mod expressions;
+mod flatten;
+mod lanes;
+mod numeric;
+mod position;
+mod scans;
+mod simplify;
+mod stage;
+
+pub(crate) use clause::{Access, Aggregation, Body, Callee, Clause, DomainId, Operation};
+pub use condition::Condition;
+pub(crate) use domains::{DomainPlan, Domains, assign_domains};
+pub(crate) use flatten::flatten_stratum;
+pub(crate) use lanes::{choose_lanes, stays_masked};
+pub(crate) use numeric::{Number, Numeric, Variable, bits_of};
+pub(crate) use position::{ByPosition, Position};
+pub use scans::Scan;
+pub(crate) use scans::collect_scans;
+pub(crate) use stage::{Stage, Stratum};

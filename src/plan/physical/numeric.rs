@@ -1,0 +1,71 @@
+//! The expressions that the engine computes itself: those over 64-bit numbers.
+
+use loadshare_language::ir::{Function, Type, Value};
+
+/// An index into a clause's variables, and a column of a batch.
+pub(crate) type Variable = usize;
+
+/// How 64 bits are read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Number {
+    Signed,
+    Unsigned,
+    Float,
+}
+
+impl Number {
+    pub fn of(ty: &Type) -> Option<Number> {
+        match ty.widest() {
+            Type::Int64 | Type::Bool | Type::Date | Type::Time(_) | Type::Timestamp { .. } => Some(Number::Signed),
+            Type::UInt64 | Type::TimeTz => Some(Number::Unsigned),
+            Type::Float64 => Some(Number::Float),
+            _ => None,
+        }
+    }
+}
+
+/// A constant's 64 bits, if it is a number.
+pub(crate) fn bits_of(value: &Value) -> Option<u64> {
+    match value {
+        Value::Int(number) => Some(*number as u64),
+        Value::Unsigned(number) => Some(*number),
+        Value::Float(number) => Some(number.to_bits()),
+        _ => None,
+    }
+}
+
+/// An expression over 64-bit numbers.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Numeric {
+    Variable(Variable),
+    Constant(u64),
+    Null,
+    /// A function of one or two operands of one kind.
+    Apply(Function, Number, Vec<Numeric>),
+    Cast(Number, Number, Box<Numeric>),
+    /// A value's number in its dictionary.
+    Ord(Variable),
+    Autoinc,
+    Iteration,
+}
+
+impl Numeric {
+    pub fn walk(&self, visit: &mut impl FnMut(&Numeric)) {
+        visit(self);
+        match self {
+            Numeric::Apply(_, _, operands) => operands.iter().for_each(|operand| operand.walk(visit)),
+            Numeric::Cast(_, _, operand) => operand.walk(visit),
+            _ => {}
+        }
+    }
+
+    pub fn variables(&self) -> Vec<Variable> {
+        let mut found = Vec::new();
+        self.walk(&mut |numeric| {
+            if let Numeric::Variable(variable) | Numeric::Ord(variable) = numeric {
+                found.push(*variable);
+            }
+        });
+        found
+    }
+}

@@ -1,0 +1,130 @@
+//! Starts a run on its own thread, and lets the caller follow it.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use arrow::array::RecordBatch;
+
+use super::load::load;
+use super::profile::Profile;
+use super::queue::Queue;
+use super::reader::{Next, Reader};
+use super::shared::{Output, Shared};
+use super::stages;
+use crate::exec::Control;
+use crate::plan::Plan;
+use crate::{Error, Options, Result, STACK_BYTES, catch_panic};
+
+/// A run in progress. Dropping it cancels the run and waits for its threads.
+pub struct Run {
+    shared: Arc<Shared>,
+    control: Arc<Control>,
+    thread: Option<JoinHandle<()>>,
+}
+
+/// How far a run has come.
+#[derive(Debug, Clone, Default)]
+pub struct Progress {
+    /// The strata that are complete.
+    pub strata_done: usize,
+    /// The strata in all.
+    pub strata: usize,
+    /// The relations being computed.
+    pub relations: String,
+    /// About how many facts have been derived.
+    pub facts: u64,
+}
+
+impl Run {
+    pub(crate) fn start(
+        plan: Arc<Plan>,
+        outputs: Arc<[Output]>,
+        options: &Options,
+        inputs: Vec<Vec<RecordBatch>>,
+    ) -> Result<Run> {
+        let control = Arc::new(Control::new(options));
+        let shared = Arc::new(Shared {
+            plan,
+            outputs,
+            values: OnceLock::new(),
+            queue: Queue::new(control.pool.limit),
+            zeros: Default::default(),
+            profile: Profile::default(),
+            stages_done: AtomicUsize::new(0),
+        });
+        let work = {
+            let shared = shared.clone();
+            let control = control.clone();
+            move || {
+                let outcome = catch_panic(|| {
+                    let database = load(&shared.plan, control, inputs)?;
+                    shared.values.get_or_init(|| database.context.values.clone());
+                    stages::run(&database, &shared)
+                });
+                shared.queue.close(outcome);
+            }
+        };
+        let thread = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES).spawn(work);
+        let thread = thread.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
+        Ok(Run { shared, control, thread: Some(thread) })
+    }
+
+    /// Several readers, one a thread, share the rows between them. Batches have at most
+    /// `batch_rows` rows and, with a `projection`, only those columns of each output.
+    pub fn reader(&self, batch_rows: usize, projection: Option<Vec<usize>>) -> Reader {
+        Reader::new(self.shared.clone(), batch_rows.max(1), projection)
+    }
+
+    /// Makes the run, and so its readers, fail with [`Error::Cancelled`].
+    pub fn cancel(&self) {
+        self.shared.queue.close(Err(Error::Cancelled));
+        self.control.stop();
+    }
+
+    /// How far it has come.
+    pub fn progress(&self) -> Progress {
+        let plan = &self.shared.plan;
+        let done = self.shared.stages_done.load(Relaxed);
+        Progress {
+            strata_done: plan.stages[..done].iter().map(|stage| stage.strata.len()).sum(),
+            strata: plan.stages.iter().map(|stage| stage.strata.len()).sum(),
+            relations: plan
+                .stages
+                .get(done)
+                .map(|stage| {
+                    plan.names(
+                        &stage.strata.iter().flat_map(|stratum| stage.results(stratum)).copied().collect::<Vec<_>>(),
+                    )
+                })
+                .unwrap_or_default(),
+            facts: self.control.facts.load(Relaxed),
+        }
+    }
+
+    /// The rows of `datalog_profile`, with [`profile_columns`](crate::profile_columns). It is whole after [`Next::Done`].
+    pub fn profile(&self) -> Result<RecordBatch> {
+        self.shared.profile.to_batch()
+    }
+
+    /// Waits for the end, and returns the batches of each output.
+    pub fn collect(&self) -> Result<Vec<Vec<RecordBatch>>> {
+        let mut reader = self.reader(8192, None);
+        let mut outputs = vec![Vec::new(); self.shared.outputs.len()];
+        loop {
+            match reader.next(Duration::from_secs(1))? {
+                Next::Rows(output, batch) => outputs[output].push(batch),
+                Next::Pending => {}
+                Next::Done => return Ok(outputs),
+            }
+        }
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        self.cancel();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
