@@ -61,6 +61,7 @@ pub use options::{LocalFiles, Options, parse_bytes};
 pub use plan::{Condition, Scan};
 pub use query::Query;
 pub use run::{Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
+pub use values::text;
 
 /// The stack of each thread that we start. Pages that are never reached cost nothing.
 const STACK_BYTES: usize = 16 << 20;

@@ -85,6 +85,12 @@ impl Query {
         &self.outputs
     }
 
+    /// The type of a column of an output, if its texts are records or ADTs.
+    pub fn record_type(&self, output: usize, column: usize) -> Option<crate::text::RecordType> {
+        let column = self.written.relations[*self.plan.goals.get(output)?].columns.get(column)?;
+        crate::text::RecordType::new(&column.ty, &self.written.composites)
+    }
+
     /// Starts a run on its own threads. `inputs` has the batches of each of [`Self::scans`].
     pub fn run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<Run> {
         Run::start(self.plan.clone(), self.outputs.clone(), &self.options, inputs)

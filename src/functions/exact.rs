@@ -4,7 +4,7 @@ use arrow::datatypes::i256;
 use loadshare_language::ir::{Type, Value};
 
 /// The digits after the point, if the type is an integer or a decimal.
-pub(super) fn scale(ty: &Type) -> Option<u8> {
+pub(crate) fn scale(ty: &Type) -> Option<u8> {
     match ty.widest() {
         Type::Int64 | Type::UInt64 | Type::HugeInt | Type::UHugeInt => Some(0),
         Type::Decimal { scale, .. } => Some(scale),
@@ -12,7 +12,7 @@ pub(super) fn scale(ty: &Type) -> Option<u8> {
     }
 }
 
-pub(super) fn digits(value: &Value) -> Option<i256> {
+pub(crate) fn digits(value: &Value) -> Option<i256> {
     match *value {
         Value::Int(int) => Some(int.into()),
         Value::Unsigned(int) => Some(i256::from_i128(int.into())),
@@ -23,7 +23,7 @@ pub(super) fn digits(value: &Value) -> Option<i256> {
 }
 
 /// The value with these digits, if it is in the range of the type.
-pub(super) fn value(digits: i256, ty: &Type) -> Option<Value> {
+pub(crate) fn value(digits: i256, ty: &Type) -> Option<Value> {
     match ty {
         Type::UHugeInt => matches!(digits.to_parts(), (_, 0)).then(|| Value::UnsignedHuge(digits.to_parts().0)),
         Type::HugeInt => digits.to_i128().map(Value::Huge),
@@ -37,12 +37,12 @@ pub(super) fn value(digits: i256, ty: &Type) -> Option<Value> {
 
 /// What becomes of digits that a smaller scale has no room for.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Rounding {
+pub(crate) enum Rounding {
     TowardZero,
     HalfAwayFromZero,
 }
 
-pub(super) fn rescale(digits: i256, from: i32, to: i32, rounding: Rounding) -> Option<i256> {
+pub(crate) fn rescale(digits: i256, from: i32, to: i32, rounding: Rounding) -> Option<i256> {
     if from == to || digits == i256::ZERO {
         return Some(digits);
     }
@@ -56,34 +56,11 @@ pub(super) fn rescale(digits: i256, from: i32, to: i32, rounding: Rounding) -> O
     Some(digits / factor + if rounds_up { digits.signum() } else { i256::ZERO })
 }
 
-pub(super) fn format(digits: i256, scale: u8) -> String {
+pub(crate) fn format(digits: i256, scale: u8) -> String {
     let scale = usize::from(scale);
     let mut text = format!("{:0>1$}", digits.wrapping_abs().to_string(), scale + 1);
     if scale > 0 {
         text.insert(text.len() - scale, '.');
     }
     if digits.is_negative() { format!("-{text}") } else { text }
-}
-
-/// The digits and scale of `-12.50`, `1e3`, `0xff` or `0b101`.
-pub(super) fn parse(text: &str) -> Option<(i256, i32)> {
-    let text = text.trim().to_ascii_lowercase();
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(&text);
-    let (radix, whole, fraction, exponent) = match unsigned.split_at_checked(2) {
-        Some(("0x", rest)) => (16, rest, "", 0),
-        Some(("0b", rest)) => (2, rest, "", 0),
-        _ => {
-            let (mantissa, exponent) = unsigned.split_once('e').unwrap_or((unsigned, "0"));
-            let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-            (10, whole, fraction, exponent.parse::<i16>().ok()?)
-        }
-    };
-    if whole.is_empty() && fraction.is_empty() {
-        return None;
-    }
-    let digits = whole.chars().chain(fraction.chars()).try_fold(i256::ZERO, |digits, digit| {
-        digits.checked_mul(i256::from(radix))?.checked_add(i64::from(digit.to_digit(radix as u32)?).into())
-    })?;
-    let scale = i32::try_from(fraction.len()).ok()?.checked_sub(exponent.into())?;
-    Some((if text.starts_with('-') { -digits } else { digits }, scale))
 }

@@ -1,9 +1,9 @@
 //! Scalar functions over Arrow arrays: DataFusion's, and Soufflé's on text.
 
 mod arithmetic;
-mod calendar;
+pub(crate) mod calendar;
 mod cast;
-mod exact;
+pub(crate) mod exact;
 mod hash;
 mod sql;
 #[cfg(test)]
@@ -24,8 +24,6 @@ use loadshare_language::ir::{Function, Type, Value};
 
 pub use hash::hash_values;
 pub use values::{values_from_arrow, values_to_arrow};
-
-pub(crate) use cast::format as format_value;
 
 use crate::{Error, Result, arrow_type};
 

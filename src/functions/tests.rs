@@ -85,6 +85,7 @@ fn text_of_every_type_reads_back() {
         (Float64, "-inf"),
         (Float64, "nan"),
         (Blob, "é"),
+        (Blob, r"\xFF\x5Cx41"),
         (Uuid, "f0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11"),
         (Date, "0001-01-01"),
         (Date, "-infinity"),
@@ -128,7 +129,9 @@ fn casts_keep_the_value_or_fail() {
         convert("1969-12-31 23:00:00", TIMESTAMP, Date) => "1969-12-31",
         convert("1969-12-31 23:00:00", TIMESTAMP, TIME) => "23:00:00",
         convert("infinity", Date, TIMESTAMP) => "infinity",
-        convert("5", Text, Interval) => "cannot convert \"5\" to INTERVAL",
+        convert("90", Text, Interval) => "00:01:30",
+        convert("930", Text, TIME) => "cannot convert \"930\" to TIME",
+        convert("2024-01-31T23:30:00-05:00", Text, Date) => "2024-01-31",
         convert("abc", Text, Uuid) => "cannot convert \"abc\" to UUID",
         convert("2020-01-01", Date, Int64) => "DATE cannot be converted to number",
     }

@@ -4,6 +4,7 @@ mod composite;
 mod decode;
 mod domain;
 mod encode;
+pub mod text;
 
 pub(crate) use domain::{Domain, ZEROS, compare_numbers};
 pub(crate) use encode::{huge_from_bytes, huge_to_bytes};

@@ -7,7 +7,6 @@ use datafusion_common::config::ConfigOptions;
 use datafusion_common::{DataFusionError, ScalarValue};
 use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
 use loadshare_kernels::{Batch, NULL, Word};
-use loadshare_language::front::parse_composite;
 use loadshare_language::ir::Value;
 
 use super::arithmetic::{ExpressionContext, Failures};
@@ -41,7 +40,7 @@ pub(super) fn call(
                 let value = match callee {
                     _ if word == NULL => Ok(Value::Null),
                     Callee::Format => Ok(Value::Text(values.format(from, word))),
-                    _ => parse_composite(
+                    _ => crate::text::parse_record(
                         &values.format(from, word),
                         &values.domains[id].ty,
                         &values.plan.program.composites,

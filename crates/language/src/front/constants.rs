@@ -97,9 +97,27 @@ pub fn format_float(value: f64) -> String {
     }
 }
 
-/// Reads a record or an ADT as Soufflé writes it: `[1, a]`, `nil`, `$Leaf(2)`.
+/// How a NULL is written in a field of a record that holds symbols, where `null` is a symbol. It is read
+/// as NULL in any other field too, and as `nil` where that holds a record.
+pub const NULL_SYMBOL: &str = "\\N";
+
+/// Reads a record or an ADT as Soufflé writes it: `[1, a]`, `nil`, `$Leaf(2)`. Its fields can have the types
+/// that a program has constants of.
 pub fn parse_composite(text: &str, ty: &Type, composites: &[Composite]) -> Result<Value> {
-    let mut reader = Reader { rest: text, composites };
+    parse_composite_with(text, ty, composites, &constant_field)
+}
+
+/// Gives the text of a field, without its quotes, as a value of the type, if it is one.
+type FieldReader<'a> = &'a dyn Fn(&str, &Type) -> Option<Value>;
+
+/// As [`parse_composite`], with `read_field` for the fields that are not records themselves.
+pub fn parse_composite_with(
+    text: &str,
+    ty: &Type,
+    composites: &[Composite],
+    read_field: FieldReader<'_>,
+) -> Result<Value> {
+    let mut reader = Reader { rest: text, composites, read_field };
     let expected = match reader.value(ty, ']', 0) {
         Ok(value) if reader.rest.trim().is_empty() => return Ok(value),
         Ok(_) => "the end".to_owned(),
@@ -114,6 +132,7 @@ pub fn parse_composite(text: &str, ty: &Type, composites: &[Composite]) -> Resul
 struct Reader<'a> {
     rest: &'a str,
     composites: &'a [Composite],
+    read_field: FieldReader<'a>,
 }
 
 type Reading<T> = std::result::Result<T, String>;
@@ -132,7 +151,7 @@ impl Reader<'_> {
     fn value(&mut self, ty: &Type, close: char, depth: usize) -> Reading<Value> {
         let Type::Composite(id) = ty else { return self.scalar(&ty.widest(), close) };
         let composite = &self.composites[*id];
-        if self.eat("NULL") {
+        if self.eat("NULL") || self.eat("null") || !composite.is_record && self.eat(NULL_SYMBOL) {
             return Ok(Value::Null);
         }
         let constructor = self.constructor(composite, depth)?;
@@ -159,7 +178,7 @@ impl Reader<'_> {
             return Err(format!("no nesting past the limit of {}", limits::INPUT_NESTING));
         }
         if composite.is_record {
-            return Ok(self.eat("nil").into());
+            return Ok((self.eat("nil") || self.eat(NULL_SYMBOL)).into());
         }
         self.expect("$")?;
         let end = self.rest.find(|next: char| next.is_whitespace() || "(),]".contains(next)).unwrap_or(self.rest.len());
@@ -171,7 +190,7 @@ impl Reader<'_> {
 
     #[inline(never)]
     fn scalar(&mut self, ty: &Type, close: char) -> Reading<Value> {
-        if *ty == Type::Text && self.eat("\"") {
+        let (value, rest) = if self.eat("\"") {
             let mut escaped = false;
             let end = self.rest.bytes().position(|byte| {
                 let ends = byte == b'"' && !escaped;
@@ -179,24 +198,29 @@ impl Reader<'_> {
                 ends
             });
             let (inner, rest) = self.rest.split_at(end.ok_or("a closing `\"`")?);
-            self.rest = &rest[1..];
-            return Ok(Value::Text(unescape(inner)));
-        }
-        let (field, rest) = self.rest.split_at(self.rest.find([',', close]).unwrap_or(self.rest.len()));
-        let word = field.trim();
-        let constant = match ty {
-            Type::Text => Some(Constant::Text(field.to_owned())),
-            _ if word == "NULL" => Some(Constant::Null),
-            Type::Float64 | Type::Decimal { .. } => Some(Constant::Real(word.to_owned())),
-            Type::Bool => word.parse().ok().map(Constant::Bool),
-            Type::Date => Some(Constant::Text(word.to_owned())),
-            _ => integer(word),
+            ((self.read_field)(&unescape(inner), ty), &rest[1..])
+        } else {
+            let (field, rest) = self.rest.split_at(self.rest.find([',', close]).unwrap_or(self.rest.len()));
+            let word = field.trim();
+            let is_null = word == NULL_SYMBOL || *ty != Type::Text && word.eq_ignore_ascii_case("null");
+            (if is_null { Some(Value::Null) } else { (self.read_field)(field, ty) }, rest)
         };
-        let value =
-            constant.and_then(|constant| constant.value(ty, &[])).ok_or_else(|| format!("a value of type {ty}"))?;
+        let value = value.ok_or_else(|| format!("a value of type {ty}"))?;
         self.rest = rest;
         Ok(value)
     }
+}
+
+fn constant_field(field: &str, ty: &Type) -> Option<Value> {
+    let word = field.trim();
+    let constant = match ty {
+        Type::Text => Constant::Text(field.to_owned()),
+        Type::Float64 | Type::Decimal { .. } => Constant::Real(word.to_owned()),
+        Type::Bool => Constant::Bool(word.parse().ok()?),
+        Type::Date => Constant::Text(word.to_owned()),
+        _ => integer(word)?,
+    };
+    constant.value(ty, &[])
 }
 
 fn integer(word: &str) -> Option<Constant> {

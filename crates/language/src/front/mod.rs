@@ -19,7 +19,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use constants::{format_float, parse_composite};
+pub use constants::{NULL_SYMBOL, format_float, parse_composite, parse_composite_with};
 
 use crate::Result;
 use crate::ir::{Column, Function, Program, RelationId, Type, Value};
