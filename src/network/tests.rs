@@ -34,6 +34,7 @@ fn program(rules: &[&str]) -> Program {
         merge: Merge::Set,
         size_limit: None,
         stands_for: None,
+        purpose: None,
     };
     let atom = |text: &str| Atom {
         relation: "est".find(&text[..1]).unwrap(),

@@ -2,11 +2,21 @@
 //!
 //! [`front`] parses and checks text into an [`ir::Program`], [`rewrite`] turns that into a cheaper
 //! program with the same answers, and [`parallel`] splits it into stages with a strategy each.
+//!
+//! Parsing, checking and scheduling return an [`Error`]. Each has a twin named `..._diagnosed`, whose
+//! [`Diagnostic`] adds a code and a place to the same text.
 
+#![warn(missing_docs)]
+
+mod diagnostic;
 mod error;
 pub mod front;
 pub mod ir;
 pub mod parallel;
 pub mod rewrite;
+#[cfg(test)]
+mod testing;
+mod tuning;
 
+pub use diagnostic::{Code, Diagnostic, Place};
 pub use error::{Error, Result};

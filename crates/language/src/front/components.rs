@@ -6,11 +6,12 @@ use std::collections::HashMap;
 use super::limits::{self, Budget};
 use super::source::{Fallible, counted, fault};
 use super::syntax::{Component, ComponentUse, Item};
+use crate::Code;
 
 /// An index into [`Scopes`]. The top level is 0.
 pub type ScopeId = usize;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 struct Scope {
     /// The instance's qualified name and a dot.
     prefix: String,
@@ -19,7 +20,7 @@ struct Scope {
     bindings: HashMap<String, String>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Scopes(Vec<Scope>);
 
 impl Scopes {
@@ -91,7 +92,8 @@ impl<'a> Expander<'a> {
                         return Err(fault(
                             name.span,
                             format!("this makes a name longer than the limit of {limit} bytes"),
-                        ));
+                        )
+                        .code(Code::Limit));
                     }
                     let visible = self.visible.len();
                     self.instantiate(used, scope, (&prefix, scope), &[], depth + 1)?;
@@ -123,11 +125,15 @@ impl<'a> Expander<'a> {
         let (name, span) = (self.scopes.substitute(user, &used.name.text), used.name.span);
         if depth > limits::EXPANSION_DEPTH {
             let message = format!("components are nested deeper than the limit of {}", limits::EXPANSION_DEPTH);
-            return Err(fault(span, message).help("a component cannot inherit from or instantiate itself"));
+            return Err(fault(span, message)
+                .code(Code::Limit)
+                .help("a component cannot inherit from or instantiate itself"));
         }
         let Some(&component) = self.visible.iter().rev().find_map(|defined| defined.get(name)) else {
             let known = self.visible.iter().flat_map(HashMap::keys).copied();
-            return Err(fault(span, format!("unknown component `{name}`")).suggest(name, known));
+            return Err(fault(span, format!("unknown component `{name}`"))
+                .code(Code::UnknownName)
+                .suggest(name, known));
         };
         let parameters = &component.header.arguments;
         if parameters.len() != used.arguments.len() {

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::Goal;
 use super::source::{Fallible, Span, fault, listed};
 use super::unit::Unit;
+use crate::Code;
 use crate::ir::RelationId;
 
 fn distinct(ids: impl IntoIterator<Item = RelationId>) -> Vec<RelationId> {
@@ -37,7 +38,7 @@ impl Unit {
     fn named(&self, name: &str) -> Fallible<RelationId> {
         let alike = self.ids_where(|relation| relation.name.text.eq_ignore_ascii_case(name));
         self.ids.get(name).or(alike.first().filter(|_| alike.len() == 1)).copied().ok_or_else(|| {
-            let unknown = fault(Span::default(), format!("the program has no relation `{name}`"));
+            let unknown = fault(Span::default(), format!("the program has no relation `{name}`")).code(Code::Goal);
             unknown.help(format!("its relations are {}", listed(self.names()))).suggest(name, self.names())
         })
     }
@@ -50,11 +51,12 @@ impl Unit {
             return Ok(only[0]);
         }
         let Some(several) = choices.iter().find(|choice| !choice.is_empty()) else {
-            return Err(fault(Span::default(), "the program has no rule, fact, query or `.output`"));
+            return Err(fault(Span::default(), "the program has no rule, fact, query or `.output`").code(Code::Goal));
         };
         let names = listed(several.iter().map(|&id| self.relations[id].name.text.as_str()));
         let message = format!("the program has several relations to return: {names}");
         Err(fault(Span::default(), message)
+            .code(Code::Goal)
             .help("choose one with the `relation` argument, a `?-` query or one `.output`"))
     }
 }

@@ -1,6 +1,7 @@
 //! Limits on programs. `docs/language.md` states them.
 
 use super::source::{Fallible, Span, fault};
+use crate::Code;
 
 /// The bytes of a program and of all that it includes.
 pub const PROGRAM_BYTES: usize = 32 << 20;
@@ -42,7 +43,7 @@ impl Budget {
     }
 
     pub fn spend(&mut self, amount: usize, span: Span) -> Fallible<()> {
-        self.left = self.left.checked_sub(amount).ok_or_else(|| fault(span, &self.refusal))?;
+        self.left = self.left.checked_sub(amount).ok_or_else(|| fault(span, &self.refusal).code(Code::Limit))?;
         Ok(())
     }
 }

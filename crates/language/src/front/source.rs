@@ -2,7 +2,10 @@
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use crate::Error;
+use crate::tuning::{
+    CHARACTERS_PER_EDIT, COLUMN_BYTES_COUNTED, EXCERPT_BYTES, MOST_CANDIDATES, MOST_EDITS, NAMES_LISTED,
+};
+use crate::{Code, Diagnostic, Place};
 
 /// A range of bytes in [`Sources`]. The default is no place.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -32,16 +35,23 @@ pub struct Fault {
     span: Span,
     message: String,
     help: Option<String>,
+    /// Without one, it has the usual code of the stage that found it.
+    code: Option<Code>,
 }
 
 pub type Fallible<T> = Result<T, Box<Fault>>;
 
 #[cold]
 pub fn fault(span: Span, message: impl ToString) -> Box<Fault> {
-    Box::new(Fault { span, message: message.to_string(), help: None })
+    Box::new(Fault { span, message: message.to_string(), help: None, code: None })
 }
 
 impl Fault {
+    pub fn code(mut self: Box<Self>, code: Code) -> Box<Self> {
+        self.code = Some(code);
+        self
+    }
+
     pub fn help(mut self: Box<Self>, help: impl ToString) -> Box<Self> {
         self.help = Some(help.to_string());
         self
@@ -50,10 +60,11 @@ impl Fault {
     /// Replaces the help with the candidate that `name` may be a misspelling of, if there is one.
     pub fn suggest<'a>(self: Box<Self>, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Box<Self> {
         let lower = name.to_lowercase();
-        let patience = name.len().div_ceil(4).min(name.len().saturating_sub(1)).min(3);
+        let patience = name.len().div_ceil(CHARACTERS_PER_EDIT).min(name.len().saturating_sub(1)).min(MOST_EDITS);
         let near =
             candidates.into_iter().filter(|other| *other != name && other.len().abs_diff(name.len()) <= patience);
-        let scored = near.take(2_000).map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
+        let scored =
+            near.take(MOST_CANDIDATES).map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
         match scored.min() {
             Some((distance, other)) if distance <= patience => self.help(format!("did you mean `{other}`?")),
             _ => self,
@@ -64,7 +75,7 @@ impl Fault {
 /// The first few names in backticks, with commas between.
 pub fn listed<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     let mut names = names.into_iter();
-    let mut shown: Vec<_> = names.by_ref().take(30).map(|name| format!("`{name}`")).collect();
+    let mut shown: Vec<_> = names.by_ref().take(NAMES_LISTED).map(|name| format!("`{name}`")).collect();
     shown.extend(names.next().map(|_| "...".to_owned()));
     shown.join(", ")
 }
@@ -87,9 +98,6 @@ pub struct Sources {
     text: String,
     files: Vec<File>,
 }
-
-/// How much of a long line or rule an error shows.
-const EXCERPT_BYTES: usize = 200;
 
 impl Sources {
     pub fn add_file(&mut self, name: String, text: &str) -> Span {
@@ -122,13 +130,12 @@ impl Sources {
         Some((&file.name, line, Span { start: file.line_starts[line - 1], end }))
     }
 
-    /// Such as `prog.dl:3:1`.
-    pub fn place(&self, span: Span) -> String {
-        let Some((name, line, whole)) = self.line(span) else { return String::new() };
+    /// Where the span starts, if it is in a file.
+    pub fn place(&self, span: Span) -> Option<Place> {
+        let (file, line, whole) = self.line(span)?;
         let before = self.text(Span { start: whole.start, end: span.start });
-        // Counting characters for every rule of a program on one line would take quadratic time.
-        let column = if before.len() > 10_000 { before.len() } else { before.chars().count() };
-        format!("{name}:{line}:{}", column + 1)
+        let skipped = if before.len() > COLUMN_BYTES_COUNTED { before.len() } else { before.chars().count() };
+        Some(Place { file: file.to_owned(), line, column: skipped + 1 })
     }
 
     /// The start of the span's text, on one line.
@@ -138,9 +145,13 @@ impl Sources {
         shown.split_whitespace().chain((shown.len() < text.len()).then_some("...")).collect::<Vec<_>>().join(" ")
     }
 
-    pub fn render(&self, fault: &Fault) -> Error {
+    /// `usual` is the code of a fault that has none.
+    pub fn render(&self, fault: &Fault, usual: Code) -> Diagnostic {
+        let code = fault.code.unwrap_or(usual);
         let help = fault.help.as_ref().map(|help| format!("\nhelp: {help}")).unwrap_or_default();
-        let Some((_, line, whole)) = self.line(fault.span) else { return Error(format!("{}{help}", fault.message)) };
+        let Some(((_, line, whole), place)) = self.line(fault.span).zip(self.place(fault.span)) else {
+            return Diagnostic::new(code, format!("{}{help}", fault.message));
+        };
         let at = fault.span.start as usize;
         let start = self.text.ceil_char_boundary(at.saturating_sub(EXCERPT_BYTES)).max(whole.start as usize);
         let end = self.text.floor_char_boundary(at + EXCERPT_BYTES).min(whole.end as usize);
@@ -148,8 +159,9 @@ impl Sources {
         let snippet =
             Snippet::source(&self.text[start..end]).line_start(line).annotation(AnnotationKind::Primary.span(marked));
         // Hosts put their own word for "error" first, and some show only the first line.
-        let title = format!("{}: {}", self.place(fault.span), fault.message);
+        let title = format!("{place}: {}", fault.message);
         let report = [Level::ERROR.no_name().primary_title(title).element(snippet)];
-        Error(Renderer::plain().render(&report).trim_end().to_owned() + &help)
+        let message = Renderer::plain().render(&report).trim_end().to_owned() + &help;
+        Diagnostic { code, place: Some(place), message }
     }
 }

@@ -168,7 +168,7 @@ pub enum Constant {
 }
 
 /// What a walk over a clause meets.
-pub enum Part<'a> {
+pub enum Visited<'a> {
     Atom(&'a Atom),
     Expr(&'a Expr),
 }
@@ -196,25 +196,36 @@ impl Item {
 
 impl Clause {
     /// Visits the heads' expressions, and the body's atoms and expressions, in the text's order.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Visited<'a>)) {
         self.heads.iter().chain(&self.dominating).flat_map(|head| &head.arguments).for_each(|expr| expr.walk(visit));
         self.body.walk(visit);
     }
 
+    /// The atoms of the body and of aggregates in the heads, after the dominating one of a subsumption.
+    pub fn atoms_read(&self) -> Vec<&Atom> {
+        let mut atoms: Vec<_> = self.dominating.iter().collect();
+        self.walk(&mut |visited| {
+            if let Visited::Atom(atom) = visited {
+                atoms.push(atom);
+            }
+        });
+        atoms
+    }
+
     pub fn calls(&self, function: &str) -> bool {
         let mut found = false;
-        self.walk(&mut |part| {
-            found |= matches!(part, Part::Expr(Expr { kind: ExprKind::Call(name), .. }) if name == function);
+        self.walk(&mut |visited| {
+            found |= matches!(visited, Visited::Expr(Expr { kind: ExprKind::Call(name), .. }) if name == function);
         });
         found
     }
 }
 
 impl Formula {
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Visited<'a>)) {
         match self {
             Formula::Atom(atom) => {
-                visit(Part::Atom(atom));
+                visit(Visited::Atom(atom));
                 atom.arguments.iter().for_each(|expr| expr.walk(visit));
             }
             Formula::Compare(_, sides) => sides.iter().for_each(|expr| expr.walk(visit)),
@@ -229,8 +240,8 @@ impl Expr {
         Expr { kind, arguments: Vec::new(), span }
     }
 
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Part<'a>)) {
-        visit(Part::Expr(self));
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(Visited<'a>)) {
+        visit(Visited::Expr(self));
         self.arguments.iter().for_each(|argument| argument.walk(visit));
         if let ExprKind::Aggregate(_, body) = &self.kind {
             body.walk(visit);

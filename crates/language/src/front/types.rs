@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::components::{ScopeId, Scopes};
 use super::source::{Fallible, fault};
 use super::syntax::{Attribute, Definition, Name, TypeDeclaration};
+use crate::Code;
 use crate::ir::{Column, Composite, CompositeId, Constructor, TimeUnit, Type, components};
 
 const PRIMITIVES: [(&str, Type); 4] =
@@ -32,7 +33,7 @@ fn sql_type(name: &str) -> Option<Type> {
     })
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Types {
     named: HashMap<String, Type>,
     pub composites: Vec<Composite>,
@@ -125,7 +126,7 @@ impl Types {
     pub fn find(&self, name: &Name, scope: ScopeId, scopes: &Scopes) -> Fallible<Type> {
         let text = scopes.substitute(scope, &name.text);
         scopes.find(scope, text, &self.named).cloned().or_else(|| sql_type(text)).ok_or_else(|| {
-            let unknown = fault(name.span, format!("unknown type `{text}`"));
+            let unknown = fault(name.span, format!("unknown type `{text}`")).code(Code::UnknownName);
             match text.to_ascii_lowercase().as_str() {
                 "int" | "integer" | "bigint" | "i32" | "i64" => unknown.help("did you mean `number`?"),
                 "text" | "varchar" | "string" | "str" => unknown.help("did you mean `symbol`?"),
@@ -151,7 +152,10 @@ impl Types {
     pub fn branch(&self, name: &Name, scope: ScopeId, scopes: &Scopes) -> Fallible<(CompositeId, usize)> {
         scopes.find(scope, &name.text, &self.branches).copied().ok_or_else(|| {
             let known = self.branches.keys().map(String::as_str);
-            fault(name.span, format!("unknown branch `{}`", name.text)).suggest(&name.text, known)
+            let unknown = fault(name.span, format!("unknown branch `{}`", name.text)).code(Code::UnknownName);
+            let help =
+                format!("`$` starts a branch of a type; a parameter is a relation, so read it with `{}(x)`", name.text);
+            unknown.help(help).suggest(&name.text, known)
         })
     }
 }

@@ -8,13 +8,14 @@ use super::components::{self, ScopeId, Scopes};
 use super::source::{Fallible, Span, fault};
 use super::syntax::*;
 use super::types::Types;
+use crate::Code;
 use crate::ir::{Column, RelationId};
 
 /// The functions that can stand as a literal, unless the program has a relation of that name.
-const PREDICATES: [&str; 7] = ["contains", "match", "starts_with", "ends_with", "regexp_like", "isnan", "iszero"];
+pub const PREDICATES: [&str; 7] = ["contains", "match", "starts_with", "ends_with", "regexp_like", "isnan", "iszero"];
 
 /// A relation that the program names.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Named {
     /// In full, and where it is declared or first comes.
     pub name: Name,
@@ -46,7 +47,7 @@ impl Named {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Unit {
     pub scopes: Scopes,
     pub types: Types,
@@ -127,7 +128,9 @@ impl Unit {
 
     pub fn require(&self, scope: ScopeId, name: &Name) -> Fallible<RelationId> {
         self.find(scope, name).ok_or_else(|| {
-            fault(name.span, format!("the program has no relation `{}`", name.text)).suggest(&name.text, self.names())
+            fault(name.span, format!("the program has no relation `{}`", name.text))
+                .code(Code::UnknownName)
+                .suggest(&name.text, self.names())
         })
     }
 
@@ -150,7 +153,9 @@ impl Unit {
             let position = |key: &Name| {
                 columns.iter().position(|column| column.name == key.text).ok_or_else(|| {
                     let known = columns.iter().map(|column| column.name.as_str());
-                    fault(key.span, format!("the relation has no column `{}`", key.text)).suggest(&key.text, known)
+                    fault(key.span, format!("the relation has no column `{}`", key.text))
+                        .code(Code::UnknownName)
+                        .suggest(&key.text, known)
                 })
             };
             let domains = declaration.choice_domains.iter().map(|keys| keys.iter().map(position).collect());
@@ -188,13 +193,7 @@ impl Unit {
 
     /// Makes an input of each relation that the clause reads and that nothing defines.
     fn note_reads(&mut self, scope: ScopeId, clause: &Clause, is_query: bool) {
-        let mut read: Vec<_> = clause.dominating.iter().collect();
-        clause.walk(&mut |part| {
-            if let Part::Atom(atom) = part {
-                read.push(atom);
-            }
-        });
-        for atom in read {
+        for atom in clause.atoms_read() {
             let id = match self.find(scope, &atom.name) {
                 Some(id) => id,
                 None if PREDICATES.contains(&&*atom.name.text) && !atom.name.quoted && atom.labels.is_empty() => {

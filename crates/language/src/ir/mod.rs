@@ -1,13 +1,23 @@
 //! The checked program: typed, safe, stratifiable and free of syntactic sugar.
 
+mod describe;
+mod id;
+mod merge;
+mod order;
+mod origin;
 mod print;
 mod program;
+mod role;
 mod rule;
 mod strata;
 mod types;
 mod value;
 
+pub use id::*;
+pub use merge::*;
+pub use origin::*;
 pub use program::*;
+pub use role::*;
 pub use rule::*;
 pub use strata::*;
 pub use types::*;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Column, CompositeId, RelationId, Type, Value};
+use super::{Column, CompositeId, Origin, RelationId, Type, Value};
 
 /// An index into [`Rule::variables`].
 pub type Variable = usize;
@@ -19,6 +19,7 @@ pub type Variable = usize;
 pub struct Rule {
     /// Has no [`Term::Any`].
     pub head: Atom,
+    /// The literals that must all hold.
     pub body: Vec<Literal>,
     /// Names (not always unique) and types. Each type is its own [`Type::widest`], and is the
     /// widest type of every column and operand where the variable stands. Entries may be unused.
@@ -26,34 +27,34 @@ pub struct Rule {
     /// Subsumption: the head's fact is removed, and never derived again. The body holds both the
     /// dominated and the dominating atom, and a test that they differ.
     pub deletes: bool,
+    /// The written rule that it comes from, or what made it.
     pub origin: Arc<Origin>,
 }
 
-/// The written rule that a rule comes from, for errors.
-#[derive(Debug, Default)]
-pub struct Origin {
-    /// Such as `prog.dl:3:1`.
-    pub place: String,
-    pub text: String,
-}
-
+/// A relation with a term for each column.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Atom {
+    /// The relation that is read or derived.
     pub relation: RelationId,
     /// One for each column.
     pub terms: Vec<Term>,
 }
 
+/// An argument of an atom.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Term {
+    /// A variable of the rule.
     Variable(Variable),
     /// Of the column's type. In a body, NULL matches nothing.
     Constant(Value),
+    /// The wildcard `_`.
     Any,
 }
 
+/// One condition of a rule's body.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Literal {
+    /// Holds for each fact that matches.
     Atom(Atom),
     /// NOT EXISTS. Its variables are bound elsewhere.
     Negation(Atom),
@@ -65,24 +66,36 @@ pub enum Literal {
     Range(Variable, Vec<Expr>),
     /// Holds if `value`, which is bound elsewhere, was made by the constructor from these fields.
     Unpack {
+        /// The record or branch to take apart.
         value: Variable,
+        /// Its type.
         composite: CompositeId,
+        /// An index into the type's constructors.
         constructor: usize,
+        /// One for each of the constructor's fields.
         fields: Vec<Term>,
     },
+    /// Binds a variable to the fold of a nested body.
     Aggregate(Aggregate),
     /// `hash(variables) % k = i` for the running version. The hash ignores the variables' order.
     /// Only [`crate::parallel`] adds it.
     Restrict(Vec<Variable>),
 }
 
+/// A test of two values. All but the last two fail if one is NULL.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Comparison {
+    /// `=`.
     Equal,
+    /// `!=`.
     NotEqual,
+    /// `<`.
     Less,
+    /// `<=`.
     LessOrEqual,
+    /// `>`.
     Greater,
+    /// `>=`.
     GreaterOrEqual,
     /// IS NOT DISTINCT FROM. `x is null` is this with a NULL constant.
     Same,
@@ -96,7 +109,9 @@ pub enum Comparison {
 /// variables under `Count`, `Sum` and `Mean`. The body reads only lower strata.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Aggregate {
+    /// The variable that it binds.
     pub result: Variable,
+    /// How it folds.
     pub function: Fold,
     /// Absent only for a `Count` of all instantiations. `Float64` for `Mean`. For `Sum`: `Int64`,
     /// `UInt64`, `Float64`, `HugeInt` or `Decimal`. All but `Count` return its type.
@@ -104,67 +119,100 @@ pub struct Aggregate {
     /// The variables that are bound outside and used in the body or as the value. The other
     /// variables of the body occur nowhere outside it.
     pub outer: Vec<Variable>,
+    /// The conjunction whose instantiations are folded.
     pub body: Vec<Literal>,
     /// The result when there is nothing to fold. Without one, the literal does not hold.
     pub when_empty: Option<Value>,
 }
 
+/// The function of an aggregate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Fold {
+    /// The number of values.
     Count,
+    /// Their sum.
     Sum,
+    /// Their average.
     Mean,
+    /// The least.
     Min,
+    /// The greatest.
     Max,
 }
 
 /// Every type in an expression is its own [`Type::widest`], and every conversion is a `Cast`.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Expr {
+    /// The value of a variable.
     Variable(Variable),
+    /// A value and its type.
     Constant(Value, Type),
     /// A function, its arguments and its result's type.
     Call(Function, Vec<Expr>, Type),
 }
 
 /// A NULL argument gives NULL, but for `Construct`, `Part` and `Sql` functions such as `coalesce`.
+///
+/// On `Int64`, `UInt64` and `Float64`, an operator's operands and result have one type. The first six
+/// also take decimals, huge integers, dates, timestamps and intervals, as SQL does.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Function {
-    // On `Int64`, `UInt64` and `Float64`, operands and result have one type. The first six also
-    // take decimals, huge integers, dates, timestamps and intervals, as SQL does.
+    /// `a + b`.
     Add,
+    /// `a - b`.
     Subtract,
+    /// `a * b`.
     Multiply,
+    /// `a / b`.
     Divide,
+    /// `a % b`.
     Remainder,
+    /// `-a`.
     Negate,
+    /// `a ^ b`.
     Power,
+    /// `a band b`.
     BitAnd,
+    /// `a bor b`.
     BitOr,
+    /// `a bxor b`.
     BitXor,
+    /// `bnot a`.
     BitNot,
+    /// `a bshl b`.
     ShiftLeft,
+    /// `a bshr b`.
     ShiftRight,
+    /// `a bshru b`.
     ShiftRightUnsigned,
+    /// `a land b`.
     LogicalAnd,
+    /// `a lor b`.
     LogicalOr,
+    /// `a lxor b`.
     LogicalXor,
+    /// `lnot a`.
     LogicalNot,
-    /// Of two values of any one ordered type.
+    /// The lesser of two values of any one ordered type.
     Min,
+    /// The greater of two such values.
     Max,
     /// To the result's type. It covers `to_number`, `to_string` and the like, and text to and from
     /// composites.
     Cast,
     /// Any number of texts.
     Cat,
+    /// `strlen(text)`.
     Strlen,
+    /// `substr(text, start, length)`.
     Substr,
     /// `contains(part, whole)`, giving `Bool`.
     Contains,
     /// `match(pattern, whole)`, giving `Bool`.
     Match,
+    /// `ord(value)`: the number that stands for a value in this run.
     Ord,
+    /// `autoinc()`: another number at each call.
     Autoinc,
     /// `recursive_iteration_cnt()`, giving `UInt64`.
     Iteration,
@@ -178,6 +226,7 @@ pub enum Function {
 }
 
 impl Expr {
+    /// Its type, given the rule's variables.
     pub fn ty<'a>(&'a self, variables: &'a [Column]) -> &'a Type {
         match self {
             Expr::Variable(variable) => &variables[*variable].ty,
@@ -206,6 +255,7 @@ impl Expr {
 }
 
 impl Term {
+    /// The variable, if it is one.
     pub fn variable(&self) -> Option<Variable> {
         match self {
             Term::Variable(variable) => Some(*variable),
@@ -215,6 +265,7 @@ impl Term {
 }
 
 impl Atom {
+    /// Its variables, with repeats.
     pub fn variables(&self) -> impl Iterator<Item = Variable> + '_ {
         self.terms.iter().filter_map(Term::variable)
     }
@@ -256,6 +307,11 @@ impl Literal {
 }
 
 impl Rule {
+    /// The positive atoms outside aggregates.
+    pub fn positive_atoms(&self) -> impl Iterator<Item = &Atom> {
+        self.body.iter().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
+    }
+
     /// Every atom of the body: positive, negated or inside an aggregate.
     pub fn atoms(&self) -> Vec<&Atom> {
         let mut found = Vec::new();
@@ -272,8 +328,18 @@ impl Rule {
     /// Whether some expression in the body calls a function that `test` accepts.
     pub fn calls(&self, test: impl Fn(&Function) -> bool) -> bool {
         let mut found = false;
+        self.each_call(&mut |function| found |= test(function));
+        found
+    }
+
+    /// Calls `visit` on the function of each call in the body.
+    pub(super) fn each_call(&self, visit: &mut impl FnMut(&Function)) {
         let mut look = |expr: &Expr| {
-            expr.walk(&mut |expr| found |= matches!(expr, Expr::Call(function, ..) if test(function)));
+            expr.walk(&mut |expr| {
+                if let Expr::Call(function, ..) = expr {
+                    visit(function);
+                }
+            });
         };
         for literal in &self.body {
             literal.walk(&mut |literal| match literal {
@@ -283,6 +349,5 @@ impl Rule {
                 _ => {}
             });
         }
-        found
     }
 }

@@ -5,48 +5,79 @@ use std::sync::Arc;
 /// Soufflé's `number`, `unsigned`, `float` and `symbol` are `Int64`, `UInt64`, `Float64` and `Text`.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum Type {
+    /// BOOLEAN.
     Bool,
+    /// TINYINT.
     Int8,
+    /// SMALLINT.
     Int16,
+    /// INTEGER.
     Int32,
+    /// BIGINT.
     Int64,
+    /// UTINYINT.
     UInt8,
+    /// USMALLINT.
     UInt16,
+    /// UINTEGER.
     UInt32,
+    /// UBIGINT.
     UInt64,
+    /// HUGEINT, of 128 bits.
     HugeInt,
+    /// UHUGEINT, of 128 bits.
     UHugeInt,
+    /// REAL.
     Float32,
+    /// DOUBLE.
     Float64,
+    /// An exact number with a fixed point.
     Decimal {
+        /// The number of digits, at most 38.
         precision: u8,
+        /// The number of digits after the point.
         scale: u8,
     },
+    /// VARCHAR.
     Text,
     /// Text from a fixed list. It joins and compares as text.
     Enum(Arc<[String]>),
+    /// BLOB.
     Blob,
+    /// UUID.
     Uuid,
+    /// DATE.
     Date,
+    /// A time of day.
     Time(TimeUnit),
     /// A time of day with an offset, in DuckDB's 64-bit packing.
     TimeTz,
+    /// A date and a time of day.
     Timestamp {
+        /// Its resolution.
         unit: TimeUnit,
+        /// Whether it is an instant, as TIMESTAMPTZ is.
         zoned: bool,
     },
+    /// INTERVAL.
     Interval,
+    /// A record or an algebraic data type.
     Composite(CompositeId),
     /// A host's type that rules cannot use, by name. Hosts deliver it as text, which only tells
     /// rows apart for `count`, `sum` and `avg`.
     Other(Arc<str>),
 }
 
+/// The resolution of a time or a timestamp.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum TimeUnit {
+    /// Whole seconds.
     Second,
+    /// Thousandths of a second.
     Millisecond,
+    /// Millionths of a second.
     Microsecond,
+    /// Billionths of a second.
     Nanosecond,
 }
 
@@ -75,9 +106,12 @@ impl Type {
     }
 }
 
+/// A column of a relation, a field of a record or a variable of a rule.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Column {
+    /// Its name, without quotes.
     pub name: String,
+    /// The type of its values.
     pub ty: Type,
 }
 
@@ -87,14 +121,19 @@ pub type CompositeId = usize;
 /// A record type or an algebraic data type.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Composite {
+    /// The type's name.
     pub name: String,
     /// A record has two constructors: the tuple at 0, and `nil`, without fields, at 1.
     pub is_record: bool,
+    /// The ways to make a value.
     pub constructors: Vec<Constructor>,
 }
 
+/// A branch of an algebraic data type, or one form of a record.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Constructor {
+    /// The branch's name, without `$`.
     pub name: String,
+    /// Its arguments.
     pub fields: Vec<Column>,
 }

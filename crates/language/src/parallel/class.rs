@@ -4,9 +4,10 @@
 
 use std::collections::BTreeSet;
 
-use super::group::{Group, groups, positive_atoms};
+use super::group::{Group, groups};
 use super::pivot;
 use crate::ir::{Atom, Literal, Program, RelationId, Rule, Term, components};
+use crate::tuning::SUBSUMPTION_STEPS;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Class {
@@ -44,14 +45,14 @@ impl Class {
 }
 
 /// The classes of the relations as their author wrote them.
-pub(super) struct Written(Vec<Option<Class>>);
+pub(super) struct WrittenClasses(Vec<Option<Class>>);
 
-impl Written {
+impl WrittenClasses {
     pub fn new(written: &Program, goals: &[RelationId]) -> Self {
         let goals: Vec<_> = goals.iter().copied().filter(|&goal| goal < written.relations.len()).collect();
         let (groups, group_of) = groups(written, &goals);
         let classes: Vec<_> = groups.iter().map(Class::of).collect();
-        Written(group_of.into_iter().map(|group| group.map(|group| classes[group])).collect())
+        WrittenClasses(group_of.into_iter().map(|group| group.map(|group| classes[group])).collect())
     }
 
     /// The class of what a rewritten stratum stands for. One that only a rewrite made has none.
@@ -89,11 +90,12 @@ fn chain(rule: &Rule) -> Option<Vec<RelationId>> {
     };
     let (start, end) = ends(&rule.head)?;
     let mut steps = vec![None; rule.variables.len()];
-    for atom in positive_atoms(rule) {
+    for atom in rule.positive_atoms() {
         let (from, to) = ends(atom)?;
         steps[from] = Some((atom.relation, to));
     }
-    let (mut word, mut at) = (Vec::new(), start);
+    let mut word = Vec::new();
+    let mut at = start;
     while at != end {
         let (relation, next) = steps[at].take()?;
         word.push(relation);
@@ -107,7 +109,7 @@ fn is_propagating(group: &Group) -> bool {
     let (Some(rule), 2) = (single_rule(group), group.rules.len()) else { return false };
     let Some(exit) = group.rules.iter().find(|rule| group.is_exit(rule)) else { return false };
     let [Literal::Atom(source)] = &exit.body[..] else { return false };
-    let (recursive, others): (Vec<_>, Vec<_>) = positive_atoms(rule).partition(|a| a.relation == rule.head.relation);
+    let (recursive, others): (Vec<_>, Vec<_>) = rule.positive_atoms().partition(|a| a.relation == rule.head.relation);
 
     // A column with one constant throughout changes nothing.
     let fixed = |column: usize| {
@@ -148,11 +150,12 @@ fn is_propagating(group: &Group) -> bool {
 /// Whether some exit rule's body is provably not subsumed by the inputs of another rule. Then there
 /// are inputs on which the versions of a linear stratum share the work evenly (Theorem 2).
 pub(super) fn has_distinct_exit(group: &Group) -> bool {
-    let mut steps = 10_000;
+    let mut steps = SUBSUMPTION_STEPS;
     group.rules.iter().filter(|rule| group.is_exit(rule)).any(|&exit| {
-        let target: Vec<_> = positive_atoms(exit).collect();
+        let target: Vec<_> = exit.positive_atoms().collect();
         group.rules.iter().filter(|&&other| !std::ptr::eq(other, exit)).all(|other| {
-            let inputs: Vec<_> = positive_atoms(other).filter(|atom| group.position(atom.relation).is_none()).collect();
+            let inputs: Vec<_> =
+                other.positive_atoms().filter(|atom| group.position(atom.relation).is_none()).collect();
             !may_subsume(&inputs, &target, &vec![None; other.variables.len()], &mut steps)
         })
     })

@@ -1,6 +1,7 @@
 //! A stratum together with its rules, as the analyses see it.
 
-use crate::ir::{Atom, Function, Literal, Merge, Program, RelationId, Rule};
+use crate::ir::{Atom, Cause, Literal, OrderDependence, Program, RelationId, Rule};
+use crate::{Code, Diagnostic};
 
 pub(super) struct Group<'a> {
     pub program: &'a Program,
@@ -25,11 +26,6 @@ pub(super) fn groups<'a>(program: &'a Program, goals: &[RelationId]) -> (Vec<Gro
     (groups, group_of)
 }
 
-/// The positive atoms outside aggregates.
-pub(super) fn positive_atoms(rule: &Rule) -> impl Iterator<Item = &Atom> {
-    rule.body.iter().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
-}
-
 pub(super) fn positive_atoms_mut(body: &mut [Literal]) -> impl Iterator<Item = &mut Atom> {
     body.iter_mut().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
 }
@@ -42,7 +38,7 @@ impl<'a> Group<'a> {
 
     /// The body's atoms over this stratum. Stratification makes them all positive.
     pub fn recursive_atoms<'r>(&self, rule: &'r Rule) -> impl Iterator<Item = &'r Atom> {
-        positive_atoms(rule).filter(|atom| self.position(atom.relation).is_some())
+        rule.positive_atoms().filter(|atom| self.position(atom.relation).is_some())
     }
 
     pub fn is_exit(&self, rule: &Rule) -> bool {
@@ -60,47 +56,31 @@ impl<'a> Group<'a> {
 
     /// Whether every derived fact stays, so that results can be united in any way.
     pub fn holds_sets(&self) -> bool {
-        self.relations.iter().all(|&relation| self.program.relations[relation].merge == Merge::Set)
+        self.relations.iter().all(|&relation| self.program.relations[relation].merge.keeps_all())
     }
 
     /// Why the result depends on the order of derivation, if it does.
-    pub fn order_dependence(&self) -> Option<&'static str> {
-        let relations = || self.relations.iter().map(|&relation| &self.program.relations[relation]);
-        let best = relations().filter(|relation| matches!(relation.merge, Merge::Best { .. })).count();
-        let calls = |function: Function| self.rules.iter().any(|rule| rule.calls(|called| *called == function));
-        if relations().any(|relation| matches!(relation.merge, Merge::Choice(_))) {
-            Some("a choice-domain keeps the first fact that is derived")
-        } else if relations().any(|relation| relation.size_limit.is_some()) {
-            Some(".limitsize stops at a number of rows")
-        } else if self.rules.iter().any(|rule| rule.deletes) {
-            Some("a subsumption rule removes facts")
-        } else if calls(Function::Autoinc) {
-            Some("autoinc() numbers facts as they are derived")
-        } else if calls(Function::Iteration) {
-            Some("recursive_iteration_cnt() counts the iterations")
-        } else if best > 0 && best < self.relations.len() {
-            Some("a relation without min or max keeps the passing values of one that has it")
-        } else {
-            None
-        }
+    pub fn order_dependence(&self) -> Option<OrderDependence> {
+        self.program.order_dependence(&self.relations, self.rules.iter().copied())
     }
 
-    /// The first few relations' names, for a message.
+    /// The written relations that it serves, for a message.
     pub fn names(&self) -> String {
-        const SHOWN: usize = 4;
-        let names = self.relations.iter().take(SHOWN).map(|&relation| self.program.relations[relation].name.as_str());
-        let names = names.collect::<Vec<_>>().join(", ");
-        match self.relations.len().saturating_sub(SHOWN) {
-            0 => names,
-            more => format!("{names} and {more} more"),
-        }
+        self.program.describe_relations(&self.relations)
     }
 
-    /// The rule as its author wrote it, with its place.
+    /// An error about the whole stratum, placed at its first recursive rule, or else at its first rule.
+    pub fn refusal(&self, code: Code, message: String) -> Diagnostic {
+        let rule = self.rules.iter().find(|rule| !self.is_exit(rule)).or(self.rules.first());
+        Diagnostic { code, place: rule.and_then(|rule| rule.origin.position.clone()), message }
+    }
+
+    /// The rule as its author wrote it, with its place, or else what made it.
     pub fn quote(&self, rule: &Rule) -> String {
-        match rule.origin.text.as_str() {
-            "" => format!("`{}`", self.program.show_rule(rule)),
-            text => format!("`{}` ({})", text.split_whitespace().collect::<Vec<_>>().join(" "), rule.origin.place),
+        match rule.origin.cause {
+            Cause::Caller => format!("`{}`", self.program.show_rule(rule)),
+            Cause::Clause(_) => format!("`{}` ({})", rule.origin.text, rule.origin.place),
+            _ => rule.origin.to_string(),
         }
     }
 }

@@ -6,12 +6,14 @@
 use std::collections::HashMap;
 
 use super::Part;
-use super::group::{Group, positive_atoms};
+use super::copy::copy_rule;
+use super::group::Group;
 use super::share::{Scheme, any_variable};
 use super::split::{Analysis, Split};
-use super::stages::copy_rule;
-use crate::ir::{Comparison, Expr, Function, Literal, Program, Relation, RelationId, Rule, Term, Type, Value};
-use crate::{Error, Result};
+use crate::ir::{
+    Cause, Comparison, Expr, Function, Literal, Program, Relation, RelationId, Role, Rule, Term, Type, Value,
+};
+use crate::{Code, Diagnostic};
 
 /// What a part holds of a stratum.
 #[derive(Clone, Copy)]
@@ -27,9 +29,10 @@ pub(super) fn restrict(
     program: &Program,
     goals: &[RelationId],
     part: Part,
-) -> Result<(Program, HashMap<RelationId, &'static str>)> {
+) -> Result<(Program, HashMap<RelationId, &'static str>), Diagnostic> {
     if part.index >= part.count || i64::try_from(part.count).is_err() {
-        return Err(Error(format!("part [{}, {}] does not exist: [i, k] needs 0 <= i < k", part.index, part.count)));
+        let message = format!("part [{}, {}] does not exist: [i, k] needs 0 <= i < k", part.index, part.count);
+        return Err(Diagnostic::new(Code::Part, message));
     }
     let analysis = Analysis::new(program, goals);
     let holds = decide(&analysis)?;
@@ -39,7 +42,7 @@ pub(super) fn restrict(
     let mut notes = HashMap::new();
     for (group, holds) in analysis.groups.iter().zip(&holds) {
         for (number, &rule) in group.rules.iter().enumerate() {
-            let inherits = positive_atoms(rule).any(|atom| is_split(atom.relation));
+            let inherits = rule.positive_atoms().any(|atom| is_split(atom.relation));
             let any = || any_variable(rule).into_iter().map(Expr::Variable).collect();
             let hashed = match holds {
                 Holds::Some(scheme @ Scheme::WeaklyRegular) => scheme.restricts(group, rule).then(any),
@@ -72,7 +75,7 @@ pub(super) fn restrict(
 
 /// Parts of a nonrecursive stratum overlap only where that splits a recursive stratum below it. A
 /// first pass that allows it everywhere finds out where it does.
-fn decide<'a>(analysis: &'a Analysis) -> Result<Vec<Holds<'a>>> {
+fn decide<'a>(analysis: &'a Analysis) -> Result<Vec<Holds<'a>>, Diagnostic> {
     let over_recursion = |is_split: &dyn Fn(usize) -> bool| {
         let mut over = vec![false; analysis.groups.len()];
         for (index, group) in analysis.groups.iter().enumerate() {
@@ -86,7 +89,7 @@ fn decide<'a>(analysis: &'a Analysis) -> Result<Vec<Holds<'a>>> {
     decide_over(analysis, &over_recursion(&|index| !matches!(trial[index], Holds::Whole)))
 }
 
-fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Vec<Holds<'a>>> {
+fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Vec<Holds<'a>>, Diagnostic> {
     let groups = &analysis.groups;
     let mut holds = vec![Holds::Whole; groups.len()];
     // The rules that already read a split stratum in a way that only one atom may.
@@ -114,7 +117,7 @@ fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Ve
             matches!(holds[reader], Holds::Some(Scheme::Linear))
                 && !taken[reader][number]
                 && rule.atoms().iter().filter(|atom| reads(atom.relation)).count() == 1
-                && positive_atoms(rule).any(|atom| reads(atom.relation))
+                && rule.positive_atoms().any(|atom| reads(atom.relation))
         };
         // A small nonrecursive stratum must not take the place of a recursive one.
         let worthwhile = readers.is_empty() || group.is_recursive() || over_recursion[index];
@@ -140,11 +143,14 @@ pub(super) fn overlapping(program: &Program, goals: &[RelationId]) -> Option<Vec
     Some(goals.iter().copied().filter(|&goal| analysis.group_of[goal].is_some_and(overlaps)).collect())
 }
 
-fn refusal(group: &Group, why: &str) -> Error {
-    Error(format!(
-        "part cannot split {}, whose evaluation needs communication: {why}. Run the program without part",
-        group.names()
-    ))
+fn refusal(group: &Group, why: &str) -> Diagnostic {
+    group.refusal(
+        Code::Part,
+        format!(
+            "part cannot split {}, whose evaluation needs communication: {why}. Run the program without part",
+            group.names()
+        ),
+    )
 }
 
 fn head_values(program: &Program, rule: &Rule, columns: &[usize]) -> Vec<Expr> {
@@ -179,14 +185,17 @@ fn return_a_part(program: &mut Program, goal: RelationId, part: Part) -> Relatio
     }
     let whole = program.relations.len();
     let original = program.relations[goal].clone();
-    program.relations.push(Relation { name: format!("{}@whole", original.name), stands_for: Some(goal), ..original });
+    let name = Role::Whole.name_after(&original.name);
+    let purpose = program.purpose(goal, Role::Whole);
+    program.relations.push(Relation { name, stands_for: Some(goal), purpose, ..original });
+    let origin = program.added_origin(Cause::Part, goal, program.rules.iter().find(|rule| rule.head.relation == goal));
     for rule in &mut program.rules {
         redirect(&mut rule.body, goal, whole);
         if rule.head.relation == goal {
             rule.head.relation = whole;
         }
     }
-    let mut rule = copy_rule(program, goal, whole);
+    let mut rule = copy_rule(program, goal, whole, origin);
     rule.body.push(filter(rule.head.variables().take(1).map(Expr::Variable).collect(), part));
     program.rules.push(rule);
     whole

@@ -1,7 +1,8 @@
 //! Pivot bases: columns on which the head and the recursive atoms of every rule hold the same variables.
 
 use super::group::Group;
-use crate::ir::{Atom, Merge, Rule, Variable, components};
+use crate::ir::{Atom, Rule, Variable, components};
+use crate::tuning::PIVOT_COLUMNS_SEARCHED;
 
 /// The pivot columns of each relation of a stratum, in the stratum's order.
 pub(super) type Base = Vec<Vec<usize>>;
@@ -54,11 +55,7 @@ impl<'a> Search<'a> {
 
     /// The columns that can be in some base, or the rule that leaves a relation none.
     fn widest(&self) -> Result<Base, Option<&'a Rule>> {
-        let columns = |&relation: &usize| {
-            let relation = &self.group.program.relations[relation];
-            let best = if let Merge::Best { column, .. } = relation.merge { Some(column) } else { None };
-            (0..relation.columns.len()).filter(|&column| Some(column) != best).collect::<Vec<_>>()
-        };
+        let columns = |&relation: &usize| self.group.program.relations[relation].key_columns();
         let mut base: Base = self.group.relations.iter().map(columns).collect();
         if base.iter().any(Vec::is_empty) {
             return Err(None);
@@ -114,13 +111,12 @@ impl<'a> Search<'a> {
 
     /// Tries every set of columns if there are few, else the sets that shared variables tie together.
     fn swapping(&self, widest: &Base) -> Option<Base> {
-        const FEW: usize = 10;
         let places: Vec<_> = widest
             .iter()
             .enumerate()
             .flat_map(|(relation, columns)| columns.iter().map(move |&c| (relation, c)))
             .collect();
-        let mut sets = if places.len() <= FEW {
+        let mut sets = if places.len() <= PIVOT_COLUMNS_SEARCHED {
             (1..1 << places.len()).map(|mask| (0..places.len()).filter(|bit| mask >> bit & 1 == 1).collect()).collect()
         } else {
             self.ties(&places, widest)

@@ -1,7 +1,7 @@
 //! Load sharing without a pivot: the versions need no communication, but their results overlap.
 
 use super::class::{Class, has_distinct_exit, is_weakly_regular};
-use super::group::{Group, positive_atoms};
+use super::group::Group;
 use super::split::is_scanned;
 use crate::ir::{Rule, Variable};
 
@@ -56,5 +56,5 @@ impl Scheme {
 /// The variable to restrict where any will do: the first of the head that a scan holds, else any that one holds.
 pub(super) fn any_variable(rule: &Rule) -> Option<Variable> {
     let in_head = rule.head.variables().find(|&variable| is_scanned(rule, &[variable]));
-    in_head.or_else(|| positive_atoms(rule).flat_map(|atom| atom.variables()).next())
+    in_head.or_else(|| rule.positive_atoms().flat_map(|atom| atom.variables()).next())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::group::{Group, groups, positive_atoms};
+use super::group::{Group, groups};
 use super::pivot::{self, Base, key};
 use crate::ir::{Aggregate, Comparison, Expr, Literal, Program, RelationId, Rule, Variable};
 
@@ -34,7 +34,7 @@ pub(super) struct Analysis<'a> {
 
 /// Whether a scan of one positive atom can be restricted on `variables`.
 pub(super) fn is_scanned(rule: &Rule, variables: &[Variable]) -> bool {
-    positive_atoms(rule).any(|atom| variables.iter().all(|&variable| atom.variables().any(|held| held == variable)))
+    rule.positive_atoms().any(|atom| variables.iter().all(|&variable| atom.variables().any(|held| held == variable)))
 }
 
 /// The variable outside an aggregate that one inside is not distinct from, or else itself. That is

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use super::stages::copy_rule;
-use super::{Mode, Part, Request, Schedule, Strategy, part, schedule};
-use crate::ir::{Column, Expr, Function, Literal, Merge, Program, Relation, RelationId, Rule, Source, Type};
-use crate::{Error, Result};
+use super::copy::copy_rule;
+use super::{Mode, Part, Request, Schedule, Strategy, part, schedule_diagnosed};
+use crate::ir::{
+    Cause, Column, Expr, Function, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Type,
+};
+use crate::{Code, Diagnostic, Error};
 
 /// How the tasks of a step share its work.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,10 +22,12 @@ pub enum Sharing {
     Merge,
 }
 
+/// A program that the tasks of a cluster run together, once the steps before it are done.
 #[derive(Debug, Clone)]
-pub struct Step {
-    /// The results of earlier steps are tables in it, named by [`Step::table`].
+pub struct ClusterStep {
+    /// The results of earlier steps are tables in it, named by [`ClusterStep::table`].
     pub program: Program,
+    /// How the tasks share it.
     pub sharing: Sharing,
     /// The strategy that the tasks follow together.
     pub strategy: Strategy,
@@ -34,9 +38,19 @@ pub struct Step {
 }
 
 /// The steps that compute `goals`, in order. `schedule` is the whole program's under `strategy`.
-pub fn steps(schedule: &Schedule, goals: &[RelationId], strategy: Strategy) -> Result<Vec<Step>> {
+pub fn steps(schedule: &Schedule, goals: &[RelationId], strategy: Strategy) -> Result<Vec<ClusterStep>, Error> {
+    Ok(steps_diagnosed(schedule, goals, strategy)?)
+}
+
+/// As [`steps`], with the error's code and place.
+pub fn steps_diagnosed(
+    schedule: &Schedule,
+    goals: &[RelationId],
+    strategy: Strategy,
+) -> Result<Vec<ClusterStep>, Diagnostic> {
     if strategy == Strategy::Pipeline {
-        return Err(Error("strategy 'pipeline' does not run on a cluster. Use 'auto' or 'exchange'".into()));
+        let message = "strategy 'pipeline' does not run on a cluster. Use 'auto' or 'exchange'";
+        return Err(Diagnostic::new(Code::Strategy, message));
     }
     let program = &schedule.program;
     // Relations that the schedule added to serve a stage are in none.
@@ -95,7 +109,7 @@ fn inseparable(program: &Program, stage_of: &[Option<usize>]) -> Range<usize> {
 }
 
 /// The single task that computes some relations. `is_own` is `None` for those that no step computes.
-fn cut(whole: &Program, goals: &[RelationId], is_own: impl Fn(RelationId) -> Option<bool>) -> Step {
+fn cut(whole: &Program, goals: &[RelationId], is_own: impl Fn(RelationId) -> Option<bool>) -> ClusterStep {
     let rules_where = |own| {
         let is_own = &is_own;
         whole.rules.iter().filter(move |rule| is_own(rule.head.relation) == Some(own))
@@ -106,7 +120,7 @@ fn cut(whole: &Program, goals: &[RelationId], is_own: impl Fn(RelationId) -> Opt
     results.sort_unstable();
     results.dedup();
     let relation = |(id, relation): (RelationId, &Relation)| match is_own(id) {
-        Some(false) => as_table(relation, Step::table(id, false)),
+        Some(false) => as_table(relation, ClusterStep::table(id, false)),
         _ => relation.clone(),
     };
     let program = Program {
@@ -116,7 +130,7 @@ fn cut(whole: &Program, goals: &[RelationId], is_own: impl Fn(RelationId) -> Opt
         symbols: whole.symbols.clone(),
         policies: whole.policies.clone(),
     };
-    Step { program, sharing: Sharing::Single, strategy: Strategy::Serial, results, overlapping: Vec::new() }
+    ClusterStep { program, sharing: Sharing::Single, strategy: Strategy::Serial, results, overlapping: Vec::new() }
 }
 
 fn as_table(relation: &Relation, name: String) -> Relation {
@@ -124,18 +138,19 @@ fn as_table(relation: &Relation, name: String) -> Relation {
     Relation { source, merge: Merge::Set, size_limit: None, ..relation.clone() }
 }
 
-impl Step {
+impl ClusterStep {
     /// The name of the table that holds a result, before its `Merge` step if it `overlaps`.
     pub fn table(relation: RelationId, overlaps: bool) -> String {
         format!("@{}{relation}", if overlaps { "overlapping" } else { "result" })
     }
 
     /// Splits it into parts if it can do without communication.
-    fn share(&mut self) -> Result<()> {
+    fn share(&mut self) -> Result<(), Diagnostic> {
         match part::overlapping(&self.program, &self.results) {
             Some(overlapping) => {
                 self.strategy = if overlapping.is_empty() { Strategy::Pivot } else { Strategy::Share };
-                (self.sharing, self.overlapping) = (Sharing::Parts, overlapping);
+                self.sharing = Sharing::Parts;
+                self.overlapping = overlapping;
                 Ok(())
             }
             None => self.share_in_rounds(Strategy::Exchange),
@@ -143,41 +158,45 @@ impl Step {
     }
 
     /// Makes it a network, if `strategy` has one for it.
-    fn share_in_rounds(&mut self, strategy: Strategy) -> Result<()> {
+    fn share_in_rounds(&mut self, strategy: Strategy) -> Result<(), Diagnostic> {
         let request = Request { strategy, workers: 2, part: None };
-        let scheduled = schedule(&self.program, self.program.clone(), &self.results, request)?;
+        let scheduled = schedule_diagnosed(&self.program, self.program.clone(), &self.results, request)?;
         if let [super::Stage { mode: Mode::Network(network), .. }] = &scheduled.stages[..] {
             // A site can hold both 0.0 and -0.0, which are one value in a result.
             let has_floats = |relation: RelationId| {
                 self.program.relations[relation].columns.iter().any(|column| column.ty.widest() == Type::Float64)
             };
             self.overlapping = self.results.iter().copied().filter(|&id| !network.disjoint || has_floats(id)).collect();
-            (self.sharing, self.strategy) = (Sharing::Rounds, strategy);
+            self.sharing = Sharing::Rounds;
+            self.strategy = strategy;
         }
         Ok(())
     }
 
-    fn merge(&self, relation: RelationId) -> Step {
+    fn merge(&self, relation: RelationId) -> ClusterStep {
         let mut program = Program { relations: self.program.relations.clone(), ..Program::default() };
-        let mut pieces = as_table(&program.relations[relation], Step::table(relation, true));
-        pieces.name += "@overlapping";
+        let mut pieces = as_table(&program.relations[relation], ClusterStep::table(relation, true));
+        pieces.name = Role::Overlapping.name_after(&pieces.name);
+        pieces.purpose = program.purpose(relation, Role::Overlapping);
         program.relations.push(pieces);
         program.composites.clone_from(&self.program.composites);
-        program.rules.push(copy_rule(&program, relation, program.relations.len() - 1));
-        Step { program, sharing: Sharing::Merge, results: vec![relation], overlapping: Vec::new(), ..*self }
+        let near = self.program.rules.iter().find(|rule| rule.head.relation == relation);
+        let origin = program.added_origin(Cause::Deduplication, relation, near);
+        program.rules.push(copy_rule(&program, relation, program.relations.len() - 1, origin));
+        ClusterStep { program, sharing: Sharing::Merge, results: vec![relation], overlapping: Vec::new(), ..*self }
     }
 
     /// What one task runs, on `threads` threads. A site's restrictions hash values, as those of a part do.
-    pub fn schedule(&self, task: Part, threads: usize) -> Result<Schedule> {
+    pub fn schedule(&self, task: Part, threads: usize) -> Result<Schedule, Error> {
         let mut program = self.program.clone();
         if self.sharing != Sharing::Rounds {
             program.policies.clear();
             let part = (self.sharing == Sharing::Parts && task.count > 1).then_some(task);
             let request = Request { strategy: Strategy::Auto, workers: threads, part };
-            return schedule(&program, program.clone(), &self.results, request);
+            return Ok(schedule_diagnosed(&program, program.clone(), &self.results, request)?);
         }
         let request = Request { strategy: self.strategy, workers: task.count as usize, part: None };
-        let mut scheduled = schedule(&self.program, program, &self.results, request)?;
+        let mut scheduled = schedule_diagnosed(&self.program, program, &self.results, request)?;
         let strata = scheduled.stages.iter_mut().flat_map(|stage| &mut stage.strata);
         for literal in strata.flat_map(|stratum| &mut stratum.rules).flat_map(|rule| &mut rule.body) {
             if let Literal::Restrict(variables) = literal {

@@ -1,12 +1,12 @@
 //! Reads a relation's source in place of a relation that only copies it, in any column order.
 
-use super::edit::{self, Nature};
-use crate::ir::{Atom, Literal, Program, RelationId, Rule, Term};
+use super::edit;
+use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule, Term};
 
 /// Inlines the copies among the relations from `first` on, and removes the rules left unread.
 pub fn inline(program: &mut Program, goals: &[RelationId], first: RelationId) {
     let strata = program.strata(goals);
-    let natures = edit::natures(program, &strata);
+    let natures = program.natures(&strata);
     let by_head = edit::rules_by_head(program);
     // For each copy: its source, and the copy's column for each of the source's.
     let mut sources: Vec<Option<(RelationId, Vec<usize>)>> = vec![None; program.relations.len()];

@@ -1,8 +1,8 @@
 //! What the rewrites share: questions about rules, and small changes to them.
 
 use crate::ir::{
-    Atom, Column, Expr, Function, Literal, Merge, Program, Relation, RelationId, Rule, Source, Term, Type, Value,
-    Variable,
+    ArgumentClass, Atom, Column, Expr, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Term, Type,
+    Value, Variable,
 };
 
 /// Removes the rules that the goals do not need.
@@ -19,50 +19,17 @@ pub fn rules_by_head(program: &Program) -> Vec<Vec<usize>> {
     found
 }
 
-/// How far a stratum may be rewritten.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Nature {
-    /// Its relations are sets that only grow.
-    Monotone,
-    /// It keeps a least or greatest value, so its rules see rows that do not last.
-    Best,
-    /// Its result depends on the order or the number of derivations. It stays as written, and the
-    /// relations that it reads stay whole.
-    Ordered,
-}
-
-/// The nature of each relation's stratum.
-pub fn natures(program: &Program, strata: &[Vec<RelationId>]) -> Vec<Nature> {
-    let own = |relation: &Relation| match relation.merge {
-        _ if relation.size_limit.is_some() => Nature::Ordered,
-        Merge::Set => Nature::Monotone,
-        Merge::Best { .. } => Nature::Best,
-        Merge::Choice(_) => Nature::Ordered,
-    };
-    let is_volatile = |function: &Function| match function {
-        Function::Sql(name) => ["random", "rand", "uuid"].contains(&name.as_str()),
-        _ => matches!(function, Function::Autoinc | Function::Iteration),
-    };
-    let mut natures: Vec<Nature> = program.relations.iter().map(own).collect();
-    for rule in program.rules.iter().filter(|rule| rule.deletes || rule.calls(is_volatile)) {
-        natures[rule.head.relation] = Nature::Ordered;
-    }
-    for stratum in strata {
-        let nature = stratum.iter().fold(Nature::Monotone, |nature, &relation| nature.max(natures[relation]));
-        stratum.iter().for_each(|&relation| natures[relation] = nature);
-    }
-    natures
-}
-
 /// The name of the relation that `relation` stands in for, or else its own.
-pub fn written_name(program: &Program, relation: RelationId) -> &str {
+pub fn original_name(program: &Program, relation: RelationId) -> &str {
     &program.relations[program.relations[relation].stands_for.unwrap_or(relation)].name
 }
 
-/// `name`, with a number if a relation has it.
-pub fn unused_name(program: &Program, name: &str) -> String {
+/// A name for a relation that has this role for `owner`, with a number if another has that name.
+pub fn unused_name(program: &Program, owner: RelationId, role: &Role) -> String {
+    let name = role.name_after(original_name(program, owner));
     let is_unused = |name: &String| program.relations.iter().all(|relation| relation.name != *name);
-    let (mut candidate, mut number) = (name.to_owned(), 1);
+    let mut candidate = name.clone();
+    let mut number = 1;
     while !is_unused(&candidate) {
         number += 1;
         candidate = format!("{name}{number}");
@@ -70,21 +37,36 @@ pub fn unused_name(program: &Program, name: &str) -> String {
     candidate
 }
 
-/// Appends a relation with the columns of `like` that stands in for it, named `like@suffix`.
-pub fn add_stand_in(program: &mut Program, like: RelationId, suffix: &str) -> RelationId {
-    let name = unused_name(program, &format!("{}@{suffix}", written_name(program, like)));
-    let like_relation = program.relations[like].clone();
-    program.relations.push(Relation { name, stands_for: like_relation.stands_for.or(Some(like)), ..like_relation });
+/// Appends a relation with the columns of `like` that stands in for it under a binding pattern.
+pub fn add_stand_in(program: &mut Program, like: RelationId, pattern: Vec<ArgumentClass>) -> RelationId {
+    let role = Role::Restricted(pattern);
+    let original = program.relations[like].clone();
+    program.relations.push(Relation {
+        name: unused_name(program, like, &role),
+        stands_for: original.stands_for.or(Some(like)),
+        purpose: program.purpose(like, role),
+        ..original
+    });
     program.relations.len() - 1
 }
 
-/// Appends a set with some columns of `like`, widened, named `like@suffix`.
-pub fn add_helper(program: &mut Program, like: RelationId, suffix: &str, columns: &[usize]) -> RelationId {
-    let name = unused_name(program, &format!("{}@{suffix}", written_name(program, like)));
+/// The binding pattern of a stand-in such as `path@cf`: a class for each column of the original.
+pub fn binding_pattern(relation: &Relation) -> Option<&[ArgumentClass]> {
+    if let Role::Restricted(pattern) = &relation.purpose.as_ref()?.role { Some(pattern) } else { None }
+}
+
+/// Appends a set with some columns of `like`, widened.
+pub fn add_helper(program: &mut Program, like: RelationId, role: Role, columns: &[usize]) -> RelationId {
     let widen = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-    let columns = columns.iter().map(|&column| widen(&program.relations[like].columns[column])).collect();
-    let (source, merge) = (Source::Rules, Merge::Set);
-    program.relations.push(Relation { name, columns, source, merge, size_limit: None, stands_for: None });
+    program.relations.push(Relation {
+        name: unused_name(program, like, &role),
+        columns: columns.iter().map(|&column| widen(&program.relations[like].columns[column])).collect(),
+        source: Source::Rules,
+        merge: Merge::Set,
+        size_limit: None,
+        stands_for: None,
+        purpose: program.purpose(like, role),
+    });
     program.relations.len() - 1
 }
 
@@ -116,11 +98,6 @@ pub fn stands_in(value: &Value, ty: &Type) -> bool {
     }
 }
 
-/// The positive atoms outside aggregates.
-pub fn subgoals(rule: &Rule) -> impl Iterator<Item = &Atom> {
-    rule.body.iter().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None })
-}
-
 /// The places in the body of the atoms of the head's own relation.
 pub fn recursive_places(rule: &Rule) -> Vec<usize> {
     let is_recursive =
@@ -130,7 +107,7 @@ pub fn recursive_places(rule: &Rule) -> Vec<usize> {
 
 /// The atoms of the head's own relation.
 pub fn recursive_atoms(rule: &Rule) -> impl Iterator<Item = &Atom> {
-    subgoals(rule).filter(|atom| atom.relation == rule.head.relation)
+    rule.positive_atoms().filter(|atom| atom.relation == rule.head.relation)
 }
 
 /// Whether the rule does not read its head's relation.
@@ -140,7 +117,7 @@ pub fn is_exit(rule: &Rule) -> bool {
 
 /// Whether a further atom can hold this term of the rule: it is a constant, or a subgoal binds it.
 pub fn is_joinable(rule: &Rule, term: &Term) -> bool {
-    term.variable().is_none() || subgoals(rule).any(|atom| atom.terms.contains(term))
+    term.variable().is_none() || rule.positive_atoms().any(|atom| atom.terms.contains(term))
 }
 
 /// Whether the literal only tests variables, and cannot fail the run.
@@ -248,7 +225,8 @@ pub fn change_variables(rule: &mut Rule, visit: &mut impl FnMut(&mut Variable)) 
 /// in their variables' names have equal shapes.
 pub fn shape(rule: &Rule) -> (Atom, Vec<Literal>) {
     let mut rule = rule.clone();
-    let (mut numbers, mut next) = (vec![None; rule.variables.len()], 0);
+    let mut numbers = vec![None; rule.variables.len()];
+    let mut next = 0;
     change_variables(&mut rule, &mut |variable| {
         *variable = *numbers[*variable].get_or_insert_with(|| {
             next += 1;

@@ -1,10 +1,10 @@
 //! Moves equalities into atoms, so that `path(x, y), x = 1` asks as narrowly as `path(1, y)`.
 
-use super::edit::{self, Nature};
-use crate::ir::{Atom, Comparison, Expr, Literal, Program, RelationId, Rule, Term, Type, Value, Variable};
+use super::edit;
+use crate::ir::{Atom, Comparison, Expr, Literal, Nature, Program, RelationId, Rule, Term, Type, Value, Variable};
 
 pub fn substitute(program: &mut Program, goals: &[RelationId]) {
-    let natures = edit::natures(program, &program.strata(goals));
+    let natures = program.natures(&program.strata(goals));
     let mut rules = std::mem::take(&mut program.rules);
     for rule in rules.iter_mut().filter(|rule| natures[rule.head.relation] != Nature::Ordered) {
         simplify(program, rule);
@@ -42,7 +42,7 @@ pub fn simplify(program: &Program, rule: &mut Rule) {
 fn join_groups(rule: &mut Rule) {
     let is_never_null = |rule: &Rule, key: Variable| {
         let is_constant = |literal: &Literal| matches!(literal, Literal::Bind(bound, Expr::Constant(value, _)) if *bound == key && *value != Value::Null);
-        edit::subgoals(rule).flat_map(Atom::variables).filter(|&variable| variable == key).count() > 1
+        rule.positive_atoms().flat_map(Atom::variables).filter(|&variable| variable == key).count() > 1
             || rule.body.iter().any(is_constant)
     };
     for place in 0..rule.body.len() {

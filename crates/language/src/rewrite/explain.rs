@@ -1,16 +1,16 @@
 //! Binding patterns, monotone flow and the rule/goal graph, for people to read.
 
-use super::graph::{Class, Graph, classes_in_name};
+use super::graph::Graph;
 use super::{edit, graham};
-use crate::ir::{Program, RelationId, Source};
+use crate::ir::{ArgumentClass, Program, RelationId, Source};
 
 /// Lines for `datalog_explain` on a relation of the rewritten program: its binding pattern, and
 /// for each of its rules whether it has monotone flow.
 pub fn describe(rewritten: &Program, relation: RelationId) -> Vec<String> {
     let own = &rewritten.relations[relation];
-    let pattern = match classes_in_name(rewritten, relation) {
-        Some(classes) => show_goal(edit::written_name(rewritten, relation), &classes),
-        None => show_goal(&own.name, &vec![Class::Free; own.columns.len()]),
+    let pattern = match edit::binding_pattern(own) {
+        Some(classes) => show_goal(edit::original_name(rewritten, relation), classes),
+        None => show_goal(&own.name, &vec![ArgumentClass::Free; own.columns.len()]),
     };
     let mut lines = vec![format!("binding pattern: {pattern}")];
     for rule in rewritten.rules.iter().filter(|rule| rule.head.relation == relation) {
@@ -34,7 +34,8 @@ pub fn rule_goal_dot(program: &Program, goals: &[RelationId]) -> String {
         lines.push(format!("  g{index} [shape={shape}, peripheries={outlines}, label=\"{label}\"];"));
     }
     for (index, node) in graph.rules.iter().enumerate() {
-        let (rule, flow) = (escape(&program.show_rule(&program.rules[node.rule])), show_flow(node.has_monotone_flow));
+        let rule = escape(&program.show_rule(&program.rules[node.rule]));
+        let flow = show_flow(node.has_monotone_flow);
         lines.push(format!("  r{index} [shape=box, label=\"{rule}\\n{flow}\"];"));
         lines.push(format!("  r{index} -> g{};", node.head));
         for (order, &(goal, is_complete)) in (1..).zip(&node.subgoals) {
@@ -45,7 +46,7 @@ pub fn rule_goal_dot(program: &Program, goals: &[RelationId]) -> String {
     lines.join("\n") + "\n}\n"
 }
 
-fn show_goal(name: &str, classes: &[Class]) -> String {
+fn show_goal(name: &str, classes: &[ArgumentClass]) -> String {
     let letters: Vec<String> = classes.iter().map(|class| class.letter().to_string()).collect();
     format!("{name}({})", letters.join(", "))
 }

@@ -4,56 +4,8 @@
 use std::collections::HashMap;
 
 use super::{edit, graham};
-use crate::ir::{Atom, Fold, Literal, Program, RelationId, Rule, Source, Term, Variable};
-
-/// Further patterns of a relation share its all-free node, which keeps the graph small.
-const MOST_PATTERNS: usize = 16;
-
-/// What is known of an argument when its relation is asked.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Class {
-    Constant,
-    /// Bound to a set of values while the program runs.
-    Dynamic,
-    /// Some value must exist, but nothing uses it.
-    Existential,
-    Free,
-}
-
-impl Class {
-    const ALL: [Class; 4] = [Class::Constant, Class::Dynamic, Class::Existential, Class::Free];
-
-    pub fn letter(self) -> char {
-        ['c', 'd', 'e', 'f'][self as usize]
-    }
-
-    fn is_bound(self) -> bool {
-        matches!(self, Class::Constant | Class::Dynamic)
-    }
-}
-
-pub fn letters(classes: &[Class]) -> String {
-    classes.iter().map(|class| class.letter()).collect()
-}
-
-/// The letters for a relation of this width whose `bound` columns include these `constants`.
-pub fn pattern(width: usize, bound: &[usize], constants: &[usize]) -> String {
-    let class = |column| match (constants.contains(&column), bound.contains(&column)) {
-        (true, _) => Class::Constant,
-        (_, true) => Class::Dynamic,
-        _ => Class::Free,
-    };
-    letters(&(0..width).map(class).collect::<Vec<_>>())
-}
-
-/// The pattern in the name of a stand-in such as `path@cf`: a class for each written column.
-pub fn classes_in_name(program: &Program, relation: RelationId) -> Option<Vec<Class>> {
-    let written = program.relations[relation].stands_for?;
-    let (_, suffix) = program.relations[relation].name.rsplit_once('@')?;
-    let class = |letter| Class::ALL.into_iter().find(|class| class.letter() == letter);
-    let classes: Vec<Class> = suffix.chars().map_while(class).collect();
-    (classes.len() == program.relations[written].columns.len()).then_some(classes)
-}
+use crate::ir::{ArgumentClass, Atom, Fold, Literal, Program, RelationId, Rule, Source, Term, Variable};
+use crate::tuning::MOST_PATTERNS_DRAWN;
 
 pub struct Graph {
     /// The program's goals come first.
@@ -64,7 +16,7 @@ pub struct Graph {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct GoalNode {
     pub relation: RelationId,
-    pub classes: Vec<Class>,
+    pub classes: Vec<ArgumentClass>,
 }
 
 pub struct RuleNode {
@@ -82,7 +34,7 @@ impl Graph {
         let by_head = edit::rules_by_head(program);
         let all_free = |relation: RelationId| GoalNode {
             relation,
-            classes: vec![Class::Free; program.relations[relation].columns.len()],
+            classes: vec![ArgumentClass::Free; program.relations[relation].columns.len()],
         };
         let mut graph = Graph { goals: goals.iter().copied().map(all_free).collect(), rules: Vec::new() };
         let mut known: HashMap<GoalNode, usize> = graph.goals.iter().cloned().zip(0..).collect();
@@ -94,7 +46,7 @@ impl Graph {
                 let mut subgoals = Vec::new();
                 for (mut node, is_complete) in asked {
                     let is_derived = matches!(program.relations[node.relation].source, Source::Rules);
-                    if is_derived && patterns[node.relation] >= MOST_PATTERNS && !known.contains_key(&node) {
+                    if is_derived && patterns[node.relation] >= MOST_PATTERNS_DRAWN && !known.contains_key(&node) {
                         node = all_free(node.relation);
                     }
                     let index = *known.entry(node).or_insert_with_key(|node| {
@@ -114,27 +66,28 @@ impl Graph {
 
 /// The subgoals of a rule under the greedy strategy, and whether the rule has monotone flow. The
 /// strategy follows the qual tree, where there is one.
-fn expand(rule: &Rule, head: &[Class]) -> (Vec<(GoalNode, bool)>, bool) {
+fn expand(rule: &Rule, head: &[ArgumentClass]) -> (Vec<(GoalNode, bool)>, bool) {
     let mut uses = edit::occurrences(rule, edit::literals(rule));
-    let mut known: Vec<Option<Class>> = vec![None; uses.len()];
+    let mut known: Vec<Option<ArgumentClass>> = vec![None; uses.len()];
     for (variable, &class) in rule.head.terms.iter().zip(head).filter_map(|(t, class)| Some((t.variable()?, class))) {
-        uses[variable] += usize::from(class != Class::Existential);
-        known[variable] = known[variable].or(class.is_bound().then_some(class));
+        uses[variable] += usize::from(class != ArgumentClass::Existential);
+        let is_bound = matches!(class, ArgumentClass::Constant | ArgumentClass::Dynamic);
+        known[variable] = known[variable].or(is_bound.then_some(class));
     }
     let bound: Vec<Variable> = (0..known.len()).filter(|&variable| known[variable].is_some()).collect();
     let tree = graham::flow_tree(rule, bound);
 
-    let ask = |atom: &Atom, known: &mut [Option<Class>], is_counted: bool| {
+    let ask = |atom: &Atom, known: &mut [Option<ArgumentClass>], is_counted: bool| {
         let class = |term: &Term| match *term {
-            Term::Constant(_) => Class::Constant,
-            Term::Variable(v) if uses[v] > 1 || is_counted => known[v].unwrap_or(Class::Free),
-            _ => Class::Existential,
+            Term::Constant(_) => ArgumentClass::Constant,
+            Term::Variable(v) if uses[v] > 1 || is_counted => known[v].unwrap_or(ArgumentClass::Free),
+            _ => ArgumentClass::Existential,
         };
         let node = GoalNode { relation: atom.relation, classes: atom.terms.iter().map(class).collect() };
-        atom.variables().for_each(|variable| _ = known[variable].get_or_insert(Class::Dynamic));
+        atom.variables().for_each(|variable| _ = known[variable].get_or_insert(ArgumentClass::Dynamic));
         node
     };
-    let atoms: Vec<&Atom> = edit::subgoals(rule).collect();
+    let atoms: Vec<&Atom> = rule.positive_atoms().collect();
     let mut is_asked = vec![false; atoms.len() + 1];
     is_asked[0] = true;
     let mut asked = Vec::new();
@@ -147,7 +100,10 @@ fn expand(rule: &Rule, head: &[Class]) -> (Vec<(GoalNode, bool)>, bool) {
             asked.push((ask(atoms[node - 1], &mut known, false), false));
         }
     }
-    rule.body.iter().flat_map(Literal::binds).for_each(|variable| _ = known[variable].get_or_insert(Class::Dynamic));
+    rule.body
+        .iter()
+        .flat_map(Literal::binds)
+        .for_each(|variable| _ = known[variable].get_or_insert(ArgumentClass::Dynamic));
     for outer in rule.body.iter().filter(|literal| !matches!(literal, Literal::Atom(_))) {
         let is_counted = matches!(outer, Literal::Aggregate(a) if !matches!(a.function, Fold::Min | Fold::Max));
         outer.walk(&mut |literal| {

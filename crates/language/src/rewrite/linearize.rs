@@ -6,12 +6,12 @@
 //! atom's `x` just as well, so the second atom need only read the exit facts. The same joins are
 //! made either way, so NULL ends a chain in both forms.
 
-use super::edit::{self, Nature};
-use crate::ir::{Atom, Literal, Program, RelationId, Rule};
+use super::edit;
+use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule};
 
 pub fn linearize(program: &mut Program, goals: &[RelationId]) {
     let strata = program.strata(goals);
-    let natures = edit::natures(program, &strata);
+    let natures = program.natures(&strata);
     let by_head = edit::rules_by_head(program);
     let mut replaced = vec![false; program.relations.len()];
     let mut added = Vec::new();
@@ -68,10 +68,11 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
     }
 
     let columns: Vec<usize> = (0..width).collect();
-    let base = edit::add_helper(program, relation, "base", &columns);
+    let base = edit::add_helper(program, relation, Role::Base, &columns);
     program.relations[base].columns = program.relations[relation].columns.clone();
     let mut linear: Vec<Rule> = exits.iter().map(|rule| edit::redirected(rule, relation, base)).collect();
-    let mut exit = Rule { body: Vec::new(), variables: Vec::new(), ..exits[0].clone() };
+    let origin = program.added_origin(Cause::Linearization, relation, Some(exits[0]));
+    let mut exit = Rule { body: Vec::new(), variables: Vec::new(), origin, ..exits[0].clone() };
     exit.head.terms =
         program.relations[base].columns.iter().map(|column| edit::add_variable(&mut exit, column)).collect();
     exit.body.push(Literal::Atom(edit::pick(base, &exit.head, &columns)));

@@ -1,14 +1,11 @@
 //! Magic sets within one stratum: each binding pattern gets a copy of the relation, and a demand
 //! relation that collects the values asked for.
 
-use super::edit::{self, Nature};
-use super::graph::pattern;
+use super::edit;
 use super::selection;
-use super::sideways::{Flow, Role, Size};
-use crate::ir::{Atom, Literal, Merge, Program, RelationId, Rule};
-
-/// With more copies of one relation, computing it whole is likely to be less work.
-const MOST_PATTERNS: usize = 3;
+use super::sideways::{Flow, Size, Standing};
+use crate::ir::{ArgumentClass, Atom, Literal, Nature, Program, RelationId, Role, Rule};
+use crate::tuning::MOST_PATTERNS_IN_RECURSION;
 
 /// A relation's copy that has at least the facts whose `columns` are in `demand`.
 #[derive(Debug, Clone)]
@@ -21,16 +18,13 @@ pub struct Adorned {
 
 impl Adorned {
     pub fn add(program: &mut Program, relation: RelationId, columns: &[usize], constants: &[usize]) -> Self {
-        let pattern = pattern(program.relations[relation].columns.len(), columns, constants);
-        let copy = edit::add_stand_in(program, relation, &pattern);
-        let demand = edit::add_helper(program, relation, "demand", columns);
+        let mut pattern = vec![ArgumentClass::Free; program.relations[relation].columns.len()];
+        columns.iter().for_each(|&column| pattern[column] = ArgumentClass::Dynamic);
+        constants.iter().for_each(|&column| pattern[column] = ArgumentClass::Constant);
+        let copy = edit::add_stand_in(program, relation, pattern);
+        let demand = edit::add_helper(program, relation, Role::Demand, columns);
         Adorned { relation, columns: columns.to_vec(), copy, demand }
     }
-}
-
-/// Whether demand may restrict a column. A least or greatest value needs all its rivals.
-pub fn is_open(program: &Program, relation: RelationId, column: usize) -> bool {
-    !matches!(program.relations[relation].merge, Merge::Best { column: best, .. } if best == column)
 }
 
 /// The rules for `first` and all that it calls, out of the stratum's `rules`, which are sorted by
@@ -60,13 +54,13 @@ pub fn restrict(
             guarded.body.splice(..0, guard.clone().map(Literal::Atom));
             let literals: Vec<&Literal> = guarded.body.iter().collect();
             let scope: Vec<usize> = (0..literals.len()).collect();
-            let role = |atom: &Atom| Role {
+            let standing = |atom: &Atom| Standing {
                 is_call: is_call(atom),
                 small: (atom.relation == head.demand).then_some(Size::Selected),
                 selects: is_call(atom),
             };
             // Demand that came from rows that do not last would change when the others arrive.
-            let flow = Flow::new(&literals, &scope, role, |atom| nature == Nature::Monotone || !is_call(atom));
+            let flow = Flow::new(&literals, &scope, standing, |atom| nature == Nature::Monotone || !is_call(atom));
 
             let mut rule = guarded.clone();
             rule.head.relation = head.copy;
@@ -76,7 +70,8 @@ pub fn restrict(
                 if !is_call(atom) {
                     continue;
                 }
-                let binding = flow.binding(place, atom, |column| is_open(program, atom.relation, column), |_| true);
+                let merge = &program.relations[atom.relation].merge;
+                let binding = flow.binding(place, atom, |column| merge.is_key(column), |_| true);
                 let callee = callee(program, &mut adorned, atom.relation, &binding.columns())?;
                 rule.body[place] = Literal::Atom(Atom { relation: callee.copy, terms: atom.terms.clone() });
                 requests.push((edit::pick(callee.demand, atom, &callee.columns), binding.support));
@@ -113,7 +108,7 @@ fn callee(program: &mut Program, adorned: &mut Vec<Adorned>, relation: RelationI
     if let Some(copy) = copies().filter(serves).max_by_key(|copy| copy.columns.len()) {
         return Some(copy.clone());
     }
-    if bound.is_empty() || copies().count() == MOST_PATTERNS {
+    if bound.is_empty() || copies().count() == MOST_PATTERNS_IN_RECURSION {
         return None;
     }
     adorned.push(Adorned::add(program, relation, bound, &[]));

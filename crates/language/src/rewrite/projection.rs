@@ -3,13 +3,12 @@
 //! A column is needed where an atom joins on it, tests it, counts over it, or hands it to a needed
 //! column of its head. The needed columns are the least fixpoint of that, from the goals down.
 
-use super::edit::{self, Nature};
-use super::graph::{Class, classes_in_name, letters};
-use crate::ir::{Atom, Fold, Literal, Program, RelationId, Rule, Source, Term};
+use super::edit;
+use crate::ir::{ArgumentClass, Atom, Fold, Literal, Nature, Program, RelationId, Role, Rule, Source, Term};
 
 /// The relations below `written` keep their columns, and get narrower stand-ins.
 pub fn project(program: &mut Program, goals: &[RelationId], written: usize) {
-    let natures = edit::natures(program, &program.strata(goals));
+    let natures = program.natures(&program.strata(goals));
     let needed = needed_columns(program, goals, &natures);
     let by_head = edit::rules_by_head(program);
     let mut narrowed: Vec<Option<(RelationId, Vec<usize>)>> = vec![None; needed.len()];
@@ -112,16 +111,18 @@ fn blank(body: &mut [Literal], counts: &[usize], is_counted: bool) {
 /// The relation that holds just the `kept` columns, named for its binding pattern.
 fn narrow(program: &mut Program, relation: RelationId, kept: &[usize], in_place: bool) -> RelationId {
     let whole = program.relations[relation].clone();
-    let mut classes = classes_in_name(program, relation).unwrap_or_else(|| vec![Class::Free; whole.columns.len()]);
+    let mut classes =
+        edit::binding_pattern(&whole).map_or_else(|| vec![ArgumentClass::Free; whole.columns.len()], Vec::from);
     for (column, class) in classes.iter_mut().enumerate() {
-        if *class == Class::Free && !kept.contains(&column) {
-            *class = Class::Existential;
+        if *class == ArgumentClass::Free && !kept.contains(&column) {
+            *class = ArgumentClass::Existential;
         }
     }
-    let narrowed = if in_place { relation } else { edit::add_stand_in(program, relation, &letters(&classes)) };
-    if in_place && whole.stands_for.is_some() && classes.contains(&Class::Existential) {
-        let name = format!("{}@{}", edit::written_name(program, relation), letters(&classes));
-        program.relations[relation].name = edit::unused_name(program, &name);
+    let narrowed = if in_place { relation } else { edit::add_stand_in(program, relation, classes.clone()) };
+    if in_place && whole.stands_for.is_some() && classes.contains(&ArgumentClass::Existential) {
+        let role = Role::Restricted(classes);
+        program.relations[relation].name = edit::unused_name(program, relation, &role);
+        program.relations[relation].purpose = program.purpose(relation, role);
     }
     program.relations[narrowed].columns = kept.iter().map(|&column| whole.columns[column].clone()).collect();
     narrowed

@@ -13,9 +13,9 @@
 //! Rules that carry `x` and change `y` commute with those steps, and run on the answers as written.
 
 use super::{edit, selection};
-use crate::ir::{Atom, Literal, Program, RelationId, Rule, Term};
+use crate::ir::{Atom, Cause, Literal, Program, RelationId, Role, Rule, Term};
 
-enum Role {
+enum RuleKind {
     Exit,
     /// Changes the bound columns. Its recursive atom is at this place.
     Search(usize),
@@ -25,12 +25,12 @@ enum Role {
 
 /// Whether [`reverse`] applies to the rules of a monotone stratum of one relation.
 pub fn applies(rules: &[Rule], bound: &[usize]) -> bool {
-    rules.iter().all(|rule| role(rules, rule, bound).is_some())
+    rules.iter().all(|rule| kind(rules, rule, bound).is_some())
 }
 
-fn role(rules: &[Rule], rule: &Rule, bound: &[usize]) -> Option<Role> {
+fn kind(rules: &[Rule], rule: &Rule, bound: &[usize]) -> Option<RuleKind> {
     let place = match edit::recursive_places(rule)[..] {
-        [] => return bound.iter().all(|&c| edit::is_joinable(rule, &rule.head.terms[c])).then_some(Role::Exit),
+        [] => return bound.iter().all(|&c| edit::is_joinable(rule, &rule.head.terms[c])).then_some(RuleKind::Exit),
         [place] => place,
         _ => return None,
     };
@@ -38,7 +38,7 @@ fn role(rules: &[Rule], rule: &Rule, bound: &[usize]) -> Option<Role> {
     let Literal::Atom(atom) = step.body.remove(place) else { return None };
     let carried = edit::carried(rule, &atom);
     if bound.iter().all(|&column| carried[column] || selection::persists(rules, column)) {
-        return Some(Role::Answer);
+        return Some(RuleKind::Answer);
     }
     let is_known = |term: &Term| {
         *term != Term::Any && (edit::is_joinable(&step, term) || bound.iter().any(|&c| rule.head.terms[c] == *term))
@@ -46,12 +46,12 @@ fn role(rules: &[Rule], rule: &Rule, bound: &[usize]) -> Option<Role> {
     // A step runs before it is known that the recursive atom holds, so it must not be able to fail.
     let is_safe = step.body.iter().all(|literal| matches!(literal, Literal::Atom(_)) || edit::is_plain_test(literal));
     let is_step = (0..carried.len()).all(|c| if bound.contains(&c) { is_known(&atom.terms[c]) } else { carried[c] });
-    (is_safe && is_step).then_some(Role::Search(place))
+    (is_safe && is_step).then_some(RuleKind::Search(place))
 }
 
 /// Rules that derive exactly those facts of `rules` whose `bound` columns are in `demand`.
 pub fn reverse(program: &mut Program, rules: &[Rule], bound: &[usize], demand: RelationId) -> Vec<Rule> {
-    let search = edit::add_helper(program, rules[0].head.relation, "search", &[bound, bound].concat());
+    let search = edit::add_helper(program, rules[0].head.relation, Role::Search, &[bound, bound].concat());
     let columns = program.relations[demand].columns.clone();
     program.relations[search].columns[..bound.len()].iter_mut().for_each(|column| column.name.insert_str(0, "start_"));
     let starts = program.relations[search].columns[..bound.len()].to_vec();
@@ -60,7 +60,8 @@ pub fn reverse(program: &mut Program, rules: &[Rule], bound: &[usize], demand: R
         terms: [start, &edit::pick(search, atom, bound).terms].concat(),
     };
 
-    let mut first = Rule { variables: Vec::new(), ..rules[0].clone() };
+    let origin = program.added_origin(Cause::Search, search, rules.first());
+    let mut first = Rule { variables: Vec::new(), origin, ..rules[0].clone() };
     let start: Vec<Term> = columns.iter().map(|column| edit::add_variable(&mut first, column)).collect();
     first.head = Atom { relation: search, terms: [&start[..], &start[..]].concat() };
     first.body = vec![Literal::Atom(Atom { relation: demand, terms: start })];
@@ -69,17 +70,17 @@ pub fn reverse(program: &mut Program, rules: &[Rule], bound: &[usize], demand: R
         let mut rule = written.clone();
         let start: Vec<Term> = starts.iter().map(|column| edit::add_variable(&mut rule, column)).collect();
         let arrived = Literal::Atom(visit(&start, &written.head));
-        match role(rules, written, bound) {
-            Some(Role::Exit) => {
+        match kind(rules, written, bound) {
+            Some(RuleKind::Exit) => {
                 bound.iter().zip(start).for_each(|(&column, term)| rule.head.terms[column] = term);
                 rule.body.insert(0, arrived);
             }
-            Some(Role::Search(place)) => {
+            Some(RuleKind::Search(place)) => {
                 if let Literal::Atom(next) = std::mem::replace(&mut rule.body[place], arrived) {
                     rule.head = visit(&start, &next);
                 }
             }
-            Some(Role::Answer) | None => {}
+            Some(RuleKind::Answer) | None => {}
         }
         reversed.push(rule);
     }

@@ -17,7 +17,7 @@ pub enum Size {
 
 /// The part that an atom can take in passing bindings on.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Role {
+pub struct Standing {
     /// It is of the stratum being restricted, so it comes as late as it can.
     pub is_call: bool,
     /// The size of its relation, if that is small enough to start from.
@@ -51,13 +51,13 @@ impl Binding {
 pub struct Flow<'a> {
     literals: &'a [&'a Literal],
     scope: &'a [usize],
-    steps: Vec<Step<'a>>,
+    visits: Vec<Visit<'a>>,
 }
 
-struct Step<'a> {
+struct Visit<'a> {
     place: usize,
     atom: &'a Atom,
-    /// The earlier steps that bind its variables.
+    /// The earlier visits that bind its variables.
     parents: Vec<usize>,
     size: Size,
     is_call: bool,
@@ -72,41 +72,41 @@ impl<'a> Flow<'a> {
     pub fn new(
         literals: &'a [&'a Literal],
         scope: &'a [usize],
-        role: impl Fn(&Atom) -> Role,
+        standing: impl Fn(&Atom) -> Standing,
         passes: impl Fn(&Atom) -> bool,
     ) -> Self {
         let atom_at = |&place: &usize| match literals[place] {
-            Literal::Atom(atom) => Some((place, atom, role(atom))),
+            Literal::Atom(atom) => Some((place, atom, standing(atom))),
             _ => None,
         };
         let mut waiting: Vec<_> = scope.iter().filter_map(atom_at).collect();
         let width = waiting.iter().flat_map(|(_, atom, _)| atom.variables()).max().map_or(0, |last| last + 1);
         let mut binders: Vec<Option<usize>> = vec![None; width];
-        let mut steps: Vec<Step> = Vec::new();
+        let mut visits: Vec<Visit> = Vec::new();
         loop {
-            let rank = |(index, (_, atom, role)): (usize, &(usize, &Atom, Role))| {
+            let rank = |(index, (_, atom, standing)): (usize, &(usize, &Atom, Standing))| {
                 let parents = || atom.variables().filter_map(|variable| binders[variable]);
-                let joined = parents().map(|parent| steps[parent].size.max(Size::Selected)).min();
-                let selected = (role.selects && atom.terms.iter().any(is_constant)).then_some(Size::Selected);
-                let size = [role.small, joined, selected].into_iter().flatten().min()?;
-                let is_apart = role.small.is_none() && joined.is_none();
-                Some((role.is_call, is_apart, size, std::cmp::Reverse(parents().count()), index))
+                let joined = parents().map(|parent| visits[parent].size.max(Size::Selected)).min();
+                let selected = (standing.selects && atom.terms.iter().any(is_constant)).then_some(Size::Selected);
+                let size = [standing.small, joined, selected].into_iter().flatten().min()?;
+                let is_apart = standing.small.is_none() && joined.is_none();
+                Some((standing.is_call, is_apart, size, std::cmp::Reverse(parents().count()), index))
             };
             let Some((is_call, _, size, _, index)) = waiting.iter().enumerate().filter_map(rank).min() else {
-                return Flow { literals, scope, steps };
+                return Flow { literals, scope, visits };
             };
             let (place, atom, _) = waiting.remove(index);
             if passes(atom) {
                 let parents = atom.variables().filter_map(|variable| binders[variable]).collect();
-                atom.variables().for_each(|variable| _ = binders[variable].get_or_insert(steps.len()));
-                steps.push(Step { place, atom, parents, size, is_call });
+                atom.variables().for_each(|variable| _ = binders[variable].get_or_insert(visits.len()));
+                visits.push(Visit { place, atom, parents, size, is_call });
             }
         }
     }
 
     /// The size of a variable's values, if bindings reach it.
     pub fn size_of(&self, variable: Variable) -> Option<Size> {
-        self.steps.iter().filter(|step| step.atom.variables().any(|v| v == variable)).map(|step| step.size).min()
+        self.visits.iter().filter(|visit| visit.atom.variables().any(|v| v == variable)).map(|visit| visit.size).min()
     }
 
     /// The binding of `atom`, which is at `place`, in the columns that are `open` to it. Its support
@@ -120,13 +120,14 @@ impl<'a> Flow<'a> {
     ) -> Binding {
         let columns = || (0..atom.terms.len()).filter(|&column| open(column));
         let constants = columns().filter(|&column| is_constant(&atom.terms[column])).collect();
-        let earlier = &self.steps[..self.steps.iter().position(|step| step.place == place).unwrap_or(self.steps.len())];
-        let covered = |step: &Step| -> Vec<usize> {
+        let earlier =
+            &self.visits[..self.visits.iter().position(|visit| visit.place == place).unwrap_or(self.visits.len())];
+        let covered = |visit: &Visit| -> Vec<usize> {
             columns()
-                .filter(|&c| atom.terms[c].variable().is_some() && step.atom.terms.contains(&atom.terms[c]))
+                .filter(|&c| atom.terms[c].variable().is_some() && visit.atom.terms.contains(&atom.terms[c]))
                 .collect()
         };
-        let offers = earlier.iter().enumerate().map(|(index, step)| (index, covered(step)));
+        let offers = earlier.iter().enumerate().map(|(index, visit)| (index, covered(visit)));
         let best = offers
             .filter(|(_, columns)| !columns.is_empty())
             .min_by_key(|(index, columns)| (earlier[*index].size, std::cmp::Reverse(columns.len())));
@@ -144,8 +145,8 @@ impl<'a> Flow<'a> {
             }
         }
         let narrows = |variables: Vec<Variable>| !variables.is_empty() && variables.iter().all(|v| known.contains(v));
-        let atoms = earlier.iter().zip(needed).filter_map(|(step, needed)| {
-            (needed || (!step.is_call && narrows(step.atom.variables().collect()))).then_some(step.place)
+        let atoms = earlier.iter().zip(needed).filter_map(|(visit, needed)| {
+            (needed || (!visit.is_call && narrows(visit.atom.variables().collect()))).then_some(visit.place)
         });
         let tests = self.scope.iter().copied().filter(|&test| {
             let literal = self.literals[test];

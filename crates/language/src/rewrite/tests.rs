@@ -1,38 +1,15 @@
 //! The shapes that rewrites give. The library's tests check their answers.
 
-use std::collections::HashMap;
-use std::path::Path;
-
 use super::*;
-use crate::front::{Environment, Files, Goal, Preprocessing, Signatures, Text, parse};
-use crate::ir::{Column, Function, Type};
+use crate::testing::check;
 
 const LEFT: &str = "p(x, y) :- e(x, y). p(x, y) :- p(x, z), e(z, y).";
 const RIGHT: &str = "p(x, y) :- e(x, y). p(x, y) :- e(x, z), p(z, y).";
 const SAME_GENERATION: &str = "p(x, y) :- f(x, y). p(x, y) :- e(a, x), p(a, b), e(b, y).";
 
-struct Nothing;
-
-impl Files for Nothing {
-    fn read(&mut self, _: &Path) -> std::io::Result<Vec<u8>> {
-        Err(std::io::ErrorKind::NotFound.into())
-    }
-}
-
-impl Signatures for Nothing {
-    fn resolve(&self, _: &Function, _: &[Type]) -> Result<(Vec<Type>, Type), String> {
-        Err("no such function".to_owned())
-    }
-}
-
 /// The rules for the goal `q`, before and after. The table `node` has one column, and others two.
 fn rules(text: &str) -> [Vec<String>; 2] {
-    let parsed = parse(Text::Inline(text), &Preprocessing::default(), &mut Nothing).unwrap();
-    let column = |index| Column { name: format!("c{index}"), ty: Type::Int64 };
-    let table = |name: String| (name.clone(), (0..if name == "node" { 1 } else { 2 }).map(column).collect());
-    let tables: HashMap<_, _> = parsed.inputs().into_iter().map(|input| table(input.name)).collect();
-    let environment = Environment { tables: &tables, parameters: &[], signatures: &Nothing };
-    let checked = parsed.check(&environment, &Goal::Named(vec!["q".into()])).unwrap();
+    let checked = check(text, "q", |name| if name == "node" { 1 } else { 2 }).unwrap();
     let rewritten = rewrite(&checked.program, &[checked.goals[0].1], Rewrites { demand: true, linearize: true });
     [checked.program, rewritten].map(|program| program.rules.iter().map(|rule| program.show_rule(rule)).collect())
 }

@@ -1,8 +1,11 @@
 //! Tests of the front end through its public interface.
 
+mod diagnostics;
 mod files;
 mod growth;
+mod inputs;
 mod mutations;
+mod origins;
 mod snapshots;
 mod values;
 mod world;

@@ -16,7 +16,7 @@ impl Files for Disk {
     }
 }
 
-struct FewFunctions;
+pub struct FewFunctions;
 
 impl Signatures for FewFunctions {
     fn resolve(&self, function: &Function, arguments: &[Type]) -> Result<(Vec<Type>, Type), String> {
@@ -33,7 +33,7 @@ impl Signatures for FewFunctions {
     }
 }
 
-fn tables() -> HashMap<String, Vec<Column>> {
+pub fn tables() -> HashMap<String, Vec<Column>> {
     let price = Type::Decimal { precision: 10, scale: 2 };
     let tables: [(&str, &[(&str, Type)]); 7] = [
         ("edge", &[("src", Type::Int32), ("dst", Type::Int32)]),

@@ -2,6 +2,7 @@
 
 use super::flat::{self, Item, Kind, Node};
 use super::flatten::{Counting, Flattener};
+use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, fault};
 use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula};
@@ -78,7 +79,7 @@ impl<'a> Flattener<'a> {
     fn inline(&mut self, atom: &'a syntax::Atom, relation: RelationId, positive: bool) -> Fallible<Alternatives> {
         if self.depth > limits::NESTING {
             let message = format!("inlining `{}` goes deeper than the limit of {}", atom.name.text, limits::NESTING);
-            return Err(fault(atom.span, message).help("an inline relation cannot be recursive"));
+            return Err(fault(atom.span, message).code(Code::Limit).help("an inline relation cannot be recursive"));
         }
         let arguments = self.atom(atom, relation, Counting::All)?.arguments;
         let (mut passing, mut actuals) = (std::mem::take(&mut self.lifted), Vec::new());
@@ -133,7 +134,7 @@ impl<'a> Flattener<'a> {
             return Ok(());
         }
         let message = format!("this rule's disjunctions make more than the limit of {} rules", limits::ALTERNATIVES);
-        Err(fault(self.span, message).help("give some of them a relation of their own"))
+        Err(fault(self.span, message).code(Code::Limit).help("give some of them a relation of their own"))
     }
 
     pub fn product(&mut self, left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
@@ -146,7 +147,7 @@ impl<'a> Flattener<'a> {
                 both.append(&mut self.share(end, i + 1 == starts)?);
                 if both.len() > limits::BODY_LITERALS {
                     let message = format!("this rule has more than the limit of {} literals", limits::BODY_LITERALS);
-                    return Err(fault(self.span, message));
+                    return Err(fault(self.span, message).code(Code::Limit));
                 }
                 product.push(both);
             }

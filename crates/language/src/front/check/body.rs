@@ -6,6 +6,7 @@ use super::coercion::{Certainty, is_primitive_number};
 use super::flat::{self, Item, Kind, Node, Var};
 use super::hints::Hints;
 use super::schema::Schema;
+use crate::Code;
 use crate::front::Signatures;
 use crate::front::limits::Budget;
 use crate::front::source::{Fallible, Span, fault};
@@ -184,7 +185,9 @@ impl<'a> Lowerer<'a> {
             let (ty, certainty) = self.column(atom, index)?;
             if matches!(node.kind, Kind::Constant(Constant::Null)) {
                 let help = "test a variable with `x is null`; if `null` is meant as a variable, rename it";
-                return Err(fault(node.span, "NULL matches nothing, so this atom never holds").help(help));
+                return Err(fault(node.span, "NULL matches nothing, so this atom never holds")
+                    .code(Code::Rule)
+                    .help(help));
             }
             terms.push(self.binder(node, &ty, certainty));
         }

@@ -3,6 +3,7 @@
 use super::body::Lowerer;
 use super::coercion::{cast, is_primitive_number};
 use super::flat::{Kind, Node};
+use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault};
 use crate::ir::{Expr, Function, Type, Value};
 
@@ -50,7 +51,8 @@ impl Lowerer<'_> {
             }
             ("min" | "max" | "count" | "sum" | "avg" | "mean", _) => {
                 let misplaced =
-                    fault(node.span, format!("`{name}(...)` aggregates only as a whole argument of a head"));
+                    fault(node.span, format!("`{name}(...)` aggregates only as a whole argument of a head"))
+                        .code(Code::Rule);
                 let value = if name == "count" { "" } else { " x" };
                 Err(misplaced.help(format!("in a body, write `n = {name}{value} : {{ table(x) }}`")))
             }
@@ -63,7 +65,9 @@ impl Lowerer<'_> {
         let Intrinsic { function, parameters, result } = intrinsic;
         if operands.len() != parameters.len() && (function != Function::Cat || operands.is_empty()) {
             let takes = counted(parameters.len(), "argument");
-            return Err(fault(node.span, format!("`{name}` takes {takes}, not {}", operands.len())));
+            return Err(
+                fault(node.span, format!("`{name}` takes {takes}, not {}", operands.len())).code(Code::Function)
+            );
         }
         for ((operand, parameter), node) in operands.iter_mut().zip(parameters.iter().cycle()).zip(&node.arguments) {
             if let Some(ty) = parameter {
@@ -124,7 +128,7 @@ impl Lowerer<'_> {
     fn resolved(&self, function: Function, operands: Vec<Expr>, span: Span) -> Fallible<Expr> {
         let types: Vec<_> = operands.iter().map(|operand| self.ty(operand)).collect();
         let (wanted, result) = self.signatures.resolve(&function, &types).map_err(|cause| match function {
-            Function::Sql(_) => fault(span, cause),
+            Function::Sql(_) => fault(span, cause).code(Code::Function),
             _ => fault(span, format!("type clash: {cause}")),
         })?;
         let operands =

@@ -3,6 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 
 use super::flat::{self, Item, Rule};
+use crate::Code;
 use crate::front::source::{Fallible, fault};
 use crate::front::unit::Unit;
 use crate::ir::{RelationId, components};
@@ -49,7 +50,7 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
         let (cycle, head, read) = (cycle.join(" -> "), name(head), name(atom.relation));
         let message =
             format!("{what} in the cycle {cycle}: `{head}` {verb} `{read}`, so the program cannot be stratified");
-        return Err(fault(atom.span, message).help(help));
+        return Err(fault(atom.span, message).code(Code::Stratification).help(help));
     }
     let is_recursive = (0..count).map(|id| reads[id].iter().any(|&read| stratum_of[read] == stratum_of[id])).collect();
     Ok(Strata { members, is_recursive, stratum_of })

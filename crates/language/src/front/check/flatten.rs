@@ -6,10 +6,11 @@ use std::rc::Rc;
 use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Var};
 use super::schema::{Schema, position};
 use super::scoping::{self, Scoper};
+use crate::Code;
 use crate::front::components::ScopeId;
 use crate::front::limits::Budget;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
-use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, Part};
+use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, Visited};
 use crate::front::unit::Unit;
 use crate::ir::{Comparison, Fold, RelationId};
 
@@ -106,7 +107,9 @@ impl<'a> Flattener<'a> {
                 None => self.head(head, relation, &mut folds)?,
                 Some(dominating) => {
                     if self.unit.find(self.scope, &dominating.name) != Some(relation) {
-                        return Err(fault(dominating.span, "both sides of `<=` must be the same relation"));
+                        return Err(
+                            fault(dominating.span, "both sides of `<=` must be the same relation").code(Code::Rule)
+                        );
                     }
                     let dominated = self.atom(head, relation, Counting::All)?;
                     start = vec![
@@ -147,7 +150,8 @@ impl<'a> Flattener<'a> {
         self.budget.spend(columns.len() * (1 + atom.labels.len() / 32), atom.span)?;
         if given > columns.len() || given < columns.len() && atom.labels.is_empty() {
             let (has, gives) = (counted(columns.len(), "column"), counted(given, "argument"));
-            let wrong = fault(atom.span, format!("wrong arity: `{name}` has {has}, but is used with {gives}"));
+            let wrong = fault(atom.span, format!("wrong arity: `{name}` has {has}, but is used with {gives}"))
+                .code(Code::Arity);
             let Some(first) = names().next() else { return Err(wrong) };
             return Err(wrong
                 .help(format!("its columns are {}; to use some, name them: `{name}({first}: x)`", listed(names()))));
@@ -157,11 +161,12 @@ impl<'a> Flattener<'a> {
         arguments.resize(columns.len(), None);
         for (label, argument) in atom.labels.iter().zip(by_name) {
             let Some(column) = position(columns, &label.text) else {
-                let unknown = fault(label.span, format!("`{name}` has no column `{}`", label.text));
+                let unknown =
+                    fault(label.span, format!("`{name}` has no column `{}`", label.text)).code(Code::UnknownName);
                 return Err(unknown.help(format!("its columns are {}", listed(names()))).suggest(&label.text, names()));
             };
             if arguments[column].replace(argument).is_some() {
-                return Err(fault(label.span, format!("the column `{}` is given twice", label.text)));
+                return Err(fault(label.span, format!("the column `{}` is given twice", label.text)).code(Code::Rule));
             }
         }
         Ok(arguments)
@@ -172,7 +177,9 @@ impl<'a> Flattener<'a> {
         for (column, argument) in self.arrange(atom, relation)?.into_iter().enumerate() {
             let Some(argument) = argument else {
                 let missing = &self.schema.program.relations[relation].columns[column].name;
-                return Err(fault(atom.span, format!("this head has no value for the column `{missing}`")));
+                return Err(
+                    fault(atom.span, format!("this head has no value for the column `{missing}`")).code(Code::Arity)
+                );
             };
             let fold = argument.head_fold();
             folds.extend(fold.map(|fold| (column, fold)));
@@ -244,7 +251,9 @@ impl<'a> Flattener<'a> {
             }
             ExprKind::Call(name) if name == "range" => {
                 if !matches!(expr.arguments.len(), 2 | 3) {
-                    return Err(fault(expr.span, "`range` takes a start, an end and perhaps a step"));
+                    return Err(
+                        fault(expr.span, "`range` takes a start, an end and perhaps a step").code(Code::Function)
+                    );
                 }
                 let (variable, bounds) = (self.fresh(), self.nodes(&expr.arguments)?);
                 self.lifted.push(Item::Range(variable, bounds, expr.span));
@@ -268,7 +277,7 @@ impl<'a> Flattener<'a> {
         let mut items = std::mem::take(&mut self.lifted);
         let mut alternatives = self.formula(body, true)?;
         if alternatives.len() > 1 {
-            let refusal = fault(expr.span, "the body of an aggregate cannot have alternatives");
+            let refusal = fault(expr.span, "the body of an aggregate cannot have alternatives").code(Code::Rule);
             return Err(refusal.help("give them a relation of their own, or aggregate in a head"));
         }
         let constant = |value| Node::leaf(Kind::Constant(Constant::Bool(value)), expr.span);
@@ -299,6 +308,6 @@ fn souffle_projects(body: &Formula) -> bool {
         }
     }
     let mut nested = false;
-    body.walk(&mut |part| nested |= matches!(part, Part::Expr(Expr { kind: ExprKind::Aggregate(..), .. })));
+    body.walk(&mut |part| nested |= matches!(part, Visited::Expr(Expr { kind: ExprKind::Aggregate(..), .. })));
     nested || atoms(body) > 1
 }

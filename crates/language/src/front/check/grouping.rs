@@ -39,7 +39,7 @@ impl Checker<'_> {
                 .chunk_by_mut(|one, next| one.clause == next.clause)
                 .for_each(|rules| tell_apart(rules, &mut columns, shared));
         }
-        let rows = self.schema.add_hidden(relation, "rows", columns.clone(), Source::Rules);
+        let rows = self.schema.add_hidden(relation, Role::Rows, columns.clone(), Source::Rules);
         for Grouped { mut rule, .. } in rules {
             rule.head.relation = rows;
             rule.head.terms.resize(columns.len(), Term::Constant(Value::Null));
@@ -52,7 +52,7 @@ impl Checker<'_> {
         let (mut variables, mut body): (Vec<_>, _) = (targets.iter().map(widest).collect(), Vec::new());
         if !keys.is_empty() {
             let key_columns = keys.iter().map(|&key| columns[key].clone()).collect();
-            let relation = self.schema.add_hidden(relation, "groups", key_columns, Source::Rules);
+            let relation = self.schema.add_hidden(relation, Role::Groups, key_columns, Source::Rules);
             let head = Atom { relation, terms: keys.iter().copied().map(Term::Variable).collect() };
             let terms =
                 (0..columns.len()).map(|index| if keys.contains(&index) { Term::Variable(index) } else { Term::Any });

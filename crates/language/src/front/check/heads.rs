@@ -6,6 +6,7 @@ use super::body::{Lowerer, ground};
 use super::coercion::Certainty;
 use super::grouping::Grouped;
 use super::{Checker, flat};
+use crate::Code;
 use crate::front::source::{Fallible, fault};
 use crate::ir::*;
 
@@ -55,14 +56,15 @@ impl Checker<'_> {
                 return Err(fault(
                     rule.head.span,
                     format!("the heads of `{name}` must have the same aggregates in the same columns"),
-                ));
+                )
+                .code(Code::Rule));
             }
             if let Some(fact) = self.fact(rule) {
                 self.facts[relation].push(fact);
                 continue;
             }
             let shared = origin.take().filter(|(clause, _)| *clause == rule.clause).map(|(_, origin)| origin);
-            let shared = shared.unwrap_or_else(|| self.origin(rule.span));
+            let shared = shared.unwrap_or_else(|| self.origin(Cause::Clause(rule.clause), rule.span));
             origin = Some((rule.clause, shared.clone()));
             let mut lowerer = Lowerer::new(rule, &mut self.schema, self.signatures, &mut self.budget)?;
             let (terms, types): (Vec<_>, Vec<_>) = match lowerer.literals.first() {
@@ -84,11 +86,12 @@ impl Checker<'_> {
         if let Some(first) = folding {
             match first.best() {
                 None => self.group(&first.folds, grouped),
-                Some(_) if target.merge != Merge::Set || self.unit.relations[relation].eqrel => {
+                Some(_) if !target.merge.keeps_all() || self.unit.relations[relation].eqrel => {
                     return Err(fault(
                         first.head.span,
                         "`min` and `max` in a head do not go with `choice-domain` or `eqrel`",
-                    ));
+                    )
+                    .code(Code::Rule));
                 }
                 Some((column, fold)) => {
                     target.merge = Merge::Best { column, greatest: fold == Fold::Max };
@@ -100,7 +103,7 @@ impl Checker<'_> {
         }
         let target = &mut self.schema.program.relations[relation];
         match &subsumptions[..] {
-            [only] if target.merge == Merge::Set && as_best(only).is_some() => {
+            [only] if target.merge.keeps_all() && as_best(only).is_some() => {
                 target.merge = as_best(only).unwrap_or(Merge::Set)
             }
             _ => {

@@ -7,6 +7,7 @@ use super::body::Lowerer;
 use super::coercion::{Certainty, common, is_numeric};
 use super::cycles::Strata;
 use super::flat::{self, Item, Rule};
+use crate::Code;
 use crate::front::source::{Fallible, Fault, fault};
 use crate::ir::{Fold, RelationId, Type};
 
@@ -36,7 +37,8 @@ impl Checker<'_> {
             && !stratum.iter().any(has_start)
         {
             let name = &self.unit.relations[rule.head.relation].name.text;
-            let empty = fault(rule.head.span, format!("every rule for `{name}` is recursive, so it can have no rows"));
+            let empty = fault(rule.head.span, format!("every rule for `{name}` is recursive, so it can have no rows"))
+                .code(Code::Rule);
             return Err(empty.help(format!("add a rule to start from, or `.input {name}` to start from its table")));
         }
         // A rule is looked at again when its head changes too, as its constants adapt to that.

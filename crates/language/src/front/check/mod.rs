@@ -29,10 +29,10 @@ use std::sync::Arc;
 use self::schema::Schema;
 use super::limits::{self, Budget};
 use super::source::{Fallible, Sources, Span, fault};
-use super::syntax::{Constant, Expr, ExprKind, Part};
+use super::syntax::{Constant, Expr, ExprKind, Visited};
 use super::unit::Unit;
-use super::{Checked, Environment, Goal, Parsed, Signatures};
-use crate::ir::{Function, Origin, Type, Value};
+use super::{Checked, Environment, Goal, Signatures};
+use crate::ir::{Cause, Function, Origin, Role, Type, Value};
 
 struct Checker<'a> {
     unit: &'a Unit,
@@ -44,8 +44,14 @@ struct Checker<'a> {
     facts: Vec<Vec<Vec<Value>>>,
 }
 
-pub fn check(parsed: &Parsed, environment: &Environment<'_>, goal: &Goal) -> Fallible<Checked> {
-    let unit = &*parsed.unit;
+/// `text_bytes` is the length of the program after preprocessing.
+pub fn check(
+    unit: &Unit,
+    sources: &Sources,
+    text_bytes: usize,
+    environment: &Environment<'_>,
+    goal: &Goal,
+) -> Fallible<Checked> {
     let schema = Schema::new(unit, environment)?;
     let goals = unit.goals(goal)?;
     let refusal = format!(
@@ -53,15 +59,14 @@ pub fn check(parsed: &Parsed, environment: &Environment<'_>, goal: &Goal) -> Fal
         limits::ADDED_TERMS
     );
     // The text itself cannot use up twice its length.
-    let mut budget = Budget::new(limits::ADDED_TERMS + 2 * parsed.standalone.len(), refusal);
+    let mut budget = Budget::new(limits::ADDED_TERMS + 2 * text_bytes, refusal);
     let rules = flatten::flatten(unit, &schema, &goals, &mut budget)?;
     let strata = cycles::stratify(unit, &rules)?;
     let mut rules_of = vec![Vec::new(); unit.relations.len()];
     rules.iter().for_each(|rule| rules_of[rule.head.relation].push(rule));
 
     let facts = vec![Vec::new(); unit.relations.len()];
-    let mut checker =
-        Checker { unit, sources: &parsed.sources, signatures: environment.signatures, schema, budget, facts };
+    let mut checker = Checker { unit, sources, signatures: environment.signatures, schema, budget, facts };
     for stratum in &strata.members {
         checker.infer(stratum, &rules_of, &strata)?;
         for &relation in stratum {
@@ -84,15 +89,18 @@ pub fn check(parsed: &Parsed, environment: &Environment<'_>, goal: &Goal) -> Fal
         program.symbols = symbols(unit);
     }
     let goals = goals.into_iter().map(|goal| (unit.relations[goal].name.text.clone(), goal)).collect();
-    if let Some(query) = unit.query.filter(|_| unit.ids.contains_key("query")) {
-        program.relations[query].name.push('@');
+    if let Some(query) = unit.query {
+        program.relations[query].purpose = program.purpose(query, Role::Query);
+        if unit.ids.contains_key("query") {
+            program.relations[query].name = Role::Query.name_after("query");
+        }
     }
     Ok(Checked { program, goals })
 }
 
 impl Checker<'_> {
-    fn origin(&self, span: Span) -> Arc<Origin> {
-        Arc::new(Origin { place: self.sources.place(span), text: self.sources.excerpt(span) })
+    fn origin(&self, cause: Cause, span: Span) -> Arc<Origin> {
+        Origin::new(cause, self.sources.place(span), self.sources.excerpt(span))
     }
 }
 
@@ -101,7 +109,7 @@ fn symbols(unit: &Unit) -> Vec<String> {
     let (mut seen, mut symbols) = (HashSet::new(), Vec::new());
     for (_, clause) in &unit.clauses {
         clause.walk(&mut |part| {
-            if let Part::Expr(Expr { kind: ExprKind::Constant(Constant::Text(text)), .. }) = part
+            if let Visited::Expr(Expr { kind: ExprKind::Constant(Constant::Text(text)), .. }) = part
                 && seen.insert(text)
             {
                 symbols.push(text.clone());

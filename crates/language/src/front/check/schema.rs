@@ -4,11 +4,12 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::coercion::{Certainty, loads};
+use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
 use crate::front::syntax::{Atom, Expr, ExprKind, Name, PolicyDirective};
 use crate::front::unit::{Named, Unit};
 use crate::front::{Environment, Parameter};
-use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Source, Type};
+use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Role, Source, Type};
 
 /// The program under construction.
 pub struct Schema {
@@ -27,11 +28,14 @@ impl Schema {
             let name = &parameter.name;
             let alike = || unit.names().position(|known| known.eq_ignore_ascii_case(name));
             let Some(id) = unit.ids.get(name).copied().or_else(alike) else {
-                let unused = fault(Span::default(), format!("the program does not use the parameter `{name}`"));
+                let unused = fault(Span::default(), format!("the program does not use the parameter `{name}`"))
+                    .code(Code::Parameter);
                 return Err(unused.help(format!("a parameter is a relation: `{name}(x)`")).suggest(name, unit.names()));
             };
             if parameters[id].replace(parameter).is_some() {
-                return Err(fault(Span::default(), format!("the parameter `{name}` is given twice")));
+                return Err(
+                    fault(Span::default(), format!("the parameter `{name}` is given twice")).code(Code::Parameter)
+                );
             }
         }
         let program = Program { composites: unit.types.composites.clone(), ..Program::default() };
@@ -42,11 +46,7 @@ impl Schema {
                 (Some(parameter), ..) => schema.parameter(named, parameter)?,
                 (_, Some(table), _) => schema.table(named, table)?,
                 _ if named.needs_table() => {
-                    let name = &named.name.text;
-                    let missing =
-                        fault(named.name.span, format!("there is no table `{name}`, and no rule or fact for it"));
-                    let tables = environment.tables.keys().map(String::as_str);
-                    return Err(missing.suggest(name, unit.names().chain(tables)));
+                    return Err(unit.missing_table(&named.name.text, environment.tables.keys().map(String::as_str)));
                 }
                 (_, _, Some(declared)) => (declared.clone(), None),
                 _ => (head_columns(unit, named), None),
@@ -80,13 +80,16 @@ impl Schema {
             merge: Merge::Set,
             size_limit: None,
             stands_for: None,
+            purpose: None,
         });
         self.program.relations.len() - 1
     }
 
-    /// Adds the relation `owner@role`.
-    pub fn add_hidden(&mut self, owner: RelationId, role: &str, columns: Vec<Column>, source: Source) -> RelationId {
-        self.add(format!("{}@{role}", self.program.relations[owner].name), columns, source)
+    /// Adds a relation that serves `owner`.
+    pub fn add_hidden(&mut self, owner: RelationId, role: Role, columns: Vec<Column>, source: Source) -> RelationId {
+        let id = self.add(role.name_after(&self.program.relations[owner].name), columns, source);
+        self.program.relations[id].purpose = self.program.purpose(owner, role);
+        id
     }
 
     fn parameter(&self, named: &Named, parameter: &Parameter) -> Fallible<Fed> {
@@ -94,7 +97,7 @@ impl Schema {
         let given = Column { name: parameter.name.clone(), ty: parameter.ty.clone() };
         if let Some(declared) = named.declared.as_ref().filter(|declared| declared.len() != 1) {
             let message = format!("a parameter has one column, but `{}` has {}", named.name.text, declared.len());
-            return Err(fault(named.name.span, message));
+            return Err(fault(named.name.span, message).code(Code::Parameter));
         }
         self.fed(named, source, vec![&given], "parameter")
     }
@@ -114,7 +117,9 @@ impl Schema {
                         names(declared),
                         names(table)
                     );
-                    return Err(fault(named.name.span, message).help("use the table's names, or declare every column"));
+                    return Err(fault(named.name.span, message)
+                        .code(Code::Arity)
+                        .help("use the table's names, or declare every column"));
                 }
             }
         }
@@ -195,7 +200,7 @@ fn resolve_policy(policy: &PolicyDirective, relation: RelationId, columns: &[Col
             let known = columns.iter().map(|column| column.name.as_str());
             let message =
                 format!("`{}` has no column `{}`: it has {}", policy.name.text, name.text, listed(known.clone()));
-            fault(name.span, message).suggest(&name.text, known)
+            fault(name.span, message).code(Code::UnknownName).suggest(&name.text, known)
         })
     };
     let options =

@@ -4,6 +4,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Var};
+use crate::Code;
 use crate::front::limits::{self, Budget};
 use crate::front::source::{Fallible, Span, fault};
 use crate::ir::{Comparison, Fold};
@@ -39,7 +40,8 @@ impl Scoper<'_> {
                 return Err(fault(
                     span,
                     format!("with its witnesses, this has more than the limit of {limit} literals"),
-                ));
+                )
+                .code(Code::Limit));
             }
         }
         Ok(())

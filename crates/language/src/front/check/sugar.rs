@@ -31,11 +31,11 @@ impl Checker<'_> {
     }
 
     /// A rule of the relation `owner`, whose variables have the types of these columns.
-    fn add_rule(&mut self, owner: RelationId, head: Atom, body: Vec<Literal>, columns: &[Column]) {
+    fn add_rule(&mut self, cause: Cause, owner: RelationId, head: Atom, body: Vec<Literal>, columns: &[Column]) {
         let variables =
             columns.iter().map(|column| Column { name: column.name.clone(), ty: column.ty.widest() }).collect();
         let name = &self.unit.relations[owner].name;
-        let origin = Arc::new(Origin { place: self.sources.place(name.span), text: name.text.clone() });
+        let origin = Origin::new(cause, self.sources.place(name.span), name.text.clone());
         self.schema.program.rules.push(Rule { head, body, variables, deletes: false, origin });
     }
 
@@ -49,12 +49,16 @@ impl Checker<'_> {
         let mut sources = Vec::new();
         if let Some((source, types)) = feed {
             let given = columns.iter().zip(types).map(|(column, ty)| Column { name: column.name.clone(), ty });
-            sources.push((if is_parameter { "parameter" } else { "table" }, source, given.collect()));
+            sources.push((
+                if is_parameter { (Role::Parameter, Cause::Parameter) } else { (Role::Table, Cause::Table) },
+                source,
+                given.collect(),
+            ));
         }
         if !facts.is_empty() || sources.is_empty() && !needs_rules {
-            sources.push(("facts", Source::Facts(Arc::new(facts)), columns.clone()));
+            sources.push(((Role::Facts, Cause::Facts), Source::Facts(Arc::new(facts)), columns.clone()));
         }
-        let is_plain = !needs_rules && relation.merge == Merge::Set && !self.unit.relations[id].eqrel;
+        let is_plain = !needs_rules && relation.merge.keeps_all() && !self.unit.relations[id].eqrel;
         if let [(_, source, given)] = &sources[..]
             && is_plain
             && *given == columns
@@ -63,7 +67,7 @@ impl Checker<'_> {
             return is_parameter.then_some(id);
         }
         let first = self.schema.program.relations.len();
-        for (role, source, mut variables) in sources {
+        for ((role, cause), source, mut variables) in sources {
             let hidden = self.schema.add_hidden(id, role, variables.clone(), source);
             let mut head = atom(id, 0..columns.len());
             let mut body = vec![Literal::Atom(atom(hidden, 0..columns.len()))];
@@ -75,7 +79,7 @@ impl Checker<'_> {
                     variables.push(column.clone());
                 }
             }
-            self.add_rule(id, head, body, &variables);
+            self.add_rule(cause, id, head, body, &variables);
         }
         is_parameter.then_some(first)
     }
@@ -95,30 +99,36 @@ impl Checker<'_> {
         }
         self.schema.program.relations[id].merge = Merge::Best { column: last, greatest: false };
         // This rule derives nothing new. It puts both relations in one stratum.
-        self.add_rule(id, atom(traced, 0..last), vec![Literal::Atom(atom(id, 0..=last))], &columns);
+        self.add_rule(Cause::DebugDelta, id, atom(traced, 0..last), vec![Literal::Atom(atom(id, 0..=last))], &columns);
     }
 
     /// `eqrel`: the rules derive links, and the relation is their closure.
     fn close(&mut self, id: RelationId, rules: &[usize], is_recursive: bool) {
         let columns = self.schema.program.relations[id].columns.clone();
         let variables = ["x", "y", "z"].map(|name| Column { name: name.to_owned(), ty: columns[0].ty.clone() });
-        let links = self.schema.add_hidden(id, "links", columns.clone(), Source::Rules);
+        let links = self.schema.add_hidden(id, Role::Links, columns.clone(), Source::Rules);
         rules.iter().for_each(|&index| self.schema.program.rules[index].head.relation = links);
         // Labelling each element with the least of its class finds each pair once. In a recursion a
         // label can change after it is read, and records have no order.
         let closure = if is_recursive || matches!(columns[0].ty, Type::Composite(_)) {
             id
         } else {
-            let labels = self.schema.add_hidden(id, "labels", columns, Source::Rules);
+            let labels = self.schema.add_hidden(id, Role::Labels, columns, Source::Rules);
             self.schema.program.relations[labels].merge = Merge::Best { column: 1, greatest: false };
             let body = vec![Literal::Atom(atom(labels, [0, 2])), Literal::Atom(atom(labels, [1, 2]))];
-            self.add_rule(id, atom(id, [0, 1]), body, &variables);
+            self.add_rule(Cause::Equivalence, id, atom(id, [0, 1]), body, &variables);
             labels
         };
         for link in [[0, 1], [1, 0]] {
             let link = Literal::Atom(atom(links, link));
-            self.add_rule(id, atom(closure, [0, 0]), vec![link.clone()], &variables);
-            self.add_rule(id, atom(closure, [1, 2]), vec![Literal::Atom(atom(closure, [0, 2])), link], &variables);
+            self.add_rule(Cause::Equivalence, id, atom(closure, [0, 0]), vec![link.clone()], &variables);
+            self.add_rule(
+                Cause::Equivalence,
+                id,
+                atom(closure, [1, 2]),
+                vec![Literal::Atom(atom(closure, [0, 2])), link],
+                &variables,
+            );
         }
     }
 }

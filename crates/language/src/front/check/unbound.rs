@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::body::{Lowerer, Task};
 use super::flat::{Item, Kind, Node};
+use crate::Code;
 use crate::front::source::{Fault, fault};
 use crate::ir::Comparison;
 
@@ -40,12 +41,16 @@ impl Lowerer<'_> {
         let blamed = first(&|node| is_named(node) && node.variable().is_some_and(|one| !bindable.contains(&one)))
             .or_else(|| first(&|node| matches!(node.kind, Kind::Any)))
             .or_else(|| first(&is_named));
-        blamed.map_or_else(|| fault(self.rule.span, "this rule has an unbound variable"), |node| self.unbound(node))
+        blamed.map_or_else(
+            || fault(self.rule.span, "this rule has an unbound variable").code(Code::Unbound),
+            |node| self.unbound(node),
+        )
     }
 
     pub fn unbound(&self, node: &Node) -> Box<Fault> {
         let Some(name) = node.variable().map(|variable| &self.rule.names[variable]).filter(|name| *name != "_") else {
-            return fault(node.span, "`_` is unbound here: it can only stand in a body's atoms and patterns");
+            return fault(node.span, "`_` is unbound here: it can only stand in a body's atoms and patterns")
+                .code(Code::Unbound);
         };
         let help = match self.rule.body.is_empty() {
             true => format!("text goes in double quotes: \"{name}\""),
@@ -54,6 +59,9 @@ impl Lowerer<'_> {
             }
         };
         let known = self.rule.names.iter().map(String::as_str);
-        fault(node.span, format!("the variable `{name}` is unbound")).help(help).suggest(name, known)
+        fault(node.span, format!("the variable `{name}` is unbound"))
+            .code(Code::Unbound)
+            .help(help)
+            .suggest(name, known)
     }
 }

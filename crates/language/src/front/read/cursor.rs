@@ -1,6 +1,7 @@
 //! The parser's state, and the small pieces that every part of the grammar uses.
 
 use super::lexer::{Kind, Token, unescape};
+use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, Fault, Sources, Span, fault};
 use crate::front::syntax::Name;
@@ -117,7 +118,8 @@ impl<'a> Parser<'a> {
     pub fn reach_depth(&mut self, depth: usize) -> Fallible<()> {
         self.deepest = self.deepest.max(depth);
         if depth > limits::NESTING {
-            return Err(fault(self.span(), format!("this is nested deeper than the limit of {}", limits::NESTING)));
+            return Err(fault(self.span(), format!("this is nested deeper than the limit of {}", limits::NESTING))
+                .code(Code::Limit));
         }
         Ok(())
     }
@@ -179,7 +181,8 @@ impl<'a> Parser<'a> {
                 return Ok(elements);
             }
             if elements.len() == limits::ARITY {
-                return Err(fault(self.span(), format!("this list is longer than the limit of {}", limits::ARITY)));
+                return Err(fault(self.span(), format!("this list is longer than the limit of {}", limits::ARITY))
+                    .code(Code::Limit));
             }
         }
     }
@@ -200,7 +203,8 @@ fn checked(name: Name) -> Fallible<Name> {
     match name.text.len() {
         0 => Err(fault(name.span, "a name cannot be empty")),
         1..=limits::NAME_BYTES => Ok(name),
-        _ => Err(fault(name.span, format!("this name is longer than the limit of {} bytes", limits::NAME_BYTES))),
+        _ => Err(fault(name.span, format!("this name is longer than the limit of {} bytes", limits::NAME_BYTES))
+            .code(Code::Limit)),
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::cursor::Parser;
 use super::lexer::Kind;
+use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, fault};
 use crate::front::syntax::*;
@@ -112,7 +113,7 @@ impl Parser<'_> {
             _ if text == "@" && self.token(1).kind == Kind::Word => {
                 let message = format!("`@{}` is a functor written in C++, which is not supported", self.peek(1));
                 let help = "SQL's text, regex, maths and date functions can be called by name, without `@`";
-                return Err(fault(span.to(self.token(1).span), message).help(help));
+                return Err(fault(span.to(self.token(1).span), message).code(Code::Function).help(help));
             }
             _ => return Err(self.expected("a variable, a constant or an expression")),
         })
@@ -167,7 +168,9 @@ impl Parser<'_> {
         self.open_aggregates += 1;
         if self.open_aggregates > limits::AGGREGATE_NESTING {
             let limit = limits::AGGREGATE_NESTING;
-            return Err(fault(self.span(), format!("aggregates are nested deeper than the limit of {limit}")));
+            return Err(
+                fault(self.span(), format!("aggregates are nested deeper than the limit of {limit}")).code(Code::Limit)
+            );
         }
         self.take();
         let value = if fold == Fold::Count && self.peek(0) == ":" { Vec::new() } else { vec![self.expression()?] };

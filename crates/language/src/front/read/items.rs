@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::cursor::Parser;
 use super::lexer::Kind;
+use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
@@ -31,7 +32,7 @@ const HINTS: [&str; 7] = ["overridable", "no_inline", "magic", "no_magic", "brie
 
 fn too_many_items(span: Span) -> Box<Fault> {
     let message = format!("the program has more than the limit of {} facts, rules and directives", limits::ITEMS);
-    fault(span, message).help("put the facts in a table or a file")
+    fault(span, message).code(Code::Limit).help("put the facts in a table or a file")
 }
 
 impl Parser<'_> {

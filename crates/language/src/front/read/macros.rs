@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
 use super::lexer::{Kind, Token, spell, tokenize};
+use crate::Code;
 use crate::front::limits::{self, Budget};
 use crate::front::source::{Fallible, Sources, Span, counted, fault};
 
@@ -163,7 +164,9 @@ impl Macros {
     ) -> Fallible<Vec<Token>> {
         if depth > limits::EXPANSION_DEPTH {
             let limit = limits::EXPANSION_DEPTH;
-            return Err(fault(call.span, format!("macro calls are nested deeper than the limit of {limit}")));
+            return Err(
+                fault(call.span, format!("macro calls are nested deeper than the limit of {limit}")).code(Code::Limit)
+            );
         }
         let argument = |token: &Token, sources: &Sources| {
             Some(&arguments[*called.parameters.as_ref()?.get(sources.text(token.spelling))?])

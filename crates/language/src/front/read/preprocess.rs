@@ -8,6 +8,7 @@ use std::path::{Component, Path, PathBuf};
 use super::condition;
 use super::lexer::{Kind, Token, spell, tokenize};
 use super::macros::Macros;
+use crate::Code;
 use crate::front::decode::decode;
 use crate::front::limits::{self, Budget};
 use crate::front::source::{Fallible, Fault, Sources, Span, fault};
@@ -47,7 +48,7 @@ pub fn preprocess(
         Text::File(path) => {
             let bytes = preprocessor.files.read(path).map_err(|error| unreadable(path, nowhere, error))?;
             if bytes.is_empty() {
-                return Err(fault(nowhere, format!("the program's file {} is empty", path.display())));
+                return Err(fault(nowhere, format!("the program's file {} is empty", path.display())).code(Code::File));
             }
             preprocessor.file(decode(&bytes), path, nowhere, 0)?;
         }
@@ -56,7 +57,7 @@ pub fn preprocess(
 }
 
 fn unreadable(path: &Path, span: Span, cause: std::io::Error) -> Box<Fault> {
-    fault(span, format!("cannot read {}: {cause}", path.display()))
+    fault(span, format!("cannot read {}: {cause}", path.display())).code(Code::File)
 }
 
 struct Preprocessor<'a> {
@@ -99,7 +100,7 @@ impl Preprocessor<'_> {
         let is_unreadable = |token: &&Token| self.text(token).contains(char::REPLACEMENT_CHARACTER);
         if let Some(token) = is_damaged.then(|| tokens.iter().find(is_unreadable)).flatten() {
             let message = "this is not UTF-8 or UTF-16: the file's encoding may be a legacy code page";
-            return Err(fault(token.span, message).help("save the file as UTF-8"));
+            return Err(fault(token.span, message).code(Code::File).help("save the file as UTF-8"));
         }
         let mut open: Vec<Conditional> = Vec::new();
         let mut rest = &tokens[..];
@@ -195,7 +196,9 @@ impl Preprocessor<'_> {
         self.includes.spend(1, span)?;
         if depth >= limits::EXPANSION_DEPTH {
             let message = format!("includes are nested deeper than the limit of {}", limits::EXPANSION_DEPTH);
-            return Err(fault(span, message).help("if a file includes itself, start it with `#pragma once`"));
+            return Err(fault(span, message)
+                .code(Code::Limit)
+                .help("if a file includes itself, start it with `#pragma once`"));
         }
         for directory in from.parent().into_iter().chain(self.directories.iter().map(PathBuf::as_path)) {
             let path = directory.join(name);
@@ -208,7 +211,7 @@ impl Preprocessor<'_> {
                 Err(error) => return Err(unreadable(&path, span, error)),
             }
         }
-        Err(fault(span, format!("cannot find the included file {name}")))
+        Err(fault(span, format!("cannot find the included file {name}")).code(Code::File))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Address, Inbox, Network, Protocol};
-use crate::ir::{Atom, Literal, Merge, Program, Relation, RelationId, Rule, Source, Term, Variable};
+use crate::ir::{Atom, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Term, Variable};
 use crate::parallel::group::Group;
 use crate::parallel::share::any_variable;
 
@@ -50,10 +50,12 @@ impl<'a> Builder<'a> {
     }
 
     /// A new relation of the stratum, with the columns and the merge of `like`.
-    pub fn relation(&mut self, like: RelationId, role: &str) -> RelationId {
-        let (id, like) = (self.program.relations.len(), self.program.relations[like].clone());
-        let name = format!("{}@{role}{}", like.name, id);
-        self.program.relations.push(Relation { name, source: Source::Rules, stands_for: None, ..like });
+    pub fn relation(&mut self, like: RelationId, role: Role) -> RelationId {
+        let id = self.program.relations.len();
+        let original = self.program.relations[like].clone();
+        let name = format!("{}{id}", role.name_after(&original.name));
+        let purpose = self.program.purpose(like, role);
+        self.program.relations.push(Relation { name, source: Source::Rules, stands_for: None, purpose, ..original });
         self.site.relations.push(id);
         id
     }
@@ -71,7 +73,7 @@ impl<'a> Builder<'a> {
         if let Some(&known) = self.inboxes.get(&identity) {
             return known;
         }
-        let relation = self.relation(source, "in");
+        let relation = self.relation(source, Role::Inbox);
         let index = self.connect(source, relation, address);
         self.site.network.inboxes[index].under_skew = under_skew;
         self.inboxes.insert(identity, relation);
@@ -83,7 +85,7 @@ impl<'a> Builder<'a> {
         let mut variables: Vec<_> = atom.variables().collect();
         variables.sort_unstable();
         variables.dedup();
-        let relation = self.relation(atom.relation, "out");
+        let relation = self.relation(atom.relation, Role::Outbox);
         self.program.relations[relation].columns = variables.iter().map(|&v| rule.variables[v].clone()).collect();
         self.program.relations[relation].merge = Merge::Set;
         let head = Atom { relation, terms: variables.iter().copied().map(Term::Variable).collect() };
@@ -107,11 +109,9 @@ impl<'a> Builder<'a> {
         self.site.restriction.push(format!("{}, {condition}.", &text[..text.len() - 1]));
     }
 
-    /// The columns that an address may hash. A `Best` column changes while its row stays in one place.
+    /// The columns that an address may hash. Any other changes while its row stays in one place.
     pub fn stable_columns(&self, relation: RelationId) -> Vec<usize> {
-        let relation = &self.program.relations[relation];
-        let is_best = |index| matches!(relation.merge, Merge::Best { column, .. } if column == index);
-        (0..relation.columns.len()).filter(|&column| !is_best(column)).collect()
+        self.program.relations[relation].key_columns()
     }
 
     /// A stable column for each of `key`, or none if the atom lacks one of them.

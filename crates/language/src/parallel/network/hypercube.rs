@@ -2,11 +2,9 @@
 
 use super::builder::{Builder, SiteProgram};
 use super::{Address, Inbox, Network, Protocol};
-use crate::ir::{Literal, Program, RelationId, Rule, Variable};
-use crate::parallel::group::{Group, positive_atoms, positive_atoms_mut};
-
-/// A recursive relation has no size before it is computed. It counts as this many of the rule's largest input.
-const GROWTH: f64 = 8.0;
+use crate::ir::{Literal, Program, RelationId, Role, Rule, Variable};
+use crate::parallel::group::{Group, positive_atoms_mut};
+use crate::tuning::RECURSIVE_GROWTH;
 
 pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, workers: usize) -> SiteProgram {
     let mut builder = Builder::new(group, program, Protocol::Rounds, workers);
@@ -18,7 +16,8 @@ pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, worke
             builder.exit(written, &[]);
             continue;
         }
-        let (mut rule, mut cube) = (written.clone(), Vec::new());
+        let mut rule = written.clone();
+        let mut cube = Vec::new();
         for atom in positive_atoms_mut(&mut rule.body) {
             let input = Some(atom.relation).filter(|&relation| group.position(relation).is_none());
             if input.is_some() {
@@ -28,7 +27,7 @@ pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, worke
                 *atom = builder.feed(written, atom);
             }
             let address = Address::cube(dimensions.iter().map(|&variable| (1, builder.columns(atom, &[variable]))));
-            let relation = builder.relation(atom.relation, "in");
+            let relation = builder.relation(atom.relation, Role::Inbox);
             let index = builder.connect(atom.relation, relation, address);
             builder.site.network.inboxes[index].input = input;
             atom.relation = relation;
@@ -52,7 +51,8 @@ pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, worke
 
 /// The variables that join positive atoms. A recursive rule without any takes one of a recursive atom.
 fn dimensions(builder: &Builder, rule: &Rule) -> Vec<Variable> {
-    let holders = |variable| positive_atoms(rule).filter(|atom| !builder.columns(atom, &[variable]).is_empty()).count();
+    let holders =
+        |variable| rule.positive_atoms().filter(|atom| !builder.columns(atom, &[variable]).is_empty()).count();
     let joined: Vec<_> = (0..rule.variables.len()).filter(|&variable| holders(variable) > 1).collect();
     if !joined.is_empty() {
         return joined;
@@ -67,7 +67,9 @@ impl Network {
         for cube in &self.cubes {
             let inboxes: Vec<_> = cube.iter().map(|&index| &self.inboxes[index]).collect();
             let largest = inboxes.iter().filter_map(|inbox| inbox.input).map(&size).max().unwrap_or(0).max(1);
-            let weight = |inbox: &Inbox| inbox.input.map_or(GROWTH * largest as f64, |input| size(input).max(1) as f64);
+            let weight = |inbox: &Inbox| {
+                inbox.input.map_or(RECURSIVE_GROWTH * largest as f64, |input| size(input).max(1) as f64)
+            };
             let mut shares = vec![1; inboxes.first().map_or(0, |inbox| inbox.address.dimensions.len())];
             for factor in prime_factors(self.workers).into_iter().rev() {
                 let load = |grown: usize| {
@@ -91,7 +93,8 @@ impl Network {
 }
 
 fn prime_factors(mut number: usize) -> Vec<usize> {
-    let (mut factors, mut factor) = (Vec::new(), 2);
+    let mut factors = Vec::new();
+    let mut factor = 2;
     while number > 1 {
         if number.is_multiple_of(factor) {
             factors.push(factor);

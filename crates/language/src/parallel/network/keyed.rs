@@ -7,10 +7,7 @@ use super::{Address, Protocol};
 use crate::ir::{Literal, RelationId, Variable};
 use crate::parallel::group::positive_atoms_mut;
 use crate::parallel::pivot::key;
-
-/// Over how many workers a change of restriction spreads one key of a nonlinear rule. All of its
-/// recursive atoms but one are then sent that many times.
-const SPREAD: usize = 4;
+use crate::tuning::SKEW_SPREAD;
 
 /// What a choice of keys guarantees on every input, by the conditions of Wolfson and Ozeri's section 6.
 pub(super) struct Properties {
@@ -24,7 +21,8 @@ pub(super) struct Properties {
 
 /// Adds the rules with their `keys`. A recursive rule with an empty key runs on worker 0.
 pub(super) fn build(builder: &mut Builder, keys: &[Vec<Variable>], adapts: bool) -> Properties {
-    let (group, workers) = (builder.group, builder.site.network.workers);
+    let group = builder.group;
+    let workers = builder.site.network.workers;
     let linear = builder.site.network.protocol == Protocol::Exchange { linear: true };
     let mut destinations: BTreeMap<RelationId, BTreeSet<Vec<usize>>> = BTreeMap::new();
     for (&written, key) in group.rules.iter().zip(keys) {
@@ -43,7 +41,7 @@ pub(super) fn build(builder: &mut Builder, keys: &[Vec<Variable>], adapts: bool)
             let under_skew = match holder {
                 Some(_) if adapts && linear => Some(Address::cube([(workers, whole_row)])),
                 Some(holder) if adapts && hashed.len() > 1 => {
-                    let spread = SPREAD.min(workers);
+                    let spread = SKEW_SPREAD.min(workers);
                     let second = if index == holder { whole_row } else { Vec::new() };
                     Some(Address::cube([(workers / spread, columns.clone()), (spread, second)]))
                 }

@@ -6,7 +6,7 @@
 
 use super::builder::{Builder, SiteProgram};
 use super::{Address, Protocol};
-use crate::ir::Program;
+use crate::ir::{Program, Role};
 use crate::parallel::group::{Group, positive_atoms_mut};
 
 pub(in crate::parallel) fn pipeline(group: &Group, program: &mut Program, workers: usize) -> SiteProgram {
@@ -18,7 +18,7 @@ pub(in crate::parallel) fn pipeline(group: &Group, program: &mut Program, worker
     let mut places = (0..).map(|node| node % workers);
     let mut answers = Vec::new();
     for (&goal, worker) in group.relations.iter().zip(&mut places) {
-        let found = builder.relation(goal, "out");
+        let found = builder.relation(goal, Role::Outbox);
         builder.connect(found, goal, Address::worker(worker));
         builder.site.restriction.push(format!("goal {}: i = {worker}", group.program.relations[goal].name));
         answers.push(found);

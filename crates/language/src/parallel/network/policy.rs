@@ -8,7 +8,7 @@ use super::{Protocol, exchange, keyed};
 use crate::ir::{Atom, Column, Comparison, Expr, Literal, Policy, Program, RelationId, Rule, Term, Variable};
 use crate::parallel::group::{Group, positive_atoms_mut};
 use crate::parallel::pivot::key;
-use crate::{Error, Result};
+use crate::{Code, Diagnostic};
 
 fn policy(program: &Program, relation: RelationId) -> Option<&Policy> {
     program.policies.iter().find(|policy| policy.relation == relation)
@@ -34,16 +34,16 @@ pub(in crate::parallel) fn stated(
     program: &mut Program,
     protocol: Protocol,
     workers: usize,
-) -> Result<SiteProgram> {
+) -> Result<SiteProgram, Diagnostic> {
     if let Some(why) = group.order_dependence() {
-        return Err(Error(format!(
+        return Err(group.refusal(Code::Policy, format!(
             "a .policy cannot apply to {}: its result depends on the order of derivation, as {why}. Remove the policy",
             group.names()
         )));
     }
     let mut builder = Builder::new(group, program, protocol, workers);
     let keys = group.rules.iter().zip(exchange::keys(&builder)).map(|(rule, own)| supporting_key(group, rule, own));
-    let keys = keys.collect::<Result<Vec<_>>>()?;
+    let keys = keys.collect::<Result<Vec<_>, _>>()?;
     let properties = keyed::build(&mut builder, &keys, false);
     let rounds = if properties.one_round {
         "It is one-round: no derived fact is sent"
@@ -59,7 +59,7 @@ pub(in crate::parallel) fn stated(
 }
 
 /// The key that every tied atom allows: `preferred`, if that is one.
-fn supporting_key(group: &Group, rule: &Rule, preferred: Vec<Variable>) -> Result<Vec<Variable>> {
+fn supporting_key(group: &Group, rule: &Rule, preferred: Vec<Variable>) -> Result<Vec<Variable>, Diagnostic> {
     let ties = ties(group.program, rule);
     let keys = |atom: &Atom, choices: &[Vec<usize>]| {
         choices.iter().filter_map(|columns| key(atom, columns)).collect::<Vec<_>>()
@@ -79,7 +79,7 @@ fn supporting_key(group: &Group, rule: &Rule, preferred: Vec<Variable>) -> Resul
     common.into_iter().next().ok_or_else(|| unsupported(group, rule))
 }
 
-fn unsupported(group: &Group, rule: &Rule) -> Error {
+fn unsupported(group: &Group, rule: &Rule) -> Diagnostic {
     let program = group.program;
     let demands = ties(program, rule).into_iter().map(|(atom, verb, choices)| {
         let columns = &program.relations[atom.relation].columns;
@@ -89,19 +89,21 @@ fn unsupported(group: &Group, rule: &Rule) -> Error {
         let atom = program.show_literal(rule, &Literal::Atom(atom.clone()));
         format!("{atom} is {verb} on {}", choices.join(" or "))
     });
-    Error(format!(
+    let message = format!(
         "the policy does not support the rule {}: {}, so some instantiations may have no worker. Choose columns \
          that hold the same variables in all these atoms, or leave one out of the policy",
         group.quote(rule),
         demands.collect::<Vec<_>>().join(", "),
-    ))
+    );
+    Diagnostic { code: Code::Policy, place: rule.origin.position.clone(), message }
 }
 
 /// Gives a variable to each constant and wildcard in a column that a policy hashes, so that it can be in a key.
 pub(in crate::parallel) fn name_hashed_terms(program: &mut Program) {
     let Program { relations, rules, policies, .. } = program;
     for rule in rules {
-        let (mut constants, mut added) = (Vec::<(Expr, Variable)>::new(), Vec::new());
+        let mut constants: Vec<(Expr, Variable)> = Vec::new();
+        let mut added = Vec::new();
         let body = positive_atoms_mut(&mut rule.body).map(|atom| (atom, false));
         for (atom, is_head) in body.chain([(&mut rule.head, true)]) {
             let Some(policy) = policies.iter().find(|policy| policy.relation == atom.relation) else { continue };

@@ -5,48 +5,27 @@ mod papers;
 mod part;
 mod stages;
 
-use std::collections::HashMap;
-use std::path::Path;
-
 use super::*;
-use crate::front::{Checked, Environment, Files, Goal, Preprocessing, Signatures, Text, parse};
-use crate::ir::{Column, Function, Type};
+use crate::front::Checked;
+use crate::{Result, testing};
 
 const CLOSURE: &str = "t(x, y) :- e(x, y). t(x, y) :- t(x, z), e(z, y).";
 const DOUBLING: &str = "t(x, y) :- e(x, y). t(x, y) :- t(x, z), t(z, y).";
 const SAME_GENERATION: &str = "s(x, y) :- flat(x, y). s(x, y) :- up(x, w), s(w, z), down(z, y).";
 const PATH_SYSTEMS: &str = "s(x) :- b(x). s(x) :- s(y), s(z), h(x, y, z).";
 
-struct Nothing;
-
-impl Files for Nothing {
-    fn read(&mut self, _: &Path) -> std::io::Result<Vec<u8>> {
-        Err(std::io::ErrorKind::NotFound.into())
-    }
-}
-
-impl Signatures for Nothing {
-    fn resolve(&self, _: &Function, _: &[Type]) -> std::result::Result<(Vec<Type>, Type), String> {
-        Err("no such function".to_owned())
-    }
-}
-
 /// The goal is the head of the last rule.
 fn check(text: &str) -> Result<Checked> {
-    let parsed = parse(Text::Inline(text), &Preprocessing::default(), &mut Nothing)?;
-    let table = |name: &str| {
+    let width = |name: &str| {
         let opening = format!("{name}(");
         let mut uses = text
             .rmatch_indices(&opening)
             .filter(|&(at, _)| !text[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_'));
         let arguments = text[uses.next().unwrap().0..].split(')').next().unwrap();
-        (0..arguments.split(',').count()).map(|index| Column { name: format!("c{index}"), ty: Type::Int64 }).collect()
+        arguments.split(',').count()
     };
-    let tables: HashMap<_, _> =
-        parsed.inputs().into_iter().map(|input| (input.name.clone(), table(&input.name))).collect();
     let head = text[..text.rfind(":-").unwrap()].rsplit('.').next().unwrap();
-    let goal = Goal::Named(vec![head.split('(').next().unwrap().trim().to_owned()]);
-    parsed.check(&Environment { tables: &tables, parameters: &[], signatures: &Nothing }, &goal)
+    testing::check(text, head.split('(').next().unwrap().trim(), width)
 }
 
 fn plan(text: &str, strategy: Strategy, part: Option<Part>) -> Result<Schedule> {

@@ -78,3 +78,19 @@ fn a_wrong_policy_is_refused_at_its_place() {
         assert!(message.contains(cause) && message.contains(".policy"), "{message}");
     }
 }
+
+#[test]
+fn the_two_mechanisms_called_hypercube_say_which_they_are() {
+    let seeded = "t(x + 1, y) :- e(x, y). t(x, y) :- t(x, z), e(z, y).";
+    let stated = format!(".policy t(consume=x, consume=y) {DOUBLING}");
+    let mut mechanisms = std::collections::BTreeSet::new();
+    for text in [SAME_GENERATION, "u(x + 1) :- e(x).", seeded, &stated] {
+        for strategy in [Strategy::Auto, Strategy::Hypercube] {
+            let stage = plan(text, strategy, None).unwrap().stages.remove(0);
+            assert_eq!(stage.strata[0].strategy, Strategy::Hypercube);
+            assert!(stage.strata[0].reason.to_lowercase().starts_with(stage.mode.mechanism()), "{text}");
+            mechanisms.insert(stage.mode.mechanism());
+        }
+    }
+    assert_eq!(Vec::from_iter(mechanisms), ["network", "shared rounds"]);
+}

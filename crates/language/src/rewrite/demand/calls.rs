@@ -2,11 +2,10 @@
 
 use std::cell::LazyCell;
 
-use super::Draft;
-use crate::ir::{Atom, Literal, RelationId, Rule, Source};
-use crate::rewrite::edit::{self, Nature};
-use crate::rewrite::magic::is_open;
-use crate::rewrite::sideways::{Binding, Flow, Role, Size};
+use super::draft::Draft;
+use crate::ir::{Atom, Literal, Nature, RelationId, Rule, Source};
+use crate::rewrite::edit;
+use crate::rewrite::sideways::{Binding, Flow, Size, Standing};
 
 /// An atom that reads the stratum. Places are those of [`edit::literals`].
 pub struct Call {
@@ -18,6 +17,12 @@ pub struct Call {
     pub is_looped: bool,
     /// Whether it is a subgoal, and not negated or inside an aggregate.
     is_subgoal: bool,
+}
+
+/// The calls that one restricted copy serves: those of one relation that bind the same columns.
+pub struct CallGroup {
+    pub relation: RelationId,
+    pub calls: Vec<Call>,
 }
 
 /// How a relation depends on the stratum.
@@ -38,30 +43,35 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
         Source::Rules => dependences[atom.relation],
         _ => Dependence::None,
     };
-    // A relation that the stratum is made from tends to list all its values, as `node` does.
-    let mut own: Vec<RelationId> = draft.rules_of(stratum).flat_map(edit::subgoals).map(|atom| atom.relation).collect();
+    // A relation that the stratum is made from tends to list all its values, as `known` does.
+    let mut own: Vec<RelationId> =
+        draft.rules_of(stratum).flat_map(Rule::positive_atoms).map(|atom| atom.relation).collect();
     own.sort_unstable();
-    let role = |atom: &Atom| {
+    let standing = |atom: &Atom| {
         let is_foreign = !is_call(atom) && own.binary_search(&atom.relation).is_err();
-        Role { is_call: is_call(atom), small: draft.nodes[atom.relation].size.filter(|_| is_foreign), selects: true }
+        Standing {
+            is_call: is_call(atom),
+            small: draft.knowledge[atom.relation].size.filter(|_| is_foreign),
+            selects: true,
+        }
     };
 
     let calls_in = |index: usize, rule: &Rule, most: Dependence| {
         let literals = edit::literals(rule);
         let mut calls = Vec::new();
         for (depth, (scope, first)) in scopes(rule).into_iter().enumerate() {
-            let flow = LazyCell::new(|| Flow::new(&literals, &scope, role, |atom| dependence(atom) <= most));
+            let flow = LazyCell::new(|| Flow::new(&literals, &scope, standing, |atom| dependence(atom) <= most));
             for &place in &scope[first..] {
                 let (Literal::Atom(atom) | Literal::Negation(atom)) = literals[place] else { continue };
                 if !is_call(atom) {
                     continue;
                 }
-                let open = |column| is_open(draft.program, atom.relation, column);
+                let open = |column| draft.program.relations[atom.relation].merge.is_key(column);
                 let mut binding = flow.binding(place, atom, open, |atom| dependence(atom) == Dependence::None);
                 let depends = |&place: &usize| matches!(literals[place], Literal::Atom(atom) if dependence(atom) != Dependence::None);
                 let mut is_looped = binding.support.iter().any(depends);
                 // Such a guess is only worth its cost for a recursion that stays a stratum of its own.
-                if binding.size == Size::Unknown && (is_looped || !draft.nodes[atom.relation].is_deep) {
+                if binding.size == Size::Unknown && (is_looped || !draft.knowledge[atom.relation].is_deep) {
                     binding = Binding { dynamic: Vec::new(), size: Size::Few, support: Vec::new(), ..binding };
                     is_looped = false;
                 }
@@ -76,17 +86,17 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
     };
 
     let mut readers: Vec<usize> =
-        stratum.iter().flat_map(|&relation| &draft.nodes[relation].readers).map(|&(rule, _)| rule).collect();
+        stratum.iter().flat_map(|&relation| &draft.knowledge[relation].readers).map(|&(rule, _)| rule).collect();
     readers.sort_unstable();
     readers.dedup();
     let mut calls = Vec::new();
     for index in readers {
         let Some(rule) = draft.rules[index].as_ref().filter(|rule| !is_call(&rule.head)) else { continue };
-        if draft.nodes[rule.head.relation].nature == Nature::Ordered {
+        if draft.knowledge[rule.head.relation].nature == Nature::Ordered {
             return None;
         }
         // A view without recursion is cheaper to compute whole than to draw into its reader's cycle.
-        let looped = || draft.nodes[stratum[0]].is_deep.then(|| calls_in(index, rule, Dependence::Monotone))?;
+        let looped = || draft.knowledge[stratum[0]].is_deep.then(|| calls_in(index, rule, Dependence::Monotone))?;
         calls.extend(calls_in(index, rule, Dependence::None).or_else(looped)?);
     }
     Some(calls)
@@ -118,15 +128,15 @@ fn scopes(rule: &Rule) -> Vec<(Vec<usize>, usize)> {
 }
 
 fn dependences(draft: &Draft, stratum: &[RelationId]) -> Vec<Dependence> {
-    let mut found = vec![Dependence::None; draft.nodes.len()];
+    let mut found = vec![Dependence::None; draft.knowledge.len()];
     let mut open: Vec<(RelationId, bool)> = stratum.iter().map(|&relation| (relation, true)).collect();
     while let Some((relation, is_monotone)) = open.pop() {
-        let node = &draft.nodes[relation];
-        let is_monotone = is_monotone && node.nature == Nature::Monotone;
+        let known = &draft.knowledge[relation];
+        let is_monotone = is_monotone && known.nature == Nature::Monotone;
         let dependence = if is_monotone { Dependence::Monotone } else { Dependence::Strict };
         if found[relation] < dependence {
             found[relation] = dependence;
-            for &(rule, is_subgoal) in &node.readers {
+            for &(rule, is_subgoal) in &known.readers {
                 open.extend(draft.rules[rule].as_ref().map(|rule| (rule.head.relation, is_monotone && is_subgoal)));
             }
         }

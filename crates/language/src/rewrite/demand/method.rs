@@ -1,8 +1,9 @@
-//! Picks the cheapest way to serve a request: selection, then reversal, then magic sets.
+//! Picks the cheapest way to serve a group of calls: selection, then reversal, then magic sets.
 
-use super::{Draft, Request};
-use crate::ir::{Program, RelationId, Rule, Term, Value};
-use crate::rewrite::edit::{self, Nature};
+use super::calls::{Call, CallGroup};
+use super::draft::Draft;
+use crate::ir::{Nature, Program, RelationId, Role, Rule, Term, Value};
+use crate::rewrite::edit;
 use crate::rewrite::magic::{self, Adorned};
 use crate::rewrite::sideways::Size;
 use crate::rewrite::{closure, linearize, reversal, selection};
@@ -19,38 +20,38 @@ pub struct Restriction {
 }
 
 /// `rules` are the stratum's.
-pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], request: &Request) -> Option<Restriction> {
-    let bound = request.calls[0].binding.columns();
-    let nature = draft.nodes[request.relation].nature;
-    let size = request.size_of(&bound);
+pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], group: &CallGroup) -> Option<Restriction> {
+    let bound = group.calls[0].binding.columns();
+    let nature = draft.knowledge[group.relation].nature;
+    let size = group.size_of(&bound);
     let mut persistent = Vec::new();
     if stratum.len() == 1 {
         persistent = persistent_among(rules, &bound);
         if persistent == bound {
-            return select(draft, rules, request, &bound);
+            return select(draft, rules, group, &bound);
         }
         if nature == Nature::Monotone {
-            if let Some((turned, columns)) = turn(draft.program, rules, request, &bound)
-                && request.weight(&columns) > request.weight(&persistent)
+            if let Some((turned, columns)) = turn(draft.program, rules, group, &bound)
+                && group.weight(&columns) > group.weight(&persistent)
             {
-                return select(draft, &turned, request, &columns);
+                return select(draft, &turned, group, &columns);
             }
-            // Reversal searches once for each start, and may find far more nodes than answers.
-            let is_one_search = request.is_absorbed(draft, &bound);
+            // Reversal searches once for each start, and may find far more knowledge than answers.
+            let is_one_search = group.is_absorbed(draft, &bound);
             if (size == Size::Few || is_one_search) && reversal::applies(rules, &bound) {
-                return Some(reverse(draft, rules, request, &bound));
+                return Some(reverse(draft, rules, group, &bound));
             }
         }
-        if 2 * request.weight(&persistent) >= request.weight(&bound) {
-            return select(draft, rules, request, &persistent);
+        if 2 * group.weight(&persistent) >= group.weight(&bound) {
+            return select(draft, rules, group, &persistent);
         }
     }
-    let adorned = Adorned::add(draft.program, request.relation, &bound, &request.constant_columns(&bound));
-    let least = bound.iter().map(|&column| request.size_of(&[column])).min()?;
+    let adorned = Adorned::add(draft.program, group.relation, &bound, &group.constant_columns(&bound));
+    let least = bound.iter().map(|&column| group.size_of(&[column])).min()?;
     match magic::restrict(draft.program, rules, nature, &adorned, least) {
         Some(rules) => Some(Restriction { adorned, rules, guarded: bound, settled: Vec::new(), size }),
         None if persistent.is_empty() => None,
-        None => select(draft, rules, request, &persistent),
+        None => select(draft, rules, group, &persistent),
     }
 }
 
@@ -59,9 +60,9 @@ fn persistent_among(rules: &[Rule], columns: &[usize]) -> Vec<usize> {
 }
 
 /// The form of a closure in which the most selective of the bound columns persist, and those columns.
-fn turn(program: &mut Program, rules: &[Rule], request: &Request, bound: &[usize]) -> Option<(Vec<Rule>, Vec<usize>)> {
+fn turn(program: &mut Program, rules: &[Rule], group: &CallGroup, bound: &[usize]) -> Option<(Vec<Rule>, Vec<usize>)> {
     let mut moving: Vec<usize> = bound.iter().copied().filter(|&column| !selection::persists(rules, column)).collect();
-    moving.sort_by_key(|&column| request.size_of(&[column]));
+    moving.sort_by_key(|&column| group.size_of(&[column]));
     let turned = moving.into_iter().find_map(|column| {
         closure::carrying(program, rules, column).or_else(|| linearize::carrying(program, rules, column))
     })?;
@@ -70,16 +71,17 @@ fn turn(program: &mut Program, rules: &[Rule], request: &Request, bound: &[usize
 }
 
 /// `rules` may include those of a relation that [`turn`] added.
-fn select(draft: &mut Draft, rules: &[Rule], request: &Request, columns: &[usize]) -> Option<Restriction> {
-    let constants = request.constant_columns(columns);
-    let mut adorned = Adorned::add(draft.program, request.relation, columns, &constants);
+fn select(draft: &mut Draft, rules: &[Rule], group: &CallGroup, columns: &[usize]) -> Option<Restriction> {
+    let constants = group.constant_columns(columns);
+    let mut adorned = Adorned::add(draft.program, group.relation, columns, &constants);
     let (mut own, others): (Vec<Rule>, Vec<Rule>) = (rules.iter())
-        .map(|rule| edit::redirected(rule, request.relation, adorned.copy))
+        .map(|rule| edit::redirected(rule, group.relation, adorned.copy))
         .partition(|rule| rule.head.relation == adorned.copy);
-    let (mut settled, mut guarded) = (Vec::new(), Vec::new());
+    let mut settled = Vec::new();
+    let mut guarded = Vec::new();
     for &column in columns {
-        let ty = &draft.program.relations[request.relation].columns[column].ty;
-        match request.constant(column).filter(|value| edit::stands_in(value, ty)) {
+        let ty = &draft.program.relations[group.relation].columns[column].ty;
+        match group.constant(column).filter(|value| edit::stands_in(value, ty)) {
             Some(value) => {
                 selection::select_constant(draft.program, &mut own, column, value);
                 settled.push(column);
@@ -89,29 +91,29 @@ fn select(draft: &mut Draft, rules: &[Rule], request: &Request, columns: &[usize
     }
     if !guarded.is_empty() {
         draft.program.relations.pop();
-        adorned.demand = edit::add_helper(draft.program, request.relation, "demand", &guarded);
+        adorned.demand = edit::add_helper(draft.program, group.relation, Role::Demand, &guarded);
         let is_exact = selection::select_demanded(&mut own, &guarded, adorned.demand);
-        if settled.is_empty() && own.iter().flat_map(edit::subgoals).all(|atom| atom.relation != adorned.demand) {
+        if settled.is_empty() && own.iter().flat_map(Rule::positive_atoms).all(|atom| atom.relation != adorned.demand) {
             return None;
         }
-        if is_exact && request.is_absorbed(draft, &guarded) {
+        if is_exact && group.is_absorbed(draft, &guarded) {
             settled.extend(&guarded);
         }
     }
     own.extend(others);
-    let size = request.size_of(&guarded);
+    let size = group.size_of(&guarded);
     Some(Restriction { adorned, rules: own, guarded, settled, size })
 }
 
-fn reverse(draft: &mut Draft, rules: &[Rule], request: &Request, bound: &[usize]) -> Restriction {
-    let adorned = Adorned::add(draft.program, request.relation, bound, &request.constant_columns(bound));
-    let rules: Vec<Rule> = rules.iter().map(|rule| edit::redirected(rule, request.relation, adorned.copy)).collect();
+fn reverse(draft: &mut Draft, rules: &[Rule], group: &CallGroup, bound: &[usize]) -> Restriction {
+    let adorned = Adorned::add(draft.program, group.relation, bound, &group.constant_columns(bound));
+    let rules: Vec<Rule> = rules.iter().map(|rule| edit::redirected(rule, group.relation, adorned.copy)).collect();
     let rules = reversal::reverse(draft.program, &rules, bound, adorned.demand);
-    let settled = if request.is_absorbed(draft, bound) { bound.to_vec() } else { Vec::new() };
-    Restriction { adorned, rules, guarded: bound.to_vec(), settled, size: request.size_of(bound) }
+    let settled = if group.is_absorbed(draft, bound) { bound.to_vec() } else { Vec::new() };
+    Restriction { adorned, rules, guarded: bound.to_vec(), settled, size: group.size_of(bound) }
 }
 
-impl Request {
+impl CallGroup {
     fn size_of(&self, columns: &[usize]) -> Size {
         let sizes = self.calls.iter().flat_map(|call| columns.iter().map(|&column| call.size_of(column)));
         sizes.max().unwrap_or(Size::Few)
@@ -141,7 +143,7 @@ impl Request {
     /// Whether all calls make one selection on `columns`, and have no other use for its values. An
     /// exact copy then does the selecting for them, and need not keep the starts apart.
     fn is_absorbed(&self, draft: &Draft, columns: &[usize]) -> bool {
-        let shape = |call: &super::Call| edit::shape(&call.demand_rule(draft, self.relation, columns));
+        let shape = |call: &Call| edit::shape(&call.demand_rule(draft, self.relation, columns));
         let first = shape(&self.calls[0]);
         self.calls.iter().all(|call| call.only_selects(draft, columns) && shape(call) == first)
     }

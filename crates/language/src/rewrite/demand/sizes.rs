@@ -2,10 +2,8 @@
 
 use crate::ir::{Atom, Literal, Program, RelationId, Rule, Source};
 use crate::rewrite::edit;
-use crate::rewrite::sideways::{Flow, Role, Size};
-
-/// A search from each of this many values still costs about as much as one.
-const FEW_ROWS: usize = 64;
+use crate::rewrite::sideways::{Flow, Size, Standing};
+use crate::tuning::FEW_ROWS;
 
 /// Short lists of facts have a size, and so has every relation of one column.
 pub fn estimate(program: &Program, strata: &[Vec<RelationId>]) -> Vec<Option<Size>> {
@@ -32,8 +30,8 @@ fn head_size(rule: &Rule, sizes: &[Option<Size>]) -> Size {
     let Some(variable) = rule.head.terms[0].variable() else { return Size::Few };
     let literals: Vec<&Literal> = rule.body.iter().collect();
     let scope: Vec<usize> = (0..literals.len()).collect();
-    let role = |atom: &Atom| Role { is_call: false, small: sizes[atom.relation], selects: true };
+    let standing = |atom: &Atom| Standing { is_call: false, small: sizes[atom.relation], selects: true };
     let is_one_row = rule.body.iter().all(|literal| matches!(literal, Literal::Bind(..) | Literal::Aggregate(_)));
     let otherwise = if is_one_row { Size::Few } else { Size::Unknown };
-    Flow::new(&literals, &scope, role, |_| true).size_of(variable).unwrap_or(otherwise)
+    Flow::new(&literals, &scope, standing, |_| true).size_of(variable).unwrap_or(otherwise)
 }

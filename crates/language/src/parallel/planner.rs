@@ -1,40 +1,87 @@
 //! Chooses each stratum's strategy, and fuses the strata that share a pivot into one stage.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
-use super::class::{Class, Written};
-use super::group::{Group, positive_atoms};
+use super::class::{Class, WrittenClasses};
+use super::copy::copy_rule;
+use super::group::Group;
 use super::network::{self, Protocol, SiteProgram};
 use super::share::{Scheme, any_variable};
 use super::split::{Analysis, Split};
-use super::{Mode, Request, Stage, Strategy, Stratum, pivot};
-use crate::ir::{Atom, Column, Literal, Merge, Program, Relation, RelationId, Rule, Term};
-use crate::{Error, Result};
+use super::{Mode, Request, Schedule, Stage, Strategy, Stratum, part, pivot, wildcards};
+use crate::ir::{Cause, Literal, Merge, Program, Relation, RelationId, Role, Rule};
+use crate::{Code, Diagnostic, Error};
 
-const ROUNDS: &str = "It runs in rounds as a one-dimensional cube: the workers split each round's new facts and \
-                      share the indexes. Small rounds run on one thread.";
+/// Two mechanisms have the strategy `hypercube`, so its reasons start with one of these.
+const SHARED_ROUNDS: &str = "Shared rounds: the workers read the same indexes, and no fact is sent.";
+const NETWORK: &str = "Network: each worker keeps its own copy of the facts that it is sent.";
 
-enum Plan<'a> {
+/// Schedules the strata of `rewritten` that `goals` need. Classes are those of `written`.
+pub fn schedule(
+    written: &Program,
+    rewritten: Program,
+    goals: &[RelationId],
+    request: Request,
+) -> Result<Schedule, Error> {
+    Ok(schedule_diagnosed(written, rewritten, goals, request)?)
+}
+
+/// As [`schedule`], with the error's code and place.
+pub fn schedule_diagnosed(
+    written: &Program,
+    rewritten: Program,
+    goals: &[RelationId],
+    request: Request,
+) -> Result<Schedule, Diagnostic> {
+    let mut program = rewritten;
+    if !written.policies.is_empty() && request.strategy.obeys_policies() {
+        // A policy speaks of the rules as written.
+        program = written.clone();
+        network::name_hashed_terms(&mut program);
+    }
+    wildcards::name(&mut program);
+    let (program, notes) = match request.part {
+        Some(part) => part::restrict(&program, goals, part)?,
+        None => (program, HashMap::new()),
+    };
+    let mut planner = Planner {
+        analysis: &Analysis::new(&program, goals),
+        written: &WrittenClasses::new(written, goals),
+        request,
+        program: program.clone(),
+    };
+    let mut stages = planner.stages()?;
+    for stratum in stages.iter_mut().flat_map(|stage| &mut stage.strata) {
+        stratum.rules.iter_mut().for_each(wildcards::restore);
+        if let Some(note) = notes.get(&stratum.relations[0]) {
+            stratum.reason = format!("{} {note}", stratum.reason);
+        }
+    }
+    Ok(Schedule { program: planner.program, stages })
+}
+
+/// The strata of one stage.
+enum Members<'a> {
     /// Strata with their splits, each before those it reads.
     Fused(Vec<(usize, &'a Split)>),
     Alone(usize),
 }
 
-pub(super) struct Planner<'a> {
-    pub analysis: &'a Analysis<'a>,
-    pub written: &'a Written,
-    pub request: Request,
+struct Planner<'a> {
+    analysis: &'a Analysis<'a>,
+    written: &'a WrittenClasses,
+    request: Request,
     /// The schedule's relations, to which stages add their own.
-    pub program: Program,
+    program: Program,
 }
 
 impl<'a> Planner<'a> {
-    pub fn stages(&mut self) -> Result<Vec<Stage>> {
+    fn stages(&mut self) -> Result<Vec<Stage>, Diagnostic> {
         let mut stages = Vec::new();
-        for plan in self.fuse().into_iter().rev() {
-            let stage = match plan {
-                Plan::Fused(members) => self.versions(&members, &mut stages),
-                Plan::Alone(index) => {
+        for members in self.fuse().into_iter().rev() {
+            let stage = match members {
+                Members::Fused(members) => self.versions(&members, &mut stages),
+                Members::Alone(index) => {
                     let group = &self.analysis.groups[index];
                     self.network(group)?.map_or_else(|| self.alone(group), Ok)?
                 }
@@ -61,9 +108,9 @@ impl<'a> Planner<'a> {
 
     /// The stages from last to first. A stratum can only join the first stage that reads it, as it
     /// must be complete for the others. It does if all that stage's rules read it on their pivot.
-    fn fuse(&self) -> Vec<Plan<'a>> {
+    fn fuse(&self) -> Vec<Members<'a>> {
         let analysis = self.analysis;
-        let mut plans = Vec::new();
+        let mut stages = Vec::new();
         let mut placed: Vec<(usize, Option<&Split>)> = vec![(0, None); analysis.groups.len()];
         for (index, group) in analysis.groups.iter().enumerate().rev() {
             let usable = |split: &&Split| self.wants_pivot(group) && (group.is_recursive() || split.is_scanned());
@@ -82,16 +129,16 @@ impl<'a> Planner<'a> {
                 (!costly).then_some((stage, split))
             });
             if let Some((stage, split)) = joined
-                && let Plan::Fused(members) = &mut plans[stage]
+                && let Members::Fused(members) = &mut stages[stage]
             {
                 members.push((index, split));
                 placed[index] = (stage, Some(split));
             } else {
-                placed[index] = (plans.len(), own);
-                plans.push(own.map_or(Plan::Alone(index), |split| Plan::Fused(vec![(index, split)])));
+                placed[index] = (stages.len(), own);
+                stages.push(own.map_or(Members::Alone(index), |split| Members::Fused(vec![(index, split)])));
             }
         }
-        plans
+        stages
     }
 
     /// The stage of strata that share a pivot. Stages that must run before it go to `before`.
@@ -110,14 +157,15 @@ impl<'a> Planner<'a> {
                     computed.entry(rule.head.relation).or_default().push(rule);
                     continue;
                 };
-                if !positive_atoms(&rule).any(|atom| pivots.contains_key(&atom.relation)) {
+                if !rule.positive_atoms().any(|atom| pivots.contains_key(&atom.relation)) {
                     rule.body.push(Literal::Restrict(key.clone()));
                 }
                 rules.push(rule);
             }
             for (relation, exits) in computed {
+                let origin = self.program.added_origin(Cause::Seeding, relation, exits.first());
                 before.push(self.hoist(relation, exits));
-                let mut rule = copy_rule(&self.program, relation, self.program.relations.len() - 1);
+                let mut rule = copy_rule(&self.program, relation, self.program.relations.len() - 1, origin);
                 rule.body.push(Literal::Restrict(pivots[&relation].clone()));
                 rules.push(rule);
             }
@@ -138,20 +186,31 @@ impl<'a> Planner<'a> {
     /// Evaluates exit rules whose pivot no scan holds into a new relation, or every version would repeat them.
     fn hoist(&mut self, relation: RelationId, mut rules: Vec<Rule>) -> Stage {
         let original = &self.program.relations[relation];
-        let reason = format!("These exit rules compute the pivot of {}, so they run once, before it.", original.name);
-        let name = format!("{}@seed{}", original.name, self.program.relations.len());
-        let seeds = Relation { name, merge: Merge::Set, stands_for: None, ..original.clone() };
+        let reason = format!(
+            "{SHARED_ROUNDS} These exit rules compute the pivot of {}, so they run once, before it.",
+            self.program.describe_relation(relation)
+        );
+        let name = format!("{}{}", Role::Seed.name_after(&original.name), self.program.relations.len());
+        let purpose = self.program.purpose(relation, Role::Seed);
+        let seeds = Relation { name, merge: Merge::Set, stands_for: None, purpose, ..original.clone() };
         let relations = vec![self.program.relations.len()];
         self.program.relations.push(seeds);
         rules.iter_mut().for_each(|rule| rule.head.relation = relations[0]);
-        let (class, strategy) = (Class::Nonrecursive.name(), Strategy::Hypercube);
-        let stratum = Stratum { relations, rules, class, strategy, restriction: String::new(), reason };
+        let stratum = Stratum {
+            relations,
+            rules,
+            class: Class::Nonrecursive.name(),
+            strategy: Strategy::Hypercube,
+            restriction: String::new(),
+            reason,
+        };
         Stage { strata: vec![stratum], mode: Mode::Rounds }
     }
 
     /// The stage of a stratum whose workers send each other facts, if it is one.
-    fn network(&mut self, group: &Group) -> Result<Option<Stage>> {
-        let (mut strategy, workers) = (self.request.strategy, self.request.workers.max(1));
+    fn network(&mut self, group: &Group) -> Result<Option<Stage>, Diagnostic> {
+        let mut strategy = self.request.strategy;
+        let workers = self.request.workers.max(1);
         let site = match strategy {
             Strategy::Exchange if self.obeys_policy(group) => {
                 network::stated(group, &mut self.program, Protocol::Exchange { linear: false }, workers)?
@@ -167,13 +226,14 @@ impl<'a> Planner<'a> {
             _ => return Ok(None),
         };
         let SiteProgram { network, relations, rules, restriction, reason } = site;
+        let reason = if strategy == Strategy::Hypercube { format!("{NETWORK} {reason}") } else { reason };
         let written = self.stratum(group, Vec::new(), strategy, reason);
         let stratum = Stratum { relations, rules, restriction: restriction.join("\n"), ..written };
         Ok(Some(Stage { strata: vec![stratum], mode: Mode::Network(network) }))
     }
 
     /// The stage of a stratum that has neither a pivot nor a network.
-    fn alone(&self, group: &Group) -> Result<Stage> {
+    fn alone(&self, group: &Group) -> Result<Stage, Diagnostic> {
         let strategy = self.request.strategy;
         let mut rules: Vec<_> = group.rules.iter().copied().cloned().collect();
         let ordered = group.order_dependence().map(|why| format!("depends on the order of derivation, as {why}"));
@@ -183,7 +243,9 @@ impl<'a> Planner<'a> {
                 || self.written.class(group).is_none_or(|written| written <= class && ordered.is_none())
         };
         let refuse = |why: &str, advice: &str| {
-            Error(format!("strategy '{}' does not apply to {}: {why}. Use {advice}", strategy.name(), group.names()))
+            let message =
+                format!("strategy '{}' does not apply to {}: {why}. Use {advice}", strategy.name(), group.names());
+            group.refusal(Code::Strategy, message)
         };
         match (strategy, Scheme::of(group)) {
             (Strategy::Pivot, scheme) if !fits(Class::Pivoting) => {
@@ -211,12 +273,17 @@ impl<'a> Planner<'a> {
             _ if strategy == Strategy::Serial => (Mode::Serial, strategy, "It was asked for.".to_owned()),
             Some(why) => (Mode::Serial, Strategy::Serial, format!("The result {why}, so it runs on one worker.")),
             None if group.is_recursive() => {
-                (Mode::Rounds, Strategy::Hypercube, format!("There is no pivot: {}. {ROUNDS}", pivot::obstacle(group)))
+                let reason = format!(
+                    "{SHARED_ROUNDS} There is no pivot: {}. The workers split each round's new facts, and small \
+                     rounds run on one thread.",
+                    pivot::obstacle(group)
+                );
+                (Mode::Rounds, Strategy::Hypercube, reason)
             }
             None => {
                 let reason = "No column of the head comes straight from a positive atom in every rule, so the workers \
-                              split one atom of each rule and share the indexes.";
-                (Mode::Rounds, Strategy::Hypercube, reason.to_owned())
+                              split one atom of each rule.";
+                (Mode::Rounds, Strategy::Hypercube, format!("{SHARED_ROUNDS} {reason}"))
             }
         };
         Ok(Stage { strata: vec![self.stratum(group, rules, strategy, reason)], mode })
@@ -225,7 +292,7 @@ impl<'a> Planner<'a> {
     fn stratum(&self, group: &Group, rules: Vec<Rule>, strategy: Strategy, reason: String) -> Stratum {
         let class = self.written.class(group).unwrap_or_else(|| Class::of(group)).name();
         let is_restricted = |rule: &&Rule| {
-            super::part::is_filtered(rule) || rule.body.iter().any(|literal| matches!(literal, Literal::Restrict(_)))
+            part::is_filtered(rule) || rule.body.iter().any(|literal| matches!(literal, Literal::Restrict(_)))
         };
         let restricted: Vec<_> = rules.iter().filter(is_restricted).map(|rule| self.program.show_rule(rule)).collect();
         Stratum {
@@ -236,18 +303,5 @@ impl<'a> Planner<'a> {
             restriction: restricted.join("\n"),
             reason,
         }
-    }
-}
-
-/// `to(x, ...) :- from(x, ...).`, where variable `i` stands in column `i`.
-pub(super) fn copy_rule(program: &Program, to: RelationId, from: RelationId) -> Rule {
-    let columns = &program.relations[to].columns;
-    let atom = |relation| Atom { relation, terms: (0..columns.len()).map(Term::Variable).collect() };
-    Rule {
-        head: atom(to),
-        body: vec![Literal::Atom(atom(from))],
-        variables: columns.iter().map(|column| Column { name: column.name.clone(), ty: column.ty.widest() }).collect(),
-        deletes: false,
-        origin: Default::default(),
     }
 }

@@ -1,0 +1,124 @@
+//! The front end's two steps: parsing, which needs no tables, and checking, which does.
+
+use std::sync::Arc;
+
+use super::source::{Fallible, Sources};
+use super::unit::{Named, Unit};
+use super::{Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, Text, Usage, check, read};
+use crate::ir::{Column, Type};
+use crate::{Code, Diagnostic, Error};
+
+/// A program whose syntax is right, with its includes, macros and components expanded.
+#[derive(Debug, Clone)]
+pub struct Parsed {
+    unit: Arc<Unit>,
+    sources: Arc<Sources>,
+    standalone: Arc<str>,
+}
+
+/// Reads a program. `files` is asked for the program's file and for each include.
+pub fn parse(text: Text<'_>, preprocessing: &Preprocessing, files: &mut dyn Files) -> Result<Parsed, Error> {
+    Ok(parse_diagnosed(text, preprocessing, files)?)
+}
+
+/// As [`parse`], with the error's code and place.
+pub fn parse_diagnosed(
+    text: Text<'_>,
+    preprocessing: &Preprocessing,
+    files: &mut dyn Files,
+) -> Result<Parsed, Diagnostic> {
+    let mut sources = Sources::default();
+    let read = read::read(text, preprocessing, files, &mut sources);
+    let (items, standalone) = read.map_err(|fault| sources.render(&fault, Code::Syntax))?;
+    let unit = Unit::new(&items).map_err(|fault| sources.render(&fault, Code::Declaration))?;
+    Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: standalone.into() })
+}
+
+impl Parsed {
+    /// The inputs. A host leaves out those that a parameter stands for.
+    pub fn inputs(&self) -> Vec<Input> {
+        self.unit.relations.iter().filter(|relation| relation.is_input()).map(input).collect()
+    }
+
+    /// The [inputs](Self::inputs), without each `.input` that the goal does not depend on. Checking for
+    /// this goal needs no table for those.
+    ///
+    /// A name that only a rule's body has stays in the list, as it may be a misspelling.
+    pub fn needed_inputs(&self, goal: &Goal) -> Vec<Input> {
+        let unneeded = self.unit.unneeded_inputs(goal);
+        let needed = self.unit.relations.iter().enumerate().filter(|(id, _)| unneeded.binary_search(id).is_err());
+        needed.map(|(_, relation)| relation).filter(|relation| relation.is_input()).map(input).collect()
+    }
+
+    /// How the rules use the relation `name`.
+    pub fn usage(&self, name: &str) -> Usage {
+        self.unit.usage(name)
+    }
+
+    /// The error for the input `name` when the host has no table of that name. It suggests a relation of
+    /// the program or one of the host's `tables`, or says how to write a test.
+    pub fn missing_table(&self, name: &str, tables: &[&str]) -> Diagnostic {
+        self.sources.render(&self.unit.missing_table(name, tables.iter().copied()), Code::MissingTable)
+    }
+
+    /// Each `.output` and `.printsize`, in the program's order.
+    pub fn output_directives(&self) -> Vec<OutputDirective> {
+        self.unit.outputs.iter().map(|(_, directive)| directive.clone()).collect()
+    }
+
+    /// The name and the value of each `.pragma`. A missing value is empty.
+    pub fn pragmas(&self) -> &[(String, String)] {
+        &self.unit.pragmas
+    }
+
+    /// The names of the relations that `goal` selects, which needs no tables.
+    pub fn goal_names(&self, goal: &Goal) -> Result<Vec<String>, Error> {
+        Ok(self.goal_names_diagnosed(goal)?)
+    }
+
+    /// As [`Self::goal_names`], with the error's code.
+    pub fn goal_names_diagnosed(&self, goal: &Goal) -> Result<Vec<String>, Diagnostic> {
+        let goals = self.unit.goals(goal).map_err(|fault| self.sources.render(&fault, Code::Goal))?;
+        Ok(goals.into_iter().map(|goal| self.unit.relations[goal].name.text.clone()).collect())
+    }
+
+    /// The program as one text that needs no file and no macro from outside.
+    pub fn standalone(&self) -> String {
+        self.standalone.to_string()
+    }
+
+    /// Checks every rule, and keeps those that the goals need.
+    pub fn check(&self, environment: &Environment<'_>, goal: &Goal) -> Result<Checked, Error> {
+        Ok(self.check_diagnosed(environment, goal)?)
+    }
+
+    /// As [`Self::check`], with the error's code and place.
+    pub fn check_diagnosed(&self, environment: &Environment<'_>, goal: &Goal) -> Result<Checked, Diagnostic> {
+        self.check_unit(environment, goal).map_err(|fault| self.sources.render(&fault, Code::Type))
+    }
+
+    fn check_unit(&self, environment: &Environment<'_>, goal: &Goal) -> Fallible<Checked> {
+        let mut absent = self.unit.unneeded_inputs(goal);
+        absent.retain(|&id| {
+            let name = &self.unit.relations[id].name.text;
+            let is_parameter = environment.parameters.iter().any(|given| given.name.eq_ignore_ascii_case(name));
+            !is_parameter && !environment.tables.contains_key(name)
+        });
+        let unit = if absent.is_empty() { &*self.unit } else { &self.unit.without_inputs(&absent) };
+        check::check(unit, &self.sources, self.standalone.len(), environment, goal)
+    }
+}
+
+fn input(relation: &Named) -> Input {
+    let as_text = |column: &Column| match column.ty {
+        Type::Composite(_) => Column { name: column.name.clone(), ty: Type::Text },
+        _ => column.clone(),
+    };
+    Input {
+        name: relation.name.text.clone(),
+        quoted: relation.name.quoted,
+        declared: relation.declared.as_ref().map(|columns| columns.iter().map(as_text).collect()),
+        directives: relation.inputs.clone(),
+        required: relation.needs_table(),
+    }
+}

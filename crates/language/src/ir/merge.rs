@@ -1,0 +1,139 @@
+//! How a relation merges a new fact with those that it has, and what follows from that.
+//!
+//! Other code asks these methods and does not match on [`Merge`]. Their matches are exhaustive, so a
+//! new way of merging must answer each question here, and nowhere else in the crate.
+
+use std::fmt;
+
+use super::Column;
+
+/// What happens when a fact is derived. Relations that are not `Rules` are `Set`s.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Merge {
+    /// Every distinct fact stays.
+    Set,
+    /// Of the rows that agree on the other columns, only the least or greatest in `column` stays.
+    /// NULL loses to every value.
+    Best {
+        /// The column whose values compete.
+        column: usize,
+        /// Whether it keeps the maximum, and not the minimum.
+        greatest: bool,
+    },
+    /// `choice-domain`: a fact is dropped if an earlier one agrees with it on one of these keys.
+    Choice(Vec<Vec<usize>>),
+}
+
+/// The fields of a [`Merge::Best`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Best {
+    /// The column whose values compete.
+    pub column: usize,
+    /// Whether it keeps the maximum, and not the minimum.
+    pub greatest: bool,
+}
+
+/// How far the evaluation of a relation or a stratum may be rearranged, from most to least.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Nature {
+    /// It is a set that only grows.
+    Monotone,
+    /// A later fact can replace an earlier one, so rules see rows that do not last. The end is the same in any order.
+    Improving,
+    /// Its result depends on the order or the number of derivations.
+    Ordered,
+}
+
+/// Why a result depends on the order of derivation. It displays as a clause to follow "as".
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum OrderDependence {
+    /// A `choice-domain`.
+    Choice,
+    /// A `.limitsize`.
+    SizeLimit,
+    /// A subsumption that is not a plain minimum or maximum.
+    Subsumption,
+    /// A call of `autoinc()`.
+    Autoinc,
+    /// A call of `recursive_iteration_cnt()`.
+    Iteration,
+    /// A set in one stratum with an [improving](Nature::Improving) relation.
+    PassingValues,
+}
+
+impl Merge {
+    /// Whether every derived fact stays, so that partial results can be united in any way.
+    pub fn keeps_all(&self) -> bool {
+        self.nature() == Nature::Monotone
+    }
+
+    /// What it allows, whatever the relation's rules are.
+    pub fn nature(&self) -> Nature {
+        match self {
+            Merge::Set => Nature::Monotone,
+            Merge::Best { .. } => Nature::Improving,
+            Merge::Choice(_) => Nature::Ordered,
+        }
+    }
+
+    /// Why its nature is [`Nature::Ordered`], if it is.
+    pub fn order_dependence(&self) -> Option<OrderDependence> {
+        match self {
+            Merge::Set | Merge::Best { .. } => None,
+            Merge::Choice(_) => Some(OrderDependence::Choice),
+        }
+    }
+
+    /// Whether a row keeps its value in this column for as long as it stays. Only such a column can
+    /// be a pivot, be hashed to choose a worker, or be restricted by demand: a value in any other must
+    /// meet all its rivals.
+    pub fn is_key(&self, column: usize) -> bool {
+        match self {
+            Merge::Set | Merge::Choice(_) => true,
+            Merge::Best { column: best, .. } => column != *best,
+        }
+    }
+
+    /// The column in which it keeps a minimum or a maximum, if there is one.
+    pub fn best(&self) -> Option<Best> {
+        match *self {
+            Merge::Best { column, greatest } => Some(Best { column, greatest }),
+            Merge::Set | Merge::Choice(_) => None,
+        }
+    }
+
+    /// The lists of columns on each of which only the first fact stays.
+    pub fn choice_keys(&self) -> &[Vec<usize>] {
+        match self {
+            Merge::Choice(keys) => keys,
+            Merge::Set | Merge::Best { .. } => &[],
+        }
+    }
+
+    pub(super) fn show(&self, columns: &[Column]) -> String {
+        let name = |column: &usize| columns[*column].name.as_str();
+        match self {
+            Merge::Set => "set".to_owned(),
+            Merge::Best { column, greatest } => format!("{}({})", if *greatest { "max" } else { "min" }, name(column)),
+            Merge::Choice(keys) => {
+                let show_key = |key: &Vec<usize>| format!("({})", Vec::from_iter(key.iter().map(name)).join(", "));
+                format!("choice-domain {}", Vec::from_iter(keys.iter().map(show_key)).join(", "))
+            }
+        }
+    }
+}
+
+impl fmt::Display for OrderDependence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Choice => "a choice-domain keeps the first fact that is derived",
+            Self::SizeLimit => ".limitsize stops at a number of rows",
+            Self::Subsumption => "a subsumption rule removes facts",
+            Self::Autoinc => "autoinc() numbers facts as they are derived",
+            Self::Iteration => "recursive_iteration_cnt() counts the iterations",
+            Self::PassingValues => "a relation without min or max keeps the passing values of one that has it",
+        })
+    }
+}

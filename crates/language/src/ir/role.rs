@@ -1,0 +1,123 @@
+//! What the relations that the author did not name are for.
+
+use super::RelationId;
+
+/// Why lowering, a rewrite or a strategy added a relation.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Purpose {
+    /// What it holds.
+    pub role: Role,
+    /// The written relation that it serves, directly or through other added ones. The query serves itself.
+    pub serves: RelationId,
+}
+
+/// What an added relation holds of the relation that it serves.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// The answers of the `?-`.
+    Query,
+    /// The rows of its table, before conversion.
+    Table,
+    /// The values of its parameter, before conversion.
+    Parameter,
+    /// Its facts in the program's text.
+    Facts,
+    /// A row for each instantiation that the aggregates in its heads fold.
+    Rows,
+    /// The keys of the groups that those aggregates fold.
+    Groups,
+    /// The pairs that the rules of an `eqrel` derive, before the closure.
+    Links,
+    /// The least element in the class of each element of an `eqrel`.
+    Labels,
+    /// The facts that are asked for. It has a class for each column of the relation that it stands for,
+    /// also for those that it drops.
+    Restricted(Vec<ArgumentClass>),
+    /// The values that are asked for.
+    Demand,
+    /// The values that a search from the bound end has reached.
+    Search,
+    /// The exit facts of a closure that was made linear.
+    Base,
+    /// The exit facts whose pivot is computed.
+    Seed,
+    /// The facts that were sent to one worker.
+    Inbox,
+    /// The facts that one worker has to send.
+    Outbox,
+    /// All facts of a goal of which only a part is returned.
+    Whole,
+    /// The results of a cluster's tasks, before they are deduplicated.
+    Overlapping,
+}
+
+/// What is known of an argument when its relation is asked (Van Gelder, §2).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ArgumentClass {
+    /// Known before the program runs.
+    Constant,
+    /// Bound to a set of values while the program runs.
+    Dynamic,
+    /// Some value must exist, but nothing uses it.
+    Existential,
+    /// To be found.
+    Free,
+}
+
+impl ArgumentClass {
+    /// Its letter in a binding pattern such as `path(c, f)`.
+    pub fn letter(self) -> char {
+        match self {
+            ArgumentClass::Constant => 'c',
+            ArgumentClass::Dynamic => 'd',
+            ArgumentClass::Existential => 'e',
+            ArgumentClass::Free => 'f',
+        }
+    }
+}
+
+impl Role {
+    /// The name that plans show for a relation with this role, which is made from the relation `owner`.
+    pub(crate) fn name_after(&self, owner: &str) -> String {
+        let suffix = match self {
+            Role::Restricted(classes) => &classes.iter().map(|class| class.letter()).collect::<String>(),
+            Role::Query => "",
+            Role::Table => "table",
+            Role::Parameter => "parameter",
+            Role::Facts => "facts",
+            Role::Rows => "rows",
+            Role::Groups => "groups",
+            Role::Links => "links",
+            Role::Labels => "labels",
+            Role::Demand => "demand",
+            Role::Search => "search",
+            Role::Base => "base",
+            Role::Seed => "seed",
+            Role::Inbox => "in",
+            Role::Outbox => "out",
+            Role::Whole => "whole",
+            Role::Overlapping => "overlapping",
+        };
+        format!("{owner}@{suffix}")
+    }
+
+    /// The words that go before the written relation in a message. There are none if the relation
+    /// holds that one's own facts.
+    pub(super) fn description(&self) -> &'static str {
+        match self {
+            Role::Query | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
+            Role::Table => "the table of ",
+            Role::Parameter => "the parameter ",
+            Role::Facts => "the list of facts of ",
+            Role::Rows => "the input of the aggregates of ",
+            Role::Groups => "the set of groups of ",
+            Role::Links => "the set of pairs given for ",
+            Role::Labels => "the set of classes of ",
+            Role::Demand => "the set of values asked of ",
+            Role::Search => "the search for ",
+            Role::Base | Role::Seed => "the set of exit facts of ",
+            Role::Inbox | Role::Outbox => "a worker's share of ",
+        }
+    }
+}

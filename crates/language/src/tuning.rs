@@ -1,0 +1,73 @@
+//! Every threshold of the crate, with the reason for its value. None changes an answer.
+//!
+//! The limits that refuse a program are in `front/limits.rs`.
+
+// Demand. It is planned without the data, so these bound what a wrong guess can cost.
+
+/// A list of facts with up to this many rows counts as constants. A search from each of them still
+/// costs about as much as one.
+pub const FEW_ROWS: usize = 64;
+
+/// Each binding pattern that readers ask of a stratum gets a copy of it, and copies overlap. With more
+/// than this, computing the stratum whole is likely to be less work.
+pub const MOST_PATTERNS_ASKED: usize = 4;
+
+/// The same for the copies of one relation that its own recursion asks for. They multiply with the
+/// former, so there are fewer.
+pub const MOST_PATTERNS_IN_RECURSION: usize = 3;
+
+/// Demand may add this many literals for each of the program's, so that the result is linear in the
+/// program's size. It is enough for a copy and a demand rule in each of the patterns above.
+pub const DEMAND_GROWTH: usize = 16;
+
+/// The literals that demand may add besides, so that a small program never meets the bound.
+pub const DEMAND_ALLOWANCE: usize = 1_000;
+
+// Strategies.
+
+/// Pivots that swap places are sought among all sets of up to this many columns: 1,023 sets, each
+/// tried on every rule. With more columns, only the sets that shared variables tie together are tried.
+pub const PIVOT_COLUMNS_SEARCHED: usize = 10;
+
+/// The steps of the search for a subsumption between two bodies, which is NP-complete. Giving up
+/// only weakens a sentence of `datalog_explain`.
+pub const SUBSUMPTION_STEPS: usize = 10_000;
+
+/// Over how many workers a change of restriction spreads one key of a nonlinear rule. All of its
+/// recursive atoms but one are then sent that many times, so it is small.
+pub const SKEW_SPREAD: usize = 4;
+
+/// A recursive relation has no size before it is computed, and usually outgrows its inputs. When a
+/// cube's shares are chosen, it counts as this many of the rule's largest input.
+pub const RECURSIVE_GROWTH: f64 = 8.0;
+
+// Messages and drawings, which must stay readable.
+
+/// The binding patterns of a relation that get a node in the rule/goal graph. There can be exponentially
+/// many, and the rest share the all-free node.
+pub const MOST_PATTERNS_DRAWN: usize = 16;
+
+/// The relations of a stratum that a message names, which is enough to find it.
+pub const RELATIONS_NAMED: usize = 4;
+
+/// The names in a list of choices, such as a table's columns: a few lines of them.
+pub const NAMES_LISTED: usize = 30;
+
+/// How much of a long line an error shows on each side of its place: about two lines of a terminal.
+pub const EXCERPT_BYTES: usize = 200;
+
+/// The characters that an error quotes of an unexpected token, which can be a long text.
+pub const TOKEN_CHARACTERS_SHOWN: usize = 40;
+
+/// A name is taken for a misspelling of another up to one edit in this many characters...
+pub const CHARACTERS_PER_EDIT: usize = 4;
+
+/// ...and up to this many edits. Beyond that, suggestions are mostly other words.
+pub const MOST_EDITS: usize = 3;
+
+/// The candidates that a misspelling is compared with. Each comparison is quadratic in the name's length.
+pub const MOST_CANDIDATES: usize = 2_000;
+
+/// Columns count characters up to this many bytes into a line, and bytes from there. Counting characters
+/// for every rule of a program on one line would take quadratic time.
+pub const COLUMN_BYTES_COUNTED: usize = 10_000;
