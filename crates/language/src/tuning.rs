@@ -47,6 +47,10 @@ pub const RECURSIVE_GROWTH: f64 = 8.0;
 /// many, and the rest share the all-free node.
 pub const MOST_PATTERNS_DRAWN: usize = 16;
 
+/// A longer label is written as a sum of strings. Some releases of Graphviz refuse a string of over
+/// 16,384 bytes, and a character takes up to eight once it is escaped.
+pub const DOT_STRING_CHARACTERS: usize = 2_000;
+
 /// The relations of a stratum that a message names, which is enough to find it.
 pub const RELATIONS_NAMED: usize = 4;
 

@@ -3,6 +3,7 @@
 //! `read` makes a syntax tree, `unit` expands its components and resolves its names, and `check`
 //! types and lowers it once the inputs' columns are known. `parsed` calls them in turn.
 
+mod characters;
 mod check;
 mod components;
 mod constants;
@@ -13,6 +14,7 @@ mod interface;
 mod limits;
 mod parsed;
 mod read;
+mod scopes;
 mod source;
 mod syntax;
 mod types;

@@ -2,6 +2,7 @@
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::characters::{Suspect, appearance};
 use crate::tuning::{
     CHARACTERS_PER_EDIT, COLUMN_BYTES_COUNTED, EXCERPT_BYTES, MOST_CANDIDATES, MOST_EDITS, NAMES_LISTED,
 };
@@ -59,16 +60,29 @@ impl Fault {
 
     /// Replaces the help with the candidate that `name` may be a misspelling of, if there is one.
     pub fn suggest<'a>(self: Box<Self>, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Box<Self> {
-        let lower = name.to_lowercase();
-        let patience = name.len().div_ceil(CHARACTERS_PER_EDIT).min(name.len().saturating_sub(1)).min(MOST_EDITS);
-        let near =
-            candidates.into_iter().filter(|other| *other != name && other.len().abs_diff(name.len()) <= patience);
+        let looks = appearance(name);
+        let lower = looks.to_lowercase();
+        let length = looks.chars().count();
+        let patience = length.div_ceil(CHARACTERS_PER_EDIT).min(length.saturating_sub(1)).min(MOST_EDITS);
+        let others = candidates.into_iter().filter(|other| *other != name).map(|other| (appearance(other), other));
+        let near = others.filter(|(seen, _)| seen.chars().count().abs_diff(length) <= patience).take(MOST_CANDIDATES);
         let scored =
-            near.take(MOST_CANDIDATES).map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other));
+            near.map(|(seen, other)| (strsim::osa_distance(&lower, &seen.to_lowercase()), seen != looks, other));
         match scored.min() {
-            Some((distance, other)) if distance <= patience => self.help(format!("did you mean `{other}`?")),
+            Some((_, false, other)) => self.help(format!("did you mean `{other}`?{}", hidden_difference(name, other))),
+            Some((distance, _, other)) if distance <= patience => self.help(format!("did you mean `{other}`?")),
             _ => self,
         }
+    }
+}
+
+/// A sentence on how two names differ that look the same.
+fn hidden_difference(name: &str, other: &str) -> String {
+    let only_in = |one: &str, another: &str| one.chars().filter(|own| !another.contains(*own)).find_map(Suspect::of);
+    match (only_in(name, other), only_in(other, name)) {
+        (Some(suspect), _) => format!(" It looks the same, but the name here has {}", suspect.describe()),
+        (_, Some(suspect)) => format!(" It looks the same, but has {}", suspect.describe()),
+        _ => String::new(),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::components::{ScopeId, Scopes};
+use super::scopes::{ScopeId, Scopes};
 use super::source::{Fallible, fault};
 use super::syntax::{Attribute, Definition, Name, TypeDeclaration};
 use crate::Code;

@@ -4,7 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::OutputDirective;
-use super::components::{self, ScopeId, Scopes};
+use super::components::{self, Expansion};
+use super::scopes::{ScopeId, Scopes, TOP_LEVEL};
 use super::source::{Fallible, Span, fault};
 use super::syntax::*;
 use super::types::Types;
@@ -64,9 +65,12 @@ pub struct Unit {
 
 impl Unit {
     pub fn new(items: &[Item]) -> Fallible<Unit> {
-        let (scopes, placed) = components::expand(items)?;
-        let (mut types, mut declarations, mut directives) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut clauses, mut queries, mut pragmas) = (Vec::new(), Vec::new(), Vec::new());
+        let Expansion { scopes, items: placed, mut clauses } = components::expand(items)?;
+        let mut types = Vec::new();
+        let mut declarations = Vec::new();
+        let mut directives = Vec::new();
+        let mut queries = Vec::new();
+        let mut pragmas = Vec::new();
         let mut policies = Vec::new();
         for (scope, item) in placed {
             match item {
@@ -74,23 +78,30 @@ impl Unit {
                 Item::Relation(declaration) => declarations.push((scope, declaration)),
                 Item::Directive(directive) => directives.push((scope, directive)),
                 Item::Policy(policy) => policies.push((scope, policy)),
-                Item::Clause(clause) => clauses.push((scope, clause.clone())),
                 Item::Query(body, span) => queries.push((scope, Arc::new(query_clause(body, *span)))),
                 Item::Pragma(key, value) => pragmas.push((key.clone(), value.clone())),
-                Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
+                Item::Clause(_) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
             }
         }
         if let Some((_, second)) = queries.get(1) {
             return Err(fault(second.span, "a program has at most one query").help("make the others rules"));
         }
         let types = Types::new(&types, &scopes)?;
-        let (relations, ids, outputs) = Default::default();
-        let mut unit = Unit { scopes, types, relations, ids, clauses: Vec::new(), outputs, pragmas, query: None };
+        let mut unit = Unit {
+            scopes,
+            types,
+            relations: Vec::new(),
+            ids: HashMap::new(),
+            clauses: Vec::new(),
+            outputs: Vec::new(),
+            pragmas,
+            query: None,
+        };
         unit.declare(&declarations)?;
         // A head that nothing declares belongs to its instance, unless the top level has it too.
         for top_level in [true, false] {
             for (index, (scope, clause)) in clauses.iter().enumerate() {
-                let counts = (*scope == 0) == top_level && clause.dominating.is_none();
+                let counts = (*scope == TOP_LEVEL) == top_level && clause.dominating.is_none();
                 for (position, head) in clause.heads.iter().enumerate().filter(|_| counts) {
                     let id = unit.find(*scope, &head.name).unwrap_or_else(|| unit.add(*scope, &head.name));
                     unit.relations[id].heads.push((index, position));
@@ -141,7 +152,7 @@ impl Unit {
     fn add(&mut self, scope: ScopeId, name: &Name) -> RelationId {
         let text = self.scopes.qualify(scope, &name.text);
         self.ids.insert(text.clone(), self.relations.len());
-        self.relations.push(named(Name { text, quoted: name.quoted && scope == 0, span: name.span }));
+        self.relations.push(named(Name { text, quoted: name.quoted && scope == TOP_LEVEL, span: name.span }));
         self.relations.len() - 1
     }
 
@@ -172,8 +183,10 @@ impl Unit {
                 }
                 let id = self.add(scope, name);
                 let relation = &mut self.relations[id];
-                (relation.inline, relation.eqrel) = (declaration.inline, declaration.eqrel);
-                (relation.declared, relation.choice_domains) = (Some(columns.clone()), domains.clone());
+                relation.inline = declaration.inline;
+                relation.eqrel = declaration.eqrel;
+                relation.declared = Some(columns.clone());
+                relation.choice_domains = domains.clone();
                 deltas.extend(declaration.delta_of.as_ref().map(|traced| (id, scope, traced)));
             }
         }
@@ -181,7 +194,8 @@ impl Unit {
             let traced = self.require(scope, traced)?;
             let mut columns = self.relations[traced].declared.clone().unwrap_or_default();
             columns.push(Column { name: "<iteration>".to_owned(), ty: crate::ir::Type::UInt64 });
-            (self.relations[id].declared, self.relations[id].delta_of) = (Some(columns), Some(traced));
+            self.relations[id].declared = Some(columns);
+            self.relations[id].delta_of = Some(traced);
         }
         for relation in &self.relations {
             if relation.delta_of.is_some_and(|traced| self.relations[traced].delta_of.is_some()) {
@@ -199,7 +213,7 @@ impl Unit {
                 None if PREDICATES.contains(&&*atom.name.text) && !atom.name.quoted && atom.labels.is_empty() => {
                     continue;
                 }
-                None => self.add(0, &atom.name),
+                None => self.add(TOP_LEVEL, &atom.name),
             };
             let by_another = is_query || clause.heads.len() > 1 || self.find(scope, &clause.heads[0].name) != Some(id);
             self.relations[id].read_by_another |= by_another;
@@ -209,7 +223,7 @@ impl Unit {
     fn direct(&mut self, scope: ScopeId, Directive { kind, names, options }: &Directive) -> Fallible<()> {
         for name in names {
             let id = match self.find(scope, name) {
-                None if *kind == DirectiveKind::Input => self.add(0, name),
+                None if *kind == DirectiveKind::Input => self.add(TOP_LEVEL, name),
                 _ => self.require(scope, name)?,
             };
             let relation = &mut self.relations[id];
@@ -221,7 +235,8 @@ impl Unit {
                     relation.size_limit = Some(limit.ok_or_else(wrong)?);
                 }
                 DirectiveKind::Output | DirectiveKind::PrintSize => {
-                    let (name, size_only) = (relation.name.text.clone(), *kind == DirectiveKind::PrintSize);
+                    let name = relation.name.text.clone();
+                    let size_only = *kind == DirectiveKind::PrintSize;
                     self.outputs.push((id, OutputDirective { name, size_only, options: options.clone() }));
                 }
             }

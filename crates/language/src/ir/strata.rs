@@ -22,7 +22,8 @@ pub fn components(edges: &[Vec<usize>], roots: &[usize]) -> Vec<Vec<usize>> {
     const UNSEEN: usize = usize::MAX;
     const DONE: usize = usize::MAX - 1;
     let mut low = vec![UNSEEN; edges.len()];
-    let (mut open, mut found) = (Vec::new(), Vec::new());
+    let mut open = Vec::new();
+    let mut found = Vec::new();
     for &root in roots {
         if low[root] != UNSEEN {
             continue;
@@ -30,8 +31,7 @@ pub fn components(edges: &[Vec<usize>], roots: &[usize]) -> Vec<Vec<usize>> {
         low[root] = 0;
         open.push(root);
         let mut path = vec![(root, 0, edges[root].iter())];
-        while let Some((node, depth, successors)) = path.last_mut() {
-            let (node, depth) = (*node, *depth);
+        while let Some(&mut (node, depth, ref mut successors)) = path.last_mut() {
             match successors.next() {
                 Some(&next) if low[next] == UNSEEN => {
                     low[next] = open.len();

@@ -3,6 +3,7 @@
 use super::graph::Graph;
 use super::{edit, graham};
 use crate::ir::{ArgumentClass, Program, RelationId, Source};
+use crate::tuning::DOT_STRING_CHARACTERS;
 
 /// Lines for `datalog_explain` on a relation of the rewritten program: its binding pattern, and
 /// for each of its rules whether it has monotone flow.
@@ -55,6 +56,20 @@ fn show_flow(is_monotone: bool) -> &'static str {
     if is_monotone { "monotone flow" } else { "no monotone flow" }
 }
 
+/// The inside of a quoted label that Graphviz draws as this text.
 fn escape(text: &str) -> String {
-    text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
+    let mut escaped = String::with_capacity(text.len());
+    for (index, character) in text.chars().enumerate() {
+        if index > 0 && index.is_multiple_of(DOT_STRING_CHARACTERS) {
+            escaped += "\" + \"";
+        }
+        match character {
+            // Graphviz reads HTML's entities in every label.
+            '&' => escaped += "&amp;",
+            '\\' | '"' => escaped.extend(['\\', character]),
+            _ if character.is_control() => escaped += &format!("\\{}", character.escape_debug()),
+            _ => escaped.push(character),
+        }
+    }
+    escaped
 }

@@ -77,3 +77,15 @@ fn growth_is_linear_where_patterns_could_double_at_each_layer() {
     let [before, after] = rules(&format!("p0(x, y) :- e(x, y).\n{layers} q(y) :- p500(1, y)."));
     assert!(after.len() <= 17 * before.len(), "{} rules became {}", before.len(), after.len());
 }
+
+#[test]
+fn the_drawing_shows_names_as_they_are_written() {
+    let dot = |text: &str| {
+        let checked = check(text, "q", |_| 1).unwrap();
+        rule_goal_dot(&checked.program, &[checked.goals[0].1])
+    };
+    let drawn = dot(r#"q(x) :- "R&amp;D <\"\\N\">\r"(x)."#);
+    assert!(drawn.contains(r#"label="R&amp;amp;D <\"\\N\">\\r(f)""#), "{drawn}");
+    let long = dot(&format!("q(\"{}\") :- e(_).", "&".repeat(20_000)));
+    assert!(long.split('"').all(|string| string.len() < 16_384) && long.matches("&amp;").count() == 20_000);
+}

@@ -1,5 +1,7 @@
 //! Tests of the front end through its public interface.
 
+mod advice;
+mod components;
 mod diagnostics;
 mod files;
 mod growth;

@@ -3,7 +3,7 @@
 use super::cursor::Parser;
 use super::expressions::infix;
 use super::items::KEYWORDS;
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
 use crate::ir::Comparison;
@@ -46,7 +46,7 @@ impl Parser<'_> {
     }
 
     fn unfinished(&self, expected: &str) -> Box<Fault> {
-        if self.token(0).starts_line && self.is_name(0) || self.peek(0) == "." || self.token(0).kind == Kind::End {
+        if self.token(0).starts_line && self.is_name(0) || self.peek(0) == "." || self.token(0).kind == TokenKind::End {
             let end = self.since(Span::default()).end;
             return fault(Span { start: end, end }, format!("expected {expected} here")).help("a rule ends with `.`");
         }
@@ -62,6 +62,10 @@ impl Parser<'_> {
                 if !parser.eat(":") {
                     parser.drop_colon();
                 }
+            } else if parser.is_name(0) && parser.peek(1) == "=" {
+                let column = parser.take();
+                let help = format!("to use a column by its name, write `{}({column}: ...)`", name.text);
+                return Err(parser.expected("`:`, `,` or `)`").help(help));
             } else if !labels.is_empty() {
                 return Err(fault(parser.span(), "an argument without a column's name cannot follow one with a name"));
             }
@@ -110,7 +114,8 @@ impl Parser<'_> {
         if self.peek(1) != "(" {
             return self.peek(1) != ".";
         }
-        let (mut ahead, end) = (2, self.after(1) - 1);
+        let mut ahead = 2;
+        let end = self.after(1) - 1;
         while ahead < end && comparison(self.peek(ahead)).is_none() && !self.peek(ahead).eq_ignore_ascii_case("is") {
             ahead = self.after(ahead);
         }
@@ -152,7 +157,12 @@ impl Parser<'_> {
             let test = if eat_word(self, "not") { Comparison::Distinct } else { Comparison::Same };
             let null = Expr::leaf(ExprKind::Constant(Constant::Null), self.span());
             if !eat_word(self, "null") {
-                return Err(self.expected("`null`"));
+                let help = match self.peek(0).to_ascii_lowercase().as_str() {
+                    "distinct" => "compare with `=` or `!=`, and test for NULL with `x is null`",
+                    "true" | "false" => "compare with `=`, as in `x = true`",
+                    _ => "`is` only tests for NULL; `=` computes and compares, as in `v = w + 1`",
+                };
+                return Err(self.expected("`null`").help(help));
             }
             return Ok(Formula::Compare(test, Box::new([left, null])));
         }

@@ -1,6 +1,6 @@
 //! The integer expressions of `#if`.
 
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::macros::Macros;
 use crate::front::limits;
 use crate::front::source::{Fallible, Sources, Span, fault};
@@ -23,15 +23,15 @@ pub fn holds(line: &[Token], directive: Span, macros: &mut Macros, sources: &mut
     // The operand of `defined` is not replaced.
     let mut line = line.to_vec();
     let mut asked = false;
-    for token in line.iter_mut().filter(|token| token.kind == Kind::Word) {
+    for token in line.iter_mut().filter(|token| token.kind == TokenKind::Word) {
         token.frozen = asked;
         asked = sources.text(token.spelling) == "defined";
     }
     let tokens = macros.expand(&line, sources, 0)?;
     let words: Vec<_> = tokens.iter().map(|token| sources.text(token.spelling)).collect();
-    let mut reader = Reader { words: &words, macros };
-    match reader.choice(0) {
-        Some(Some(value)) if reader.words.is_empty() => Ok(value != 0),
+    let mut evaluator = Evaluator { words: &words, macros };
+    match evaluator.choice(0) {
+        Some(Some(value)) if evaluator.words.is_empty() => Ok(value != 0),
         Some(None) => Err(fault(directive, "this condition divides by zero")),
         _ => Err(fault(directive, "expected a condition on integers, such as `defined(A) && B > 1`")),
     }
@@ -41,12 +41,12 @@ pub fn holds(line: &[Token], directive: Span, macros: &mut Macros, sources: &mut
 type Number = Option<i64>;
 
 /// Its methods give `None` for wrong syntax.
-struct Reader<'a> {
+struct Evaluator<'a> {
     words: &'a [&'a str],
     macros: &'a Macros,
 }
 
-impl Reader<'_> {
+impl Evaluator<'_> {
     fn eat(&mut self, word: &str) -> bool {
         self.words.first() == Some(&word) && self.words.split_off_first().is_some()
     }

@@ -1,10 +1,12 @@
 //! The parser's state, and the small pieces that every part of the grammar uses.
 
-use super::lexer::{Kind, Token, unescape};
+use super::advice;
+use super::lexer::{Token, TokenKind, unescape};
 use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, Fault, Sources, Span, fault};
 use crate::front::syntax::Name;
+use crate::tuning::TOKEN_CHARACTERS_SHOWN;
 
 pub struct Parser<'a> {
     sources: &'a Sources,
@@ -26,9 +28,16 @@ impl<'a> Parser<'a> {
         let mut tokens = without_annotations(tokens, sources)?;
         let end = tokens.last().map_or(0, |last| last.span.end);
         let span = Span { start: end, end };
-        let (kind, spelling) = (Kind::End, Span::default());
-        tokens.push(Token { kind, spelling, span, after_space: true, starts_line: true, frozen: false });
-        let (mut reach, mut open) = (vec![0; tokens.len()], Vec::new());
+        tokens.push(Token {
+            kind: TokenKind::End,
+            spelling: Span::default(),
+            span,
+            after_space: true,
+            starts_line: true,
+            frozen: false,
+        });
+        let mut reach = vec![0; tokens.len()];
+        let mut open = Vec::new();
         for (index, token) in tokens.iter().enumerate() {
             match sources.text(token.spelling) {
                 "(" | "[" | "{" => {
@@ -87,26 +96,28 @@ impl<'a> Parser<'a> {
 
     pub fn expected(&self, what: &str) -> Box<Fault> {
         let found = self.peek(0);
-        if self.token(0).kind == Kind::End {
+        if self.token(0).kind == TokenKind::End {
             return fault(self.span(), format!("expected {what}, but the program ends"));
         }
-        if self.token(0).kind == Kind::Mark && found.starts_with('"') {
-            return fault(self.span(), "this text has no closing `\"` on its line");
+        if self.token(0).kind == TokenKind::Mark && found.starts_with('"') {
+            return advice::unclosed_text(found, self.span());
         }
-        let shown: String = found.chars().take(40).collect();
+        let shown: String = found.chars().take(TOKEN_CHARACTERS_SHOWN).collect();
         let shown = if shown.contains(char::is_control) { shown.escape_debug().to_string() } else { shown };
         let error = fault(self.span(), format!("expected {what}, found `{shown}`"));
-        match found {
-            "'" | "“" | "”" | "‘" | "’" | "`" => {
-                error.help("text and quoted names go in straight double quotes: \"AMS\"")
-            }
-            "==" => error.help("equality is `=`"),
-            "and" | "AND" | "&&" | "&" => error.help("`,` means and"),
-            "or" | "OR" | "||" => error.help("`;` means or, and `cat(a, b)` joins texts"),
-            "%" | "#" => error.help("a comment starts with `//`"),
-            "-" if self.peek(1) == "-" => error.help("a comment starts with `//`"),
-            _ => error,
+        let previous = self.tokens[..self.position].last().map_or("", |token| self.sources.text(token.spelling));
+        match advice::for_tokens([previous, found, self.peek(1), self.peek(2)]) {
+            Some(help) => error.help(help),
+            None => error,
         }
+    }
+
+    /// The error for a character that no program can have, if that is what stopped the parser. It can
+    /// follow the token that did, as in `:–`.
+    pub fn stray_character(&self) -> Option<Box<Fault>> {
+        let is_cut_short = !self.token(1).after_space && matches!(self.peek(0), ":" | "?" | "<" | ">" | "!" | ".");
+        let mut suspects = (0..=usize::from(is_cut_short)).filter(|&ahead| self.token(ahead).kind == TokenKind::Mark);
+        suspects.find_map(|ahead| advice::stray_character(self.peek(ahead), self.token(ahead).span))
     }
 
     /// Goes one level down the tree. The caller restores `depth`.
@@ -125,12 +136,12 @@ impl<'a> Parser<'a> {
     }
 
     pub fn is_name(&self, ahead: usize) -> bool {
-        matches!(self.token(ahead).kind, Kind::Word | Kind::Text)
+        matches!(self.token(ahead).kind, TokenKind::Word | TokenKind::Text)
     }
 
     /// The value of a word or a text.
     pub fn take_value(&mut self) -> String {
-        let is_text = self.token(0).kind == Kind::Text;
+        let is_text = self.token(0).kind == TokenKind::Text;
         let text = self.take();
         if is_text { unescape(&text[1..text.len() - 1]) } else { text.to_owned() }
     }
@@ -140,7 +151,8 @@ impl<'a> Parser<'a> {
         if !self.is_name(0) {
             return Err(self.expected(what));
         }
-        let (span, quoted) = (self.span(), self.token(0).kind == Kind::Text);
+        let span = self.span();
+        let quoted = self.token(0).kind == TokenKind::Text;
         checked(Name { text: self.take_value(), quoted, span })
     }
 
@@ -159,13 +171,14 @@ impl<'a> Parser<'a> {
     }
 
     pub fn name(&mut self, what: &str) -> Fallible<Name> {
-        let (start, length) = (self.span(), self.name_length(0));
+        let start = self.span();
+        let length = self.name_length(0);
         if length == 1 || !self.is_name(0) {
             return self.simple_name(what);
         }
         let mut text = String::new();
         for _ in 0..length {
-            let quoted = self.token(0).kind == Kind::Text;
+            let quoted = self.token(0).kind == TokenKind::Text;
             let part = self.take_value();
             text += &if quoted { format!("\"{}\"", part.replace('"', "\"\"")) } else { part };
         }
@@ -210,7 +223,8 @@ fn checked(name: Name) -> Fallible<Name> {
 
 /// Drops Soufflé's annotations, `@[...]` and `@![...]`, which have no meaning.
 fn without_annotations(mut tokens: Vec<Token>, sources: &Sources) -> Fallible<Vec<Token>> {
-    let (mut read, mut kept) = (0, 0);
+    let mut read = 0;
+    let mut kept = 0;
     while read < tokens.len() {
         let text = |at: usize| tokens.get(at).map_or("", |token| sources.text(token.spelling));
         let open = if text(read) == "@" { read + 1 + usize::from(text(read + 1) == "!") } else { tokens.len() };
@@ -223,7 +237,8 @@ fn without_annotations(mut tokens: Vec<Token>, sources: &Sources) -> Fallible<Ve
             read = 1 + close.ok_or_else(|| fault(tokens[read].span, "this annotation has no `]`"))?;
         } else {
             tokens[kept] = tokens[read];
-            (read, kept) = (read + 1, kept + 1);
+            read += 1;
+            kept += 1;
         }
     }
     tokens.truncate(kept);

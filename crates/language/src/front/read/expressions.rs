@@ -1,7 +1,7 @@
 //! The grammar of expressions, with Soufflé's precedence.
 
 use super::cursor::Parser;
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, fault};
@@ -81,22 +81,23 @@ impl Parser<'_> {
     /// A constant, a variable, or what stands before a call's arguments.
     #[inline(never)] // Keeps its locals off the stack of nested expressions.
     fn atomic(&mut self) -> Fallible<ExprKind> {
-        let (span, text) = (self.span(), self.peek(0));
+        let span = self.span();
+        let text = self.peek(0);
         let kind = self.token(0).kind;
         Ok(match kind {
-            Kind::Text => ExprKind::Constant(Constant::Text(self.take_value())),
-            Kind::Number => match number(self.take()) {
+            TokenKind::Text => ExprKind::Constant(Constant::Text(self.take_value())),
+            TokenKind::Number => match number(self.take()) {
                 Some(constant) => ExprKind::Constant(constant),
                 None => return Err(fault(span, "this is not a number, or is too large for any type")),
             },
-            Kind::Word
+            TokenKind::Word
                 if text.eq_ignore_ascii_case("count") && [1, 2, 3].map(|at| self.peek(at)) == ["(", "*", ")"] =>
             {
                 (0..4).for_each(|_| _ = self.take());
                 ExprKind::Call("count".to_owned())
             }
-            Kind::Word if self.peek(1) == "(" => ExprKind::Call(self.simple_name("a function")?.text),
-            Kind::Word => match self.simple_name("a variable")?.text {
+            TokenKind::Word if self.peek(1) == "(" => ExprKind::Call(self.simple_name("a function")?.text),
+            TokenKind::Word => match self.simple_name("a variable")?.text {
                 _ if text == "_" => ExprKind::Wildcard,
                 _ if text == "nil" => ExprKind::Constant(Constant::Nil),
                 _ if text == "null" || text == "NULL" => ExprKind::Constant(Constant::Null),
@@ -104,13 +105,13 @@ impl Parser<'_> {
                 name => ExprKind::Variable(name),
             },
             _ if self.eat("$") => {
-                if self.token(0).kind == Kind::Word && infix(self.peek(0)).is_none() {
+                if self.token(0).kind == TokenKind::Word && infix(self.peek(0)).is_none() {
                     ExprKind::Branch(Box::new(self.name("a branch")?))
                 } else {
                     ExprKind::Call("autoinc".to_owned())
                 }
             }
-            _ if text == "@" && self.token(1).kind == Kind::Word => {
+            _ if text == "@" && self.token(1).kind == TokenKind::Word && self.peek(2) == "(" => {
                 let message = format!("`@{}` is a functor written in C++, which is not supported", self.peek(1));
                 let help = "SQL's text, regex, maths and date functions can be called by name, without `@`";
                 return Err(fault(span.to(self.token(1).span), message).code(Code::Function).help(help));
@@ -147,13 +148,13 @@ impl Parser<'_> {
             "(" | "-" => {}
             word => {
                 let is_operator = infix(word).is_some() || word.eq_ignore_ascii_case("is");
-                return !matches!(self.token(1).kind, Kind::Mark | Kind::End) && !is_operator;
+                return !matches!(self.token(1).kind, TokenKind::Mark | TokenKind::End) && !is_operator;
             }
         }
         let mut ahead = 1;
         for _ in 0..4 * limits::NESTING {
             let text = self.peek(ahead);
-            let is_operand = self.token(ahead).kind != Kind::Mark || text == "(";
+            let is_operand = self.token(ahead).kind != TokenKind::Mark || text == "(";
             let starts_another = fold_named(text).is_some() && text != "avg" && self.peek(ahead + 1) != "(";
             if starts_another || !is_operand && infix(text).is_none() {
                 break;

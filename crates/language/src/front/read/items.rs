@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cursor::Parser;
-use super::lexer::Kind;
+use super::lexer::TokenKind;
 use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, Fault, Span, fault};
@@ -38,8 +38,8 @@ fn too_many_items(span: Span) -> Box<Fault> {
 impl Parser<'_> {
     pub fn program(mut self) -> Fallible<Vec<Item>> {
         let mut items = Vec::new();
-        while self.token(0).kind != Kind::End {
-            self.item(&mut items)?;
+        while self.token(0).kind != TokenKind::End {
+            self.item(&mut items).map_err(|fault| self.stray_character().unwrap_or(fault))?;
         }
         Ok(items)
     }
@@ -54,11 +54,11 @@ impl Parser<'_> {
             self.take();
             self.take();
             let body = self.formula()?;
-            if self.token(0).kind != Kind::End {
+            if self.token(0).kind != TokenKind::End {
                 self.full_stop()?;
             }
             items.push(Item::Query(body, self.since(start)));
-        } else if self.peek(0) == "." && self.token(1).kind == Kind::Word {
+        } else if self.peek(0) == "." && self.token(1).kind == TokenKind::Word {
             self.take();
             if self.eat("comp") {
                 items.push(Item::Component(self.component()?));
@@ -96,11 +96,11 @@ impl Parser<'_> {
             "policy" => items.push(Item::Policy(self.policy()?)),
             "plan" => drop(self.several(Self::plan)?),
             "pragma" => {
-                if self.token(0).kind != Kind::Text {
+                if self.token(0).kind != TokenKind::Text {
                     return Err(self.expected("the pragma's name in quotes"));
                 }
                 let key = self.take_value();
-                let has_value = self.token(0).kind == Kind::Text && self.peek(1) != "(";
+                let has_value = self.token(0).kind == TokenKind::Text && self.peek(1) != "(";
                 items.push(Item::Pragma(key, if has_value { self.take_value() } else { String::new() }));
             }
             "functor" => self.functor()?,
@@ -119,7 +119,7 @@ impl Parser<'_> {
     }
 
     fn digits(&mut self) -> Fallible<String> {
-        if self.token(0).kind == Kind::Number { Ok(self.take_value()) } else { Err(self.expected("a number")) }
+        if self.token(0).kind == TokenKind::Number { Ok(self.take_value()) } else { Err(self.expected("a number")) }
     }
 
     fn attribute(&mut self) -> Fallible<Attribute> {
@@ -206,7 +206,7 @@ impl Parser<'_> {
     fn option(&mut self) -> Fallible<(String, String)> {
         let key = self.simple_name("an option's name")?;
         self.expect("=")?;
-        if matches!(self.token(0).kind, Kind::Mark | Kind::End) {
+        if matches!(self.token(0).kind, TokenKind::Mark | TokenKind::End) {
             return Err(self.expected("the option's value"));
         }
         Ok((key.text, self.take_value()))
@@ -215,7 +215,8 @@ impl Parser<'_> {
     fn policy(&mut self) -> Fallible<PolicyDirective> {
         let name = self.name("a relation's name")?;
         let options = self.list(["(", ")"], |parser| {
-            let (produces, start) = (parser.eat("produce"), parser.span());
+            let produces = parser.eat("produce");
+            let start = parser.span();
             if !produces && !parser.eat("consume") {
                 return Err(parser.expected("`produce` or `consume`"));
             }
@@ -265,7 +266,7 @@ impl Parser<'_> {
         self.expect("{")?;
         let mut items = Vec::new();
         while !self.eat("}") {
-            if self.token(0).kind == Kind::End {
+            if self.token(0).kind == TokenKind::End {
                 return Err(fault(header.name.span, "this component has no `}`"));
             }
             self.item(&mut items)?;

@@ -3,7 +3,7 @@
 use crate::front::source::{Fallible, Sources, Span, fault};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum TokenKind {
     Word,
     Number,
     /// With its quotes.
@@ -16,7 +16,7 @@ pub enum Kind {
 
 #[derive(Debug, Clone, Copy)]
 pub struct Token {
-    pub kind: Kind,
+    pub kind: TokenKind,
     pub spelling: Span,
     /// What an error points at: for a token from a macro's body, the macro's call.
     pub span: Span,
@@ -39,7 +39,8 @@ fn prefix(text: &str, test: impl Fn(char) -> bool) -> usize {
 pub fn tokenize(sources: &Sources, whole: Span) -> Fallible<Vec<Token>> {
     let mut rest = sources.text(whole);
     let mut tokens = Vec::new();
-    let (mut after_space, mut starts_line) = (true, true);
+    let mut after_space = true;
+    let mut starts_line = true;
     while let Some(first) = rest.chars().next() {
         let start = whole.end as usize - rest.len();
         let (kind, length) = match first {
@@ -58,10 +59,10 @@ pub fn tokenize(sources: &Sources, whole: Span) -> Fallible<Vec<Token>> {
                 None => return Err(fault(Span::new(start, start + 2), "this comment has no end")),
             },
             '"' => quoted(rest),
-            '0'..='9' => (Some(Kind::Number), number(rest)),
-            _ if in_word(first) => (Some(Kind::Word), prefix(rest, in_word)),
-            _ if rest.get(..2).is_some_and(|pair| PAIRS.contains(&pair)) => (Some(Kind::Mark), 2),
-            _ => (Some(Kind::Mark), first.len_utf8()),
+            '0'..='9' => (Some(TokenKind::Number), number(rest)),
+            _ if in_word(first) => (Some(TokenKind::Word), prefix(rest, in_word)),
+            _ if rest.get(..2).is_some_and(|pair| PAIRS.contains(&pair)) => (Some(TokenKind::Mark), 2),
+            _ => (Some(TokenKind::Mark), first.len_utf8()),
         };
         if let Some(kind) = kind {
             let span = Span::new(start, start + length);
@@ -75,16 +76,16 @@ pub fn tokenize(sources: &Sources, whole: Span) -> Fallible<Vec<Token>> {
 }
 
 /// A text constant, or else the rest of the line as a mark.
-fn quoted(text: &str) -> (Option<Kind>, usize) {
+fn quoted(text: &str) -> (Option<TokenKind>, usize) {
     let mut escaped = true;
     for (at, byte) in text.bytes().enumerate() {
         match byte {
-            b'"' if !escaped => return (Some(Kind::Text), at + 1),
-            b'\n' if !escaped || at == 1 => return (Some(Kind::Mark), at),
+            b'"' if !escaped => return (Some(TokenKind::Text), at + 1),
+            b'\n' if !escaped || at == 1 => return (Some(TokenKind::Mark), at),
             _ => escaped = byte == b'\\' && !escaped,
         }
     }
-    (Some(Kind::Mark), text.len())
+    (Some(TokenKind::Mark), text.len())
 }
 
 /// The length of a number with any letters that stick to it. The parser finds out if it is one.
@@ -135,7 +136,7 @@ pub fn spell(tokens: &[Token], sources: &Sources) -> String {
         let spelling = sources.text(token.spelling);
         if let Some(previous) = tokens[..index].last() {
             let joined = previous.spelling.end == token.spelling.start
-                || previous.kind != Kind::Number && (spelling == "." || sources.text(previous.spelling) == ".")
+                || previous.kind != TokenKind::Number && (spelling == "." || sources.text(previous.spelling) == ".")
                 || sources.text(previous.spelling) == "$";
             if token.starts_line {
                 text.push('\n');

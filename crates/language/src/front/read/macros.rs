@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use super::lexer::{Kind, Token, spell, tokenize};
+use super::lexer::{Token, TokenKind, spell, tokenize};
 use crate::Code;
 use crate::front::limits::{self, Budget};
 use crate::front::source::{Fallible, Sources, Span, counted, fault};
@@ -39,7 +39,8 @@ impl Macros {
     /// `rest` is what follows the name on the line.
     pub fn define(&mut self, name: Token, mut rest: &[Token], sources: &Sources) -> Fallible<()> {
         let text = |token: &Token| sources.text(token.spelling);
-        let (mut parameters, mut variadic) = (None, false);
+        let mut parameters = None;
+        let mut variadic = false;
         if rest.first().is_some_and(|open| text(open) == "(" && !open.after_space) {
             let wrong = || fault(name.span, "expected the macro's parameters, as in `#define F(a, b) ...`");
             let close = rest.iter().position(|token| text(token) == ")").ok_or_else(wrong)?;
@@ -49,7 +50,7 @@ impl Macros {
                 let word = match words[..] {
                     _ if variadic => return Err(wrong()),
                     [".", ".", "."] => "__VA_ARGS__",
-                    [word] | [word, ".", ".", "."] if parameter[0].kind == Kind::Word => word,
+                    [word] | [word, ".", ".", "."] if parameter[0].kind == TokenKind::Word => word,
                     _ => return Err(wrong()),
                 };
                 variadic = words.len() > 1;
@@ -57,7 +58,8 @@ impl Macros {
                     return Err(wrong());
                 }
             }
-            (parameters, rest) = (Some(positions), &rest[close + 1..]);
+            parameters = Some(positions);
+            rest = &rest[close + 1..];
         }
         self.defined.insert(text(&name).to_owned(), Rc::new(Macro { parameters, variadic, body: rest.to_vec() }));
         Ok(())
@@ -68,19 +70,22 @@ impl Macros {
         let mut output = Vec::with_capacity(input.len());
         while let Some(mut token) = self.next(&mut pending, sources) {
             let name = sources.text(token.spelling);
-            if token.kind != Kind::Word || token.frozen || !self.is_defined(name) {
+            if token.kind != TokenKind::Word || token.frozen || !self.is_defined(name) {
                 output.push(token);
                 continue;
             }
             let Some(called) = self.defined.get(name).cloned() else {
                 let (file, line, _) = sources.line(token.span).unwrap_or_default();
-                let (kind, text) =
-                    if name == "__LINE__" { (Kind::Number, line.to_string()) } else { (Kind::Text, quote(file)) };
+                let (kind, text) = if name == "__LINE__" {
+                    (TokenKind::Number, line.to_string())
+                } else {
+                    (TokenKind::Text, quote(file))
+                };
                 output.push(Token { kind, spelling: self.keep(&text, token.span, sources)?, ..token });
                 continue;
             };
             token.frozen = self.active.contains(name);
-            let mut following = pending.iter().rev().filter(|next| next.kind != Kind::End);
+            let mut following = pending.iter().rev().filter(|next| next.kind != TokenKind::End);
             if token.frozen
                 || called.parameters.is_some() && following.next().is_none_or(|next| sources.text(next.spelling) != "(")
             {
@@ -90,10 +95,11 @@ impl Macros {
             let arguments = self.arguments(&called, token, &mut pending, sources)?;
             let mut replacement = self.substitute(&called, token, &arguments, sources, depth)?;
             if let Some(first) = replacement.first_mut() {
-                (first.after_space, first.starts_line) = (token.after_space, token.starts_line);
+                first.after_space = token.after_space;
+                first.starts_line = token.starts_line;
             }
             self.active.insert(sources.text(token.spelling).to_owned());
-            pending.push(Token { kind: Kind::End, ..token });
+            pending.push(Token { kind: TokenKind::End, ..token });
             pending.extend(replacement.into_iter().rev());
         }
         Ok(output)
@@ -102,7 +108,7 @@ impl Macros {
     fn next(&mut self, pending: &mut Vec<Token>, sources: &Sources) -> Option<Token> {
         loop {
             let token = pending.pop()?;
-            if token.kind != Kind::End {
+            if token.kind != TokenKind::End {
                 return Some(token);
             }
             self.active.remove(sources.text(token.spelling));
@@ -123,7 +129,9 @@ impl Macros {
     ) -> Fallible<Vec<Vec<Token>>> {
         let Some(expected) = called.parameters.as_ref().map(HashMap::len) else { return Ok(Vec::new()) };
         let name = sources.text(call.spelling);
-        let (mut arguments, mut current, mut depth) = (Vec::new(), Vec::new(), 0);
+        let mut arguments = Vec::new();
+        let mut current = Vec::new();
+        let mut depth = 0;
         self.next(pending, sources);
         loop {
             let unclosed = || fault(call.span, format!("this call of the macro `{name}` has no `)`"));
@@ -172,7 +180,8 @@ impl Macros {
             Some(&arguments[*called.parameters.as_ref()?.get(sources.text(token.spelling))?])
         };
         let mut output: Vec<Token> = Vec::new();
-        let (mut pasting, mut left_is_empty) = (false, true);
+        let mut pasting = false;
+        let mut left_is_empty = true;
         let mut body = called.body.iter().peekable();
         while let Some(token) = body.next() {
             let text = sources.text(token.spelling);
@@ -187,7 +196,7 @@ impl Macros {
                     body.next();
                     let text = quote(&spell(tokens, sources).replace('\n', " "));
                     let spelling = self.keep(&text, call.span, sources)?;
-                    vec![Token { kind: Kind::Text, spelling, span: call.span, ..*token }]
+                    vec![Token { kind: TokenKind::Text, spelling, span: call.span, ..*token }]
                 }
                 (_, Some(tokens)) if pasted => tokens.clone(),
                 (_, Some(tokens)) => self.expand(tokens, sources, depth + 1)?,
@@ -198,7 +207,8 @@ impl Macros {
             self.budget.spend(weight.max(1), call.span)?;
             let is_empty = piece.is_empty();
             if let Some(first) = piece.first_mut() {
-                (first.after_space, first.starts_line) = (token.after_space, false);
+                first.after_space = token.after_space;
+                first.starts_line = false;
                 if let Some(left) = output.pop_if(|_| pasting && !left_is_empty) {
                     let text = [sources.text(left.spelling), sources.text(first.spelling)].concat();
                     let spelling = self.keep(&text, call.span, sources)?;

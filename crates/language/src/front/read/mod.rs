@@ -1,5 +1,6 @@
 //! From files to a syntax tree: tokens, then the preprocessor, then the parser.
 
+mod advice;
 mod clauses;
 mod condition;
 mod cursor;

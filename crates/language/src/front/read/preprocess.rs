@@ -6,7 +6,7 @@ use std::io::ErrorKind;
 use std::path::{Component, Path, PathBuf};
 
 use super::condition;
-use super::lexer::{Kind, Token, spell, tokenize};
+use super::lexer::{Token, TokenKind, spell, tokenize};
 use super::macros::Macros;
 use crate::Code;
 use crate::front::decode::decode;
@@ -131,7 +131,7 @@ impl Preprocessor<'_> {
             }
             [dot, name, rest @ ..] if dot.after_space && !name.after_space && self.text(dot) == "." => {
                 match self.text(name) {
-                    "include" if rest.first().is_some_and(|path| path.kind == Kind::Text) => Some(3),
+                    "include" if rest.first().is_some_and(|path| path.kind == TokenKind::Text) => Some(3),
                     "once" if rest.first().is_none_or(|next| next.after_space) => Some(2),
                     _ => None,
                 }
@@ -175,7 +175,7 @@ impl Preprocessor<'_> {
             "pragma" | "once" => drop(self.once.insert(normalized(path))),
             "warning" | "line" => {}
             // The line markers that a C preprocessor leaves in its output.
-            _ if name.kind == Kind::Number => {}
+            _ if name.kind == TokenKind::Number => {}
             other => {
                 let unknown = fault(span, format!("unknown directive `#{other}`"));
                 return Err(unknown.help("a comment starts with `//`").suggest(other, DIRECTIVES));
@@ -186,7 +186,7 @@ impl Preprocessor<'_> {
 
     fn include(&mut self, line: &[Token], span: Span, from: &Path, depth: usize) -> Fallible<()> {
         let span = span.to(line.last().map_or(span, |last| last.span));
-        let is_macro = line.first().is_some_and(|first| first.kind == Kind::Word);
+        let is_macro = line.first().is_some_and(|first| first.kind == TokenKind::Word);
         let line = if is_macro { self.macros.expand(line, self.sources, 0)? } else { line.to_vec() };
         let written = spell(&line, self.sources);
         let between = |open, close| written.strip_prefix(open)?.strip_suffix(close);
@@ -216,7 +216,10 @@ impl Preprocessor<'_> {
 }
 
 fn macro_name(line: &[Token], span: Span) -> Fallible<Token> {
-    line.first().copied().filter(|name| name.kind == Kind::Word).ok_or_else(|| fault(span, "expected a macro's name"))
+    line.first()
+        .copied()
+        .filter(|name| name.kind == TokenKind::Word)
+        .ok_or_else(|| fault(span, "expected a macro's name"))
 }
 
 /// The path without `.` and `..`, to tell files apart without asking the file system.
