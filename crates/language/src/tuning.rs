@@ -23,6 +23,11 @@ pub const DEMAND_GROWTH: usize = 16;
 /// The literals that demand may add besides, so that a small program never meets the bound.
 pub const DEMAND_ALLOWANCE: usize = 1_000;
 
+/// Bindings pass through at most this many atoms of a rule, and are narrowed by as many tests. The demand
+/// of each atom repeats those before it, so a long chain would otherwise grow by the square of its length.
+/// Values that are this many joins away from a constant are seldom few.
+pub const MOST_SIDEWAYS_LITERALS: usize = 32;
+
 // Strategies.
 
 /// Pivots that swap places are sought among all sets of up to this many columns: 1,023 sets, each

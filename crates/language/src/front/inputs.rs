@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::source::{Fault, Span, fault, listed};
-use super::syntax::{Atom, Clause, Expr, ExprKind, Formula, Visited};
-use super::unit::{PREDICATES, Unit};
+use super::syntax::{Atom, Clause, Expr, ExprKind, Formula, PREDICATES, Visited};
+use super::unit::Unit;
 use super::{Goal, Usage};
 use crate::Code;
 use crate::ir::{RelationId, components};

@@ -12,9 +12,6 @@ use super::types::Types;
 use crate::Code;
 use crate::ir::{Column, RelationId};
 
-/// The functions that can stand as a literal, unless the program has a relation of that name.
-pub const PREDICATES: [&str; 7] = ["contains", "match", "starts_with", "ends_with", "regexp_like", "isnan", "iszero"];
-
 /// A relation that the program names.
 #[derive(Debug, Clone)]
 pub struct Named {

@@ -1,5 +1,7 @@
 //! What the rewrites share: questions about rules, and small changes to them.
 
+use std::collections::HashMap;
+
 use crate::ir::{
     ArgumentClass, Atom, Column, Expr, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Term, Type,
     Value, Variable,
@@ -219,6 +221,20 @@ pub fn change_variables(rule: &mut Rule, visit: &mut impl FnMut(&mut Variable)) 
         }
         Literal::Restrict(variables) => variables.iter_mut().for_each(&mut *visit),
     });
+}
+
+/// A rule made of parts of `whole`, with its origin and only the variables that those parts use.
+pub fn excerpt(whole: &Rule, head: Atom, body: Vec<Literal>) -> Rule {
+    let mut rule = Rule { head, body, variables: Vec::new(), deletes: false, origin: whole.origin.clone() };
+    let mut numbers = HashMap::new();
+    let mut variables = Vec::new();
+    change_variables(&mut rule, &mut |variable| {
+        *variable = *numbers.entry(*variable).or_insert_with(|| {
+            variables.push(whole.variables[*variable].clone());
+            variables.len() - 1
+        });
+    });
+    Rule { variables, ..rule }
 }
 
 /// The rule with its variables numbered in order of appearance, so that rules which differ only

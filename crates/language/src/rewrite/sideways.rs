@@ -1,8 +1,8 @@
 //! Sideways information passing: which arguments of an atom the rest of its rule binds, and how.
 
-use crate::ir::{Atom, Literal, Term, Value, Variable};
-
 use super::edit;
+use crate::ir::{Atom, Literal, Term, Value, Variable};
+use crate::tuning::MOST_SIDEWAYS_LITERALS;
 
 /// What the program's structure says about the number of values in a binding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,8 +50,9 @@ impl Binding {
 /// The order in which bindings reach the atoms of a conjunction: greedily, most bound first.
 pub struct Flow<'a> {
     literals: &'a [&'a Literal],
-    scope: &'a [usize],
     visits: Vec<Visit<'a>>,
+    /// The place and the variables of each test that cannot fail.
+    tests: Vec<(usize, Vec<Variable>)>,
 }
 
 struct Visit<'a> {
@@ -71,7 +72,7 @@ impl<'a> Flow<'a> {
     /// `scope` holds the places in `literals` of the conjunction.
     pub fn new(
         literals: &'a [&'a Literal],
-        scope: &'a [usize],
+        scope: &[usize],
         standing: impl Fn(&Atom) -> Standing,
         passes: impl Fn(&Atom) -> bool,
     ) -> Self {
@@ -79,11 +80,11 @@ impl<'a> Flow<'a> {
             Literal::Atom(atom) => Some((place, atom, standing(atom))),
             _ => None,
         };
-        let mut waiting: Vec<_> = scope.iter().filter_map(atom_at).collect();
+        let mut waiting: Vec<_> = scope.iter().filter_map(atom_at).filter(|(_, atom, _)| passes(atom)).collect();
         let width = waiting.iter().flat_map(|(_, atom, _)| atom.variables()).max().map_or(0, |last| last + 1);
         let mut binders: Vec<Option<usize>> = vec![None; width];
         let mut visits: Vec<Visit> = Vec::new();
-        loop {
+        while visits.len() < MOST_SIDEWAYS_LITERALS {
             let rank = |(index, (_, atom, standing)): (usize, &(usize, &Atom, Standing))| {
                 let parents = || atom.variables().filter_map(|variable| binders[variable]);
                 let joined = parents().map(|parent| visits[parent].size.max(Size::Selected)).min();
@@ -93,15 +94,16 @@ impl<'a> Flow<'a> {
                 Some((standing.is_call, is_apart, size, std::cmp::Reverse(parents().count()), index))
             };
             let Some((is_call, _, size, _, index)) = waiting.iter().enumerate().filter_map(rank).min() else {
-                return Flow { literals, scope, visits };
+                break;
             };
             let (place, atom, _) = waiting.remove(index);
-            if passes(atom) {
-                let parents = atom.variables().filter_map(|variable| binders[variable]).collect();
-                atom.variables().for_each(|variable| _ = binders[variable].get_or_insert(visits.len()));
-                visits.push(Visit { place, atom, parents, size, is_call });
-            }
+            let parents = atom.variables().filter_map(|variable| binders[variable]).collect();
+            atom.variables().for_each(|variable| _ = binders[variable].get_or_insert(visits.len()));
+            visits.push(Visit { place, atom, parents, size, is_call });
         }
+        let is_test = |place: &usize| edit::is_plain_test(literals[*place]);
+        let tests = scope.iter().copied().filter(is_test).map(|place| (place, literals[place].reads())).collect();
+        Flow { literals, visits, tests }
     }
 
     /// The size of a variable's values, if bindings reach it.
@@ -144,15 +146,17 @@ impl<'a> Flow<'a> {
                 known.extend(earlier[index].atom.variables());
             }
         }
-        let narrows = |variables: Vec<Variable>| !variables.is_empty() && variables.iter().all(|v| known.contains(v));
+        known.sort_unstable();
+        let narrows = |variables: &[Variable]| {
+            !variables.is_empty() && variables.iter().all(|variable| known.binary_search(variable).is_ok())
+        };
         let atoms = earlier.iter().zip(needed).filter_map(|(visit, needed)| {
-            (needed || (!visit.is_call && narrows(visit.atom.variables().collect()))).then_some(visit.place)
+            (needed || (!visit.is_call && narrows(&Vec::from_iter(visit.atom.variables())))).then_some(visit.place)
         });
-        let tests = self.scope.iter().copied().filter(|&test| {
-            let literal = self.literals[test];
-            let is_usable = || if let Literal::Negation(atom) = literal { usable(atom) } else { true };
-            edit::is_plain_test(literal) && narrows(literal.reads()) && is_usable()
-        });
+        let is_usable =
+            |test: &usize| if let Literal::Negation(atom) = self.literals[*test] { usable(atom) } else { true };
+        let tests = self.tests.iter().filter(|(_, variables)| narrows(variables)).map(|(test, _)| *test);
+        let tests = tests.filter(is_usable).take(MOST_SIDEWAYS_LITERALS);
         Binding { constants, dynamic, size: earlier[source].size, support: atoms.chain(tests).collect() }
     }
 }

@@ -96,7 +96,7 @@ fn origins_and_roles_survive_every_rewrite_and_strategy() {
 
 #[test]
 fn messages_name_what_the_author_wrote() {
-    let text = "query(x, sum(y)) :- edge(x, y). ?- query(1, s).";
+    let text = "query(x, sum(y + 1)) :- edge(x, y). ?- query(1, s).";
     let Checked { program, goals } = check(&parse(text).unwrap(), &[], &Goal::Default).unwrap();
     let program = rewrite(&program, &[goals[0].1], Rewrites { demand: true, linearize: true });
     let heads: Vec<_> = program.rules.iter().map(|rule| rule.head.relation).collect();

@@ -3,7 +3,7 @@
 use loadshare_language::front::{Goal, format_float, parse_composite};
 use loadshare_language::ir::{Literal, Term, Type, Value};
 
-use crate::world::{check, parse};
+use crate::world::{check, parse, show};
 
 #[test]
 fn floats_are_written_short() {
@@ -45,4 +45,22 @@ fn records_and_branches_are_read_from_text() {
     assert!(read("$Twig", 1).unwrap_err().contains("a branch of `T`"));
     assert!(read("nil]", 0).unwrap_err().contains("expected the end"));
     assert!(read(&"[a, ".repeat(100_000), 0).unwrap_err().contains("limit of 500"));
+}
+
+#[test]
+fn null_is_a_variable_where_a_positive_atom_binds_it() {
+    for text in [
+        "r(NULL) :- big(NULL), NULL > 1, NULL is not null.",
+        "r(null) :- big(null), !edge(null, _).",
+        "r(n) :- n = sum NULL : edge(NULL, _).",
+        "?- edge(NULL, x), x < NULL.",
+        ".decl edge(a: number, b: number) r(x) :- edge(x, NULL).",
+        ".comp C { r(NULL) :- big(NULL). } .init c = C",
+    ] {
+        let word = if text.contains("NULL") { "NULL" } else { "null" };
+        assert_eq!(show(parse(text)).replace(word, "other"), show(parse(&text.replace(word, "other"))), "{text}");
+    }
+    assert!(show(parse("r(NULL, null) :- big(NULL).")).ends_with("r(NULL, null) :- big(NULL)."));
+    assert!(show(parse("r(x, NULL) :- big(x), !edge(x, NULL).")).contains("r(x, null) :- "));
+    assert!(show(parse("r(x) :- edge(x, NULL).")).contains("NULL matches nothing"));
 }

@@ -36,7 +36,7 @@ pub fn for_tokens(tokens: [&str; 4]) -> Option<&'static str> {
     Some(match tokens {
         [_, "'" | "`", ..] => "text and quoted names go in straight double quotes: \"AMS\"",
         [_, "\\", "+", _] | [_, "~", ..] => "negation is `!` or `not`",
-        [_, "\\", "=" | "==", _] | ["=", "\\", "=", _] | ["/", "=", ..] => "not equal is `!=`",
+        [_, "\\", "=" | "==", _] | ["/", "=", ..] => "not equal is `!=`",
         ["=", "<", ..] => "less or equal is `<=`",
         ["=", ">", ..] => "greater or equal is `>=`",
         [_, "==", ..] | ["=", ":", "=", _] => "equality is `=`",

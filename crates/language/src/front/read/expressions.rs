@@ -100,8 +100,8 @@ impl Parser<'_> {
             TokenKind::Word => match self.simple_name("a variable")?.text {
                 _ if text == "_" => ExprKind::Wildcard,
                 _ if text == "nil" => ExprKind::Constant(Constant::Nil),
-                _ if text == "null" || text == "NULL" => ExprKind::Constant(Constant::Null),
                 _ if text == "true" || text == "false" => ExprKind::Constant(Constant::Bool(text == "true")),
+                // Whether `null` is a variable is known only at the end of its rule.
                 name => ExprKind::Variable(name),
             },
             _ if self.eat("$") => {

@@ -8,6 +8,7 @@ mod expressions;
 mod items;
 mod lexer;
 mod macros;
+mod nulls;
 mod preprocess;
 
 pub use lexer::unescape;
@@ -25,5 +26,7 @@ pub fn read(
 ) -> Fallible<(Vec<Item>, String)> {
     let tokens = preprocess::preprocess(text, preprocessing, files, sources)?;
     let standalone = lexer::spell(&tokens, sources);
-    Ok((cursor::Parser::new(tokens, sources)?.program()?, standalone))
+    let mut items = cursor::Parser::new(tokens, sources)?.program()?;
+    nulls::resolve(&mut items);
+    Ok((items, standalone))
 }

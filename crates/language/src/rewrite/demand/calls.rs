@@ -164,7 +164,7 @@ impl Call {
         let head = edit::pick(demand, &self.atom, columns);
         let support = self.binding.support.iter().filter(|_| head.variables().next().is_some());
         let body = support.map(|&place| literals[place].clone()).collect();
-        Rule { head, body, variables: reader.variables.clone(), deletes: false, origin: reader.origin.clone() }
+        edit::excerpt(reader, head, body)
     }
 
     /// Whether the support does nothing in the rule but select on the call's `columns`.
