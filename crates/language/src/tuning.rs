@@ -28,11 +28,23 @@ pub const DEMAND_ALLOWANCE: usize = 1_000;
 /// Values that are this many joins away from a constant are seldom few.
 pub const MOST_SIDEWAYS_LITERALS: usize = 32;
 
+/// Bindings are passed through a rule anew for each stratum that it reads, which takes time in the rule's
+/// length. After this many strata only its constants bind, so that the whole stays about linear.
+pub const MOST_STRATA_ASKED_BY_RULE: usize = 64;
+
 // Strategies.
+
+/// The dimensions of a rule's cube, of which each of its atoms has an address. A dimension that is used
+/// at least doubles the workers, so more could only serve over 65,536 of them.
+pub const MOST_DIMENSIONS: usize = 16;
 
 /// Pivots that swap places are sought among all sets of up to this many columns: 1,023 sets, each
 /// tried on every rule. With more columns, only the sets that shared variables tie together are tried.
 pub const PIVOT_COLUMNS_SEARCHED: usize = 10;
+
+/// The lower strata whose pivots a last reader tries to follow. Each is judged against all that it reads,
+/// so trying all would take quadratic time in a long rule.
+pub const MOST_PIVOTS_DROPPED: usize = 16;
 
 /// The steps of the search for a subsumption between two bodies, which is NP-complete. Giving up
 /// only weakens a sentence of `datalog_explain`.

@@ -1,5 +1,6 @@
 //! The checked program: typed, safe, stratifiable and free of syntactic sugar.
 
+mod change;
 mod describe;
 mod id;
 mod merge;
@@ -13,6 +14,7 @@ mod strata;
 mod types;
 mod value;
 
+pub(crate) use change::{change_atoms, change_variables, walk_mut};
 pub use id::*;
 pub use merge::*;
 pub use origin::*;

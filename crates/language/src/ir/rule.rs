@@ -297,6 +297,14 @@ impl Literal {
         }
     }
 
+    /// Calls `visit` on each variable that it reads or binds.
+    pub(crate) fn each_variable(&self, visit: &mut impl FnMut(Variable)) {
+        match self {
+            Literal::Atom(atom) | Literal::Negation(atom) => atom.variables().for_each(visit),
+            _ => self.reads().into_iter().chain(self.binds()).for_each(visit),
+        }
+    }
+
     /// Calls `visit` on this literal and on those inside aggregates.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Literal)) {
         visit(self);

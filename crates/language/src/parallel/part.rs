@@ -116,7 +116,7 @@ fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Ve
             let reads = |relation: RelationId| group.position(relation).is_some();
             matches!(holds[reader], Holds::Some(Scheme::Linear))
                 && !taken[reader][number]
-                && rule.atoms().iter().filter(|atom| reads(atom.relation)).count() == 1
+                && analysis.reads[reader][number].atoms[&index].len() == 1
                 && rule.positive_atoms().any(|atom| reads(atom.relation))
         };
         // A small nonrecursive stratum must not take the place of a recursive one.
@@ -126,8 +126,8 @@ fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Ve
             alone
         } else {
             let keyed = readers.iter().map(|&(reader, number)| match holds[reader] {
-                Holds::Keyed(split) => (groups[reader].rules[number], split.keys[number].as_deref()),
-                _ => (groups[reader].rules[number], None),
+                Holds::Keyed(split) => (&analysis.reads[reader][number], split.keys[number].as_deref()),
+                _ => (&analysis.reads[reader][number], None),
             });
             analysis.agreeing(index, keyed).map_or(Holds::Whole, Holds::Keyed)
         };
@@ -174,15 +174,6 @@ pub(super) fn filter(mut values: Vec<Expr>, part: Part) -> Literal {
 
 /// Moves a goal that is needed whole to a new relation, and makes the goal one part of that.
 fn return_a_part(program: &mut Program, goal: RelationId, part: Part) -> RelationId {
-    fn redirect(body: &mut [Literal], from: RelationId, to: RelationId) {
-        for literal in body {
-            match literal {
-                Literal::Atom(atom) | Literal::Negation(atom) if atom.relation == from => atom.relation = to,
-                Literal::Aggregate(aggregate) => redirect(&mut aggregate.body, from, to),
-                _ => {}
-            }
-        }
-    }
     let whole = program.relations.len();
     let original = program.relations[goal].clone();
     let name = Role::Whole.name_after(&original.name);
@@ -190,10 +181,7 @@ fn return_a_part(program: &mut Program, goal: RelationId, part: Part) -> Relatio
     program.relations.push(Relation { name, stands_for: Some(goal), purpose, ..original });
     let origin = program.added_origin(Cause::Part, goal, program.rules.iter().find(|rule| rule.head.relation == goal));
     for rule in &mut program.rules {
-        redirect(&mut rule.body, goal, whole);
-        if rule.head.relation == goal {
-            rule.head.relation = whole;
-        }
+        rule.redirect(goal, whole);
     }
     let mut rule = copy_rule(program, goal, whole, origin);
     rule.body.push(filter(rule.head.variables().take(1).map(Expr::Variable).collect(), part));

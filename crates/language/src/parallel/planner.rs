@@ -120,7 +120,7 @@ impl<'a> Planner<'a> {
                 let rules =
                     readers.iter().filter(|&&(reader, _)| placed[reader].0 == stage).map(|&(reader, number)| {
                         let key = placed[reader].1.and_then(|split| split.keys[number].as_deref());
-                        (analysis.groups[reader].rules[number], key)
+                        (&analysis.reads[reader][number], key)
                     });
                 let split = analysis.agreeing(index, rules).filter(usable)?;
                 // Storing a nonrecursive stratum is better than storing the recursive ones below it.

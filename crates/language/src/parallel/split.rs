@@ -1,10 +1,11 @@
 //! The ways to split each stratum by a hash, and how they carry over to the strata it reads.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, HashMap};
 
 use super::group::{Group, groups};
 use super::pivot::{self, Base, key};
-use crate::ir::{Aggregate, Comparison, Expr, Literal, Program, RelationId, Rule, Variable};
+use crate::ir::{Aggregate, Atom, Comparison, Expr, Literal, Program, RelationId, Rule, Variable};
+use crate::tuning::MOST_PIVOTS_DROPPED;
 
 /// One way to split a stratum's rule instantiations among versions that do not communicate.
 pub(super) struct Split {
@@ -30,6 +31,8 @@ pub(super) struct Analysis<'a> {
     pub splits: Vec<Vec<Split>>,
     /// For each stratum, the rules of higher strata that read it, as stratum and index.
     pub readers: Vec<Vec<(usize, usize)>>,
+    /// For each rule of each stratum.
+    pub reads: Vec<Vec<Reads<'a>>>,
 }
 
 /// Whether a scan of one positive atom can be restricted on `variables`.
@@ -37,44 +40,64 @@ pub(super) fn is_scanned(rule: &Rule, variables: &[Variable]) -> bool {
     rule.positive_atoms().any(|atom| variables.iter().all(|&variable| atom.variables().any(|held| held == variable)))
 }
 
-/// The variable outside an aggregate that one inside is not distinct from, or else itself. That is
-/// how a head's `count` finds its group, whose key can be NULL.
-fn outer_twin(rule: &Rule, variable: Variable) -> Variable {
-    let twin = |literal: &Literal| {
-        let Literal::Aggregate(Aggregate { body, outer, .. }) = literal else { return None };
-        body.iter().find_map(|literal| match *literal {
-            Literal::Compare(Comparison::Same, Expr::Variable(inner), Expr::Variable(twin)) => {
-                (inner == variable && !outer.contains(&inner) && outer.contains(&twin)).then_some(twin)
+/// How one rule reads lower strata.
+pub(super) struct Reads<'a> {
+    /// Its atoms over each lower stratum.
+    pub atoms: BTreeMap<usize, Vec<&'a Atom>>,
+    /// For a variable inside an aggregate, the one outside that it is not distinct from. That is how a
+    /// head's `count` finds its group, whose key can be NULL.
+    outer_twins: HashMap<Variable, Variable>,
+}
+
+impl<'a> Reads<'a> {
+    fn new(rule: &'a Rule, group_of: &[Option<usize>]) -> Self {
+        let mut atoms: BTreeMap<usize, Vec<&Atom>> = BTreeMap::new();
+        for atom in rule.atoms() {
+            if let Some(lower) = group_of[atom.relation].filter(|&lower| Some(lower) != group_of[rule.head.relation]) {
+                atoms.entry(lower).or_default().push(atom);
             }
-            _ => None,
-        })
-    };
-    rule.body.iter().find_map(twin).unwrap_or(variable)
+        }
+        let mut outer_twins = HashMap::new();
+        for literal in &rule.body {
+            let Literal::Aggregate(Aggregate { body, outer, .. }) = literal else { continue };
+            for test in body {
+                if let Literal::Compare(Comparison::Same, Expr::Variable(inner), Expr::Variable(twin)) = *test
+                    && !outer.contains(&inner)
+                    && outer.contains(&twin)
+                {
+                    outer_twins.entry(inner).or_insert(twin);
+                }
+            }
+        }
+        Reads { atoms, outer_twins }
+    }
 }
 
 impl<'a> Analysis<'a> {
     pub fn new(program: &'a Program, goals: &[RelationId]) -> Self {
         let (groups, group_of) = groups(program, goals);
         let readers = vec![Vec::new(); groups.len()];
-        let mut analysis = Analysis { groups, group_of, splits: Vec::new(), readers };
+        let reads_of = |group: &Group<'a>| group.rules.iter().map(|rule| Reads::new(rule, &group_of)).collect();
+        let reads = groups.iter().map(reads_of).collect();
+        let mut analysis = Analysis { groups, group_of, splits: Vec::new(), readers, reads };
         for index in 0..analysis.groups.len() {
             let mut reads = Vec::new();
-            for (number, rule) in analysis.groups[index].rules.iter().enumerate() {
-                let lower = rule.atoms().into_iter().filter_map(|atom| analysis.group_of[atom.relation]);
-                for lower in lower.filter(|&lower| lower != index).collect::<BTreeSet<_>>() {
+            for (number, of_rule) in analysis.reads[index].iter().enumerate() {
+                for &lower in of_rule.atoms.keys() {
                     analysis.readers[lower].push((index, number));
                     reads.push((lower, number));
                 }
             }
             reads.sort_unstable();
-            let splits = analysis.splits_of(&analysis.groups[index], &reads);
+            let splits = analysis.splits_of(index, &reads);
             analysis.splits.push(splits);
         }
         analysis
     }
 
     /// `reads` is sorted, and pairs each lower stratum with the rules that read it.
-    fn splits_of(&self, group: &Group, reads: &[(usize, usize)]) -> Vec<Split> {
+    fn splits_of(&self, index: usize, reads: &[(usize, usize)]) -> Vec<Split> {
+        let group = &self.groups[index];
         if group.order_dependence().is_some() {
             return Vec::new();
         }
@@ -85,7 +108,7 @@ impl<'a> Analysis<'a> {
             let mut reach = Reach::default();
             for reads in by_lower() {
                 let lower = reads[0].0;
-                let rules = reads.iter().map(|&(_, number)| (group.rules[number], keys[number].as_deref()));
+                let rules = reads.iter().map(|&(_, number)| (&self.reads[index][number], keys[number].as_deref()));
                 if let Some(below) = self.agreeing(lower, rules) {
                     let recursive = u64::from(self.groups[lower].is_recursive());
                     reach.recursive = reach.recursive.saturating_add(below.reach.recursive).saturating_add(recursive);
@@ -104,9 +127,10 @@ impl<'a> Analysis<'a> {
         if !group.is_recursive() && group.holds_sets() {
             // Dropping the pivot costs a deduplication, which only a recursive stratum repays.
             let best = splits.iter().map(|split| split.reach.recursive).max().unwrap_or(0);
-            for lower in by_lower().filter(|reads| reads.len() == group.rules.len()).map(|reads| reads[0].0) {
+            let read_by_all = by_lower().filter(|reads| reads.len() == group.rules.len()).map(|reads| reads[0].0);
+            for lower in read_by_all.take(MOST_PIVOTS_DROPPED) {
                 for base in self.splits[lower].iter().filter_map(|split| split.base.as_ref()) {
-                    let keys = group.rules.iter().map(|rule| self.read_key(rule, lower, base)).collect();
+                    let keys = self.reads[index].iter().map(|rule| self.read_key(rule, lower, base)).collect();
                     splits.extend(Some(split(None, keys)).filter(|split| split.reach.recursive > best));
                 }
             }
@@ -116,11 +140,12 @@ impl<'a> Analysis<'a> {
     }
 
     /// The variables that all of the rule's atoms over the stratum `lower` have in their pivots.
-    fn read_key(&self, rule: &Rule, lower: usize, base: &Base) -> Option<Vec<Variable>> {
-        let atoms = rule.atoms().into_iter();
+    fn read_key(&self, rule: &Reads, lower: usize, base: &Base) -> Option<Vec<Variable>> {
+        let atoms = rule.atoms.get(&lower)?.iter();
         let keys = atoms.filter_map(|atom| Some(key(atom, &base[self.groups[lower].position(atom.relation)?])));
         let mut keys = keys.map(|key| {
-            let mut key: Vec<_> = key?.into_iter().map(|variable| outer_twin(rule, variable)).collect();
+            let mut key: Vec<_> =
+                key?.into_iter().map(|variable| *rule.outer_twins.get(&variable).unwrap_or(&variable)).collect();
             key.sort_unstable();
             Some(key)
         });
@@ -132,7 +157,7 @@ impl<'a> Analysis<'a> {
     pub fn agreeing<'r>(
         &self,
         lower: usize,
-        rules: impl Iterator<Item = (&'r Rule, Option<&'r [Variable]>)> + Clone,
+        rules: impl Iterator<Item = (&'r Reads<'r>, Option<&'r [Variable]>)> + Clone,
     ) -> Option<&Split> {
         self.splits[lower].iter().find(|split| {
             split.base.as_ref().is_some_and(|base| {

@@ -1,7 +1,7 @@
 //! Reads a relation's source in place of a relation that only copies it, in any column order.
 
 use super::edit;
-use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule, Term};
+use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule, Term, change_atoms};
 
 /// Inlines the copies among the relations from `first` on, and removes the rules left unread.
 pub fn inline(program: &mut Program, goals: &[RelationId], first: RelationId) {
@@ -14,7 +14,7 @@ pub fn inline(program: &mut Program, goals: &[RelationId], first: RelationId) {
     for stratum in &strata {
         for &relation in stratum.iter().filter(|&&relation| natures[relation] != Nature::Ordered) {
             for &rule in &by_head[relation] {
-                edit::change_atoms(&mut rules[rule].body, |atom| {
+                change_atoms(&mut rules[rule].body, |atom| {
                     let Some((source, columns)) = &sources[atom.relation] else { return };
                     let inlined = edit::pick(*source, atom, columns);
                     let fits = inlined.terms.iter().zip(&relations[*source].columns).all(|(term, column)| match term {

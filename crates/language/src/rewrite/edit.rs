@@ -1,10 +1,8 @@
 //! What the rewrites share: questions about rules, and small changes to them.
 
-use std::collections::HashMap;
-
 use crate::ir::{
     ArgumentClass, Atom, Column, Expr, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Term, Type,
-    Value, Variable,
+    Value, change_variables,
 };
 
 /// Removes the rules that the goals do not need.
@@ -142,99 +140,35 @@ pub fn occurrences<'a>(rule: &Rule, literals: impl IntoIterator<Item = &'a Liter
     let mut counts = vec![0; rule.variables.len()];
     for literal in literals {
         let value = if let Literal::Aggregate(aggregate) = literal { aggregate.value } else { None };
-        literal.reads().into_iter().chain(literal.binds()).chain(value).for_each(|variable| counts[variable] += 1);
+        value.into_iter().for_each(|variable| counts[variable] += 1);
+        literal.each_variable(&mut |variable| counts[variable] += 1);
     }
     counts
 }
 
 /// The columns in which the head takes a value from `atom` that the rule never looks at.
 pub fn carried(rule: &Rule, atom: &Atom) -> Vec<bool> {
+    carried_given(rule, atom, &uses(rule))
+}
+
+/// How often each variable stands in the rule.
+pub fn uses(rule: &Rule) -> Vec<usize> {
     let mut counts = occurrences(rule, literals(rule));
     rule.head.variables().for_each(|variable| counts[variable] += 1);
+    counts
+}
+
+/// As [`carried`], given the rule's [`uses`].
+pub fn carried_given(rule: &Rule, atom: &Atom, counts: &[usize]) -> Vec<bool> {
     let is_carried = |(head, body): (&Term, &Term)| head == body && head.variable().is_some_and(|v| counts[v] == 2);
     rule.head.terms.iter().zip(&atom.terms).map(is_carried).collect()
-}
-
-/// Calls `visit` on the literals in the order of [`literals`].
-pub fn walk_mut(body: &mut [Literal], visit: &mut impl FnMut(&mut Literal)) {
-    for literal in body {
-        visit(literal);
-        if let Literal::Aggregate(aggregate) = literal {
-            walk_mut(&mut aggregate.body, visit);
-        }
-    }
-}
-
-/// Calls `visit` on every atom: positive, negated or inside an aggregate.
-pub fn change_atoms(body: &mut [Literal], mut visit: impl FnMut(&mut Atom)) {
-    walk_mut(body, &mut |literal| {
-        if let Literal::Atom(atom) | Literal::Negation(atom) = literal {
-            visit(atom);
-        }
-    });
 }
 
 /// The rule with the relation `to` in place of `from`.
 pub fn redirected(rule: &Rule, from: RelationId, to: RelationId) -> Rule {
     let mut rule = rule.clone();
-    let redirect = |atom: &mut Atom| atom.relation = if atom.relation == from { to } else { atom.relation };
-    redirect(&mut rule.head);
-    change_atoms(&mut rule.body, redirect);
+    rule.redirect(from, to);
     rule
-}
-
-/// Calls `visit` wherever a variable stands, the head first.
-pub fn change_variables(rule: &mut Rule, visit: &mut impl FnMut(&mut Variable)) {
-    fn in_terms(terms: &mut [Term], visit: &mut impl FnMut(&mut Variable)) {
-        for term in terms {
-            if let Term::Variable(variable) = term {
-                visit(variable);
-            }
-        }
-    }
-    fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Variable)) {
-        match expr {
-            Expr::Variable(variable) => visit(variable),
-            Expr::Constant(..) => {}
-            Expr::Call(_, arguments, _) => arguments.iter_mut().for_each(|argument| in_expr(argument, visit)),
-        }
-    }
-    in_terms(&mut rule.head.terms, visit);
-    walk_mut(&mut rule.body, &mut |literal| match literal {
-        Literal::Atom(atom) | Literal::Negation(atom) => in_terms(&mut atom.terms, visit),
-        Literal::Compare(_, left, right) => [left, right].into_iter().for_each(|expr| in_expr(expr, visit)),
-        Literal::Bind(variable, expr) => {
-            visit(variable);
-            in_expr(expr, visit);
-        }
-        Literal::Range(variable, bounds) => {
-            visit(variable);
-            bounds.iter_mut().for_each(|bound| in_expr(bound, visit));
-        }
-        Literal::Unpack { value, fields, .. } => {
-            visit(value);
-            in_terms(fields, visit);
-        }
-        Literal::Aggregate(aggregate) => {
-            visit(&mut aggregate.result);
-            aggregate.value.iter_mut().chain(&mut aggregate.outer).for_each(&mut *visit);
-        }
-        Literal::Restrict(variables) => variables.iter_mut().for_each(&mut *visit),
-    });
-}
-
-/// A rule made of parts of `whole`, with its origin and only the variables that those parts use.
-pub fn excerpt(whole: &Rule, head: Atom, body: Vec<Literal>) -> Rule {
-    let mut rule = Rule { head, body, variables: Vec::new(), deletes: false, origin: whole.origin.clone() };
-    let mut numbers = HashMap::new();
-    let mut variables = Vec::new();
-    change_variables(&mut rule, &mut |variable| {
-        *variable = *numbers.entry(*variable).or_insert_with(|| {
-            variables.push(whole.variables[*variable].clone());
-            variables.len() - 1
-        });
-    });
-    Rule { variables, ..rule }
 }
 
 /// The rule with its variables numbered in order of appearance, so that rules which differ only

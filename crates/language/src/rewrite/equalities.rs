@@ -1,7 +1,10 @@
 //! Moves equalities into atoms, so that `path(x, y), x = 1` asks as narrowly as `path(1, y)`.
 
 use super::edit;
-use crate::ir::{Atom, Comparison, Expr, Literal, Nature, Program, RelationId, Rule, Term, Type, Value, Variable};
+use crate::ir::{
+    Atom, Comparison, Expr, Literal, Nature, Program, RelationId, Rule, Term, Type, Value, Variable, change_atoms,
+    change_variables, walk_mut,
+};
 
 pub fn substitute(program: &mut Program, goals: &[RelationId]) {
     let natures = program.natures(&program.strata(goals));
@@ -97,7 +100,7 @@ fn write_in_atoms(program: &Program, rule: &mut Rule, variable: Variable, value:
         atom.terms.iter_mut().filter(|term| **term == old).for_each(|term| *term = Term::Constant(value.clone()));
     };
     write(&mut rule.head);
-    edit::change_atoms(&mut rule.body, write);
+    change_atoms(&mut rule.body, write);
     release(&mut rule.body, variable);
     true
 }
@@ -112,7 +115,7 @@ fn release(body: &mut [Literal], variable: Variable) -> bool {
         {
             aggregate.outer.retain(|&outer| outer != variable);
         }
-        used |= literal.reads().contains(&variable) || literal.binds().contains(&variable);
+        literal.each_variable(&mut |other| used |= other == variable);
     }
     used
 }
@@ -122,8 +125,8 @@ fn unify(rule: &mut Rule, kept: Variable, gone: Variable) -> bool {
     if matches!(rule.variables[kept].ty, Type::Float64 | Type::Interval | Type::Composite(_)) {
         return false;
     }
-    edit::change_variables(rule, &mut |variable| *variable = if *variable == gone { kept } else { *variable });
-    edit::walk_mut(&mut rule.body, &mut |literal| {
+    change_variables(rule, &mut |variable| *variable = if *variable == gone { kept } else { *variable });
+    walk_mut(&mut rule.body, &mut |literal| {
         if let Literal::Aggregate(aggregate) = literal {
             aggregate.outer.sort_unstable();
             aggregate.outer.dedup();

@@ -7,7 +7,7 @@
 //! made either way, so NULL ends a chain in both forms.
 
 use super::edit;
-use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule};
+use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule, change_atoms};
 
 pub fn linearize(program: &mut Program, goals: &[RelationId]) {
     let strata = program.strata(goals);
@@ -39,7 +39,10 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
     // In each rule, the atom that stays recursive.
     let kept: Vec<&Atom> = recursive
         .iter()
-        .map(|rule| edit::recursive_atoms(rule).find(|atom| edit::carried(rule, atom)[column]))
+        .map(|rule| {
+            let uses = edit::uses(rule);
+            edit::recursive_atoms(rule).find(|atom| edit::carried_given(rule, atom, &uses)[column])
+        })
         .collect::<Option<_>>()?;
     let width = program.relations[relation].columns.len();
     let mut near = vec![true; width];
@@ -79,7 +82,7 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
     linear.push(exit);
     for (&rule, kept) in recursive.iter().zip(kept) {
         let mut rule = rule.clone();
-        edit::change_atoms(&mut rule.body, |atom| {
+        change_atoms(&mut rule.body, |atom| {
             if atom.relation == relation && atom != kept {
                 atom.relation = base;
             }
@@ -93,13 +96,13 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
 /// paths of `1 + i * (n - 1)` exit facts, as its linear form does.
 fn is_power(rule: &Rule) -> bool {
     let [start, end] = &rule.head.terms[..] else { return false };
-    let mut visited = vec![start];
-    for _ in &rule.body {
-        let at = visited[visited.len() - 1];
-        match edit::recursive_atoms(rule).find(|atom| atom.terms[0] == *at) {
-            Some(atom) if !visited.contains(&&atom.terms[1]) => visited.push(&atom.terms[1]),
-            _ => return false,
-        }
+    let mut next = vec![None; rule.variables.len()];
+    for atom in edit::recursive_atoms(rule) {
+        let Some((from, to)) = atom.terms[0].variable().zip(atom.terms[1].variable()) else { return false };
+        next[from] = Some(to);
     }
-    visited.last() == Some(&end) && visited.iter().all(|term| term.variable().is_some())
+    // A step is taken once, so the path can come back only at its end, and then to where a step was.
+    let is_open_end = end.variable().is_some_and(|end| next[end].is_none());
+    let last = rule.body.iter().fold(start.variable(), |at, _| next[at?].take());
+    is_open_end && last == end.variable()
 }

@@ -89,7 +89,7 @@ pub fn restrict(
                     return None;
                 }
                 let body = support.iter().map(|&place| rule.body[place].clone()).collect();
-                restricted.push(edit::excerpt(&rule, request, body));
+                restricted.push(rule.excerpt(request, body));
             }
             // A recursive atom that was asked for the head's own values restricts the rule as well.
             if is_implied {

@@ -4,7 +4,9 @@
 //! column of its head. The needed columns are the least fixpoint of that, from the goals down.
 
 use super::edit;
-use crate::ir::{ArgumentClass, Atom, Fold, Literal, Nature, Program, RelationId, Role, Rule, Source, Term};
+use crate::ir::{
+    ArgumentClass, Atom, Expr, Fold, Literal, Nature, Program, RelationId, Role, Rule, Source, Term, change_atoms,
+};
 
 /// The relations below `written` keep their columns, and get narrower stand-ins.
 pub fn project(program: &mut Program, goals: &[RelationId], written: usize) {
@@ -31,7 +33,7 @@ pub fn project(program: &mut Program, goals: &[RelationId], written: usize) {
             }
             rule.body = trimmed_body(rule, needed);
             narrow_atom(&mut rule.head);
-            edit::change_atoms(&mut rule.body, narrow_atom);
+            change_atoms(&mut rule.body, narrow_atom);
         }
         true
     });
@@ -57,7 +59,7 @@ fn needed_columns(program: &Program, goals: &[RelationId], natures: &[Nature]) -
                 continue;
             }
             let mut body = if is_ordered { rule.body.clone() } else { trimmed_body(rule, &needed[relation]) };
-            edit::change_atoms(&mut body, |atom| {
+            change_atoms(&mut body, |atom| {
                 for (needed, term) in needed[atom.relation].iter_mut().zip(&atom.terms) {
                     if !*needed && (is_ordered || *term != Term::Any) {
                         *needed = true;
@@ -84,10 +86,21 @@ fn trimmed_body(rule: &Rule, needed: &[bool]) -> Vec<Literal> {
     let mut counts = edit::occurrences(rule, edit::literals(rule));
     let head = rule.head.terms.iter().zip(needed).filter(|(_, needed)| **needed);
     head.filter_map(|(term, _)| term.variable()).for_each(|variable| counts[variable] += 1);
-    let mut body = rule.body.clone();
-    while let Some(place) = body.iter().position(|literal| matches!(literal, Literal::Bind(v, _) if counts[*v] == 1)) {
-        body.remove(place).reads().into_iter().for_each(|variable| counts[variable] -= 1);
+    let mut computed = vec![None; counts.len()];
+    for literal in &rule.body {
+        if let Literal::Bind(variable, value) = literal {
+            computed[*variable] = Some(value);
+        }
     }
+    let mut unused: Vec<_> = (0..counts.len()).filter(|&variable| counts[variable] == 1).collect();
+    while let Some(variable) = unused.pop() {
+        for read in computed[variable].take().map(Expr::variables).unwrap_or_default() {
+            counts[read] -= 1;
+            unused.extend((counts[read] == 1).then_some(read));
+        }
+    }
+    let stays = |literal: &&Literal| !matches!(literal, Literal::Bind(variable, _) if computed[*variable].is_none());
+    let mut body: Vec<_> = rule.body.iter().filter(stays).cloned().collect();
     blank(&mut body, &counts, false);
     body
 }

@@ -4,7 +4,7 @@
 //! those. The relation keeps its pivots, and never holds more than it would have whole.
 
 use super::{edit, equalities};
-use crate::ir::{Atom, Comparison, Expr, Literal, Program, RelationId, Rule, Term, Value};
+use crate::ir::{Atom, Comparison, Expr, Literal, Program, RelationId, Rule, Term, Value, change_atoms};
 
 /// Whether, in the rules of one relation, every recursive atom has the head's term in `column`.
 pub fn persists(rules: &[Rule], column: usize) -> bool {
@@ -24,7 +24,7 @@ pub fn select_constant(program: &Program, rules: &mut Vec<Rule>, column: usize, 
         }
         // Every fact has the value now. Without the test, projection can drop the column.
         let relation = rule.head.relation;
-        edit::change_atoms(&mut rule.body, |atom| {
+        change_atoms(&mut rule.body, |atom| {
             if atom.relation == relation && atom.terms[column].variable().is_none() {
                 atom.terms[column] = Term::Any;
             }

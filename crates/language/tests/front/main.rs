@@ -6,6 +6,7 @@ mod diagnostics;
 mod files;
 mod growth;
 mod inputs;
+mod long_rules;
 mod mutations;
 mod origins;
 mod snapshots;

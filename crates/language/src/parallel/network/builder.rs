@@ -1,6 +1,6 @@
 //! The parts that every site program is made of.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use super::{Address, Inbox, Network, Protocol};
 use crate::ir::{Atom, Literal, Merge, Program, Relation, RelationId, Role, Rule, Source, Term, Variable};
@@ -90,7 +90,7 @@ impl<'a> Builder<'a> {
         self.program.relations[relation].merge = Merge::Set;
         let head = Atom { relation, terms: variables.iter().copied().map(Term::Variable).collect() };
         let body = vec![Literal::Atom(atom.clone()), Literal::Restrict(variables[..1].to_vec())];
-        self.site.rules.push(Rule { head: head.clone(), body, ..rule.clone() });
+        self.site.rules.push(rule.excerpt(head.clone(), body));
         head
     }
 
@@ -114,10 +114,21 @@ impl<'a> Builder<'a> {
         self.program.relations[relation].key_columns()
     }
 
+    /// The first stable column of each variable that has one.
+    pub fn stable_variables(&self, atom: &Atom) -> BTreeMap<Variable, usize> {
+        let mut first = BTreeMap::new();
+        for column in self.stable_columns(atom.relation) {
+            if let Some(variable) = atom.terms[column].variable() {
+                first.entry(variable).or_insert(column);
+            }
+        }
+        first
+    }
+
     /// A stable column for each of `key`, or none if the atom lacks one of them.
     pub fn columns(&self, atom: &Atom, key: &[Variable]) -> Vec<usize> {
-        let stable = self.stable_columns(atom.relation);
-        let find = |&variable: &Variable| stable.iter().copied().find(|&c| atom.terms[c].variable() == Some(variable));
+        let stable = self.stable_variables(atom);
+        let find = |variable: &Variable| stable.get(variable).copied();
         let mut columns = key.iter().map(find).collect::<Option<Vec<_>>>().unwrap_or_default();
         columns.sort_unstable();
         columns

@@ -1,7 +1,7 @@
 //! Data reduction, from Wolfson and Ozeri's "A New Paradigm for Parallel and Distributed Rule-Processing".
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use super::builder::{Builder, SiteProgram};
 use super::{Protocol, keyed};
@@ -44,10 +44,16 @@ pub(super) fn keys(builder: &Builder) -> Vec<Vec<Variable>> {
     let mut keys = vec![Vec::new(); group.rules.len()];
     for index in order {
         let rule = group.rules[index];
-        let place = |atom: &Atom, variable| builder.columns(atom, &[variable]).first().map(|&c| (atom.relation, c));
-        let places = |variable| group.recursive_atoms(rule).filter_map(move |atom| place(atom, variable));
+        let mut held_at = vec![Vec::new(); rule.variables.len()];
+        for atom in group.recursive_atoms(rule) {
+            for (variable, column) in builder.stable_variables(atom) {
+                held_at[variable].push((atom.relation, column));
+            }
+        }
+        let places = |variable: Variable| held_at[variable].iter().copied();
+        let head_columns = builder.stable_variables(&rule.head);
         let score = |&variable: &Variable| {
-            let in_head = place(&rule.head, variable);
+            let in_head = head_columns.get(&variable).map(|&column| (rule.head.relation, column));
             let known = places(variable).filter(|place| routed.contains(place)).count();
             Reverse((
                 places(variable).count(),
@@ -60,7 +66,8 @@ pub(super) fn keys(builder: &Builder) -> Vec<Vec<Variable>> {
             rule.head.variables().filter(|&variable| is_scanned(rule, &[variable])).min_by_key(score)
         } else {
             let held = group.recursive_atoms(rule).flat_map(Atom::variables);
-            held.filter(|&variable| places(variable).next().is_some()).min_by_key(score)
+            let mut seen = HashSet::new();
+            held.filter(|&variable| !held_at[variable].is_empty() && seen.insert(variable)).min_by_key(score)
         };
         routed.extend(chosen.into_iter().flat_map(places));
         keys[index].extend(chosen);

@@ -1,10 +1,12 @@
 //! Generalised hypercube policies, from Ketsman, Albarghouthi and Koutris's "Distribution Policies for Datalog".
 
+use std::cmp::Reverse;
+
 use super::builder::{Builder, SiteProgram};
 use super::{Address, Inbox, Network, Protocol};
 use crate::ir::{Literal, Program, RelationId, Role, Rule, Variable};
 use crate::parallel::group::{Group, positive_atoms_mut};
-use crate::tuning::RECURSIVE_GROWTH;
+use crate::tuning::{MOST_DIMENSIONS, RECURSIVE_GROWTH};
 
 pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, workers: usize) -> SiteProgram {
     let mut builder = Builder::new(group, program, Protocol::Rounds, workers);
@@ -49,16 +51,21 @@ pub(in crate::parallel) fn hypercube(group: &Group, program: &mut Program, worke
     ))
 }
 
-/// The variables that join positive atoms. A recursive rule without any takes one of a recursive atom.
+/// The variables that join the most positive atoms. A recursive rule without any takes one of a recursive atom.
 fn dimensions(builder: &Builder, rule: &Rule) -> Vec<Variable> {
-    let holders =
-        |variable| rule.positive_atoms().filter(|atom| !builder.columns(atom, &[variable]).is_empty()).count();
-    let joined: Vec<_> = (0..rule.variables.len()).filter(|&variable| holders(variable) > 1).collect();
+    let mut holders = vec![0; rule.variables.len()];
+    for atom in rule.positive_atoms() {
+        builder.stable_variables(atom).into_keys().for_each(|variable| holders[variable] += 1);
+    }
+    let mut joined: Vec<_> = (0..holders.len()).filter(|&variable| holders[variable] > 1).collect();
+    joined.sort_by_key(|&variable| Reverse(holders[variable]));
+    joined.truncate(MOST_DIMENSIONS);
+    joined.sort_unstable();
     if !joined.is_empty() {
         return joined;
     }
     let held = builder.group.recursive_atoms(rule).flat_map(|atom| atom.variables());
-    held.filter(|&variable| holders(variable) > 0).take(1).collect()
+    held.filter(|&variable| holders[variable] > 0).take(1).collect()
 }
 
 impl Network {

@@ -1,11 +1,13 @@
 //! Finds the atoms that read a stratum from outside it, and what binds each.
 
 use std::cell::LazyCell;
+use std::collections::VecDeque;
 
 use super::draft::Draft;
 use crate::ir::{Atom, Literal, Nature, RelationId, Rule, Source};
 use crate::rewrite::edit;
 use crate::rewrite::sideways::{Binding, Flow, Size, Standing};
+use crate::tuning::MOST_STRATA_ASKED_BY_RULE;
 
 /// An atom that reads the stratum. Places are those of [`edit::literals`].
 pub struct Call {
@@ -16,7 +18,7 @@ pub struct Call {
     /// Whether its support depends on the stratum.
     pub is_looped: bool,
     /// Whether it is a subgoal, and not negated or inside an aggregate.
-    is_subgoal: bool,
+    pub is_subgoal: bool,
 }
 
 /// The calls that one restricted copy serves: those of one relation that bind the same columns.
@@ -35,8 +37,8 @@ enum Dependence {
     Strict,
 }
 
-/// Every call of the stratum, unless one has no binding.
-pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
+/// Every call of the stratum in its `readers`, unless one has no binding.
+pub fn find(draft: &Draft, stratum: &[RelationId], readers: &[usize]) -> Option<Vec<Call>> {
     let is_call = |atom: &Atom| stratum.binary_search(&atom.relation).is_ok();
     let dependences = LazyCell::new(|| dependences(draft, stratum));
     let dependence = |atom: &Atom| match draft.program.relations[atom.relation].source {
@@ -59,9 +61,14 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
     let calls_in = |index: usize, rule: &Rule, most: Dependence| {
         let literals = edit::literals(rule);
         let mut calls = Vec::new();
-        for (depth, (scope, first)) in scopes(rule).into_iter().enumerate() {
-            let flow = LazyCell::new(|| Flow::new(&literals, &scope, standing, |atom| dependence(atom) <= most));
-            for &place in &scope[first..] {
+        let conjunctions = conjunctions(rule);
+        let passes_bindings = draft.strata_asked[index] <= MOST_STRATA_ASKED_BY_RULE;
+        for conjunction in &conjunctions {
+            let flow = LazyCell::new(|| {
+                let scope = if passes_bindings { conjunction.scope(&conjunctions) } else { Vec::new() };
+                Flow::new(&literals, &scope, standing, |atom| dependence(atom) <= most)
+            });
+            for &place in &conjunction.places {
                 let (Literal::Atom(atom) | Literal::Negation(atom)) = literals[place] else { continue };
                 if !is_call(atom) {
                     continue;
@@ -78,19 +85,15 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
                 if binding.columns().is_empty() {
                     return None;
                 }
-                let is_subgoal = depth == 0 && matches!(literals[place], Literal::Atom(_));
+                let is_subgoal = conjunction.parent.is_none() && matches!(literals[place], Literal::Atom(_));
                 calls.push(Call { rule: index, place, atom: atom.clone(), binding, is_looped, is_subgoal });
             }
         }
         Some(calls)
     };
 
-    let mut readers: Vec<usize> =
-        stratum.iter().flat_map(|&relation| &draft.knowledge[relation].readers).map(|&(rule, _)| rule).collect();
-    readers.sort_unstable();
-    readers.dedup();
     let mut calls = Vec::new();
-    for index in readers {
+    for &index in readers {
         let Some(rule) = draft.rules[index].as_ref().filter(|rule| !is_call(&rule.head)) else { continue };
         if draft.knowledge[rule.head.relation].nature == Nature::Ordered {
             return None;
@@ -102,29 +105,38 @@ pub fn find(draft: &Draft, stratum: &[RelationId]) -> Option<Vec<Call>> {
     Some(calls)
 }
 
-/// The conjunctions of a rule: its body first, then each aggregate's body after the literals around
-/// it. Each comes with the index at which its own literals start.
-fn scopes(rule: &Rule) -> Vec<(Vec<usize>, usize)> {
-    let literals = edit::literals(rule);
-    let extend = |mut scope: Vec<usize>, body: &[Literal], mut place: usize| {
-        let first = scope.len();
+/// The body of a rule or of an aggregate.
+struct Conjunction {
+    places: Vec<usize>,
+    /// The index of the conjunction that has the aggregate.
+    parent: Option<usize>,
+}
+
+impl Conjunction {
+    /// The places of the literals around it, and then its own.
+    fn scope(&self, all: &[Conjunction]) -> Vec<usize> {
+        let mut scope = self.parent.map(|parent| all[parent].scope(all)).unwrap_or_default();
+        scope.extend(&self.places);
+        scope
+    }
+}
+
+/// The rule's body, and then each aggregate's.
+fn conjunctions(rule: &Rule) -> Vec<Conjunction> {
+    let mut waiting = VecDeque::from([(&rule.body, 0, None)]);
+    let mut found = Vec::new();
+    while let Some((body, mut place, parent)) = waiting.pop_front() {
+        let mut places = Vec::with_capacity(body.len());
         for literal in body {
-            scope.push(place);
+            places.push(place);
+            if let Literal::Aggregate(aggregate) = literal {
+                waiting.push_back((&aggregate.body, place + 1, Some(found.len())));
+            }
             literal.walk(&mut |_| place += 1);
         }
-        (scope, first)
-    };
-    let mut scopes = vec![extend(Vec::new(), &rule.body, 0)];
-    let mut next = 0;
-    while let Some((scope, first)) = scopes.get(next).cloned() {
-        next += 1;
-        for &place in &scope[first..] {
-            if let Literal::Aggregate(aggregate) = literals[place] {
-                scopes.push(extend(scope.clone(), &aggregate.body, place + 1));
-            }
-        }
+        found.push(Conjunction { places, parent });
     }
-    scopes
+    found
 }
 
 fn dependences(draft: &Draft, stratum: &[RelationId]) -> Vec<Dependence> {
@@ -164,7 +176,7 @@ impl Call {
         let head = edit::pick(demand, &self.atom, columns);
         let support = self.binding.support.iter().filter(|_| head.variables().next().is_some());
         let body = support.map(|&place| literals[place].clone()).collect();
-        edit::excerpt(reader, head, body)
+        reader.excerpt(head, body)
     }
 
     /// Whether the support does nothing in the rule but select on the call's `columns`.
@@ -175,8 +187,7 @@ impl Call {
         }
         let reader = self.reader(draft);
         let literals = edit::literals(reader);
-        let mut everywhere = edit::occurrences(reader, literals.iter().copied());
-        reader.head.variables().for_each(|variable| everywhere[variable] += 1);
+        let everywhere = edit::uses(reader);
         let mut selecting = edit::occurrences(reader, self.binding.support.iter().map(|&place| literals[place]));
         selected.variables().for_each(|variable| selecting[variable] += 1);
         self.is_subgoal && selecting.iter().zip(everywhere).all(|(&inside, all)| inside == 0 || inside == all)

@@ -11,6 +11,8 @@ pub struct Draft<'a> {
     pub rules: Vec<Option<Rule>>,
     /// For each relation.
     pub knowledge: Vec<Knowledge>,
+    /// For each rule, the number of strata whose calls in it have been bound.
+    pub strata_asked: Vec<usize>,
     /// How many more literals may be added. It keeps the result linear in the program's size.
     pub allowance: usize,
 }
@@ -36,7 +38,8 @@ impl<'a> Draft<'a> {
         let rules = std::mem::take(&mut program.rules);
         let literals: usize = rules.iter().map(|rule| 1 + rule.body.len()).sum();
         let allowance = DEMAND_ALLOWANCE + DEMAND_GROWTH * literals;
-        let mut draft = Draft { program, rules: Vec::new(), knowledge: Vec::new(), allowance };
+        let mut draft =
+            Draft { program, rules: Vec::new(), knowledge: Vec::new(), strata_asked: Vec::new(), allowance };
         draft.add(rules);
         for (known, (nature, size)) in draft.knowledge.iter_mut().zip(natures.into_iter().zip(sizes)) {
             known.nature = nature;
@@ -66,11 +69,12 @@ impl<'a> Draft<'a> {
             self.allowance = self.allowance.saturating_sub(1 + rule.body.len());
             self.knowledge[rule.head.relation].rules.push(self.rules.len());
             self.rules.push(Some(rule));
+            self.strata_asked.push(0);
             self.note_reads(self.rules.len() - 1);
         }
     }
 
-    pub fn note_reads(&mut self, index: usize) {
+    fn note_reads(&mut self, index: usize) {
         for outer in self.rules[index].iter().flat_map(|rule| &rule.body) {
             outer.walk(&mut |literal| {
                 if let Literal::Atom(atom) | Literal::Negation(atom) = literal {
@@ -78,6 +82,15 @@ impl<'a> Draft<'a> {
                 }
             });
         }
+    }
+
+    /// The rules that read the stratum or once did, in order.
+    pub fn readers_of(&self, stratum: &[RelationId]) -> Vec<usize> {
+        let readers = stratum.iter().flat_map(|&relation| &self.knowledge[relation].readers);
+        let mut readers: Vec<usize> = readers.map(|&(rule, _)| rule).collect();
+        readers.sort_unstable();
+        readers.dedup();
+        readers
     }
 
     pub fn rules_of<'s>(&'s self, stratum: &'s [RelationId]) -> impl Iterator<Item = &'s Rule> {

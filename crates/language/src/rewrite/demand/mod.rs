@@ -10,10 +10,12 @@ mod draft;
 mod method;
 mod sizes;
 
+use std::collections::HashSet;
+
 use super::edit;
 use super::equalities;
 use super::sideways::Size;
-use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule, Term};
+use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule, Term, walk_mut};
 use crate::tuning::MOST_PATTERNS_ASKED;
 use calls::{Call, CallGroup};
 use draft::Draft;
@@ -39,7 +41,9 @@ impl Draft<'_> {
     /// Replaces the stratum, or changes no rule.
     fn restrict(&mut self, stratum: &[RelationId]) -> Option<()> {
         let mut groups: Vec<CallGroup> = Vec::new();
-        for call in calls::find(self, stratum)? {
+        let readers = self.readers_of(stratum);
+        readers.iter().for_each(|&reader| self.strata_asked[reader] += 1);
+        for call in calls::find(self, stratum, &readers)? {
             let is_alike = |group: &&mut CallGroup| {
                 let other = &group.calls[0];
                 group.relation == call.atom.relation
@@ -88,7 +92,7 @@ impl Draft<'_> {
             }
         }
         // What a copy has selected, its readers need not test. That leaves the columns unread.
-        let mut spent: Vec<(usize, usize)> = Vec::new();
+        let mut spent = HashSet::new();
         for (call, restriction) in served() {
             self.change_call(call, |atom| {
                 restriction.settled.iter().for_each(|&column| atom.terms[column] = Term::Any)
@@ -110,7 +114,9 @@ impl Draft<'_> {
                     !is_spent
                 });
             }
-            self.note_reads(reader);
+        }
+        for (call, restriction) in served() {
+            self.knowledge[restriction.adorned.copy].readers.push((call.rule, call.is_subgoal));
         }
         for Restriction { adorned, size, settled, .. } in restrictions {
             self.knowledge[adorned.demand].size = Some(size);
@@ -121,7 +127,7 @@ impl Draft<'_> {
     fn change_call(&mut self, call: &Call, change: impl Fn(&mut Atom)) {
         let mut place = 0;
         if let Some(rule) = &mut self.rules[call.rule] {
-            edit::walk_mut(&mut rule.body, &mut |literal| {
+            walk_mut(&mut rule.body, &mut |literal| {
                 if let (true, Literal::Atom(atom) | Literal::Negation(atom)) = (place == call.place, literal) {
                     change(atom);
                 }
