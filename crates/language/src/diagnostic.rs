@@ -16,7 +16,7 @@ pub struct Diagnostic {
     pub message: String,
 }
 
-/// The kinds of mistake.
+/// The kinds of error.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Code {
@@ -54,6 +54,18 @@ pub enum Code {
     Part,
     /// A `.policy` leaves some rule without a worker.
     Policy,
+    /// An option of a call, or a batch of an input, is wrong. This and the rest come only from the engine.
+    Argument,
+    /// A rule failed on the data, or the limit on iterations was reached.
+    Evaluation,
+    /// The run does not fit in its memory limit.
+    Memory,
+    /// A temporary file could not be written or read.
+    Io,
+    /// The caller stopped the run.
+    Cancelled,
+    /// A fault in Loadshare.
+    Internal,
 }
 
 /// A position in a program's text.
@@ -95,6 +107,12 @@ impl Code {
             Code::Strategy => "strategy",
             Code::Part => "part",
             Code::Policy => "policy",
+            Code::Argument => "argument",
+            Code::Evaluation => "evaluation",
+            Code::Memory => "memory",
+            Code::Io => "io",
+            Code::Cancelled => "cancelled",
+            Code::Internal => "internal",
         }
     }
 }
