@@ -52,7 +52,11 @@ impl Scheduled {
             Output { name: name.clone(), columns }
         };
         let outputs = goals.iter().map(output).collect();
-        let goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
+        let goals = goals.into_iter().map(|(_, relation)| relation).collect();
+        Scheduled::of_checked(written, goals, outputs, options)
+    }
+
+    fn of_checked(written: Program, goals: Vec<RelationId>, outputs: Arc<[Output]>, options: &Options) -> Result<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
         let attempt = |demand| {
             let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
@@ -69,11 +73,37 @@ impl Query {
     /// `tables` holds the columns of each input's table, by [`Input::name`](crate::Input::name).
     pub fn prepare(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Query> {
         options.validate()?;
+        with_own_stack(|| Query::plan(Scheduled::new(program, tables, options)?, Arc::new(options.clone())))
+    }
+
+    /// The query for a changed copy of the checked program. `edit` may swap a goal for one with the same columns.
+    pub(crate) fn edited(&self, edit: impl FnOnce(&mut Program, &mut [RelationId]) + Send) -> Result<Query> {
         with_own_stack(|| {
-            let Scheduled { written, goals, outputs, schedule } = Scheduled::new(program, tables, options)?;
-            let plan = Arc::new(Plan::new(schedule, goals)?);
-            Ok(Query { written: Arc::new(written), plan, outputs, options: Arc::new(options.clone()) })
+            let mut program = Program::clone(&self.written);
+            let mut goals = self.plan.goals.clone();
+            edit(&mut program, &mut goals);
+            let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), &self.options)?;
+            Query::plan(scheduled, self.options.clone())
         })
+    }
+
+    fn plan(Scheduled { written, goals, outputs, schedule }: Scheduled, options: Arc<Options>) -> Result<Query> {
+        let plan = Arc::new(Plan::new(schedule, goals)?);
+        Ok(Query { written: Arc::new(written), plan, outputs, options })
+    }
+
+    /// The checked program, before any rewrite.
+    pub(crate) fn written(&self) -> &Program {
+        &self.written
+    }
+
+    /// The relation of each output.
+    pub(crate) fn goals(&self) -> &[RelationId] {
+        &self.plan.goals
+    }
+
+    pub(crate) fn options(&self) -> &Options {
+        &self.options
     }
 
     /// At most one for each input: those that the goals do not need have none.

@@ -1,0 +1,162 @@
+//! Demand from the query around a call.
+//!
+//! A host that sees `WHERE x = 1`, an IN or a join on a result's column hands the values over as a [`Key`]. The
+//! checked program then gets a relation of those values and a goal that joins the result with it, which the
+//! rewrites treat like any other binding. No text is made or parsed, so the names in the program do not matter.
+
+use std::sync::Arc;
+
+use loadshare_language::ir::{
+    ArgumentClass, Atom, Function, Literal, Merge, Program, Purpose, Relation, RelationId, Role, Rule, Source, Term,
+};
+
+use crate::{Column, Error, Query, Result, Scan, Strategy, Type, Value};
+
+/// The only values of one column that the outer query wants.
+#[derive(Debug, Clone)]
+pub struct Key {
+    /// The column's position in the output.
+    pub column: usize,
+    /// Values of the column's [widest](Type::widest) type.
+    pub values: Vec<Value>,
+}
+
+/// A query that derives only what some keys need.
+pub struct Restricted {
+    /// Its output has all the rows that match the keys. It can have others, so the host tests them again.
+    pub query: Query,
+    /// Where each of its scans finds its rows, among those that were read for the whole query.
+    pub projections: Vec<Projection>,
+}
+
+/// Some columns of one of the whole query's scans.
+#[derive(Debug, Clone)]
+pub struct Projection {
+    /// The scan's position.
+    pub scan: usize,
+    /// Positions in its batches.
+    pub columns: Vec<usize>,
+}
+
+impl Restricted {
+    /// Restricts the only output of `whole`. `None` says that the keys cannot restrict it, and the host must run `whole`.
+    pub fn new(whole: &Query, keys: &[Key]) -> Result<Option<Restricted>> {
+        let options = whole.options();
+        let program = whole.written();
+        let &[goal] = whole.goals() else { return Ok(None) };
+        // Another program has other parts, and `ord` numbers only the texts that a run meets.
+        let calls_ord = program.rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord));
+        if !options.demand || options.part.is_some() || calls_ord {
+            return Ok(None);
+        }
+        // The host has only the text of a record.
+        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_));
+        let columns = &program.relations[goal].columns;
+        let keys: Vec<&Key> = keys.iter().filter(|key| columns.get(key.column).is_some_and(is_plain)).collect();
+        if keys.is_empty() {
+            return Ok(None);
+        }
+        let query = match whole.edited(|program, goals| goals[0] = select(program, goal, &keys)) {
+            // The strategy that was asked for suits the program as written, and need not suit this one.
+            Err(Error::Invalid(_)) if options.strategy != Strategy::Auto => return Ok(None),
+            query => query?,
+        };
+        let projections: Option<_> = query.scans().iter().map(|scan| projection(scan, whole.scans())).collect();
+        Ok(projections.map(|projections| Restricted { query, projections }))
+    }
+}
+
+/// Adds a relation with the rows of `goal` that match all the keys.
+fn select(program: &mut Program, goal: RelationId, keys: &[&Key]) -> RelationId {
+    let columns = program.relations[goal].columns.clone();
+    let widen = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
+    let variables: Vec<Column> = columns.iter().map(widen).collect();
+    let whole_row: Vec<Term> = (0..columns.len()).map(Term::Variable).collect();
+
+    let mut body = Vec::new();
+    let mut classes = vec![ArgumentClass::Free; columns.len()];
+    for key in keys {
+        classes[key.column] = ArgumentClass::Dynamic;
+        let facts = Source::Facts(Arc::new(key.values.iter().map(|value| vec![value.clone()]).collect()));
+        let relation = add_relation(program, goal, Role::Demand, vec![variables[key.column].clone()], facts);
+        body.push(Literal::Atom(Atom { relation, terms: vec![Term::Variable(key.column)] }));
+    }
+    body.push(Literal::Atom(Atom { relation: goal, terms: whole_row.clone() }));
+
+    let selected = add_relation(program, goal, Role::Restricted(classes), columns, Source::Rules);
+    let first_rule = program.rules.iter().find(|rule| rule.head.relation == goal);
+    let origin = first_rule.map(|rule| rule.origin.clone()).unwrap_or_default();
+    let head = Atom { relation: selected, terms: whole_row };
+    program.rules.push(Rule { head, body, variables, deletes: false, origin });
+    selected
+}
+
+fn add_relation(
+    program: &mut Program,
+    goal: RelationId,
+    role: Role,
+    columns: Vec<Column>,
+    source: Source,
+) -> RelationId {
+    let id = program.relations.len();
+    program.relations.push(Relation {
+        name: format!("{}@outer{id}", program.relations[goal].name),
+        columns,
+        source,
+        merge: Merge::Set,
+        size_limit: None,
+        stands_for: None,
+        purpose: Some(Purpose { role, serves: goal }),
+    });
+    id
+}
+
+/// The scan among `read` that has the columns of `scan`, and their places in it. Its rows are enough for the
+/// whole output, and so for any part.
+fn projection(scan: &Scan, read: &[Scan]) -> Option<Projection> {
+    let index = read.iter().position(|other| other.input == scan.input)?;
+    let place = |column| read[index].columns.iter().position(|other| other == column);
+    Some(Projection { scan: index, columns: scan.columns.iter().map(place).collect::<Option<_>>()? })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use arrow::array::RecordBatch;
+
+    use super::*;
+    use crate::{LocalFiles, Options, Preprocessing, Text, parse, values_from_arrow};
+
+    fn prepare(program: &str, options: Options) -> Query {
+        let parsed = parse(Text::Inline(program), &Preprocessing::default(), &mut LocalFiles).unwrap();
+        Query::prepare(&parsed, &HashMap::new(), &Options { max_iterations: Some(50), ..options }).unwrap()
+    }
+
+    /// From 9 it counts for ever.
+    const COUNTING: &str = r#"
+        "count up"(1, 1). "count up"(9, 9).
+        "count up"(x, y + 1) :- "count up"(x, y), y != 3.
+    "#;
+
+    #[test]
+    fn only_what_the_key_needs_is_derived() {
+        for query in ["", r#"?- "count up"(x, y)."#] {
+            let whole = prepare(&format!("{COUNTING}{query}"), Options::default());
+            assert!(whole.run(Vec::new()).unwrap().collect().is_err());
+            let key = Key { column: 0, values: vec![Value::Int(1), Value::Int(5)] };
+            let restricted = Restricted::new(&whole, &[key]).unwrap().unwrap();
+            let outputs = restricted.query.run(Vec::new()).unwrap().collect().unwrap();
+            let counted = |batch: &RecordBatch| values_from_arrow(batch.column(1), &Type::Int64).unwrap();
+            let found: Vec<Value> = outputs[0].iter().flat_map(counted).collect();
+            assert_eq!(found.len(), 3);
+            assert!((1..=3).all(|count| found.contains(&Value::Int(count))));
+        }
+    }
+
+    #[test]
+    fn nothing_is_restricted_without_demand() {
+        let whole = prepare(COUNTING, Options { demand: false, ..Options::default() });
+        assert!(Restricted::new(&whole, &[Key { column: 0, values: vec![Value::Int(1)] }]).unwrap().is_none());
+    }
+}
