@@ -10,6 +10,7 @@ mod columns;
 pub mod demand;
 mod inputs;
 pub mod quote;
+pub mod sqlite;
 
 pub use argument::Argument;
 pub use arguments::{ARGUMENT_NAMES, Arguments};

@@ -84,3 +84,35 @@ def test_a_missing_or_wrong_database(cli):
     assert "none.db" in cli.fails(CLOSURE, "--db", "none.db")
     assert cli.files() == ["prog.dl"]
     assert "not a database" in cli.fails(CLOSURE, "--db", "prog.dl")
+
+
+@pytest.mark.parametrize("select", ["* FROM gone", "n FROM edge", "no_function(1) AS n"])
+def test_a_broken_view_is_no_absent_table(cli, db, select):
+    db.execute(f"CREATE VIEW banned AS SELECT {select}")
+    program = ".decl banned(n: number)\n?- edge(n, _), !banned(n)."
+    assert "table banned: no such" in cli.fails(program, "--db", "my.db")
+
+
+def test_values_are_written_in_sqlites_forms(cli, db):
+    db.execute("CREATE TABLE t (at, id, ok, price)")
+    db.execute("INSERT INTO t VALUES ('2024-01-01T09:00', '30313233-3435-3637-3839-616263646566', 'true', '1.10')")
+    declaration = ".decl t(at: timestamp, id: uuid, ok: boolean, price: decimal(9, 2))\n"
+    cli.succeeds(declaration + "q(at, id, ok, price) :- t(at, id, ok, price).", "--db", "my.db")
+    assert rows(db, "q") == [("2024-01-01 09:00:00", b"0123456789abcdef", 1, 1.1)]
+
+
+def test_a_number_too_large_for_sqlite_keeps_its_digits_and_the_indexes(cli, db):
+    program = ".decl t, q(n: unsigned)\nq(n) :- t(n).\n.output q"
+    db.executescript("CREATE TABLE t (n); INSERT INTO t VALUES (1)")
+    cli.succeeds(program, "--db", "my.db")
+    db.execute("CREATE INDEX mine ON q (n)")
+    # So many that they are written in several batches.
+    db.execute("BEGIN")
+    db.executemany("INSERT INTO t VALUES (?)", [(n,) for n in [*range(100_000), str(2**64 - 1)]])
+    db.execute("COMMIT")
+    cli.succeeds(program, "--db", "my.db")
+    assert db.execute("SELECT count(*), max(n) FROM q INDEXED BY mine").fetchall() == [(100_001, str(2**64 - 1))]
+    db.execute("DELETE FROM t WHERE n <> 2")
+    cli.succeeds(program, "--db", "my.db")
+    assert rows(db, "q INDEXED BY mine") == [(2,)]
+    assert db.execute("SELECT type FROM pragma_table_info('q')").fetchall() == [("INTEGER",)]

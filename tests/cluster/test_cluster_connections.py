@@ -1,9 +1,12 @@
 """Connections as inputs, views over the outputs, and SQL's types on the way."""
 
 import sqlite3
+from contextlib import closing
 
 import apsw
 import loadshare
+import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from cluster_support import LINEAR, PIVOTING, fail, unpatch
 from loadshare.cluster import Error
@@ -121,3 +124,111 @@ def test_a_relation_s_name_stays_inside_the_output(case):
     result = case.run('"../a*b"(x) :- seed(x).', connection=db)
     assert result.paths["../a*b"].parent == case.output
     assert db.sql('SELECT count(*) FROM "../a*b"').fetchall() == [(2,)]
+
+
+CONNECTIONS = {
+    "duckdb": loadshare.connect,
+    "sqlite3": lambda: sqlite3.connect(":memory:", isolation_level=None),
+    "apsw": lambda: apsw.Connection(":memory:"),
+}
+
+
+@pytest.fixture(params=CONNECTIONS)
+def db(request):
+    with closing(CONNECTIONS[request.param]()) as connection:
+        connection.execute("CREATE TABLE edge (a INTEGER, b INTEGER)")
+        connection.execute("INSERT INTO edge VALUES (1, 2), (2, 3)")
+        yield connection
+
+
+def rows(db, table):
+    return sorted(db.execute(f"SELECT * FROM {table}").fetchall())
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        ["CREATE TABLE list (n INTEGER)", "CREATE VIEW Banned AS SELECT * FROM list", "DROP TABLE list"],
+        [
+            "ATTACH ':memory:' AS other",
+            "CREATE TABLE other.banned (n INTEGER)",
+            "CREATE TEMP VIEW banned AS SELECT * FROM other.banned",
+            "DETACH other",
+        ],
+    ],
+)
+def test_a_broken_view_is_no_absent_table(case, db, statements):
+    program = ".decl banned(n: number)\nallowed(n) :- edge(n, _), !banned(n)."
+    for statement in statements:
+        db.execute(statement)
+    with pytest.raises(Error, match="cannot read the input banned"):
+        case.run(program, inputs={}, connection=db)
+
+
+def test_a_misspelt_relation_is_named(case, db):
+    with pytest.raises(Error, match="(?s)no table `raech`.*`reach`"):
+        case.run("reach(x, y) :- edge(x, y). far(x) :- raech(x, _).", inputs={}, connection=db, relation="far")
+
+
+@pytest.mark.parametrize(
+    ("program", "inputs"),
+    [
+        (".input edge\n.output edge\nedge(y, x) :- edge(x, y).", {}),
+        ("EDGE(y, x) :- link(x, y).", {"link": "edge"}),
+        ("edge(y, x) :- link(x, y).", {"link": "main.edge"}),
+        ("edge(y, x) :- link(x, y).", {"link": "SELECT * FROM edge WHERE a > 0"}),
+        ("edge(y, x) :- upper_view(x, y).", {}),
+        ("lower_view(y, x) :- upper_view(x, y).", {}),
+    ],
+)
+def test_an_output_never_replaces_an_input(case, db, program, inputs):
+    db.execute("CREATE VIEW lower_view AS SELECT * FROM edge")
+    db.execute("CREATE VIEW upper_view AS SELECT * FROM lower_view")
+    with pytest.raises(Error, match="would replace a table that the input"):
+        case.run(program, inputs=inputs, connection=db, replace=True)
+    assert rows(db, "edge") == rows(db, "upper_view") == [(1, 2), (2, 3)]
+    assert not case.output.exists()
+
+
+def test_an_output_never_replaces_an_input_s_files(case):
+    case.run("first(x) :- seed(x).")
+    with pytest.raises(Error, match="would replace .* of the input first"):
+        case.run("second(x) :- first(x).", inputs={"first": case.output / "first"})
+    assert list((case.output / "first").iterdir())
+
+
+def test_names_that_differ_only_in_case_are_refused(case, db):
+    with pytest.raises(Error, match="one name to SQL"):
+        case.run("end(x) :- edge(x, _). End(x) :- edge(_, x).", inputs={}, connection=db, replace=True)
+    with pytest.raises(Error, match="given twice"):
+        case.run(PIVOTING, inputs={"edge": "edge", "EDGE": "SELECT 1, 2"}, connection=db)
+
+
+def test_an_input_is_one_statement(case, db):
+    with pytest.raises(Error, match="one SELECT"):
+        case.run(PIVOTING, inputs={"edge": "SELECT 1, 2); DELETE FROM edge; SELECT * FROM (SELECT 1, 2"}, connection=db)
+    assert len(rows(db, "edge")) == 2
+
+
+def test_a_temporary_table_of_an_output_s_name_is_left_alone(case, db):
+    db.execute("CREATE TEMP TABLE path AS SELECT 7 AS x, 8 AS y")
+    for _ in range(2):
+        case.run(PIVOTING, inputs={}, connection=db, replace=True)
+    assert rows(db, "temp.path") == [(7, 8)]
+    db.execute("DROP TABLE temp.path")
+    assert rows(db, "path") == [(1, 2), (1, 3), (2, 3)]
+
+
+def test_a_sqlite3_connection_s_own_conversions_do_not_apply(case):
+    db = sqlite3.connect(":memory:", detect_types=sqlite3.PARSE_DECLTYPES)
+    db.text_factory = bytes
+    db.execute("CREATE TABLE visit (day DATE)")
+    db.execute("INSERT INTO visit VALUES ('2024-01-01')")
+    case.run("seen(day) :- visit(day).", inputs={}, connection=db)
+    assert list(db.execute("SELECT typeof(day), day FROM seen")) == [(b"text", b"2024-01-01")]
+
+
+def test_a_parameter_keeps_its_nanoseconds(case):
+    moment = pd.Timestamp("2024-01-01 09:00:00.000000001")
+    result = case.run("seen(t) :- at(t).", params={"at": [moment]})
+    assert pq.read_table(result.paths["seen"])["t"].to_pylist() == [moment]

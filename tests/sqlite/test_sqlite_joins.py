@@ -16,6 +16,11 @@ QUERIES = [
     "SELECT * FROM {} WHERE x = 'N3' COLLATE NOCASE",
     "SELECT * FROM {} WHERE x IN ('N3', 'n4')",
     "SELECT * FROM {} WHERE x COLLATE NOCASE IN ('N3', 'n4')",
+    "SELECT * FROM {} WHERE x IN (SELECT 'N3' COLLATE NOCASE)",
+    "SELECT * FROM {} WHERE x IN (SELECT t || ' ' COLLATE RTRIM FROM probe) AND y IN ('n3', '4')",
+    "SELECT i, p.* FROM probe CROSS JOIN {} p ON p.x IN (SELECT upper(t) COLLATE NOCASE)",
+    "SELECT * FROM {} WHERE x IN (SELECT n FROM probe WHERE n GLOB 'N*')",
+    *[f"SELECT * FROM {{}} WHERE +((x, y) IN (SELECT p.{c}, q.{c} FROM probe p, probe q))" for c in "ib"],
     "SELECT * FROM {} WHERE x IN (1, '1', '01', 2, 3, 4, 5, 6, 7, 8, 9, 10)",
     "SELECT * FROM {} WHERE x IN (SELECT i FROM probe) AND y IN (SELECT t FROM probe)",
     "SELECT * FROM {} WHERE (x, y) IN (SELECT * FROM edge)",
@@ -121,3 +126,40 @@ def test_a_kept_result_counts_against_the_memory_limit(db):
     assert db.execute("SELECT count(*) FROM path").get == 2001000
     with pytest.raises(apsw.SQLError, match="scanned repeatedly"):
         db.execute("SELECT count(*) FROM edge CROSS JOIN path ON x > src WHERE src < 3").fetchall()
+
+
+@pytest.mark.parametrize(
+    ("program", "arguments"),
+    [
+        (COUNT_UP.replace("up(", '"count up"('), []),
+        (COUNT_UP.replace("up(", '"say \\"up\\""('), []),
+        (COUNT_UP + " ?- up(x, y).", []),
+        (COUNT_UP + " datalog_key(1). datalog_keyed(2).", ["relation=up"]),
+        (f".comp C {{ .decl up(x: number, y: number) {COUNT_UP} }} .init c = C", ["relation='c.up'"]),
+    ],
+)
+def test_demand_reaches_a_relation_of_any_name(db, program, arguments):
+    db.execute("CREATE TABLE start(n INT); INSERT INTO start VALUES (5), (999)")
+    db.execute(create("up", program, "max_iterations=100", *arguments))
+    assert rows(db, "SELECT * FROM up WHERE x = 5") == [(5, 5), (5, 6), (5, 7)]
+
+
+@pytest.mark.parametrize("host", ["apsw", "shell"])
+@pytest.mark.parametrize(
+    ("ty", "wanted", "endless"), [("symbol", "'ams'", "'lhr'"), ("date", "'2024-01-01'", "'2024-01-02'")]
+)
+def test_a_list_of_texts_or_dates_becomes_demand(tmp_path, host, ty, wanted, endless):
+    program = f".decl start(k: {ty}, n: number)\nup(k, n) :- start(k, n). up(k, n + 1) :- up(k, n), n != 2."
+    file = tmp_path / "test.db"
+    shell(file, f"CREATE TABLE start(k, n); INSERT INTO start VALUES ({wanted}, 1), ({endless}, 3);")
+    shell(file, create("up", program, "max_iterations=100"))
+    query = f"SELECT count(*) FROM up WHERE k IN ({wanted}, '2000-01-01')"
+    assert (connect(file).execute(query).get if host == "apsw" else int(*shell(file, query))) == 2
+
+
+def test_a_collation_in_a_view_or_a_trigger_is_obeyed(db):
+    db.execute("CREATE TABLE edge(a TEXT, b TEXT); INSERT INTO edge VALUES ('ams', 'lhr'); CREATE TABLE log(y)")
+    select = "SELECT y FROM path WHERE x IN (SELECT 'AMS' COLLATE NOCASE)"
+    db.execute(create("path", CLOSURE) + f"CREATE VIEW found AS {select}; CREATE TABLE copy AS {select}")
+    db.execute(f"CREATE TRIGGER note AFTER DELETE ON copy BEGIN INSERT INTO log {select}; END; DELETE FROM copy")
+    assert rows(db, "SELECT * FROM found") == rows(db, "SELECT * FROM log") == [("lhr",)]

@@ -58,6 +58,7 @@ def test_a_stored_program_opens_no_file(file, secret, program):
         "SELECT relations FROM datalog_explain({})",
         "SELECT stratum FROM datalog_profile({})",
         "SELECT datalog_create_views({})",
+        "SELECT __datalog_declared({}, 't')",
     ],
 )
 def test_a_stored_view_opens_no_file(file, secret, view, select):

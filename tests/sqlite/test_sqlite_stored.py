@@ -134,3 +134,26 @@ def test_create_views_is_all_or_nothing(graph, begin):
 def test_create_views_never_replaces_an_input(graph):
     with pytest.raises(apsw.SQLError, match="would replace an input"):
         create_views(graph, "edge(x, y) :- link(y, x).", """replace=true, inputs='{"link": "edge"}'""")
+
+
+@pytest.mark.parametrize("tables", ["true", "false"])
+@pytest.mark.parametrize("source", ["SELECT * FROM edge", "both"])
+def test_create_views_never_replaces_what_an_input_reads(graph, tables, source):
+    graph.execute("CREATE VIEW both AS SELECT * FROM edge")
+    with pytest.raises(apsw.SQLError, match="would replace an input"):
+        create_views(
+            graph, "edge(x, y) :- link(y, x).", f"""replace=1, tables={tables}, inputs='{{"link": "{source}"}}'"""
+        )
+    assert rows(graph, "SELECT * FROM both") == [(1, 2), (2, 3), (3, 4)]
+
+
+def test_a_temporary_table_hides_no_renamed_input(graph):
+    graph.execute(create("path", CLOSURE) + create("temp.own", CLOSURE))
+    graph.execute("ALTER TABLE edge RENAME TO link; CREATE TEMP TABLE edge AS SELECT 7 AS a, 8 AS b")
+    assert rows(graph, "SELECT * FROM path") == rows(graph, "SELECT * FROM own") == PATHS
+
+
+def test_a_temporary_table_hides_no_input_of_an_attached_database(file, db):
+    db.execute("ATTACH ? AS other; CREATE TEMP TABLE edge AS SELECT 7 AS a, 8 AS b", (str(file),))
+    db.execute(create("other.again", CLOSURE))
+    assert rows(db, "SELECT * FROM other.path") == rows(db, "SELECT * FROM other.again") == PATHS

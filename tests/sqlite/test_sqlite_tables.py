@@ -67,7 +67,7 @@ def test_relation_params_and_limits(graph):
 @pytest.mark.parametrize(
     ("argument", "message"),
     [
-        ("workers=0", "workers must be from 1 to 1024, not 0"),
+        ("workers=0", "workers must be a whole number from 1 to 1024, not 0"),
         ("workers=1, WORKERS=2", "given twice"),
         ("threads=2", "unknown argument threads"),
         ("8", "name=value"),
@@ -77,9 +77,9 @@ def test_relation_params_and_limits(graph):
         ("memory_limit=lots", "not a size"),
         ("relation=nothing", "nothing"),
         ("inputs=edge", "JSON object"),
-        ("""inputs='{"egde": "edge"}'""", "inputs are: edge"),
+        ("""inputs='{"egde": "edge"}'""", "it reads edge"),
         ("""inputs='{"edge": "absent"}'""", "no such table: absent"),
-        ("""params='{"p": [1, "a"]}'""", "parameter p"),
+        ("""params='{"p": [1, "a"]}'""", "'p' in params"),
     ],
 )
 @pytest.mark.parametrize("begin", ["", "BEGIN;"])
@@ -143,3 +143,44 @@ def test_every_function_is_documented_and_tested(db):
     manual = (ROOT / "docs" / "sqlite.md").read_text()
     assert names
     assert [name for name in names if f"{name}(" not in tests or f"{name}(" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    "broken",
+    [
+        "CREATE TABLE list(n); CREATE VIEW banned AS SELECT * FROM list; DROP TABLE list",
+        "CREATE TABLE list(n); CREATE TEMP VIEW banned AS SELECT * FROM list; DROP TABLE list",
+        "ATTACH '' AS o; CREATE TABLE o.banned(n); CREATE TEMP VIEW banned AS SELECT * FROM o.banned; DETACH o",
+        "CREATE VIEW banned AS SELECT no_function(1) AS n",
+    ],
+)
+def test_a_broken_view_is_no_absent_table(graph, broken):
+    program = ".decl banned(n: number)\nallowed(n) :- edge(n, _), !banned(n)."
+    graph.execute(broken)
+    for sql in [
+        create("allowed", program),
+        create("temp.allowed", program),
+        f"SELECT * FROM datalog_profile({literal(program)})",
+        f"SELECT datalog_create_views({literal(program)}, 'tables=true')",
+    ]:
+        with pytest.raises(apsw.SQLError, match="cannot read table banned: no such"):
+            rows(graph, sql)
+
+
+@pytest.mark.parametrize(("misspelt", "meant"), [("raech", "reach"), ("egde", "edge")])
+def test_a_misspelt_relation_leads_to_the_one_meant(graph, misspelt, meant):
+    program = f"reach(1, 2). far(x) :- {misspelt}(x, _). ?- far(x)."
+    with pytest.raises(apsw.SQLError, match=f"(?s)no table `{misspelt}`.*`{meant}`"):
+        graph.execute(create("far", program))
+
+
+def test_an_input_that_the_relation_does_not_need_may_be_absent(graph):
+    program = f".decl spare(n: number)\n.input spare\nother(n) :- spare(n).\n{CLOSURE}"
+    assert evaluate(graph, program, "relation=path") == PATHS
+
+
+def test_a_name_given_twice_is_refused(graph):
+    with pytest.raises(apsw.SQLError, match="more than once"):
+        graph.execute(create("path", CLOSURE, """inputs='{"edge": "edge", "EDGE": "SELECT 1, 2"}'"""))
+    with pytest.raises(apsw.SQLError, match="one name to SQL"):
+        rows(graph, "SELECT datalog_create_views('end(x) :- edge(x, _). End(x) :- edge(_, x).')")

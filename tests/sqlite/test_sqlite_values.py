@@ -1,5 +1,8 @@
 """Storage classes, affinity and collation, on the way in and in the conditions pushed into the SELECT."""
 
+import math
+import uuid
+
 import apsw
 import pytest
 from sqlite_hosts import CLOSURE, create, evaluate, rows
@@ -59,7 +62,8 @@ def test_a_declaration_converts_what_loses_nothing(db, ty, values, expected):
         ("", "", ["a", 2], "the integer 2"),
         ("", "", [0.5, 2**53 + 1], f"the integer {2**53 + 1}"),
         ("INTEGER", "", [1, "n/a"], "the text 'n/a'"),
-        ("INTEGER", "", [1, 1.5], "the real 1.5"),
+        ("INTEGER", "", ["n/a", 1], "the text 'n/a'"),
+        ("INTEGER", declared("number"), [1, 1.5], "the real 1.5"),
         ("TEXT", "", ["a", b"\x01"], "the blob x'01'"),
         ("TEXT", declared("number"), ["1", ""], "the text ''"),
         ("", declared("number"), [1e19], "the real 1e19"),
@@ -145,3 +149,71 @@ def test_an_input_that_changes_the_results_type_is_reported(graph):
     graph.execute(create("path", CLOSURE) + "DROP TABLE edge; CREATE TABLE edge(src TEXT, dst TEXT)")
     with pytest.raises(apsw.SQLError, match="create it again"):
         rows(graph, "SELECT * FROM path")
+
+
+ID = uuid.UUID("0f0e0d0c-0b0a-4908-8706-050403020100")
+
+
+@pytest.mark.parametrize(
+    ("ty", "values", "expected"),
+    [
+        ("number", ["0x10", "16.000", "0b10000", 16.0, b"16"], [16]),
+        ("float", ["inf", "NaN"], [None, math.inf]),
+        ("boolean", [1, "true", 2, 0, "f", 0.0], [0, 1]),
+        ("decimal(20, 2)", [0.1, "0.10", 3, "12345678901234567.89"], [0.1, 3.0, "12345678901234567.89"]),
+        ("hugeint", [-5, "-5", 2.0**62, str(2**100)], [-5, 2**62, str(2**100)]),
+        ("date", ["2024-01-01", "", 20240101], [None, "2024-01-01"]),
+        ("time", ["09:30", "09:30:00.5"], ["09:30:00", "09:30:00.500"]),
+        ("timestamp", ["2024-01-01 09:00:00", "2024-01-01T09:00"], ["2024-01-01 09:00:00"]),
+        ("timestamptz", ["2024-01-01 11:00:00+02:00", "2024-01-01T09:00:00Z"], ["2024-01-01 09:00:00+00:00"]),
+        ("interval", ["01:30:00", "90 minutes"], ["01:30:00"]),
+        ("uuid", [str(ID), ID.bytes], [ID.bytes]),
+        ("blob", [b"a\\x41", "a\\x41"], [b"a\\x41"]),
+    ],
+)
+def test_each_declared_type_is_read_and_returned_in_sqlites_form(db, ty, values, expected):
+    fill(db, "", values)
+    assert repr(evaluate(db, declared(ty) + COPY)) == repr([(value,) for value in expected])
+
+
+def test_a_timestamp_joins_and_compares_with_sqlites_own(db):
+    db.execute("CREATE TABLE t(c TEXT)")
+    db.execute("INSERT INTO t VALUES (datetime(1e9, 'unixepoch')), (strftime('%Y-%m-%d %H:%M:%f', 0.25, 'unixepoch'))")
+    db.execute(create("copy", declared("timestamp") + COPY))
+    assert db.execute("SELECT count(*) FROM t JOIN copy ON x = c").get == 2
+    assert db.execute("SELECT count(*) FROM copy WHERE x < datetime(1e9 + 1, 'unixepoch')").get == 2
+
+
+def test_a_stored_table_gives_back_what_sqlite_has_no_number_for(db):
+    db.execute("CREATE TABLE t(d, f); INSERT INTO t VALUES ('12345678901234567.89', 'nan'), (0.5, 0.5)")
+    program = ".decl t(d: decimal(20, 2), f: float)\ncopy(d, f) :- t(d, f)."
+    db.execute("SELECT datalog_create_views(?, 'tables=true')", (program,)).fetchall()
+    assert rows(db, "SELECT * FROM copy") == [(0.5, 0.5), ("12345678901234567.89", "NaN")]
+    assert evaluate(db, "?- copy(_, f), isnan(f).") == [(None,)]
+
+
+@pytest.mark.parametrize(
+    ("declared_type", "values", "program", "expected"),
+    [
+        ("INTEGER", [1, 2.5], "half(x / 2) :- t(x).", [0.5, 1.25]),
+        ("INTEGER", ["a"], 'loud(cat(x, "!")) :- t(x).', ["a!"]),
+        ("REAL", ["a"], COPY, ["a"]),
+        ("TEXT", [b"a"], COPY, [b"a"]),
+    ],
+)
+def test_values_decide_against_an_affinity(db, declared_type, values, program, expected):
+    fill(db, declared_type, values)
+    assert evaluate(db, program) == [(value,) for value in expected]
+
+
+def test_a_table_follows_an_integer_column_that_gets_a_real(db):
+    fill(db, "INTEGER", [1])
+    assert evaluate(db, COPY) == [(1,)]
+    db.execute("INSERT INTO t VALUES (2.5)")
+    assert rows(db, "SELECT * FROM result") == [(1.0,), (2.5,)]
+    assert rows(db, "SELECT * FROM result WHERE x = 1") == [(1.0,)]
+
+
+def test_a_pushed_text_finds_a_blob_that_is_read_as_it(db):
+    db.execute("CREATE TABLE t(c TEXT, n INT); INSERT INTO t VALUES ('a', 1), (x'61', 2), ('b', 3)")
+    assert evaluate(db, '.decl t(c: symbol, n: number)\n?- t("a", n).') == [(1,), (2,)]

@@ -2,94 +2,127 @@
 
 use std::cell::RefCell;
 use std::ffi::c_int;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::time::Instant;
 
-use crate::error::Result;
-use crate::evaluation::{Answer, Evaluation};
-use crate::host::{Cell, Connection, OwnedCell, Reply, VirtualCursor};
-use crate::rows::Rows;
-use crate::table::Table;
+use loadshare::host::sqlite::{Cell, Rows};
 
-/// A cursor's evaluation, which can pass to the cursor that takes its place.
-pub type Memory = RefCell<Option<Evaluation>>;
+use crate::evaluation::{Answer, Evaluation};
+use crate::host::{Operand, Reply, Result, VirtualCursor};
+use crate::live::LiveTable;
+use crate::snapshot::Snapshot;
+
+/// The number of an access path has a bit for each of the first so many columns, which is set if it has an operand.
+pub const KEY_COLUMNS: usize = 31;
+
+/// A cursor's evaluation, once it has one.
+type Memory = RefCell<Option<Evaluation>>;
+
+/// The connection's count of changed rows, and whether it is in a transaction.
+type ConnectionState = (i64, bool);
+
+/// For each outer row of a correlated subquery or an OR, SQLite opens a new cursor and at once closes the
+/// old one. The new one inherits the evaluation, so that it is not repeated.
+///
+/// This holds a table's newest cursor, as long as nothing has happened since it was opened.
+#[derive(Default)]
+pub struct Heir(RefCell<(Weak<Memory>, ConnectionState)>);
 
 pub struct Cursor {
-    pub memory: Rc<Memory>,
-    /// The connection's [`Cursor::state`] when the cursor was opened.
-    pub opened_in: (i64, bool),
+    table: Rc<LiveTable>,
+    heir: Rc<Heir>,
+    snapshot: Option<Rc<Snapshot>>,
+    memory: Rc<Memory>,
+    opened_in: ConnectionState,
     /// `None` at the end of a scan.
     answer: Option<Answer>,
     batches: Rc<[Rows]>,
+    at: Stretch,
+}
+
+/// The current row, and those after it that `next` only has to count through.
+#[derive(Default)]
+struct Stretch {
     batch: usize,
     row: usize,
-    /// The row before which `next` only has to count.
     end: usize,
 }
 
 impl Cursor {
-    pub fn new(db: Connection) -> Self {
-        let (memory, opened_in) = (Rc::default(), Cursor::state(db));
-        Cursor { memory, opened_in, answer: None, batches: Rc::new([]), batch: 0, row: 0, end: 0 }
+    pub fn open(table: Rc<LiveTable>, heir: Rc<Heir>, snapshot: Option<Rc<Snapshot>>) -> Self {
+        let memory = Rc::default();
+        let opened_in = (table.db.total_changes(), table.db.in_transaction());
+        heir.0.replace((Rc::downgrade(&memory), opened_in));
+        Cursor { table, heir, snapshot, memory, opened_in, answer: None, batches: Rc::new([]), at: Stretch::default() }
     }
 
-    /// Changes when a statement has written rows, or a transaction has begun or ended.
-    fn state(db: Connection) -> (i64, bool) {
-        (db.total_changes(), db.in_transaction())
+    pub fn close(self) {
+        let (heir, opened_in) = self.heir.0.take();
+        if let Some(heir) = heir.upgrade().filter(|_| opened_in == self.opened_in) {
+            heir.replace(self.memory.take());
+        }
+    }
+
+    fn evaluation(&self) -> Result<Evaluation> {
+        if let Some(evaluation) = self.memory.take() {
+            return Ok(evaluation);
+        }
+        let kept = self.snapshot.as_ref().and_then(|snapshot| snapshot.of(&self.table));
+        Ok(Evaluation::new(self.table.db, kept.map_or_else(|| self.table.load().map(Rc::new), Ok)?))
     }
 
     /// Moves to the answer's next stretch of rows.
     fn advance(&mut self, first: bool) -> Result<()> {
         let stretch = match &mut self.answer {
-            Some(Answer::Run(running)) => {
+            Some(Answer::Run(running, columns)) => {
                 let started = Instant::now();
                 let batch = running.next_batch()?;
+                self.batches = batch.iter().map(|(_, batch)| Ok(Rows::new(batch, columns)?)).collect::<Result<_>>()?;
                 if let Some(evaluation) = self.memory.borrow_mut().as_mut() {
                     evaluation.spent += started.elapsed();
                 }
-                self.batches = batch.iter().map(Rows::new).collect::<Result<_>>()?;
-                self.batches.first().map(|rows| (0, 0, rows.len))
+                self.batches.first().map(|rows| Stretch { batch: 0, row: 0, end: rows.count() })
             }
             Some(Answer::Whole(batches)) => {
-                let batch = if first { 0 } else { self.batch + 1 };
-                batches.get(batch).map(|rows| (batch, 0, rows.len))
+                let batch = if first { 0 } else { self.at.batch + 1 };
+                batches.get(batch).map(|rows| Stretch { batch, row: 0, end: rows.count() })
             }
             Some(Answer::Buckets(_, index, chains)) => chains.pop().map(|entry| {
                 chains.extend(index.after(entry));
-                (entry.batch as usize, entry.row as usize, entry.row as usize + 1)
+                Stretch { batch: entry.batch as usize, row: entry.row as usize, end: entry.row as usize + 1 }
             }),
             None => None,
         };
         match stretch {
-            Some(stretch) => (self.batch, self.row, self.end) = stretch,
+            Some(stretch) => self.at = stretch,
             None => self.answer = None,
         }
         Ok(())
     }
 }
 
-impl VirtualCursor<Table> for Cursor {
-    fn filter(&mut self, table: &Table, plan: c_int, operands: &[Vec<OwnedCell>]) -> Result<()> {
+impl VirtualCursor for Cursor {
+    fn filter(&mut self, path: c_int, operands: &[Operand<'_>]) -> Result<()> {
         self.answer = None;
-        table.note_scan();
-        if operands.iter().any(Vec::is_empty) {
+        // A cursor that is closed after this was not replaced by the newest.
+        self.heir.0.take();
+        if operands.iter().any(|operand| operand.single == Cell::Null && !operand.is_list()) {
             return Ok(());
         }
-        let key: Vec<_> = Table::key_columns(plan).zip(operands.iter().map(Vec::as_slice)).collect();
-        let mut evaluation = self.memory.take().map_or_else(|| table.evaluate(), Ok)?;
-        let answer = evaluation.answer(&key)?;
+        let operands: Vec<_> = (0..KEY_COLUMNS).filter(|column| path >> column & 1 == 1).zip(operands).collect();
+        let mut evaluation = self.evaluation()?;
+        self.answer = evaluation.answer(&operands)?;
         self.memory.replace(Some(evaluation));
-        if let Answer::Whole(batches) | Answer::Buckets(batches, ..) = &answer {
+        if let Some(Answer::Whole(batches) | Answer::Buckets(batches, ..)) = &self.answer {
             self.batches = batches.clone();
         }
-        self.answer = Some(answer);
         self.advance(true)
     }
 
     #[inline]
     fn next(&mut self) -> Result<()> {
-        self.row += 1;
-        if self.row < self.end { Ok(()) } else { self.advance(false) }
+        self.at.row += 1;
+        if self.at.row < self.at.end { Ok(()) } else { self.advance(false) }
     }
 
     #[inline]
@@ -99,11 +132,28 @@ impl VirtualCursor<Table> for Cursor {
 
     #[inline]
     fn column(&self, column: usize, reply: &Reply) {
-        let rows = &self.batches[self.batch];
+        let rows = &self.batches[self.at.batch];
         if column < rows.width() {
-            reply.set(rows.cell(self.row, column));
+            reply.set(rows.cell(self.at.row, column));
         } else {
-            reply.set(Cell::Blob(&rows.key(self.row)));
+            reply.set(Cell::Blob(&row_key(rows, self.at.row)));
         }
     }
+}
+
+/// Bytes that tell a row from all others. A row's position would not do: it differs between runs.
+fn row_key(rows: &Rows, row: usize) -> Vec<u8> {
+    let mut key = Vec::new();
+    for column in 0..rows.width() {
+        let cell = rows.stored_cell(row, column);
+        let word = match cell {
+            Cell::Integer(value) => value.cast_unsigned(),
+            Cell::Real(value) => value.to_bits(),
+            _ => cell.bytes().len() as u64,
+        };
+        key.push(cell.class().map_or(u8::MAX, |class| class as u8));
+        key.extend(word.to_le_bytes());
+        key.extend(cell.bytes());
+    }
+    key
 }

@@ -9,34 +9,43 @@ use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use arrow::array::RecordBatch;
-use loadshare::{Goal, Next, Options, Parameter, Query, Type, Value};
+use loadshare::host::demand::{Key, Restricted};
+use loadshare::host::sqlite::{Cell, Rows, column_type, declared_value};
+use loadshare::{Column, Next, Output, Type, Value};
 
-use crate::error::{Result, invalid};
-use crate::host::{Cell, Connection, OwnedCell, Watch};
+use crate::arguments::memory_limit;
+use crate::bytecode;
+use crate::host::{Connection, Operand, OwnedCell, Result, Watch, invalid};
 use crate::index::{Entry, Index};
-use crate::job::{self, Job, Running};
-use crate::rows::{Rows, sql_type};
+use crate::job::Loaded;
+use crate::running::Running;
+use crate::spool::{Spool, has_headroom};
 
 /// The number of runs under demand before the whole relation is first tried.
 const FIRST_TRY: u64 = 4;
 
-/// Some columns, in order, each with the values that it may equal.
-pub type Key<'a> = [(usize, &'a [OwnedCell])];
+/// A value of a key is copied into the program, and again by each stage of planning. These are generous
+/// estimates of what that takes for any value, and for each byte of its text.
+const KEY_VALUE_BYTES: usize = 512;
+const KEY_TEXT_COPIES: usize = 8;
 
-/// Rows among which are all that have the key.
+/// A column, and the values that it may equal.
+type Equality = (usize, Vec<OwnedCell>);
+
+/// Rows among which are all that meet some equalities.
 pub enum Answer {
-    Run(Box<Running>),
+    /// A run, and the columns of its output.
+    Run(Box<Running>, Vec<Column>),
     Whole(Rc<[Rows]>),
     Buckets(Rc<[Rows]>, Rc<Index>, Vec<Entry>),
 }
 
 pub struct Evaluation {
     db: Connection,
-    program: String,
-    options: Options,
-    job: Job,
-    inputs: Vec<Vec<RecordBatch>>,
+    loaded: Rc<Loaded>,
+    memory_limit: usize,
+    /// Whether an IN may compare text other than byte for byte, once that has been asked.
+    lists_are_collated: Option<bool>,
     runs: u64,
     ran_whole: bool,
     /// The time spent waiting for runs.
@@ -46,13 +55,30 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    pub fn new(db: Connection, program: String, options: Options, job: Job) -> Result<Self> {
-        let inputs = job.read(db)?;
-        let (spent, indexes) = (Duration::ZERO, HashMap::new());
-        Ok(Evaluation { db, program, options, job, inputs, runs: 0, ran_whole: false, spent, whole: None, indexes })
+    pub fn new(db: Connection, loaded: Rc<Loaded>) -> Self {
+        Evaluation {
+            db,
+            memory_limit: memory_limit(&loaded.options),
+            loaded,
+            lists_are_collated: None,
+            runs: 0,
+            ran_whole: false,
+            spent: Duration::ZERO,
+            whole: None,
+            indexes: HashMap::new(),
+        }
     }
 
-    pub fn answer(&mut self, key: &Key<'_>) -> Result<Answer> {
+    fn output(&self) -> &Output {
+        &self.loaded.query.outputs()[0]
+    }
+
+    /// The rows whose columns may equal these operands. `None` if there are certainly none.
+    pub fn answer(&mut self, operands: &[(usize, &Operand<'_>)]) -> Result<Option<Answer>> {
+        let equalities = self.usable_equalities(operands)?;
+        if equalities.iter().any(|(_, values)| values.is_empty()) {
+            return Ok(None);
+        }
         if self.whole.is_none() && self.runs >= FIRST_TRY && self.runs.is_power_of_two() {
             // The whole relation can be endless, too large or faulty where the demanded rows are not.
             self.whole = match self.compute_whole(Some(Instant::now() + self.spent)) {
@@ -63,110 +89,134 @@ impl Evaluation {
         if self.whole.is_none() {
             let started = Instant::now();
             self.runs += 1;
-            if let Some((query, inputs)) = self.demand(key) {
-                let running = Running::start(self.db, &query, inputs)?;
+            if let Some(restricted) = Restricted::new(&self.loaded.query, &self.keys(&equalities))? {
+                let running = self.loaded.run_restricted(self.db, &restricted)?;
                 self.spent += started.elapsed();
-                return Ok(Answer::Run(running.into()));
+                return Ok(Some(Answer::Run(running.into(), self.output().columns.clone())));
             }
             if std::mem::replace(&mut self.ran_whole, true) {
                 self.whole = self.compute_whole(None)?;
             }
         }
-        match self.whole.clone() {
-            Some(whole) => self.look_up(whole, key),
-            None => Ok(Answer::Run(Running::start(self.db, &self.job.query, self.inputs.clone())?.into())),
-        }
+        Ok(Some(match self.whole.clone() {
+            Some(whole) => self.look_up(whole, equalities)?,
+            None => Answer::Run(self.loaded.run(self.db)?.into(), self.output().columns.clone()),
+        }))
     }
 
-    /// `None` if the deadline passes.
+    /// The operands that can narrow a scan. SQLite tests them all again, so any can be left out: one that
+    /// would take over a quarter of the memory, or a list of text under a collation.
+    fn usable_equalities(&mut self, operands: &[(usize, &Operand<'_>)]) -> Result<Vec<Equality>> {
+        let mut equalities = Vec::new();
+        let mut room = self.memory_limit / 4;
+        for &(column, operand) in operands {
+            let mut bytes = 0;
+            let admit = |cell: Cell<'_>| {
+                bytes += KEY_VALUE_BYTES + KEY_TEXT_COPIES * cell.bytes().len();
+                bytes <= room
+            };
+            let Some(values) = operand.values(admit)? else { continue };
+            let has_text = values.iter().any(|value| matches!(value, OwnedCell::Text(_)));
+            if !(operand.is_list() && has_text && self.lists_are_collated()?) {
+                room -= bytes;
+                equalities.push((column, values));
+            }
+        }
+        Ok(equalities)
+    }
+
+    fn lists_are_collated(&mut self) -> Result<bool> {
+        let known = self.lists_are_collated.map_or_else(|| bytecode::has_collated_list(self.db), Ok)?;
+        Ok(*self.lists_are_collated.insert(known))
+    }
+
+    fn keys(&self, equalities: &[Equality]) -> Vec<Key> {
+        // The table's declared types are then wrong too, and SQLite converts both sides before it compares them.
+        if self.loaded.defies_affinity {
+            return Vec::new();
+        }
+        let key = |(column, cells): &Equality| {
+            let ty = self.output().columns.get(*column)?.ty.widest();
+            let values = cells.iter().map(|cell| demanded_value(cell.cell(), &ty)).collect::<Option<_>>()?;
+            Some(Key { column: *column, values })
+        };
+        equalities.iter().filter_map(key).collect()
+    }
+
+    /// `None` if the deadline passes. The rows wait in a spool until the run has given its memory back.
     fn compute_whole(&self, deadline: Option<Instant>) -> Result<Option<Rc<[Rows]>>> {
-        let mut running = Running::start(self.db, &self.job.query, self.inputs.clone())?;
-        let (mut batches, mut bytes, mut watch) = (Vec::new(), 0, Watch::new(self.db));
+        let too_large = || {
+            invalid(format!(
+                "{} is scanned repeatedly, and keeping its rows takes more than the memory_limit of {} bytes, or \
+                 than the system has: put it first in a CROSS JOIN, or copy it to a table",
+                self.output().name,
+                self.memory_limit
+            ))
+        };
+        let mut running = self.loaded.run(self.db)?;
+        let mut spool = Spool::new(1, &self.loaded.options);
+        let mut bytes = 0;
         loop {
-            match running.next_before(&mut watch, deadline)? {
+            match running.next_before(deadline)? {
                 Next::Pending => return Ok(None),
-                Next::Done => return Ok(Some(batches.into())),
-                Next::Rows(_, batch) if batch.num_rows() == 0 => {}
+                Next::Done => break,
                 Next::Rows(_, batch) => {
                     bytes += batch.get_array_memory_size() + batch.num_rows() * Index::BYTES_PER_ROW;
-                    batches.push(Rows::new(&batch)?);
+                    if bytes > self.memory_limit {
+                        return Err(too_large());
+                    }
+                    spool.push(0, &batch)?;
                 }
             }
-            if let Some(limit) = self.options.memory_limit.filter(|&limit| bytes > limit) {
-                return Err(invalid(format!(
-                    "{} is scanned repeatedly, and keeping its rows takes more than the memory_limit of {limit} \
-                     bytes: put it first in a CROSS JOIN, or copy it to a table",
-                    self.job.query.outputs()[0].name
-                )));
-            }
         }
+        drop(running);
+        let mut whole = Vec::new();
+        let mut watch = Watch::new(self.db);
+        let mut bytes = 0;
+        spool.replay(0, |batch| {
+            watch.check()?;
+            let rows = Rows::new(batch, &self.output().columns)?;
+            bytes += rows.bytes();
+            whole.push(rows);
+            if bytes <= self.memory_limit && has_headroom() { Ok(()) } else { Err(too_large()) }
+        })?;
+        Ok(Some(whole.into()))
     }
 
-    fn look_up(&mut self, whole: Rc<[Rows]>, key: &Key<'_>) -> Result<Answer> {
+    fn look_up(&mut self, whole: Rc<[Rows]>, mut equalities: Vec<Equality>) -> Result<Answer> {
         // SQLite rounds between text and reals in its own way, which the index cannot foresee.
-        let columns = &self.job.query.outputs()[0].columns;
-        let mut key = key.to_vec();
-        key.retain(|(column, values)| {
-            let ty = columns.get(*column).map(|column| sql_type(&column.ty));
+        equalities.retain(|(column, values)| {
+            let ty = self.output().columns.get(*column).map(|column| column_type(&column.ty));
             let rounds = |value: &OwnedCell| {
                 matches!((ty, value.cell()), (Some("TEXT"), Cell::Real(_)) | (Some("REAL"), Cell::Text(_)))
             };
             !values.iter().any(rounds)
         });
         // Of several lists only the shortest is looked up, as their product could be huge.
-        let lists = key.iter().filter(|(_, values)| values.len() > 1).map(|(column, values)| (values.len(), *column));
-        let (count, listed) = lists.min().unwrap_or((1, usize::MAX));
-        key.retain(|(column, values)| values.len() == 1 || *column == listed);
-        let columns: Vec<usize> = key.iter().map(|(column, _)| *column).collect();
-        if columns.is_empty() {
+        let lists = equalities.iter().filter(|(_, values)| values.len() > 1);
+        let (count, listed) = lists.map(|(column, values)| (values.len(), *column)).min().unwrap_or((1, usize::MAX));
+        equalities.retain(|(column, values)| values.len() == 1 || *column == listed);
+        if equalities.is_empty() {
             return Ok(Answer::Whole(whole));
         }
-        if !self.indexes.contains_key(&columns) {
-            self.indexes.insert(columns.clone(), Rc::new(Index::build(&whole, &columns, &mut Watch::new(self.db))?));
-        }
-        let index = self.indexes[&columns].clone();
-        let chains =
-            index.find((0..count).map(|item| key.iter().map(move |(_, values)| values[item % values.len()].cell())));
+        let index = self.index(&whole, equalities.iter().map(|(column, _)| *column).collect())?;
+        let combination = |item: usize| equalities.iter().map(move |(_, values)| values[item % values.len()].cell());
+        let chains = index.find((0..count).map(combination));
         Ok(Answer::Buckets(whole, index, chains))
     }
 
-    /// Plans the relation joined with the key, and picks that plan's inputs from those already read.
-    /// `None` if the key cannot restrict it, for instance because the chosen strategy then does not apply.
-    fn demand(&self, key: &Key<'_>) -> Option<(Query, Vec<Vec<RecordBatch>>)> {
-        let output = &self.job.query.outputs()[0];
-        // Another program has other parts. A rule cannot read a `?-`. The added names must be new.
-        if !self.options.demand
-            || self.options.part.is_some()
-            || (output.name == "query" && self.program.contains("?-"))
-            || self.program.contains("datalog_key")
-        {
-            return None;
+    fn index(&mut self, whole: &[Rows], columns: Vec<usize>) -> Result<Rc<Index>> {
+        if let Some(index) = self.indexes.get(&columns) {
+            return Ok(index.clone());
         }
-        let mut options = self.options.clone();
-        let mut body = String::new();
-        for &(column, cells) in key {
-            let ty = output.columns.get(column)?.ty.widest();
-            let Some(values) = cells.iter().map(|cell| demanded_value(cell.cell(), &ty)).collect() else { continue };
-            body += &format!("datalog_key_{column}(datalog_key_at_{column}), ");
-            options.parameters.push(Parameter { name: format!("datalog_key_{column}"), ty, values });
+        let indexes = self.indexes.len() + 1;
+        let bytes = whole.iter().map(|rows| rows.bytes() + indexes * rows.count() * Index::BYTES_PER_ROW);
+        if bytes.sum::<usize>() > self.memory_limit {
+            self.indexes.clear();
         }
-        if body.is_empty() {
-            return None;
-        }
-        let variables: Vec<_> = (0..output.columns.len()).map(|column| format!("datalog_key_at_{column}")).collect();
-        let (variables, relation) = (variables.join(", "), &output.name);
-        let text = format!("{}\ndatalog_keyed({variables}) :- {body}{relation}({variables}).\n", self.program);
-        options.goal = Goal::Named(vec!["datalog_keyed".to_owned()]);
-        let query = self.job.prepare_variant(&job::parse_stored(&text).ok()?, &options).ok()?;
-        let inputs = query.scans().iter().map(|scan| {
-            let (read, batches) =
-                self.job.query.scans().iter().zip(&self.inputs).find(|(read, _)| read.input == scan.input)?;
-            let place = |column| read.columns.iter().position(|other| other == column);
-            let places = scan.columns.iter().map(place).collect::<Option<Vec<_>>>()?;
-            batches.iter().map(|batch| batch.project(&places).ok()).collect()
-        });
-        let inputs = inputs.collect::<Option<_>>()?;
-        Some((query, inputs))
+        let index = Rc::new(Index::build(whole, &columns, &mut Watch::new(self.db))?);
+        self.indexes.insert(columns, index.clone());
+        Ok(index)
     }
 }
 
@@ -174,12 +224,13 @@ impl Evaluation {
 fn demanded_value(cell: Cell<'_>, ty: &Type) -> Option<Value> {
     const EXACT: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
     match (cell, ty) {
-        (Cell::Integer(value), Type::Int64) => Some(Value::Int(value)),
-        (Cell::Integer(value), Type::UInt64) => value.try_into().ok().map(Value::Unsigned),
-        (Cell::Real(value), Type::Int64) if value.abs() < EXACT => Some(Value::Int(value as i64)),
+        (Cell::Real(real), Type::Int64) if real.abs() < EXACT => Some(Value::Int(real as i64)),
+        // Text with a point or an exponent is compared as a real, which equals one integer only while that is exact.
         (Cell::Text(_), Type::Int64) => cell.as_str()?.parse().ok().map(Value::Int),
-        (Cell::Text(_), Type::Text) => cell.as_str().map(|text| Value::Text(text.to_owned())),
-        (Cell::Blob(bytes), Type::Blob) => Some(Value::Blob(bytes.to_vec())),
+        // What we return for these types reads back as the same value.
+        (Cell::Integer(_), Type::Int64 | Type::UInt64 | Type::Bool)
+        | (Cell::Text(_), Type::Text | Type::Date | Type::Time(_) | Type::Timestamp { .. })
+        | (Cell::Blob(_), Type::Blob | Type::Uuid) => declared_value(cell, ty),
         _ => None,
     }
 }

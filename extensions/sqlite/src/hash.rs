@@ -2,9 +2,9 @@
 
 use arrow::array::{BinaryArray, Float64Array, Int64Array, StringArray};
 use loadshare::hash_values;
+use loadshare::host::sqlite::Cell;
 
-use crate::error::{Result, invalid};
-use crate::host::{Access, Cell, Connection, Function, Reply};
+use crate::host::{Access, Connection, Function, Reply, Result, invalid};
 
 fn hash(cell: Cell<'_>) -> Result<u64> {
     let hashes = match (cell, cell.as_str()) {
@@ -18,9 +18,9 @@ fn hash(cell: Cell<'_>) -> Result<u64> {
 }
 
 /// The hash's 64 bits as a signed integer, the only kind that SQLite has.
-pub struct Hash;
+pub struct HashFunction;
 
-impl Function for Hash {
+impl Function for HashFunction {
     const ACCESS: Access = Access::Anywhere;
 
     fn call(_: Connection, arguments: &[Cell<'_>], reply: &Reply) -> Result<()> {
@@ -30,9 +30,9 @@ impl Function for Hash {
 }
 
 /// The wrapping sum of some values' hashes modulo a count, which SQLite's arithmetic cannot say.
-pub struct Part;
+pub struct PartFunction;
 
-impl Function for Part {
+impl Function for PartFunction {
     const ACCESS: Access = Access::Anywhere;
 
     fn call(_: Connection, arguments: &[Cell<'_>], reply: &Reply) -> Result<()> {

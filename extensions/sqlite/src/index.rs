@@ -3,10 +3,9 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::RandomState;
+use loadshare::host::sqlite::{Cell, Rows};
 
-use crate::error::{Result, invalid};
-use crate::host::{Cell, Watch};
-use crate::rows::Rows;
+use crate::host::{Result, Watch, invalid};
 
 /// A row, and the next one in its bucket.
 #[derive(Clone, Copy)]
@@ -31,15 +30,19 @@ impl Index {
     pub const BYTES_PER_ROW: usize = size_of::<Entry>() + 2 * size_of::<u32>();
 
     pub fn build(batches: &[Rows], columns: &[usize], watch: &mut Watch) -> Result<Self> {
-        let count: usize = batches.iter().map(|rows| rows.len).sum();
+        let count: usize = batches.iter().map(Rows::count).sum();
         if count >= END as usize {
             return Err(invalid("the result has too many rows to be the inner side of a join"));
         }
-        let buckets = vec![END; count.next_power_of_two()];
-        let mut index = Index { hasher: RandomState::default(), buckets, entries: Vec::with_capacity(count) };
+        let mut index = Index { hasher: RandomState::default(), buckets: Vec::new(), entries: Vec::new() };
+        let buckets = count.next_power_of_two();
+        if index.buckets.try_reserve_exact(buckets).is_err() || index.entries.try_reserve_exact(count).is_err() {
+            return Err(invalid(format!("out of memory: the system has no room for an index on {count} rows")));
+        }
+        index.buckets.resize(buckets, END);
         for (batch, rows) in (0..).zip(batches) {
             watch.check()?;
-            for row in 0..rows.len {
+            for row in 0..rows.count() {
                 let bucket = index.bucket(columns.iter().map(|&column| rows.cell(row, column)));
                 let next = std::mem::replace(&mut index.buckets[bucket], index.entries.len() as u32);
                 index.entries.push(Entry { batch, row: row as u32, next });

@@ -1,46 +1,42 @@
-//! A program, planned for its inputs as they are now.
+//! A program, planned for its inputs as they are now, and those inputs in memory.
 
 use std::collections::HashMap;
-use std::path::Path;
-use std::time::Instant;
 
 use arrow::array::RecordBatch;
-use loadshare::{Files, LocalFiles, Next, Options, Output, Parsed, Preprocessing, Query, Reader, Run, Text, Type};
+use loadshare::host::Arguments;
+use loadshare::host::demand::Restricted;
+use loadshare::host::sqlite::{InputColumn, Typing};
+use loadshare::{Options, Output, Parsed, Query, Type};
 
-use crate::arguments::Arguments;
-use crate::error::{Result, invalid};
-use crate::host::{Connection, Watch};
-use crate::input::{Input, Typing};
-use crate::rows::Field;
-use crate::source::Binding;
-
-const BATCH_ROWS: usize = 8192;
-
-/// Reads a program that the user named in the statement being run. Nothing else may open a file.
-pub fn parse_argument(argument: &str) -> Result<Parsed> {
-    Ok(loadshare::parse(Text::from_argument(argument), &Preprocessing::default(), &mut LocalFiles)?)
-}
-
-/// Reads a program that came from a database file.
-pub fn parse_stored(text: &str) -> Result<Parsed> {
-    struct NoFiles;
-    impl Files for NoFiles {
-        fn read(&mut self, _: &Path) -> std::io::Result<Vec<u8>> {
-            Err(std::io::Error::new(std::io::ErrorKind::PermissionDenied, "a stored program cannot read files"))
-        }
-    }
-    Ok(loadshare::parse(Text::Inline(text), &Preprocessing::default(), &mut NoFiles)?)
-}
+use crate::binding::Binding;
+use crate::fields::Field;
+use crate::host::{Connection, Result, Watch, invalid};
+use crate::input::Input;
+use crate::running::Running;
+use crate::spool::Spool;
 
 pub struct Job {
     pub query: Query,
+    program: Parsed,
+    options: Options,
     inputs: Vec<Input>,
+}
+
+/// A job whose inputs have been read.
+pub struct Loaded {
+    pub query: Query,
+    pub options: Options,
+    /// The batches of each of the query's scans.
+    inputs: Spool,
+    /// Whether some column's values are not of its affinity's type.
+    pub defies_affinity: bool,
 }
 
 impl Job {
     /// Plans a function's program, which reads whatever the caller's own SQL could.
-    pub fn of_call(db: Connection, program: &Parsed, arguments: &Arguments) -> Result<Job> {
-        Job::prepare(db, program, &Binding::resolve(db, program, arguments)?, &arguments.options)
+    pub fn of_call(db: Connection, program: &Parsed, mut arguments: Arguments) -> Result<Job> {
+        let bindings = Binding::resolve(db, program, &mut arguments)?;
+        Job::prepare(db, program, &bindings, &arguments.options)
     }
 
     pub fn prepare(db: Connection, program: &Parsed, bindings: &[Binding], options: &Options) -> Result<Job> {
@@ -50,54 +46,115 @@ impl Job {
             Input::describe(db, binding, relation.and_then(|relation| relation.declared.as_deref()))
         };
         let mut inputs = bindings.iter().map(describe).collect::<Result<Vec<_>>>()?;
-        let refusal = match Query::prepare(program, &tables(&inputs), options) {
-            Ok(query) => return Ok(Job { query, inputs }),
-            Err(refusal) => refusal,
-        };
-        // A column with neither a type nor a value suits any rule, so look for types that do.
-        let free = inputs.iter().flat_map(|input| &input.typings).filter(|&&typing| typing == Typing::Free).count();
-        let mut watch = Watch::new(db);
-        for guess in guesses(free) {
-            watch.check()?;
-            let columns = inputs.iter_mut().flat_map(|input| input.columns.iter_mut().zip(&input.typings));
-            for ((column, _), ty) in columns.filter(|(_, typing)| **typing == Typing::Free).zip(guess) {
-                column.ty = ty;
+        let query = plan(db, program, &mut inputs, options)?;
+        Ok(Job { query, program: program.clone(), options: options.clone(), inputs })
+    }
+
+    /// Reads the inputs. Each time that shows a column to have another type, it plans anew and starts again.
+    pub fn load(mut self, db: Connection) -> Result<Loaded> {
+        loop {
+            if let Some(inputs) = self.read(db)? {
+                let defies = |input: &InputColumn| {
+                    input.typing == Typing::Values && input.affinity.as_ref().is_some_and(|ty| *ty != input.column.ty)
+                };
+                let defies_affinity = self.inputs.iter().flat_map(|input| &input.columns).any(defies);
+                return Ok(Loaded { query: self.query, options: self.options, inputs, defies_affinity });
             }
-            if let Ok(query) = Query::prepare(program, &tables(&inputs), options) {
-                return Ok(Job { query, inputs });
+            self.query = plan(db, &self.program, &mut self.inputs, &self.options)?;
+        }
+    }
+
+    fn read(&mut self, db: Connection) -> Result<Option<Spool>> {
+        let mut spool = Spool::new(self.query.scans().len(), &self.options);
+        for (index, scan) in self.query.scans().iter().enumerate() {
+            let input = self.inputs.iter_mut().find(|input| input.binding.relation == scan.input);
+            let input = input.ok_or_else(|| invalid(format!("no such table: {}", scan.input)))?;
+            if !input.read(db, scan, |batch| spool.push(index, &batch))? {
+                return Ok(None);
             }
         }
-        Err(refusal.into())
+        Ok(Some(spool))
     }
 
-    /// Plans another program over the same inputs.
-    pub fn prepare_variant(&self, program: &Parsed, options: &Options) -> Result<Query> {
-        Ok(Query::prepare(program, &tables(&self.inputs), options)?)
-    }
-
-    /// The batches of each of the query's scans.
-    pub fn read(&self, db: Connection) -> Result<Vec<Vec<RecordBatch>>> {
-        self.query.scans().iter().map(|scan| self.input(&scan.input)?.read(db, scan)).collect()
-    }
-
-    fn input(&self, relation: &str) -> Result<&Input> {
-        let input = self.inputs.iter().find(|input| input.binding.relation == relation);
-        input.ok_or_else(|| invalid(format!("no such table: {relation}")))
-    }
-
-    /// An output's columns in SQLite. They have no type if the inputs' next rows could change it.
+    /// An output's columns in SQLite. They have no type if that of an input came from its values.
     pub fn fields(&self, output: &Output) -> Vec<Field> {
+        let is_fixed = |input: &InputColumn| matches!(input.typing, Typing::Declared | Typing::Affinity);
         let typed = self.query.scans().iter().all(|scan| {
-            self.input(&scan.input).is_ok_and(|input| {
-                scan.columns.iter().all(|&column| matches!(input.typings[column], Typing::Declared | Typing::Affinity))
-            })
+            let input = self.inputs.iter().find(|input| input.binding.relation == scan.input);
+            input.is_some_and(|input| scan.columns.iter().all(|&column| is_fixed(&input.columns[column])))
         });
         Field::list(&output.columns, typed)
     }
 }
 
+impl Loaded {
+    /// Starts a run of the whole query.
+    pub fn run(&self, db: Connection) -> Result<Running> {
+        Ok(Running::new(db, self.query.run(self.batches()?)?))
+    }
+
+    /// Starts a run of a restriction of the query.
+    pub fn run_restricted(&self, db: Connection, restricted: &Restricted) -> Result<Running> {
+        let mut all = Vec::new();
+        for projection in &restricted.projections {
+            let mut batches = Vec::new();
+            self.inputs.replay(projection.scan, |batch| {
+                batches.push(batch.project(&projection.columns)?);
+                Ok(())
+            })?;
+            all.push(batches);
+        }
+        Ok(Running::new(db, restricted.query.run(all)?))
+    }
+
+    pub fn batches(&self) -> Result<Vec<Vec<RecordBatch>>> {
+        let mut all = vec![Vec::new(); self.query.scans().len()];
+        for (scan, batches) in all.iter_mut().enumerate() {
+            self.inputs.replay(scan, |batch| {
+                batches.push(batch.clone());
+                Ok(())
+            })?;
+        }
+        Ok(all)
+    }
+}
+
+/// A program that does not suit the columns' affinities may still suit their values.
+fn plan(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Options) -> Result<Query> {
+    let refusal = match prepare(db, program, inputs, options) {
+        Err(refusal) if refusal.is_lasting() => refusal,
+        outcome => return outcome,
+    };
+    let mut has_changed = false;
+    for input in &mut *inputs {
+        has_changed |= input.survey(db, Typing::Affinity, 0..input.columns.len())?;
+    }
+    if has_changed { prepare(db, program, inputs, options) } else { Err(refusal) }
+}
+
+fn prepare(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Options) -> Result<Query> {
+    let refusal = match Query::prepare(program, &tables(inputs), options) {
+        Ok(query) => return Ok(query),
+        Err(refusal) => refusal,
+    };
+    // A column with neither a type nor a value suits any rule, so look for types that do.
+    let free = inputs.iter().flat_map(|input| &input.columns).filter(|input| input.typing == Typing::Free).count();
+    let mut watch = Watch::new(db);
+    for guess in guesses(free) {
+        watch.check()?;
+        let columns = inputs.iter_mut().flat_map(|input| &mut input.columns);
+        for (input, ty) in columns.filter(|input| input.typing == Typing::Free).zip(guess) {
+            input.column.ty = ty;
+        }
+        if let Ok(query) = Query::prepare(program, &tables(inputs), options) {
+            return Ok(query);
+        }
+    }
+    Err(refusal.into())
+}
+
 fn tables(inputs: &[Input]) -> HashMap<String, Vec<loadshare::Column>> {
-    inputs.iter().map(|input| (input.binding.relation.clone(), input.columns.clone())).collect()
+    inputs.iter().map(|input| (input.binding.relation.clone(), input.rule_columns())).collect()
 }
 
 /// Types for `count` columns: all alike, then with one, two or three exceptions, up to a limit.
@@ -115,50 +172,4 @@ fn guesses(count: usize) -> impl Iterator<Item = Vec<Type>> {
     });
     let alike = [Type::Text, Type::Float64, Type::Blob].map(|ty| vec![ty; count]);
     alike.into_iter().chain(mixed).take(if count == 0 { 0 } else { LIMIT })
-}
-
-/// A run that SQLite can interrupt. Dropping it cancels the run.
-pub struct Running {
-    db: Connection,
-    reader: Reader,
-    pub run: Run,
-}
-
-impl Running {
-    pub fn start(db: Connection, query: &Query, inputs: Vec<Vec<RecordBatch>>) -> Result<Self> {
-        let run = query.run(inputs)?;
-        Ok(Running { db, reader: run.reader(BATCH_ROWS, None), run })
-    }
-
-    /// Waits for rows or the end. It gives `Pending` only once the deadline has passed.
-    pub fn next_before(&mut self, watch: &mut Watch, deadline: Option<Instant>) -> Result<Next> {
-        while deadline.is_none_or(|deadline| Instant::now() < deadline) {
-            watch.check()?;
-            match self.reader.next(Watch::PERIOD)? {
-                Next::Pending => {}
-                next => return Ok(next),
-            }
-        }
-        Ok(Next::Pending)
-    }
-
-    /// The next batch that has rows.
-    pub fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
-        let mut watch = Watch::new(self.db);
-        while let Next::Rows(_, batch) = self.next_before(&mut watch, None)? {
-            if batch.num_rows() > 0 {
-                return Ok(Some(batch));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Runs to the end, and passes on each batch with the index of its output.
-    pub fn finish(&mut self, mut take: impl FnMut(usize, RecordBatch) -> Result<()>) -> Result<()> {
-        let mut watch = Watch::new(self.db);
-        while let Next::Rows(output, batch) = self.next_before(&mut watch, None)? {
-            take(output, batch)?;
-        }
-        Ok(())
-    }
 }

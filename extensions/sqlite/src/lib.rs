@@ -1,30 +1,39 @@
 //! Loadshare as an SQLite extension.
 //!
-//! [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point. A
-//! [`job`] joins a program and its [`arguments`] to the [`source`]s of its inputs. A [`table`]
-//! keeps a job in the database ([`stored`]), and its [`cursor`]s run it.
+//! Each of these layers uses only those before it:
+//!
+//! - [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point.
+//! - A [`job`] joins a [`program`] and its [`arguments`] to the [`binding`]s of its inputs, and reads each [`input`].
+//! - A [`live`] table is a job that is [`stored`] in the database. A [`snapshot`] hides a statement's writes from it.
+//! - An [`evaluation`] answers the scans of one statement, and a [`cursor`] walks an answer.
+//! - [`table`], [`reports`], [`views`] and [`hash`] are what SQL calls.
 
 mod arguments;
+mod binding;
+mod bytecode;
 mod cursor;
-mod error;
 mod evaluation;
+mod fields;
 mod hash;
 mod host;
 mod index;
 mod input;
+mod insertion;
 mod job;
+mod live;
+mod program;
 mod pushdown;
 mod reports;
-mod rows;
-mod source;
+mod running;
+mod snapshot;
+mod spool;
 mod stored;
 mod table;
 mod views;
 
 use std::ffi::{c_char, c_int, c_void};
 
-use error::{Result, guarded, invalid};
-use host::{Connection, ffi};
+use host::{Connection, Result, ffi, guarded, invalid};
 
 const OLDEST_SQLITE: c_int = 3_040_000;
 
@@ -55,8 +64,9 @@ fn register(db: Connection) -> Result<()> {
     db.create_module::<table::Table>(c"datalog")?;
     db.create_module::<reports::Report<reports::Explain>>(c"datalog_explain")?;
     db.create_module::<reports::Report<reports::Profile>>(c"datalog_profile")?;
-    db.create_function::<hash::Hash>(c"datalog_hash", 1)?;
-    db.create_function::<hash::Part>(c"datalog_part", -1)?;
+    db.create_function::<hash::HashFunction>(c"datalog_hash", 1)?;
+    db.create_function::<hash::PartFunction>(c"datalog_part", -1)?;
+    db.create_function::<program::DeclaredTypes>(c"__datalog_declared", 2)?;
     db.create_function::<views::CreateViews>(c"datalog_create_views", 1)?;
     db.create_function::<views::CreateViews>(c"datalog_create_views", 2)
 }

@@ -2,23 +2,26 @@
 
 use std::ffi::c_int;
 use std::marker::PhantomData;
+use std::rc::Rc;
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Query};
+use loadshare::Column;
+use loadshare::host::sqlite::{Cell, Rows};
 
-use crate::arguments::{self, Arguments};
-use crate::error::Result;
+use crate::arguments;
+use crate::fields::Field;
 use crate::host::{
-    Access, Cell, Connection, Constraint, Declaration, OwnedCell, Plan, Reply, TableName, VirtualCursor, VirtualTable,
+    Access, AccessPath, Connection, Constraint, Declaration, Operand, Reply, Result, TableName, VirtualCursor,
+    VirtualTable,
 };
-use crate::job::{self, Job, Running};
-use crate::rows::{Field, Rows};
+use crate::job::{Job, Loaded};
+use crate::program::parse_argument;
 
 pub trait Kind {
     const NAME: &str;
 
     fn columns() -> Vec<Column>;
-    fn rows(db: Connection, query: &Query, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch>;
+    fn rows(db: Connection, loaded: Loaded) -> Result<RecordBatch>;
 }
 
 pub struct Explain;
@@ -30,8 +33,8 @@ impl Kind for Explain {
         loadshare::explain_columns()
     }
 
-    fn rows(_: Connection, query: &Query, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-        Ok(query.explain(inputs)?)
+    fn rows(_: Connection, loaded: Loaded) -> Result<RecordBatch> {
+        Ok(loaded.query.explain(loaded.batches()?)?)
     }
 }
 
@@ -44,9 +47,9 @@ impl Kind for Profile {
         loadshare::profile_columns()
     }
 
-    fn rows(db: Connection, query: &Query, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-        let mut running = Running::start(db, query, inputs)?;
-        running.finish(|_, _| Ok(()))?;
+    fn rows(db: Connection, loaded: Loaded) -> Result<RecordBatch> {
+        let mut running = loaded.run(db)?;
+        while running.next_batch()?.is_some() {}
         Ok(running.run.profile()?)
     }
 }
@@ -58,50 +61,51 @@ pub struct Report<K> {
 }
 
 impl<K: Kind> VirtualTable for Report<K> {
-    type Cursor = ReportCursor;
+    type Cursor = ReportCursor<K>;
+    type Shared = ();
     // It reads the file that its argument names.
     const ACCESS: Access = Access::DirectOnly;
     const CREATED: bool = false;
 
-    fn connect(db: Connection, _: TableName, _: &[String], _: bool) -> Result<(Self, Declaration)> {
+    fn connect(db: Connection, _: Rc<()>, _: TableName, _: &[String], _: bool) -> Result<(Self, Declaration)> {
         let mut columns: Declaration = Field::list(&K::columns(), true).iter().map(Field::sql).collect();
         let report = Report { db, width: columns.len(), kind: PhantomData };
         columns.extend(["program HIDDEN".to_owned(), "arguments HIDDEN".to_owned()]);
         Ok((report, columns))
     }
 
-    fn plan(&self, constraints: &[Constraint]) -> Result<Option<Plan>> {
+    fn access_path(&self, constraints: &[Constraint]) -> Result<Option<AccessPath>> {
         let given = |column| constraints.iter().position(|constraint| constraint.column == column);
         let places: Vec<usize> = (self.width..self.width + 2).map_while(given).collect();
         let usable = places.iter().all(|&place| constraints[place].usable);
-        Ok(usable.then_some(Plan { number: 0, constraints: places, whole_lists: false, rows: 10 }))
+        Ok(usable.then_some(AccessPath { number: 0, constraints: places, whole_lists: false, rows: 10 }))
     }
 
-    fn open(&self) -> ReportCursor {
-        ReportCursor::default()
+    fn open(&self) -> Result<ReportCursor<K>> {
+        Ok(ReportCursor { db: self.db, call: Vec::new(), rows: None, row: 0, kind: PhantomData })
     }
 }
 
-#[derive(Default)]
-pub struct ReportCursor {
+pub struct ReportCursor<K> {
+    db: Connection,
     /// The values of the hidden columns.
     call: Vec<String>,
     rows: Option<Rows>,
     row: usize,
+    kind: PhantomData<K>,
 }
 
-impl<K: Kind> VirtualCursor<Report<K>> for ReportCursor {
-    fn filter(&mut self, report: &Report<K>, _: c_int, operands: &[Vec<OwnedCell>]) -> Result<()> {
-        let values: Vec<_> =
-            operands.iter().map(|operand| operand.first().map_or(Cell::Null, OwnedCell::cell)).collect();
-        let db = report.db;
+impl<K: Kind> VirtualCursor for ReportCursor<K> {
+    fn filter(&mut self, _: c_int, operands: &[Operand<'_>]) -> Result<()> {
+        let values: Vec<_> = operands.iter().map(|operand| operand.single).collect();
+        let (program, settings) = arguments::of_call(K::NAME, &values)?;
         let call: Vec<_> = values.iter().filter_map(|value| value.as_str().map(str::to_owned)).collect();
         if self.rows.is_none() || call != self.call {
-            let (program, arguments) = arguments::of_call(K::NAME, &values)?;
-            let job = Job::of_call(db, &job::parse_argument(program)?, &Arguments::new(db, &arguments)?)?;
-            self.rows = Some(Rows::new(&K::rows(db, &job.query, job.read(db)?)?)?);
+            let job = Job::of_call(self.db, &parse_argument(program)?, arguments::apply(self.db, &settings)?)?;
+            self.rows = Some(Rows::new(&K::rows(self.db, job.load(self.db)?)?, &K::columns())?);
         }
-        (self.call, self.row) = (call, 0);
+        self.call = call;
+        self.row = 0;
         Ok(())
     }
 
@@ -111,7 +115,7 @@ impl<K: Kind> VirtualCursor<Report<K>> for ReportCursor {
     }
 
     fn is_done(&self) -> bool {
-        self.rows.as_ref().is_none_or(|rows| self.row >= rows.len)
+        self.rows.as_ref().is_none_or(|rows| self.row >= rows.count())
     }
 
     fn column(&self, column: usize, reply: &Reply) {

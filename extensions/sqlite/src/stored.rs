@@ -5,10 +5,12 @@
 //! `readfile`, or read an attached database. So no SQL from the file is ever run directly. Each
 //! input is a view, and SQLite confines a view to its database and to harmless functions.
 
-use crate::error::{Result, invalid};
-use crate::host::{Cell, Connection, TableName, literal, quote};
-use crate::rows::Field;
-use crate::source::{Binding, Source};
+use loadshare::host::quote::{sql_name, sql_string};
+use loadshare::host::sqlite::Cell;
+
+use crate::binding::{Binding, FromItem};
+use crate::fields::Field;
+use crate::host::{Connection, Error, Result, TableName, invalid};
 
 const FORMAT: i64 = 1;
 
@@ -29,12 +31,10 @@ fn view(table: &TableName, number: usize) -> TableName {
 pub fn find_object(db: Connection, name: &TableName) -> Result<Option<(String, String)>> {
     let mut statement = db.prepare(&format!(
         "SELECT type, sql FROM {}.sqlite_master WHERE name = ? COLLATE NOCASE AND type <> 'trigger'",
-        quote(&name.schema)
+        sql_name(&name.schema)
     ))?;
     statement.bind([Cell::text(&name.name)])?;
-    let found = statement.step()?;
-    let text = |column| statement.cell(column).as_str().unwrap_or_default().to_owned();
-    Ok(found.then(|| (text(0), text(1))))
+    Ok(if statement.step()? { Some((statement.text(0)?, statement.text(1)?)) } else { None })
 }
 
 /// The view's SQL. A virtual table in its place could read a file, whatever `sqlite_master` calls it.
@@ -49,8 +49,23 @@ fn create_view(db: Connection, view: &TableName, select: &str) -> Result<()> {
     db.execute(&format!("CREATE VIEW {} AS {select}", view.sql()))
 }
 
-/// Whether the connection has an ordinary temporary table of this name.
-fn is_temporary(db: Connection, name: &str) -> Result<bool> {
+/// What follows AS in a view that [`create_view`] made.
+fn view_select(db: Connection, view: &TableName) -> Result<Option<String>> {
+    let start = format!("CREATE VIEW {} AS ", sql_name(&view.name));
+    Ok(require_view(db, view)?.strip_prefix(&start).map(str::to_owned))
+}
+
+fn select_all(name: &str) -> String {
+    format!("SELECT * FROM {}", sql_name(name))
+}
+
+/// Whether an ordinary temporary table hides the input `name` from `table`, as it would from a query.
+///
+/// Only in `main`: an attached database means its own tables, and a temporary view finds the table by itself.
+fn is_hidden(db: Connection, table: &TableName, name: &str) -> Result<bool> {
+    if !table.schema.eq_ignore_ascii_case("main") {
+        return Ok(false);
+    }
     let name = TableName { schema: "temp".to_owned(), name: name.to_owned() };
     Ok(db.has_table(&name.schema, &name.name)?
         && find_object(db, &name)?.is_some_and(|(_, sql)| sql.starts_with("CREATE TABLE")))
@@ -60,33 +75,33 @@ impl Definition {
     /// Makes the inputs' views. The fields, which depend on them, are left empty.
     pub fn store_inputs(db: Connection, table: &TableName, program: String, bindings: &[Binding]) -> Result<Self> {
         let mut definition = Definition { program, fields: Vec::new(), inputs: Vec::new() };
-        for (number, Binding { relation, source, label }) in (1..).zip(bindings) {
-            let select = match source {
-                Source::Select(select) => format!("{select}\n"),
+        for (number, Binding { relation, item, label }) in (1..).zip(bindings) {
+            let select = match item {
+                FromItem::Select(select) => format!("{select}\n"),
                 // The database can be attached under another name later.
-                Source::Table { schema: Some(schema), name }
+                FromItem::Table { schema: Some(schema), name }
                     if schema.eq_ignore_ascii_case(&table.schema) && table.schema != "temp" =>
                 {
-                    format!("SELECT * FROM {}", quote(name))
+                    select_all(name)
                 }
-                Source::Table { .. } => format!("SELECT * FROM {}", source.sql()),
+                FromItem::Table { .. } => format!("SELECT * FROM {}", item.sql()),
             };
             db.prepare(&select).map_err(|error| error.context(format!("cannot read {label}")))?;
             let view = view(table, number);
             if find_object(db, &view)?.is_some() {
                 return Err(invalid(format!("{} needs the name {}, which is taken", table.name, view.name)));
             }
-            let confined = |error: crate::error::Error| {
+            let confined = |error: Error| {
                 error.context(format!(
                     "like a view, a stored table reads only its own database, so create temp.{} to read {label}",
                     table.name
                 ))
             };
             create_view(db, &view, &select).map_err(confined)?;
-            if !source.bare_name().map_or(Ok(false), |name| is_temporary(db, name))? {
+            if !item.bare_name().map_or(Ok(false), |name| is_hidden(db, table, name))? {
                 db.prepare(&format!("SELECT * FROM {}", view.sql())).map_err(confined)?;
             }
-            definition.inputs.push((relation.clone(), source.bare_name().map(str::to_owned)));
+            definition.inputs.push((relation.clone(), item.bare_name().map(str::to_owned)));
         }
         Ok(definition)
     }
@@ -95,9 +110,9 @@ impl Definition {
         let columns: Vec<_> = self.fields.iter().map(|field| (&field.name, field.ty)).collect();
         let select = format!(
             "SELECT {FORMAT} AS format, {} AS program, {} AS columns, {} AS inputs",
-            literal(&self.program),
-            literal(&serde_json::json!(columns).to_string()),
-            literal(&serde_json::json!(self.inputs).to_string()),
+            sql_string(&self.program),
+            sql_string(&serde_json::json!(columns).to_string()),
+            sql_string(&serde_json::json!(self.inputs).to_string()),
         );
         create_view(db, &view(table, 0), &select)
     }
@@ -107,14 +122,14 @@ impl Definition {
         require_view(db, &view)?;
         let damaged = || invalid(format!("the view {} is damaged", view.name));
         let mut statement = db.prepare(&format!("SELECT * FROM {}", view.sql()))?;
-        match statement.step()?.then(|| statement.cell(0)) {
+        match statement.step()?.then(|| statement.cell(0)).transpose()? {
             Some(Cell::Integer(FORMAT)) => {}
             Some(Cell::Integer(format)) if format > FORMAT => {
                 return Err(invalid(format!("it has format {format}, which needs a later release of Loadshare")));
             }
             _ => return Err(damaged()),
         }
-        let text = |column| statement.cell(column).as_str().ok_or_else(damaged);
+        let text = |column| statement.cell(column)?.as_str().ok_or_else(damaged);
         let columns: Vec<(String, String)> = serde_json::from_str(text(2)?).map_err(|_| damaged())?;
         let field = |(name, ty): (String, String)| {
             Some(Field { name, ty: Field::TYPES.into_iter().find(|known| *known == ty)? })
@@ -127,22 +142,21 @@ impl Definition {
         })
     }
 
-    /// The inputs' views. As in a query, a temporary table hides the stored table of its name.
+    /// The inputs' views, or the temporary tables that hide their tables.
     pub fn bindings(&self, db: Connection, table: &TableName) -> Result<Vec<Binding>> {
         let bind = |(number, (relation, name)): (usize, &(String, Option<String>))| {
-            let source = match name {
-                Some(name) if is_temporary(db, name)? => {
-                    Source::Table { schema: Some("temp".to_owned()), name: name.clone() }
+            let view = view(table, number);
+            // When a table is renamed SQLite rewrites the view, and the old name means nothing any more.
+            let select = view_select(db, &view)?;
+            let name = name.as_ref().filter(|name| select.is_some_and(|it| it.eq_ignore_ascii_case(&select_all(name))));
+            let item = match name {
+                Some(name) if is_hidden(db, table, name)? => {
+                    FromItem::Table { schema: Some("temp".to_owned()), name: name.clone() }
                 }
-                _ => {
-                    let view = view(table, number);
-                    require_view(db, &view)?;
-                    Source::Table { schema: Some(view.schema), name: view.name }
-                }
+                _ => FromItem::Table { schema: Some(view.schema), name: view.name },
             };
-            let label =
-                name.as_ref().map_or_else(|| format!("the input for {relation}"), |name| format!("table {name}"));
-            Ok(Binding { relation: relation.clone(), source, label })
+            let label = name.map_or_else(|| format!("the input for {relation}"), |name| format!("table {name}"));
+            Ok(Binding { relation: relation.clone(), item, label })
         };
         (1..).zip(&self.inputs).map(bind).collect()
     }
@@ -152,11 +166,8 @@ impl Definition {
         let renamed = TableName { schema: table.schema.clone(), name: name.to_owned() };
         for number in 0..=self.inputs.len() {
             let old = view(table, number);
-            let sql = require_view(db, &old)?;
-            let select = sql
-                .strip_prefix(&format!("CREATE VIEW {} AS ", quote(&old.name)))
-                .ok_or_else(|| invalid(format!("the view {} is damaged", old.name)))?;
-            create_view(db, &view(&renamed, number), select)?;
+            let select = view_select(db, &old)?.ok_or_else(|| invalid(format!("the view {} is damaged", old.name)))?;
+            create_view(db, &view(&renamed, number), &select)?;
             db.execute(&format!("DROP VIEW {}", old.sql()))?;
         }
         Ok(())

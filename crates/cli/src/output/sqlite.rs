@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Type};
+use loadshare::Column;
+use loadshare::host::column_names;
+use loadshare::host::quote::sql_name;
+use loadshare::host::sqlite::{Cell, Rows, column_definitions};
+use parking_lot::Mutex;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OptionalExtension};
 
-use super::cell::{Cell, Cells};
-use crate::directive::quoted;
 use crate::failure::{Result, fail};
 use crate::staging;
 
@@ -18,83 +20,114 @@ const MARK: &str = "/* written by loadshare */";
 
 pub struct Table {
     database: PathBuf,
-    insert: String,
+    name: String,
+    columns: Vec<Column>,
+    /// Whether each column has had a number that SQLite can hold only as digits.
+    has_digits: Mutex<Vec<bool>>,
 }
 
 impl Table {
     pub fn create(database: &Path, name: &str, columns: &[Column], replace: bool) -> Result<Table> {
-        let mut definitions: Vec<_> =
-            columns.iter().map(|c| format!("{} {}", quoted(&c.name), affinity(&c.ty))).collect();
-        let mut values = vec!["?"; columns.len()];
-        // A table needs a column, so a nullary relation that holds is one row with a 1.
-        if columns.is_empty() {
-            definitions.push("holds INTEGER".into());
-            values.push("1");
-        }
-        let create = format!("CREATE TABLE {} ({MARK} {})", quoted(name), definitions.join(", "));
-        staging::with_database(database, |connection| make_empty(connection, name, &create, replace))?;
-        Ok(Table {
-            database: database.into(),
-            insert: format!("INSERT INTO {} VALUES ({})", quoted(name), values.join(", ")),
-        })
+        // A table needs a column, so a nullary relation gets one.
+        let has_digits = Mutex::new(vec![false; columns.len().max(1)]);
+        let table = Table { database: database.into(), name: name.into(), columns: columns.to_vec(), has_digits };
+        staging::with_database(database, |connection| table.make_empty(connection, replace))?;
+        Ok(table)
     }
 
     pub fn write(&self, batch: &RecordBatch) -> Result<()> {
-        let columns = batch.columns().iter().map(Cells::new).collect::<Result<Vec<_>>>()?;
+        let rows = Rows::new(batch, &self.columns)?;
         staging::with_database(&self.database, |connection| {
-            let mut insert = connection.prepare(&self.insert)?;
-            for row in 0..batch.num_rows() {
-                for (index, cells) in columns.iter().enumerate() {
-                    insert.raw_bind_parameter(index + 1, value(cells.get(row))?)?;
+            self.make_way_for_digits(connection, &rows)?;
+            let parameters = vec!["?"; rows.width()].join(", ");
+            let mut insert = connection.prepare(&format!("INSERT INTO {} VALUES ({parameters})", self.sql()))?;
+            for row in 0..rows.count() {
+                for column in 0..rows.width() {
+                    insert.raw_bind_parameter(column + 1, value(rows.stored_cell(row, column)))?;
                 }
                 insert.raw_execute()?;
             }
             Ok(())
         })
     }
-}
 
-fn make_empty(connection: &Connection, name: &str, create: &str, replace: bool) -> Result<()> {
-    let find = "SELECT type, sql FROM sqlite_schema WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE";
-    let existing: Option<(String, String)> =
-        connection.query_row(find, [name], |row| Ok((row.get(0)?, row.get(1)?))).optional()?;
-    let statements = match existing {
-        None => create.to_owned(),
-        // The user's indexes on it stay.
-        Some((_, sql)) if sql == create => format!("DELETE FROM {}", quoted(name)),
-        Some((kind, sql)) if replace || sql.contains(MARK) => format!("DROP {kind} {}; {create}", quoted(name)),
-        Some((kind, _)) => {
-            return fail(format!(
-                "it has a {kind} {name} that loadshare did not write; pass --replace to replace it, \
-                 or name another with .output {name}(table=\"...\")"
-            ));
+    fn sql(&self) -> String {
+        sql_name(&self.name)
+    }
+
+    fn definition(&self) -> String {
+        let has_digits = self.has_digits.lock();
+        let columns = column_definitions(&self.columns, |column| has_digits[column]);
+        format!("CREATE TABLE {} ({MARK} {columns})", self.sql())
+    }
+
+    fn make_empty(&self, connection: &Connection, replace: bool) -> Result<()> {
+        let name = &self.name;
+        let find = "SELECT type, sql FROM sqlite_schema WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE";
+        let existing: Option<(String, String)> =
+            connection.query_row(find, [name], |row| Ok((row.get(0)?, row.get(1)?))).optional()?;
+        let statements = match existing {
+            None => self.definition(),
+            Some((_, sql)) if sql == self.definition() => format!("DELETE FROM {}", self.sql()),
+            Some((_, sql)) if sql.contains(MARK) && self.has_same_names(connection)? => {
+                return self.retype(connection, "");
+            }
+            Some((kind, sql)) if replace || sql.contains(MARK) => {
+                format!("DROP {kind} {}; {}", self.sql(), self.definition())
+            }
+            Some((kind, _)) => {
+                return fail(format!(
+                    "it has a {kind} {name} that loadshare did not write; pass --replace to replace it, \
+                     or name another with .output {name}(table=\"...\")"
+                ));
+            }
+        };
+        Ok(connection.execute_batch(&statements)?)
+    }
+
+    fn has_same_names(&self, connection: &Connection) -> Result<bool> {
+        let names = texts(connection, "SELECT name FROM pragma_table_info(?)", &self.name)?;
+        Ok(names == column_names(&self.columns, &[]))
+    }
+
+    /// Takes the type off each column that gets digits for the first time.
+    fn make_way_for_digits(&self, connection: &Connection, rows: &Rows) -> Result<()> {
+        let mut has_changed = false;
+        for (column, has_digits) in self.has_digits.lock().iter_mut().enumerate() {
+            has_changed |= rows.has_digits(column) && !std::mem::replace(has_digits, true);
         }
-    };
-    Ok(connection.execute_batch(&statements)?)
-}
+        if has_changed {
+            let table = format!("main.{}", self.sql());
+            let copy = format!("temp.{}", sql_name(&format!("{} so far", self.name)));
+            connection.execute_batch(&format!("CREATE TABLE {copy} AS SELECT * FROM {table}"))?;
+            self.retype(connection, &format!("INSERT INTO {table} SELECT * FROM {copy}; DROP TABLE {copy}"))?;
+        }
+        Ok(())
+    }
 
-fn affinity(ty: &Type) -> &'static str {
-    match ty.widest() {
-        Type::Bool | Type::Int64 | Type::UInt64 => "INTEGER",
-        Type::Float64 => "REAL",
-        Type::Blob => "BLOB",
-        // Decimals too, which a REAL would round.
-        _ => "TEXT",
+    /// Makes the table again with its present definition, and runs `fill`. The user's indexes and triggers stay.
+    fn retype(&self, connection: &Connection, fill: &str) -> Result<()> {
+        let find = "SELECT sql FROM sqlite_schema WHERE type IN ('index', 'trigger') AND tbl_name = ? COLLATE NOCASE \
+                    AND sql NOT NULL";
+        let additions = texts(connection, find, &self.name)?;
+        connection.execute_batch(&format!("DROP TABLE {}; {}; {fill}", self.sql(), self.definition()))?;
+        // One at a time: `execute` refuses a text that has a second statement.
+        additions.iter().try_for_each(|sql| Ok(connection.execute(sql, []).map(drop)?))
     }
 }
 
-fn value(cell: Cell<'_>) -> Result<ValueRef<'_>> {
-    Ok(match cell {
+/// The one column of a query that has one parameter.
+fn texts(connection: &Connection, query: &str, parameter: &str) -> Result<Vec<String>> {
+    let mut statement = connection.prepare(query)?;
+    Ok(statement.query_map([parameter], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
+}
+
+fn value(cell: Cell<'_>) -> ValueRef<'_> {
+    match cell {
         Cell::Null => ValueRef::Null,
-        Cell::Bool(value) => ValueRef::Integer(value.into()),
-        Cell::Number(value) => ValueRef::Integer(value),
-        Cell::Unsigned(value) => match i64::try_from(value) {
-            Ok(value) => ValueRef::Integer(value),
-            Err(_) => return fail(format!("{value} is too large for a SQLite integer")),
-        },
-        Cell::Float(value) if value.is_nan() => return fail("SQLite cannot store NaN"),
-        Cell::Float(value) => ValueRef::Real(value),
-        Cell::Text(text) | Cell::Digits(text) => ValueRef::Text(text.as_bytes()),
+        Cell::Integer(integer) => ValueRef::Integer(integer),
+        Cell::Real(real) => ValueRef::Real(real),
+        Cell::Text(bytes) => ValueRef::Text(bytes),
         Cell::Blob(bytes) => ValueRef::Blob(bytes),
-    })
+    }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use arrow::datatypes::Field;
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Field, Schema};
 use loadshare::{Column, Type, arrow_field, column_of};
 
 /// Its value is the name of an SQL type, or an ENUM's members as a JSON array.
@@ -23,12 +24,23 @@ pub fn column(field: &Field) -> Column {
     Column { ty, ..column }
 }
 
-pub fn field(column: &Column) -> Field {
+/// The columns of a batch.
+pub fn columns(batch: &RecordBatch) -> Vec<Column> {
+    batch.schema().fields().iter().map(|field| column(field)).collect()
+}
+
+/// A batch without rows, which carries these columns.
+pub fn empty_batch<'a>(columns: impl IntoIterator<Item = &'a Column>) -> RecordBatch {
+    RecordBatch::new_empty(Schema::new(columns.into_iter().map(field).collect::<Vec<_>>()).into())
+}
+
+fn field(column: &Column) -> Field {
     let name = match &column.ty {
         Type::HugeInt => "HUGEINT".to_owned(),
         Type::UHugeInt => "UHUGEINT".to_owned(),
         Type::TimeTz => "TIMETZ".to_owned(),
         Type::Enum(members) => serde_json::Value::from(&members[..]).to_string(),
+        Type::Other(name) => name.to_string(),
         _ => return arrow_field(column),
     };
     arrow_field(column).with_metadata(HashMap::from([(KEY.to_owned(), name)]))

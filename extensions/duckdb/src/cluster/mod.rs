@@ -5,6 +5,7 @@
 
 mod fields;
 mod session;
+mod sqlite;
 
 use std::ffi::{CStr, CString, c_char};
 
@@ -45,11 +46,13 @@ pub unsafe extern "C" fn loadshare_cluster_call(
     array: &mut FFI_ArrowArray,
     schema: &mut FFI_ArrowSchema,
 ) -> *const c_char {
-    let given =
-        (std::mem::replace(array, FFI_ArrowArray::empty()), std::mem::replace(schema, FFI_ArrowSchema::empty()));
+    let given_array = std::mem::replace(array, FFI_ArrowArray::empty());
+    let given_schema = std::mem::replace(schema, FFI_ArrowSchema::empty());
     let reply = catch_panic(|| {
         // SAFETY: the caller's promise.
-        let (request, batch) = unsafe { (CStr::from_ptr(request), import(given.0, &given.1)?) };
+        let request = unsafe { CStr::from_ptr(request) };
+        // SAFETY: the caller's promise.
+        let batch = unsafe { import(given_array, &given_schema)? };
         let request = serde_json::from_slice(request.to_bytes()).map_err(|error| Error::Invalid(error.to_string()))?;
         let (reply, batch) = handle.0.answer(&request, batch)?;
         if let Some(batch) = batch {

@@ -4,16 +4,16 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::Schema;
 use loadshare::cluster::{Event, Job, Order, Step, Table, Task};
+use loadshare::host::InputTable;
+use loadshare::host::sqlite::{InputColumn, Rows, column_definitions};
 use loadshare::{
-    Column, Error, Goal, Input, LocalFiles, Options, Parameter, Parsed, Part, Preprocessing, Result, Text, arrow_type,
-    parse, parse_bytes, values_from_arrow,
+    Column, Error, Goal, Input, LocalFiles, Options, Parameter, Parsed, Part, Preprocessing, Result, Text, parse,
+    parse_bytes, values_from_arrow,
 };
 use serde_json::{Value, json};
 
-use super::fields;
-use crate::sql::{own_table, qualified};
+use super::{fields, sqlite};
 
 /// How long `next` waits before it lets the caller look for a cancellation.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -22,6 +22,8 @@ const PATIENCE: Duration = Duration::from_millis(50);
 pub struct Session {
     program: Option<Parsed>,
     tables: HashMap<String, Vec<Column>>,
+    /// The inputs that a SQLite connection holds.
+    sqlite_tables: HashMap<String, Vec<InputColumn>>,
     parameters: Vec<Parameter>,
     job: Option<Job>,
     task: Option<Task>,
@@ -47,8 +49,31 @@ impl Session {
                 reply = json!({ "text": program.standalone(), "inputs": inputs });
             }
             "table" => {
-                let columns = batch()?.schema().fields().iter().map(|field| fields::column(field)).collect();
-                self.tables.insert(text("name")?.into(), columns);
+                self.tables.insert(text("name")?.into(), fields::columns(&batch()?));
+            }
+            "sqlite_table" => {
+                let name = text("name")?;
+                let inputs = required(self.program.as_ref(), "program")?.inputs();
+                let declared = required(inputs.into_iter().find(|input| input.name == name), "input")?.declared;
+                let columns = sqlite::describe(&request["columns"], declared.as_deref())?;
+                let stored_names = columns.iter().map(|input| input.stored_name.as_str()).collect();
+                let empty = fields::empty_batch(columns.iter().map(|input| &input.column));
+                self.sqlite_tables.insert(name.into(), columns);
+                return Ok((stored_names, Some(empty)));
+            }
+            "sqlite_read" => {
+                let table = required(self.sqlite_tables.get(text("name")?), "table")?;
+                let column = required(table.get(number("column")? as usize), "column")?;
+                return Ok((reply, Some(sqlite::read(text("name")?, column, &batch()?)?)));
+            }
+            "sqlite_definitions" => {
+                reply =
+                    column_definitions(&fields::columns(&batch()?), |column| request["digits"][column] == true).into();
+            }
+            "sqlite_write" => {
+                let batch = batch()?;
+                let rows = Rows::new(&batch, &fields::columns(&batch))?;
+                return Ok((rows.has_digits(0).into(), Some(sqlite::write(&rows)?)));
             }
             "parameter" => {
                 let batch = batch()?;
@@ -65,8 +90,7 @@ impl Session {
             "schema" => {
                 let step = required(self.job.as_ref(), "job")?.steps().get(number("step")? as usize);
                 let table = required(required(step, "step")?.writes.get(number("table")? as usize), "table")?;
-                let schema = Schema::new(table.columns.iter().map(fields::field).collect::<Vec<_>>());
-                return Ok((reply, Some(RecordBatch::new_empty(schema.into()))));
+                return Ok((reply, Some(fields::empty_batch(&table.columns))));
             }
             "task" => {
                 let rows = request["rows"].as_object().into_iter().flatten();
@@ -115,9 +139,8 @@ impl Session {
 }
 
 fn describe_input(input: &Input) -> Value {
-    let column = |column: &Column| json!([column.name, arrow_type(&column.ty).to_string()]);
-    let declared: Option<Vec<_>> = input.declared.as_ref().map(|columns| columns.iter().map(column).collect());
-    json!({ "name": input.name, "sql": qualified(&own_table(input)), "declared": declared })
+    let parts = InputTable { input: input.clone(), given: None }.own_name();
+    json!({ "name": input.name, "parts": parts, "is_declared": input.declared.is_some() })
 }
 
 fn describe_step(step: &Step) -> Value {

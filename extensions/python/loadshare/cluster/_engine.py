@@ -43,7 +43,8 @@ class Session:
         if not self.close.alive:
             raise Error("the task has ended")
         # An ArrowArray and an ArrowSchema, whose `release` is the last word but one.
-        array, schema = (ctypes.c_uint64 * 10)(), (ctypes.c_uint64 * 9)()
+        array = (ctypes.c_uint64 * 10)()
+        schema = (ctypes.c_uint64 * 9)()
         addresses = ctypes.addressof(array), ctypes.addressof(schema)
         request = json.dumps({"do": do, **arguments}).encode()
         if batch is not None:

@@ -13,10 +13,14 @@ from typing import Any
 from distributed import Client
 from tqdm.auto import tqdm
 
+from loadshare._hosts import host_of
 from loadshare._sql import Program, program_argument
 from loadshare.cluster import _engine, _inputs, _output, _placing, _tasks
-from loadshare.cluster._databases import database_of
+from loadshare.cluster._database import Database
+from loadshare.cluster._duckdb import DuckDB
 from loadshare.cluster._engine import Error, Job, Session
+from loadshare.cluster._sqlite import SQLite
+from loadshare.cluster._tables import Files, Source
 from loadshare.cluster._tasks import Step, Table
 
 _MOST_PARTS = 1024
@@ -61,7 +65,7 @@ def run(
     program: Program,
     *,
     output: str | os.PathLike[str],
-    inputs: Mapping[str, _inputs.Source] | None = None,
+    inputs: Mapping[str, Source] | None = None,
     params: Mapping[str, object] | None = None,
     connection: Any = None,
     replace: bool = False,
@@ -90,9 +94,9 @@ def run(
     if "://" in os.fspath(output):
         raise Error(f"the output is a URL, {output}: give a path that is mounted on the client and the workers")
     destination = Path(output).expanduser().resolve()
-    database = None if connection is None else database_of(connection)
 
     session = Session()
+    database = None if connection is None else _database_of(connection, session)
     parsed = session.call("parse", program=program_argument(program))
     sources = _inputs.resolve(parsed["inputs"], inputs or {}, params or {}, database)
     options = {
@@ -112,16 +116,22 @@ def run(
     outputs = {table["relation"]: table["name"] for plan in plans for table in plan["writes"] if table["is_output"]}
     paths = {name: destination / _output.directory_name(name) for name in outputs}
     _output.check_replaceable(destination)
+    for name, source in sources.items():
+        if isinstance(source, Files) and (file := source.first_under(destination)):
+            raise Error(f"the output would replace {file}, of the input {name}: name another directory")
     if database:
         database.check(paths, replace)
-    version, threads = _engine.version(), len(_placing.threads(client))
+    version = _engine.version()
+    threads = len(_placing.threads(client))
     _check_versions(client, version)
 
     with _output.work_directory(destination) as work:
         shutil.rmtree(work / "inputs", ignore_errors=True)
         (work / "inputs").mkdir()
-        read = sorted({name for plan in plans for name in plan["reads"]} & sources.keys())
-        placed = {name: sources[name].place(work / "inputs") for name in read}
+        read = _columns_read(session, plans)
+        placed = {
+            name: sources[name].place(work / "inputs", read[name]) for name in sorted(read.keys() & sources.keys())
+        }
         tables = {name: table for name, (table, _) in placed.items()}
         _check_storage(client, [str(work), *(table.files[0] for table in tables.values())])
         directory = work / _fingerprint(version, job, plans, parts, {name: mark for name, (_, mark) in placed.items()})
@@ -137,7 +147,7 @@ def run(
             tables |= _written(step)
 
         for name, (_, mark) in placed.items():
-            if isinstance(source := sources[name], _inputs.Files) and source.identity() != mark:
+            if isinstance(files := sources[name], Files) and files.identity() != mark:
                 raise Error(f"the input {name} changed during the run, so nothing was written")
         _output.commit(destination, work, {name: tables[table] for name, table in outputs.items()})
     if database:
@@ -145,6 +155,19 @@ def run(
         database.publish(paths)
     counts = {name: tables[table].rows for name, table in outputs.items()}
     return Result(counts, paths, statistics, time.monotonic() - start)
+
+
+def _database_of(connection: Any, session: Session) -> Database:
+    return DuckDB(connection) if host_of(connection) == "duckdb" else SQLite(connection, session)
+
+
+def _columns_read(session: Session, plans: list[dict[str, Any]]) -> dict[str, set[int]]:
+    """The columns of each table that some step reads. They are the same for all the step's tasks."""
+    columns: dict[str, set[int]] = {name: set() for plan in plans for name in plan["reads"]}
+    for number in range(len(plans)):
+        for scan in session.call("task", step=number, index=0, count=1):
+            columns[scan["table"]].update(scan["columns"])
+    return columns
 
 
 def _check_versions(client: Client, version: str) -> None:
@@ -196,7 +219,8 @@ def _count_tasks(
 
 
 def _run_step(client: Client, step: Step, title: str, interval: float, progress: bool | None) -> StepStatistics:
-    start, kind = time.monotonic(), step.plan["sharing"]
+    start = time.monotonic()
+    kind = step.plan["sharing"]
     relations = tuple(table["relation"] for table in step.plan["writes"])
     step.directory.mkdir(parents=True, exist_ok=True)
     missing = [task for task in range(step.tasks) if not step.is_done(task)]

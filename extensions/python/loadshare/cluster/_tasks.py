@@ -74,7 +74,8 @@ def cancellation() -> Callable[[], None]:
 
 def begin(step: Step, task: int, check: Callable[[], None]) -> Session:
     """A session whose task has read its tables."""
-    worker, session = get_worker(), Session()
+    worker = get_worker()
+    session = Session()
     if (found := _engine.version()) != step.version:
         raise mismatch(worker.address, f"loadshare {found}", step.version)
     memory = worker.memory_manager.memory_limit

@@ -103,7 +103,8 @@ def _seconds(clock: str) -> int:
 
 
 def _format_time(packed: int) -> str:
-    (seconds, microseconds), offset = divmod(packed >> 24, 1_000_000), _MOST_OFFSET - (packed & 0xFFFFFF)
+    seconds, microseconds = divmod(packed >> 24, 1_000_000)
+    offset = _MOST_OFFSET - (packed & 0xFFFFFF)
     return f"{_clock(seconds)}.{microseconds:06}{'-' if offset < 0 else '+'}{_clock(abs(offset))}"
 
 

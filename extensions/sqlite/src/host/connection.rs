@@ -4,9 +4,11 @@ use std::ffi::{CStr, CString, c_char, c_int};
 use std::ptr::{null, null_mut};
 use std::time::{Duration, Instant};
 
-use super::Cell;
+use loadshare::host::sqlite::Cell;
+
+use super::error::{Error, Result, invalid};
 use super::ffi::{self, Api, Handle};
-use crate::error::{Error, Result, invalid};
+use super::value::read_cell;
 
 /// It is used only inside SQLite's callbacks, where the connection is open and its mutex is held.
 #[derive(Clone, Copy)]
@@ -57,7 +59,9 @@ impl Connection {
 
     /// Whether the parsed schema has a table of this name, be it virtual. A view is none.
     pub fn has_table(self, schema: &str, name: &str) -> Result<bool> {
-        let (schema, name, none) = (c_string(schema)?, c_string(name)?, null_mut());
+        let schema = c_string(schema)?;
+        let name = c_string(name)?;
+        let none = null_mut();
         // SAFETY: the names end in NUL, and the outputs may be null.
         let code = unsafe {
             self.api.table_column_metadata(
@@ -78,7 +82,8 @@ impl Connection {
     /// Refuses text that goes on after one statement.
     pub fn prepare(self, sql: &str) -> Result<Statement> {
         let sql = c_string(sql)?;
-        let (mut handle, mut tail) = (null_mut(), null());
+        let mut handle = null_mut();
+        let mut tail = null();
         // SAFETY: the text ends in NUL, and the outputs are ours.
         self.check(unsafe { self.api.prepare_v2(self.handle, sql.as_ptr(), -1, &mut handle, &mut tail) })?;
         let statement = Statement { db: self, handle };
@@ -91,6 +96,24 @@ impl Connection {
 
     pub fn execute(self, sql: &str) -> Result<()> {
         self.prepare(sql)?.step().map(drop)
+    }
+
+    /// The statements that have begun and not ended. The one that called us is among them.
+    pub fn open_statements(self) -> Vec<OpenStatement> {
+        let mut found = Vec::new();
+        // SAFETY: the connection's mutex is held, so no statement is finalised meanwhile.
+        unsafe {
+            let mut handle = self.api.next_stmt(self.handle, null_mut());
+            while !handle.is_null() {
+                if self.api.stmt_busy(handle) != 0 {
+                    let writes = self.api.stmt_readonly(handle) == 0;
+                    let run = self.api.stmt_status(handle, ffi::STATUS_RUNS, 0);
+                    found.push(OpenStatement { db: self, handle, writes, run });
+                }
+                handle = self.api.next_stmt(self.handle, handle);
+            }
+        }
+        found
     }
 
     pub(super) fn check(self, code: c_int) -> Result<()> {
@@ -119,6 +142,28 @@ impl Connection {
     }
 }
 
+/// Someone else's statement, which stays open for the length of the callback that found it.
+pub struct OpenStatement {
+    db: Connection,
+    handle: Handle,
+    pub writes: bool,
+    /// How often it has been started.
+    pub run: c_int,
+}
+
+impl OpenStatement {
+    /// Tells it from all other statements that exist now.
+    pub fn address(&self) -> usize {
+        self.handle.addr()
+    }
+
+    pub fn sql(&self) -> String {
+        // SAFETY: the statement is live, and its text is null or ends in NUL.
+        unsafe { owned(self.db.api.sql(self.handle)) }
+    }
+}
+
+/// A statement of our own.
 pub struct Statement {
     db: Connection,
     handle: Handle,
@@ -127,7 +172,8 @@ pub struct Statement {
 impl Statement {
     /// Rewinds the statement, and binds its parameters in order.
     pub fn bind<'a>(&mut self, cells: impl IntoIterator<Item = Cell<'a>>) -> Result<()> {
-        let (api, handle) = (self.db.api, self.handle);
+        let api = self.db.api;
+        let handle = self.handle;
         // SAFETY: the statement is live. Its code repeats that of the last step.
         unsafe { api.reset(handle) };
         for (index, cell) in (1..).zip(cells) {
@@ -158,14 +204,26 @@ impl Statement {
     }
 
     #[inline]
-    pub fn cell(&self, column: usize) -> Cell<'_> {
+    pub fn cell(&self, column: usize) -> Result<Cell<'_>> {
         // SAFETY: the value lasts until the next step, which needs `&mut self`, and the mutex is held.
-        unsafe { Cell::read(self.db.api, self.db.api.column_value(self.handle, column as c_int)) }
+        unsafe { read_cell(self.db.api, self.db.api.column_value(self.handle, column as c_int)) }
+    }
+
+    /// A column's text. It is empty for any other value.
+    pub fn text(&self, column: usize) -> Result<String> {
+        Ok(String::from_utf8_lossy(self.cell(column)?.bytes()).into_owned())
+    }
+
+    /// Whether it has walked a whole table or index, for want of a better way to its rows.
+    pub fn has_scanned(&self) -> bool {
+        // SAFETY: the statement is live.
+        unsafe { self.db.api.stmt_status(self.handle, ffi::STATUS_FULL_SCAN_STEPS, 0) != 0 }
     }
 
     /// The name and the declared type of each column. An expression's type is empty.
     pub fn columns(&self) -> Vec<(String, String)> {
-        let (api, handle) = (self.db.api, self.handle);
+        let api = self.db.api;
+        let handle = self.handle;
         // SAFETY: the statement is live, and both texts are null or end in NUL.
         unsafe {
             (0..api.column_count(handle))

@@ -7,6 +7,7 @@ use std::ffi::{c_char, c_int, c_void};
 
 pub const OK: c_int = 0;
 pub const ERROR: c_int = 1;
+pub const NO_MEMORY: c_int = 7;
 pub const INTERRUPT: c_int = 9;
 pub const CONSTRAINT: c_int = 19;
 pub const MISUSE: c_int = 21;
@@ -26,6 +27,8 @@ pub const INNOCUOUS: c_int = 0x20_0000;
 pub const VTAB_INNOCUOUS: c_int = 2;
 pub const VTAB_DIRECT_ONLY: c_int = 3;
 pub const CONSTRAINT_EQ: u8 = 2;
+pub const STATUS_FULL_SCAN_STEPS: c_int = 1;
+pub const STATUS_RUNS: c_int = 6;
 
 /// In place of a destructor: SQLite copies the bytes before it returns.
 pub const TRANSIENT: isize = -1;
@@ -83,13 +86,20 @@ routines! {
     109 value_text(value: Handle) -> *const u8;
     113 value_type(value: Handle) -> c_int;
     116 prepare_v2(db: Handle, sql: *const c_char, bytes: c_int, statement: *mut Handle, tail: *mut *const c_char) -> c_int;
-    119 create_module_v2(db: Handle, name: *const c_char, module: *const Module, data: Handle, destroy: Handle) -> c_int;
+    119 create_module_v2(
+        db: Handle, name: *const c_char, module: *const Module, data: Handle, destroy: unsafe extern "C" fn(Handle)
+    ) -> c_int;
     146 result_error_code(context: Handle, code: c_int);
     149 context_db_handle(context: Handle) -> Handle;
+    152 next_stmt(db: Handle, after: Handle) -> Handle;
+    153 sql(statement: Handle) -> *const c_char;
     162 create_function_v2(
         db: Handle, name: *const c_char, arity: c_int, flags: c_int, data: Handle,
         call: Scalar, step: Handle, finish: Handle, destroy: Handle
     ) -> c_int;
+    170 stmt_status(statement: Handle, counter: c_int, reset: c_int) -> c_int;
+    184 stmt_busy(statement: Handle) -> c_int;
+    185 stmt_readonly(statement: Handle) -> c_int;
     193 bind_blob64(statement: Handle, index: c_int, data: *const u8, bytes: u64, destroy: isize) -> c_int;
     194 bind_text64(statement: Handle, index: c_int, data: *const u8, bytes: u64, destroy: isize, encoding: u8) -> c_int;
     197 malloc64(bytes: u64) -> *mut c_void;
@@ -155,7 +165,7 @@ pub struct IndexInfo {
     pub order: *const c_void,
     pub usage: *mut ConstraintUsage,
     pub number: c_int,
-    pub text: *mut c_char,
+    pub text: *const c_char,
     pub free_text: c_int,
     pub order_consumed: c_int,
     pub cost: f64,

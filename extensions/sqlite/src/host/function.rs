@@ -4,9 +4,13 @@ use std::ffi::{CStr, c_int, c_void};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
+use loadshare::host::sqlite::Cell;
+
+use super::connection::Connection;
+use super::error::{Result, guarded, invalid};
 use super::ffi::{self, Api, Handle};
-use super::{Access, Cell, Connection, Reply};
-use crate::error::{Result, guarded, invalid};
+use super::module::Access;
+use super::value::{Reply, read_cell};
 
 pub trait Function {
     const ACCESS: Access;
@@ -20,7 +24,8 @@ static COPIES: [AtomicPtr<c_void>; 4] = [const { AtomicPtr::new(null_mut()) }; 4
 
 impl Connection {
     pub fn create_function<F: Function>(self, name: &CStr, arity: c_int) -> Result<()> {
-        let (api, none) = (self.api.as_handle(), null_mut());
+        let api = self.api.as_handle();
+        let none = null_mut();
         let claim = |copy: &AtomicPtr<c_void>| {
             copy.compare_exchange(none, api, Ordering::AcqRel, Ordering::Acquire).err().is_none_or(|held| held == api)
         };
@@ -45,8 +50,11 @@ unsafe extern "C" fn call<F: Function, const COPY: usize>(context: Handle, count
     unsafe {
         let api = Api::new(COPIES[COPY].load(Ordering::Acquire).cast());
         let db = Connection::new(api, api.context_db_handle(context));
-        let arguments: Vec<_> = (0..count as usize).map(|index| Cell::read(api, *values.add(index))).collect();
-        if let Err(error) = guarded(|| F::call(db, &arguments, &Reply { api, context })) {
+        let outcome = guarded(|| {
+            let arguments = (0..count as usize).map(|index| read_cell(api, *values.add(index)));
+            F::call(db, &arguments.collect::<Result<Vec<_>>>()?, &Reply { api, context })
+        });
+        if let Err(error) = outcome {
             api.result_error(context, error.message.as_ptr().cast(), error.message.len().try_into().unwrap_or(0));
             api.result_error_code(context, error.code);
         }

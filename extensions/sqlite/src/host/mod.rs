@@ -1,22 +1,14 @@
 //! A safe layer over the part of SQLite's C interface that the extension uses.
 
-mod cell;
 mod connection;
+mod error;
 pub mod ffi;
 mod function;
 mod module;
+mod value;
 
-pub use cell::{Cell, OwnedCell, Reply};
-pub use connection::{Connection, Watch};
+pub use connection::{Connection, OpenStatement, Watch};
+pub use error::{Error, Result, guarded, invalid};
 pub use function::Function;
-pub use module::{Access, Constraint, Declaration, Plan, TableName, VirtualCursor, VirtualTable};
-
-/// An identifier as SQL.
-pub fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
-
-/// A text constant as SQL.
-pub fn literal(text: &str) -> String {
-    format!("'{}'", text.replace('\'', "''"))
-}
+pub use module::{Access, AccessPath, Constraint, Declaration, TableName, VirtualCursor, VirtualTable};
+pub use value::{Operand, OwnedCell, Reply};

@@ -2,11 +2,14 @@
 
 use std::ffi::{CStr, c_char, c_int};
 use std::ptr::{null, null_mut};
+use std::rc::Rc;
 
-use super::connection::{c_string, owned};
+use loadshare::host::quote::sql_qualified;
+
+use super::connection::{Connection, c_string, owned};
+use super::error::{Result, guarded};
 use super::ffi::{self, Api, Handle, IndexInfo, Vtab, VtabCursor};
-use super::{Connection, OwnedCell, Reply, quote};
-use crate::error::{Result, guarded};
+use super::value::{Operand, Reply};
 
 /// Where SQL may use a table or a function.
 pub enum Access {
@@ -23,7 +26,7 @@ pub struct TableName {
 
 impl TableName {
     pub fn sql(&self) -> String {
-        format!("{}.{}", quote(&self.schema), quote(&self.name))
+        sql_qualified(&[&self.schema, &self.name])
     }
 }
 
@@ -39,7 +42,8 @@ pub struct Constraint {
     pub binary: bool,
 }
 
-pub struct Plan {
+/// One way to scan a table, which SQLite weighs against the others.
+pub struct AccessPath {
     /// Passed on to [`VirtualCursor::filter`].
     pub number: c_int,
     /// The constraints whose values `filter` gets. SQLite tests them again on each row.
@@ -52,18 +56,31 @@ pub struct Plan {
 
 /// Its methods take `&self` because reading an input can come back to the same table.
 pub trait VirtualTable: Sized {
-    type Cursor: VirtualCursor<Self>;
+    type Cursor: VirtualCursor;
+    /// What all such tables of one connection have in common.
+    type Shared: Default;
     const ACCESS: Access;
     /// Whether CREATE VIRTUAL TABLE makes it. If not, it is a table-valued function.
     const CREATED: bool;
 
     /// `create` tells CREATE VIRTUAL TABLE from a table that the schema already holds.
-    fn connect(db: Connection, name: TableName, arguments: &[String], create: bool) -> Result<(Self, Declaration)>;
+    fn connect(
+        db: Connection,
+        shared: Rc<Self::Shared>,
+        name: TableName,
+        arguments: &[String],
+        create: bool,
+    ) -> Result<(Self, Declaration)>;
 
     /// `None` refuses this order of the join.
-    fn plan(&self, constraints: &[Constraint]) -> Result<Option<Plan>>;
+    fn access_path(&self, constraints: &[Constraint]) -> Result<Option<AccessPath>>;
 
-    fn open(&self) -> Self::Cursor;
+    /// What a statement's bytecode shows for each scan of this table.
+    fn tag(&self) -> Option<&CStr> {
+        None
+    }
+
+    fn open(&self) -> Result<Self::Cursor>;
 
     fn close(&self, _cursor: Self::Cursor) {}
 
@@ -76,12 +93,18 @@ pub trait VirtualTable: Sized {
     }
 }
 
-pub trait VirtualCursor<T> {
-    /// Each of the plan's constraints has the values that its column may equal.
-    fn filter(&mut self, table: &T, plan: c_int, operands: &[Vec<OwnedCell>]) -> Result<()>;
+pub trait VirtualCursor {
+    /// Starts a scan by the access path of this number, with an operand for each of its constraints.
+    fn filter(&mut self, path: c_int, operands: &[Operand<'_>]) -> Result<()>;
     fn next(&mut self) -> Result<()>;
     fn is_done(&self) -> bool;
     fn column(&self, column: usize, reply: &Reply);
+}
+
+/// The data that SQLite keeps for a module.
+struct ModuleBox<T: VirtualTable> {
+    api: Api,
+    shared: Rc<T::Shared>,
 }
 
 #[repr(C)]
@@ -118,11 +141,15 @@ impl Connection {
                 rename: rename::<T>,
             }
         };
-        // SAFETY: the connection is open, and the module is static.
-        self.check(unsafe {
-            self.api.create_module_v2(self.handle, name.as_ptr(), module, self.api.as_handle(), null_mut())
-        })
+        let data = Box::into_raw(Box::new(ModuleBox::<T> { api: self.api, shared: Rc::default() })).cast();
+        // SAFETY: the connection is open, and the module is static. SQLite frees the data, also if this fails.
+        self.check(unsafe { self.api.create_module_v2(self.handle, name.as_ptr(), module, data, free_module::<T>) })
     }
+}
+
+unsafe extern "C" fn free_module<T: VirtualTable>(data: Handle) {
+    // SAFETY: SQLite gives the module's data back once.
+    drop(unsafe { Box::from_raw(data.cast::<ModuleBox<T>>()) });
 }
 
 /// Runs a method of a table, and leaves its error where SQLite looks for it.
@@ -141,20 +168,21 @@ unsafe fn with_table<T>(table: *mut Vtab, work: impl FnOnce(&T) -> Result<c_int>
 
 unsafe extern "C" fn connect<T: VirtualTable, const CREATE: bool>(
     db: Handle,
-    api: Handle,
+    data: Handle,
     count: c_int,
     words: *const *const c_char,
     table: *mut *mut Vtab,
     message: *mut *mut c_char,
 ) -> c_int {
-    // SAFETY: `api` is the module's data. SQLite passes the module's, the schema's and the table's
+    // SAFETY: `data` is the module's. SQLite passes the module's, the schema's and the table's
     // name and then the arguments, and slots for the results.
     unsafe {
-        let db = Connection::new(Api::new(api.cast()), db);
+        let ModuleBox { api, shared } = &*data.cast::<ModuleBox<T>>();
+        let db = Connection::new(*api, db);
         let connected = guarded(|| {
             let words: Vec<String> = (0..count as usize).map(|index| owned(*words.add(index))).collect();
             let name = TableName { schema: words[1].clone(), name: words[2].clone() };
-            let (inner, columns) = T::connect(db, name, &words[3..], CREATE)?;
+            let (inner, columns) = T::connect(db, shared.clone(), name, &words[3..], CREATE)?;
             let sql = format!("CREATE TABLE x({}, datalog_row HIDDEN PRIMARY KEY) WITHOUT ROWID", columns.join(", "));
             db.check(db.api.declare_vtab(db.handle, c_string(&sql)?.as_ptr()))?;
             let access = match T::ACCESS {
@@ -175,7 +203,8 @@ unsafe extern "C" fn best_index<T: VirtualTable>(table: *mut Vtab, info: *mut In
     unsafe {
         let api = (*table.cast::<TableBox<T>>()).db.api;
         with_table(table, |table: &T| {
-            let (mut places, mut equalities) = (Vec::new(), Vec::new());
+            let mut places = Vec::new();
+            let mut equalities = Vec::new();
             for place in 0..(*info).constraint_count {
                 let constraint = &*(*info).constraints.add(place as usize);
                 if let (ffi::CONSTRAINT_EQ, Ok(column)) = (constraint.operator, constraint.column.try_into()) {
@@ -184,12 +213,16 @@ unsafe extern "C" fn best_index<T: VirtualTable>(table: *mut Vtab, info: *mut In
                     places.push(place as usize);
                 }
             }
-            let Some(plan) = table.plan(&equalities)? else { return Ok(ffi::CONSTRAINT) };
-            for (argument, &constraint) in (1..).zip(&plan.constraints) {
+            let Some(path) = table.access_path(&equalities)? else { return Ok(ffi::CONSTRAINT) };
+            for (argument, &constraint) in (1..).zip(&path.constraints) {
                 (*(*info).usage.add(places[constraint])).argument = argument;
-                api.vtab_in(info, places[constraint] as c_int, plan.whole_lists.into());
+                api.vtab_in(info, places[constraint] as c_int, path.whole_lists.into());
             }
-            ((*info).number, (*info).rows, (*info).cost) = (plan.number, plan.rows, plan.rows as f64);
+            (*info).number = path.number;
+            // A statement keeps the table, and so the text, alive.
+            (*info).text = table.tag().map_or(null(), CStr::as_ptr);
+            (*info).rows = path.rows;
+            (*info).cost = path.rows as f64;
             Ok(ffi::OK)
         })
     }
@@ -224,8 +257,8 @@ unsafe extern "C" fn open<T: VirtualTable>(table: *mut Vtab, cursor: *mut *mut V
     unsafe {
         let api = (*table.cast::<TableBox<T>>()).db.api;
         with_table(table, |inner: &T| {
-            *cursor = Box::into_raw(Box::new(CursorBox::<T> { base: VtabCursor { table }, api, cursor: inner.open() }))
-                .cast();
+            let opened = CursorBox::<T> { base: VtabCursor { table }, api, cursor: inner.open()? };
+            *cursor = Box::into_raw(Box::new(opened)).cast();
             Ok(ffi::OK)
         })
     }
@@ -244,17 +277,17 @@ unsafe extern "C" fn close<T: VirtualTable>(cursor: *mut VtabCursor) -> c_int {
 
 unsafe extern "C" fn filter<T: VirtualTable>(
     cursor: *mut VtabCursor,
-    plan: c_int,
+    path: c_int,
     _: *const c_char,
     count: c_int,
     values: *const Handle,
 ) -> c_int {
-    // SAFETY: SQLite passes our cursor, which nothing else uses meanwhile, and the plan's values.
+    // SAFETY: SQLite passes our cursor, which nothing else uses meanwhile, and the path's values.
     unsafe {
         let CursorBox { base, api, cursor } = &mut *cursor.cast::<CursorBox<T>>();
-        with_table(base.table, |table| {
-            let operands = (0..count as usize).map(|index| OwnedCell::read_operand(*api, *values.add(index)));
-            cursor.filter(table, plan, &operands.collect::<Result<Vec<_>>>()?).map(|()| ffi::OK)
+        with_table(base.table, |_: &T| {
+            let operands = (0..count as usize).map(|index| Operand::new(*api, *values.add(index)));
+            cursor.filter(path, &operands.collect::<Result<Vec<_>>>()?).map(|()| ffi::OK)
         })
     }
 }

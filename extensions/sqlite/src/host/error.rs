@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use crate::host::ffi;
+use super::ffi;
 
 /// A message with SQLite's result code, so that a busy database or an interrupt keeps its meaning.
 #[derive(Debug)]
