@@ -4,6 +4,7 @@ mod calls;
 mod demand;
 mod fixture;
 mod limits;
+mod long_rules;
 mod naive;
 mod nulls;
 mod parallel;
