@@ -150,3 +150,73 @@ def test_a_large_result_reads_back(cli, form):
 def test_a_tab_in_a_fact_file_gets_a_warning(cli):
     cli.write("t.csv", "x,y\na\tb,c\nd,e\n")
     assert "holds a tab" in cli.run("q(x, y) :- t(x, y).").stderr
+
+
+def test_json_numbers_keep_every_digit(cli):
+    cli.write("a.json", "[[18.163576684926742, 12345678901234567.89, 170141183460469231731687303715884105727]]")
+    cli.succeeds(copy("x: float, y: decimal(20,2), z: hugeint"))
+    assert cli.read("b.csv") == "18.163576684926742\t12345678901234567.89\t170141183460469231731687303715884105727\n"
+
+
+def test_undeclared_json_has_the_types_of_its_values(cli):
+    cli.write("t.jsonl", '{"n": 1, "s": "7", "day": "2024-02-28"}\n{"n": 2.5, "s": "8", "tags": ["a"]}\n')
+    program = 'q(n * 2, cat(s, "!"), day + 1, tags) :- t(n, s, day, tags).'
+    assert cli.succeeds(program) == '2\t7!\t2024-02-29\t\n5\t8!\t\t["a"]\n'
+
+
+def test_json_arrays_are_records(cli):
+    cli.write("a.json", r'[[["x, \"y\"\u00e9", [null,null]], 1]]')
+    cli.succeeds(".type L = [s: symbol, rest: L]\n" + copy("l: L, n: number"))
+    assert cli.read("b.csv") == r'["x, \"y\"é", [\N, nil]]' + "\t1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"x": 1}\n{"x": }\n', "line 2: the row is not JSON"),
+        ("[[1],\n[2]", "the array of rows is never closed"),
+        ("[[1]\n[2]]", "line 2: expected `,` or `]`"),
+        ("[[1],\n[1, 2]]", "line 2: row 2: expected 1 values, found 2"),
+        ('{"y": 1}\n', "no row has the key x"),
+    ],
+)
+def test_json_refusals(cli, text, message):
+    cli.write("a.json", text)
+    assert message in cli.fails(copy("x: number"))
+
+
+@pytest.mark.parametrize("codec", ["gzip", "lz4", "brotli", "zstd", "snappy", "none"])
+def test_parquet_codecs(cli, codec):
+    pq.write_table(pa.table({"x": [1, 2]}), cli.path / "a.parquet", compression=codec)
+    assert cli.succeeds("?- a(x).") == "1\n2\n"
+
+
+def test_name_stands_for_the_relations_name(cli):
+    cli.write("other.facts", "1\n")
+    cli.succeeds(copy("x: number", 'name="other"', 'name="result"'))
+    assert cli.read("result.csv") == "1\n"
+
+
+def test_an_input_that_no_output_needs_is_not_read(cli, closure):
+    cli.succeeds(closure + ".decl spare(x: number)\n.input spare\n.decl unused(x: number)\nunused(x) :- spare(x).")
+    assert cli.read("path.csv") == "1\t2\n1\t3\n2\t3\n"
+
+
+@pytest.mark.parametrize(
+    ("reading", "writing", "flags", "warning"),
+    [
+        ('table="t"', "", "", "the option table is ignored"),
+        ("", "skip=1", "", "the option skip is ignored"),
+        ("", 'IO=parquet, delimiter=";"', "", "the option delimiter is ignored"),
+        ("", "IO=jsonfile, headers=true", "", "the option headers is ignored"),
+        ("", 'IO=stdout, filename="b.txt"', "", "the option filename is ignored"),
+        ("", 'filename="b.txt"', "--output-format=parquet", "whatever --output-format says"),
+        ("", "", "--replace", "--replace has no effect"),
+        ("", "", "--input a=a.facts --param a=2", "--input a is not read"),
+    ],
+)
+def test_what_has_no_effect_gets_a_warning(cli, reading, writing, flags, warning):
+    cli.write("a.facts", "1\n")
+    done = cli.run(copy("x: number", reading, writing), *flags.split())
+    assert done.returncode == 0
+    assert warning in done.stderr

@@ -130,3 +130,115 @@ def test_a_doubtful_column_gets_a_warning_if_it_is_read(cli, values, warning):
     cli.write("t.csv", "id;size\n" + "".join(f"a;{value}\n" for value in values.split()))
     assert warning in cli.run("?- t(size: s).").stderr
     assert cli.succeeds("?- t(id: i).") == "a\n"
+
+
+EDGES = "1\t2\n2\t3\n"
+NUMBERS = ".decl e(src: number, dst: number) .input e\n"
+SYMBOLS = NUMBERS.replace("number", "symbol")
+SNAP = "# Directed graph: web.txt\n# Nodes: 3, Edges: 2\n# FromNodeId\tToNodeId\n"
+
+
+@pytest.mark.parametrize("declaration", [NUMBERS, SYMBOLS, ""])
+@pytest.mark.parametrize(
+    ("file", "text"),
+    [
+        ("e.txt", SNAP + EDGES),
+        ("e.txt", SNAP + "1\t2\n# the rest\n2\t3\n#end\n"),
+        ("e.txt", "% sym unweighted\n% 2 3 3\n1 2\n2 3\n"),
+        ("e.txt", SNAP + " 1   2\n\n2 3 \r\n"),
+        ("e.facts", "1 2\n2 3\n"),
+        ("e.csv", "# made by hand, in a hurry\n# (no, really)\n#\nsrc,dst\n1,2\n2,3\n"),
+        ("e.jsonl", '{"src": 1, "dst": 2}\n\n{"dst": 3, "src": 2}'),
+        ("e.json", '{"src": 1, "dst": 2}\r\n{"src": 2, "dst": 3}\r\n'),
+        ("e.ndjson", "[1, 2]\n[2, 3]\n"),
+        ("e.json", '[\n  {\n    "src": 1,\n    "dst": 2\n  },\n  {"src": 2, "dst": 3}\n]'),
+    ],
+)
+def test_edge_lists(cli, file, text, declaration):
+    cli.write(file, text)
+    assert cli.succeeds(declaration + "?- e(x, y).", "--input", f"e={file}") == EDGES
+
+
+def test_a_row_that_starts_like_a_comment_is_never_dropped_in_silence(cli):
+    cli.write("e.facts", "#fff\twhite\n#000\tblack\n")
+    assert cli.succeeds(SYMBOLS + "?- e(x, _).") == "#000\n#fff\n"
+    cli.write("e.facts", "#N/A\t1\n" + EDGES)
+    assert 'line 1: column src: "#N/A"' in cli.fails(NUMBERS + "?- e(x, _).")
+    cli.write("e.facts", "# from\tto\n" + EDGES)
+    assert 'comment="#"' in cli.run(SYMBOLS + "?- e(x, _).").stderr
+    assert cli.succeeds(SYMBOLS.strip() + '(comment="#") ?- e(x, y).') == EDGES
+
+
+@pytest.mark.parametrize("declaration", [DECLARED, DECLARED.strip() + "(headers=true)\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        'name,people\n"Köln",1000\n"São Paulo","12"\n',
+        "people,name\n1000,Köln\n12,São Paulo\n",
+        "town,size\nKöln,1000\nSão Paulo,12\n",
+    ],
+)
+def test_a_tsv_is_read_as_the_same_csv(cli, declaration, text):
+    cli.write("t.csv", text)
+    cli.write("t.tsv", text.replace(",", "\t"))
+    commas, tabs = (cli.run(declaration + RULE, "--input", f"city=t.{kind}") for kind in ("csv", "tsv"))
+    assert (tabs.stdout, tabs.stderr.replace(".tsv", ".csv")) == (ROWS, commas.stderr)
+
+
+def test_a_tsv_of_symbols_has_no_header_by_guess(cli):
+    cli.write("e.tsv", "from\tto\na\tb\n")
+    assert "headers=true or headers=false" in cli.fails(SYMBOLS + "?- e(x, _).")
+    cli.write("e.tsv", "a\tb\nb\tc\n")
+    assert cli.succeeds(SYMBOLS + "?- e(x, _).") == "a\nb\n"
+
+
+def test_a_tsv_that_the_program_names_is_souffles_unless_it_has_the_header(cli):
+    program = SYMBOLS.strip() + '(filename="t.tsv") ?- e(x, _).'
+    cli.write("t.tsv", 'dst\tsrc\nb\t"a"\n')
+    assert cli.succeeds(program) == "a\n"
+    cli.write("t.tsv", '"a"\tb\n')
+    done = cli.run(program)
+    assert done.stdout == '"a"\n'
+    assert "quotes are read as part of the values" in done.stderr
+
+
+def test_stray_quotes_in_a_tsv_do_not_merge_rows(cli):
+    cli.write("t.tsv", 'id\tnote\n1\t"open\n2\tplain\n3\tshut"\n4\t"Weird" Al\n')
+    assert "lines 2 to 4" in cli.fails("?- t(id, note).")
+    assert cli.succeeds(".input t(rfc4180=false) ?- t(id, _).") == "1\n2\n3\n4\n"
+
+
+def test_an_output_read_back_undeclared_loses_no_row(cli):
+    cli.succeeds(
+        'e("a", "b"). e("b", "\\"c\\""). n(1, "x"). n(2, "y"). far("p", "q"). far("r", "s").\n.output e, n, far'
+    )
+    assert cli.succeeds("?- e(x, y).") == cli.read("e.csv")
+    assert cli.succeeds("?- n(x, y).") == cli.read("n.csv")
+    assert "headers=true or headers=false" in cli.fails("?- far(x, y).")
+    assert cli.succeeds(".input far(headers=false) ?- far(x, y).") == cli.read("far.csv")
+    assert cli.succeeds("?- far(p: x).") == "r\n"
+    cli.succeeds('one("a"). one("b").\n.output one')
+    assert "looks like the rows below it" in cli.run("?- one(x).").stderr
+
+
+@pytest.mark.parametrize(("cells", "merges"), [("1.1 1.10", True), ("2 1e1 10", True), ("1.10 2.5 3", False)])
+def test_spellings_of_one_float_get_a_warning(cli, cells, merges):
+    cli.write("t.csv", "version\n" + cells.replace(" ", "\n"))
+    assert ("are read as one float" in cli.run("?- t(v).").stderr) == merges
+
+
+@pytest.mark.parametrize("declaration", [".decl t(tags: symbol) .input t\n", ""])
+@pytest.mark.parametrize("mark", ";|,")
+def test_one_column_is_not_split(cli, declaration, mark):
+    rows = f"a{mark}b\nc{mark}d\n"
+    cli.write("t.csv", "tags\n" + rows)
+    assert cli.succeeds(declaration + "?- t(x).") == rows
+
+
+def test_rows_and_lines_are_counted_across_blocks(cli):
+    rows = "".join(f'{n},"two\n""lines"", é{n}"\r\n' for n in range(20_000))
+    cli.write("t.csv", ("n,s\n" + rows).encode("utf-16"))
+    program = ".decl t(n: number, s: symbol) .input t\nq(count(*), sum(n)) :- t(n, s), contains(to_string(n), s)."
+    assert cli.succeeds(program, "--memory-limit=8MB") == f"20000\t{sum(range(20_000))}\n"
+    cli.write("t.csv", "n,s\n" + rows + "x,y\n")
+    assert "t.csv, line 40002: column n" in cli.fails(program, "--memory-limit=8MB")

@@ -108,3 +108,70 @@ def test_a_log_behind_standard_output_is_not_replaced(cli):
     with open(cli.path / "log.txt", "a") as log:
         subprocess.run(cli.command, cwd=cli.path, stdout=log, check=True)
     assert cli.read("log.txt") == "earlier\n1\n"
+
+
+@pytest.mark.parametrize(
+    ("directives", "flags"),
+    [
+        ('.input src(filename="people.csv")\n.output people', ""),
+        ('.input src(filename="soft.csv")\n.output people', ""),
+        ('.input src(filename="people.csv")\n.output people(filename="soft.csv")', ""),
+        ('.input src(filename="people.csv")\n.output people(filename="hard.csv")', ""),
+        ('.input src(filename="people.csv")\n.output people(filename="new/../people.csv")', ""),
+        ('.input src(filename="people.csv")\n.output people(IO=sqlite, dbname="people.csv")', ""),
+        ('.input src(filename="people.csv")\n.output people(filename="out.csv")', "-p people.csv"),
+        ('.decl spare(x: number)\n.input spare(filename="people.csv")\n.output people', ""),
+        ('#include "rules.dl"\n.output people(filename="rules.dl")', ""),
+        ('.input src(IO=sqlite, dbname="my.db")\n.output people(filename="my.db")', ""),
+        ('.input src\n.output people(table="SRC")', "--db my.db --replace"),
+    ],
+)
+def test_no_route_lets_an_output_replace_an_input(cli, directives, flags):
+    cli.write("people.csv", "1\n")
+    cli.write("rules.dl", "src(1).\n")
+    (cli.path / "soft.csv").symlink_to("people.csv")
+    (cli.path / "hard.csv").hardlink_to(cli.path / "people.csv")
+    with closing(sqlite3.connect(cli.path / "my.db")) as db:
+        db.executescript("CREATE TABLE src (x); INSERT INTO src VALUES (1)")
+    before = {name: (cli.path / name).read_bytes() for name in cli.files()}
+    program = f".decl src, people(x: number)\n{directives}\npeople(x + 1) :- src(x)."
+    assert "would replace the input" in cli.fails(program, *flags.split())
+    assert {name: (cli.path / name).read_bytes() for name in cli.files() if name != "prog.dl"} == before
+
+
+def test_an_output_does_not_replace_the_file_behind_standard_input(cli):
+    cli.write("b.csv", "1\n")
+    cli.write("prog.dl", ".decl a(x: number) .input a(IO=stdin)\nb(x + 1) :- a(x).\n.output b")
+    with open(cli.path / "b.csv") as rows:
+        assert subprocess.run(cli.command, cwd=cli.path, stdin=rows).returncode == 1
+    assert cli.read("b.csv") == "1\n"
+
+
+def test_a_hangup_under_nohup_does_not_stop_the_run(cli):
+    os.mkfifo(cli.path / "a.facts")
+    cli.write("prog.dl", ".decl a(x: number) .input a\nb(x + 1) :- a(x).\n.output b")
+    with subprocess.Popen(["nohup", *cli.command], cwd=cli.path, stdout=subprocess.DEVNULL) as process:
+        # The pipe opens once the command reads it, and so has set its handlers.
+        with open(cli.path / "a.facts", "w") as rows:
+            process.send_signal(signal.SIGHUP)
+            rows.write("1\n" * 100_000)
+        assert process.wait() == 0
+    assert cli.read("b.csv") == "2\n"
+
+
+def test_the_next_run_removes_what_a_killed_one_left_and_no_more(cli):
+    def hidden():
+        return set(cli.path.glob(".loadshare-*/*"))
+
+    cli.write("endless.dl", ENDLESS.replace('.output many(IO=sqlite, dbname="../my.db")', ""))
+    with subprocess.Popen([cli.command[0], "endless.dl", "-j1"], cwd=cli.path) as process:
+        try:
+            wait_for(hidden, process)
+            process.send_signal(signal.SIGSTOP)
+            staged = hidden()
+            cli.succeeds("a(1).\n.output a")
+            assert hidden() == staged
+        finally:
+            process.kill()
+    cli.succeeds("a(1).\n.output a")
+    assert cli.files() == ["a.csv", "endless.dl", "prog.dl"]

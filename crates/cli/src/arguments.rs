@@ -13,7 +13,7 @@ pub struct Arguments {
     /// The program's file
     pub program: PathBuf,
 
-    /// Where NAME.facts, NAME.csv, NAME.tsv and NAME.parquet are looked for [default: .]
+    /// Where NAME.facts, NAME.csv, NAME.parquet and the like are looked for [default: .]
     #[arg(short = 'F', long, value_name = "DIR", help_heading = "Inputs")]
     pub fact_dir: Option<PathBuf>,
     /// Read a relation from this file, or from standard input with NAME=-
@@ -58,7 +58,7 @@ pub struct Arguments {
     /// Compute only the I-th of K restricted versions, counted from 0
     #[arg(long, value_name = "I/K", value_parser = part, help_heading = "Evaluation")]
     pub part: Option<Part>,
-    /// The most memory that evaluation may use, such as 200MB
+    /// The most memory for inputs, evaluation and outputs, such as 200MB
     #[arg(long, value_name = "SIZE", value_parser = loadshare::parse_bytes, help_heading = "Evaluation")]
     pub memory_limit: Option<usize>,
     /// Fail if a relation still grows after this many iterations
@@ -70,7 +70,7 @@ pub struct Arguments {
 
     /// Print the plan, or the rule/goal graph for Graphviz, and do not run
     #[arg(long, value_name = "FORM", num_args = 0..=1, require_equals = true, default_missing_value = "text")]
-    #[arg(conflicts_with = "profile", help_heading = "Reports")]
+    #[arg(conflicts_with_all = ["profile", "profile_file"], help_heading = "Reports")]
     pub explain: Option<Explain>,
     /// After the run, print the work of each stratum and worker, or write it to FILE
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true, default_missing_value = "-")]
@@ -86,6 +86,10 @@ pub struct Arguments {
     #[arg(long, help_heading = "Reports")]
     pub no_progress: bool,
 
+    /// Soufflé's way to give a .pragma
+    #[arg(short = 'P', long, value_name = "KEY[:VALUE]", hide = true)]
+    pragma: Vec<String>,
+
     #[command(flatten)]
     _ignored: Ignored,
 }
@@ -97,9 +101,9 @@ struct Ignored {
     #[arg(short_aliases = ['C', 'v'])]
     #[arg(aliases = ["compile-many", "verbose", "legacy", "no-preprocessor", "emit-statistics", "profile-frequency"])]
     compile: u8,
-    #[arg(short = 'm', long, hide = true, short_aliases = ['z', 'L', 'l', 'W', 'a', 'P'])]
+    #[arg(short = 'm', long, hide = true, short_aliases = ['z', 'L', 'l', 'W', 'a'])]
     #[arg(aliases = ["magic-transform-exclude", "inline-exclude", "disable-transformers", "library-dir", "libraries"])]
-    #[arg(aliases = ["warn", "wno", "auto-schedule", "pragma", "preprocessor"])]
+    #[arg(aliases = ["warn", "wno", "auto-schedule", "preprocessor"])]
     magic_transform: Vec<String>,
 }
 
@@ -130,15 +134,18 @@ impl Arguments {
         Preprocessing { include_directories: self.include_dir.clone(), macros }
     }
 
-    /// Takes from the program's `.pragma`s the directories that the command line does not give.
+    /// Takes from `-P`, else from the program's `.pragma`s, the directories that no flag of their own gives.
     pub fn apply(&mut self, pragmas: &[(String, String)]) {
-        let pragma = |key: &str| pragmas.iter().rfind(|(name, _)| name == key).map(|(_, value)| PathBuf::from(value));
+        let written = pragmas.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+        let all = written.chain(self.pragma.iter().filter_map(|pragma| pragma.split_once(':')));
+        let pragma = |key: &str| all.clone().rfind(|(name, _)| *name == key).map(|(_, value)| PathBuf::from(value));
         self.fact_dir = self.fact_dir.take().or_else(|| pragma("fact-dir"));
         self.output_dir = self.output_dir.take().or_else(|| pragma("output-dir"));
     }
 
-    pub fn profile(&self) -> Option<&PathBuf> {
-        self.profile.as_ref().or(self.profile_file.as_ref())
+    /// Where the profile goes. Standard output is `-`.
+    pub fn profiles(&self) -> impl Iterator<Item = &PathBuf> {
+        self.profile.iter().chain(self.profile_file.iter().filter(|file| Some(*file) != self.profile.as_ref()))
     }
 }
 

@@ -4,33 +4,28 @@ use std::path::{Path, PathBuf};
 
 use crate::failure::{Result, fail, warn};
 
-const KNOWN: [&str; 14] = [
-    "IO",
-    "filename",
-    "dbname",
-    "table",
-    "delimiter",
-    "headers",
-    "rfc4180",
-    "columns",
-    "compress",
-    "format",
-    "encoding",
-    "skip",
-    "fact-dir",
-    "output-dir",
-];
-
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Directive<'a>(&'a [(String, String)]);
 
 impl<'a> Directive<'a> {
-    /// Soufflé ignores options that it does not know, so they only get a warning.
-    pub fn new(relation: &str, options: &'a [(String, String)]) -> Self {
-        for (key, _) in options.iter().filter(|(key, _)| !KNOWN.iter().any(|known| known.eq_ignore_ascii_case(key))) {
-            warn(format!("{relation}: the option {key} is ignored; the options are {}", KNOWN.join(", ")));
-        }
+    pub fn new(options: &'a [(String, String)]) -> Self {
         Directive(options)
+    }
+
+    /// Warns of each option that `what` has no use for. Soufflé ignores such options, so they are no error.
+    pub fn warn_of_others(&self, relation: &str, what: &str, used: &[&str]) {
+        for (key, _) in self.0.iter().filter(|(key, _)| !used.iter().any(|used| used.eq_ignore_ascii_case(key))) {
+            warn(format!("{relation}: the option {key} is ignored; the options of {what} are {}", used.join(", ")));
+        }
+    }
+
+    pub fn io(&self) -> &'a str {
+        self.get("IO").unwrap_or("file")
+    }
+
+    /// The name that stands for the relation's in files, tables and titles.
+    pub fn name(&self, relation: &'a str) -> &'a str {
+        self.get("name").unwrap_or(relation)
     }
 
     pub fn get(&self, key: &str) -> Option<&'a str> {
@@ -73,4 +68,9 @@ impl<'a> Directive<'a> {
 pub fn extension(path: &Path) -> String {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     name.trim_end_matches(".gz").rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
+}
+
+/// Whether a file's name says that it has a JSON value a line.
+pub fn is_json_lines(path: &Path) -> bool {
+    matches!(extension(path).as_str(), "jsonl" | "ndjson")
 }

@@ -1,13 +1,17 @@
 //! The `loadshare` command.
 
 mod arguments;
+mod budget;
 mod directive;
 mod facts;
 mod failure;
 mod input;
 mod output;
+mod parquet_interval;
 mod progress;
+mod protected;
 mod report;
+mod scratch;
 mod staging;
 
 use std::io::{Cursor, ErrorKind, Write};
@@ -15,15 +19,20 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use loadshare::{Goal, LocalFiles, Options, Parameter, Query, Text};
+use loadshare::{Goal, Options, Parameter, Query, Text};
 
 use arguments::{Arguments, Explain};
+use budget::Budget;
 use failure::{Context, Failure, Result};
 use input::Inputs;
 use output::{Printout, Results};
+use protected::Protected;
 
 /// More threads than this only wait for the disk.
 const MOST_WRITERS: usize = 8;
+
+/// More threads than this only wait for the one that decodes the file.
+const MOST_READERS: usize = 16;
 
 fn main() -> ExitCode {
     let mut arguments = Arguments::parse();
@@ -49,26 +58,35 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     let shown = line.clone();
     staging::undo_on_interrupt(move || shown.finish_and_clear())?;
 
-    let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut LocalFiles)?;
+    let mut protected = Protected::default();
+    let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut protected)?;
     arguments.apply(program.pragmas());
-    let wanted = program.inputs();
-    let options = options(arguments, input::parameters(&wanted, &arguments.param)?);
-    rayon::ThreadPoolBuilder::new().num_threads(options.workers.min(64)).build_global()?;
-    let mut inputs = Inputs::open(&wanted, arguments)?;
+    arguments.db.iter().for_each(|database| protected.add_database(database));
+    let options = options(arguments, input::parameters(&program.inputs(), &arguments.param)?);
+    let limit = options.memory_limit.unwrap_or(usize::MAX);
+    let budget = Budget { limit, readers: options.workers.min(MOST_READERS) };
+    rayon::ThreadPoolBuilder::new().num_threads(budget.readers).build_global()?;
+    let inputs = Inputs::open(&program, &options.goal, arguments, budget, &mut protected)?;
     let query = Query::prepare(&program, &inputs.columns()?, &options)?;
     if arguments.explain == Some(Explain::Dot) {
         return Ok(vec![printout(query.dot())]);
     }
-    let protected = std::mem::take(&mut inputs.files);
-    let batches = inputs.read(query.scans())?;
-    if arguments.explain.is_some() {
-        return Ok(vec![printout(report::paragraphs(&query.explain(batches)?)?)]);
-    }
+    // An output that cannot be written should stop the run before its work, not after.
+    let results = match arguments.explain {
+        None => Some(Results::plan(&query, &program.output_directives(), &protected, arguments, budget)?),
+        Some(_) => None,
+    };
+    let mut batches = vec![Vec::new(); query.scans().len()];
+    inputs.read(query.scans(), |scan, batch| {
+        batches[scan].push(batch);
+        Ok(())
+    })?;
+    let Some(results) = results else { return Ok(vec![printout(report::paragraphs(&query.explain(batches)?)?)]) };
 
-    let results = Results::plan(query.outputs(), &program.output_directives(), &protected, arguments)?;
+    results.open_tables()?;
     let run = query.run(batches)?;
     let mut printouts = progress::watch(&line, &run, || results.receive(&run, options.workers.min(MOST_WRITERS)))?;
-    if let Some(path) = arguments.profile() {
+    for path in arguments.profiles() {
         let table = report::table(&run.profile()?)?;
         if path == Path::new("-") {
             printouts.push(printout(table));

@@ -8,24 +8,28 @@ use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags};
-use tempfile::TempPath;
 
 use crate::failure::{Context, Result, fail};
+use crate::scratch::Scratch;
 
 struct Staging {
-    /// Temporary files, and the paths they will take.
-    files: Vec<(TempPath, PathBuf)>,
+    /// One in each directory that is written to.
+    scratches: Vec<Scratch>,
+    /// Files in them, and the paths they will take.
+    files: Vec<(PathBuf, PathBuf)>,
     /// Each in a transaction.
     databases: Vec<(PathBuf, Connection)>,
     /// Directories and databases that this run made, outermost first.
     made: Vec<PathBuf>,
 }
 
-static STAGING: Mutex<Staging> = Mutex::new(Staging { files: Vec::new(), databases: Vec::new(), made: Vec::new() });
+static STAGING: Mutex<Staging> =
+    Mutex::new(Staging { scratches: Vec::new(), files: Vec::new(), databases: Vec::new(), made: Vec::new() });
 
 impl Staging {
     fn discard(&mut self) {
         self.files.clear();
+        self.scratches.clear();
         self.databases.clear();
         for path in self.made.drain(..).rev() {
             // A directory that someone else has written to stays.
@@ -40,16 +44,25 @@ impl Staging {
     }
 }
 
-/// Makes Ctrl-C and SIGTERM undo everything and end the process at once.
+/// Makes Ctrl-C, SIGTERM and a hangup undo everything and end the process at once. Under `nohup` a hangup does nothing.
 pub fn undo_on_interrupt(before_exit: impl Fn() + Send + 'static) -> Result<()> {
-    Ok(ctrlc::set_handler(move || {
+    // SAFETY: this sets no handler, and no other thread of ours runs yet.
+    #[cfg(unix)]
+    let ignores_hangups = unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) } == libc::SIG_IGN;
+    ctrlc::set_handler(move || {
         // The lock is kept, so that nothing is staged between here and the exit.
         let mut staging = STAGING.lock();
         staging.discard();
         before_exit();
         let _ = writeln!(std::io::stderr(), "interrupted");
         std::process::exit(130);
-    })?)
+    })?;
+    #[cfg(unix)]
+    if ignores_hangups {
+        // SAFETY: this sets no handler.
+        unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    }
+    Ok(())
 }
 
 /// The one name of a file, whether or not it exists: through links, so that a link stays a link.
@@ -59,7 +72,12 @@ pub fn resolved(path: &Path) -> PathBuf {
         return path;
     }
     fs::canonicalize(&path).unwrap_or_else(|_| match (path.parent(), path.file_name()) {
-        (Some(parent), Some(name)) => resolved(parent).join(name),
+        (Some(parent), Some(name)) => {
+            // Once a `..` has left the directories that are still to be made, links count again.
+            let joined = resolved(parent).join(name);
+            fs::canonicalize(&joined).unwrap_or(joined)
+        }
+        (Some(parent), None) => resolved(parent).parent().map_or(path.clone(), Path::to_owned),
         _ => path,
     })
 }
@@ -85,8 +103,13 @@ pub fn file(path: &Path) -> Result<File> {
     let directory = path.parent().unwrap_or(&path);
     let mut staging = STAGING.lock();
     staging.make_directory(directory)?;
-    let create = |path: &Path| File::create_new(path);
-    let (file, temporary) = tempfile::Builder::new().prefix(".loadshare-").make_in(directory, create)?.into_parts();
+    let known = staging.scratches.iter().position(|scratch| scratch.path().parent() == Some(directory));
+    if known.is_none() {
+        staging.scratches.push(Scratch::new(directory)?);
+    }
+    let scratch = &staging.scratches[known.unwrap_or(staging.scratches.len() - 1)];
+    let temporary = scratch.path().join(staging.files.len().to_string());
+    let file = File::create_new(&temporary)?;
     if let Some(metadata) = existing {
         file.set_permissions(metadata.permissions())?;
     }
@@ -121,7 +144,7 @@ pub fn commit() -> Result<()> {
     }
     staging.made.clear();
     for (temporary, path) in std::mem::take(&mut staging.files) {
-        temporary.persist(&path).map_err(|error| error.error).at(format_args!("cannot write {}", path.display()))?;
+        fs::rename(temporary, &path).at(format_args!("cannot write {}", path.display()))?;
     }
     Ok(())
 }

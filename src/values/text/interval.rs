@@ -17,8 +17,9 @@ const BILLION: i128 = 1_000_000_000;
 enum Unit {
     /// This many months. A fraction is rounded to months.
     Years(i128),
-    /// A fraction of a month becomes days, at 30 a month.
-    Months(i128),
+    /// A fraction of a month becomes days, at 30 a month, and those of a quarter are rounded.
+    Quarter,
+    Month,
     Days(i128),
     Nanoseconds(i128),
 }
@@ -29,8 +30,8 @@ fn unit(name: &str) -> Option<Unit> {
         "century" | "centuries" | "cent" | "c" => Unit::Years(1200),
         "decade" | "decades" | "dec" | "decs" => Unit::Years(120),
         "year" | "years" | "yr" | "yrs" | "y" => Unit::Years(12),
-        "quarter" | "quarters" => Unit::Months(3),
-        "month" | "months" | "mon" | "mons" => Unit::Months(1),
+        "quarter" | "quarters" => Unit::Quarter,
+        "month" | "months" | "mon" | "mons" => Unit::Month,
         "week" | "weeks" | "w" => Unit::Days(7),
         "day" | "days" | "d" => Unit::Days(1),
         "hour" | "hours" | "hr" | "hrs" | "h" => Unit::Nanoseconds(3600 * SECOND),
@@ -57,9 +58,13 @@ impl Sum {
     fn add(&mut self, billionths: i128, unit: Unit) {
         match unit {
             Unit::Years(months) => self.months += rounded(billionths * months, BILLION),
-            Unit::Months(months) => {
-                self.months += billionths * months / BILLION;
-                self.add(billionths * months % BILLION * 30, Unit::Days(1));
+            Unit::Quarter => {
+                self.months += billionths * 3 / BILLION;
+                self.days += rounded(billionths * 3 % BILLION * 30, BILLION);
+            }
+            Unit::Month => {
+                self.months += billionths / BILLION;
+                self.add(billionths % BILLION * 30, Unit::Days(1));
             }
             Unit::Days(days) => {
                 self.days += billionths * days / BILLION;

@@ -2,14 +2,80 @@
 
 use std::borrow::Cow;
 
-use super::Kind;
+use super::remark::Note;
+use super::request::Kind;
 
+/// How a text is split.
 #[derive(Debug, Clone)]
 pub struct Dialect {
-    /// Not empty, and without a line break.
+    /// Not empty. With a line break, each row is one field.
     pub delimiter: String,
+    /// Whether any run of spaces and tabs separates fields instead.
+    pub blanks: bool,
     /// Whether a field can be quoted as in RFC 4180.
     pub quotes: bool,
+    pub comments: Option<Comments>,
+}
+
+/// The lines that are no rows.
+#[derive(Debug, Clone)]
+pub struct Comments {
+    /// What they start with.
+    pub mark: String,
+    /// Where the program does not state the mark: a line with this many fields, and no space after the mark, is a row.
+    pub unless_width: Option<usize>,
+}
+
+impl Dialect {
+    pub fn new(delimiter: &str, quotes: bool) -> Dialect {
+        Dialect { delimiter: delimiter.into(), blanks: false, quotes, comments: None }
+    }
+
+    pub fn has_tabs(&self) -> bool {
+        self.delimiter == "\t"
+    }
+
+    /// The number of fields in a line, if quotes mean nothing.
+    pub fn width(&self, line: &str) -> usize {
+        if self.blanks { line.split_ascii_whitespace().count() } else { line.split(&self.delimiter).count() }
+    }
+
+    /// Whether the line at the start of `text` is a comment.
+    #[inline]
+    fn is_comment(&self, text: &str) -> bool {
+        let Some(Comments { mark, unless_width }) = &self.comments else { return false };
+        if text.as_bytes().first() != mark.as_bytes().first() {
+            return false;
+        }
+        let line = text.lines().next().unwrap_or(text);
+        let Some(rest) = line.strip_prefix(mark) else { return false };
+        unless_width.is_none_or(|width| rest.is_empty() || rest.starts_with(' ') || self.width(line) < width)
+    }
+
+    /// The length of the complete rows at the start of a text. A line break inside quotes ends no row.
+    pub fn whole_rows(&self, text: &str) -> usize {
+        let bytes = text.as_bytes();
+        let line_start = |from: usize, to: usize| memchr::memrchr(b'\n', &bytes[from..to]).map(|at| from + at + 1);
+        let mut row_start = 0;
+        // Everything from here to the next quote is outside quotes.
+        let mut outside = 0;
+        let mut quotes = memchr::memchr_iter(b'"', if self.quotes { bytes } else { &[] }).peekable();
+        while let Some(opening) = quotes.next() {
+            row_start = line_start(outside, opening).unwrap_or(row_start);
+            outside = opening;
+            let starts_field = opening == row_start || text[..opening].ends_with(&self.delimiter);
+            if !starts_field || self.is_comment(&text[row_start..]) {
+                continue;
+            }
+            outside = loop {
+                let Some(quote) = quotes.next() else { return row_start };
+                if quotes.next_if_eq(&(quote + 1)).is_none() {
+                    break quote;
+                }
+            };
+        }
+        line_start(outside, bytes.len()).unwrap_or(row_start)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -34,8 +100,8 @@ impl Field<'_> {
 pub struct Splitter<'a> {
     text: &'a str,
     at: usize,
+    dialect: &'a Dialect,
     delimiter: &'a [u8],
-    quotes: bool,
     /// Whether the delimiter also stands between the fields of a record, as in `[1, 2]`.
     nests: bool,
 }
@@ -43,7 +109,7 @@ pub struct Splitter<'a> {
 impl<'a> Splitter<'a> {
     pub fn new(text: &'a str, at: usize, dialect: &'a Dialect) -> Self {
         let nests = !dialect.quotes && dialect.delimiter.contains([',', ' ']);
-        Splitter { text, at, delimiter: dialect.delimiter.as_bytes(), quotes: dialect.quotes, nests }
+        Splitter { text, at, dialect, delimiter: dialect.delimiter.as_bytes(), nests }
     }
 
     /// The offset of the next row.
@@ -53,17 +119,26 @@ impl<'a> Splitter<'a> {
 
     /// Replaces `fields` with those of the next row, and returns its offset.
     #[inline]
-    pub fn next_row(&mut self, fields: &mut Vec<Field<'a>>) -> Result<Option<usize>, (usize, String)> {
-        let (bytes, row) = (self.text.as_bytes(), self.at);
+    pub fn next_row(&mut self, fields: &mut Vec<Field<'a>>) -> Result<Option<usize>, Note> {
+        while self.dialect.is_comment(&self.text[self.at..]) {
+            self.take_line();
+        }
+        let bytes = self.text.as_bytes();
+        let row = self.at;
         if row >= bytes.len() {
             return Ok(None);
         }
         fields.clear();
+        if self.dialect.blanks {
+            let words = self.take_line().split_ascii_whitespace();
+            fields.extend(words.map(|word| Field { text: word.into(), quoted: false }));
+            return Ok(Some(row));
+        }
         let mut nests = self.nests;
         loop {
             let start = self.at;
-            let end = if self.quotes && bytes.get(start) == Some(&b'"') {
-                let (text, end) = self.quoted(start)?;
+            let has_quote = self.dialect.quotes && bytes.get(start) == Some(&b'"');
+            let end = if has_quote && let Some((text, end)) = self.quoted(start)? {
                 fields.push(Field { text, quoted: true });
                 end
             } else {
@@ -82,6 +157,12 @@ impl<'a> Splitter<'a> {
         }
     }
 
+    fn take_line(&mut self) -> &'a str {
+        let line = self.text[self.at..].split_inclusive('\n').next().unwrap_or("");
+        self.at += line.len();
+        line
+    }
+
     #[inline]
     fn ends_row(&self, at: usize) -> bool {
         self.text.as_bytes().get(at).is_none_or(|byte| *byte == b'\n')
@@ -94,7 +175,8 @@ impl<'a> Splitter<'a> {
 
     #[inline]
     fn plain_end(&self, mut at: usize) -> usize {
-        let (bytes, first) = (self.text.as_bytes(), self.delimiter[0]);
+        let bytes = self.text.as_bytes();
+        let first = self.delimiter[0];
         loop {
             // Most fields are a few bytes long, where a plain loop beats a vector search.
             while at < bytes.len() && bytes[at] != first && bytes[at] != b'\n' {
@@ -111,10 +193,13 @@ impl<'a> Splitter<'a> {
     fn nested_end(&self, start: usize) -> Option<usize> {
         let bytes = self.text.as_bytes();
         let is_branch = bytes[start..].trim_ascii_start().first() == Some(&b'$');
-        let (mut at, mut depth, mut in_string) = (start, 0usize, false);
+        let mut at = start;
+        let mut depth = 0usize;
+        let mut in_string = false;
         while !self.ends_row(at) && (depth > 0 || !self.ends_field(at)) {
             match bytes[at] {
-                b'"' if depth > 0 && bytes[at - 1] != b'\\' => in_string = !in_string,
+                b'\\' if in_string && !self.ends_row(at + 1) => at += 1,
+                b'"' if depth > 0 => in_string = !in_string,
                 _ if in_string => {}
                 b'[' => depth += 1,
                 b'(' if is_branch => depth += 1,
@@ -127,25 +212,38 @@ impl<'a> Splitter<'a> {
         (depth == 0).then_some(at)
     }
 
-    /// The content and the end of the field whose opening quote is at `start`.
-    fn quoted(&self, start: usize) -> Result<(Cow<'a, str>, usize), (usize, String)> {
+    /// The content and the end of the field whose opening quote is at `start`. Many writers of tabs quote nothing,
+    /// so there a field such as `"Weird" Al` is no quoted one.
+    fn quoted(&self, start: usize) -> Result<Option<(Cow<'a, str>, usize)>, Note> {
         let bytes = self.text.as_bytes();
-        let (mut at, mut doubled) = (start + 1, false);
+        let refusal = |at: usize, cause: &str| {
+            let hint =
+                if self.dialect.has_tabs() { "; if quotes are part of the values, set rfc4180=false" } else { "" };
+            Note::new(at, format!("{cause}{hint}"))
+        };
+        let mut at = start + 1;
+        let mut doubled = false;
         loop {
-            at += memchr::memchr(b'"', &bytes[at..]).ok_or_else(|| (start, "a quote is never closed".to_owned()))?;
+            at += memchr::memchr(b'"', &bytes[at..]).ok_or_else(|| refusal(start, "a quote is never closed"))?;
             if bytes.get(at + 1) != Some(&b'"') {
                 break;
             }
-            (at, doubled) = (at + 2, true);
+            at += 2;
+            doubled = true;
         }
         let content = &self.text[start + 1..at];
         at += 1;
         while !self.ends_field(at) && matches!(bytes[at], b' ' | b'\r') {
             at += 1;
         }
-        if !self.ends_field(at) {
-            return Err((at, "text follows a closing quote; write a quote inside quotes as \"\"".into()));
+        if self.ends_field(at) {
+            Ok(Some((if doubled { content.replace("\"\"", "\"").into() } else { content.into() }, at)))
+        } else if content.contains('\n') {
+            Err(refusal(start, "a quote opens here, and text follows the one that closes it on a later line"))
+        } else if self.dialect.has_tabs() && !content.contains('\t') {
+            Ok(None)
+        } else {
+            Err(refusal(at, "text follows a closing quote; write a quote inside quotes as \"\""))
         }
-        Ok((if doubled { content.replace("\"\"", "\"").into() } else { content.into() }, at))
     }
 }

@@ -11,7 +11,7 @@ use loadshare::host::sqlite::{BatchReader, Cell, InputColumn, ReadError, input_c
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, Statement};
 
-use super::Table;
+use super::table::Table;
 use crate::failure::{Context, Result, fail};
 
 /// One connection a file, in one transaction, so that all its tables are read as of one moment.
@@ -55,6 +55,13 @@ impl Database {
     /// `None` only if nothing has this name. A view that cannot be read is an error.
     pub fn table(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<Stored>> {
         self.describe(name, declared).at(format_args!("{}, table {name}", self.path.display()))
+    }
+
+    /// Whether it has a table or a view of this name.
+    pub fn has_table(&self, name: &str) -> Result<bool> {
+        let columns =
+            self.connection.prepare("SELECT 1 FROM pragma_table_xinfo(?)").and_then(|mut find| find.exists([name]));
+        columns.at(format_args!("{}, table {name}", self.path.display()))
     }
 
     fn describe(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<Stored>> {
@@ -135,13 +142,7 @@ impl Table for Stored {
         &self.columns
     }
 
-    fn read(&self, columns: &[usize]) -> Result<Vec<RecordBatch>> {
-        let mut batches = Vec::new();
-        let mut take = |batch| {
-            batches.push(batch);
-            Ok(())
-        };
-        self.batches(columns, &mut take).at(format_args!("{}, table {}", self.database.path.display(), self.name))?;
-        Ok(batches)
+    fn read(&self, columns: &[usize], take: &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> {
+        self.batches(columns, take).at(format_args!("{}, table {}", self.database.path.display(), self.name))
     }
 }

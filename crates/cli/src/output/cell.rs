@@ -1,14 +1,25 @@
-//! One view of a result's values for every writer.
+//! A result's values as the writers of text see them.
 
 use std::fmt::Write;
 
-use arrow::array::{Array, ArrayRef, AsArray, BinaryArray, BooleanArray, FixedSizeBinaryArray, StringArray};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, RecordBatch, StringArray};
 use arrow::buffer::{NullBuffer, ScalarBuffer};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float32Type, Float64Type, Int64Type, UInt64Type};
-use arrow::util::display::{ArrayFormatter, FormatOptions};
+use loadshare::text::{RecordType, format_array};
+use loadshare::{Column, Type};
 
 use crate::failure::Result;
+
+/// An output's name and columns.
+pub struct Relation {
+    pub name: String,
+    pub columns: Vec<Column>,
+    /// For each column, its type if its texts are records or ADTs.
+    pub records: Vec<Option<RecordType>>,
+    /// Whether an `.output` asks for it. Any other result is an answer for people to look at.
+    pub is_kept: bool,
+}
 
 pub enum Cell<'a> {
     Null,
@@ -17,11 +28,11 @@ pub enum Cell<'a> {
     Unsigned(u64),
     Float(f64),
     Text(&'a str),
-    Blob(&'a [u8]),
     /// The text of a decimal or of a 128-bit integer.
     Digits(&'a str),
 }
 
+/// A column of a batch.
 pub struct Cells {
     values: Values,
     nulls: Option<NullBuffer>,
@@ -33,31 +44,17 @@ enum Values {
     Unsigned(ScalarBuffer<u64>),
     Float(ScalarBuffer<f64>),
     Text(StringArray),
-    Blob(BinaryArray),
     Digits(StringArray),
 }
 
 impl Cells {
-    pub fn new(array: &ArrayRef) -> Result<Cells> {
-        let values = match array.data_type() {
-            DataType::Boolean => Values::Bool(array.as_boolean().clone()),
-            DataType::UInt64 => Values::Unsigned(array.as_primitive::<UInt64Type>().values().clone()),
-            ty if ty.is_integer() => {
-                Values::Number(cast(array, &DataType::Int64)?.as_primitive::<Int64Type>().values().clone())
-            }
-            DataType::Float64 => Values::Float(array.as_primitive::<Float64Type>().values().clone()),
-            // By way of its shortest digits, so that 0.1 does not become 0.10000000149011612.
-            DataType::Float32 => {
-                let widen = |value: &f32| value.to_string().parse().unwrap_or(f64::from(*value));
-                Values::Float(array.as_primitive::<Float32Type>().values().iter().map(widen).collect())
-            }
-            DataType::Utf8 => Values::Text(array.as_string().clone()),
-            DataType::Binary => Values::Blob(array.as_binary().clone()),
-            DataType::FixedSizeBinary(16) => Values::Text(uuids(array.as_fixed_size_binary())),
-            ty if ty.is_numeric() => Values::Digits(displayed(array)?),
-            _ => Values::Text(displayed(array)?),
+    /// With `quotes_symbols`, every symbol inside a record is in quotes.
+    pub fn of_batch(batch: &RecordBatch, relation: &Relation, quotes_symbols: bool) -> Result<Vec<Cells>> {
+        let cells = |(index, array): (usize, &ArrayRef)| {
+            let record = relation.records[index].as_ref().filter(|_| quotes_symbols);
+            Ok(Cells { values: values(array, &relation.columns[index].ty, record)?, nulls: array.nulls().cloned() })
         };
-        Ok(Cells { values, nulls: array.nulls().cloned() })
+        batch.columns().iter().enumerate().map(cells).collect()
     }
 
     #[inline]
@@ -69,25 +66,42 @@ impl Cells {
             Values::Unsigned(values) => Cell::Unsigned(values[row]),
             Values::Float(values) => Cell::Float(values[row]),
             Values::Text(values) => Cell::Text(values.value(row)),
-            Values::Blob(values) => Cell::Blob(values.value(row)),
             Values::Digits(values) => Cell::Digits(values.value(row)),
+        }
+    }
+
+    /// Its values, unless they are numbers or truths of a machine word.
+    pub fn texts(&self) -> Option<&StringArray> {
+        match &self.values {
+            Values::Text(texts) | Values::Digits(texts) => Some(texts),
+            _ => None,
         }
     }
 }
 
-fn displayed(array: &ArrayRef) -> Result<StringArray> {
-    let options = FormatOptions::new().with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"));
-    let options = options.with_timestamp_tz_format(Some("%Y-%m-%d %H:%M:%S%.f%:z"));
-    let formatter = ArrayFormatter::try_new(array, &options)?;
-    (0..array.len()).map(|row| Ok(Some(formatter.value(row).try_to_string()?))).collect()
+fn values(array: &ArrayRef, ty: &Type, quoted_record: Option<&RecordType>) -> Result<Values> {
+    if let Some(record) = quoted_record {
+        let texts = array.as_string::<i32>().iter();
+        return Ok(Values::Text(texts.map(|text| text.map(|text| record.quote_symbols(text))).collect()));
+    }
+    Ok(match ty.widest() {
+        Type::Bool => Values::Bool(array.as_boolean().clone()),
+        Type::Int64 => Values::Number(cast(array, &DataType::Int64)?.as_primitive::<Int64Type>().values().clone()),
+        Type::UInt64 => Values::Unsigned(array.as_primitive::<UInt64Type>().values().clone()),
+        // By way of its shortest digits, so that 0.1 does not become 0.10000000149011612.
+        Type::Float64 if *ty == Type::Float32 => {
+            let widen = |value: &f32| value.to_string().parse().unwrap_or(f64::from(*value));
+            Values::Float(array.as_primitive::<Float32Type>().values().iter().map(widen).collect())
+        }
+        Type::Float64 => Values::Float(array.as_primitive::<Float64Type>().values().clone()),
+        Type::Text => Values::Text(array.as_string().clone()),
+        Type::Blob => Values::Text(array.as_binary::<i32>().iter().map(|bytes| bytes.map(hexadecimal)).collect()),
+        Type::Decimal { .. } | Type::HugeInt | Type::UHugeInt => Values::Digits(format_array(array, ty)?),
+        _ => Values::Text(format_array(array, ty)?),
+    })
 }
 
-fn uuids(array: &FixedSizeBinaryArray) -> StringArray {
-    let groups = |bytes: &[u8]| [0..4, 4..6, 6..8, 8..10, 10..16].map(|group| hexadecimal(&bytes[group])).join("-");
-    array.iter().map(|value| value.map(groups)).collect()
-}
-
-pub fn hexadecimal(bytes: &[u8]) -> String {
+fn hexadecimal(bytes: &[u8]) -> String {
     bytes.iter().fold(String::new(), |mut text, byte| {
         let _ = write!(text, "{byte:02x}");
         text

@@ -4,20 +4,20 @@ use std::path::{Path, PathBuf};
 
 use loadshare::OutputDirective;
 
-use super::text::{Notation, Quoting};
+use super::notation::{Notation, Quoting};
 use crate::arguments::{Arguments, Format};
-use crate::directive::{Directive, extension};
-use crate::failure::{Result, fail};
+use crate::directive::{Directive, extension, is_json_lines};
+use crate::failure::{Result, fail, warn};
 use crate::staging::resolved;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Destination {
-    /// `.printsize`.
-    Size,
-    /// Standard output. A frame is Soufflé's rules and title around the rows.
+    /// `.printsize`, with the name to print.
+    Size(String),
+    /// Standard output. With a title, Soufflé's frame stands around the rows.
     Screen {
         notation: Notation,
-        framed: bool,
+        title: Option<String>,
     },
     File {
         path: PathBuf,
@@ -28,6 +28,8 @@ pub enum Destination {
     Table {
         database: PathBuf,
         name: String,
+        /// Whether a table that loadshare did not write may be replaced.
+        replace: bool,
     },
 }
 
@@ -42,10 +44,48 @@ impl Destination {
     /// Whether the later of the two would replace the earlier.
     pub fn collides(&self, other: &Destination) -> bool {
         match (self, other) {
-            (Destination::Table { database, name }, Destination::Table { database: other, name: other_name }) => {
-                database == other && name.eq_ignore_ascii_case(other_name)
+            (
+                Destination::Table { database, name, .. },
+                Destination::Table { database: other, name: other_name, .. },
+            ) => database == other && name.eq_ignore_ascii_case(other_name),
+            _ => self.path().is_some_and(|path| other.is_replaced_by(path)),
+        }
+    }
+
+    /// Whether writing the file `path`, a [`resolved`] one, would replace it.
+    pub fn is_replaced_by(&self, path: &Path) -> bool {
+        self.path() == Some(path) && (path.is_file() || !path.exists())
+    }
+
+    /// Its file or its database.
+    fn path(&self) -> Option<&Path> {
+        match self {
+            Destination::Table { database, .. } => Some(database),
+            _ => self.file(),
+        }
+    }
+
+    /// What it is called, and the options that it has a use for besides those that say where it is.
+    fn options(&self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Destination::Size(_) => ("a size", &[]),
+            Destination::Screen { notation: Notation::Json { .. }, .. } => ("printed JSON", &["format"]),
+            Destination::Screen { .. } => ("printed rows", &["delimiter", "headers", "rfc4180"]),
+            Destination::File { notation: Notation::Json { .. }, .. } => ("a JSON output", &["format", "compress"]),
+            Destination::File { .. } => {
+                ("an output of delimited text", &["delimiter", "headers", "rfc4180", "compress"])
             }
-            _ => self.file().is_some_and(|path| Some(path) == other.file() && (path.is_file() || !path.exists())),
+            Destination::Parquet(_) => ("a Parquet output", &[]),
+            Destination::Table { .. } => ("a SQLite output", &["dbname", "table"]),
+        }
+    }
+}
+
+impl std::fmt::Display for Destination {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.path() {
+            Some(path) => path.display().fmt(f),
+            None => f.write_str("standard output"),
         }
     }
 }
@@ -58,11 +98,16 @@ pub fn destinations(
     arguments: &Arguments,
 ) -> Result<Vec<Destination>> {
     let mut all: Vec<Destination> = Vec::new();
-    for directive in directives.iter().filter(|directive| directive.name == name) {
-        let next = match directive.size_only {
-            true => Destination::Size,
-            false => destination(name, Directive::new(name, &directive.options), alone, arguments)?,
+    for written in directives.iter().filter(|directive| directive.name == name) {
+        let directive = Directive::new(&written.options);
+        let next = match written.size_only {
+            true => Destination::Size(directive.name(name).into()),
+            false => destination(name, directive, alone, arguments)?,
         };
+        warn_of_unused_options(name, directive, &next, arguments);
+        if all.iter().any(|earlier| *earlier != next && earlier.collides(&next)) {
+            warn(format!("{name} has several .outputs to {next}, and only the last is written"));
+        }
         all.retain(|earlier| *earlier != next && !earlier.collides(&next));
         all.push(next);
     }
@@ -75,40 +120,54 @@ pub fn destinations(
             true => destination(name, Directive::default(), alone, arguments)?,
             false => {
                 let format = arguments.output_format.unwrap_or(Format::Facts);
-                Destination::Screen { notation: notation(format, Directive::default(), !alone)?, framed: !alone }
+                let title = (!alone).then(|| name.to_owned());
+                Destination::Screen { notation: notation(format, Directive::default(), !alone)?, title }
             }
         });
     }
     Ok(all)
 }
 
-fn destination(name: &str, directive: Directive, alone: bool, arguments: &Arguments) -> Result<Destination> {
-    let to_screen = arguments.output_dir.as_deref() == Some(Path::new("-"));
-    let directory = directive.directory("output-dir", arguments.output_dir.as_deref().filter(|_| !to_screen));
-    let (io, filename) = (directive.get("IO"), directive.get("filename"));
-    let to_database = arguments.db.is_some() && arguments.output_dir.is_none() && arguments.output_format.is_none();
-    if (io == Some("sqlite") && !to_screen) || (to_database && !directive.is_placed()) {
-        let database = resolved(&directive.database(&directory, name, arguments.db.as_deref()));
-        return Ok(Destination::Table { database, name: directive.get("table").unwrap_or(name).into() });
-    }
-    let states_form = filename.is_some() || directive.get("delimiter").is_some() || directive.get("rfc4180").is_some();
-    let format = match io.unwrap_or("file") {
-        "stdoutprintsize" => return Ok(Destination::Size),
-        "csv" => Format::Csv,
-        "json" | "jsonfile" => Format::Json,
-        "parquet" if !to_screen => Format::Parquet,
-        "file" if !to_screen && filename.is_some_and(|file| extension(Path::new(file)) == "parquet") => Format::Parquet,
-        "file" | "stdout" | "sqlite" | "parquet" => {
-            arguments.output_format.filter(|_| !states_form).unwrap_or(Format::Facts)
+fn warn_of_unused_options(name: &str, directive: Directive, destination: &Destination, arguments: &Arguments) {
+    let (what, options) = destination.options();
+    // With `-D-` the user asks to print what would have gone elsewhere.
+    let placing: &[&str] = match destination {
+        Destination::Screen { .. } if prints_all(arguments) => {
+            &["filename", "output-dir", "dbname", "table", "compress"]
         }
-        other => return fail(format!("IO={other} is none of file, stdout, csv, parquet, sqlite, json and jsonfile")),
+        Destination::Screen { .. } | Destination::Size(_) => &[],
+        _ => &["filename", "output-dir"],
     };
-    if to_screen || matches!(io, Some("stdout" | "json")) {
+    directive.warn_of_others(name, what, &[&["IO", "name"], placing, options].concat());
+}
+
+fn prints_all(arguments: &Arguments) -> bool {
+    arguments.output_dir.as_deref() == Some(Path::new("-"))
+}
+
+fn destination(relation: &str, directive: Directive, alone: bool, arguments: &Arguments) -> Result<Destination> {
+    let name = directive.name(relation);
+    let to_screen = prints_all(arguments);
+    let directory = directive.directory("output-dir", arguments.output_dir.as_deref().filter(|_| !to_screen));
+    let io = directive.io();
+    let filename = directive.get("filename");
+    let to_database = arguments.db.is_some() && arguments.output_dir.is_none() && arguments.output_format.is_none();
+    if (io == "sqlite" && !to_screen) || (to_database && !directive.is_placed()) {
+        let database = resolved(&directive.database(&directory, name, arguments.db.as_deref()));
+        let name = directive.get("table").unwrap_or(name).into();
+        return Ok(Destination::Table { database, name, replace: arguments.replace });
+    }
+    if io == "stdoutprintsize" {
+        return Ok(Destination::Size(name.into()));
+    }
+    let format = format(relation, directive, arguments)?;
+    if to_screen || matches!(io, "stdout" | "json") {
         if format == Format::Parquet {
             return fail("Parquet cannot go to standard output; name a directory with -D");
         }
-        let framed = io != Some("json") && (arguments.output_format.is_none() || !alone);
-        return Ok(Destination::Screen { notation: notation(format, directive, to_screen && framed)?, framed });
+        let framed = io != "json" && (arguments.output_format.is_none() || !alone);
+        let notation = notation(format, directive, to_screen && framed)?;
+        return Ok(Destination::Screen { notation, title: framed.then(|| name.to_owned()) });
     }
     let gzip = directive.flag("compress")?.unwrap_or(filename.is_some_and(|file| file.ends_with(".gz")));
     let file = match (filename, format) {
@@ -126,20 +185,56 @@ fn destination(name: &str, directive: Directive, alone: bool, arguments: &Argume
     })
 }
 
+/// The format that a directive states, else that of `--output-format`.
+fn format(relation: &str, directive: Directive, arguments: &Arguments) -> Result<Format> {
+    let to_screen = prints_all(arguments);
+    let file = directive.get("filename").map(Path::new);
+    let ends_in = |wanted: &str| file.is_some_and(|file| extension(file) == wanted);
+    let is_stated = match directive.io() {
+        "csv" => return Ok(Format::Csv),
+        "json" | "jsonfile" => return Ok(Format::Json),
+        "parquet" if !to_screen => return Ok(Format::Parquet),
+        "file" if !to_screen && ends_in("parquet") => return Ok(Format::Parquet),
+        "file" if !to_screen && file.is_some_and(is_json_lines) => return Ok(Format::Json),
+        "file" | "stdout" | "sqlite" | "parquet" => {
+            ["delimiter", "rfc4180"].iter().any(|key| directive.get(key).is_some())
+        }
+        other => return fail(format!("IO={other} is none of file, stdout, csv, parquet, sqlite, json and jsonfile")),
+    };
+    let suits_file = |format: Format| match format {
+        Format::Csv => ends_in("csv"),
+        Format::Json => ends_in("json"),
+        Format::Facts | Format::Parquet => false,
+    };
+    Ok(match arguments.output_format {
+        Some(format) if !is_stated && (file.is_none() || suits_file(format)) => format,
+        Some(Format::Facts) | None => Format::Facts,
+        Some(_) => {
+            warn(format!(
+                "{relation} is written as a fact file, whatever --output-format says, since its .output has a \
+                 filename, a delimiter or rfc4180; set IO=csv, IO=jsonfile or IO=parquet there"
+            ));
+            Format::Facts
+        }
+    })
+}
+
 fn notation(format: Format, directive: Directive, headers: bool) -> Result<Notation> {
-    let quoting = match format {
-        Format::Json => {
+    let quoting = match (format, directive.flag("rfc4180")?) {
+        (Format::Json, _) => {
+            let lines = directive.get("filename").is_some_and(|file| is_json_lines(Path::new(file)));
             return match directive.get("format") {
-                None => Ok(Notation::Json { objects: directive.get("IO").is_none() }),
-                Some(form @ ("list" | "object")) => Ok(Notation::Json { objects: form == "object" }),
+                None => Ok(Notation::Json { objects: lines || directive.get("IO").is_none(), lines }),
+                Some(form @ ("list" | "object")) => Ok(Notation::Json { objects: form == "object", lines }),
                 Some(other) => fail(format!("format must be list or object, not '{other}'")),
             };
         }
-        Format::Csv => Quoting::AsNeeded,
-        _ if directive.flag("rfc4180")? == Some(true) => Quoting::AllText,
+        (Format::Csv, None | Some(true)) => Quoting::AsNeeded,
+        (_, Some(true)) => Quoting::AllText,
         _ => Quoting::Never,
     };
-    let delimiter = directive.delimiter().unwrap_or_else(|| if quoting == Quoting::Never { "\t" } else { "," }.into());
+    let has_commas = format == Format::Csv || quoting == Quoting::AllText;
+    let delimiter = directive.delimiter().unwrap_or_else(|| if has_commas { "," } else { "\t" }.into());
     if quoting != Quoting::Never && (delimiter.is_empty() || delimiter.contains('"')) {
         return fail("where fields are quoted, a delimiter cannot be empty or hold a quote");
     }

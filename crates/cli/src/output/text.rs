@@ -1,144 +1,112 @@
-//! Results as fact files, CSV and JSON.
+//! A fact file, CSV or JSON while it is written.
 
-use arrow::array::{AsArray, RecordBatch};
-use loadshare::Column;
-use loadshare::language::front::format_float;
+use std::fs::File;
+use std::io::{Read, Seek, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::cell::{Cell, Cells, hexadecimal};
-use crate::failure::Result;
+use arrow::array::RecordBatch;
+use flate2::write::GzEncoder;
+use parking_lot::Mutex;
+use tempfile::SpooledTempFile;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Notation {
-    Delimited { delimiter: String, quoting: Quoting, headers: bool },
-    Json { objects: bool },
+use super::cell::{Cells, Relation};
+use super::loss;
+use super::notation::Notation;
+use crate::failure::{Result, warn};
+
+const RULE: &[u8] = b"===============\n";
+
+/// Text for standard output.
+pub type Printout = Box<dyn Read>;
+
+pub enum Stream {
+    File(File),
+    Gzip(GzEncoder<File>),
+    /// Standard output waits here until the run has succeeded.
+    Screen(SpooledTempFile),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Quoting {
-    /// Soufflé's fact files.
-    Never,
-    /// Soufflé's `rfc4180=true`.
-    AllText,
-    /// CSV, where empty text is quoted to tell it from NULL.
-    AsNeeded,
-}
+impl Stream {
+    pub fn file(file: File, gzip: bool) -> Stream {
+        if gzip { Stream::Gzip(GzEncoder::new(file, flate2::Compression::fast())) } else { Stream::File(file) }
+    }
 
-impl Notation {
-    /// What stands before the rows.
-    pub fn opening(&self, columns: &[Column]) -> Vec<u8> {
-        let mut out = Vec::new();
+    /// More than `budget` bytes wait in a temporary file.
+    pub fn screen(budget: usize) -> Stream {
+        Stream::Screen(SpooledTempFile::new(budget.min(16 << 20)))
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<()> {
         match self {
-            Notation::Json { .. } => out.push(b'['),
-            Notation::Delimited { delimiter, quoting, headers: true } => {
-                let quoting = if *quoting == Quoting::Never { Quoting::Never } else { Quoting::AsNeeded };
-                for (index, column) in columns.iter().enumerate() {
-                    out.extend(if index > 0 { delimiter.as_bytes() } else { b"" });
-                    field(&mut out, &column.name, delimiter, quoting);
-                }
-                out.push(b'\n');
-            }
-            Notation::Delimited { .. } => {}
+            Stream::File(file) => file.write_all(bytes),
+            Stream::Gzip(file) => file.write_all(bytes),
+            Stream::Screen(spool) => spool.write_all(bytes),
         }
-        out
     }
+}
 
-    /// How many bytes of [`Self::rows`] only separate them from earlier rows.
-    pub fn separator_bytes(&self) -> usize {
-        usize::from(matches!(self, Notation::Json { .. }))
-    }
+pub struct Text {
+    notation: Notation,
+    /// The stream, and whether it has rows.
+    stream: Mutex<(Stream, bool)>,
+    framed: bool,
+    /// Whether it has warned of a value that splits its row, and of a NULL that is lost.
+    warned_of_split: AtomicBool,
+    warned_of_null: AtomicBool,
+}
 
-    pub fn closing(&self) -> &'static [u8] {
-        if matches!(self, Notation::Json { .. }) { b"\n]\n" } else { b"" }
-    }
-
-    /// Whether a value holds a line break or a tab that will read back as the end of a row or a field.
-    pub fn garbles(&self, batch: &RecordBatch) -> bool {
-        let Notation::Delimited { delimiter, quoting: Quoting::Never, .. } = self else { return false };
-        let separator = if delimiter == "\t" && batch.num_columns() > 1 { b'\t' } else { b'\n' };
-        batch.columns().iter().filter_map(|array| array.as_string_opt::<i32>()).any(|array| {
-            let offsets = array.value_offsets();
-            let bytes = &array.value_data()[offsets[0] as usize..offsets[offsets.len() - 1] as usize];
-            memchr::memchr2(b'\n', separator, bytes).is_some()
+impl Text {
+    /// With a title, Soufflé's frame stands around the rows.
+    pub fn open(mut stream: Stream, notation: &Notation, title: Option<&str>, relation: &Relation) -> Result<Text> {
+        let mut opening = notation.opening(&relation.columns);
+        if let Some(title) = title {
+            let top = format!("---------------\n{title}\n");
+            let parts: [&[u8]; 2] = if opening.ends_with(b"\n") { [&opening, RULE] } else { [RULE, &opening] };
+            opening = [top.as_bytes(), parts[0], parts[1]].concat();
+        }
+        stream.write(&opening)?;
+        // People can take an empty field for NULL.
+        let warned_of_null = AtomicBool::new(!relation.is_kept || matches!(stream, Stream::Screen(_)));
+        Ok(Text {
+            notation: notation.clone(),
+            stream: Mutex::new((stream, false)),
+            framed: title.is_some(),
+            warned_of_split: AtomicBool::new(false),
+            warned_of_null,
         })
     }
 
-    pub fn rows(&self, batch: &RecordBatch, names: &[Column]) -> Result<Vec<u8>> {
-        let columns = batch.columns().iter().map(Cells::new).collect::<Result<Vec<_>>>()?;
-        let mut out = Vec::with_capacity(batch.num_rows() * (8 * columns.len() + 1));
-        for row in 0..batch.num_rows() {
-            match self {
-                Notation::Delimited { .. } if columns.is_empty() => out.extend(b"()\n"),
-                Notation::Delimited { delimiter, quoting, .. } => {
-                    for (index, cells) in columns.iter().enumerate() {
-                        match delimiter.as_bytes() {
-                            _ if index == 0 => {}
-                            [byte] => out.push(*byte),
-                            bytes => out.extend_from_slice(bytes),
-                        }
-                        delimited(&mut out, cells.get(row), delimiter, *quoting);
-                    }
-                    out.push(b'\n');
-                }
-                Notation::Json { objects } => {
-                    out.extend(if *objects { b",\n{" } else { b",\n[" });
-                    for (index, (cells, column)) in columns.iter().zip(names).enumerate() {
-                        out.extend(if index > 0 { ", " } else { "" }.as_bytes());
-                        if *objects {
-                            serde_json::to_writer(&mut out, &column.name)?;
-                            out.extend(b": ");
-                        }
-                        json(&mut out, cells.get(row))?;
-                    }
-                    out.push(if *objects { b'}' } else { b']' });
-                }
+    pub fn write(&self, batch: &RecordBatch, relation: &Relation) -> Result<()> {
+        let columns = Cells::of_batch(batch, relation, self.notation.quotes_symbols())?;
+        warn_once(&self.warned_of_split, || loss::split_value(&self.notation, &columns, batch.num_rows(), relation));
+        warn_once(&self.warned_of_null, || loss::lost_null(&self.notation, batch, relation));
+        let bytes = self.notation.rows(&columns, batch.num_rows(), &relation.columns)?;
+        let (stream, has_rows) = &mut *self.stream.lock();
+        stream.write(&bytes[if *has_rows { 0 } else { self.notation.separator_bytes() }..])?;
+        *has_rows = true;
+        Ok(())
+    }
+
+    pub fn finish(self) -> Result<Option<Printout>> {
+        let (mut stream, _) = self.stream.into_inner();
+        stream.write(&[self.notation.closing(), if self.framed { RULE } else { b"" }].concat())?;
+        match stream {
+            Stream::File(_) => {}
+            Stream::Gzip(file) => drop(file.finish()?),
+            Stream::Screen(mut spool) => {
+                spool.rewind()?;
+                return Ok(Some(Box::new(spool)));
             }
         }
-        Ok(out)
+        Ok(None)
     }
 }
 
-#[inline]
-fn delimited(out: &mut Vec<u8>, cell: Cell, delimiter: &str, quoting: Quoting) {
-    match cell {
-        Cell::Null => {}
-        Cell::Bool(value) => out.extend_from_slice(if value { b"true" } else { b"false" }),
-        Cell::Number(value) => out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes()),
-        Cell::Unsigned(value) => out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes()),
-        Cell::Float(value) if quoting == Quoting::AsNeeded => out.extend_from_slice(format!("{value:?}").as_bytes()),
-        Cell::Float(value) => out.extend_from_slice(format_float(value).as_bytes()),
-        Cell::Digits(text) => out.extend_from_slice(text.as_bytes()),
-        Cell::Text(text) => field(out, text, delimiter, quoting),
-        Cell::Blob(bytes) => field(out, &hexadecimal(bytes), delimiter, quoting),
+fn warn_once(warned: &AtomicBool, find: impl FnOnce() -> Option<String>) {
+    if !warned.load(Relaxed)
+        && let Some(warning) = find()
+        && !warned.swap(true, Relaxed)
+    {
+        warn(warning);
     }
-}
-
-#[inline]
-fn field(out: &mut Vec<u8>, text: &str, delimiter: &str, quoting: Quoting) {
-    let quoted = match quoting {
-        Quoting::Never => false,
-        Quoting::AllText => true,
-        Quoting::AsNeeded => {
-            let is_special = |byte: u8| matches!(byte, b'"' | b'\n' | b'\r') || delimiter.as_bytes()[0] == byte;
-            text.is_empty() || text.starts_with([' ', '\t']) || text.bytes().any(is_special)
-        }
-    };
-    if quoted {
-        out.push(b'"');
-        out.extend_from_slice(text.replace('"', "\"\"").as_bytes());
-        out.push(b'"');
-    } else {
-        out.extend_from_slice(text.as_bytes());
-    }
-}
-
-fn json(out: &mut Vec<u8>, cell: Cell) -> Result<()> {
-    match cell {
-        Cell::Null => out.extend(b"null"),
-        Cell::Text(text) => serde_json::to_writer(out, text)?,
-        Cell::Blob(bytes) => serde_json::to_writer(out, &hexadecimal(bytes))?,
-        // JSON has no such numbers.
-        Cell::Float(value) if !value.is_finite() => serde_json::to_writer(out, &value.to_string())?,
-        other => delimited(out, other, ",", Quoting::AsNeeded),
-    }
-    Ok(())
 }
