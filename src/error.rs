@@ -40,6 +40,12 @@ impl From<loadshare_language::Error> for Error {
     }
 }
 
+impl From<loadshare_language::Diagnostic> for Error {
+    fn from(diagnostic: loadshare_language::Diagnostic) -> Self {
+        Error::Invalid(diagnostic.message)
+    }
+}
+
 /// Whoever knows what was being built fills in the text.
 impl From<loadshare_kernels::OutOfMemory> for Error {
     fn from(_: loadshare_kernels::OutOfMemory) -> Self {

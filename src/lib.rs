@@ -40,17 +40,20 @@ mod error;
 mod exec;
 mod functions;
 pub mod host;
+mod limits;
 mod network;
 mod options;
 mod plan;
 mod query;
 mod run;
+mod stack;
 mod values;
 
 pub use arrow;
 pub use arrow_types::{arrow_field, arrow_type, column_of};
 pub use error::{Error, Result, catch_panic};
 pub use functions::{hash_values, values_from_arrow, values_to_arrow};
+pub use limits::default_memory_limit;
 pub use loadshare_language as language;
 pub use loadshare_language::front::{
     Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, Text, parse,
@@ -60,11 +63,9 @@ pub use loadshare_language::parallel::{Part, Strategy};
 pub use options::{LocalFiles, Options, parse_bytes};
 pub use plan::{Condition, Scan};
 pub use query::Query;
-pub use run::{Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
 pub use values::text;
 
-/// The stack of each thread that we start. Pages that are never reached cost nothing.
-const STACK_BYTES: usize = 16 << 20;
+pub use run::{Loader, Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
 
 fn cores() -> usize {
     // Asking reads several files.

@@ -15,7 +15,7 @@ pub struct Options {
     pub strategy: Strategy,
     pub parameters: Vec<Parameter>,
     pub part: Option<Part>,
-    /// In bytes.
+    /// In bytes. `None` stands for [`default_memory_limit`](crate::default_memory_limit).
     pub memory_limit: Option<usize>,
     pub max_iterations: Option<u64>,
     /// Whether bindings restrict the relations below them. On by default.

@@ -9,9 +9,11 @@ use loadshare_language::ir::{Program, RelationId};
 use loadshare_language::parallel::{Request, Schedule, schedule};
 use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
 
+use crate::exec::Control;
 use crate::functions::Catalog;
 use crate::plan::Plan;
-use crate::{Column, Error, Options, Output, Parsed, Result, Run, STACK_BYTES, Scan, Strategy, Type, catch_panic, run};
+use crate::stack::{Check, interruptibly, with_own_stack};
+use crate::{Column, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
 
 /// A checked and planned program. It is cheap to clone, and can run many times, also at once.
 #[derive(Clone)]
@@ -20,15 +22,7 @@ pub struct Query {
     plan: Arc<Plan>,
     outputs: Arc<[Output]>,
     options: Arc<Options>,
-}
-
-/// Plans are trees as deep as a rule is long, and a host's thread may have little stack.
-pub(crate) fn with_own_stack<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || catch_panic(work));
-        let thread = thread.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
-        thread.join().unwrap_or_else(|_| Err(Error::Internal("the planner's thread died".into())))
-    })
+    spill_limit: Option<u64>,
 }
 
 /// A checked program, and its schedule.
@@ -72,8 +66,21 @@ impl Scheduled {
 impl Query {
     /// `tables` holds the columns of each input's table, by [`Input::name`](crate::Input::name).
     pub fn prepare(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Query> {
+        Query::prepare_interruptibly(program, tables, options, &|| false)
+    }
+
+    /// As [`Query::prepare`], but fails with [`Error::Cancelled`](crate::Error::Cancelled) soon after `is_interrupted`
+    /// says so. That is asked every few milliseconds, on the calling thread.
+    pub fn prepare_interruptibly(
+        program: &Parsed,
+        tables: &HashMap<String, Vec<Column>>,
+        options: &Options,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<Query> {
         options.validate()?;
-        with_own_stack(|| Query::plan(Scheduled::new(program, tables, options)?, Arc::new(options.clone())))
+        interruptibly(is_interrupted, |check| {
+            Query::plan(Scheduled::new(program, tables, options)?, Arc::new(options.clone()), check)
+        })
     }
 
     /// The query for a changed copy of the checked program. `edit` may swap a goal for one with the same columns.
@@ -83,13 +90,17 @@ impl Query {
             let mut goals = self.plan.goals.clone();
             edit(&mut program, &mut goals);
             let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), &self.options)?;
-            Query::plan(scheduled, self.options.clone())
+            Ok(Query { spill_limit: self.spill_limit, ..Query::plan(scheduled, self.options.clone(), &|| Ok(()))? })
         })
     }
 
-    fn plan(Scheduled { written, goals, outputs, schedule }: Scheduled, options: Arc<Options>) -> Result<Query> {
-        let plan = Arc::new(Plan::new(schedule, goals)?);
-        Ok(Query { written: Arc::new(written), plan, outputs, options })
+    fn plan(
+        Scheduled { written, goals, outputs, schedule }: Scheduled,
+        options: Arc<Options>,
+        check: Check<'_>,
+    ) -> Result<Query> {
+        let plan = Arc::new(Plan::new(schedule, goals, check)?);
+        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None })
     }
 
     /// The checked program, before any rewrite.
@@ -104,6 +115,15 @@ impl Query {
 
     pub(crate) fn options(&self) -> &Options {
         &self.options
+    }
+
+    /// The same query, whose runs fail rather than hold more than `bytes` in temporary files at once.
+    pub fn with_spill_limit(&self, bytes: u64) -> Query {
+        Query { spill_limit: Some(bytes), ..self.clone() }
+    }
+
+    fn control(&self) -> Control {
+        Control::new(&self.options, self.spill_limit)
     }
 
     /// At most one for each input: those that the goals do not need have none.
@@ -123,13 +143,18 @@ impl Query {
 
     /// Starts a run on its own threads. `inputs` has the batches of each of [`Self::scans`].
     pub fn run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<Run> {
-        Run::start(self.plan.clone(), self.outputs.clone(), &self.options, inputs)
+        Run::start(self.plan.clone(), self.outputs.clone(), self.control(), inputs)
+    }
+
+    /// Starts a run that takes its inputs a batch at a time, for a caller that does not hold them already.
+    pub fn loader(&self) -> Result<Loader> {
+        Loader::new(self.plan.clone(), self.outputs.clone(), self.control())
     }
 
     /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Join orders
     /// follow the inputs' sizes.
     pub fn explain(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-        with_own_stack(|| run::explain(&self.plan, &self.options, inputs))
+        with_own_stack(|| run::explain(&run::load(&self.plan, Arc::new(self.control()), inputs)?))
     }
 
     /// The rule/goal graph in Graphviz's language.

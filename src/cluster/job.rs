@@ -6,7 +6,8 @@ use loadshare_language::parallel::{Sharing, steps};
 
 use super::step::JobStep;
 use super::task::Task;
-use crate::query::{Scheduled, with_own_stack};
+use crate::query::Scheduled;
+use crate::stack::with_own_stack;
 use crate::{Column, Error, Options, Parsed, Part, Result};
 
 /// A checked program, cut into steps.

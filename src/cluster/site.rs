@@ -20,7 +20,8 @@ use crate::exec::{Context, Control, Split};
 use crate::network::{Outbox, Router, Worker};
 use crate::plan::{Plan, Stage};
 use crate::run::{ProfiledEvaluator, load};
-use crate::{Column, Error, Options, Result, STACK_BYTES, catch_panic};
+use crate::stack::STACK_BYTES;
+use crate::{Column, Error, Options, Result, catch_panic};
 
 type Received = Vec<(RelationId, RecordBatch)>;
 type Channels = (Sender<(Order, Received)>, Receiver<Result<Event>>);
@@ -40,7 +41,7 @@ impl Remote {
         inputs: Vec<Vec<RecordBatch>>,
         writes: Vec<Table>,
     ) -> Result<Self> {
-        let control = Arc::new(Control::new(options));
+        let control = Arc::new(Control::new(options, None));
         let (orders, taken) = channel();
         let (events, yielded) = sync_channel(8);
         let work = {
@@ -49,7 +50,7 @@ impl Remote {
                 let outcome =
                     catch_panic(|| serve(&load(&plan, control.clone(), inputs)?, index, &writes, taken, &events));
                 if let Err(error) = outcome {
-                    let names = || format!("a site's share of `{}`", plan.names(&plan.goals));
+                    let names = || format!("a site's share of {}", plan.program.describe_relations(&plan.goals));
                     _ = events.send(Err(control.blame(error, names)));
                 }
             }
@@ -169,9 +170,9 @@ impl<'a> Server<'a> {
                 let mut outbox = Outbox::default();
                 // Round 1 takes in the facts of the exit rules, which are iteration 0.
                 if self.worker.step(Vec::new(), &self.router, &mut outbox)? && number.saturating_sub(1) > limit {
-                    let names = self.context.plan.names(&self.router.network.results);
+                    let names = self.context.plan.program.describe_relations(&self.router.network.results);
                     return Err(Error::Evaluation(format!(
-                        "`{names}` is still growing after {limit} iterations, which is max_iterations"
+                        "{names} is still growing after {limit} iterations, which is max_iterations"
                     )));
                 }
                 outbox.parcels

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use loadshare_language::ir::{Merge, RelationId, Rule, Source};
+use loadshare_language::ir::{RelationId, Rule, Source};
 use loadshare_language::parallel::{self, Sharing};
 
 use crate::query::Scheduled;
@@ -47,13 +47,13 @@ impl JobStep {
             let relation = &program.relations[id];
             let overlaps = step.overlapping.contains(&id);
             let output = whole.goals.iter().position(|&goal| goal == id).map(|index| &whole.outputs[index]);
-            let is_key = |key: &usize| !matches!(relation.merge, Merge::Best { column, .. } if column == *key);
             Table {
                 name: parallel::Step::table(id, overlaps),
                 relation: output.map_or(&relation.name, |output| &output.name).clone(),
                 columns: output.map_or(&relation.columns, |output| &output.columns).clone(),
                 is_output: output.is_some() && !overlaps,
-                merged_on: overlaps.then(|| (0..relation.columns.len()).filter(is_key).collect()),
+                merged_on: overlaps
+                    .then(|| (0..relation.columns.len()).filter(|&column| relation.merge.is_key(column)).collect()),
                 id,
             }
         };

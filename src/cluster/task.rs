@@ -13,6 +13,7 @@ use super::order::{Counts, Event, Order};
 use super::site::Remote;
 use super::step::{JobStep, Table};
 use super::wire::{BATCH_ROWS, needed_rows, scatter};
+use crate::exec::Control;
 use crate::plan::Plan;
 use crate::{Error, Next, Options, Output, Part, Reader, Result, Run, Scan, catch_panic};
 
@@ -39,7 +40,8 @@ enum Work {
 
 impl Task {
     pub(super) fn new(step: &JobStep, part: Part, rows: &HashMap<String, usize>, options: &Options) -> Result<Task> {
-        let mut plan = Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone())?;
+        let mut plan =
+            Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone(), &|| Ok(()))?;
         for stage in &mut plan.stages {
             let Mode::Network(network) = &mut stage.mode else { continue };
             network.fit(|relation| match &plan.program.relations[relation].source {
@@ -94,7 +96,8 @@ impl Task {
             self.work = Some(Work::Site(site));
         } else if self.is_finishing && self.work.is_none() {
             let output = |table: &Table| Output { name: table.relation.clone(), columns: table.columns.clone() };
-            let run = Run::start(plan, self.writes.iter().map(output).collect(), &self.options, inputs)?;
+            let run =
+                Run::start(plan, self.writes.iter().map(output).collect(), Control::new(&self.options, None), inputs)?;
             let reader = Box::new(run.reader(BATCH_ROWS, None));
             self.work = Some(Work::Alone(run, reader));
             return Ok(());

@@ -1,7 +1,10 @@
 //! What a run may use, and how it is stopped.
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{
+    AtomicBool, AtomicU64,
+    Ordering::{Relaxed, SeqCst},
+};
 use std::sync::{Arc, OnceLock};
 
 use datafusion_common::human_readable_size;
@@ -11,41 +14,58 @@ use parking_lot::Mutex;
 use super::memory::Pool;
 use super::threads::HelperThreads;
 use super::tuning::Threshold;
-use crate::{Error, Options, Result, catch_panic};
+use crate::{Error, Options, Result, catch_panic, default_memory_limit};
 
 /// A run's limits, its threads, and the flag that stops them.
 pub(crate) struct Control {
     pub workers: usize,
     pub max_iterations: Option<u64>,
     pub temp_directory: Option<PathBuf>,
+    /// Grants the bytes of temporary files.
+    pub disk: Arc<Pool>,
     pub eager_parallelism: bool,
     pub pool: Arc<Pool>,
     pub memory: Memory,
+    has_default_limit: bool,
     /// The facts derived so far, roughly.
     pub facts: AtomicU64,
+    /// Whether the workers are to give up, and whether that is final.
     stopped: AtomicBool,
+    cancelled: AtomicBool,
     /// All workers but the run's own thread. They start when first needed.
     helpers: OnceLock<Result<HelperThreads>>,
 }
 
 impl Control {
-    pub fn new(options: &Options) -> Self {
-        let pool = Arc::new(Pool::new(options.memory_limit));
+    pub fn new(options: &Options, spill_limit: Option<u64>) -> Self {
+        let pool = Arc::new(Pool::new(options.memory_limit.unwrap_or_else(default_memory_limit)));
         Control {
             workers: options.workers,
             max_iterations: options.max_iterations,
-            temp_directory: options.temp_directory.clone(),
+            temp_directory: options.temp_directory.clone().filter(|_| spill_limit != Some(0)),
             eager_parallelism: options.eager_parallelism,
+            disk: Arc::new(Pool::new(spill_limit.and_then(|bytes| bytes.try_into().ok()).unwrap_or(usize::MAX))),
+            has_default_limit: options.memory_limit.is_none(),
             memory: pool.clone(),
             pool,
             facts: AtomicU64::new(0),
             stopped: AtomicBool::new(false),
+            cancelled: AtomicBool::new(false),
             helpers: OnceLock::new(),
         }
     }
 
     pub fn stop(&self) {
-        self.stopped.store(true, Relaxed);
+        self.cancelled.store(true, SeqCst);
+        self.stopped.store(true, SeqCst);
+    }
+
+    /// Lets the run go on after a failure in [`Control::parallel`] stopped its workers. False if it has been cancelled.
+    pub fn resume(&self) -> bool {
+        self.stopped.store(false, SeqCst);
+        let is_cancelled = self.cancelled.load(SeqCst);
+        self.stopped.fetch_or(is_cancelled, SeqCst);
+        !is_cancelled
     }
 
     #[inline]
@@ -82,7 +102,7 @@ impl Control {
         helpers.run(items, |index, item| {
             if let Err(error) = catch_panic(|| work(index, item)) {
                 failure.lock().get_or_insert(error);
-                self.stop();
+                self.stopped.store(true, SeqCst);
             }
         });
         failure.into_inner().map_or(Ok(()), Err)
@@ -97,16 +117,18 @@ impl Control {
 
     /// Says what did not fit, in a memory error that does not say yet.
     pub fn blame(&self, error: Error, what: impl FnOnce() -> String) -> Error {
-        match error {
-            Error::Memory(text) if text.is_empty() => Error::Memory(match self.pool.limit {
-                limit if limit >= usize::MAX / 4 => format!("out of memory: {} does not fit", what()),
-                limit => format!(
-                    "out of memory: {} does not fit in memory_limit ({}). Raise the limit, or ask a narrower question",
-                    what(),
-                    human_readable_size(limit)
-                ),
-            }),
-            other => other,
+        self.blame_and_advise(error, || (what(), None))
+    }
+
+    /// The same, where there may be better advice than to raise the limit.
+    pub fn blame_and_advise(&self, error: Error, explain: impl FnOnce() -> (String, Option<String>)) -> Error {
+        if !matches!(&error, Error::Memory(text) if text.is_empty()) {
+            return error;
         }
+        let (what, advice) = explain();
+        let limit = human_readable_size(self.pool.limit);
+        let source = if self.has_default_limit { ", the default for this machine" } else { "" };
+        let advice = advice.unwrap_or_else(|| "Raise the limit, or ask a narrower question".to_owned());
+        Error::Memory(format!("out of memory: {what} does not fit in memory_limit ({limit}{source}). {advice}"))
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use datafusion_execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryPool, MemoryReservation};
-use loadshare_kernels::Budget;
+use loadshare_kernels::{Budget, Memory, OutOfMemory};
 
 /// The memory of one run.
 pub(crate) struct Pool {
@@ -14,8 +14,8 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
-    pub fn new(limit: Option<usize>) -> Self {
-        let limit = limit.unwrap_or(usize::MAX).min(usize::MAX / 4);
+    pub fn new(limit: usize) -> Self {
+        let limit = limit.min(usize::MAX / 4);
         let pool: Arc<dyn MemoryPool> = Arc::new(GreedyMemoryPool::new(limit));
         Pool { reservation: MemoryConsumer::new("loadshare").register(&pool), limit, peak: AtomicUsize::new(0) }
     }
@@ -39,5 +39,32 @@ impl Budget for Pool {
 
     fn give_back(&self, bytes: usize) {
         self.reservation.shrink(bytes);
+    }
+}
+
+/// A charge for memory that is in no buffer of ours. Dropping it gives the memory back.
+pub(crate) struct Reservation {
+    bytes: usize,
+    memory: Memory,
+}
+
+impl Reservation {
+    pub fn new(bytes: usize, memory: &Memory) -> Result<Self, OutOfMemory> {
+        memory.take(bytes).then(|| Reservation { bytes, memory: memory.clone() }).ok_or(OutOfMemory)
+    }
+
+    /// For code that aborts the process if the allocator refuses it: asks the allocator too.
+    pub fn probed(bytes: usize, memory: &Memory) -> Result<Self, OutOfMemory> {
+        let reservation = Reservation::new(bytes, memory)?;
+        let mut probe = Vec::<u8>::new();
+        probe.try_reserve_exact(bytes).map_err(|_| OutOfMemory)?;
+        std::hint::black_box(&probe);
+        Ok(reservation)
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.memory.give_back(self.bytes);
     }
 }

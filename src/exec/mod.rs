@@ -20,4 +20,5 @@ mod version;
 
 pub(crate) use context::Context;
 pub(crate) use control::Control;
+pub(crate) use memory::Reservation;
 pub(crate) use version::{Split, Version};

@@ -8,7 +8,8 @@ use std::time::Instant;
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 use super::tuning::WAKEFULNESS;
-use crate::{Error, Result, STACK_BYTES};
+use crate::stack::STACK_BYTES;
+use crate::{Error, Result};
 
 /// A pool whose threads stay awake for a while after their work, and are joined when it is dropped.
 pub(super) struct HelperThreads {

@@ -27,6 +27,26 @@ pub(crate) const MOST_ALTERNATIVES: usize = 32;
 /// In the choice of a relation's lane, a recursive rule counts as this many others, since it runs in every round.
 pub(crate) const RECURSIVE_VOTES: usize = 8;
 
+/// A formula takes in no definition of more nodes than this. Each use takes a copy, which a chain makes exponential.
+pub(crate) const MOST_FORMULA_NODES: usize = 32;
+
+// ---- Memory outside the tables
+
+/// A formula is evaluated on so few rows at a time that each of its arrays has at most this many bytes.
+pub(crate) const FORMULA_PIECE_BYTES: usize = 1 << 20;
+
+/// A single larger value is charged this many times over, as a function builds it, copies it and may convert it.
+pub(crate) const COPIES_IN_A_CALL: usize = 3;
+
+/// A batch of results ends early where its texts would have more bytes than this.
+pub(crate) const RESULT_BATCH_BYTES: usize = 2 << 20;
+
+/// Texts are not measured one by one if their number times the longest is below this, which is within both bounds.
+pub(crate) const UNMEASURED_BYTES: usize = 1 << 20;
+
+/// A worker's batches are charged in steps of this size. An ordinary rule needs less, and so runs under any limit.
+pub(crate) const UNCHARGED_BATCH_BYTES: usize = 4 << 20;
+
 // ---- Statistics
 
 /// A sample has this many times the square root of a relation's facts. By the birthday bound it then holds about
@@ -204,6 +224,12 @@ pub(crate) const BYTES_A_FACT: usize = 256;
 
 /// A version that does not fit in memory is halved until it is in this many pieces. By then one pivot value is to blame.
 pub(crate) const MOST_PIECES: u32 = 1 << 12;
+
+/// An evaluation that can be cut into pieces leaves one in so many bytes of the memory limit for passing its facts on.
+pub(crate) const HEADROOM_SHARE: usize = 4;
+
+/// That takes at most this much: a full queue of chunks of wide rows.
+pub(crate) const MOST_HEADROOM_BYTES: usize = 32 << 20;
 
 /// A worker partitions a slice of at least this many blocks. Each version reads every slice, so small ones cost time.
 pub(crate) const LEAST_SLICE_BLOCKS: Threshold<usize> = Threshold { usual: 1 << 16, eager: 8 };

@@ -32,6 +32,22 @@ impl Version {
     pub fn halves(self) -> [Version; 2] {
         [self.piece, self.piece + self.pieces].map(|piece| Version { piece, pieces: self.pieces * 2, ..self })
     }
+
+    /// Keeps this piece's facts, for a stage that has no pivot to split on. They are told by their `keys` columns, and
+    /// by the block of their `lane` column, so that masks stay whole.
+    pub fn select_piece(self, batch: &mut Batch, variables: &[Variable], keys: &[usize], lane: Option<usize>) {
+        for row in 0..batch.len {
+            let hash = keys.iter().fold(0, |hash, &column| {
+                let shift = if lane == Some(column) && batch.lane != Some(variables[column]) { 6 } else { 0 };
+                mix(hash ^ u64::from(batch.columns[variables[column]][row] >> shift))
+            });
+            batch.accepted[row] = (hash >> 16) as u32 & (self.pieces - 1) == self.piece;
+        }
+        let mut live = variables.to_vec();
+        live.sort_unstable();
+        live.dedup();
+        batch.keep_accepted(&live);
+    }
 }
 
 fn hash(batch: &Batch, variables: &[Variable], row: usize) -> u64 {

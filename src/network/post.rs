@@ -6,7 +6,8 @@ use parking_lot::Mutex;
 
 use super::ending::Wave;
 use super::route::Parcel;
-use crate::{Error, Result, STACK_BYTES, catch_panic};
+use crate::stack::STACK_BYTES;
+use crate::{Error, Result, catch_panic};
 
 pub(super) enum Message {
     /// The request for the stratum's relations, which each worker gets once.

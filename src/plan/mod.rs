@@ -13,6 +13,7 @@ pub(crate) use physical::*;
 pub use physical::{Condition, Scan};
 
 use crate::Result;
+use crate::stack::Check;
 
 /// Everything about a query that does not depend on the rows of its inputs.
 pub(crate) struct Plan {
@@ -30,9 +31,9 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(schedule: Schedule, goals: Vec<RelationId>) -> Result<Plan> {
+    pub fn new(schedule: Schedule, goals: Vec<RelationId>, check: Check<'_>) -> Result<Plan> {
         let Schedule { program, stages: scheduled } = schedule;
-        let mut lowering = logical::Lowering::new(&program);
+        let mut lowering = logical::Lowering::new(&program, check);
         let mut heads = vec![Head::default(); program.relations.len()];
         let mut stages = Vec::new();
         let mut number = 0;
@@ -40,7 +41,7 @@ impl Plan {
             let mut strata = Vec::new();
             for scheduled in stage.strata {
                 let logical = lowering.stratum(&scheduled)?;
-                let clauses = flatten_stratum(&logical, &program, &mut heads)?;
+                let clauses = flatten_stratum(&logical, &program, &mut heads, check)?;
                 strata.push(Stratum::new(number, scheduled, logical, clauses));
                 number += 1;
             }

@@ -6,13 +6,11 @@ use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::Schema;
 use loadshare_language::rewrite::describe;
 
-use super::load::load;
-use crate::exec::Control;
 use crate::exec::compile::{ClauseRun, describe_joins};
 use crate::exec::fixpoint::would_split;
 use crate::exec::storage::Database;
-use crate::plan::{Plan, Stage, Stratum};
-use crate::{Column, Options, Result, Type, arrow_field};
+use crate::plan::{Stage, Stratum};
+use crate::{Column, Result, Type, arrow_field};
 
 /// The columns of `datalog_explain`.
 pub fn explain_columns() -> Vec<Column> {
@@ -20,14 +18,14 @@ pub fn explain_columns() -> Vec<Column> {
     names.map(|name| Column { name: name.into(), ty: if name == "stratum" { Type::Int64 } else { Type::Text } }).into()
 }
 
-pub(crate) fn explain(plan: &Arc<Plan>, options: &Options, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-    let database = load(plan, Arc::new(Control::new(options)), inputs)?;
+pub(crate) fn explain(database: &Database) -> Result<RecordBatch> {
+    let plan = &database.context.plan;
     let strata: Vec<_> = plan.stages.iter().flat_map(|stage| &stage.strata).collect();
     let mut plans = Vec::new();
     for stage in &plan.stages {
-        let is_split = would_split(&database, stage)?;
+        let is_split = would_split(database, stage)?;
         for stratum in &stage.strata {
-            plans.push(describe_plan(&database, stage, stratum, is_split)?);
+            plans.push(describe_plan(database, stage, stratum, is_split)?);
         }
     }
     let names =

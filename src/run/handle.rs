@@ -14,8 +14,10 @@ use super::reader::{Next, Reader};
 use super::shared::{Output, Shared};
 use super::stages;
 use crate::exec::Control;
+use crate::exec::storage::Database;
 use crate::plan::Plan;
-use crate::{Error, Options, Result, STACK_BYTES, catch_panic};
+use crate::stack::STACK_BYTES;
+use crate::{Error, Result, catch_panic};
 
 /// A run in progress. Dropping it cancels the run and waits for its threads.
 pub struct Run {
@@ -41,25 +43,35 @@ impl Run {
     pub(crate) fn start(
         plan: Arc<Plan>,
         outputs: Arc<[Output]>,
-        options: &Options,
+        control: Control,
         inputs: Vec<Vec<RecordBatch>>,
     ) -> Result<Run> {
-        let control = Arc::new(Control::new(options));
+        let control = Arc::new(control);
+        Run::start_with(plan.clone(), outputs, control.clone(), move || load(&plan, control, inputs))
+    }
+
+    /// `encode_inputs` is called on the run's thread.
+    pub(super) fn start_with(
+        plan: Arc<Plan>,
+        outputs: Arc<[Output]>,
+        control: Arc<Control>,
+        encode_inputs: impl FnOnce() -> Result<Database> + Send + 'static,
+    ) -> Result<Run> {
         let shared = Arc::new(Shared {
             plan,
             outputs,
             values: OnceLock::new(),
             queue: Queue::new(control.pool.limit),
+            memory_limit: control.pool.limit,
             zeros: Default::default(),
             profile: Profile::default(),
             stages_done: AtomicUsize::new(0),
         });
         let work = {
             let shared = shared.clone();
-            let control = control.clone();
             move || {
                 let outcome = catch_panic(|| {
-                    let database = load(&shared.plan, control, inputs)?;
+                    let database = encode_inputs()?;
                     shared.values.get_or_init(|| database.context.values.clone());
                     stages::run(&database, &shared)
                 });
@@ -83,22 +95,23 @@ impl Run {
         self.control.stop();
     }
 
+    /// The bytes of its memory limit that are in use now.
+    pub fn memory_used(&self) -> usize {
+        self.control.pool.used()
+    }
+
     /// How far it has come.
     pub fn progress(&self) -> Progress {
         let plan = &self.shared.plan;
         let done = self.shared.stages_done.load(Relaxed);
+        let running = plan.stages.get(done).into_iter().flat_map(|stage| &stage.relations);
+        let mut names: Vec<_> = running.map(|&relation| plan.program.written_name(relation)).collect();
+        names.sort_unstable();
+        names.dedup();
         Progress {
             strata_done: plan.stages[..done].iter().map(|stage| stage.strata.len()).sum(),
             strata: plan.stages.iter().map(|stage| stage.strata.len()).sum(),
-            relations: plan
-                .stages
-                .get(done)
-                .map(|stage| {
-                    plan.names(
-                        &stage.strata.iter().flat_map(|stratum| stage.results(stratum)).copied().collect::<Vec<_>>(),
-                    )
-                })
-                .unwrap_or_default(),
+            relations: names.join(", "),
             facts: self.control.facts.load(Relaxed),
         }
     }

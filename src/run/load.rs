@@ -3,144 +3,252 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, RecordBatch};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::DataType;
 use loadshare_kernels::{Buffer, Rows, Word};
-use loadshare_language::ir::{Relation, RelationId, Source, Type, Value};
+use loadshare_language::ir::{RelationId, Source, Type, Value};
 
 use super::part_words;
 use crate::exec::storage::{Database, FinishedBuilder};
-use crate::exec::{Context, Control, tuning};
-use crate::plan::{DomainId, Plan};
+use crate::exec::{Context, Control, Reservation, tuning};
+use crate::plan::{DomainId, Number, Plan};
 use crate::values::{Domain, Values};
 use crate::{Error, Result, values_to_arrow};
 
-/// A column of a relation that is given and not derived.
-struct Given {
+/// The given relations of a run, on their way to being words.
+///
+/// Some domains choose their words only once they have seen all their values. The arrays of those wait until
+/// [`Inputs::finish`], and so do all arrays that the caller holds anyway.
+pub(crate) struct Inputs {
+    pub control: Arc<Control>,
+    values: Values,
+    relations: Vec<GivenRelation>,
+    /// By domain: whether its arrays must wait.
+    must_wait: Vec<bool>,
+}
+
+/// A relation that is given and not derived.
+struct GivenRelation {
+    id: RelationId,
+    /// For a table: its scan, and the place of each column in that scan's batches.
+    scan: Option<(usize, Vec<usize>)>,
+    len: usize,
+    columns: Vec<GivenColumn>,
+}
+
+struct GivenColumn {
     relation: RelationId,
     column: usize,
     domain: DomainId,
-    arrays: Vec<ArrayRef>,
     words: Buffer<Word>,
+    /// What comes after `words`, each array with its memory if that is the run's.
+    waiting: Vec<(ArrayRef, Option<Reservation>)>,
 }
 
-pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, inputs: Vec<Vec<RecordBatch>>) -> Result<Database> {
-    if inputs.len() != plan.scans.len() {
-        return Err(Error::Invalid(format!(
-            "the query reads {} inputs, and {} were given",
-            plan.scans.len(),
-            inputs.len()
-        )));
-    }
-    let blame = |error| control.blame(error, || "the program".into());
-    let domains = plan.domains.domains.iter().map(|domain| Domain::new(domain, &control.memory));
-    let mut domains = domains.collect::<Result<Vec<_>>>().map_err(blame)?;
-    let mut columns = Vec::new();
-    let mut lengths = Vec::new();
-    for (id, relation) in plan.program.relations.iter().enumerate().filter(|(id, _)| plan.last_reader[*id].is_some()) {
-        let Some((len, arrays)) = arrays_of(plan, relation, &inputs)? else { continue };
-        lengths.push((id, len));
-        for (column, arrays) in arrays.into_iter().enumerate() {
-            let domain = plan.domains.columns[id][column];
-            let name = &relation.columns[column].name;
-            let arrays =
-                arrays.iter().map(|array| domains[domain].conform(array)).collect::<std::result::Result<Vec<_>, _>>();
-            let arrays =
-                arrays.map_err(|error| Error::Invalid(format!("column `{name}` of `{}`: {error}", relation.name)))?;
-            domains[domain].nullable |= arrays.iter().any(|array| array.null_count() > 0);
-            columns.push(Given { relation: id, column, domain, arrays, words: Buffer::new(&control.memory) });
-        }
-    }
-    drop(inputs);
-    mark_nullable(plan, &mut domains);
-    let total: usize = columns.iter().flat_map(|given| &given.arrays).map(|array| array.len()).sum();
-    let workers = if total < control.threshold(tuning::PARALLEL_VALUES) { 1 } else { control.concurrent_workers() };
-
-    let mut entered = vec![false; domains.len()];
-    for (relation, column, part) in part_words::columns(plan) {
-        if let Some(given) = columns.iter().find(|given| (given.relation, given.column) == (relation, column)) {
-            part_words::enter(&domains[given.domain], &given.arrays, part, &control).map_err(blame)?;
-            entered[given.domain] = true;
-        }
+impl GivenColumn {
+    fn arrays(&self) -> impl Iterator<Item = &ArrayRef> {
+        self.waiting.iter().map(|(array, _)| array)
     }
 
-    let mut by_domain: Vec<Vec<&mut Given>> = domains.iter().map(|_| Vec::new()).collect();
-    columns.iter_mut().for_each(|given| by_domain[given.domain].push(given));
-    let surveys = domains.iter_mut().zip(&by_domain).zip(entered).filter(|(_, entered)| !entered).map(|(pair, _)| pair);
-    let surveys = surveys.filter(|(domain, columns)| domain.number.is_some() && !columns.is_empty());
-    let surveys =
-        surveys.map(|(domain, columns)| (domain, columns.iter().flat_map(|given| &given.arrays).collect::<Vec<_>>()));
-    control.share(workers, surveys.collect(), |(domain, arrays)| {
-        domain.survey(&arrays, &control.memory, &|| control.check()).map_err(blame)
-    })?;
-
-    let mut values = Values { plan: plan.clone(), domains, constants: Vec::new() };
-    if let Some(ordinals) = plan.domains.ordinals {
-        for symbol in &plan.program.symbols {
-            values.encode_value(ordinals, &Value::Text(symbol.clone())).map_err(blame)?;
-        }
+    fn waiting_values(&self) -> usize {
+        self.arrays().map(|array| array.len()).sum()
     }
-    // Columns that share a dictionary take turns, so that its ids do not depend on timing.
-    let mut tasks: Vec<Vec<&mut Given>> = Vec::new();
-    for (domain, columns) in values.domains.iter().zip(by_domain).filter(|(_, columns)| !columns.is_empty()) {
-        if domain.has_inline() {
-            tasks.extend(columns.into_iter().map(|given| vec![given]))
-        } else {
-            tasks.push(columns)
-        }
-    }
-    tasks.sort_by_cached_key(|task| {
-        std::cmp::Reverse(task.iter().flat_map(|given| &given.arrays).map(|array| array.len()).sum::<usize>())
-    });
-    control.share(workers, tasks, |task| task.into_iter().try_for_each(|given| encode(given, &values, &control)))?;
-    let constants = plan.domains.constants.iter().map(|(value, domain)| values.encode_value(*domain, value));
-    values.constants = constants.collect::<Result<_>>().map_err(blame)?;
-
-    let memory = control.memory.clone();
-    let database = Database::new(Context { plan: plan.clone(), control, values: Arc::new(values), autoinc: 0.into() });
-    let mut columns = columns.into_iter();
-    for (id, len) in lengths {
-        let arity = plan.program.relations[id].columns.len();
-        let columns = columns.by_ref().take(arity).map(|given| given.words).collect();
-        let mut builder = FinishedBuilder::new(id, arity, None, false);
-        builder.hold(Arc::new(Rows { len, columns, ..Rows::new(0, None, &memory) }));
-        database.put(builder.finish());
-    }
-    Ok(database)
 }
 
-/// A given relation's length and each column's arrays. Facts that are composites have none.
-fn arrays_of(
-    plan: &Plan,
-    relation: &Relation,
-    inputs: &[Vec<RecordBatch>],
-) -> Result<Option<(usize, Vec<Vec<ArrayRef>>)>> {
-    match &relation.source {
-        Source::Rules => Ok(None),
-        Source::Facts(facts) => {
-            let array = |(index, column): (usize, &crate::Column)| match column.ty.widest() {
-                Type::Composite(_) => Ok(Vec::new()),
-                ty => {
-                    Ok(vec![values_to_arrow(&facts.iter().map(|fact| fact[index].clone()).collect::<Vec<_>>(), &ty)?])
-                }
-            };
-            Ok(Some((facts.len(), relation.columns.iter().enumerate().map(array).collect::<Result<_>>()?)))
-        }
-        Source::Table { name, columns } => {
-            let (scan, batches) =
-                plan.scans.iter().zip(inputs).find(|(scan, _)| scan.input == *name).expect("it is scanned");
-            if let Some(batch) = batches.iter().find(|batch| batch.num_columns() != scan.columns.len()) {
-                let given = batch.num_columns();
-                let wanted = scan.columns.len();
-                return Err(Error::Invalid(format!(
-                    "a batch of `{name}` has {given} columns, and its scan asks for {wanted}"
-                )));
+/// Encodes the batches of each of the plan's scans, which the caller holds outside the memory limit.
+pub(crate) fn load(plan: &Arc<Plan>, control: Arc<Control>, batches: Vec<Vec<RecordBatch>>) -> Result<Database> {
+    if batches.len() != plan.scans.len() {
+        let message = format!("the query reads {} inputs, and {} were given", plan.scans.len(), batches.len());
+        return Err(Error::Invalid(message));
+    }
+    let mut inputs = Inputs::new(plan, control)?;
+    for (scan, batches) in batches.into_iter().enumerate() {
+        batches.iter().try_for_each(|batch| inputs.add(scan, batch, false))?;
+    }
+    inputs.finish()
+}
+
+impl Inputs {
+    pub fn new(plan: &Arc<Plan>, control: Arc<Control>) -> Result<Self> {
+        let blame = |error| control.blame(error, || "the program".into());
+        let domains = plan.domains.domains.iter().map(|domain| Domain::new(domain, &control.memory));
+        let domains = domains.collect::<Result<Vec<_>>>().map_err(blame)?;
+        let mut must_wait: Vec<_> =
+            domains.iter().map(|domain| !domain.open && domain.number == Some(Number::Signed)).collect();
+        let parts =
+            part_words::columns(plan).into_iter().map(|(relation, column, _)| plan.domains.columns[relation][column]);
+        parts.chain(plan.domains.ordinals).for_each(|domain| must_wait[domain] = true);
+        let values = Values { plan: plan.clone(), domains, constants: Vec::new() };
+        let mut inputs = Inputs { control, values, relations: Vec::new(), must_wait };
+        (0..plan.program.relations.len())
+            .filter(|&id| plan.last_reader[id].is_some())
+            .try_for_each(|id| inputs.expect(plan, id))?;
+        Ok(inputs)
+    }
+
+    /// Makes room for a relation, if it is given. Facts of the program come at once.
+    fn expect(&mut self, plan: &Plan, id: RelationId) -> Result<()> {
+        let relation = &plan.program.relations[id];
+        let column = |(column, &domain): (usize, &DomainId)| GivenColumn {
+            relation: id,
+            column,
+            domain,
+            words: Buffer::new(&self.control.memory),
+            waiting: Vec::new(),
+        };
+        let columns = plan.domains.columns[id].iter().enumerate().map(column).collect();
+        let mut given = GivenRelation { id, scan: None, len: 0, columns };
+        match &relation.source {
+            Source::Rules => return Ok(()),
+            Source::Table { name, columns } => {
+                let scan = plan.scans.iter().position(|scan| scan.input == *name).expect("it is scanned");
+                let place = |column| plan.scans[scan].columns.partition_point(|other| other < column);
+                given.scan = Some((scan, columns.iter().map(place).collect()));
             }
-            let arrays = columns.iter().map(|column| {
-                let position = scan.columns.partition_point(|other| other < column);
-                batches.iter().map(|batch| batch.column(position).clone()).collect()
-            });
-            Ok(Some((batches.iter().map(RecordBatch::num_rows).sum(), arrays.collect())))
+            Source::Facts(facts) => {
+                given.len = facts.len();
+                // Composites have no arrays, and are encoded from the facts themselves.
+                for column in &mut given.columns {
+                    let ty = relation.columns[column.column].ty.widest();
+                    if !matches!(ty, Type::Composite(_)) {
+                        let constants: Vec<_> = facts.iter().map(|fact| fact[column.column].clone()).collect();
+                        let array = conform(&mut self.values, column, &values_to_arrow(&constants, &ty)?)?;
+                        column.waiting.push((array, None));
+                    }
+                }
+            }
         }
+        self.relations.push(given);
+        Ok(())
     }
+
+    /// Takes a batch of a scan. If `is_lent`, the caller is about to drop it, so what is kept of it counts as the run's.
+    pub fn add(&mut self, scan: usize, batch: &RecordBatch, is_lent: bool) -> Result<()> {
+        let plan = self.values.plan.clone();
+        let wanted = plan.scans.get(scan).ok_or_else(|| Error::Invalid(format!("the query has no scan {scan}")))?;
+        if batch.num_columns() != wanted.columns.len() {
+            return Err(Error::Invalid(format!(
+                "a batch of `{}` has {} columns, and its scan asks for {}",
+                wanted.input,
+                batch.num_columns(),
+                wanted.columns.len()
+            )));
+        }
+        for given in &mut self.relations {
+            let Some((_, places)) = given.scan.as_ref().filter(|(own, _)| *own == scan) else { continue };
+            given.len += batch.num_rows();
+            for (column, &place) in given.columns.iter_mut().zip(places) {
+                let array = conform(&mut self.values, column, batch.column(place))?;
+                let kept = match (is_lent, self.must_wait[column.domain]) {
+                    (false, _) => Ok(Some((array, None))),
+                    (true, true) => keep(array, &self.control).map(Some),
+                    (true, false) => {
+                        append(&array, &self.values.domains[column.domain], &mut column.words, &self.control)
+                            .map(|()| None)
+                    }
+                };
+                let rows = given.len;
+                let what = || format!("the input `{}`, which has at least {rows} rows,", wanted.input);
+                column.waiting.extend(kept.map_err(|error| self.control.blame(error, what))?);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Database> {
+        let plan = self.values.plan.clone();
+        let control = self.control.clone();
+        let blame = |error| control.blame(error, || "the program".into());
+        mark_nullable(&plan, &mut self.values.domains);
+        let waiting: usize =
+            self.relations.iter().flat_map(|given| &given.columns).map(GivenColumn::waiting_values).sum();
+        let workers =
+            if waiting < control.threshold(tuning::PARALLEL_VALUES) { 1 } else { control.concurrent_workers() };
+        self.choose_words(workers).map_err(blame)?;
+        self.encode_waiting(workers)?;
+        let constants = plan.domains.constants.iter().map(|(value, domain)| self.values.encode_value(*domain, value));
+        self.values.constants = constants.collect::<Result<_>>().map_err(blame)?;
+
+        let database =
+            Database::new(Context { plan, control: self.control, values: Arc::new(self.values), autoinc: 0.into() });
+        for GivenRelation { id, len, columns, .. } in self.relations {
+            let mut builder = FinishedBuilder::new(id, columns.len(), None, false);
+            let columns = columns.into_iter().map(|column| column.words).collect();
+            builder.hold(Arc::new(Rows { len, columns, ..Rows::new(0, None, &control.memory) }));
+            database.put(builder.finish());
+        }
+        Ok(database)
+    }
+
+    /// Lets the domains that have waited settle which values get which words.
+    fn choose_words(&mut self, workers: usize) -> Result<()> {
+        let plan = self.values.plan.clone();
+        let control = &self.control;
+        let columns = self.relations.iter().flat_map(|given| &given.columns);
+        let mut arrays_to_survey: Vec<Vec<&ArrayRef>> = vec![Vec::new(); self.values.domains.len()];
+        columns.clone().for_each(|given| arrays_to_survey[given.domain].extend(given.arrays()));
+        for (relation, column, part) in part_words::columns(&plan) {
+            if let Some(given) = columns.clone().find(|given| (given.relation, given.column) == (relation, column)) {
+                part_words::enter(&self.values.domains[given.domain], given.arrays(), part, control)?;
+                arrays_to_survey[given.domain].clear();
+            }
+        }
+        let surveys = self.values.domains.iter_mut().zip(arrays_to_survey);
+        let surveys = surveys.filter(|(domain, arrays)| domain.number.is_some() && !arrays.is_empty()).collect();
+        control
+            .share(workers, surveys, |(domain, arrays)| domain.survey(&arrays, &control.memory, &|| control.check()))?;
+        if let Some(ordinals) = plan.domains.ordinals {
+            for symbol in &plan.program.symbols {
+                self.values.encode_value(ordinals, &Value::Text(symbol.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn encode_waiting(&mut self, workers: usize) -> Result<()> {
+        let mut by_domain: Vec<Vec<&mut GivenColumn>> = self.values.domains.iter().map(|_| Vec::new()).collect();
+        self.relations
+            .iter_mut()
+            .flat_map(|given| &mut given.columns)
+            .for_each(|given| by_domain[given.domain].push(given));
+        // Columns that share a dictionary take turns, so that its ids do not depend on timing.
+        let mut tasks = Vec::new();
+        for (domain, columns) in self.values.domains.iter().zip(by_domain).filter(|(_, columns)| !columns.is_empty()) {
+            if domain.has_inline() {
+                tasks.extend(columns.into_iter().map(|given| vec![given]))
+            } else {
+                tasks.push(columns)
+            }
+        }
+        tasks.sort_by_cached_key(|task| {
+            std::cmp::Reverse(task.iter().map(|given| given.waiting_values()).sum::<usize>())
+        });
+        self.control.share(workers, tasks, |task| {
+            task.into_iter().try_for_each(|given| encode(given, &self.values, &self.control))
+        })
+    }
+}
+
+/// The array in the form that its column's domain takes.
+fn conform(values: &mut Values, given: &GivenColumn, array: &ArrayRef) -> Result<ArrayRef> {
+    let relation = &values.plan.program.relations[given.relation];
+    let domain = &mut values.domains[given.domain];
+    let array = domain.conform(array).map_err(|error| {
+        let name = if let Source::Table { name, .. } = &relation.source { name } else { &relation.name };
+        Error::Invalid(format!("column `{}` of `{name}`: {error}", relation.columns[given.column].name))
+    })?;
+    domain.nullable |= array.null_count() > 0;
+    Ok(array)
+}
+
+/// Charges an array to the run, in 32 bits a value if they will do.
+fn keep(array: ArrayRef, control: &Control) -> Result<(ArrayRef, Option<Reservation>)> {
+    let strict = CastOptions { safe: false, ..CastOptions::default() };
+    let narrow =
+        (*array.data_type() == DataType::Int64).then(|| cast_with_options(&array, &DataType::Int32, &strict).ok());
+    let array = narrow.flatten().unwrap_or(array);
+    let reservation = Reservation::new(array.to_data().get_slice_memory_size()?, &control.memory)?;
+    Ok((array, Some(reservation)))
 }
 
 /// NULL spreads through expressions, so if it occurs at all it can reach any domain that they fill.
@@ -153,26 +261,32 @@ fn mark_nullable(plan: &Plan, domains: &mut [Domain]) {
     }
 }
 
-fn encode(given: &mut Given, values: &Values, control: &Control) -> Result<()> {
+fn encode(given: &mut GivenColumn, values: &Values, control: &Control) -> Result<()> {
     let relation = &values.plan.program.relations[given.relation];
     let domain = &values.domains[given.domain];
-    let len = given.arrays.iter().map(|array| array.len()).sum();
+    let len = given.words.len() + given.waiting_values();
     let mut fill = || {
         if let (Type::Composite(_), Source::Facts(facts)) = (&domain.ty, &relation.source) {
-            return facts
-                .iter()
-                .try_for_each(|fact| Ok(given.words.push(values.encode_value(given.domain, &fact[given.column])?)?));
+            let word = |fact: &Vec<Value>| values.encode_value(given.domain, &fact[given.column]);
+            return facts.iter().try_for_each(|fact| Ok(given.words.push(word(fact)?)?));
         }
-        given.words.reserve(len)?;
-        for array in std::mem::take(&mut given.arrays) {
-            for rows in Rows::batches(0..array.len()) {
-                control.check()?;
-                let start = given.words.len();
-                given.words.resize(start + rows.len())?;
-                domain.encode_array(&array, rows.start, &mut given.words[start..])?;
-            }
-        }
-        Ok(())
+        given.words.reserve(given.waiting_values())?;
+        let mut waiting = std::mem::take(&mut given.waiting).into_iter();
+        waiting.try_for_each(|(array, _reservation)| append(&array, domain, &mut given.words, control))
     };
-    fill().map_err(|error| control.blame(error, || format!("the input `{}`, which has {len} rows,", relation.name)))
+    fill().map_err(|error| {
+        control.blame(error, || {
+            format!("the input `{}`, which has {len} rows,", values.plan.program.written_name(given.relation))
+        })
+    })
+}
+
+fn append(array: &ArrayRef, domain: &Domain, words: &mut Buffer<Word>, control: &Control) -> Result<()> {
+    for rows in Rows::batches(0..array.len()) {
+        control.check()?;
+        let start = words.len();
+        words.resize(start + rows.len())?;
+        domain.encode_array(array, rows.start, &mut words[start..])?;
+    }
+    Ok(())
 }

@@ -3,6 +3,7 @@
 mod explain;
 mod handle;
 mod load;
+mod loader;
 mod network;
 mod part_words;
 mod profile;
@@ -18,6 +19,7 @@ pub(crate) use explain::explain;
 pub use explain::explain_columns;
 pub use handle::{Progress, Run};
 pub(crate) use load::load;
+pub use loader::Loader;
 pub(crate) use network::ProfiledEvaluator;
 pub use profile::profile_columns;
 pub use reader::{Next, Reader};

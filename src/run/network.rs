@@ -27,7 +27,7 @@ pub(super) fn run(database: &Database, stage: &Stage, network: &Network, results
     };
     let mut workers: Vec<_> = (0..network.workers).map(worker).collect();
     let router = Router::new(&network, &ByWord, &control.memory);
-    let names = || format!("`{}`", context.plan.names(&network.results));
+    let names = || context.plan.program.describe_relations(&network.results);
     let blame =
         |error| control.blame(error, || format!("{}, with the copies that the workers send each other,", names()));
     let limit = control.max_iterations;

@@ -43,7 +43,12 @@ pub(super) fn columns(plan: &Plan) -> Vec<(RelationId, usize, Part)> {
 }
 
 /// Enters the part's values in a domain that has not been surveyed, and never will be.
-pub(super) fn enter(domain: &Domain, arrays: &[ArrayRef], part: Part, control: &Control) -> Result<()> {
+pub(super) fn enter<'a>(
+    domain: &Domain,
+    arrays: impl Iterator<Item = &'a ArrayRef>,
+    part: Part,
+    control: &Control,
+) -> Result<()> {
     let mut words = [NULL; BATCH];
     for array in arrays {
         control.check()?;

@@ -1,5 +1,6 @@
 //! Turns queued blocks into Arrow batches, on the thread that wants them.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,7 +10,8 @@ use loadshare_kernels::{BATCH, Batch, Cursor, Rows, Word};
 
 use super::queue::Taken;
 use super::shared::{Shared, ZeroRows};
-use crate::values::{Values, ZEROS};
+use crate::exec::tuning::RESULT_BATCH_BYTES;
+use crate::values::{Values, ZEROS, check_value_fits};
 use crate::{Error, Result, arrow_field, catch_panic};
 
 /// What a [`Reader`] got.
@@ -149,11 +151,32 @@ impl Reader {
         true
     }
 
+    /// About what the texts of these ready rows take once they are decoded.
+    fn text_bytes(&self, rows: Range<usize>) -> usize {
+        let Some(layout) = &self.layout else { return 0 };
+        let plan = &self.shared.plan;
+        let domains = &plan.domains.columns[plan.goals[layout.output]];
+        let of_column =
+            |&column: &usize| self.values().decoded_bytes(domains[column], &self.rows.columns[column][rows.clone()]);
+        layout.columns.iter().map(of_column).sum()
+    }
+
     fn decode(&mut self) -> Result<Option<Next>> {
         let mut len = 0;
+        let mut bytes = 0;
         self.words.iter_mut().for_each(Vec::clear);
         while len < self.batch_rows && (self.delivered < self.ready || self.refill()) {
-            let taken = self.delivered..self.ready.min(self.delivered + (self.batch_rows - len));
+            let mut taken = self.delivered..self.ready.min(self.delivered + (self.batch_rows - len));
+            let mut more = self.text_bytes(taken.clone());
+            while len == 0 && taken.len() > 1 && more > RESULT_BATCH_BYTES {
+                taken.end -= taken.len() / 2;
+                more = self.text_bytes(taken.clone());
+            }
+            check_value_fits(more, self.shared.memory_limit)?;
+            bytes += more;
+            if len > 0 && bytes > RESULT_BATCH_BYTES {
+                break;
+            }
             for (words, &column) in self.words.iter_mut().zip(self.layout.iter().flat_map(|layout| &layout.columns)) {
                 words.extend_from_slice(&self.rows.columns[column][taken.clone()]);
             }

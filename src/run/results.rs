@@ -8,10 +8,10 @@ use parking_lot::Mutex;
 
 use super::shared::Shared;
 use crate::Result;
-use crate::exec::Context;
 use crate::exec::fixpoint::Evaluator;
 use crate::exec::storage::{Database, FinishedBuilder};
-use crate::exec::tuning::CHUNK_BLOCKS;
+use crate::exec::tuning::{CHUNK_BLOCKS, HEADROOM_SHARE, MOST_HEADROOM_BYTES};
+use crate::exec::{Context, Reservation};
 use crate::plan::Stage;
 
 /// A relation that is needed outside its stage.
@@ -66,7 +66,7 @@ impl<'a> Results<'a> {
             if rows.len >= CHUNK_BLOCKS { self.pass_on(outlet, rows) } else { Ok(()) }
         });
         taken.map_err(|error| {
-            self.context.control.blame(error, || format!("`{}`", self.context.plan.names(&[outlet.relation])))
+            self.context.control.blame(error, || self.context.plan.program.describe_relation(outlet.relation))
         })
     }
 
@@ -81,6 +81,13 @@ impl<'a> Results<'a> {
             builder.lock().push(rows.clone(), &self.context.control)?;
         }
         outlet.output.map_or(Ok(()), |output| self.shared.queue.put((output, rows)))
+    }
+
+    /// Sets memory aside, if there is enough, for passing on the facts of an evaluation that can be tried again in
+    /// smaller pieces. Once some facts have been passed on, it is too late for that.
+    pub fn headroom(&self) -> Option<Reservation> {
+        let control = &self.context.control;
+        Reservation::new((control.pool.limit / HEADROOM_SHARE).min(MOST_HEADROOM_BYTES), &control.memory).ok()
     }
 
     /// Frees what memory it can.

@@ -28,6 +28,7 @@ pub(super) struct Shared {
     /// Set before the first rows are queued.
     pub values: OnceLock<Arc<Values>>,
     pub queue: Queue,
+    pub memory_limit: usize,
     pub zeros: ZeroRows,
     pub profile: Profile,
     pub stages_done: AtomicUsize,

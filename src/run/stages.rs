@@ -10,11 +10,11 @@ use super::results::Results;
 use super::shared::Shared;
 use super::versions::Versions;
 use super::{network, union};
-use crate::Result;
 use crate::exec::Split;
 use crate::exec::fixpoint::{Evaluator, choose_split};
 use crate::exec::storage::Database;
 use crate::plan::Stage;
+use crate::{Error, Result};
 
 pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
     let plan = &database.context.plan;
@@ -36,9 +36,9 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
     let workers = database.context.control.concurrent_workers();
     let entries = match &stage.mode {
         Mode::Serial => whole(database, stage, 1, &results)?,
-        Mode::Rounds => whole(database, stage, workers, &results)?,
+        Mode::Rounds => whole_or_in_pieces(database, stage, workers, &results)?,
         Mode::Versions { pivots } => match choose_split(database, stage, pivots)? {
-            Split::Whole => whole(database, stage, workers, &results)?,
+            Split::Whole => whole_or_in_pieces(database, stage, workers, &results)?,
             split => Versions::new(database, stage, pivots, split).run(&results)?,
         },
         Mode::Network(policy) => network::run(database, stage, policy, &results)?,
@@ -47,8 +47,38 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
     Ok(entries)
 }
 
-/// Computes the stage unrestricted, with its large rounds shared among the workers.
 fn whole(database: &Database, stage: &Stage, workers: usize, results: &Results<'_>) -> Result<Vec<Entry>> {
+    let (evaluator, entries) = evaluate_whole(database, stage, workers)?;
+    results.take_all(&evaluator)?;
+    Ok(entries)
+}
+
+/// A stage that is not recursive can always be computed a piece at a time, which is slower and needs less memory.
+fn whole_or_in_pieces(database: &Database, stage: &Stage, workers: usize, results: &Results<'_>) -> Result<Vec<Entry>> {
+    if stage.is_recursive() {
+        return whole(database, stage, workers, results);
+    }
+    let headroom = results.headroom();
+    let outcome = evaluate_whole(database, stage, workers);
+    drop(headroom);
+    match (outcome, &stage.mode) {
+        (Ok((evaluator, entries)), _) => results.take_all(&evaluator).map(|()| entries),
+        (Err(Error::Memory(_)), mode) if database.context.control.resume() => match mode {
+            Mode::Versions { pivots } if stage.strata.len() > 1 => {
+                Versions::new(database, stage, pivots, Split::Hashed(1)).run_in_pieces(results)
+            }
+            _ => {
+                // The pieces are disjoint, as versions with a pivot are.
+                let disjoint = stage.relations.iter().map(|&relation| (relation, Vec::new())).collect();
+                Versions::new(database, stage, &disjoint, Split::Whole).run_in_pieces(results)
+            }
+        },
+        (Err(error), _) => Err(error),
+    }
+}
+
+/// Computes the stage unrestricted, with its large rounds shared among the workers.
+fn evaluate_whole<'a>(database: &'a Database, stage: &'a Stage, workers: usize) -> Result<(Evaluator<'a>, Vec<Entry>)> {
     let mut evaluator = Evaluator::new(database, stage, Split::Whole, workers);
     let mut entries = Vec::new();
     for (index, stratum) in stage.strata.iter().enumerate() {
@@ -63,6 +93,5 @@ fn whole(database: &Database, stage: &Stage, workers: usize, results: &Results<'
             }
         }
     }
-    results.take_all(&evaluator)?;
-    Ok(entries)
+    Ok((evaluator, entries))
 }

@@ -32,7 +32,7 @@ pub(super) fn run(database: &Database, stage: &Stage) -> Result<Entry> {
             copy.len += rows.len;
             Ok(())
         });
-        copied.map_err(|error| control.blame(error, || format!("`{}`", context.plan.names(&[id]))))?;
+        copied.map_err(|error| control.blame(error, || context.plan.program.describe_relation(id)))?;
         builder.hold(Arc::new(copy));
     }
     let union = builder.finish();

@@ -46,11 +46,8 @@ impl<'a> Versions<'a> {
 
     pub fn run(&self, results: &Results<'_>) -> Result<Vec<Entry>> {
         let control = &self.database.context.control;
-        let new_worker = |number| {
-            let entries = self.stage.strata.iter().map(|stratum| Entry::new(stratum.number, number)).collect();
-            VersionWorker { evaluator: None, pending: results.pending(), entries }
-        };
-        let mut workers: Vec<_> = (0..control.workers.min(self.split.count())).map(new_worker).collect();
+        let mut workers: Vec<_> =
+            (0..control.workers.min(self.split.count())).map(|number| self.worker(number, results)).collect();
         let has_few = workers.len() == self.split.count();
         self.next.store(if has_few { workers.len() } else { 0 }, Relaxed);
         control.parallel(&mut workers, |number, worker| {
@@ -68,6 +65,23 @@ impl<'a> Versions<'a> {
             worker.evaluator = None;
             results.flush(&mut worker.pending)
         })?;
+        self.finish(workers, results)
+    }
+
+    /// Runs the one version of a stage that did not fit in memory, in halves.
+    pub fn run_in_pieces(&self, results: &Results<'_>) -> Result<Vec<Entry>> {
+        self.next.store(1, Relaxed);
+        self.postponed.lock().extend(Version::whole(0).halves());
+        self.finish(vec![self.worker(0, results)], results)
+    }
+
+    fn worker(&self, number: usize, results: &Results<'_>) -> VersionWorker<'a> {
+        let entries = self.stage.strata.iter().map(|stratum| Entry::new(stratum.number, number)).collect();
+        VersionWorker { evaluator: None, pending: results.pending(), entries }
+    }
+
+    /// Runs the versions that are left, and passes on the relations whose versions overlap.
+    fn finish(&self, mut workers: Vec<VersionWorker<'a>>, results: &Results<'_>) -> Result<Vec<Entry>> {
         self.finish_alone(&mut workers[0], results)?;
         let mut overlaps = self.overlaps.lock();
         (0..self.stage.strata.len()).try_for_each(|stratum| overlaps.advance(stratum).map(drop))?;
@@ -110,6 +124,7 @@ impl<'a> Versions<'a> {
         let evaluator =
             worker.evaluator.get_or_insert_with(|| Evaluator::new(self.database, self.stage, self.split, 1));
         evaluator.start(version);
+        let headroom = (2..MOST_PIECES).contains(&version.pieces).then(|| results.headroom());
         for (stratum, entry) in worker.entries.iter_mut().enumerate() {
             let start = Instant::now();
             match evaluator.fixpoint(stratum) {
@@ -121,6 +136,7 @@ impl<'a> Versions<'a> {
             }
             evaluator.take_counters().for_each(|counters| entry.add_version(counters, start.elapsed()));
         }
+        drop(headroom);
         for (index, outlet) in results.outlets.iter().enumerate() {
             if self.pivots.contains_key(&outlet.relation) {
                 results.take(index, evaluator, &mut worker.pending)?;
@@ -130,7 +146,7 @@ impl<'a> Versions<'a> {
                     self.database
                         .context
                         .control
-                        .blame(error, || format!("`{}`", self.database.context.plan.names(&[outlet.relation])))
+                        .blame(error, || self.database.context.plan.program.describe_relation(outlet.relation))
                 })?;
             }
         }

@@ -5,11 +5,13 @@ mod decode;
 mod domain;
 mod encode;
 pub mod text;
+mod transient;
 
 pub(crate) use domain::{Domain, ZEROS, compare_numbers};
 pub(crate) use encode::{huge_from_bytes, huge_to_bytes};
 use loadshare_kernels::{Extent, Word};
 use loadshare_language::ir::RelationId;
+pub(crate) use transient::{check_value_fits, numbers_to_arrow};
 
 use crate::plan::Plan;
 

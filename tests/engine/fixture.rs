@@ -50,10 +50,13 @@ impl Database {
     }
 
     /// Gives the engine every row, whatever the scans' conditions, as a host may.
+    pub fn inputs(&self, query: &Query) -> Vec<Vec<RecordBatch>> {
+        query.scans().iter().map(|scan| vec![self.batches[&scan.input].project(&scan.columns).unwrap()]).collect()
+    }
+
     pub fn start(&self, program: &str) -> Result<Run> {
         let query = self.prepare(program)?;
-        let inputs = query.scans().iter().map(|scan| vec![self.batches[&scan.input].project(&scan.columns).unwrap()]);
-        query.run(inputs.collect())
+        query.run(self.inputs(&query))
     }
 
     pub fn batches(&self, program: &str) -> Result<Vec<RecordBatch>> {

@@ -5,6 +5,7 @@ mod demand;
 mod fixture;
 mod limits;
 mod long_rules;
+mod memory;
 mod naive;
 mod nulls;
 mod parallel;

@@ -74,11 +74,12 @@ pub struct Bytes {
     data: Buffer<u8>,
     /// Each string's start and end.
     spans: Buffer<(usize, usize)>,
+    longest: usize,
 }
 
 impl Bytes {
     pub fn new(memory: &Memory) -> Self {
-        Bytes { ids: Ids::new(memory), data: Buffer::new(memory), spans: Buffer::new(memory) }
+        Bytes { ids: Ids::new(memory), data: Buffer::new(memory), spans: Buffer::new(memory), longest: 0 }
     }
 
     pub fn count(&self) -> usize {
@@ -114,14 +115,32 @@ impl Bytes {
         Some((offsets, bytes))
     }
 
+    /// The length of the longest string.
+    pub fn longest(&self) -> usize {
+        self.longest
+    }
+
+    #[inline]
+    fn hash(&self, bytes: &[u8]) -> u64 {
+        let mut hasher = self.ids.hasher.build_hasher();
+        hasher.write(bytes);
+        hasher.finish()
+    }
+
+    /// The string's id, if it has one.
+    #[inline]
+    pub fn find(&self, bytes: &[u8]) -> Option<u32> {
+        self.ids.probe(self.hash(bytes), |id| self.get(id) == bytes).ok()
+    }
+
+    /// The string's id. A new one gets the next.
     #[inline]
     pub fn intern(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {
         self.ids.reserve()?;
-        let mut hasher = self.ids.hasher.build_hasher();
-        hasher.write(bytes);
-        let hash = hasher.finish();
+        let hash = self.hash(bytes);
         self.ids.probe(hash, |id| self.get(id) == bytes).or_else(|position| {
             self.data.extend_from_slice(bytes)?;
+            self.longest = self.longest.max(bytes.len());
             self.spans.push((self.data.len() - bytes.len(), self.data.len()))?;
             Ok(self.ids.add(position, hash))
         })

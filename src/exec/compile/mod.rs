@@ -20,4 +20,4 @@ pub(super) use access::AccessPaths;
 pub(crate) use describe::describe_joins;
 pub(crate) use driver::ClauseRun;
 pub(super) use pipeline::compile;
-pub(super) use step::{Action, Aggregate, Driver, IndexLocation, Pipeline, Probe, SetLocation, Step};
+pub(super) use step::{Action, Aggregate, Driver, IndexLocation, NewTexts, Pipeline, Probe, SetLocation, Step};

@@ -1,9 +1,11 @@
 //! Places a body's tests and computations between its joins.
 
+use loadshare_language::ir::Type;
+
 use super::builder::StepBuilder;
-use super::step::Action;
+use super::step::{Action, NewTexts};
 use crate::Result;
-use crate::plan::{Callee, Operation, Variable};
+use crate::plan::{Composing, Operation, Variable};
 
 /// Of the operations that can run, those that cost least for what they may drop go first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,9 +48,12 @@ impl StepBuilder<'_, '_> {
             _ if has_lane => Expense::Explosion,
             Operation::Constant { .. } | Operation::Test { .. } => Expense::Arithmetic,
             Operation::Order { .. } | Operation::Restrict(_) | Operation::Unpack { .. } => Expense::Lookup,
-            Operation::Compute { .. } | Operation::Call { .. } | Operation::Range { .. } | Operation::Aggregate(_) => {
-                Expense::Computation
-            }
+            Operation::Compute { .. }
+            | Operation::Call { .. }
+            | Operation::Holds(_)
+            | Operation::Compose { .. }
+            | Operation::Range { .. }
+            | Operation::Aggregate(_) => Expense::Computation,
         }
     }
 
@@ -102,6 +107,20 @@ impl StepBuilder<'_, '_> {
         false
     }
 
+    /// For a call that is about to bind or test this variable.
+    fn new_texts(&self, target: Variable) -> NewTexts {
+        let is_negation = |index: usize| matches!(self.body.operations[index], Operation::Absent(_));
+        if self.compiler.domain(target).ty != Type::Text {
+            NewTexts::GetWords
+        } else if self.is_bound(target) || self.pending_atoms_with(target).next().is_some() {
+            NewTexts::DropRows
+        } else if !self.outputs.contains(&target) && self.pending_operations_with(target).all(is_negation) {
+            NewTexts::BecomeNull
+        } else {
+            NewTexts::GetWords
+        }
+    }
+
     fn operation(&mut self, operation: &Operation) -> Result<()> {
         let mut reads = operation.reads();
         let mut writes = operation.writes().to_vec();
@@ -130,11 +149,15 @@ impl StepBuilder<'_, '_> {
                 Action::Test { comparison: *comparison, kind: *kind, left: left.clone(), right: right.clone() }
             }
             (Operation::Compute { value, .. }, _) => Action::Compute { value: value.clone(), intern: true },
-            (Operation::Call { callee, .. }, _) => Action::Call(callee.clone()),
+            (Operation::Call { target, formula }, _) => {
+                Action::Call { formula: formula.clone(), new_texts: self.new_texts(*target) }
+            }
+            (Operation::Holds(formula), _) => Action::Holds(formula.clone()),
+            (Operation::Compose { composing, .. }, _) => Action::Compose(*composing),
             (Operation::Range { kind, bounds, .. }, _) => Action::Range(*kind, bounds.clone()),
             (Operation::Unpack { value, constructor, .. }, _) if !self.is_bound(*value) => {
                 std::mem::swap(&mut reads, &mut writes);
-                Action::Call(Callee::Construct(*constructor))
+                Action::Compose(Composing::Construct(*constructor))
             }
             (Operation::Unpack { constructor, .. }, _) => Action::Unpack(*constructor),
             (Operation::Restrict(_), _) => Action::Restrict,
@@ -155,7 +178,7 @@ impl StepBuilder<'_, '_> {
         }
         let can_fail = matches!(
             action,
-            Action::Compute { .. } | Action::Call(Callee::Arrow { .. } | Callee::Parse) | Action::Aggregate(_)
+            Action::Compute { .. } | Action::Call { .. } | Action::Compose(Composing::Parse) | Action::Aggregate(_)
         );
         if can_fail || reads.iter().any(|read| self.fallible.contains(read)) {
             self.fallible.extend(&writes);

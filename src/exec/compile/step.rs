@@ -6,7 +6,7 @@ use loadshare_kernels::{Extent, Index, Table, Word};
 use loadshare_language::ir::{Comparison, Fold};
 
 use crate::exec::storage::{ArrangementHandle, Finished};
-use crate::plan::{Callee, DomainId, Number, Numeric, Position, Variable};
+use crate::plan::{Composing, DomainId, Formula, Number, Numeric, Position, Variable};
 
 pub(crate) struct Pipeline {
     pub driver: Driver,
@@ -108,7 +108,13 @@ pub(crate) enum Action {
         value: Numeric,
         intern: bool,
     },
-    Call(Callee),
+    Call {
+        formula: Formula,
+        new_texts: NewTexts,
+    },
+    /// Keeps the rows for which the formula is true.
+    Holds(Formula),
+    Compose(Composing),
     /// Extends each row with the numbers between these bounds.
     Range(Number, Vec<Numeric>),
     /// Keeps the composites that have this constructor, and binds their fields.
@@ -131,6 +137,16 @@ pub(crate) enum Action {
     Insert(Position),
     /// The end of a subsumption's steps.
     Remove(Position),
+}
+
+/// What becomes of a computed text that has no word yet.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NewTexts {
+    GetWords,
+    /// It must equal a text that has one, so its row is dropped.
+    DropRows,
+    /// It is only looked for in negations, which lack it as they lack NULL.
+    BecomeNull,
 }
 
 /// Runs `steps` once for each new binding of the step's `reads`, and remembers the result.

@@ -6,6 +6,7 @@
 mod evaluator;
 mod parallel;
 mod rounds;
+mod runaway;
 mod split;
 mod variant;
 

@@ -6,12 +6,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use loadshare_language::parallel::Mode;
 
 use super::evaluator::{Evaluator, Worker};
+use crate::Result;
 use crate::exec::compile::{AccessPaths, Driver, compile};
 use crate::exec::interpret::{ExpressionContext, Interpreter, State, Target};
-use crate::exec::storage::Candidates;
 use crate::exec::tuning;
 use crate::plan::Position;
-use crate::{Error, Result};
 
 /// A `stratum` is named by its place in the stage.
 impl Evaluator<'_> {
@@ -19,7 +18,7 @@ impl Evaluator<'_> {
     pub fn fixpoint(&mut self, stratum: usize) -> Result<()> {
         let outcome = self.iterate(stratum);
         self.report();
-        outcome.map_err(|error| self.context.control.blame(error, || self.describe_largest()))
+        outcome.map_err(|error| self.blame(error, stratum))
     }
 
     fn iterate(&mut self, stratum: usize) -> Result<()> {
@@ -38,17 +37,6 @@ impl Evaluator<'_> {
             self.relations[position].rebuild(&self.facts[position], &mut self.feeder, self.context, |_| true)?;
         }
         Ok(())
-    }
-
-    fn describe_largest(&self) -> String {
-        let size = |position: Position| {
-            let candidates = self.workers.iter().filter_map(|worker| worker.candidates[position].as_ref());
-            let facts = &self.facts[position];
-            facts.count() + facts.tables.fresh_blocks() + candidates.map(Candidates::blocks).sum::<usize>()
-        };
-        let sizes = self.relations.positions().map(|position| (size(position), self.relations[position].id));
-        let (facts, id) = sizes.max().unwrap_or_default();
-        format!("`{}`, which has about {facts} rows and is still growing,", self.context.plan.names(&[id]))
     }
 
     fn report(&mut self) {
@@ -81,7 +69,7 @@ impl Evaluator<'_> {
             let relation = &mut self.relations[position];
             let new = relation.advance(&mut self.facts[position], &mut self.feeder, context)? as u64;
             if new > 0 {
-                growing = Some(relation.id);
+                growing = Some(position);
                 self.workers[0].scratch.counters.derived += new;
                 self.unreported_facts += new;
                 blocks_to_arrange += relation.delta.len * relation.arrangements.len();
@@ -102,10 +90,7 @@ impl Evaluator<'_> {
         // A network counts the iterations of all its workers together.
         let limit = context.control.max_iterations.filter(|_| !matches!(self.stage.mode, Mode::Network(_)));
         match (growing, limit) {
-            (Some(id), Some(limit)) if self.iteration > limit => Err(Error::Evaluation(format!(
-                "`{}` is still growing after {limit} iterations, which is max_iterations",
-                context.plan.names(&[id])
-            ))),
+            (Some(position), Some(limit)) if self.iteration > limit => Err(self.too_many_iterations(position, limit)),
             _ => Ok(growing.is_some()),
         }
     }

@@ -19,7 +19,7 @@ pub(super) enum Status {
 }
 
 impl Status {
-    fn message(self) -> Option<&'static str> {
+    pub fn message(self) -> Option<&'static str> {
         match self {
             Status::Value | Status::Null => None,
             Status::Overflow => Some("a number overflows 64 bits"),

@@ -14,6 +14,7 @@ impl Interpreter<'_> {
     /// steps on those that do not fit.
     pub(super) fn run(&mut self, mut steps: &[Step], batch: &mut Batch, fault: Option<&Fault>) -> Result<()> {
         self.context().control.check()?;
+        self.scratch.charge(&self.context().control.memory)?;
         while let Some((step, rest)) = steps.split_first().filter(|_| batch.len > 0) {
             steps = rest;
             self.scratch.work += batch.len as u64;
@@ -39,7 +40,9 @@ impl Interpreter<'_> {
                     self.test(*comparison, *kind, [left, right], at, batch)?
                 }
                 Action::Compute { value, intern } => self.compute(value, *intern, at, batch)?,
-                Action::Call(callee) => self.call(callee, at, batch)?,
+                Action::Call { formula, new_texts } => self.call(formula, *new_texts, at, batch)?,
+                Action::Holds(formula) => self.keep_true(formula, at, batch)?,
+                Action::Compose(composing) => self.compose(*composing, at, batch)?,
                 Action::Unpack(constructor) => self.unpack(*constructor, step, batch),
                 Action::Restrict => self.keep_version(step, batch),
                 Action::Aggregate(aggregate) => self.aggregate(aggregate, at, batch)?,

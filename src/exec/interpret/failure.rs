@@ -41,11 +41,7 @@ impl Interpreter<'_> {
             return Ok(true);
         }
         if rest.is_empty() {
-            let origin = self.origin;
-            return Err(Error::Evaluation(format!(
-                "{} in the rule at {}: {}",
-                fault.message, origin.place, origin.text
-            )));
+            return Err(Error::Evaluation(format!("{} in {}", fault.message, self.origin)));
         }
         if !step.reads.iter().any(|variable| fault.missing.contains(variable)) {
             return Ok(false);

@@ -5,13 +5,14 @@
 
 mod aggregate;
 mod arithmetic;
-mod calls;
+mod composites;
 mod deduplicate;
 mod dispatch;
 mod drive;
 mod expand;
 mod failure;
 mod fold;
+mod formulas;
 mod interpreter;
 mod intersect;
 mod rowwise;

@@ -1,14 +1,16 @@
 //! The steps that keep or drop each row, and may give it one more value: tests, arithmetic and calls.
 
+use arrow::array::AsArray;
 use loadshare_kernels::{Batch, NULL};
 use loadshare_language::ir::Comparison;
 
 use super::arithmetic::{Status, holds};
-use super::calls::call;
+use super::composites::compose;
+use super::formulas::evaluate;
 use super::interpreter::{Interpreter, Running};
 use crate::Result;
-use crate::exec::compile::Step;
-use crate::plan::{Callee, Number, Numeric};
+use crate::exec::compile::{NewTexts, Step};
+use crate::plan::{Composing, Formula, Number, Numeric};
 use crate::values::compare_numbers;
 
 pub(super) fn keep_not_null(step: &Step, batch: &mut Batch) {
@@ -100,9 +102,48 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    pub(super) fn call(&mut self, callee: &Callee, at: Running<'_>, batch: &mut Batch) -> Result<()> {
+    pub(super) fn call(
+        &mut self,
+        formula: &Formula,
+        new_texts: NewTexts,
+        at: Running<'_>,
+        batch: &mut Batch,
+    ) -> Result<()> {
+        let target = at.step.writes[0];
+        let domain = self.domain(target);
+        let failures =
+            evaluate(formula, batch, &mut self.scratch.calculator, &self.expressions, |rows, array, batch| {
+                let words = &mut batch.columns[target][rows.clone()];
+                let accepted = &mut batch.accepted[rows];
+                match new_texts {
+                    NewTexts::GetWords => domain.encode_result(array, words)?,
+                    NewTexts::DropRows | NewTexts::BecomeNull => domain.find_texts(array.as_string(), words, accepted),
+                }
+                if new_texts != NewTexts::DropRows {
+                    accepted.fill(true);
+                }
+                Ok(())
+            })?;
+        self.pursue(failures, at, batch)?;
+        batch.keep_accepted(&at.step.live);
+        Ok(())
+    }
+
+    pub(super) fn keep_true(&mut self, formula: &Formula, at: Running<'_>, batch: &mut Batch) -> Result<()> {
+        let failures =
+            evaluate(formula, batch, &mut self.scratch.calculator, &self.expressions, |rows, array, batch| {
+                let verdicts = batch.accepted[rows].iter_mut().zip(array.as_boolean());
+                verdicts.for_each(|(accepted, verdict)| *accepted = verdict == Some(true));
+                Ok(())
+            })?;
+        self.pursue(failures, at, batch)?;
+        batch.keep_accepted(&at.step.live);
+        Ok(())
+    }
+
+    pub(super) fn compose(&mut self, composing: Composing, at: Running<'_>, batch: &mut Batch) -> Result<()> {
         batch.accepted[..batch.len].fill(true);
-        let failures = call(callee, &at.step.reads, at.step.writes[0], batch, &self.expressions)?;
+        let failures = compose(composing, &at.step.reads, at.step.writes[0], batch, &self.expressions)?;
         self.pursue(failures, at, batch)?;
         batch.keep_accepted(&at.step.live);
         Ok(())

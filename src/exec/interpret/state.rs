@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use loadshare_kernels::{Batch, Buffer};
+use loadshare_kernels::{Batch, Buffer, Memory};
 
 use super::arithmetic::Calculator;
 use super::deduplicate::Seen;
 use super::fold::{Accumulator, Memo};
+use crate::Result;
+use crate::exec::{Reservation, tuning};
 
 /// Counts for `datalog_profile`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -23,6 +25,9 @@ pub(crate) struct Scratch {
     // Boxed so that taking one moves a pointer.
     #[expect(clippy::vec_box)]
     batches: Vec<Box<Batch>>,
+    /// The bytes of the batches that have not been charged yet, and the charge for the others.
+    uncharged: usize,
+    charges: Vec<Reservation>,
     pub(super) calculator: Calculator,
     /// All zero between uses.
     pub(super) bitmap: Vec<u64>,
@@ -36,9 +41,27 @@ pub(crate) struct Scratch {
 impl Scratch {
     #[inline]
     pub fn batch(&mut self, width: usize) -> Box<Batch> {
-        let mut batch = self.batches.pop().unwrap_or_else(|| Box::new(Batch::new(width)));
+        match self.batches.pop() {
+            Some(batch) if batch.columns.len() >= width => batch,
+            narrow => self.widened(narrow, width),
+        }
+    }
+
+    #[cold]
+    fn widened(&mut self, narrow: Option<Box<Batch>>, width: usize) -> Box<Batch> {
+        self.uncharged += Batch::bytes(width) - narrow.as_ref().map_or(0, |batch| Batch::bytes(batch.columns.len()));
+        let mut batch = narrow.unwrap_or_else(|| Box::new(Batch::new(width)));
         batch.widen(width);
         batch
+    }
+
+    /// Charges the batches to the run once they are many, as they are for a rule of hundreds of variables.
+    #[inline]
+    pub fn charge(&mut self, memory: &Memory) -> Result<()> {
+        if self.uncharged > tuning::UNCHARGED_BATCH_BYTES {
+            self.charges.push(Reservation::new(std::mem::take(&mut self.uncharged), memory)?);
+        }
+        Ok(())
     }
 
     #[inline]

@@ -6,6 +6,7 @@ use super::deduplicate::Seen;
 use super::interpreter::{Interpreter, Running, Target};
 use super::state::State;
 use crate::Result;
+use crate::exec::Split;
 use crate::exec::compile::{SetLocation, Step};
 use crate::exec::storage::Candidates;
 use crate::plan::{Position, Variable};
@@ -75,6 +76,10 @@ impl Interpreter<'_> {
     #[inline]
     pub(super) fn insert(&mut self, relation: Position, variables: &[Variable], batch: &mut Batch) -> Result<()> {
         let context = self.context();
+        if self.version.pieces > 1 && self.split == Split::Whole {
+            let keys = self.facts()[relation].keys();
+            self.version.select_piece(batch, variables, &keys, self.facts()[relation].tables.first().lane());
+        }
         let is_masked = self.facts()[relation].tables.first().shares_lane(batch, variables);
         let produced = if is_masked { count_bits(&batch.masks[..batch.len]) } else { batch.len };
         self.scratch.counters.produced += produced as u64;

@@ -90,7 +90,7 @@ impl FinishedBuilder {
         for (_, chunk) in relation.chunks.iter_mut().rev() {
             let Chunk::Held(rows) = chunk else { break };
             control.check()?;
-            *chunk = Chunk::Spilled(spill.write(rows)?);
+            *chunk = Chunk::Spilled(spill.write(rows, control)?);
         }
         Ok(())
     }
@@ -154,8 +154,8 @@ impl Finished {
         cell.get_or_init(|| build().map(Arc::new)).clone().map_err(|error| {
             // It may fit later, when fewer versions run.
             cache.lock().remove(key);
-            let name = &context.plan.program.relations[self.id].name;
-            context.control.blame(error, || format!("an index on `{name}`, which has {} rows,", self.facts))
+            let name = context.plan.program.describe_relation(self.id);
+            context.control.blame(error, || format!("an index on {name}, which has {} rows,", self.facts))
         })
     }
 

@@ -29,7 +29,7 @@ impl Default for Head {
 impl Head {
     /// Whether every derived fact stays.
     pub fn keeps_all(&self) -> bool {
-        self.merge == Merge::Set && !self.is_subsumed
+        self.merge.keeps_all() && !self.is_subsumed
     }
 }
 
@@ -55,16 +55,12 @@ impl Fixpoint {
             let relation = &program.relations[id];
             let is_subsumed = stratum.rules.iter().any(|rule| rule.deletes && rule.head.relation == id);
             let limit = relation.size_limit.map(|rows| format!(" up to {rows} rows")).unwrap_or_default();
-            shown.push(format!("{} as {}{limit}", signature(relation), show_merge(relation)));
+            shown.push(format!("{} as {}{limit}", signature(relation), relation.show_merge()));
             heads.push((id, Head { merge: relation.merge.clone(), is_subsumed, size_limit: relation.size_limit }));
         }
         let relations = Relations { heads, shown: shown.join("; "), schema: Arc::new(DFSchema::empty()) };
         Fixpoint { rules, relations: Opaque::new(relations) }
     }
-}
-
-fn show_merge(relation: &Relation) -> String {
-    format!("{:?}", relation.merge)
 }
 
 fn signature(relation: &Relation) -> String {

@@ -10,7 +10,7 @@ use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, JoinConstraint, JoinType, LogicalPlan, LogicalPlanBuilder, lit};
 use datafusion_functions_aggregate::expr_fn::{avg, count, max, min, sum};
 use loadshare_language::ir::{
-    self, Aggregate, Atom, Column, Fold, Function, Literal, Program, RelationId, Rule, Term, Variable,
+    self, Aggregate, Atom, Column, Comparison, Fold, Function, Literal, Program, RelationId, Rule, Term, Variable,
 };
 use loadshare_language::parallel::Stratum;
 
@@ -20,6 +20,7 @@ use super::lateral::{Extension, Generator, Lateral};
 use super::opaque::Opaque;
 use super::optimize::BodyOptimizer;
 use super::source::RelationSource;
+use crate::stack::Check;
 use crate::{Error, Result, arrow_field};
 
 /// Qualifies the columns that no scan gives: a schema must not have one name both with and without a qualifier.
@@ -27,6 +28,7 @@ const COMPUTED: &str = "let";
 
 pub(crate) struct Lowering<'a> {
     program: &'a Program,
+    check: Check<'a>,
     sources: HashMap<RelationId, Arc<RelationSource>>,
     optimizer: BodyOptimizer,
     /// How often each name has been given to a scan or a column of the current rule.
@@ -41,8 +43,8 @@ struct PartialBody<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(program: &'a Program) -> Self {
-        Lowering { program, sources: HashMap::new(), optimizer: BodyOptimizer::new(), names: HashMap::new() }
+    pub fn new(program: &'a Program, check: Check<'a>) -> Self {
+        Lowering { program, check, sources: HashMap::new(), optimizer: BodyOptimizer::new(), names: HashMap::new() }
     }
 
     /// The optimised plan of a stratum.
@@ -105,7 +107,7 @@ impl<'a> Lowering<'a> {
         pending: &mut Vec<&Literal>,
         partial: &mut PartialBody<'_>,
     ) -> Result<()> {
-        let (scan, columns) = self.scan(atom.relation)?;
+        let (mut scan, columns) = self.scan(atom.relation)?;
         let mut own = Bindings::new();
         let mut filters = Vec::new();
         let mut keys = Vec::new();
@@ -124,18 +126,17 @@ impl<'a> Lowering<'a> {
                 }
             }
         }
-        // A hash-modulo filter goes on every atom that has its variables, as any of them may drive the join.
+        // These filters go on every atom that has their variables, as any of them may drive the join.
         for literal in body {
-            let is_hashed = match literal {
-                Literal::Compare(_, left, _) => matches!(left, ir::Expr::Call(Function::Part(_), ..)),
-                other => matches!(other, Literal::Restrict(_)),
-            };
-            if is_hashed && literal.reads().iter().all(|read| own.contains_key(read)) {
+            if narrows_scans(literal) && literal.reads().iter().all(|read| own.contains_key(read)) {
                 filters.push(predicate(literal, partial.variables, &own)?);
                 pending.retain(|other| !std::ptr::eq(*other, literal));
             }
         }
-        let scan = filter(scan, filters)?;
+        // The optimiser would do this too, but it is not given every body.
+        if let LogicalPlan::TableScan(scan) = &mut scan {
+            scan.filters = filters;
+        }
         partial.plan = Some(match partial.plan.take() {
             None => scan,
             Some(left) => join(left, scan, keys, JoinType::Inner)?,
@@ -145,6 +146,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn scan(&mut self, id: RelationId) -> Result<(LogicalPlan, Vec<Expr>)> {
+        (self.check)()?;
         let relation = &self.program.relations[id];
         let source = self.sources.entry(id).or_insert_with(|| RelationSource::new(Some(id), &relation.columns)).clone();
         self.scan_source(&relation.name, source)
@@ -157,6 +159,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn literal(&mut self, literal: &Literal, partial: &mut PartialBody<'_>) -> Result<()> {
+        (self.check)()?;
         let variables = partial.variables;
         let input = partial.take();
         let value = |variable: &Variable| expression(&ir::Expr::Variable(*variable), variables, &partial.bound);
@@ -274,6 +277,18 @@ impl PartialBody<'_> {
             LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: true, schema: Arc::new(DFSchema::empty()) })
         })
     }
+}
+
+/// Whether it is a hash-modulo filter or an equality with a constant, which a host or a partition can apply.
+fn narrows_scans(literal: &Literal) -> bool {
+    use ir::Expr::{Call, Constant, Variable};
+    matches!(
+        literal,
+        Literal::Restrict(_)
+            | Literal::Compare(_, Call(Function::Part(_), ..), _)
+            | Literal::Compare(Comparison::Equal, Variable(_), Constant(..))
+            | Literal::Compare(Comparison::Equal, Constant(..), Variable(_))
+    )
 }
 
 fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {

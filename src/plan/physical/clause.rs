@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use datafusion_common::ScalarValue;
-use datafusion_expr::ScalarUDF;
 use loadshare_language::ir::{Column, Comparison, CompositeId, Fold, Origin, RelationId, Value};
 
 use super::condition::Condition;
+use super::formula::Formula;
 use super::numeric::{Number, Numeric, Variable};
 
 /// An index into a plan's domains: the sets of columns and variables whose words are comparable.
@@ -23,14 +22,14 @@ pub(crate) struct Clause {
     pub origin: Arc<Origin>,
 }
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Body {
     pub atoms: Vec<Access>,
     pub operations: Vec<Operation>,
 }
 
 /// A read of a relation.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Access {
     pub relation: RelationId,
     /// For each column that is used, its variable. In a positive atom none comes twice.
@@ -42,7 +41,7 @@ pub(crate) struct Access {
 }
 
 /// An operation that writes a variable which is already bound tests it for equality.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Operation {
     /// `index` is the value's place among the plan's constants.
     Constant {
@@ -75,7 +74,13 @@ pub(crate) enum Operation {
     },
     Call {
         target: Variable,
-        callee: Callee,
+        formula: Formula,
+    },
+    /// The formula is true.
+    Holds(Formula),
+    Compose {
+        target: Variable,
+        composing: Composing,
         arguments: Vec<Variable>,
     },
     Absent(Access),
@@ -94,7 +99,7 @@ pub(crate) enum Operation {
     Restrict(Vec<Variable>),
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Aggregation {
     pub target: Variable,
     pub function: Fold,
@@ -114,15 +119,11 @@ impl Aggregation {
     }
 }
 
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Callee {
-    /// A function over Arrow arrays. The call's arguments fill the gaps between the constants.
-    Arrow {
-        function: Arc<ScalarUDF>,
-        constants: Vec<Option<ScalarValue>>,
-    },
+/// A function that makes a record or an ADT, or text of one.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Composing {
+    /// With this constructor, from its fields.
     Construct(usize),
-    /// A composite as text, and the reverse.
     Format,
     Parse,
 }
@@ -163,7 +164,8 @@ impl Operation {
         match self {
             Operation::NotNull(variable) | Operation::Unpack { value: variable, .. } => vec![*variable],
             Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => vec![*left, *right],
-            Operation::Call { arguments: variables, .. } | Operation::Restrict(variables) => variables.clone(),
+            Operation::Compose { arguments: variables, .. } | Operation::Restrict(variables) => variables.clone(),
+            Operation::Call { formula, .. } | Operation::Holds(formula) => formula.variables(),
             Operation::Absent(atom) => atom.bindings().map(|(_, variable)| variable).collect(),
             Operation::Aggregate(aggregation) => aggregation.outer.clone(),
             _ => self.numerics().into_iter().flat_map(Numeric::variables).collect(),
@@ -175,6 +177,7 @@ impl Operation {
             Operation::Constant { target, .. }
             | Operation::Compute { target, .. }
             | Operation::Call { target, .. }
+            | Operation::Compose { target, .. }
             | Operation::Range { target, .. } => std::slice::from_ref(target),
             Operation::Aggregate(aggregation) => std::slice::from_ref(&aggregation.target),
             Operation::Unpack { fields, .. } => fields,

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use loadshare_language::ir::{Comparison, Fold, Merge, Program, Type, Value};
 
-use super::clause::{Body, Callee, DomainId, Operation};
+use super::clause::{Body, Composing, DomainId, Operation};
 use super::disjoint_sets::DisjointSets;
 use super::numeric::{Numeric, Variable};
 use super::stage::Stage;
@@ -164,12 +164,16 @@ impl Places {
                 Operation::Test { comparison: Comparison::Equal, .. } | Operation::Absent(_) => {
                     self.matched.extend(operation.reads().iter().map(place));
                 }
-                Operation::Test { .. } | Operation::NotNull(_) | Operation::Restrict(_) => {}
+                Operation::Test { .. } | Operation::Holds(_) | Operation::NotNull(_) | Operation::Restrict(_) => {}
                 Operation::Compute { target, .. } | Operation::Range { target, .. } => self.open.push(place(target)),
-                Operation::Call { target, callee, arguments } => {
+                Operation::Call { target, .. } => {
                     self.open.push(place(target));
-                    self.makes_null |= matches!(callee, Callee::Arrow { .. });
-                    if let (Callee::Construct(constructor), Type::Composite(composite)) = (callee, types[*target]) {
+                    self.makes_null = true;
+                }
+                Operation::Compose { target, composing, arguments } => {
+                    self.open.push(place(target));
+                    if let (Composing::Construct(constructor), Type::Composite(composite)) = (composing, types[*target])
+                    {
                         self.fields(*composite, *constructor, arguments.iter().map(place));
                     }
                 }

@@ -7,19 +7,27 @@ use datafusion_expr::{Expr, JoinType, LogicalPlan};
 use loadshare_language::ir::{self, Column, Comparison, Function, Program, Type, Value};
 use loadshare_language::parallel::Part;
 
-use super::clause::{Access, Aggregation, Body, Callee, Clause, Operation};
+use super::clause::{Access, Aggregation, Body, Clause, Composing, Operation};
 use super::condition::Condition;
 use super::expressions::{Predicate, Row, predicate, read, unexpected};
+use super::formula::Formula;
+use super::fuse::fuse;
 use super::numeric::{Number, Numeric, Variable, bits_of};
 use super::simplify::simplify;
 use crate::plan::logical::{Derive, Fixpoint, Generator, Head, Lateral, RelationSource, is_native};
+use crate::stack::Check;
 use crate::{Result, functions, values_to_arrow};
 
 /// The clauses of a stratum's plan. It also notes what the plan says of its relations in `heads`.
-pub(crate) fn flatten_stratum(plan: &LogicalPlan, program: &Program, heads: &mut [Head]) -> Result<Vec<Clause>> {
+pub(crate) fn flatten_stratum(
+    plan: &LogicalPlan,
+    program: &Program,
+    heads: &mut [Head],
+    check: Check<'_>,
+) -> Result<Vec<Clause>> {
     let fixpoint: &Fixpoint = extension(plan)?;
     fixpoint.relations.heads.iter().for_each(|(relation, head)| heads[*relation] = head.clone());
-    fixpoint.rules.iter().map(|rule| flatten_rule(extension(rule)?, program)).collect()
+    fixpoint.rules.iter().map(|rule| check().and_then(|()| flatten_rule(extension(rule)?, program))).collect()
 }
 
 fn flatten_rule(rule: &Derive, program: &Program) -> Result<Clause> {
@@ -35,6 +43,7 @@ fn flatten_rule(rule: &Derive, program: &Program) -> Result<Clause> {
         origin: rule.origin.0.clone(),
     };
     simplify(&mut clause);
+    fuse(&mut clause);
     Ok(clause)
 }
 
@@ -282,27 +291,31 @@ impl Flattener<'_> {
             return Ok(target);
         }
         let types: Vec<_> = arguments.iter().map(|argument| argument.ty(&self.variables).clone()).collect();
-        let mut passed: Vec<_> = arguments.iter().collect();
-        let callee = match (function, &types[..], ty) {
-            (Function::Construct(constructor), ..) => Callee::Construct(*constructor),
-            (Function::Cast, [Type::Composite(_)], _) => Callee::Format,
-            (Function::Cast, _, Type::Composite(_)) => Callee::Parse,
+        let composing = match (function, &types[..], ty) {
+            (Function::Construct(constructor), ..) => Composing::Construct(*constructor),
+            (Function::Cast, [Type::Composite(_)], _) => Composing::Format,
+            (Function::Cast, _, Type::Composite(_)) => Composing::Parse,
             _ => {
-                let scalar = |argument: &ir::Expr| match argument {
-                    ir::Expr::Constant(value, ty) if !matches!(ty, Type::Composite(_)) => {
-                        Ok(Some(ScalarValue::try_from_array(&values_to_arrow(std::slice::from_ref(value), ty)?, 0)?))
-                    }
-                    _ => Ok(None),
-                };
-                let constants = arguments.iter().map(scalar).collect::<Result<Vec<_>>>()?;
-                passed =
-                    arguments.iter().zip(&constants).filter(|(_, known)| known.is_none()).map(|pair| pair.0).collect();
-                Callee::Arrow { function: functions::scalar(function, &types, ty)?, constants }
+                let operands = arguments.iter().map(|argument| self.operand(argument)).collect::<Result<_>>()?;
+                let formula = Formula::Call(functions::scalar(function, &types, ty)?, operands, ty.clone());
+                self.push(Operation::Call { target, formula });
+                return Ok(target);
             }
         };
-        let arguments = passed.into_iter().map(|argument| self.variable(argument)).collect::<Result<_>>()?;
-        self.push(Operation::Call { target, callee, arguments });
+        let arguments = arguments.iter().map(|argument| self.variable(argument)).collect::<Result<_>>()?;
+        self.push(Operation::Compose { target, composing, arguments });
         Ok(target)
+    }
+
+    /// An argument of a function over Arrow arrays.
+    fn operand(&mut self, argument: &ir::Expr) -> Result<Formula> {
+        match argument {
+            ir::Expr::Constant(value, ty) if !matches!(ty, Type::Composite(_)) => {
+                let array = values_to_arrow(std::slice::from_ref(value), ty)?;
+                Ok(Formula::Constant(ScalarValue::try_from_array(&array, 0)?))
+            }
+            _ => self.variable(argument).map(Formula::Variable),
+        }
     }
 
     fn numeric(&mut self, expr: &ir::Expr) -> Result<Numeric> {

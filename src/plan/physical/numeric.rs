@@ -59,6 +59,20 @@ impl Numeric {
         }
     }
 
+    /// The variable, if it is nothing more.
+    pub fn variable(&self) -> Option<Variable> {
+        if let Numeric::Variable(variable) = self { Some(*variable) } else { None }
+    }
+
+    pub fn visit_variables(&mut self, each: &mut impl FnMut(&mut Variable)) {
+        match self {
+            Numeric::Variable(variable) | Numeric::Ord(variable) => each(variable),
+            Numeric::Apply(_, _, operands) => operands.iter_mut().for_each(|operand| operand.visit_variables(each)),
+            Numeric::Cast(_, _, operand) => operand.visit_variables(each),
+            Numeric::Constant(_) | Numeric::Null | Numeric::Autoinc | Numeric::Iteration => {}
+        }
+    }
+
     pub fn variables(&self) -> Vec<Variable> {
         let mut found = Vec::new();
         self.walk(&mut |numeric| {

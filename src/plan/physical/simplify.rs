@@ -4,7 +4,7 @@ use loadshare_language::ir::Column;
 
 use super::clause::{Body, Clause, Operation};
 use super::disjoint_sets::DisjointSets;
-use super::numeric::{Numeric, Variable};
+use super::numeric::Variable;
 
 pub(super) fn simplify(clause: &mut Clause) {
     let mut classes = DisjointSets::new(clause.variables.len());
@@ -92,16 +92,23 @@ fn visit(body: &mut Body, each: &mut impl FnMut(&mut Variable)) {
             Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => {
                 [left, right].into_iter().for_each(&mut *each);
             }
-            Operation::Test { left, right, .. } => [left, right].into_iter().for_each(|side| visit_numeric(side, each)),
+            Operation::Test { left, right, .. } => {
+                [left, right].into_iter().for_each(|side| side.visit_variables(each))
+            }
             Operation::Compute { target, value } => {
                 each(target);
-                visit_numeric(value, each);
+                value.visit_variables(each);
             }
             Operation::Range { target, bounds, .. } => {
                 each(target);
-                bounds.iter_mut().for_each(|bound| visit_numeric(bound, each));
+                bounds.iter_mut().for_each(|bound| bound.visit_variables(each));
             }
-            Operation::Call { target: one, arguments: many, .. }
+            Operation::Call { target, formula } => {
+                formula.visit_variables(each);
+                each(target);
+            }
+            Operation::Holds(formula) => formula.visit_variables(each),
+            Operation::Compose { target: one, arguments: many, .. }
             | Operation::Unpack { value: one, fields: many, .. } => {
                 many.iter_mut().chain([one]).for_each(&mut *each);
             }
@@ -114,14 +121,5 @@ fn visit(body: &mut Body, each: &mut impl FnMut(&mut Variable)) {
                 visit(&mut aggregation.body, each);
             }
         }
-    }
-}
-
-fn visit_numeric(numeric: &mut Numeric, each: &mut impl FnMut(&mut Variable)) {
-    match numeric {
-        Numeric::Variable(variable) | Numeric::Ord(variable) => each(variable),
-        Numeric::Apply(_, _, operands) => operands.iter_mut().for_each(|operand| visit_numeric(operand, each)),
-        Numeric::Cast(_, _, operand) => visit_numeric(operand, each),
-        Numeric::Constant(_) | Numeric::Null | Numeric::Autoinc | Numeric::Iteration => {}
     }
 }

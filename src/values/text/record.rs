@@ -26,7 +26,7 @@ enum Piece {
 }
 
 impl Values {
-    /// The text of a composite, or a text as it is.
+    /// The text of a value as a record shows it, or a text as it is.
     pub(crate) fn format(&self, id: DomainId, word: Word) -> String {
         if self.domains[id].ty == Type::Text {
             return String::from_utf8_lossy(self.domains[id].read().bytes(word)).into_owned();

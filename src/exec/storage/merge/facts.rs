@@ -62,6 +62,15 @@ impl Facts {
         &self.extents
     }
 
+    /// The columns on which two facts must agree for one to change the fate of the other.
+    pub fn keys(&self) -> Vec<usize> {
+        let columns = 0..self.extents.len();
+        match self.insertion {
+            Insertion::Set { .. } => columns.collect(),
+            Insertion::Best(ranking) => columns.filter(|&column| column != ranking.column).collect(),
+        }
+    }
+
     /// The number of settled facts.
     #[inline]
     pub fn count(&self) -> usize {

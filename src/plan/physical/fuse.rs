@@ -1,0 +1,172 @@
+//! Joins a clause's calls into formulas, so that a value which is made only for another call or for a test is not kept.
+//!
+//! A variable holds a word, and a word stays in its dictionary for the whole run. For `contains("7p", cat(a, b))` over
+//! two atoms that would be a text for each pair of rows.
+//!
+//! A value that depends on one atom alone keeps its variable where it meets another atom's. There are then no more of
+//! them than the atom has rows, each is computed once, and an index can be keyed on it.
+
+use loadshare_language::ir::{Column, Comparison, Type};
+
+use super::clause::{Body, Clause, Operation};
+use super::formula::Formula;
+use super::numeric::{Numeric, Variable};
+use crate::exec::tuning::MOST_FORMULA_NODES;
+
+pub(super) fn fuse(clause: &mut Clause) {
+    fuse_body(&mut clause.body, &clause.variables, &clause.outputs);
+}
+
+/// `kept` are the variables that the body is given, or that are read after it.
+fn fuse_body(body: &mut Body, variables: &[Column], kept: &[Variable]) {
+    for operation in &mut body.operations {
+        if let Operation::Aggregate(aggregation) = operation {
+            let kept: Vec<_> = aggregation.inner.iter().copied().chain(aggregation.value).collect();
+            fuse_body(&mut aggregation.body, variables, &[kept, aggregation.counted.clone()].concat());
+        }
+    }
+    if !body.operations.iter().any(|operation| matches!(operation, Operation::Call { .. })) {
+        return;
+    }
+    let mut fuser = Fuser::new(body, variables);
+    // An operation comes after those that it reads from, so each definition is complete when it is used.
+    for index in 0..body.operations.len() {
+        fuser.fuse(index, body);
+    }
+    fuser.drop_unread(body, kept);
+}
+
+struct Fuser<'a> {
+    variables: &'a [Column],
+    /// By variable: the formula of one that a single operation binds, and how many atoms and operations bind it.
+    definitions: Vec<Option<Formula>>,
+    binders: Vec<usize>,
+    /// By variable: whether some formula has taken its definition in.
+    is_fused: Vec<bool>,
+}
+
+impl<'a> Fuser<'a> {
+    fn new(body: &Body, variables: &'a [Column]) -> Self {
+        let mut binders = vec![0; variables.len()];
+        let of_atoms = body.atoms.iter().flat_map(|atom| atom.variables.iter().flatten());
+        of_atoms.chain(body.operations.iter().flat_map(Operation::writes)).for_each(|&variable| binders[variable] += 1);
+        Fuser { variables, definitions: vec![None; variables.len()], is_fused: vec![false; variables.len()], binders }
+    }
+
+    fn fuse(&mut self, index: usize, body: &mut Body) {
+        let fused = match &body.operations[index] {
+            Operation::Compute { target, value } if !body.operations[index].is_volatile() => {
+                self.define(*target, Formula::Number(value.clone(), self.variables[*target].ty.clone()));
+                return;
+            }
+            Operation::Call { target, formula } => {
+                let formula = self.expanded(formula.clone(), body);
+                self.define(*target, formula.clone());
+                Operation::Call { target: *target, formula }
+            }
+            test => match self.comparison(test, body) {
+                Some(formula) => Operation::Holds(formula),
+                None => return,
+            },
+        };
+        body.operations[index] = fused;
+    }
+
+    fn define(&mut self, variable: Variable, formula: Formula) {
+        // Arrow's arrays would turn a composite into text, and do not know that a month equals 30 days.
+        let stays_itself = !matches!(self.variables[variable].ty, Type::Composite(_) | Type::Interval);
+        if self.binders[variable] == 1 && stays_itself && formula.size() <= MOST_FORMULA_NODES {
+            self.definitions[variable] = Some(formula);
+        }
+    }
+
+    /// A test of a call's result as a formula, if that result need not be kept.
+    fn comparison(&mut self, test: &Operation, body: &Body) -> Option<Formula> {
+        let is_not_null = |variable: &Variable| body.operations.contains(&Operation::NotNull(*variable));
+        let (comparison, sides) = match test {
+            Operation::Order { comparison, left, right } => {
+                (*comparison, [left, right].map(|side| Formula::Variable(*side)))
+            }
+            Operation::Same { left, right, expected: false } if is_not_null(left) && is_not_null(right) => {
+                (Comparison::NotEqual, [left, right].map(|side| Formula::Variable(*side)))
+            }
+            Operation::Test { comparison, left, right, .. } if !test.is_volatile() => {
+                let ty = [left, right].into_iter().find_map(|side| side.variable())?;
+                let side = |side: &Numeric| match side.variable() {
+                    Some(variable) => Formula::Variable(variable),
+                    None => Formula::Number(side.clone(), self.variables[ty].ty.clone()),
+                };
+                (*comparison, [side(left), side(right)])
+            }
+            _ => return None,
+        };
+        let test = Formula::Compare(comparison, sides.into());
+        let is_call = |side: &Formula| {
+            matches!(side, Formula::Variable(variable) if matches!(self.definitions[*variable], Some(Formula::Call(..))))
+                && (self.is_local(&test, body) || !self.is_local(side, body))
+        };
+        test.operands().iter().any(is_call).then(|| self.expanded(test.clone(), body))
+    }
+
+    /// The formula with the definitions of its operands in their places.
+    fn expanded(&mut self, mut formula: Formula, body: &Body) -> Formula {
+        let is_local = self.is_local(&formula, body);
+        for operand in formula.operands_mut() {
+            if let Formula::Variable(variable) = *operand
+                && let Some(definition) = &self.definitions[variable]
+                && (is_local || !self.is_local(operand, body))
+            {
+                *operand = definition.clone();
+                self.is_fused[variable] = true;
+            }
+        }
+        formula
+    }
+
+    /// Whether one atom has all the variables that the formula depends on.
+    fn is_local(&self, formula: &Formula, body: &Body) -> bool {
+        let mut sources = formula.variables();
+        let mut next = 0;
+        while let Some(&variable) = sources.get(next) {
+            let further = self.definitions[variable].iter().flat_map(Formula::variables);
+            sources.extend(further.filter(|further| !sources.contains(further)).collect::<Vec<_>>());
+            next += 1;
+        }
+        let is_constant = |variable| {
+            body.operations
+                .iter()
+                .any(|other| matches!(other, Operation::Constant { target, .. } if *target == variable))
+        };
+        sources.retain(|&variable| self.definitions[variable].is_none() && !is_constant(variable));
+        sources.len() <= 1 || body.atoms.iter().any(|atom| sources.iter().all(|&variable| atom.has(variable)))
+    }
+
+    /// Drops the definitions that formulas have taken in and that nothing else reads.
+    fn drop_unread(&self, body: &mut Body, kept: &[Variable]) {
+        // A comparison that was fused rejects NULL by itself.
+        let is_compared = |variable: Variable, operations: &[Operation]| {
+            let has_side = |formula: &Formula| {
+                formula.operands().iter().any(|side| Some(side) == self.definitions[variable].as_ref())
+            };
+            self.is_fused[variable]
+                && operations.iter().any(|other| matches!(other, Operation::Holds(formula) if has_side(formula)))
+        };
+        let mut readers = vec![0; self.variables.len()];
+        kept.iter()
+            .copied()
+            .chain(body.operations.iter().flat_map(Operation::reads))
+            .for_each(|read| readers[read] += 1);
+        for index in (0..body.operations.len()).rev() {
+            let is_dropped = match body.operations[index] {
+                Operation::NotNull(variable) => is_compared(variable, &body.operations),
+                Operation::Call { target, .. } | Operation::Compute { target, .. } => {
+                    self.is_fused[target] && readers[target] == 0
+                }
+                _ => false,
+            };
+            if is_dropped {
+                body.operations.remove(index).reads().into_iter().for_each(|read| readers[read] -= 1);
+            }
+        }
+    }
+}
