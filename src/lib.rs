@@ -45,6 +45,7 @@ mod network;
 mod options;
 mod plan;
 mod query;
+mod rare_values;
 mod run;
 mod stack;
 mod values;

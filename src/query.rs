@@ -1,10 +1,10 @@
 //! A program that is ready to run.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use loadshare_language::front::{Checked, Environment};
+use loadshare_language::front::{Checked, Environment, RareValues};
 use loadshare_language::ir::{Program, RelationId};
 use loadshare_language::parallel::{Request, Schedule, schedule};
 use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
@@ -12,8 +12,9 @@ use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
 use crate::exec::Control;
 use crate::functions::Catalog;
 use crate::plan::Plan;
+use crate::rare_values::{self, Fallback};
 use crate::stack::{Check, interruptibly, with_own_stack};
-use crate::{Column, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
+use crate::{Column, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
 
 /// A checked and planned program. It is cheap to clone, and can run many times, also at once.
 #[derive(Clone)]
@@ -23,6 +24,20 @@ pub struct Query {
     outputs: Arc<[Output]>,
     options: Arc<Options>,
     spill_limit: Option<u64>,
+    source: Arc<Source>,
+    /// The rare values that `written` is right for.
+    handled: RareValues,
+}
+
+/// A change to a checked program and its goals.
+type Edit = Arc<dyn Fn(&mut Program, &mut [RelationId]) + Send + Sync>;
+
+/// What it takes to check a query's program again.
+#[derive(Clone)]
+struct Source {
+    program: Parsed,
+    tables: HashMap<String, Vec<Column>>,
+    edits: Vec<Edit>,
 }
 
 /// A checked program, and its schedule.
@@ -31,12 +46,21 @@ pub(crate) struct Scheduled {
     pub goals: Vec<RelationId>,
     pub outputs: Arc<[Output]>,
     pub schedule: Schedule,
+    handled: RareValues,
 }
 
 impl Scheduled {
-    pub fn new(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
+    /// For the tasks of a cluster, which each see some of the rows, and must all have one plan whatever they see.
+    pub fn for_cluster(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
+        let source = Source { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+        let with_null = Scheduled::new(&source, options, RareValues { null: true, negative_zero: false });
+        with_null.or_else(|_| Scheduled::new(&source, options, RareValues::default()))
+    }
+
+    fn new(Source { program, tables, edits }: &Source, options: &Options, expected: RareValues) -> Result<Self> {
         let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
-        let Checked { program: written, goals } = program.check(&environment, &options.goal)?;
+        let (Checked { program: mut written, goals }, handled) =
+            program.check_for(&environment, &options.goal, expected).map_err(loadshare_language::Error::from)?;
         let output = |(name, relation): &(String, usize)| {
             let mut columns = written.relations[*relation].columns.clone();
             columns
@@ -46,11 +70,18 @@ impl Scheduled {
             Output { name: name.clone(), columns }
         };
         let outputs = goals.iter().map(output).collect();
-        let goals = goals.into_iter().map(|(_, relation)| relation).collect();
-        Scheduled::of_checked(written, goals, outputs, options)
+        let mut goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
+        edits.iter().for_each(|edit| edit(&mut written, &mut goals));
+        Scheduled::of_checked(written, goals, outputs, handled, options)
     }
 
-    fn of_checked(written: Program, goals: Vec<RelationId>, outputs: Arc<[Output]>, options: &Options) -> Result<Self> {
+    fn of_checked(
+        written: Program,
+        goals: Vec<RelationId>,
+        outputs: Arc<[Output]>,
+        handled: RareValues,
+        options: &Options,
+    ) -> Result<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
         let attempt = |demand| {
             let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
@@ -59,7 +90,7 @@ impl Scheduled {
         // Demand must never be the reason that a strategy or a part is refused.
         let schedule =
             attempt(options.demand).or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
-        Ok(Scheduled { written, goals, outputs, schedule })
+        Ok(Scheduled { written, goals, outputs, schedule, handled })
     }
 }
 
@@ -79,28 +110,65 @@ impl Query {
     ) -> Result<Query> {
         options.validate()?;
         interruptibly(is_interrupted, |check| {
-            Query::plan(Scheduled::new(program, tables, options)?, Arc::new(options.clone()), check)
+            let source = Source { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+            let scheduled = Scheduled::new(&source, options, RareValues::default())?;
+            Query::plan(scheduled, Arc::new(source), Arc::new(options.clone()), check)
         })
     }
 
     /// The query for a changed copy of the checked program. `edit` may swap a goal for one with the same columns.
-    pub(crate) fn edited(&self, edit: impl FnOnce(&mut Program, &mut [RelationId]) + Send) -> Result<Query> {
+    pub(crate) fn edited(
+        &self,
+        edit: impl Fn(&mut Program, &mut [RelationId]) + Send + Sync + 'static,
+    ) -> Result<Query> {
         with_own_stack(|| {
             let mut program = Program::clone(&self.written);
             let mut goals = self.plan.goals.clone();
             edit(&mut program, &mut goals);
-            let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), &self.options)?;
-            Ok(Query { spill_limit: self.spill_limit, ..Query::plan(scheduled, self.options.clone(), &|| Ok(()))? })
+            let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), self.handled, &self.options)?;
+            let mut source = Source::clone(&self.source);
+            source.edits.push(Arc::new(edit));
+            let query = Query::plan(scheduled, Arc::new(source), self.options.clone(), &|| Ok(()))?;
+            Ok(Query { spill_limit: self.spill_limit, ..query })
         })
     }
 
     fn plan(
-        Scheduled { written, goals, outputs, schedule }: Scheduled,
+        Scheduled { written, goals, outputs, schedule, handled }: Scheduled,
+        source: Arc<Source>,
         options: Arc<Options>,
         check: Check<'_>,
     ) -> Result<Query> {
-        let plan = Arc::new(Plan::new(schedule, goals, check)?);
-        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None })
+        let mut plan = Plan::new(schedule, goals, check)?;
+        plan.domains.domains.iter_mut().for_each(|domain| domain.matched &= !handled.negative_zero);
+        let plan = Arc::new(plan);
+        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None, source, handled })
+    }
+
+    /// What a run does if its inputs hold values that the plan is wrong for.
+    fn fallback(&self) -> Fallback {
+        let mut unhandled = rare_values::unhandled(&self.plan, self.handled);
+        // All parts must have one plan, whatever rows each of them sees.
+        unhandled.negative_zero &= self.options.part.is_none();
+        let null_scans =
+            if unhandled.null { rare_values::scans_under_best(&self.written, self.scans()) } else { HashSet::new() };
+        let query = self.clone();
+        Fallback { unhandled, null_scans, plan_for: Box::new(move |expected| query.plan_for(expected)) }
+    }
+
+    fn plan_for(&self, expected: RareValues) -> Result<Arc<Plan>> {
+        if self.options.part.is_some() {
+            let refusal = "`part` cannot split a subsumption whose inputs hold NULL: leave those rows out, \
+                           or write `min` or `max` in the head";
+            return Err(Error::Invalid(refusal.to_owned()));
+        }
+        with_own_stack(|| {
+            // The values in a table must never be the reason that a strategy is refused.
+            let any_strategy = Options { strategy: Strategy::Auto, ..Options::clone(&self.options) };
+            let scheduled = Scheduled::new(&self.source, &self.options, expected)
+                .or_else(|_| Scheduled::new(&self.source, &any_strategy, expected))?;
+            Ok(Query::plan(scheduled, self.source.clone(), self.options.clone(), &|| Ok(()))?.plan)
+        })
     }
 
     /// The checked program, before any rewrite.
@@ -143,18 +211,20 @@ impl Query {
 
     /// Starts a run on its own threads. `inputs` has the batches of each of [`Self::scans`].
     pub fn run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<Run> {
-        Run::start(self.plan.clone(), self.outputs.clone(), self.control(), inputs)
+        let (plan, inputs) = self.fallback().choose(&self.plan, inputs)?;
+        Run::start(plan, self.outputs.clone(), self.control(), inputs)
     }
 
     /// Starts a run that takes its inputs a batch at a time, for a caller that does not hold them already.
     pub fn loader(&self) -> Result<Loader> {
-        Loader::new(self.plan.clone(), self.outputs.clone(), self.control())
+        Loader::new(self.plan.clone(), self.fallback(), self.outputs.clone(), self.control())
     }
 
     /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Join orders
     /// follow the inputs' sizes.
     pub fn explain(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-        with_own_stack(|| run::explain(&run::load(&self.plan, Arc::new(self.control()), inputs)?))
+        let (plan, inputs) = self.fallback().choose(&self.plan, inputs)?;
+        with_own_stack(|| run::explain(&run::load(&plan, Arc::new(self.control()), inputs)?))
     }
 
     /// The rule/goal graph in Graphviz's language.

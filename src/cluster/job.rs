@@ -24,7 +24,7 @@ impl Job {
             return Err(Error::Invalid("a job chooses its own parts, and takes no part".into()));
         }
         with_own_stack(|| {
-            let scheduled = Scheduled::new(program, tables, options)?;
+            let scheduled = Scheduled::for_cluster(program, tables, options)?;
             let steps = steps(&scheduled.schedule, &scheduled.goals, options.strategy)?;
             let steps = steps.into_iter().map(|step| JobStep::new(step, &scheduled)).collect();
             Ok(Job { steps, options: options.clone() })

@@ -7,9 +7,10 @@ use loadshare_language::ir::Function::{self, Add, Divide, Max, Min, Multiply, Ne
 use loadshare_language::ir::{TimeUnit, Type, Value};
 
 use super::calendar::{self, DAY};
-use super::cast::{show, type_name};
+use super::cast::show;
 use super::exact::{self, Rounding};
-use super::{Kernel, Outcome, row_by_row};
+use super::kernel::{Kernel, Outcome, row_by_row};
+use super::type_name::type_name;
 
 fn symbol(function: &Function) -> String {
     let symbol = match function {
@@ -96,7 +97,7 @@ fn temporal_types(function: &Function, left: &Type, right: &Type) -> Option<(Vec
     if (left, right) == (&Text, &Text) {
         return None;
     }
-    let (left, right) = (operand(left), operand(right));
+    let [left, right] = [left, right].map(operand);
     let precise = |unit: &TimeUnit| TimeUnit::Microsecond.max(*unit);
     let result = match (function, &left, &right) {
         (Add | Subtract, Date, Int64) | (Add, Int64, Date) => Date,
@@ -118,9 +119,11 @@ fn temporal_types(function: &Function, left: &Type, right: &Type) -> Option<(Vec
 
 pub(super) fn kernel(function: &Function, arguments: &[Type], result: &Type) -> Outcome<Kernel> {
     resolve(function, arguments)?;
-    let (function, types, to) = (function.clone(), arguments.to_vec(), result.clone());
+    let function = function.clone();
+    let types = arguments.to_vec();
+    let to = result.clone();
     Ok(row_by_row(arguments, result, move |row| {
-        let (left, right) = ((row[0], &types[0]), (row[row.len() - 1], &types[row.len() - 1]));
+        let [left, right] = [0, row.len() - 1].map(|index| (row[index], &types[index]));
         let value = match function {
             Min | Max => {
                 Some(if compare(left.0, right.0).is_le() == (function == Min) { left.0 } else { right.0 }.clone())
@@ -181,8 +184,11 @@ fn parts(interval: &Value) -> Option<(i32, i32, i64)> {
 
 /// The interval of these months, days and nanoseconds, if each is in range.
 pub(super) fn interval([months, days, nanoseconds]: [i128; 3]) -> Option<Value> {
-    let (months, days, nanoseconds) = (months.try_into().ok()?, days.try_into().ok()?, nanoseconds.try_into().ok()?);
-    Some(Value::Interval { months, days, nanoseconds })
+    Some(Value::Interval {
+        months: months.try_into().ok()?,
+        days: days.try_into().ok()?,
+        nanoseconds: nanoseconds.try_into().ok()?,
+    })
 }
 
 fn on_times(function: &Function, left: Operand, right: Operand, to: &Type) -> Option<Value> {
@@ -195,14 +201,16 @@ fn on_times(function: &Function, left: Operand, right: Operand, to: &Type) -> Op
         (Negate, ..) => interval(span(left.0)?.map(|part| -part)),
         (Multiply, _, (&Value::Int(factor), _)) => interval(span(left.0)?.map(|part| part * i128::from(factor))),
         (Divide, _, (&Value::Int(divisor), _)) => {
-            let ([months, days, rest], divisor) = (span(left.0)?, i128::from(divisor));
+            let [months, days, rest] = span(left.0)?;
+            let divisor = i128::from(divisor);
             let days = days + months % divisor * 30;
             let rest = rest + days % divisor * DAY;
             // Whole microseconds, which is all that DuckDB can hold.
             interval([months / divisor, days / divisor, rest / divisor / 1000 * 1000])
         }
         (_, (Value::Interval { .. }, _), _) => {
-            let (left, right) = (span(left.0)?, span(right.0)?);
+            let left = span(left.0)?;
+            let right = span(right.0)?;
             interval([0, 1, 2].map(|part| left[part] + sign * right[part]))
         }
         (Subtract, (&Value::Int(end), _), (&Value::Int(start), Type::Date | Type::Timestamp { .. })) => {

@@ -3,23 +3,11 @@
 use arrow::datatypes::i256;
 use loadshare_language::ir::{Type, Value};
 
+use super::calendar;
 use super::exact::{self, Rounding};
-use super::{Kernel, Outcome, calendar, row_by_row};
+use super::kernel::{Kernel, Outcome, row_by_row};
+use super::type_name::type_name;
 use crate::values::text;
-
-/// The type's name, without the distinctions that do not matter to a function's caller.
-pub(super) fn type_name(ty: &Type) -> String {
-    use loadshare_language::ir::TimeUnit::{Microsecond, Millisecond, Second};
-    match ty {
-        Type::Enum(_) => Type::Text.to_string(),
-        Type::Time(_) => Type::Time(Microsecond).to_string(),
-        &Type::Timestamp { unit: Second | Millisecond, zoned } => {
-            Type::Timestamp { unit: Microsecond, zoned }.to_string()
-        }
-        Type::Composite(_) => "record".to_owned(),
-        _ => ty.to_string(),
-    }
-}
 
 pub(super) fn kernel(from: &Type, to: &Type) -> Outcome<Kernel> {
     let source = from.widest();

@@ -9,8 +9,9 @@ use arrow::datatypes::{DataType, Int64Type, i256};
 use loadshare_language::ir::{Type, Value};
 use twox_hash::XxHash64;
 
-use super::values::strict_cast;
-use super::{Kernel, Outcome, calendar, exact, values_from_arrow};
+use super::kernel::{Kernel, Outcome, compact};
+use super::values::{strict_cast, values_from_arrow};
+use super::{calendar, exact};
 use crate::arrow_types::type_of;
 use crate::{Error, Result};
 
@@ -94,7 +95,7 @@ pub(super) fn part(count: u64) -> Outcome<Kernel> {
     Ok(Box::new(move |arguments, rows| {
         let mut sums = vec![0u64; rows];
         for argument in arguments {
-            let hashes = hash_values(&super::compact(argument)?).map_err(|error| error.to_string())?;
+            let hashes = hash_values(&compact(argument)?).map_err(|error| error.to_string())?;
             sums.iter_mut().zip(hashes.values().iter().cycle()).for_each(|(sum, hash)| *sum = sum.wrapping_add(*hash));
         }
         Ok(Arc::new(Int64Array::from_iter_values(sums.into_iter().map(|sum| (sum % count) as i64))))

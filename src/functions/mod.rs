@@ -5,33 +5,31 @@ pub(crate) mod calendar;
 mod cast;
 pub(crate) mod exact;
 mod hash;
+mod internal;
+mod kernel;
 mod sql;
+mod suggest;
 #[cfg(test)]
 mod tests;
 mod text;
+mod type_name;
 mod values;
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use datafusion_common::{DataFusionError, ScalarValue};
 use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
 use loadshare_language::front::Signatures;
-use loadshare_language::ir::{Function, Type, Value};
+use loadshare_language::ir::{Function, Type};
 
 pub use hash::hash_values;
 pub use values::{values_from_arrow, values_to_arrow};
 
+use self::kernel::{Kernel, Outcome};
 use crate::{Error, Result, arrow_type};
-
-/// A result, or a sentence for the program's author.
-type Outcome<T> = std::result::Result<T, String>;
-
-/// Computes a call for this many rows.
-type Kernel = Box<dyn Fn(&[ColumnarValue], usize) -> Outcome<ArrayRef> + Send + Sync>;
 
 /// The functions that rules can call.
 pub(crate) struct Catalog;
@@ -57,10 +55,13 @@ impl Signatures for Catalog {
 /// If any row fails, the error is a `DataFusionError::Execution` whose text is for the user.
 pub(crate) fn scalar(function: &Function, arguments: &[Type], result: &Type) -> Result<Arc<ScalarUDF>> {
     let (name, kernel) = match (function, arguments) {
-        (Function::Sql(name), _) => (name.clone(), sql::kernel(name, arguments, result)),
+        (Function::Sql(name), _) => {
+            let internal = internal::kernel(name, arguments, result);
+            (name.clone(), internal.map_or_else(|| sql::kernel(name, arguments, result), Ok))
+        }
         (Function::Part(count), _) => (format!("part_of_{count}"), hash::part(*count)),
         (Function::Cast, [from]) => {
-            (format!("to_{}", cast::type_name(result).to_lowercase()), cast::kernel(from, result))
+            (format!("to_{}", type_name::type_name(result).to_lowercase()), cast::kernel(from, result))
         }
         _ => (
             format!("{function:?}").to_lowercase(),
@@ -127,33 +128,4 @@ impl Hash for Call {
     fn hash<H: Hasher>(&self, state: &mut H) {
         (&self.name, &self.types).hash(state);
     }
-}
-
-/// The argument's values: one for a constant, else one a row.
-fn compact(argument: &ColumnarValue) -> Outcome<ArrayRef> {
-    match argument {
-        ColumnarValue::Array(array) => Ok(array.clone()),
-        ColumnarValue::Scalar(scalar) => scalar.to_array().map_err(|error| error.to_string()),
-    }
-}
-
-/// The kernel that applies `each` to the rows without a NULL, and gives NULL for the others.
-fn row_by_row(
-    arguments: &[Type],
-    result: &Type,
-    each: impl Fn(&[&Value]) -> Outcome<Value> + Send + Sync + 'static,
-) -> Kernel {
-    let (types, result) = (arguments.to_vec(), result.clone());
-    Box::new(move |arguments, rows| {
-        let read = |(argument, ty)| values_from_arrow(&compact(argument)?, ty).map_err(|error| error.to_string());
-        let columns: Vec<Vec<Value>> = arguments.iter().zip(&types).map(read).collect::<Outcome<_>>()?;
-        let mut operands = Vec::new();
-        let mut results = Vec::with_capacity(rows);
-        for row in 0..rows {
-            operands.clear();
-            operands.extend(columns.iter().map(|column| &column[row.min(column.len() - 1)]));
-            results.push(if operands.contains(&&Value::Null) { Value::Null } else { each(&operands)? });
-        }
-        values_to_arrow(&results, &result).map_err(|error| error.to_string())
-    })
 }

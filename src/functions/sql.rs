@@ -7,7 +7,6 @@ use arrow::array::{Array, ArrayRef, new_null_array};
 use arrow::compute::{concat, is_not_null, kernels::zip::zip};
 use arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
 use datafusion_common::config::ConfigOptions;
-use datafusion_common::utils::datafusion_strsim::levenshtein;
 use datafusion_common::{DataFusionError, ScalarValue};
 use datafusion_expr::type_coercion::functions::fields_with_udf;
 use datafusion_expr::{ColumnarValue, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, Volatility};
@@ -16,9 +15,10 @@ use loadshare_language::ir::{Type, Value};
 
 use super::arithmetic::{common_type, compare, interval};
 use super::calendar::SECOND;
-use super::cast::type_name;
-use super::values::strict_cast;
-use super::{Kernel, Outcome, row_by_row, values_from_arrow, values_to_arrow};
+use super::kernel::{Kernel, Outcome, row_by_row};
+use super::suggest::advice;
+use super::type_name::type_name;
+use super::values::{strict_cast, values_from_arrow, values_to_arrow};
 use crate::arrow_type;
 use crate::arrow_types::type_of;
 
@@ -69,21 +69,28 @@ static REGISTRY: LazyLock<BTreeMap<String, Entry>> = LazyLock::new(|| {
 fn find(name: &str) -> Outcome<&'static Entry> {
     let lower = name.to_lowercase();
     match REGISTRY.get(&lower) {
-        Some(Entry::DataFusion(udf)) if udf.signature().volatility != Volatility::Immutable => Err(format!(
+        Some(entry) if is_volatile(entry) => Err(format!(
             "`{name}` can give another value at each call, so rules cannot use it: pass the value in `params` or a table"
         )),
         Some(entry) => Ok(entry),
-        None => {
-            let intrinsic =
-                ["cat", "strlen", "match", "ord", "range", "to_float", "to_number", "to_string", "to_unsigned"];
-            let known = REGISTRY.keys().map(String::as_str).chain(intrinsic);
-            let nearest = known.map(|known| (levenshtein(&lower, known), known)).min();
-            Err(match nearest.filter(|(distance, _)| *distance <= name.len().div_ceil(3)) {
-                Some((_, known)) => format!("there is no function `{name}`: did you mean `{known}`?"),
-                None => format!("there is no function `{name}`"),
-            })
-        }
+        None => Err(match advice(&lower, callable_names()) {
+            Some(advice) => format!("there is no function `{name}`: {advice}"),
+            None => format!("there is no function `{name}`"),
+        }),
     }
+}
+
+fn is_volatile(entry: &Entry) -> bool {
+    matches!(entry, Entry::DataFusion(udf) if udf.signature().volatility != Volatility::Immutable)
+}
+
+/// The functions that a rule can call.
+pub(super) fn callable_names() -> impl Iterator<Item = &'static str> {
+    // `regexp_match` returns a list.
+    REGISTRY
+        .iter()
+        .filter(|(name, entry)| !is_volatile(entry) && *name != "regexp_match")
+        .map(|(name, _)| name.as_str())
 }
 
 pub(super) fn resolve(name: &str, arguments: &[Type]) -> Outcome<(Vec<Type>, Type)> {
@@ -152,7 +159,8 @@ fn result_type(udf: &ScalarUDF, arg_fields: &[FieldRef]) -> Option<Type> {
 
 pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Outcome<Kernel> {
     resolve(name, arguments)?;
-    let (name, ty) = (name.to_owned(), result.clone());
+    let name = name.to_owned();
+    let ty = result.clone();
     Ok(match find(&name)? {
         Entry::Choice(choice) => {
             Box::new(move |arguments, rows| choose(*choice, arguments, rows, &ty).map_err(|error| error.to_string()))
@@ -215,7 +223,8 @@ impl Invocation {
         let return_field = self
             .udf
             .return_field_from_args(ReturnFieldArgs { arg_fields: &self.fields, scalar_arguments: &constants })?;
-        let (arg_fields, config_options) = (self.fields.clone(), self.options.clone());
+        let arg_fields = self.fields.clone();
+        let config_options = self.options.clone();
         let call = ScalarFunctionArgs { args, arg_fields, number_rows: rows, return_field, config_options };
         Ok(strict_cast(&self.udf.invoke_with_args(call)?.into_array(rows)?, &self.result)?)
     }
@@ -251,9 +260,4 @@ fn cause(error: DataFusionError) -> String {
         }
         root => root.message().into_owned(),
     }
-}
-
-#[cfg(test)]
-pub(super) fn callable_names() -> impl Iterator<Item = &'static str> {
-    REGISTRY.keys().map(String::as_str).filter(|name| find(name).is_ok())
 }

@@ -49,7 +49,7 @@ fn call(function: Function, arguments: &[(&str, Type)]) -> String {
             let value = cast(read(text, from)?, from, &to)?;
             values.push((if constant { value } else { ColumnarValue::Array(value.into_array(2).unwrap()) }, to));
         }
-        Ok(format!("{} {}", write(invoke(&function, values, &result)?, &result)?, cast::type_name(&result)))
+        Ok(format!("{} {}", write(invoke(&function, values, &result)?, &result)?, type_name::type_name(&result)))
     };
     let outcome: Outcome<String> = run(true);
     assert_eq!(outcome, run(false));
@@ -252,7 +252,7 @@ fn wrong_calls_say_why() {
 fn every_function_is_documented() {
     let page = include_str!("../../docs/functions.md");
     let missing: Vec<_> = sql::callable_names().filter(|name| !page.contains(&format!("`{name}`"))).collect();
-    assert_eq!(missing, ["regexp_match"]);
+    assert!(missing.is_empty(), "{missing:?}");
 }
 
 fn hash_of(text: &str, ty: Type) -> u64 {

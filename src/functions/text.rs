@@ -9,7 +9,7 @@ use loadshare_language::ir::Function;
 use parking_lot::Mutex;
 use regex::Regex;
 
-use super::{Kernel, Outcome, compact};
+use super::kernel::{Kernel, Outcome, compact};
 
 /// One argument of a call. A constant has one value, for all rows.
 struct Argument(ArrayRef);

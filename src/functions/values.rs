@@ -11,8 +11,8 @@ use arrow::datatypes::*;
 use arrow::error::ArrowError;
 use loadshare_language::ir::{Type, Value};
 
-use super::cast::type_name;
 use super::exact;
+use super::type_name::type_name;
 use crate::{Error, Result, arrow_type};
 
 /// Arrow's cast, but a value that does not fit is an error where it would be NULL.

@@ -49,14 +49,15 @@ impl Restricted {
         if !options.demand || options.part.is_some() || calls_ord {
             return Ok(None);
         }
-        // The host has only the text of a record.
-        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_));
+        // The host has only the text of a record, and an interval equals others than itself.
+        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_) | Type::Interval);
         let columns = &program.relations[goal].columns;
-        let keys: Vec<&Key> = keys.iter().filter(|key| columns.get(key.column).is_some_and(is_plain)).collect();
+        let keys = keys.iter().filter(|key| columns.get(key.column).is_some_and(is_plain));
+        let keys: Vec<Key> = keys.map(with_both_zeros).collect();
         if keys.is_empty() {
             return Ok(None);
         }
-        let query = match whole.edited(|program, goals| goals[0] = select(program, goal, &keys)) {
+        let query = match whole.edited(move |program, goals| goals[0] = select(program, goal, &keys)) {
             // The strategy that was asked for suits the program as written, and need not suit this one.
             Err(Error::Invalid(_)) if options.strategy != Strategy::Auto => return Ok(None),
             query => query?,
@@ -66,8 +67,17 @@ impl Restricted {
     }
 }
 
+/// A plan for tables that hold `-0.0` keeps the two zeros apart, while the host takes them to be equal.
+fn with_both_zeros(key: &Key) -> Key {
+    let mut key = key.clone();
+    if key.values.iter().any(|value| matches!(value, Value::Float(float) if *float == 0.0)) {
+        key.values.extend([Value::Float(0.0), Value::Float(-0.0)]);
+    }
+    key
+}
+
 /// Adds a relation with the rows of `goal` that match all the keys.
-fn select(program: &mut Program, goal: RelationId, keys: &[&Key]) -> RelationId {
+fn select(program: &mut Program, goal: RelationId, keys: &[Key]) -> RelationId {
     let columns = program.relations[goal].columns.clone();
     let widen = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
     let variables: Vec<Column> = columns.iter().map(widen).collect();
@@ -152,6 +162,14 @@ mod tests {
             assert_eq!(found.len(), 3);
             assert!((1..=3).all(|count| found.contains(&Value::Int(count))));
         }
+    }
+
+    #[test]
+    fn a_key_of_zero_finds_both_zeros() {
+        let whole = prepare("t(1, -0.0). t(2, 0.0). t(3, 1.5).", Options::default());
+        let restricted = Restricted::new(&whole, &[Key { column: 1, values: vec![Value::Float(0.0)] }]).unwrap();
+        let outputs = restricted.unwrap().query.run(Vec::new()).unwrap().collect().unwrap();
+        assert_eq!(outputs[0].iter().map(RecordBatch::num_rows).sum::<usize>(), 2);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch};
+use arrow::array::{Array, ArrayRef, NullArray, RecordBatch};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
 use loadshare_kernels::{Buffer, Rows, Word};
@@ -12,6 +12,7 @@ use super::part_words;
 use crate::exec::storage::{Database, FinishedBuilder};
 use crate::exec::{Context, Control, Reservation, tuning};
 use crate::plan::{DomainId, Number, Plan};
+use crate::rare_values::unnamed_batch;
 use crate::values::{Domain, Values};
 use crate::{Error, Result, values_to_arrow};
 
@@ -126,14 +127,7 @@ impl Inputs {
     pub fn add(&mut self, scan: usize, batch: &RecordBatch, is_lent: bool) -> Result<()> {
         let plan = self.values.plan.clone();
         let wanted = plan.scans.get(scan).ok_or_else(|| Error::Invalid(format!("the query has no scan {scan}")))?;
-        if batch.num_columns() != wanted.columns.len() {
-            return Err(Error::Invalid(format!(
-                "a batch of `{}` has {} columns, and its scan asks for {}",
-                wanted.input,
-                batch.num_columns(),
-                wanted.columns.len()
-            )));
-        }
+        wanted.check_width(batch)?;
         for given in &mut self.relations {
             let Some((_, places)) = given.scan.as_ref().filter(|(own, _)| *own == scan) else { continue };
             given.len += batch.num_rows();
@@ -150,6 +144,38 @@ impl Inputs {
                 let rows = given.len;
                 let what = || format!("the input `{}`, which has at least {rows} rows,", wanted.input);
                 column.waiting.extend(kept.map_err(|error| self.control.blame(error, what))?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `take` with each scan's place and the rows that were lent for it, in batches.
+    pub fn give_back(self, mut take: impl FnMut(usize, RecordBatch) -> Result<()>) -> Result<()> {
+        for (scan, wanted) in self.values.plan.scans.iter().enumerate() {
+            let mut columns: Vec<Option<&GivenColumn>> = vec![None; wanted.columns.len()];
+            let mut len = 0;
+            for given in &self.relations {
+                let Some((_, places)) = given.scan.as_ref().filter(|(own, _)| *own == scan) else { continue };
+                len = given.len;
+                places.iter().zip(&given.columns).for_each(|(&place, column)| columns[place] = Some(column));
+            }
+            // The columns that wait were all cut alike, and the others can be cut anywhere.
+            let lengths: Vec<_> = match columns.iter().flatten().find(|column| !column.waiting.is_empty()) {
+                Some(column) => column.arrays().map(|array| array.len()).collect(),
+                None => Rows::batches(0..len).map(|rows| rows.len()).collect(),
+            };
+            let mut start = 0;
+            for (piece, rows) in lengths.into_iter().enumerate() {
+                let array = |column: &Option<&GivenColumn>| match column {
+                    None => Ok(Arc::new(NullArray::new(rows)) as ArrayRef),
+                    Some(column) if column.waiting.is_empty() => {
+                        let ty = &self.values.domains[column.domain].ty;
+                        self.values.decode(column.domain, &column.words[start..start + rows], ty)
+                    }
+                    Some(column) => Ok(column.waiting[piece].0.clone()),
+                };
+                take(scan, unnamed_batch(columns.iter().map(array).collect::<Result<_>>()?, rows)?)?;
+                start += rows;
             }
         }
         Ok(())

@@ -10,31 +10,61 @@ use super::load::Inputs;
 use super::shared::Output;
 use crate::exec::Control;
 use crate::plan::Plan;
+use crate::rare_values::{Fallback, rearrange};
 use crate::stack::with_own_stack;
-use crate::{Result, catch_panic};
+use crate::{Error, Result, catch_panic};
 
 /// A run that is still reading its inputs. It encodes each batch as it comes, inside the memory limit, so the caller
 /// need never hold a whole table.
 pub struct Loader {
+    /// The plan whose scans the caller reads.
+    usual: Arc<Plan>,
+    /// The plan that will run. It is the usual one until a batch holds a value which that is wrong for.
     plan: Arc<Plan>,
+    fallback: Fallback,
     outputs: Arc<[Output]>,
     inputs: Inputs,
 }
 
 impl Loader {
-    pub(crate) fn new(plan: Arc<Plan>, outputs: Arc<[Output]>, control: Control) -> Result<Self> {
+    pub(crate) fn new(plan: Arc<Plan>, fallback: Fallback, outputs: Arc<[Output]>, control: Control) -> Result<Self> {
         let inputs = catch_panic(|| Inputs::new(&plan, Arc::new(control)))?;
-        Ok(Loader { plan, outputs, inputs })
+        Ok(Loader { usual: plan.clone(), plan, fallback, outputs, inputs })
     }
 
     /// Takes some rows for the scan with this place in [`Query::scans`](crate::Query::scans).
     pub fn push(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
-        catch_panic(|| self.inputs.add(scan, batch, true))
+        catch_panic(|| {
+            if Arc::ptr_eq(&self.plan, &self.usual) {
+                if self.fallback.find(std::iter::once((scan, batch))).is_none() {
+                    return self.inputs.add(scan, batch, true);
+                }
+                self.fall_back()?;
+            }
+            self.add_rearranged(scan, batch)
+        })
+    }
+
+    /// Moves the rows so far to the plan that is right for all rare values, since any may follow.
+    fn fall_back(&mut self) -> Result<()> {
+        let plan = (self.fallback.plan_for)(self.fallback.unhandled)?;
+        let inputs = Inputs::new(&plan, self.inputs.control.clone())?;
+        self.plan = plan;
+        std::mem::replace(&mut self.inputs, inputs).give_back(|scan, batch| self.add_rearranged(scan, &batch))
+    }
+
+    fn add_rearranged(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
+        let given =
+            self.usual.scans.get(scan).ok_or_else(|| Error::Invalid(format!("the query has no scan {scan}")))?;
+        match rearrange(batch, given, &self.plan.scans)? {
+            Some((scan, batch)) => self.inputs.add(scan, &batch, true),
+            None => Ok(()),
+        }
     }
 
     /// Starts the run on its own threads.
     pub fn run(self) -> Result<Run> {
-        let Loader { plan, outputs, inputs } = self;
+        let Loader { plan, outputs, inputs, .. } = self;
         Run::start_with(plan, outputs, inputs.control.clone(), || inputs.finish())
     }
 

@@ -12,6 +12,9 @@ use crate::plan::{DomainPlan, Number};
 /// The words of 0.0 and -0.0 in a domain of floats.
 pub(crate) const ZEROS: [Word; 2] = [1, 2];
 
+/// An interval's entry starts with its length in these bytes, which a month and 30 days share.
+pub(super) const INTERVAL_LENGTH_BYTES: usize = 16;
+
 /// Word 0 is NULL. The next `inline` words stand for the integers from `first` on, and the rest for
 /// the entries of a dictionary.
 pub(crate) struct Domain {
@@ -30,8 +33,6 @@ pub(crate) struct Domain {
 pub(super) struct Dictionary {
     pub numbers: Numbers,
     pub bytes: Bytes,
-    /// Where intervals are matched: the length of each, by the same id.
-    lengths: Bytes,
 }
 
 /// Reads values. While it lives, the domain takes no new ones.
@@ -43,8 +44,7 @@ pub(crate) struct Reading<'a> {
 impl Domain {
     pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
         let number = Number::of(&plan.ty);
-        let mut dictionary =
-            Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), lengths: Bytes::new(memory) };
+        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory) };
         let (first, inline) = match number {
             Some(Number::Float) => {
                 dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
@@ -54,17 +54,25 @@ impl Domain {
             Some(Number::Unsigned) if plan.open => (0, 3 << 30),
             _ => (0, 0),
         };
-        let (ty, dictionary) = (plan.ty.clone(), RwLock::new(dictionary));
+        let ty = plan.ty.clone();
+        let dictionary = RwLock::new(dictionary);
         Ok(Domain { ty, number, open: plan.open, matched: plan.matched, nullable: false, first, inline, dictionary })
     }
 
     /// Gives the `count` integers from `first` on words of their own. The domain is still empty.
     pub fn set_inline(&mut self, first: i64, count: Word) {
-        (self.first, self.inline) = (first as u64, count);
+        self.first = first as u64;
+        self.inline = count;
     }
 
     pub fn has_inline(&self) -> bool {
         self.inline > 0
+    }
+
+    /// Whether the word stands for an integer without the dictionary. Such words sort as their values do.
+    #[inline]
+    pub fn is_inline(&self, word: Word) -> bool {
+        word <= self.inline
     }
 
     /// Whether it tells -0.0 from 0.0, so that results must be rid of rows that differ only in that.
@@ -89,6 +97,11 @@ impl Domain {
         Reading { domain: self, dictionary: self.dictionary.read() }
     }
 
+    /// For a thread that may be reading it already, and so must not queue behind a writer.
+    pub fn read_nested(&self) -> Reading<'_> {
+        Reading { domain: self, dictionary: self.dictionary.read_recursive() }
+    }
+
     /// Writes the word of each of at most [`BATCH`] numbers, or NULL where it is not `valid`. Unless
     /// `intern`, a number that has no word yet gets NULL.
     #[inline]
@@ -99,7 +112,8 @@ impl Domain {
         intern: bool,
         words: &mut [Word],
     ) -> Result<()> {
-        let (first, inline) = (self.first, u64::from(self.inline));
+        let first = self.first;
+        let inline = u64::from(self.inline);
         let mut outside = false;
         for (row, (word, number)) in words.iter_mut().zip(numbers).enumerate() {
             let offset = number.wrapping_sub(first);
@@ -137,7 +151,8 @@ impl Domain {
     /// Writes `convert` of each word's number. What it writes for NULL means nothing.
     #[inline]
     pub fn decode_numbers<T>(&self, words: &[Word], out: &mut [T], convert: impl Fn(u64) -> T) {
-        let (before, inline) = (self.first.wrapping_sub(1), self.inline);
+        let before = self.first.wrapping_sub(1);
+        let inline = self.inline;
         let greatest = vectorized(
             #[inline(always)]
             || {
@@ -165,20 +180,7 @@ impl Domain {
         values: impl Iterator<Item = Option<B>>,
         words: &mut [Word],
     ) -> Result<()> {
-        let Dictionary { bytes, lengths, .. } = &mut *self.dictionary.write();
-        if self.ty == Type::Interval && self.matched {
-            // A month joins 30 days, so they share the word of whichever came first.
-            for (word, value) in words.iter_mut().zip(values) {
-                *word = NULL;
-                if let Some(value) = value {
-                    *word = lengths.intern(&value.as_ref()[..16])? + 1;
-                    if *word as usize > bytes.count() {
-                        bytes.intern(value.as_ref())?;
-                    }
-                }
-            }
-            return Ok(());
-        }
+        let bytes = &mut self.dictionary.write().bytes;
         // Real columns repeat their last value often, and comparing is cheaper than hashing.
         let mut last: Option<(B, Word)> = None;
         for (word, value) in words.iter_mut().zip(values) {
@@ -219,25 +221,6 @@ impl Reading<'_> {
     #[inline]
     pub fn bytes(&self, word: Word) -> &[u8] {
         self.dictionary.bytes.get(word - 1)
-    }
-
-    /// Of words that are not NULL.
-    #[inline]
-    pub fn compare(&self, left: Word, right: Word) -> Ordering {
-        match self.domain.number {
-            _ if left.max(right) <= self.domain.inline => left.cmp(&right),
-            Some(kind) => compare_numbers(kind, self.number(left), self.number(right)),
-            // Intervals of one length, such as a month and 30 days, differ only after these bytes.
-            None if self.domain.ty == Type::Interval => self.bytes(left)[..16].cmp(&self.bytes(right)[..16]),
-            None => self.bytes(left).cmp(self.bytes(right)),
-        }
-    }
-
-    /// Whether `word` is a better minimum, or maximum, than `holder`. NULL loses to every value.
-    #[inline]
-    pub fn beats(&self, word: Word, holder: Word, greatest: bool) -> bool {
-        let wanted = if greatest { Ordering::Greater } else { Ordering::Less };
-        word != NULL && (holder == NULL || self.compare(word, holder) == wanted)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, StringArray, make_array};
+use arrow::array::{Array, ArrayRef, AsArray, StringArray, make_array, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Int32Type, Int64Type};
 use arrow::error::ArrowError;
@@ -44,7 +44,8 @@ fn bytes_of(value: &Value) -> Option<Vec<u8>> {
 
 impl Values {
     pub fn encode_value(&self, id: DomainId, value: &Value) -> Result<Word> {
-        let (domain, mut word) = (&self.domains[id], [NULL]);
+        let domain = &self.domains[id];
+        let mut word = [NULL];
         match (value, &domain.ty, bits_of(value)) {
             (Value::Null, ..) => {}
             (Value::Composite { constructor, fields }, Type::Composite(composite), _) => {
@@ -65,12 +66,16 @@ impl Domain {
         use DataType::{BinaryView, Dictionary, Int32, Int64, LargeUtf8, Utf8, Utf8View};
         let strict = CastOptions { safe: false, ..CastOptions::default() };
         let array = match (&self.ty, array.data_type()) {
+            // A column that has no type of its own comes as any that holds NULL.
+            (ty, given) if *given != arrow_type(ty) && array.logical_null_count() == array.len() => {
+                return self.conform(&new_null_array(&arrow_type(ty), array.len()));
+            }
             (Type::Int64, Int32 | Int64) | (Type::Text, Utf8 | LargeUtf8 | Utf8View) | (Type::Blob, BinaryView) => {
                 return Ok(array.clone());
             }
             (Type::Text, other) if !matches!(other, Dictionary(..)) => {
-                let (formatter, nulls) =
-                    (ArrayFormatter::try_new(array, &FormatOptions::new().with_null("NULL"))?, array.logical_nulls());
+                let formatter = ArrayFormatter::try_new(array, &FormatOptions::new().with_null("NULL"))?;
+                let nulls = array.logical_nulls();
                 let is_valid = |row| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row));
                 let texts =
                     (0..array.len()).map(|row| is_valid(row).then(|| formatter.value(row).try_to_string()).transpose());
@@ -138,7 +143,8 @@ impl Domain {
         if self.open || self.number != Some(Number::Signed) {
             return Ok(());
         }
-        let (mut least, mut greatest) = (i64::MAX, i64::MIN);
+        let mut least = i64::MAX;
+        let mut greatest = i64::MIN;
         each_piece(arrays, check, |numbers| {
             (least, greatest) =
                 numbers.iter().fold((least, greatest), |(low, high), &n| (low.min(n as i64), high.max(n as i64)));
@@ -164,7 +170,8 @@ impl Domain {
             self.set_inline(least, range as Word);
             return Ok(());
         }
-        let (dictionary, mut numbers) = (&mut self.dictionary.get_mut().numbers, Vec::new());
+        let dictionary = &mut self.dictionary.get_mut().numbers;
+        let mut numbers = Vec::new();
         for (piece, masks) in present.chunks(BATCH / 64).enumerate() {
             numbers.clear();
             for (block, mut mask) in masks.iter().copied().enumerate() {

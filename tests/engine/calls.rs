@@ -115,3 +115,28 @@ fn a_maximum_over_a_long_chain_does_not_list_its_paths() {
     let program = format!("e(1, 2). e(2, 1). e(2, 2). out(m) :- m = max x0 : {{ {} }}.", chain.join(", "));
     database().check(&[(&program, "2")]);
 }
+
+#[test]
+fn an_unknown_function_leads_to_one_that_works() {
+    let advice = |name: &str| {
+        let error = database().fails(&format!("out({name}(w)) :- word(w)."), &["there is no function"]).to_string();
+        error.lines().next().unwrap().split_once(&format!("`{name}`")).unwrap().1.to_owned()
+    };
+    assert_eq!(advice("len"), ": write `length(text)`");
+    assert_eq!(advice("strftime"), ": write `to_char(time, format)`");
+    assert_eq!(advice("lenght"), ": did you mean `length`?");
+    assert!(advice("list").contains("no lists"));
+    for name in ["norm", "rando", "last", "current_dat"] {
+        assert_eq!(advice(name), "", "{name}");
+    }
+    let extract = advice("regexp_extract").replace("pattern", "[a-z]+@").replace("text", "e");
+    let call = extract.split('`').nth(1).unwrap();
+    database().check(&[(&format!("out({call}) :- person(email: e)."), "bo@; nn@")]);
+}
+
+#[test]
+fn as_keeps_the_bits_between_number_and_unsigned() {
+    let start = ".decl u(x: unsigned) u(as(x, unsigned)) :- x = -8 ; x = 7 ; x = -9223372036854775808.";
+    database().check(&[(&format!("{start} out(as(x, number)) :- u(x)."), "-8; -9223372036854775808; 7")]);
+    database().fails(&format!("{start} out(to_number(x)) :- u(x)."), &["overflow"]);
+}

@@ -13,6 +13,8 @@ pub struct Database {
     columns: HashMap<String, Vec<Column>>,
     batches: HashMap<String, RecordBatch>,
     pub options: Options,
+    /// Whether runs take their inputs from a loader, a row at a time.
+    pub streams: bool,
 }
 
 impl Database {
@@ -56,7 +58,15 @@ impl Database {
 
     pub fn start(&self, program: &str) -> Result<Run> {
         let query = self.prepare(program)?;
-        query.run(self.inputs(&query))
+        let inputs = self.inputs(&query);
+        if !self.streams {
+            return query.run(inputs);
+        }
+        let mut loader = query.loader()?;
+        for (scan, batches) in inputs.iter().enumerate() {
+            (0..batches[0].num_rows()).try_for_each(|row| loader.push(scan, &batches[0].slice(row, 1)))?;
+        }
+        loader.run()
     }
 
     pub fn batches(&self, program: &str) -> Result<Vec<RecordBatch>> {

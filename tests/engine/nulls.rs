@@ -1,6 +1,7 @@
 //! NULL is carried and deduplicated, joins with nothing, and fails every comparison.
 
-use loadshare::Type::{Int32, Text};
+use loadshare::Parameter;
+use loadshare::Type::{self, Date, Int32, Text};
 
 use crate::fixture::Database;
 
@@ -73,4 +74,52 @@ fn functions_on_null_see_it() {
         ("out(coalesce(k, \"none\")) :- u(k).", "a; none"),
         ("out(nullif(v, 1)) :- t(\"a\", v).", "3; NULL"),
     ]);
+}
+
+#[test]
+fn a_row_with_null_neither_subsumes_nor_is_subsumed() {
+    let least = "r(k, worse) <= r(k, better) :- better < worse. ?- r(k, v).";
+    database().check(&[
+        (&format!("r(k, v) :- t(k, v). {least}"), "NULL|5; NULL|NULL; a|1; a|NULL; b|NULL"),
+        (&format!("r(null, 1). r(null, 2). r(7, null). r(7, 3). r(7, 4). {least}"), "7|3; 7|NULL; NULL|1; NULL|2"),
+        (&format!("r(nullif(k, 1), v) :- k = range(1, 3), v = range(5, 7). {least}"), "2|5; NULL|5; NULL|6"),
+    ]);
+}
+
+#[test]
+fn a_loader_keeps_the_rows_before_the_first_null_of_a_subsumption() {
+    let mut database = Database::default().table("t", &[("k", Text), ("v", Int32)], &["a|2", "a|1", "a|NULL", "b|4"]);
+    database.streams = true;
+    database.check(&[("r(k, v) :- t(k, v). r(k, v) <= r(k, w) :- w < v. ?- r(k, v).", "a|1; a|NULL; b|4")]);
+}
+
+#[test]
+fn a_part_refuses_only_the_null_that_a_subsumption_reads() {
+    let mut database = database().edges([(1, 2), (1, 3)]);
+    database.options.part = Some(loadshare::Part { index: 0, count: 1 });
+    let least = "r(k, v) <= r(k, w) :- w < v. out(v, k) :- r(_, v), u(k).";
+    database.check(&[(&format!("r(k, v) :- edge(k, v). {least}"), "2|NULL; 2|a")]);
+    database.fails(&format!("r(k, v) :- t(k, v). {least}"), &["`part`", "NULL"]);
+}
+
+#[test]
+fn a_column_of_only_null_has_the_type_that_each_rule_needs() {
+    let mut database = database().table("none", &[("id", Int32), ("x", Type::untyped())], &["1|NULL"]);
+    database = database.table("day", &[("d", Date)], &["2024-01-01"]);
+    database.check(&[
+        ("out(k) :- u(k), !none(_, k).", "NULL; a"),
+        ("out(k) :- u(k), none(_, k).", ""),
+        ("out(d, k) :- day(d), u(k), !none(_, d), !none(_, k), k = \"a\".", "2024-01-01|a"),
+        ("out(upper(x), x + 1, cat(x, \"!\"), coalesce(x, \"none\")) :- none(_, x).", "NULL|NULL|NULL|none"),
+        ("out(i) :- none(i, x), day(d), (x < d ; x = \"a\" ; x > 1.5).", ""),
+        ("out(i) :- none(i, x), x is null.", "1"),
+        ("out(x) :- none(_, x) ; u(x).", "NULL; a"),
+        ("out(count(x), sum(x), count(*)) :- none(_, x).", "0|NULL|1"),
+        (".decl none(id: number, x: uuid) ?- none(i, x).", "1|NULL"),
+        (".input none none(2, d) :- day(d). ?- none(i, x).", "1|NULL; 2|2024-01-01"),
+        ("n(null). out(k) :- u(k), !n(k), k is not null.", "a"),
+        ("p(a, a) :- day(a). s(a, c) :- p(a, b), s(b, c). p(a, c) :- s(a, b), p(b, c). ?- p(a, _).", "2024-01-01"),
+    ]);
+    database.options.parameters = vec![Parameter { name: "skip".into(), ty: Type::untyped(), values: Vec::new() }];
+    database.check(&[("out(k) :- u(k), !skip(k).", "NULL; a"), ("out(d + s) :- day(d), skip(s).", "")]);
 }

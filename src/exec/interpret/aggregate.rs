@@ -88,7 +88,7 @@ impl Interpreter<'_> {
     }
 
     pub(super) fn fold(&mut self, state: usize, function: Fold, has_value: bool, step: &Step, batch: &mut Batch) {
-        let value = has_value.then(|| (step.reads[1], self.domain(step.reads[1])));
+        let value = has_value.then(|| (step.reads[1], self.context().values.order(self.domain(step.reads[1]))));
         let State::Accumulators(accumulators) = &mut self.states[state] else {
             unreachable!("a fold has accumulators")
         };

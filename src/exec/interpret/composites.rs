@@ -1,7 +1,7 @@
 //! Makes records and ADTs, and turns them into text and back.
 
 use loadshare_kernels::{Batch, NULL};
-use loadshare_language::ir::Value;
+use loadshare_language::ir::{Type, Value};
 
 use super::arithmetic::{ExpressionContext, Failures};
 use crate::Result;
@@ -35,6 +35,9 @@ pub(super) fn compose(
                 check_value_fits(values.decoded_bytes(from, &[word]), expressions.context.control.pool.limit)?;
                 let value = match composing {
                     _ if word == NULL => Ok(Value::Null),
+                    Composing::Format if values.domains[id].ty == Type::Blob => {
+                        Ok(Value::Blob(values.key(&values.domains[from], word)))
+                    }
                     Composing::Format => Ok(Value::Text(values.format(from, word))),
                     _ => crate::text::parse_record(
                         &values.format(from, word),

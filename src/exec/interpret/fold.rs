@@ -7,7 +7,7 @@ use loadshare_language::ir::{Fold, Type};
 
 use crate::Result;
 use crate::plan::{Number, Variable};
-use crate::values::{Domain, huge_from_bytes, huge_to_bytes};
+use crate::values::{Domain, Order, huge_from_bytes, huge_to_bytes};
 
 /// The results of an aggregate so far, by the binding of its outer variables.
 pub(crate) struct Memo {
@@ -79,6 +79,8 @@ pub(crate) struct Accumulator {
     /// An integer total is this, plus `wraps` times two to the 128.
     total: i128,
     wraps: i64,
+    /// How many digits of the total follow the point.
+    scale: u8,
     /// A float total and the rounding error that it has lost, so that it hardly depends on the order.
     float: (f64, f64),
     best: Word,
@@ -88,34 +90,37 @@ pub(crate) struct Accumulator {
 pub(super) fn fold(
     function: Fold,
     group: Variable,
-    value: Option<(Variable, &Domain)>,
+    value: Option<(Variable, Order<'_>)>,
     batch: &Batch,
     accumulators: &mut [Accumulator],
 ) {
     let groups = batch.column(group).iter().map(|&group| group as usize).enumerate();
     let weight = |row: usize| if batch.lane.is_some() { batch.masks[row].count_ones().into() } else { 1 };
-    let Some((value, domain)) = value else {
+    let Some((value, order)) = value else {
         return groups.for_each(|(row, group)| accumulators[group].count += weight(row));
     };
     let words = batch.column(value);
-    let reading = domain.read();
+    let Order { domain, reading, .. } = &order;
+    let scale = if let Type::Decimal { scale, .. } = domain.ty { scale } else { 0 };
     for (row, group) in groups.filter(|(row, _)| words[*row] != NULL) {
         let accumulator = &mut accumulators[group];
         let word = words[row];
         accumulator.count += weight(row);
         match (function, domain.number) {
             (Fold::Count, _) => {}
-            (Fold::Min | Fold::Max, _) if reading.beats(word, accumulator.best, function == Fold::Max) => {
+            (Fold::Min | Fold::Max, _) if order.beats(word, accumulator.best, function == Fold::Max) => {
                 accumulator.best = word
             }
             (Fold::Min | Fold::Max, _) => {}
             (_, Some(Number::Float)) => accumulator.add_float(f64::from_bits(reading.number(word))),
-            (_, Some(_)) => accumulator.total += i128::from(reading.number(word) as i64),
+            (_, Some(Number::Signed)) => accumulator.total += i128::from(reading.number(word) as i64),
+            (_, Some(Number::Unsigned)) => accumulator.total += i128::from(reading.number(word)),
             (_, None) => {
                 let addend = huge_from_bytes(reading.bytes(word));
                 let (total, wrapped) = accumulator.total.overflowing_add(addend);
                 accumulator.total = total;
-                accumulator.wraps = accumulator.wraps + i64::from(wrapped) * addend.signum() as i64;
+                accumulator.scale = scale;
+                accumulator.wraps += i64::from(wrapped) * addend.signum() as i64;
             }
         }
     }
@@ -135,6 +140,17 @@ impl Accumulator {
         self.float = (sum + addend, lost + ((large - (sum + addend)) + small));
     }
 
+    /// The mean of integers or decimals, whose total is rounded only after it is divided.
+    fn exact_mean(&self) -> f64 {
+        let unit = 10i128.pow(self.scale.into());
+        let is_float = |integer: i128| integer.unsigned_abs() < 1 << f64::MANTISSA_DIGITS;
+        match unit.checked_mul(self.count.into()).filter(|_| self.wraps == 0) {
+            Some(divisor) if is_float(self.total) && is_float(divisor) => self.total as f64 / divisor as f64,
+            Some(divisor) => (self.total / divisor) as f64 + (self.total % divisor) as f64 / divisor as f64,
+            None => (self.total as f64 + self.wraps as f64 * 2f64.powi(128)) / self.count as f64 / unit as f64,
+        }
+    }
+
     fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
         let float = if self.float.0.is_finite() { self.float.0 + self.float.1 } else { self.float.0 };
         let is_too_long = matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
@@ -142,7 +158,7 @@ impl Accumulator {
             _ if self.count == 0 => Folded::Empty,
             (Fold::Min | Fold::Max, _) => Folded::Word(self.best),
             (Fold::Count, _) => Folded::Number(self.count),
-            (Fold::Mean, _) => Folded::Number((float / self.count as f64).to_bits()),
+            (Fold::Mean, _) => Folded::Number((float / self.count as f64 + self.exact_mean()).to_bits()),
             (Fold::Sum, Some(Number::Float)) => Folded::Number(float.to_bits()),
             (Fold::Sum, Some(Number::Signed)) if i64::try_from(self.total).is_err() => Folded::Overflow,
             (Fold::Sum, Some(_)) => Folded::Number(self.total as u64),

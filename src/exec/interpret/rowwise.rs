@@ -45,10 +45,10 @@ pub(super) fn keep_same(expected: bool, step: &Step, batch: &mut Batch) {
 
 impl Interpreter<'_> {
     pub(super) fn keep_ordered(&self, comparison: Comparison, step: &Step, batch: &mut Batch) {
-        let reading = self.domain(step.reads[0]).read();
+        let order = self.context().values.order(self.domain(step.reads[0]));
         let pairs = batch.columns[step.reads[0]][..batch.len].iter().zip(&batch.columns[step.reads[1]][..]);
         for (accepted, (&left, &right)) in batch.accepted.iter_mut().zip(pairs) {
-            *accepted = left != NULL && right != NULL && holds(comparison, reading.compare(left, right));
+            *accepted = left != NULL && right != NULL && holds(comparison, order.compare(left, right));
         }
         batch.keep_accepted(&step.live);
     }

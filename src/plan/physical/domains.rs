@@ -28,7 +28,8 @@ pub(crate) struct DomainPlan {
     pub ty: Type,
     /// Whether rules make new values in it. Otherwise all its words are known once inputs are read.
     pub open: bool,
-    /// Whether its words are tested for equality, so that -0.0 must share the word of 0.0.
+    /// Whether its words are tested for equality, so that -0.0 must share the word of 0.0. That holds for none
+    /// in a program that compares floats by their keys.
     pub matched: bool,
 }
 

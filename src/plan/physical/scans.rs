@@ -1,10 +1,12 @@
 //! What the optimised plans need of the host's tables.
 
+use arrow::array::RecordBatch;
 use loadshare_language::ir::{Program, Source};
 
 use super::condition::Condition;
 use super::stage::Stage;
 use crate::exec::tuning::MOST_ALTERNATIVES;
+use crate::{Error, Result};
 
 /// What a query needs of one input's table.
 #[derive(Debug, Clone)]
@@ -16,6 +18,21 @@ pub struct Scan {
     /// A row is needed only if it meets all the conditions of one alternative. The engine tests
     /// them again, so a host may leave any condition out.
     pub alternatives: Vec<Vec<Condition>>,
+}
+
+impl Scan {
+    /// Refuses a batch that has other than the scan's number of columns.
+    pub(crate) fn check_width(&self, batch: &RecordBatch) -> Result<()> {
+        if batch.num_columns() == self.columns.len() {
+            return Ok(());
+        }
+        Err(Error::Invalid(format!(
+            "a batch of `{}` has {} columns, and its scan asks for {}",
+            self.input,
+            batch.num_columns(),
+            self.columns.len()
+        )))
+    }
 }
 
 pub(crate) fn collect_scans(program: &Program, stages: &[Stage], last_reader: &[Option<usize>]) -> Vec<Scan> {

@@ -125,3 +125,12 @@ pub struct Checked {
     /// `Rules`. No relation comes twice.
     pub goals: Vec<(String, RelationId)>,
 }
+
+/// Values that few tables hold, and that make some rules much slower to get right.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct RareValues {
+    /// NULL. With it, a subsumption cannot run as a minimum or a maximum.
+    pub null: bool,
+    /// `-0.0`. With it, floats join by a key, and the engine must keep both zeros in every column.
+    pub negative_zero: bool,
+}

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::source::{Fallible, Sources};
 use super::unit::{Named, Unit};
-use super::{Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, Text, Usage, check, read};
+use super::{
+    Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage, check, read,
+};
 use crate::ir::{Column, Type};
 use crate::{Code, Diagnostic, Error};
 
@@ -94,10 +96,26 @@ impl Parsed {
 
     /// As [`Self::check`], with the error's code and place.
     pub fn check_diagnosed(&self, environment: &Environment<'_>, goal: &Goal) -> Result<Checked, Diagnostic> {
-        self.check_unit(environment, goal).map_err(|fault| self.sources.render(&fault, Code::Type))
+        Ok(self.check_for(environment, goal, RareValues::default())?.0)
     }
 
-    fn check_unit(&self, environment: &Environment<'_>, goal: &Goal) -> Fallible<Checked> {
+    /// As [`Self::check_diagnosed`], for tables that may hold the `expected` values. Also returns the rare
+    /// values that the program is right for, which include those.
+    pub fn check_for(
+        &self,
+        environment: &Environment<'_>,
+        goal: &Goal,
+        expected: RareValues,
+    ) -> Result<(Checked, RareValues), Diagnostic> {
+        self.check_unit(environment, goal, expected).map_err(|fault| self.sources.render(&fault, Code::Type))
+    }
+
+    fn check_unit(
+        &self,
+        environment: &Environment<'_>,
+        goal: &Goal,
+        expected: RareValues,
+    ) -> Fallible<(Checked, RareValues)> {
         let mut absent = self.unit.unneeded_inputs(goal);
         absent.retain(|&id| {
             let name = &self.unit.relations[id].name.text;
@@ -105,7 +123,7 @@ impl Parsed {
             !is_parameter && !environment.tables.contains_key(name)
         });
         let unit = if absent.is_empty() { &*self.unit } else { &self.unit.without_inputs(&absent) };
-        check::check(unit, &self.sources, self.standalone.len(), environment, goal)
+        check::check(unit, &self.sources, self.standalone.len(), environment, goal, expected)
     }
 }
 

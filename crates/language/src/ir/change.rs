@@ -25,22 +25,13 @@ pub(crate) fn change_atoms(body: &mut [Literal], mut visit: impl FnMut(&mut Atom
 
 /// Calls `visit` wherever a variable stands, the head first.
 pub(crate) fn change_variables(rule: &mut Rule, visit: &mut impl FnMut(&mut Variable)) {
-    fn in_terms(terms: &mut [Term], visit: &mut impl FnMut(&mut Variable)) {
-        for term in terms {
-            if let Term::Variable(variable) = term {
-                visit(variable);
-            }
-        }
-    }
-    fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Variable)) {
-        match expr {
-            Expr::Variable(variable) => visit(variable),
-            Expr::Constant(..) => {}
-            Expr::Call(_, arguments, _) => arguments.iter_mut().for_each(|argument| in_expr(argument, visit)),
-        }
-    }
     in_terms(&mut rule.head.terms, visit);
-    walk_mut(&mut rule.body, &mut |literal| match literal {
+    change_body_variables(&mut rule.body, visit);
+}
+
+/// Calls `visit` wherever a variable stands in the literals.
+pub(crate) fn change_body_variables(body: &mut [Literal], visit: &mut impl FnMut(&mut Variable)) {
+    walk_mut(body, &mut |literal| match literal {
         Literal::Atom(atom) | Literal::Negation(atom) => in_terms(&mut atom.terms, visit),
         Literal::Compare(_, left, right) => [left, right].into_iter().for_each(|expr| in_expr(expr, visit)),
         Literal::Bind(variable, expr) => {
@@ -61,6 +52,22 @@ pub(crate) fn change_variables(rule: &mut Rule, visit: &mut impl FnMut(&mut Vari
         }
         Literal::Restrict(variables) => variables.iter_mut().for_each(&mut *visit),
     });
+}
+
+fn in_terms(terms: &mut [Term], visit: &mut impl FnMut(&mut Variable)) {
+    for term in terms {
+        if let Term::Variable(variable) = term {
+            visit(variable);
+        }
+    }
+}
+
+fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Variable)) {
+    match expr {
+        Expr::Variable(variable) => visit(variable),
+        Expr::Constant(..) => {}
+        Expr::Call(_, arguments, _) => arguments.iter_mut().for_each(|argument| in_expr(argument, visit)),
+    }
 }
 
 impl Rule {

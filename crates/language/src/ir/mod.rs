@@ -14,7 +14,7 @@ mod strata;
 mod types;
 mod value;
 
-pub(crate) use change::{change_atoms, change_variables, walk_mut};
+pub(crate) use change::{change_atoms, change_body_variables, change_variables, walk_mut};
 pub use id::*;
 pub use merge::*;
 pub use origin::*;

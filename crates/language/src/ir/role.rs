@@ -31,6 +31,10 @@ pub enum Role {
     Links,
     /// The least element in the class of each element of an `eqrel`.
     Labels,
+    /// Some of its columns, with the keys that equal values share where those can differ, as 30 days and a month do.
+    Keyed,
+    /// Its facts, before those whose groups are such equal values are merged.
+    Forms,
     /// The facts that are asked for. It has a class for each column of the relation that it stands for,
     /// also for those that it drops.
     Restricted(Vec<ArgumentClass>),
@@ -90,6 +94,8 @@ impl Role {
             Role::Groups => "groups",
             Role::Links => "links",
             Role::Labels => "labels",
+            Role::Keyed => "keyed",
+            Role::Forms => "forms",
             Role::Demand => "demand",
             Role::Search => "search",
             Role::Base => "base",
@@ -106,7 +112,7 @@ impl Role {
     /// holds that one's own facts.
     pub(super) fn description(&self) -> &'static str {
         match self {
-            Role::Query | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
+            Role::Query | Role::Forms | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
             Role::Table => "the table of ",
             Role::Parameter => "the parameter ",
             Role::Facts => "the list of facts of ",
@@ -114,6 +120,7 @@ impl Role {
             Role::Groups => "the set of groups of ",
             Role::Links => "the set of pairs given for ",
             Role::Labels => "the set of classes of ",
+            Role::Keyed => "an index on ",
             Role::Demand => "the set of values asked of ",
             Role::Search => "the search for ",
             Role::Base | Role::Seed => "the set of exit facts of ",

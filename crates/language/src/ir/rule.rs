@@ -113,8 +113,9 @@ pub struct Aggregate {
     pub result: Variable,
     /// How it folds.
     pub function: Fold,
-    /// Absent only for a `Count` of all instantiations. `Float64` for `Mean`. For `Sum`: `Int64`,
-    /// `UInt64`, `Float64`, `HugeInt` or `Decimal`. All but `Count` return its type.
+    /// Absent only for a `Count` of all instantiations. For `Sum` and `Mean`: `Int64`, `UInt64`, `Float64`,
+    /// `HugeInt` or `Decimal`. `Count` returns `Int64`, `Mean` returns `Float64`, and the others return its type,
+    /// but that a `Sum` of 64-bit integers may return `HugeInt`.
     pub value: Option<Variable>,
     /// The variables that are bound outside and used in the body or as the value. The other
     /// variables of the body occur nowhere outside it.
@@ -198,7 +199,7 @@ pub enum Function {
     /// The greater of two such values.
     Max,
     /// To the result's type. It covers `to_number`, `to_string` and the like, and text to and from
-    /// composites.
+    /// composites. A composite as a `Blob` is the key that it shares with those that equal it.
     Cast,
     /// Any number of texts.
     Cat,
@@ -223,6 +224,16 @@ pub enum Function {
     Part(u64),
     /// One of DataFusion's scalar functions.
     Sql(String),
+}
+
+/// The names of the [`Function::Sql`]s that the checker adds, which no program can write.
+impl Function {
+    /// A float, rounded as a FLOAT column would hold it.
+    pub const NEAREST_SINGLE: &str = "@nearest_single";
+    /// A float as the shortest text that reads back as it.
+    pub const EXACT_TEXT: &str = "@exact_text";
+    /// The nanoseconds by which an interval compares, as `HugeInt`.
+    pub const INTERVAL_LENGTH: &str = "@length";
 }
 
 impl Expr {

@@ -17,12 +17,9 @@ pub fn substitute(program: &mut Program, goals: &[RelationId]) {
 
 pub fn simplify(program: &Program, rule: &mut Rule) {
     join_groups(rule);
+    join_equals(rule);
     for place in (0..rule.body.len()).rev() {
         let absorbed = match rule.body[place] {
-            Literal::Compare(Comparison::Equal, Expr::Variable(left), Expr::Variable(right)) => {
-                let joins = left != right && is_joined_only(&rule.body, left) && is_joined_only(&rule.body, right);
-                joins && unify(rule, left, right)
-            }
             Literal::Compare(Comparison::Equal, Expr::Variable(variable), Expr::Constant(ref value, _))
             | Literal::Compare(Comparison::Equal, Expr::Constant(ref value, _), Expr::Variable(variable)) => {
                 let value = value.clone();
@@ -38,6 +35,37 @@ pub fn simplify(program: &Program, rule: &mut Rule) {
             rule.body.remove(place);
         }
     }
+}
+
+/// Makes one variable of all that equalities tie together, where only atoms bind them.
+fn join_equals(rule: &mut Rule) {
+    let mut can_join: Vec<_> = rule.variables.iter().map(|variable| has_one_form(&variable.ty)).collect();
+    let others = rule.body.iter().filter(|literal| !matches!(literal, Literal::Atom(_)));
+    others.flat_map(Literal::binds).for_each(|variable| can_join[variable] = false);
+    let mut parents: Vec<Variable> = (0..rule.variables.len()).collect();
+    let length = rule.body.len();
+    rule.body.retain(|literal| match *literal {
+        Literal::Compare(Comparison::Equal, Expr::Variable(left), Expr::Variable(right))
+            if can_join[left] && can_join[right] =>
+        {
+            let [kept, gone] = [left, right].map(|variable| root(&mut parents, variable));
+            parents[gone] = kept;
+            // `x = x` is no join, but a test for NULL.
+            kept == gone
+        }
+        _ => true,
+    });
+    if rule.body.len() < length {
+        rename(rule, |variable| root(&mut parents, variable));
+    }
+}
+
+fn root(parents: &mut [Variable], mut variable: Variable) -> Variable {
+    while parents[variable] != variable {
+        parents[variable] = parents[parents[variable]];
+        variable = parents[variable];
+    }
+    variable
 }
 
 /// An aggregate in a head finds its group's rows with IS NOT DISTINCT FROM. Where the group's key
@@ -122,15 +150,23 @@ fn release(body: &mut [Literal], variable: Variable) -> bool {
 
 /// Makes one variable of two that are equal, unless equal values of their type can be told apart.
 fn unify(rule: &mut Rule, kept: Variable, gone: Variable) -> bool {
-    if matches!(rule.variables[kept].ty, Type::Float64 | Type::Interval | Type::Composite(_)) {
-        return false;
+    let can_join = has_one_form(&rule.variables[kept].ty);
+    if can_join {
+        rename(rule, |variable| if variable == gone { kept } else { variable });
     }
-    change_variables(rule, &mut |variable| *variable = if *variable == gone { kept } else { *variable });
+    can_join
+}
+
+fn has_one_form(ty: &Type) -> bool {
+    !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_))
+}
+
+fn rename(rule: &mut Rule, mut new: impl FnMut(Variable) -> Variable) {
+    change_variables(rule, &mut |variable| *variable = new(*variable));
     walk_mut(&mut rule.body, &mut |literal| {
         if let Literal::Aggregate(aggregate) = literal {
             aggregate.outer.sort_unstable();
             aggregate.outer.dedup();
         }
     });
-    true
 }

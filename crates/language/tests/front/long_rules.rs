@@ -71,3 +71,30 @@ fn four_times_the_literals_cost_about_four_times_as_much() {
         assert!(long[0] < 6 * short[0] && long[1] < 6 * short[1], "{start}, {literal}: {short:?} became {long:?}");
     }
 }
+
+#[test]
+fn a_chain_of_equalities_costs_its_length_in_either_order() {
+    // The chain starts at `x0`, and `$` is the number at its end.
+    for (start, link) in [
+        ("q(x$) :- big(x0)", "x@ = x#"),
+        ("q(x$) :- big(x0)", "x@ = x# + 1"),
+        ("q(x$) :- x0 = 1", "x# = x@"),
+        ("q(x$) :- big(x0)", "[x@] = [x#]"),
+        ("q(x$) :- big(x0)", "big(x@), x@ = x#"),
+        ("q(x$) :- big(x0)", "big(x@), x@ = x0"),
+        ("q(x$) :- big(x0), x0 = 1", "big(x@), x# = x@"),
+        ("q(n) :- big(x0), n = count : edge(x$, _)", "x@ = x#"),
+    ] {
+        for is_reversed in [false, true] {
+            let [short, long] = [120, 480].map(|length: usize| {
+                let numbered = |n: usize| link.replace('#', &n.to_string()).replace('@', &(n + 1).to_string());
+                let mut links: Vec<_> = (0..length).map(numbered).collect();
+                if is_reversed {
+                    links.reverse();
+                }
+                cost(&format!("{}, {}.", start.replace('$', &length.to_string()), links.join(", ")))[0]
+            });
+            assert!(long < 6 * short, "{start}, {link}, reversed: {is_reversed}: {short} became {long}");
+        }
+    }
+}

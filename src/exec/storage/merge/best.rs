@@ -19,14 +19,14 @@ pub(crate) struct Ranking {
 macro_rules! with_order {
     ($ranking:expr, $context:expr, |$beats:ident| $work:expr) => {{
         let greatest = $ranking.greatest;
-        let reading = $context.values.domains[$ranking.domain].read();
-        if reading.is_sorted() {
+        let order = $context.values.order(&$context.values.domains[$ranking.domain]);
+        if order.reading.is_sorted() {
             // NULL is 0, which is the worst maximum as it is, and the worst minimum once negated.
             let sign = if greatest { 1 } else { Word::MAX };
             let $beats = |word: Word, holder: Word| word.wrapping_mul(sign) > holder.wrapping_mul(sign);
             $work
         } else {
-            let $beats = |word: Word, holder: Word| reading.beats(word, holder, greatest);
+            let $beats = |word: Word, holder: Word| order.beats(word, holder, greatest);
             $work
         }
     }};

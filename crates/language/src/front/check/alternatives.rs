@@ -1,6 +1,6 @@
 //! Multiplies out a body's disjunctions, negations and inlined relations.
 
-use super::flat::{self, Item, Kind, Node};
+use super::flat::{self, Item, Kind, Node, Standing};
 use super::flatten::{Counting, Flattener};
 use crate::Code;
 use crate::front::limits;
@@ -16,7 +16,12 @@ impl<'a> Flattener<'a> {
     pub fn formula(&mut self, formula: &'a Formula, positive: bool) -> Fallible<Alternatives> {
         self.depth += 1;
         let alternatives = match formula {
-            Formula::Not(inner) => self.formula(inner, !positive),
+            Formula::Not(inner) => {
+                let outside = std::mem::replace(&mut self.standing, Standing::Existential);
+                let alternatives = self.formula(inner, !positive);
+                self.standing = outside;
+                alternatives
+            }
             Formula::And(parts) | Formula::Or(parts) => {
                 let all = matches!(formula, Formula::And(_)) == positive;
                 let mut alternatives = neutral(all);
@@ -37,23 +42,30 @@ impl<'a> Flattener<'a> {
     fn constraint(&mut self, comparison: Comparison, sides: &'a [Expr; 2], positive: bool) -> Fallible<Alternatives> {
         let sides = [self.node(&sides[0])?, self.node(&sides[1])?];
         let lifted = std::mem::take(&mut self.lifted);
+        // In `x = range(...)` it is `x` that counts, which other alternatives can have too.
+        if let ([Item::Range(range, ..)], Comparison::Equal) = (&lifted[..], comparison)
+            && sides.iter().all(|side| side.variable().is_some())
+        {
+            self.variables.standings[*range] = Standing::Existential;
+        }
         let alternatives = self.compare(if positive { comparison } else { opposite(comparison) }, sides)?;
         self.product(vec![lifted], alternatives)
     }
 
-    /// Two written records are compared field by field, so that they need no type.
+    /// Two written records are compared field by field, so that they need no type. In them NULL equals NULL.
     fn compare(&mut self, comparison: Comparison, [left, right]: [Node; 2]) -> Fallible<Alternatives> {
-        let all = comparison == Comparison::Equal;
-        let alike = match (&left.kind, &right.kind) {
-            (Kind::Record, Kind::Record) => left.arguments.len() == right.arguments.len(),
-            _ => false,
+        let alike = matches!((&left.kind, &right.kind), (Kind::Record, Kind::Record))
+            && left.arguments.len() == right.arguments.len();
+        let of_fields = match comparison {
+            Comparison::Equal | Comparison::Same if alike => Comparison::Same,
+            Comparison::NotEqual | Comparison::Distinct if alike && !self.in_aggregate => Comparison::Distinct,
+            _ => return Ok(vec![vec![Item::Compare(comparison, [left, right])]]),
         };
-        if !alike || !(all || comparison == Comparison::NotEqual && !self.in_aggregate) {
-            return Ok(vec![vec![Item::Compare(comparison, [left, right])]]);
-        }
+        let all = of_fields == Comparison::Same;
         let mut alternatives = neutral(all);
         for (left, right) in left.arguments.into_iter().zip(right.arguments) {
-            let next = self.compare(comparison, [left, right])?;
+            // `null` on the right would make the test `is null`, which binds nothing.
+            let next = self.compare(of_fields, if right.is_null() { [right, left] } else { [left, right] })?;
             alternatives = self.combine(all, alternatives, next)?;
         }
         Ok(alternatives)
@@ -66,8 +78,9 @@ impl<'a> Flattener<'a> {
             Some(relation) if positive => Item::Atom(self.atom(atom, relation, self.counting)?),
             Some(relation) => Item::Negation(self.atom(atom, relation, Counting::None)?),
             None => {
-                let (kind, span) = (Kind::Call(atom.name.text.clone()), atom.span);
-                let call = Node { kind, arguments: self.nodes(&atom.arguments)?, span };
+                let span = atom.span;
+                let call =
+                    Node { kind: Kind::Call(atom.name.text.clone()), arguments: self.nodes(&atom.arguments)?, span };
                 Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(positive)), span)])
             }
         };
@@ -81,28 +94,32 @@ impl<'a> Flattener<'a> {
             let message = format!("inlining `{}` goes deeper than the limit of {}", atom.name.text, limits::NESTING);
             return Err(fault(atom.span, message).code(Code::Limit).help("an inline relation cannot be recursive"));
         }
-        let arguments = self.atom(atom, relation, Counting::All)?.arguments;
-        let (mut passing, mut actuals) = (std::mem::take(&mut self.lifted), Vec::new());
+        let mut arguments = self.atom(atom, relation, self.counting)?.arguments;
+        arguments.iter_mut().for_each(|argument| self.name_wildcards(argument, Standing::Existential));
+        let mut passing = std::mem::take(&mut self.lifted);
+        let mut actuals = Vec::new();
         for argument in &arguments {
-            let actual = argument.variable().unwrap_or_else(|| self.fresh());
+            let actual = argument.variable().unwrap_or_else(|| self.variables.add("_", Standing::Existential));
             if argument.variable().is_none() {
                 let variable = Node::leaf(Kind::Variable(actual), argument.span);
                 passing.push(Item::Compare(Comparison::Equal, [variable, argument.clone()]));
             }
             actuals.push(actual);
         }
-        let caller = (self.scope, std::mem::take(&mut self.variables));
+        let callers_scope = self.scope;
+        let callers_names = std::mem::take(&mut self.by_name);
+        let callers_standing = std::mem::replace(&mut self.standing, Standing::Existential);
         let mut alternatives = neutral(!positive);
         for &(clause, head) in &self.unit.relations[relation].heads {
             let (scope, clause) = &self.unit.clauses[clause];
             self.scope = *scope;
-            self.variables.clear();
+            self.by_name.clear();
             let formals = self.arrange(&clause.heads[head], relation)?;
             let mut others = Vec::new();
             for (formal, &actual) in formals.into_iter().zip(&actuals) {
                 match formal.map(|formal| &formal.kind) {
-                    Some(ExprKind::Variable(name)) if !self.variables.contains_key(name.as_str()) => {
-                        self.variables.insert(name, actual);
+                    Some(ExprKind::Variable(name)) if !self.by_name.contains_key(name.as_str()) => {
+                        self.by_name.insert(name, actual);
                     }
                     _ => others.extend(formal.map(|formal| (formal, actual))),
                 }
@@ -116,7 +133,9 @@ impl<'a> Flattener<'a> {
             }
             alternatives = self.combine(!positive, alternatives, body)?;
         }
-        (self.scope, self.variables) = caller;
+        self.scope = callers_scope;
+        self.by_name = callers_names;
+        self.standing = callers_standing;
         self.product(vec![passing], alternatives)
     }
 
@@ -140,7 +159,8 @@ impl<'a> Flattener<'a> {
     pub fn product(&mut self, left: Alternatives, mut right: Alternatives) -> Fallible<Alternatives> {
         self.allow(left.len() * right.len())?;
         let mut product = Vec::with_capacity(left.len() * right.len());
-        let (starts, ends) = (left.len(), right.len());
+        let starts = left.len();
+        let ends = right.len();
         for (i, mut start) in left.into_iter().enumerate() {
             for (j, end) in right.iter_mut().enumerate() {
                 let mut both = self.share(&mut start, j + 1 == ends)?;

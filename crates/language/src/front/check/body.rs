@@ -1,242 +1,293 @@
 //! Lowers a rule's body: finds an order that binds every variable, which gives each its type.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use super::coercion::{Certainty, is_primitive_number};
+use super::agenda::Agenda;
+use super::coercion::Typed;
 use super::flat::{self, Item, Kind, Node, Var};
 use super::hints::Hints;
 use super::schema::Schema;
-use crate::Code;
+use super::typing::{Certainty, Typing, is_primitive_number};
 use crate::front::Signatures;
 use crate::front::limits::Budget;
 use crate::front::source::{Fallible, Span, fault};
-use crate::front::syntax::Constant;
-use crate::ir::*;
+use crate::ir::{Column, Comparison, Expr, Literal, Term, Type, Value, Variable};
+
+/// A variable stands for constants up to this size. A chain of definitions can double at each step.
+const MOST_DEFINITION_NODES: usize = 64;
 
 /// What is known of a lowered variable besides its type.
 #[derive(Clone, Copy)]
 pub struct Traits {
     pub certainty: Certainty,
-    /// Whether a literal computes it, so that no other may bind it.
-    pub computed: bool,
-    /// Whether it stands for two variables that an equality joins.
-    pub merged: bool,
-    /// Whether it comes from a FLOAT column, so that constants beside it are rounded likewise.
-    pub single: bool,
+    /// If it joins columns of several types: the variable that has its value in the narrowest.
+    pub narrowest: Option<Variable>,
+}
+
+/// How a variable of the flat rule got its value.
+#[derive(Clone, Copy)]
+pub struct Binding<'a> {
+    pub variable: Variable,
+    /// The [`Scope::depth`] of the body that binds it.
+    pub depth: usize,
+    pub is_from_column: bool,
+    /// The place of its value, if an equation computes that from what is counted.
+    pub computed_at: Option<Span>,
+    pub definition: Option<Definition<'a>>,
+}
+
+/// The constants that a variable equals, whose value is the same in every type that holds it.
+#[derive(Clone, Copy)]
+pub struct Definition<'a> {
+    pub node: &'a Node,
+    /// With the definitions that it uses.
+    size: usize,
 }
 
 /// What waits for its variables to be bound.
 pub enum Task<'a> {
     Item(&'a Item),
-    /// The variable equals the node.
-    Match(Variable, &'a Node),
+    /// The variable equals the node: by `Equal` for a column, and by `Same` for a field.
+    Match(Variable, &'a Node, Comparison),
 }
 
+impl Task<'_> {
+    fn variables(&self) -> Vec<Var> {
+        match self {
+            Task::Item(item) => item.operands(),
+            Task::Match(_, node, _) => node.variables(),
+        }
+    }
+}
+
+/// The innermost body that is being lowered.
+#[derive(Default)]
+pub struct Scope<'a> {
+    /// How many aggregates are around it.
+    pub depth: usize,
+    /// Whether its instantiations must stay apart, so that counted variables stay even if they occur once.
+    pub counts: bool,
+    pub tasks: Vec<Task<'a>>,
+    /// The flat variables that it has bound.
+    pub own: Vec<Var>,
+    /// The variables that it chooses, but that may differ within one instantiation of the written body.
+    pub loose: Vec<Variable>,
+}
+
+/// The type that a variable takes when what binds it has several.
+#[derive(Clone, Copy)]
+pub enum Breadth<'a> {
+    /// One that holds them all, and the variable's entry here.
+    Common(&'a HashMap<Var, Typing>),
+    Narrowest,
+}
+
+/// The lowering of one flat rule.
 pub struct Lowerer<'a> {
     pub schema: &'a mut Schema,
     pub signatures: &'a dyn Signatures,
-    budget: &'a mut Budget,
+    pub budget: &'a mut Budget,
     pub rule: &'a flat::Rule,
+    pub breadth: Breadth<'a>,
     pub hints: Hints,
     /// How often each flat variable occurs.
-    uses: Vec<u32>,
-    pub bound: Vec<Option<Variable>>,
+    pub uses: Vec<u32>,
+    /// Whether each flat variable stands in a pattern of a positive atom.
+    is_in_pattern: Vec<bool>,
+    pub bound: Vec<Option<Binding<'a>>>,
+    /// The typing of each thing that bound a variable, or could have if it had come first.
+    pub binders: Vec<(Var, Typing)>,
     pub variables: Vec<Column>,
     pub traits: Vec<Traits>,
-    /// The rest is of the innermost body that is being lowered.
+    /// Of the innermost body.
     pub literals: Vec<Literal>,
-    pub tasks: Vec<Task<'a>>,
-    /// Whether variables that occur once stay.
-    pub counts: bool,
-    /// Pairs of variables that an equality joins.
-    partners: HashMap<Var, Var>,
+    pub scope: Scope<'a>,
 }
 
 impl<'a> Lowerer<'a> {
-    /// Lowers the body. The head is left to the caller.
     pub fn new(
         rule: &'a flat::Rule,
+        breadth: Breadth<'a>,
         schema: &'a mut Schema,
         signatures: &'a dyn Signatures,
         budget: &'a mut Budget,
-    ) -> Fallible<Self> {
-        let mut uses = vec![0; rule.names.len()];
-        let mut count =
-            |nodes: &[Node]| nodes.iter().for_each(|node| node.each_variable(&mut |variable| uses[variable] += 1));
-        count(&rule.head.arguments);
-        flat::walk(&rule.body, |item, _| count(item.nodes()));
-        flat::walk(&rule.body, |item, _| item.result().into_iter().for_each(|variable| uses[variable] += 1));
-        let (hints, bound) = (Hints::new(rule, schema, budget)?, vec![None; uses.len()]);
-        let (variables, traits, literals, tasks, partners) = Default::default();
-        let counts = rule.counts || rule.deletes;
-        let mut lowerer = Lowerer {
+    ) -> Self {
+        let count = rule.variables.names.len();
+        let mut uses = vec![0; count];
+        let mut is_in_pattern = vec![false; count];
+        rule.head.arguments.iter().for_each(|node| node.each_variable(&mut |variable| uses[variable] += 1));
+        flat::walk(&rule.body, |item, _| {
+            item.result().into_iter().for_each(|variable| uses[variable] += 1);
+            for node in item.nodes() {
+                node.each_variable(&mut |variable| uses[variable] += 1);
+                if matches!(item, Item::Atom(_)) && node.is_composite() {
+                    node.each_pattern_variable(&mut |variable| is_in_pattern[variable] = true);
+                }
+            }
+        });
+        Lowerer {
+            hints: Hints::new(rule, schema),
             schema,
             signatures,
             budget,
             rule,
-            hints,
+            breadth,
             uses,
-            bound,
-            variables,
-            traits,
-            literals,
-            tasks,
-            counts,
-            partners,
-        };
-        lowerer.body(&rule.body)?;
-        Ok(lowerer)
+            is_in_pattern,
+            bound: vec![None; count],
+            binders: Vec::new(),
+            variables: Vec::new(),
+            traits: Vec::new(),
+            literals: Vec::new(),
+            scope: Scope { counts: rule.counts || rule.deletes, ..Scope::default() },
+        }
     }
 
     pub fn body(&mut self, items: &'a [Item]) -> Fallible<()> {
-        let mut atoms = Vec::new();
-        for item in items {
-            if let Item::Atom(atom) = item {
-                atoms.push(atom);
-                continue;
-            }
-            self.tasks.push(Task::Item(item));
-            if let Item::Compare(Comparison::Equal, [left, right]) = item
-                && let (Some(left), Some(right)) = (left.variable(), right.variable())
-            {
-                self.partners.extend([(left, right), (right, left)]);
-            }
-        }
-        if !self.rule.deletes {
-            // A variable takes its type from the first column that binds it.
-            atoms.sort_by_key(|atom| self.schema.certainty[atom.relation].iter().any(|known| *known < Certainty::Firm));
-        }
-        atoms.into_iter().try_for_each(|atom| self.atom(atom))?;
-        self.partners.clear();
-        self.finish(flat::size(items) / 32)
+        let atoms = items.iter().filter_map(|item| if let Item::Atom(atom) = item { Some(atom) } else { None });
+        let others = items.iter().filter(|item| !matches!(item, Item::Atom(_)));
+        let left = self.join(atoms, others.collect())?;
+        self.scope.tasks.splice(..0, left.into_iter().map(Task::Item));
+        self.finish()
     }
 
-    /// Does the tasks, in as many passes as they need.
-    pub fn finish(&mut self, cost: usize) -> Fallible<()> {
-        while !self.tasks.is_empty() {
-            self.budget.spend(cost, self.rule.span)?;
-            let mut progressed = false;
-            for task in std::mem::take(&mut self.tasks) {
-                if self.attempt(&task)? {
-                    progressed = true;
-                } else {
-                    self.tasks.push(task);
+    /// Does each task once its variables are bound.
+    pub fn finish(&mut self) -> Fallible<()> {
+        let mut agenda = Agenda::default();
+        let mut tasks: Vec<Option<Task<'a>>> = Vec::new();
+        // `x = y` carries NULL only if it is what binds `x`. So that this does not depend on the order of
+        // the literals, those that match NULL bind only when no other can, and are put off until then.
+        let mut put_off = BTreeSet::new();
+        let mut announced = self.scope.own.len();
+        loop {
+            for task in std::mem::take(&mut self.scope.tasks) {
+                agenda.add(tasks.len(), task.variables().into_iter().filter(|&one| self.bound[one].is_none()));
+                tasks.push(Some(task));
+            }
+            self.scope.own[announced..].iter().for_each(|&variable| agenda.note_bound(variable));
+            announced = self.scope.own.len();
+            if let Some(index) = agenda.take_due() {
+                if !self.advance(&mut tasks[index], false)? {
+                    put_off.insert(index);
+                }
+            } else if put_off.is_empty() {
+                break;
+            } else {
+                for index in std::mem::take(&mut put_off) {
+                    self.advance(&mut tasks[index], true)?;
                 }
             }
-            if !progressed {
-                return Err(self.stuck());
-            }
         }
-        Ok(())
+        self.scope.tasks = tasks.into_iter().flatten().collect();
+        if self.scope.tasks.is_empty() { Ok(()) } else { Err(self.stuck()) }
     }
 
-    pub fn fresh(&mut self, ty: Type, certainty: Certainty, computed: bool) -> Variable {
-        self.variables.push(Column { name: "_".to_owned(), ty });
-        self.traits.push(Traits { certainty, computed, merged: false, single: false });
+    /// Does the task and takes it away, if it is there and need not wait. Says whether it is gone.
+    fn advance(&mut self, slot: &mut Option<Task<'a>>, is_stuck: bool) -> Fallible<bool> {
+        if let Some(task) = slot
+            && self.attempt(task, is_stuck)?
+        {
+            *slot = None;
+        }
+        Ok(slot.is_none())
+    }
+
+    pub fn fresh(&mut self, typing: Typing) -> Variable {
+        self.variables.push(Column { name: "_".to_owned(), ty: typing.ty });
+        self.traits.push(Traits { certainty: typing.certainty, narrowest: None });
         self.variables.len() - 1
     }
 
-    fn bind(&mut self, variable: Var, to: Variable) {
-        self.bound[variable] = Some(to);
-        if self.variables[to].name == "_" {
-            self.variables[to].name.clone_from(&self.rule.names[variable]);
+    pub fn typed(&self, variable: Variable) -> Typed {
+        let typing = Typing { ty: self.variables[variable].ty.clone(), certainty: self.traits[variable].certainty };
+        Typed { expr: Expr::Variable(variable), typing }
+    }
+
+    /// A variable that holds the value.
+    pub fn variable(&mut self, value: Typed) -> Variable {
+        if let Expr::Variable(variable) = value.expr {
+            return variable;
+        }
+        let variable = self.fresh(value.typing);
+        self.literals.push(Literal::Bind(variable, value.expr));
+        variable
+    }
+
+    pub fn term(&mut self, value: Typed) -> Term {
+        match value.expr {
+            Expr::Constant(value, _) => Term::Constant(value),
+            _ => Term::Variable(self.variable(value)),
+        }
+    }
+
+    /// The typing that an earlier pass found for a variable with several binders.
+    fn floor(&self, written: Var) -> Option<&'a Typing> {
+        match self.breadth {
+            Breadth::Common(floors) => floors.get(&written),
+            Breadth::Narrowest => None,
+        }
+    }
+
+    /// Gives a variable its value, in a type that holds those of its other binders too.
+    pub fn bind(&mut self, written: Var, mut value: Typed) {
+        self.binders.push((written, value.typing.clone()));
+        let is_loose = !self.rule.variables.is_counted(written);
+        let original = if let Expr::Variable(variable) = value.expr { Some(variable) } else { None };
+        if let Some(typing) = self.floor(written).and_then(|floor| value.typing.common(floor))
+            && !value.typing.is_unknown()
+        {
+            value = Typed { expr: value.widened(&typing), typing };
+        }
+        let variable = self.variable(value);
+        if self.variables[variable].name == "_" {
+            self.variables[variable].name.clone_from(&self.rule.variables.names[written]);
+        }
+        let depth = self.scope.depth;
+        self.bound[written] =
+            Some(Binding { variable, depth, is_from_column: false, computed_at: None, definition: None });
+        self.scope.own.push(written);
+        self.scope.loose.extend(original.filter(|_| is_loose));
+    }
+
+    /// Notes that the value could have bound the node, if that is a variable of this body.
+    fn note_binder(&mut self, node: &Node, value: &Typed, comparison: Comparison) {
+        let Some(written) = node.variable().filter(|written| self.rule.variables.names[*written] != "_") else {
+            return;
+        };
+        let could_bind = |binding: Binding| {
+            binding.depth == self.scope.depth && (!binding.is_from_column || comparison == Comparison::Same)
+        };
+        if self.bound[written].is_some_and(could_bind) {
+            self.binders.push((written, value.typing.clone()));
         }
     }
 
     /// Gives a range's or an aggregate's variable its result, or compares them if the variable has a
     /// value from the atom or the equality where it stands.
-    pub fn yield_to(&mut self, variable: Var, result: Variable, span: Span) -> Fallible<()> {
-        let Some(known) = self.bound[variable] else {
-            self.bind(variable, result);
+    pub fn yield_to(&mut self, written: Var, result: Variable, span: Span) -> Fallible<()> {
+        let Some(known) = self.bound[written] else {
+            let loose = self.scope.loose.len();
+            self.bind(written, self.typed(result));
+            self.scope.loose.truncate(loose);
             return Ok(());
         };
-        self.compare(Comparison::Equal, Expr::Variable(known), Expr::Variable(result), span)
+        self.compare(Comparison::Equal, vec![self.typed(known.variable), self.typed(result)], span)
     }
 
-    /// A variable that holds the value.
-    pub fn variable(&mut self, value: Expr) -> Variable {
-        if let Expr::Variable(variable) = value {
-            return variable;
+    /// For a node that is matched with a value that can only be NULL: the body never holds.
+    pub fn match_nothing(&mut self, node: &Node) {
+        let truth = |value| Expr::Constant(Value::Int(value), Type::Bool);
+        let never = Literal::Compare(Comparison::Equal, truth(1), truth(0));
+        if !self.literals.contains(&never) {
+            self.literals.push(never);
         }
-        let variable = self.fresh(self.ty(&value), self.certainty(&value), true);
-        self.literals.push(Literal::Bind(variable, value));
-        variable
+        node.each_pattern_variable(&mut |written| self.bind_null(written));
     }
 
-    pub fn term(&mut self, value: Expr) -> Term {
-        if let Expr::Constant(value, _) = value { Term::Constant(value) } else { Term::Variable(self.variable(value)) }
-    }
-
-    pub fn column(&self, atom: &flat::Atom, index: usize) -> Fallible<(Type, Certainty)> {
-        let relation = &self.schema.program.relations[atom.relation];
-        let (Column { name, ty }, node) = (&relation.columns[index], &atom.arguments[index]);
-        let is_unused =
-            matches!(node.kind, Kind::Any) || node.variable().is_some_and(|variable| self.uses[variable] == 1);
-        if matches!(ty, Type::Other(_)) && !is_unused {
-            let message = format!("the column `{name}` of `{}` has the unsupported type {ty}", relation.name);
-            return Err(fault(node.span, message).help("leave it out, or convert it in a view"));
+    pub fn bind_null(&mut self, written: Var) {
+        if self.bound[written].is_none() {
+            self.bind(written, Typed::null(self.hints.of_variable(written).unwrap_or(Type::Int64)));
         }
-        Ok((ty.clone(), self.schema.certainty[atom.relation][index]))
-    }
-
-    pub fn atom(&mut self, atom: &'a flat::Atom) -> Fallible<()> {
-        let mut terms = Vec::with_capacity(atom.arguments.len());
-        for (index, node) in atom.arguments.iter().enumerate() {
-            let (ty, certainty) = self.column(atom, index)?;
-            if matches!(node.kind, Kind::Constant(Constant::Null)) {
-                let help = "test a variable with `x is null`; if `null` is meant as a variable, rename it";
-                return Err(fault(node.span, "NULL matches nothing, so this atom never holds")
-                    .code(Code::Rule)
-                    .help(help));
-            }
-            terms.push(self.binder(node, &ty, certainty));
-        }
-        self.literals.push(Literal::Atom(Atom { relation: atom.relation, terms }));
-        Ok(())
-    }
-
-    /// The term for an argument of a positive atom, or for a field of a pattern.
-    fn binder(&mut self, node: &'a Node, column: &Type, certainty: Certainty) -> Term {
-        let mut ty = column.widest();
-        let Some(variable) = node.variable() else {
-            if matches!(node.kind, Kind::Any) || certainty == Certainty::Unknown && !node.is_pattern() {
-                return Term::Any;
-            }
-            return match ground(node, column, &self.schema.program.composites) {
-                Some(value) => Term::Constant(value),
-                None => self.matched(node, ty, certainty),
-            };
-        };
-        let joins = |known: &Variable| self.variables[*known].ty == ty && !self.traits[*known].computed;
-        match self.bound[variable].filter(|&known| self.traits[known].certainty > Certainty::Unknown) {
-            Some(_) if certainty == Certainty::Unknown => return Term::Any,
-            Some(known) if joins(&known) => return Term::Variable(known),
-            Some(_) => return self.matched(node, ty, certainty),
-            None if self.uses[variable] == 1 && !self.counts => return Term::Any,
-            None => {}
-        }
-        let partner = self.partners.get(&variable).and_then(|&partner| self.bound[partner]);
-        let lowered = match partner.filter(|known| joins(known) && ty != Type::Float64) {
-            Some(known) => {
-                self.traits[known].merged = true;
-                known
-            }
-            None => {
-                if certainty == Certainty::Unknown {
-                    ty = self.hints.of_variable(variable).unwrap_or(ty);
-                }
-                self.fresh(ty, certainty, false)
-            }
-        };
-        self.traits[lowered].single = *column == Type::Float32;
-        self.bind(variable, lowered);
-        Term::Variable(lowered)
-    }
-
-    fn matched(&mut self, node: &'a Node, ty: Type, certainty: Certainty) -> Term {
-        let variable = self.fresh(ty, certainty, false);
-        self.tasks.push(Task::Match(variable, node));
-        Term::Variable(variable)
     }
 
     pub fn is_unbound(&self, node: &Node) -> bool {
@@ -247,30 +298,21 @@ impl<'a> Lowerer<'a> {
         node.find(&|node| self.is_unbound(node) || matches!(node.kind, Kind::Any)).is_none()
     }
 
+    /// Whether it is `_`, or a variable that does no more than that.
+    pub fn is_ignored(&self, node: &Node) -> bool {
+        let is_counted = |variable| self.scope.counts && self.rule.variables.is_counted(variable);
+        matches!(node.kind, Kind::Any)
+            || node.variable().is_some_and(|variable| self.uses[variable] == 1 && !is_counted(variable))
+    }
+
     /// False if the task must wait.
-    fn attempt(&mut self, task: &Task<'a>) -> Fallible<bool> {
+    fn attempt(&mut self, task: &Task<'a>, is_stuck: bool) -> Fallible<bool> {
         match *task {
-            Task::Match(variable, node) if node.is_pattern() || self.is_ready(node) => {
-                self.take_apart(Expr::Variable(variable), node)?;
+            Task::Match(variable, node, comparison) if node.is_pattern() || self.is_ready(node) => {
+                self.take_apart(self.typed(variable), node, comparison)?;
             }
-            Task::Item(Item::Compare(comparison, sides @ [left, right])) => {
-                let ready = sides.each_ref().map(|side| self.is_ready(side));
-                let is_equality = *comparison == Comparison::Equal;
-                let destructures = |value: &Node, pattern: &Node| {
-                    value.variable().is_some() && matches!(pattern.kind, Kind::Record | Kind::Branch(..))
-                };
-                let (value, pattern) = match ready {
-                    [true, _] if is_equality && (!ready[1] && right.is_pattern() || destructures(left, right)) => {
-                        (left, right)
-                    }
-                    [_, true] if is_equality && (!ready[0] && left.is_pattern() || destructures(right, left)) => {
-                        (right, left)
-                    }
-                    [true, true] => return self.comparison(*comparison, sides).map(|()| true),
-                    _ => return Ok(false),
-                };
-                let value = self.expr(value, self.hints.of(pattern).as_ref())?;
-                self.take_apart(value, pattern)?;
+            Task::Item(item @ Item::Compare(comparison, sides)) => {
+                return self.constraint(*comparison, sides, item.equation().is_some(), is_stuck);
             }
             Task::Item(Item::Negation(atom)) => {
                 if atom.arguments.iter().any(|node| node.find(&|node| self.is_unbound(node)).is_some()) {
@@ -291,94 +333,117 @@ impl<'a> Lowerer<'a> {
         Ok(true)
     }
 
-    fn comparison(&mut self, comparison: Comparison, sides: &[Node; 2]) -> Fallible<()> {
-        let [left, right] = self.operands(sides, None, false)?.try_into().expect("one operand a side");
-        self.compare(comparison, left, right, sides[0].span.to(sides[1].span))
+    /// Lowers a comparison as a test, or as what binds one of its sides. False if it must wait.
+    fn constraint(
+        &mut self,
+        comparison: Comparison,
+        sides @ [left, right]: &'a [Node; 2],
+        is_equation: bool,
+        is_stuck: bool,
+    ) -> Fallible<bool> {
+        let ready = sides.each_ref().map(|side| self.is_ready(side));
+        let matches = |value: &Node, pattern: &Node, is_ready: bool| {
+            is_equation && (!is_ready && pattern.is_pattern() || value.variable().is_some() && pattern.is_composite())
+        };
+        let (value, pattern) = match ready {
+            [true, _] if matches(left, right, ready[1]) => (left, right),
+            [_, true] if matches(right, left, ready[0]) => (right, left),
+            [true, true] => {
+                let operands = self.operands(sides, None, false)?;
+                if is_equation {
+                    self.note_binder(left, &operands[1], Comparison::Equal);
+                    self.note_binder(right, &operands[0], Comparison::Equal);
+                }
+                return self.compare(comparison, operands, left.span.to(right.span)).map(|()| true);
+            }
+            _ => return Ok(false),
+        };
+        let matches_null = comparison == Comparison::Same || pattern.is_composite();
+        if matches_null && !is_stuck && ready != [true, true] {
+            return Ok(false);
+        }
+        let floor = pattern.variable().and_then(|written| self.floor(written));
+        let wanted = floor.map(|floor| floor.ty.clone()).or_else(|| self.hints.of(pattern));
+        let lowered = self.expr(value, wanted.as_ref())?;
+        let loose = self.scope.loose.len();
+        self.take_apart(lowered, pattern, comparison)?;
+        self.scope.loose.truncate(loose);
+        if let Some(written) = pattern.variable() {
+            self.define(written, value);
+        }
+        Ok(true)
     }
 
-    fn compare(&mut self, comparison: Comparison, left: Expr, right: Expr, span: Span) -> Fallible<()> {
-        if comparison == Comparison::Equal
-            && left == right
-            && matches!(left, Expr::Variable(one) if self.traits[one].merged)
-        {
-            return Ok(());
+    /// Notes what follows from the equation that has just bound a variable.
+    fn define(&mut self, written: Var, value: &'a Node) {
+        let is_uncounted = |node: &Node| node.variable().is_some_and(|one| !self.rule.variables.is_settled(one));
+        let computed_at = value.find(&is_uncounted).is_none().then_some(value.span);
+        let has_one_binder = self.floor(written).is_none_or(Typing::is_constant);
+        let size = self.definition_size(value).filter(|size| has_one_binder && *size <= MOST_DEFINITION_NODES);
+        if let Some(binding) = &mut self.bound[written] {
+            binding.computed_at = computed_at;
+            binding.definition = size.map(|size| Definition { node: value, size });
         }
-        let (mut sides, _) = self.unify(vec![left, right], span)?;
-        let (right, left) = (sides.remove(1), sides.remove(0));
+    }
+
+    /// The size of a node that can be a [`Definition`].
+    fn definition_size(&self, node: &Node) -> Option<usize> {
+        match &node.kind {
+            Kind::Constant(constant) => (!constant.own_types().is_empty()).then_some(1),
+            Kind::Variable(variable) => Some(1 + self.bound[*variable]?.definition?.size),
+            _ if node.is_exact() => {
+                node.arguments.iter().try_fold(1, |size, argument| Some(size + self.definition_size(argument)?))
+            }
+            _ => None,
+        }
+    }
+
+    fn compare(&mut self, comparison: Comparison, sides: Vec<Typed>, span: Span) -> Fallible<()> {
+        let [left, right] = self.unify(sides, span)?.0.try_into().expect("a comparison has two sides");
         self.literals.push(Literal::Compare(comparison, left, right));
         Ok(())
     }
 
     /// Makes the value equal to a node that is a pattern, or is ready.
-    fn take_apart(&mut self, value: Expr, node: &'a Node) -> Fallible<()> {
-        let (ty, is_ready) = (self.ty(&value), self.is_ready(node));
+    fn take_apart(&mut self, value: Typed, node: &'a Node, comparison: Comparison) -> Fallible<()> {
+        let is_ready = self.is_ready(node);
         let is_constant = is_ready && node.find(&|node| node.variable().is_some()).is_none();
         match node.kind {
             Kind::Any => {}
-            Kind::Variable(variable) if !is_ready => {
-                let lowered = self.variable(value);
-                self.bind(variable, lowered);
-            }
-            Kind::As(_) if !is_ready => self.take_apart(value, &node.arguments[0])?,
-            Kind::Record | Kind::Branch(..) if !is_constant => {
-                let (composite, constructor, columns) = self.constructor(node, &ty)?;
-                let value = self.variable(value);
-                // With both literals, a plan can start from the record or from its fields.
-                if is_ready
-                    && node.arguments.iter().zip(&columns).all(|(field, column)| self.has_type(field, &column.ty))
-                {
-                    let built = self.expr(node, Some(&ty))?;
-                    self.literals.push(Literal::Compare(Comparison::Equal, Expr::Variable(value), built));
+            Kind::Variable(written) if !is_ready => {
+                self.bind(written, value);
+                // An atom has the variable, so the equation is a test, which NULL fails.
+                if comparison == Comparison::Equal && self.is_in_pattern[written] {
+                    let value = self.expr(node, None)?;
+                    let null = Typed::null(value.ty().clone());
+                    self.compare(Comparison::Distinct, vec![value, null], node.span)?;
                 }
-                let fields = node.arguments.iter().zip(&columns);
-                let fields = fields.map(|(field, column)| self.binder(field, &column.ty, Certainty::Firm)).collect();
-                self.literals.push(Literal::Unpack { value, composite, constructor, fields });
             }
+            Kind::As(_) if !is_ready => self.take_apart(value, &node.arguments[0], comparison)?,
+            Kind::Record | Kind::Branch(..) if !is_constant => self.unpack(value, node)?,
             _ => {
-                let other = self.expr(node, Some(&ty))?;
-                self.compare(Comparison::Equal, value, other, node.span)?;
+                if comparison == Comparison::Same {
+                    self.note_binder(node, &value, comparison);
+                }
+                let other = self.expr(node, Some(value.ty()).filter(|_| !value.typing.is_unknown()))?;
+                self.compare(comparison, vec![value, other], node.span)?;
             }
         }
         Ok(())
     }
 
-    /// Whether a ready node needs no conversion, as far as can be seen without lowering it.
-    fn has_type(&self, node: &Node, ty: &Type) -> bool {
-        node.variable()
-            .and_then(|variable| self.bound[variable])
-            .is_none_or(|variable| self.variables[variable].ty == *ty)
-    }
-
-    fn range(&mut self, variable: Var, bounds: &[Node], span: Span) -> Fallible<()> {
-        let wanted = self.hints.of_variable(variable).filter(is_primitive_number);
+    fn range(&mut self, written: Var, bounds: &[Node], span: Span) -> Fallible<()> {
+        let wanted = self.hints.of_variable(written).filter(is_primitive_number);
         let bounds = self.operands(bounds, wanted.as_ref(), false)?;
-        let (bounds, ty) = self.unify(bounds, span)?;
+        let (bounds, Typing { ty, .. }) = self.unify(bounds, span)?;
         if !is_primitive_number(&ty) {
             return Err(fault(span, format!("type clash: `range` takes numbers, not {}", self.show(&ty))));
         }
-        let lowered = self.fresh(ty, Certainty::Firm, true);
+        let lowered = self.fresh(Typing::firm(ty));
         self.literals.push(Literal::Range(lowered, bounds));
-        self.yield_to(variable, lowered, span)
-    }
-}
-
-/// The node's value in a column of this type, if it is made of constants that fit exactly.
-pub fn ground(node: &Node, column: &Type, composites: &[Composite]) -> Option<Value> {
-    let constructor = match (&node.kind, column) {
-        (Kind::Constant(constant), _) => {
-            return match (constant.value(&column.widest(), composites)?, column) {
-                (Value::Float(value), Type::Float32) => Some(Value::Float((value as f32).into())),
-                (value, _) => Some(value),
-            };
+        if self.bound[written].is_none() && !self.rule.variables.is_counted(written) {
+            self.scope.loose.push(lowered);
         }
-        (Kind::Record, Type::Composite(id)) if composites[*id].is_record => (*id, 0),
-        (Kind::Branch(id, constructor), Type::Composite(wanted)) if id == wanted => (*id, *constructor),
-        _ => return None,
-    };
-    let columns = &composites[constructor.0].constructors[constructor.1].fields;
-    let mut fields = Vec::with_capacity(columns.len());
-    for (field, column) in node.arguments.iter().zip(columns) {
-        fields.push(ground(field, &column.ty, composites)?);
+        self.yield_to(written, lowered, span)
     }
-    (node.arguments.len() == columns.len()).then_some(Value::Composite { constructor: constructor.1, fields })
 }

@@ -1,44 +1,20 @@
 //! Types the calls of operators, of Soufflé's functors and of SQL's functions.
 
 use super::body::Lowerer;
-use super::coercion::{cast, is_primitive_number};
+use super::coercion::{Typed, cast};
 use super::flat::{Kind, Node};
+use super::functors::{Intrinsic, first_choice, intrinsic, is_strict};
+use super::typing::{Certainty, Spelling, Typing, combine, is_primitive_number};
 use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault};
 use crate::ir::{Expr, Function, Type, Value};
 
-/// One of Soufflé's functors with a fixed result.
-pub struct Intrinsic {
-    function: Function,
-    /// `None` takes any type. `cat` takes any number of its one.
-    parameters: &'static [Option<Type>],
-    pub result: Type,
-}
-
-pub fn intrinsic(name: &str) -> Option<Intrinsic> {
-    use Function::*;
-    use Type::{Bool, Float64, Int64, Text, UInt64};
-    let (function, parameters, result): (_, &[Option<Type>], _) = match name {
-        "cat" => (Cat, &[Some(Text)], Text),
-        "strlen" => (Strlen, &[Some(Text)], Int64),
-        "substr" => (Substr, &[Some(Text), Some(Int64), Some(Int64)], Text),
-        "contains" => (Contains, &[Some(Text), Some(Text)], Bool),
-        "match" => (Match, &[Some(Text), Some(Text)], Bool),
-        "ord" => (Ord, &[None], Int64),
-        "autoinc" => (Autoinc, &[], Int64),
-        "recursive_iteration_cnt" => (Iteration, &[], UInt64),
-        "to_number" | "ftoi" | "utoi" => (Cast, &[None], Int64),
-        "to_unsigned" | "itou" | "ftou" => (Cast, &[None], UInt64),
-        "to_float" | "itof" | "utof" => (Cast, &[None], Float64),
-        "to_string" => (Cast, &[None], Text),
-        _ => return None,
-    };
-    Some(Intrinsic { function, parameters, result })
-}
+/// The types that a NULL argument is tried as, until the function takes one.
+const NULL_TYPES: [Type; 6] = [Type::Text, Type::Int64, Type::Float64, Type::Date, Type::Interval, Type::Blob];
 
 impl Lowerer<'_> {
     #[inline(never)] // Keeps its locals off the stack of nested expressions.
-    pub fn apply(&mut self, node: &Node, operands: Vec<Expr>) -> Fallible<Expr> {
+    pub fn apply(&mut self, node: &Node, operands: Vec<Typed>) -> Fallible<Typed> {
         let name = match &node.kind {
             Kind::Call(name) => name.as_str(),
             Kind::Operator(function) => return self.operator(function.clone(), operands, node.span),
@@ -46,95 +22,158 @@ impl Lowerer<'_> {
         };
         match (name, intrinsic(name)) {
             ("min" | "max", _) if operands.len() > 1 => {
-                let (operands, ty) = self.unify(operands, node.span)?;
-                Ok(balanced(&if name == "min" { Function::Min } else { Function::Max }, operands, &ty))
+                let (operands, typing) = self.unify(operands, node.span)?;
+                let function = if name == "min" { Function::Min } else { Function::Max };
+                Ok(Typed { expr: balanced(&function, operands, &typing.ty), typing })
             }
             ("min" | "max" | "count" | "sum" | "avg" | "mean", _) => {
-                let misplaced =
-                    fault(node.span, format!("`{name}(...)` aggregates only as a whole argument of a head"))
-                        .code(Code::Rule);
+                let message = format!("`{name}(...)` aggregates only as a whole argument of a head");
                 let value = if name == "count" { "" } else { " x" };
-                Err(misplaced.help(format!("in a body, write `n = {name}{value} : {{ table(x) }}`")))
+                let help = format!("in a body, write `n = {name}{value} : {{ table(x) }}`");
+                Err(fault(node.span, message).code(Code::Rule).help(help))
             }
             (_, Some(intrinsic)) => self.functor(name, intrinsic, operands, node),
-            _ => self.resolved(Function::Sql(name.to_owned()), operands, node.span),
+            _ => self.sql_function(name, operands, node.span),
         }
     }
 
-    fn functor(&self, name: &str, intrinsic: Intrinsic, mut operands: Vec<Expr>, node: &Node) -> Fallible<Expr> {
+    fn functor(&mut self, name: &str, intrinsic: Intrinsic, mut operands: Vec<Typed>, node: &Node) -> Fallible<Typed> {
         let Intrinsic { function, parameters, result } = intrinsic;
         if operands.len() != parameters.len() && (function != Function::Cat || operands.is_empty()) {
-            let takes = counted(parameters.len(), "argument");
-            return Err(
-                fault(node.span, format!("`{name}` takes {takes}, not {}", operands.len())).code(Code::Function)
-            );
+            let message = format!("`{name}` takes {}, not {}", counted(parameters.len(), "argument"), operands.len());
+            return Err(fault(node.span, message).code(Code::Function));
         }
-        for ((operand, parameter), node) in operands.iter_mut().zip(parameters.iter().cycle()).zip(&node.arguments) {
-            if let Some(ty) = parameter {
-                let null = Expr::Constant(Value::Null, ty.clone());
-                match std::mem::replace(operand, null) {
-                    Expr::Constant(Value::Null, _) => {}
-                    given => *operand = self.assign(given, ty, node.span, || format!("this argument of `{name}`"))?,
-                }
-            }
+        if function == Function::Ord || name == "utoi" && *operands[0].ty() == Type::UInt64 {
+            return self.reinterpret(operands.remove(0), &result, node.span);
         }
-        match function {
-            Function::Cast => self.converted(operands.remove(0), &result, node.span),
-            Function::Ord => self.reinterpret(operands.remove(0), &result, node.span),
-            _ => Ok(Expr::Call(function, operands, result)),
+        if function == Function::Cast {
+            return self.converted(operands.remove(0), &result, node.span);
         }
+        let mut arguments = Vec::with_capacity(operands.len());
+        for ((operand, ty), node) in operands.into_iter().zip(parameters.iter().flatten().cycle()).zip(&node.arguments)
+        {
+            arguments.push(self.assign(operand, ty, node.span, || format!("this argument of `{name}`"))?);
+        }
+        Ok(Typed::firm(Expr::Call(function, arguments, result.clone()), result))
     }
 
-    /// `as(value, ty)`. As in Soufflé, a symbol or a record as a number is its ordinal.
+    /// `as(value, ty)`. As in Soufflé, a symbol or a record as a number is its ordinal, and `number`
+    /// and `unsigned` keep their bits.
     #[inline(never)]
-    pub fn reinterpret(&self, value: Expr, ty: &Type, span: Span) -> Fallible<Expr> {
-        match (self.ty(&value), ty) {
+    pub fn reinterpret(&mut self, value: Typed, ty: &Type, span: Span) -> Fallible<Typed> {
+        let expr = match (value.ty(), ty) {
             (Type::Text | Type::Composite(_), Type::Int64 | Type::UInt64) => {
-                Ok(cast(Expr::Call(Function::Ord, vec![value], Type::Int64), &Type::Int64, ty))
+                cast(Expr::Call(Function::Ord, vec![value.expr], Type::Int64), &Type::Int64, ty)
             }
-            _ => self.converted(value, ty, span),
-        }
+            (Type::UInt64, Type::Int64) => signed_bits(Expr::Variable(self.variable(value))),
+            _ => return self.converted(value, ty, span),
+        };
+        Ok(Typed::firm(expr, ty.clone()))
     }
 
-    fn converted(&self, value: Expr, to: &Type, span: Span) -> Fallible<Expr> {
-        let from = self.ty(&value);
-        let has_composite = [&from, to].iter().any(|ty| matches!(ty, Type::Composite(_)));
-        if has_composite && from != *to && from != Type::Text && *to != Type::Text {
+    fn converted(&self, value: Typed, to: &Type, span: Span) -> Fallible<Typed> {
+        if value.typing.is_unknown() {
+            return Ok(Typed::firm(value.into_type(to), to.clone()));
+        }
+        let from = value.ty();
+        let has_composite = [from, to].iter().any(|ty| matches!(ty, Type::Composite(_)));
+        if has_composite && from != to && *from != Type::Text && *to != Type::Text {
             return Err(fault(span, format!("type clash: {} cannot become {}", self.describe(&value), self.show(to))));
         }
-        Ok(cast(value, &from, to))
+        Ok(Typed::firm(cast(value.expr, &value.typing.ty, to), to.clone()))
     }
 
-    fn operator(&self, function: Function, operands: Vec<Expr>, span: Span) -> Fallible<Expr> {
+    fn operator(&self, function: Function, mut operands: Vec<Typed>, span: Span) -> Fallible<Typed> {
         use Function::*;
-        let types: Vec<_> = operands.iter().map(|operand| self.ty(operand)).collect();
+        if let Some(null) = operands.iter().find(|operand| operand.typing.is_unknown()) {
+            return Ok(Typed::null(null.ty().clone()));
+        }
+        let certainty = computed_certainty(&function, &operands);
+        if let Some(decimal) = operands.iter().map(Typed::ty).find(|ty| matches!(ty, Type::Decimal { .. })).cloned() {
+            operands = operands.into_iter().map(|operand| operand.beside(&decimal)).collect();
+        }
+        let types: Vec<_> = operands.iter().map(|operand| operand.ty().clone()).collect();
         let all = |test: fn(&Type) -> bool| types.iter().all(test);
         let is_arithmetic = matches!(function, Add | Subtract | Multiply | Divide | Remainder | Negate | Power);
+        let call = |function, operands: Vec<Typed>, ty: Type| {
+            let operands = operands.into_iter().map(|operand| operand.into_type(&ty)).collect();
+            Typed { expr: Expr::Call(function, operands, ty.clone()), typing: Typing { ty, certainty } }
+        };
         if function == Add && all(|ty| *ty == Type::Text) {
-            Ok(Expr::Call(Cat, operands, Type::Text))
+            Ok(Typed::firm(call(Cat, operands, Type::Text).expr, Type::Text))
         } else if all(|ty| *ty == Type::Int64) || all(|ty| *ty == Type::UInt64) {
-            Ok(Expr::Call(function, operands, types[0].clone()))
+            Ok(call(function, operands, types[0].clone()))
         } else if is_arithmetic && all(is_primitive_number) && types.contains(&Type::Float64) {
-            let (operands, ty) = self.unify(operands, span)?;
-            Ok(Expr::Call(function, operands, ty))
+            Ok(call(function, operands, Type::Float64))
         } else if is_arithmetic && !types.iter().any(|ty| matches!(ty, Type::Composite(_))) {
-            self.resolved(function, operands, span)
+            let result = self.resolved(function, operands, span)?;
+            let is_decimal = matches!(result.ty(), Type::Decimal { .. });
+            Ok(if is_decimal { Typed { typing: Typing { certainty, ..result.typing }, ..result } } else { result })
         } else {
             let types: Vec<_> = types.iter().map(|ty| self.show(ty)).collect();
             Err(fault(span, format!("type clash: this operator does not apply to {}", types.join(" and "))))
         }
     }
 
-    fn resolved(&self, function: Function, operands: Vec<Expr>, span: Span) -> Fallible<Expr> {
-        let types: Vec<_> = operands.iter().map(|operand| self.ty(operand)).collect();
+    fn sql_function(&self, name: &str, mut operands: Vec<Typed>, span: Span) -> Fallible<Typed> {
+        let function = Function::Sql(name.to_owned());
+        let choices = first_choice(name).and_then(|first| operands.get(first..));
+        // `coalesce(price, 0.5)` is a decimal, as `price` is.
+        if let Some(typing) = choices.and_then(|all| combine(all.iter().map(|one| &one.typing), Typing::compared)) {
+            for operand in operands.iter_mut().skip(first_choice(name).unwrap_or(0)) {
+                *operand = Typed { expr: operand.clone().widened(&typing), typing: typing.clone() };
+            }
+            return Ok(Typed { typing, ..self.resolved(function, operands, span)? });
+        }
+        if !operands.iter().any(|operand| operand.typing.is_unknown()) {
+            return self.resolved(function, operands, span);
+        }
+        let with_null_as = |ty: Type| {
+            let typed = |one: &Typed| if one.typing.is_unknown() { Typed::null(ty.clone()) } else { one.clone() };
+            self.resolved(function.clone(), operands.iter().map(typed).collect(), span).ok()
+        };
+        let as_given = self.resolved(function.clone(), operands.clone(), span);
+        let call = as_given.or_else(|refusal| NULL_TYPES.into_iter().find_map(with_null_as).ok_or(refusal))?;
+        Ok(if is_strict(name) { Typed::null(call.typing.ty) } else { call })
+    }
+
+    fn resolved(&self, function: Function, operands: Vec<Typed>, span: Span) -> Fallible<Typed> {
+        let types: Vec<_> = operands.iter().map(|operand| operand.ty().clone()).collect();
         let (wanted, result) = self.signatures.resolve(&function, &types).map_err(|cause| match function {
             Function::Sql(_) => fault(span, cause).code(Code::Function),
             _ => fault(span, format!("type clash: {cause}")),
         })?;
-        let operands =
-            operands.into_iter().zip(types.iter().zip(&wanted)).map(|(operand, (from, to))| cast(operand, from, to));
-        Ok(Expr::Call(function, operands.collect(), result))
+        let operands = operands.into_iter().zip(&wanted).map(|(from, to)| cast(from.expr, &from.typing.ty, to));
+        Ok(Typed::firm(Expr::Call(function, operands.collect(), result.clone()), result))
     }
+}
+
+/// What an operator makes of constants is a constant, whose digits follow from theirs.
+fn computed_certainty(function: &Function, operands: &[Typed]) -> Certainty {
+    let certainties: Vec<_> = operands.iter().map(|operand| operand.typing.certainty).collect();
+    let (left, right) = match certainties[..] {
+        [only] if *function == Function::Negate => return only,
+        [Certainty::Constant(only)] => (only, only),
+        [Certainty::Constant(left), Certainty::Constant(right)] => (left, right),
+        _ => return Certainty::Firm,
+    };
+    let digits = left.digits.zip(right.digits).and_then(|(left, right)| match function {
+        Function::Add | Function::Subtract => left.of_sum(right),
+        Function::Multiply => left.of_product(right),
+        _ => None,
+    });
+    Certainty::Constant(Spelling { digits, fits_single: false })
+}
+
+/// The `number` with the bits of an `unsigned`. A cast fails on the highest bit, so that is shifted in.
+fn signed_bits(unsigned: Expr) -> Expr {
+    let part = |function| {
+        let operands = vec![unsigned.clone(), Expr::Constant(Value::Unsigned(1), Type::UInt64)];
+        cast(Expr::Call(function, operands, Type::UInt64), &Type::UInt64, &Type::Int64)
+    };
+    let high = vec![part(Function::ShiftRightUnsigned), Expr::Constant(Value::Int(1), Type::Int64)];
+    let parts = vec![Expr::Call(Function::ShiftLeft, high, Type::Int64), part(Function::BitAnd)];
+    Expr::Call(Function::BitOr, parts, Type::Int64)
 }
 
 /// A binary function over many operands, as a tree of little depth.

@@ -1,76 +1,84 @@
-//! Which types meet, and the casts between them. Every type here is its own [`Type::widest`].
+//! Which values a column takes, and the casts between types. Every type here is its own [`Type::widest`].
 
+use super::typing::{Certainty, Spelling, Typing, is_integer, is_numeric};
 use crate::front::syntax::Constant;
 use crate::ir::{Expr, Function, Type, Value};
 
-/// How much a type says.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Certainty {
-    /// Only NULL, or nothing, has been seen.
-    Unknown,
-    /// The type of constants, which gives way to that of a column.
-    Constant,
-    Firm,
+/// A lowered expression, with what is known of its values.
+#[derive(Debug, Clone)]
+pub struct Typed {
+    pub expr: Expr,
+    pub typing: Typing,
 }
 
-fn is_integer(ty: &Type) -> bool {
-    matches!(ty, Type::Int64 | Type::UInt64 | Type::HugeInt | Type::UHugeInt | Type::Decimal { scale: 0, .. })
-}
+impl Typed {
+    pub fn firm(expr: Expr, ty: Type) -> Typed {
+        Typed { expr, typing: Typing::firm(ty) }
+    }
 
-pub fn is_numeric(ty: &Type) -> bool {
-    is_integer(ty) || matches!(ty, Type::Float64 | Type::Decimal { .. })
-}
+    pub fn null(ty: Type) -> Typed {
+        Typed { expr: Expr::Constant(Value::Null, ty.clone()), typing: Typing { ty, certainty: Certainty::Unknown } }
+    }
 
-/// Soufflé's numeric types, between which its constants and operators are overloaded.
-pub fn is_primitive_number(ty: &Type) -> bool {
-    matches!(ty, Type::Int64 | Type::UInt64 | Type::Float64)
-}
+    pub fn ty(&self) -> &Type {
+        &self.typing.ty
+    }
 
-/// Whether its constants are written as text.
-pub fn is_written_as_text(ty: &Type) -> bool {
-    use Type::*;
-    matches!(ty, Blob | Uuid | Date | Time(_) | TimeTz | Timestamp { .. } | Interval)
-}
-
-/// The type in which the two compare, and that a column fed by both has.
-pub fn common(left: (&Type, Certainty), right: (&Type, Certainty)) -> Option<Type> {
-    use Type::*;
-    let scale = |ty: &Type| if let Decimal { scale, .. } = ty { *scale } else { 0 };
-    Some(match (left.0, right.0) {
-        (left, right) if left == right => left.clone(),
-        (Text, other) if left.1 < Certainty::Firm && is_written_as_text(other) => other.clone(),
-        (other, Text) if right.1 < Certainty::Firm && is_written_as_text(other) => other.clone(),
-        (Date, other @ Timestamp { .. }) | (other @ Timestamp { .. }, Date) => other.clone(),
-        (Timestamp { unit, zoned }, Timestamp { unit: other_unit, zoned: other_zoned }) => {
-            Timestamp { unit: *unit.max(other_unit), zoned: zoned | other_zoned }
+    /// As a value of a type that it is compared in, or assigned to.
+    pub fn into_type(self, to: &Type) -> Expr {
+        if self.typing.is_unknown() && self.ty() != to {
+            return Expr::Constant(Value::Null, to.clone());
         }
-        (Time(unit), Time(other)) => Time(*unit.max(other)),
-        (left, right) if !is_numeric(left) || !is_numeric(right) => return None,
-        (Float64, _) | (_, Float64) => Float64,
-        (Decimal { .. }, _) | (_, Decimal { .. }) => {
-            Decimal { precision: 38, scale: scale(left.0).max(scale(right.0)) }
+        convert(self.expr, &self.typing.ty, to)
+    }
+
+    /// As a value of the typing that it shares with those that it is compared with.
+    pub fn widened(self, to: &Typing) -> Expr {
+        match self.expr {
+            _ if !self.typing.rounds_beside(to) => self.beside(&to.ty).into_type(&to.ty),
+            Expr::Constant(Value::Float(value), ty) => Expr::Constant(Value::Float((value as f32).into()), ty),
+            expr => Expr::Call(Function::Sql(Function::NEAREST_SINGLE.to_owned()), vec![expr], Type::Float64),
         }
-        (UHugeInt, UInt64) | (UInt64, UHugeInt) => UHugeInt,
-        _ => HugeInt,
-    })
+    }
+
+    /// Beside a DECIMAL, a float that only constants give is the decimal that was written.
+    pub fn beside(self, other: &Type) -> Typed {
+        match self.typing.written_decimal().filter(|_| matches!(other, Type::Decimal { .. })) {
+            Some(ty) => Typed { expr: cast(self.expr, &Type::Float64, &ty), typing: Typing { ty, ..self.typing } },
+            None => self,
+        }
+    }
 }
 
 /// Whether a head can put the value in a column of this type. An integer that does not fit fails
 /// the run.
-pub fn assigns(from: (&Type, Certainty), to: &Type) -> bool {
+pub fn assigns(from: &Typing, to: &Type) -> bool {
+    let common = from.common(&Typing::firm(to.clone()));
     match to {
-        _ if is_integer(to) => is_integer(from.0),
-        Type::Decimal { .. } => is_numeric(from.0),
-        Type::Timestamp { .. } | Type::Time(_) => common(from, (to, Certainty::Firm)).is_some(),
-        _ => common(from, (to, Certainty::Firm)).as_ref() == Some(to),
+        _ if from.is_unknown() => true,
+        Type::Decimal { .. } => is_numeric(&from.ty),
+        _ if is_integer(to) => is_integer(&from.ty),
+        Type::Timestamp { .. } | Type::Time(_) => common.is_some(),
+        _ => common.is_some_and(|common| common.ty == *to),
     }
 }
 
 /// Whether a declared column can take its values from a table's column.
 pub fn loads(from: &Type, to: &Type) -> bool {
-    assigns((from, Certainty::Constant), to)
+    assigns(&Typing { ty: from.clone(), certainty: Certainty::Constant(Spelling::default()) }, to)
         || matches!((from, to), (_, Type::Text) | (Type::Text, Type::Composite(_)))
         || matches!((from, to), (Type::Bool, Type::Int64) | (Type::Int64, Type::Bool))
+}
+
+/// A table's value in the type of its declared column.
+pub fn load(expr: Expr, from: &Type, to: &Type) -> Expr {
+    match (from, to) {
+        // `to_string` keeps six digits, which would merge rows.
+        (Type::Float64, Type::Text) => {
+            Expr::Call(Function::Sql(Function::EXACT_TEXT.to_owned()), vec![expr], Type::Text)
+        }
+        _ => convert(expr, from, to),
+    }
 }
 
 /// The value as one of this type, computed now if it is a constant that converts exactly.

@@ -47,7 +47,9 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
             true => ("aggregation", "aggregates", "only a lone `min` or `max` in a head can be recursive"),
             false => ("negation", "negates", "a relation must be complete before it is negated"),
         };
-        let (cycle, head, read) = (cycle.join(" -> "), name(head), name(atom.relation));
+        let cycle = cycle.join(" -> ");
+        let head = name(head);
+        let read = name(atom.relation);
         let message =
             format!("{what} in the cycle {cycle}: `{head}` {verb} `{read}`, so the program cannot be stratified");
         return Err(fault(atom.span, message).code(Code::Stratification).help(help));
@@ -58,7 +60,8 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
 
 /// A shortest path, with both its ends.
 fn path(edges: &[Vec<usize>], from: usize, to: usize) -> Vec<usize> {
-    let (mut came_from, mut queue) = (HashMap::new(), VecDeque::from([from]));
+    let mut came_from = HashMap::new();
+    let mut queue = VecDeque::from([from]);
     while let Some(node) = queue.pop_front() {
         for &next in edges[node].iter().filter(|&&next| next != from) {
             came_from.entry(next).or_insert_with(|| {

@@ -6,8 +6,46 @@ use crate::front::source::Span;
 use crate::front::syntax::Constant;
 use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type};
 
-/// An index into [`Rule::names`].
+/// An index into [`Variables`].
 pub type Var = usize;
+
+/// The variables of one clause.
+#[derive(Debug, Default)]
+pub struct Variables {
+    /// The name is `_` for those that the author did not write.
+    pub names: Vec<String>,
+    pub standings: Vec<Standing>,
+}
+
+/// What a variable is to `count`, `sum` and `avg`, which fold the instantiations of a body as it is written.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    /// It stands outside negations, so each of its values makes an instantiation.
+    Counted,
+    /// It only has to have some value.
+    Existential,
+    /// It is counted in an aggregate, but this is the copy of that body which finds its witnesses.
+    Copied,
+    /// An aggregate's result, which follows from other variables.
+    Result,
+}
+
+impl Variables {
+    pub fn add(&mut self, name: &str, standing: Standing) -> Var {
+        self.names.push(name.to_owned());
+        self.standings.push(standing);
+        self.names.len() - 1
+    }
+
+    pub fn is_counted(&self, variable: Var) -> bool {
+        self.standings[variable] == Standing::Counted
+    }
+
+    /// Whether it has one value in an instantiation.
+    pub fn is_settled(&self, variable: Var) -> bool {
+        matches!(self.standings[variable], Standing::Counted | Standing::Result)
+    }
+}
 
 #[derive(Debug)]
 pub struct Rule {
@@ -15,9 +53,8 @@ pub struct Rule {
     /// The head's aggregates by column, whose arguments are the values to fold.
     pub folds: Vec<(usize, Fold)>,
     pub body: Vec<Item>,
-    /// Each variable's name, which is `_` for those that the author did not write. The rules from
-    /// one clause share it.
-    pub names: Rc<[String]>,
+    /// The rules from one clause share them.
+    pub variables: Rc<Variables>,
     /// Whether it is a subsumption, whose body starts with the dominated and the dominating atom.
     pub deletes: bool,
     /// Whether instantiations that give the same head must stay apart.
@@ -35,10 +72,6 @@ impl Rule {
     /// Whether the head's aggregates need the whole body first.
     pub fn groups(&self) -> bool {
         !self.folds.is_empty() && self.best().is_none()
-    }
-
-    pub fn size(&self) -> usize {
-        self.head.arguments.iter().map(Node::size).sum::<usize>() + size(&self.body)
     }
 }
 
@@ -125,6 +158,39 @@ impl Node {
         self.arguments.iter().for_each(|argument| argument.each_variable(visit));
     }
 
+    /// With repeats.
+    pub fn variables(&self) -> Vec<Var> {
+        let mut found = Vec::new();
+        self.each_variable(&mut |variable| found.push(variable));
+        found
+    }
+
+    pub fn is_composite(&self) -> bool {
+        matches!(self.kind, Kind::Record | Kind::Branch(..))
+    }
+
+    pub fn is_null(&self) -> bool {
+        matches!(self.kind, Kind::Constant(Constant::Null))
+    }
+
+    /// Whether its operands and its result have one type, when that is one of Soufflé's.
+    pub fn is_overloaded(&self) -> bool {
+        match &self.kind {
+            Kind::Operator(_) => true,
+            Kind::Call(name) => name == "min" || name == "max",
+            _ => false,
+        }
+    }
+
+    /// Whether it is overloaded, and gives the same number in every type that holds that number.
+    pub fn is_exact(&self) -> bool {
+        use Function::{Add, Multiply, Negate, Subtract};
+        match &self.kind {
+            Kind::Operator(function) => matches!(function, Add | Subtract | Multiply | Negate),
+            _ => self.is_overloaded(),
+        }
+    }
+
     /// Whether it can take a value apart and bind variables.
     pub fn is_pattern(&self) -> bool {
         match self.kind {
@@ -158,6 +224,23 @@ impl Item {
             Item::Compare(_, sides) => sides,
             Item::Range(_, bounds, _) => bounds,
             Item::Aggregate(aggregate) => aggregate.value.as_slice(),
+        }
+    }
+
+    /// The variables that it needs, or can bind as a pattern, with repeats.
+    pub fn operands(&self) -> Vec<Var> {
+        match self {
+            Item::Aggregate(aggregate) => aggregate.outer.clone(),
+            _ => self.nodes().iter().flat_map(Node::variables).collect(),
+        }
+    }
+
+    /// The sides of a comparison that can bind one of them. `x is null` only tests.
+    pub fn equation(&self) -> Option<&[Node; 2]> {
+        match self {
+            Item::Compare(Comparison::Equal, sides) => Some(sides),
+            Item::Compare(Comparison::Same, sides) if !sides[1].is_null() => Some(sides),
+            _ => None,
         }
     }
 

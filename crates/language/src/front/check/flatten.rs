@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Var};
+use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Standing, Var, Variables};
 use super::schema::{Schema, position};
 use super::scoping::{self, Scoper};
 use crate::Code;
@@ -59,11 +59,13 @@ pub struct Flattener<'a> {
     pub inlined: &'a [bool],
     pub budget: &'a mut Budget,
     pub scope: ScopeId,
-    pub variables: HashMap<&'a str, Var>,
-    names: Vec<String>,
+    pub by_name: HashMap<&'a str, Var>,
+    pub variables: Variables,
     /// The aggregates and ranges of the literal being read.
     pub lifted: Vec<Item>,
     pub counting: Counting,
+    /// Of what the current literal is the first to bind: existential under a negation, or in an inlined rule.
+    pub standing: Standing,
     pub in_aggregate: bool,
     /// Of formulas and expressions, through inlined relations.
     pub depth: usize,
@@ -72,27 +74,27 @@ pub struct Flattener<'a> {
 
 impl<'a> Flattener<'a> {
     fn new(unit: &'a Unit, schema: &'a Schema, inlined: &'a [bool], budget: &'a mut Budget) -> Self {
-        let (variables, names, lifted, span) = Default::default();
-        let (scope, counting, in_aggregate, depth) = (0, Counting::None, false, 0);
         Flattener {
             unit,
             schema,
             inlined,
             budget,
-            scope,
-            variables,
-            names,
-            lifted,
-            counting,
-            in_aggregate,
-            depth,
-            span,
+            scope: 0,
+            by_name: HashMap::new(),
+            variables: Variables::default(),
+            lifted: Vec::new(),
+            counting: Counting::None,
+            standing: Standing::Counted,
+            in_aggregate: false,
+            depth: 0,
+            span: Span::default(),
         }
     }
 
     fn clause(mut self, index: usize) -> Fallible<Vec<Rule>> {
         let (scope, clause) = &self.unit.clauses[index];
-        (self.scope, self.span) = (*scope, clause.span);
+        self.scope = *scope;
+        self.span = clause.span;
         let mut rules = Vec::new();
         for head in &clause.heads {
             let relation = match self.unit.query.filter(|_| index + 1 == self.unit.clauses.len()) {
@@ -102,7 +104,8 @@ impl<'a> Flattener<'a> {
             if self.inlined[relation] {
                 continue;
             }
-            let (mut folds, mut start) = (Vec::new(), Vec::new());
+            let mut folds = Vec::new();
+            let mut start = Vec::new();
             let head = match &clause.dominating {
                 None => self.head(head, relation, &mut folds)?,
                 Some(dominating) => {
@@ -125,31 +128,36 @@ impl<'a> Flattener<'a> {
             self.counting = if counts { Counting::All } else { Counting::None };
             let bodies = self.formula(&clause.body, true)?;
             for mut body in self.product(vec![start], bodies)? {
-                Scoper { names: &mut self.names, budget: self.budget }.rule(&head, &mut body)?;
-                self.budget
-                    .spend(head.arguments.iter().map(Node::size).sum::<usize>() + self.names.len() / 16, self.span)?;
-                let (head, folds, names) = (head.clone(), folds.clone(), Rc::default());
-                rules.push(Rule { head, folds, body, names, deletes, counts, clause: index, span: clause.span });
+                Scoper { variables: &mut self.variables, budget: self.budget }.rule(&head, &mut body)?;
+                let head_size: usize = head.arguments.iter().map(Node::size).sum();
+                self.budget.spend(head_size + self.variables.names.len() / 16, self.span)?;
+                rules.push(Rule {
+                    head: head.clone(),
+                    folds: folds.clone(),
+                    body,
+                    variables: Rc::default(),
+                    deletes,
+                    counts,
+                    clause: index,
+                    span: clause.span,
+                });
             }
         }
-        let names: Rc<[String]> = self.names.into();
-        rules.iter_mut().for_each(|rule| rule.names = names.clone());
+        let variables = Rc::new(self.variables);
+        rules.iter_mut().for_each(|rule| rule.variables = variables.clone());
         Ok(rules)
-    }
-
-    pub fn fresh(&mut self) -> Var {
-        self.names.push("_".to_owned());
-        self.names.len() - 1
     }
 
     /// The arguments by column.
     pub fn arrange(&mut self, atom: &'a syntax::Atom, relation: RelationId) -> Fallible<Vec<Option<&'a Expr>>> {
         let columns = &self.schema.program.relations[relation].columns;
         let names = || columns.iter().map(|column| column.name.as_str());
-        let (name, given) = (&atom.name.text, atom.arguments.len());
+        let name = &atom.name.text;
+        let given = atom.arguments.len();
         self.budget.spend(columns.len() * (1 + atom.labels.len() / 32), atom.span)?;
         if given > columns.len() || given < columns.len() && atom.labels.is_empty() {
-            let (has, gives) = (counted(columns.len(), "column"), counted(given, "argument"));
+            let has = counted(columns.len(), "column");
+            let gives = counted(given, "argument");
             let wrong = fault(atom.span, format!("wrong arity: `{name}` has {has}, but is used with {gives}"))
                 .code(Code::Arity);
             let Some(first) = names().next() else { return Err(wrong) };
@@ -200,19 +208,19 @@ impl<'a> Flattener<'a> {
         let mut arguments = Vec::new();
         for argument in self.arrange(atom, relation)? {
             let mut node = argument.map_or(Ok(Node::leaf(Kind::Any, atom.span)), |argument| self.node(argument))?;
-            if counts {
-                self.name_wildcards(&mut node);
+            if counts && self.standing == Standing::Counted {
+                self.name_wildcards(&mut node, Standing::Counted);
             }
             arguments.push(node);
         }
         Ok(Atom { relation, arguments, span: atom.span })
     }
 
-    fn name_wildcards(&mut self, node: &mut Node) {
+    pub fn name_wildcards(&mut self, node: &mut Node, standing: Standing) {
         if matches!(node.kind, Kind::Any) {
-            node.kind = Kind::Variable(self.fresh());
+            node.kind = Kind::Variable(self.variables.add("_", standing));
         }
-        node.arguments.iter_mut().for_each(|argument| self.name_wildcards(argument));
+        node.arguments.iter_mut().for_each(|argument| self.name_wildcards(argument, standing));
     }
 
     pub fn nodes(&mut self, exprs: &'a [Expr]) -> Fallible<Vec<Node>> {
@@ -236,10 +244,13 @@ impl<'a> Flattener<'a> {
         self.budget.spend(1, self.span)?;
         let Unit { types, scopes, .. } = self.unit;
         Ok(match &expr.kind {
-            ExprKind::Variable(name) => Kind::Variable(*self.variables.entry(name).or_insert_with(|| {
-                self.names.push(name.clone());
-                self.names.len() - 1
-            })),
+            ExprKind::Variable(name) => {
+                let variable = *self.by_name.entry(name).or_insert_with(|| self.variables.add(name, self.standing));
+                if self.standing == Standing::Counted {
+                    self.variables.standings[variable] = Standing::Counted;
+                }
+                Kind::Variable(variable)
+            }
             ExprKind::Wildcard => Kind::Any,
             ExprKind::Constant(constant) => Kind::Constant(constant.clone()),
             ExprKind::Operator(function) => Kind::Operator(function.clone()),
@@ -255,7 +266,8 @@ impl<'a> Flattener<'a> {
                         fault(expr.span, "`range` takes a start, an end and perhaps a step").code(Code::Function)
                     );
                 }
-                let (variable, bounds) = (self.fresh(), self.nodes(&expr.arguments)?);
+                let variable = self.variables.add("_", self.standing);
+                let bounds = self.nodes(&expr.arguments)?;
                 self.lifted.push(Item::Range(variable, bounds, expr.span));
                 Kind::Variable(variable)
             }
@@ -266,8 +278,10 @@ impl<'a> Flattener<'a> {
 
     #[inline(never)]
     fn aggregate(&mut self, fold: Fold, body: &'a Formula, expr: &'a Expr) -> Fallible<Var> {
-        let outside = (std::mem::take(&mut self.lifted), self.counting, self.in_aggregate);
-        self.in_aggregate = true;
+        let outer_lifted = std::mem::take(&mut self.lifted);
+        let outer_standing = std::mem::replace(&mut self.standing, Standing::Counted);
+        let was_in_aggregate = std::mem::replace(&mut self.in_aggregate, true);
+        let outer_counting = self.counting;
         self.counting = match fold {
             Fold::Min | Fold::Max => Counting::None,
             _ if souffle_projects(body) => Counting::AllButSouffles,
@@ -284,8 +298,11 @@ impl<'a> Flattener<'a> {
         items.extend(
             alternatives.pop().unwrap_or_else(|| vec![Item::Compare(Comparison::Equal, [true, false].map(constant))]),
         );
-        (self.lifted, self.counting, self.in_aggregate) = outside;
-        let result = self.fresh();
+        self.lifted = outer_lifted;
+        self.standing = outer_standing;
+        self.in_aggregate = was_in_aggregate;
+        self.counting = outer_counting;
+        let result = self.variables.add("_", Standing::Result);
         self.lifted.push(Item::Aggregate(Aggregate {
             result,
             fold,

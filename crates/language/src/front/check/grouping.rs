@@ -5,39 +5,41 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::Checker;
-use super::coercion::{cast, convert};
+use super::checker::Checker;
+use super::coercion::{Typed, convert};
+use super::flat::Var;
+use super::typing::{Typing, combine};
+use crate::front::source::Span;
 use crate::ir::*;
 
 /// A lowered rule whose head has the values to fold.
 pub struct Grouped {
     pub rule: Rule,
     /// Of the head's terms.
-    pub types: Vec<Type>,
+    pub typings: Vec<Typing>,
     pub clause: usize,
-    /// The rule's variable for each of the clause's.
-    pub bound: Vec<Option<Variable>>,
+    pub chosen: Vec<Chosen>,
+}
+
+/// A variable that the written body counts, and that one of its alternatives binds.
+pub struct Chosen {
+    pub written: Var,
+    pub variable: Variable,
+    /// The place of its value, if an equation computes that from the other variables.
+    pub computed_at: Option<Span>,
 }
 
 impl Checker<'_> {
     pub fn group(&mut self, folds: &[(usize, Fold)], mut rules: Vec<Grouped>) {
-        let (relation, origin) = (rules[0].rule.head.relation, rules[0].rule.origin.clone());
+        let relation = rules[0].rule.head.relation;
+        let origin = rules[0].rule.origin.clone();
         let targets = self.schema.program.relations[relation].columns.clone();
         let mut columns = targets.clone();
         for (index, column) in columns.iter_mut().enumerate() {
             column.ty = share_type(&mut rules, index);
         }
-        if rules.iter().any(|grouped| grouped.clause != rules[0].clause) {
-            columns.push(Column { name: "rule".to_owned(), ty: Type::Int64 });
-            rules
-                .iter_mut()
-                .for_each(|grouped| grouped.rule.head.terms.push(Term::Constant(Value::Int(grouped.clause as i64))));
-        }
         if folds.iter().any(|(_, fold)| !matches!(fold, Fold::Min | Fold::Max)) {
-            let shared = columns.len();
-            rules
-                .chunk_by_mut(|one, next| one.clause == next.clause)
-                .for_each(|rules| tell_apart(rules, &mut columns, shared));
+            tell_apart(&mut rules, &mut columns);
         }
         let rows = self.schema.add_hidden(relation, Role::Rows, columns.clone(), Source::Rules);
         for Grouped { mut rule, .. } in rules {
@@ -49,17 +51,18 @@ impl Checker<'_> {
         // The last rule's first variables are the head's columns.
         let keys: Vec<_> = (0..targets.len()).filter(|index| folds.iter().all(|(folded, _)| folded != index)).collect();
         let widest = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-        let (mut variables, mut body): (Vec<_>, _) = (targets.iter().map(widest).collect(), Vec::new());
+        let mut variables: Vec<_> = targets.iter().map(widest).collect();
+        let mut body = Vec::new();
         if !keys.is_empty() {
             let key_columns = keys.iter().map(|&key| columns[key].clone()).collect();
             let relation = self.schema.add_hidden(relation, Role::Groups, key_columns, Source::Rules);
             let head = Atom { relation, terms: keys.iter().copied().map(Term::Variable).collect() };
             let terms =
                 (0..columns.len()).map(|index| if keys.contains(&index) { Term::Variable(index) } else { Term::Any });
-            let rows = Literal::Atom(Atom { relation: rows, terms: terms.collect() });
+            let rows = vec![Literal::Atom(Atom { relation: rows, terms: terms.collect() })];
             body.push(Literal::Atom(head.clone()));
-            let (variables, origin) = (variables.clone(), origin.clone());
-            self.schema.program.rules.push(Rule { head, body: vec![rows], variables, deletes: false, origin });
+            let rule = Rule { head, body: rows, variables: variables.clone(), deletes: false, origin: origin.clone() };
+            self.schema.program.rules.push(rule);
         }
         for &(column, function) in folds {
             let first = variables.len();
@@ -69,72 +72,111 @@ impl Checker<'_> {
                 |&key: &usize| Literal::Compare(Comparison::Same, Expr::Variable(first + key), Expr::Variable(key));
             let inner =
                 [Literal::Atom(Atom { relation: rows, terms })].into_iter().chain(keys.iter().map(same)).collect();
-            let (ty, empty) = match function {
-                Fold::Count => (Type::Int64, Value::Int(0)),
-                _ => (columns[column].ty.clone(), Value::Null),
-            };
             let wanted = variables[column].ty.clone();
+            let ty = result_type(function, &columns[column].ty, &wanted);
             let mut result = column;
             if ty != wanted {
                 result = variables.len();
                 variables.push(Column { name: "_".to_owned(), ty: ty.clone() });
                 body.push(Literal::Bind(column, convert(Expr::Variable(result), &ty, &wanted)));
             }
-            let (value, outer, when_empty) = (Some(first + column), keys.clone(), Some(empty));
-            body.push(Literal::Aggregate(Aggregate { result, function, value, outer, body: inner, when_empty }));
+            body.push(Literal::Aggregate(Aggregate {
+                result,
+                function,
+                value: Some(first + column),
+                outer: keys.clone(),
+                body: inner,
+                when_empty: Some(if function == Fold::Count { Value::Int(0) } else { Value::Null }),
+            }));
         }
         let head = Atom { relation, terms: (0..targets.len()).map(Term::Variable).collect() };
         self.schema.program.rules.push(Rule { head, body, variables, deletes: false, origin });
     }
 }
 
-/// The type of the heads' terms in a column. Only those under `count` can differ, and as only their
-/// being NULL matters they become text then.
-fn share_type(rules: &mut [Grouped], column: usize) -> Type {
-    if rules.iter().all(|grouped| grouped.types[column] == rules[0].types[column]) {
-        return rules[0].types[column].clone();
+/// The type in which values are folded for a column.
+fn result_type(function: Fold, values: &Type, column: &Type) -> Type {
+    match (function, values) {
+        (Fold::Count, _) => Type::Int64,
+        (Fold::Mean, _) => Type::Float64,
+        // The column may hold a total that 64 bits do not.
+        (Fold::Sum, Type::Int64 | Type::UInt64) if values != column => Type::HugeInt,
+        _ => values.clone(),
     }
-    for Grouped { rule, types, .. } in rules.iter_mut().filter(|grouped| grouped.types[column] != Type::Text) {
-        let value = match std::mem::replace(&mut rule.head.terms[column], Term::Variable(rule.variables.len())) {
-            Term::Variable(variable) => Expr::Variable(variable),
-            Term::Constant(value) => Expr::Constant(value, types[column].clone()),
-            Term::Any => unreachable!("a head has no wildcard"),
-        };
-        rule.body.push(Literal::Bind(rule.variables.len(), cast(value, &types[column], &Type::Text)));
-        rule.variables.push(Column { name: "_".to_owned(), ty: Type::Text });
-    }
-    Type::Text
 }
 
-/// Adds the variables of one clause to the heads of its rules. A variable has one column in all of
-/// them, so an instantiation that satisfies two alternatives counts once.
-fn tell_apart(rules: &mut [Grouped], columns: &mut Vec<Column>, shared: usize) {
-    let is_alone = rules.len() == 1;
-    let mut slots: HashMap<(usize, Type), usize> = HashMap::new();
-    let mut free: BTreeSet<_> = (shared..columns.len()).collect();
-    for Grouped { rule, bound, .. } in rules {
-        let keys: Vec<_> = if is_alone {
-            // What the head has already, or what is computed from the others, adds nothing.
-            let chosen = rule.body.iter().filter(|literal| matches!(literal, Literal::Atom(_) | Literal::Range(..)));
-            let chosen: BTreeSet<_> = chosen.flat_map(Literal::binds).collect();
-            (&chosen - &rule.head.variables().collect()).into_iter().enumerate().collect()
-        } else {
-            let outside: BTreeSet<_> = rule.body.iter().flat_map(Literal::binds).collect();
-            let named = bound.iter().enumerate().filter_map(|(written, lowered)| Some((written, (*lowered)?)));
-            named.filter(|(_, lowered)| outside.contains(lowered)).collect()
+/// Gives the heads' terms in a column one type, and returns it. Only those under `count` can lack a
+/// common one, and as only their being NULL matters they become text then.
+fn share_type(rules: &mut [Grouped], column: usize) -> Type {
+    let common = combine(rules.iter().map(|grouped| &grouped.typings[column]), Typing::common);
+    let shared = common.unwrap_or(Typing::firm(Type::Text));
+    for Grouped { rule, typings, .. } in rules.iter_mut().filter(|grouped| grouped.typings[column].ty != shared.ty) {
+        let typing = typings[column].clone();
+        let expr = match std::mem::replace(&mut rule.head.terms[column], Term::Variable(rule.variables.len())) {
+            Term::Variable(variable) => Expr::Variable(variable),
+            Term::Constant(value) => Expr::Constant(value, typing.ty.clone()),
+            Term::Any => unreachable!("a head has no wildcard"),
         };
+        rule.body.push(Literal::Bind(rule.variables.len(), Typed { expr, typing }.widened(&shared)));
+        rule.variables.push(Column { name: "_".to_owned(), ty: shared.ty.clone() });
+    }
+    shared.ty
+}
 
-        for (written, lowered) in keys {
-            let variable = &rule.variables[lowered];
-            let slot = *slots.entry((written, variable.ty.clone())).or_insert_with(|| {
-                let reused = free.iter().copied().find(|&slot| columns[slot].ty == variable.ty);
-                reused.filter(|slot| free.remove(slot)).unwrap_or_else(|| {
-                    columns.push(variable.clone());
-                    columns.len() - 1
-                })
-            });
-            rule.head.terms.resize(rule.head.terms.len().max(slot + 1), Term::Constant(Value::Null));
-            rule.head.terms[slot] = Term::Variable(lowered);
+/// Adds columns that tell the instantiations apart, and their values to the heads.
+///
+/// A variable has one column in all the alternatives of a clause, so an instantiation that satisfies two
+/// of them counts once. Those that differ in their clause, or in which variables they have, differ in a number.
+fn tell_apart(rules: &mut [Grouped], columns: &mut Vec<Column>) {
+    let keys: Vec<_> = rules.chunk_by(|one, next| one.clause == next.clause).flat_map(keys).collect();
+    let mut numbers = HashMap::new();
+    let number = |(grouped, keys): (&Grouped, &Vec<(Var, Variable)>)| {
+        let next = numbers.len() as i64;
+        *numbers.entry((grouped.clause, BTreeSet::from_iter(keys.iter().map(|(written, _)| *written)))).or_insert(next)
+    };
+    let numbers: Vec<_> = rules.iter().zip(&keys).map(number).collect();
+    if numbers.iter().any(|number| *number > 0) {
+        columns.push(Column { name: "rule".to_owned(), ty: Type::Int64 });
+        for (grouped, number) in rules.iter_mut().zip(numbers) {
+            grouped.rule.head.terms.push(Term::Constant(Value::Int(number)));
         }
     }
+
+    let shared = columns.len();
+    let mut keys = keys.into_iter();
+    for alternatives in rules.chunk_by_mut(|one, next| one.clause == next.clause) {
+        let mut slots: HashMap<(Var, Type), usize> = HashMap::new();
+        let mut free: BTreeSet<_> = (shared..columns.len()).collect();
+        for (Grouped { rule, .. }, keys) in alternatives.iter_mut().zip(&mut keys) {
+            for (written, lowered) in keys {
+                let variable = &rule.variables[lowered];
+                let slot = *slots.entry((written, variable.ty.clone())).or_insert_with(|| {
+                    let reused = free.iter().copied().find(|&slot| columns[slot].ty == variable.ty);
+                    reused.filter(|slot| free.remove(slot)).unwrap_or_else(|| {
+                        columns.push(variable.clone());
+                        columns.len() - 1
+                    })
+                });
+                rule.head.terms.resize(rule.head.terms.len().max(slot + 1), Term::Constant(Value::Null));
+                rule.head.terms[slot] = Term::Variable(lowered);
+            }
+        }
+    }
+}
+
+/// For each alternative of a clause, the variables that tell its instantiations apart. One that is
+/// always computed by the same equation does not, nor one that a lone head has already.
+fn keys(alternatives: &[Grouped]) -> Vec<Vec<(Var, Variable)>> {
+    let mut computed_at: HashMap<Var, Option<Span>> = HashMap::new();
+    for chosen in alternatives.iter().flat_map(|grouped| &grouped.chosen) {
+        let known = computed_at.entry(chosen.written).or_insert(chosen.computed_at);
+        *known = known.filter(|_| *known == chosen.computed_at);
+    }
+    let of_alternative = |Grouped { rule, chosen, .. }: &Grouped| {
+        let mut seen: BTreeSet<_> = rule.head.variables().collect();
+        let free = chosen.iter().filter(|chosen| computed_at[&chosen.written].is_none());
+        let new = free.filter(|chosen| alternatives.len() > 1 || seen.insert(chosen.variable));
+        new.map(|chosen| (chosen.written, chosen.variable)).collect()
+    };
+    alternatives.iter().map(of_alternative).collect()
 }

@@ -1,45 +1,57 @@
 //! Guesses each variable's type from all the places where it stands.
 //!
 //! A variable gets its type from what binds it. The guess only settles what has no type of its
-//! own, such as the `1`, `nil` or `[a, b]` in `x = ...`.
+//! own, such as the `1`, `nil` or `[a, b]` in `x = ...`. Guesses spread in rounds, each of which sees
+//! only those before it, so the order of the literals does not matter.
 
-use super::coercion::{Certainty, is_primitive_number};
-use super::flat::{self, Atom, Item, Kind, Node, Rule};
+use std::collections::{BTreeSet, HashMap};
+
+use super::flat::{self, Atom, Item, Kind, Node, Rule, Var};
+use super::functors::intrinsic;
 use super::schema::Schema;
-use crate::front::limits::Budget;
-use crate::front::source::Fallible;
+use super::typing::{common_type, is_primitive_number};
 use crate::front::syntax::Constant;
 use crate::ir::{Comparison, Fold, Type};
 
-#[derive(Default)]
 pub struct Hints {
     types: Vec<Option<Type>>,
-    changed: bool,
+    /// The guesses of the current round.
+    proposed: Vec<(Var, Type)>,
 }
 
 impl Hints {
-    pub fn new(rule: &Rule, schema: &Schema, budget: &mut Budget) -> Fallible<Hints> {
-        let mut hints = Hints { types: vec![None; rule.names.len()], changed: false };
+    pub fn new(rule: &Rule, schema: &Schema) -> Hints {
+        let mut hints = Hints { types: vec![None; rule.variables.names.len()], proposed: Vec::new() };
         let mut others = Vec::new();
-        flat::walk(&rule.body, |item, _| match item {
-            Item::Atom(atom) => hints.atom(atom, &[], schema),
-            _ => others.push(item),
+        let mut others_with: HashMap<Var, Vec<usize>> = HashMap::new();
+        flat::walk(&rule.body, |item, _| {
+            if let Item::Atom(atom) = item {
+                return hints.atom(atom, &[], schema);
+            }
+            let mut note = |variable| others_with.entry(variable).or_default().push(others.len());
+            item.nodes().iter().for_each(|node| node.each_variable(&mut note));
+            item.result().into_iter().for_each(note);
+            others.push(item);
         });
+        hints.end_round();
         hints.atom(&rule.head, &rule.folds, schema);
+        hints.end_round();
         // An inequality says less of a type than an equality does.
         for is_last in [false, true] {
-            hints.changed = !others.is_empty();
-            while std::mem::take(&mut hints.changed) {
-                budget.spend(rule.size() / 32, rule.span)?;
-                let counts =
-                    |item: &&&Item| is_last || !matches!(item, Item::Compare(test, _) if *test != Comparison::Equal);
-                others.iter().filter(counts).for_each(|item| hints.item(item, schema));
+            let mut due: BTreeSet<usize> = (0..others.len()).collect();
+            while !due.is_empty() {
+                for item in due.into_iter().map(|index| others[index]) {
+                    if is_last || !matches!(item, Item::Compare(test, _) if *test != Comparison::Equal) {
+                        hints.item(item, schema);
+                    }
+                }
+                due = hints.end_round().iter().filter_map(|one| others_with.get(one)).flatten().copied().collect();
             }
         }
-        Ok(hints)
+        hints
     }
 
-    pub fn of_variable(&self, variable: flat::Var) -> Option<Type> {
+    pub fn of_variable(&self, variable: Var) -> Option<Type> {
         self.types[variable].clone()
     }
 
@@ -50,8 +62,8 @@ impl Hints {
             Kind::Constant(Constant::Unsigned(_)) => Some(Type::UInt64),
             Kind::Branch(composite, _) => Some(Type::Composite(*composite)),
             Kind::As(ty) => Some(ty.clone()),
-            _ if is_overloaded(node) => self.of_all(&node.arguments).filter(is_primitive_number),
-            Kind::Call(name) => super::calls::intrinsic(name).map(|intrinsic| intrinsic.result),
+            _ if node.is_overloaded() => self.of_all(&node.arguments).filter(is_primitive_number),
+            Kind::Call(name) => intrinsic(name).map(|intrinsic| intrinsic.result),
             _ => None,
         }
     }
@@ -61,12 +73,26 @@ impl Hints {
         nodes.into_iter().filter_map(|node| self.of(node)).min_by_key(|ty| *ty != Type::Float64)
     }
 
+    /// Gives each variable the type that holds all that were proposed for it. Returns those variables.
+    fn end_round(&mut self) -> Vec<Var> {
+        let mut guessed = Vec::new();
+        for (variable, ty) in self.proposed.drain(..) {
+            match &mut self.types[variable] {
+                Some(known) => *known = common_type(known, &ty).unwrap_or_else(|| not_text(known.clone(), ty)),
+                unknown => {
+                    *unknown = Some(ty);
+                    guessed.push(variable);
+                }
+            }
+        }
+        guessed
+    }
+
     fn atom(&mut self, atom: &Atom, folds: &[(usize, Fold)], schema: &Schema) {
-        let columns = &schema.program.relations[atom.relation].columns;
         for (index, node) in atom.arguments.iter().enumerate() {
-            let is_known = schema.certainty[atom.relation][index] > Certainty::Unknown;
-            let ty = (is_known && !folds.contains(&(index, Fold::Count))).then(|| columns[index].ty.widest());
-            self.push(node, ty.as_ref(), schema);
+            let column = schema.typing(atom.relation, index);
+            let says_something = !column.is_unknown() && !folds.contains(&(index, Fold::Count));
+            self.push(node, says_something.then_some(&column.ty), schema);
         }
     }
 
@@ -83,12 +109,12 @@ impl Hints {
         };
         let ty = ty.or_else(|| self.of_all(item.nodes())).or_else(|| self.of_variable(result?));
         item.nodes().iter().for_each(|node| self.push(node, ty.as_ref(), schema));
-        result.into_iter().for_each(|variable| self.set(variable, ty.as_ref()));
+        result.into_iter().for_each(|variable| self.propose(variable, ty.as_ref()));
     }
 
-    fn set(&mut self, variable: flat::Var, ty: Option<&Type>) {
-        if self.types[variable].is_none() && ty.is_some() {
-            (self.types[variable], self.changed) = (ty.cloned(), true);
+    fn propose(&mut self, variable: Var, ty: Option<&Type>) {
+        if let (None, Some(ty)) = (&self.types[variable], ty) {
+            self.proposed.push((variable, ty.clone()));
         }
     }
 
@@ -96,12 +122,12 @@ impl Hints {
         let composites = &schema.program.composites;
         let mut shared = None;
         let fields = match (&node.kind, ty) {
-            (Kind::Variable(variable), _) => return self.set(*variable, ty),
+            (Kind::Variable(variable), _) => return self.propose(*variable, ty),
             (Kind::Record, Some(Type::Composite(id))) => &composites[*id].constructors[0].fields[..],
             (Kind::Branch(id, constructor), _) => &composites[*id].constructors[*constructor].fields,
             _ => &[],
         };
-        if is_overloaded(node) {
+        if node.is_overloaded() {
             shared = self.of_all(&node.arguments).or(ty.cloned()).filter(is_primitive_number);
         }
         for (index, argument) in node.arguments.iter().enumerate() {
@@ -110,11 +136,7 @@ impl Hints {
     }
 }
 
-/// Whether its operands and its result have one type, when that is one of Soufflé's.
-pub fn is_overloaded(node: &Node) -> bool {
-    match &node.kind {
-        Kind::Operator(_) => true,
-        Kind::Call(name) => name == "min" || name == "max",
-        _ => false,
-    }
+/// Text can stand for a date and the like. Any other two types without a common one are an error later.
+fn not_text(one: Type, other: Type) -> Type {
+    if one == Type::Text { other } else { one }
 }

@@ -1,49 +1,52 @@
 //! From a unit and its tables to a checked program.
 //!
 //! Clauses become flat rules, which are stratified. Then each stratum's columns get their types and
-//! its rules are lowered. Last come the rules that nobody wrote, and the columns' narrow types.
+//! its rules are lowered. Last come the rules that nobody wrote, the keys of values that have several
+//! forms, and the columns' narrow types.
 
+mod agenda;
 mod alternatives;
 mod body;
 mod calls;
+mod checker;
+mod clauses;
 mod coercion;
 mod cycles;
 mod expressions;
 mod flat;
 mod flatten;
+mod forms;
+mod functors;
 mod grouping;
 mod heads;
 mod hints;
 mod inference;
+mod joins;
+mod least;
 mod narrowing;
 mod nested;
 mod pruning;
+mod records;
 mod schema;
 mod scoping;
+mod subsumption;
 mod sugar;
+mod typing;
 mod unbound;
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
+use self::checker::Checker;
 use self::schema::Schema;
+use super::interface::{Checked, Environment, Goal, RareValues};
 use super::limits::{self, Budget};
-use super::source::{Fallible, Sources, Span, fault};
+use super::source::{Fallible, Sources, fault};
 use super::syntax::{Constant, Expr, ExprKind, Visited};
 use super::unit::Unit;
-use super::{Checked, Environment, Goal, Signatures};
-use crate::ir::{Cause, Function, Origin, Role, Type, Value};
+use crate::ir::{Function, Role, Type};
 
-struct Checker<'a> {
-    unit: &'a Unit,
-    sources: &'a Sources,
-    signatures: &'a dyn Signatures,
-    schema: Schema,
-    budget: Budget,
-    /// The ground facts of each named relation.
-    facts: Vec<Vec<Vec<Value>>>,
-}
-
+/// Returns the program, and the rare values that it is right for, which include those `expected`.
+///
 /// `text_bytes` is the length of the program after preprocessing.
 pub fn check(
     unit: &Unit,
@@ -51,7 +54,8 @@ pub fn check(
     text_bytes: usize,
     environment: &Environment<'_>,
     goal: &Goal,
-) -> Fallible<Checked> {
+    expected: RareValues,
+) -> Fallible<(Checked, RareValues)> {
     let schema = Schema::new(unit, environment)?;
     let goals = unit.goals(goal)?;
     let refusal = format!(
@@ -66,17 +70,22 @@ pub fn check(
     rules.iter().for_each(|rule| rules_of[rule.head.relation].push(rule));
 
     let facts = vec![Vec::new(); unit.relations.len()];
-    let mut checker = Checker { unit, sources, signatures: environment.signatures, schema, budget, facts };
+    let signatures = environment.signatures;
+    let mut checker = Checker { unit, sources, signatures, schema, budget, facts, expected, assumes_no_null: false };
+    let nulls = checker.nulls(&rules_of, &strata);
     for stratum in &strata.members {
         checker.infer(stratum, &rules_of, &strata)?;
         for &relation in stratum {
-            checker.lower(relation, &rules_of[relation], strata.is_recursive[relation])?;
+            checker.lower(relation, &rules_of[relation], strata.is_recursive[relation], nulls[relation])?;
         }
     }
     let parameters = checker.desugar(&goals, &strata);
 
-    let mut program = checker.schema.program;
-    pruning::prune(&mut program, &goals);
+    let Checker { mut schema, assumes_no_null, .. } = checker;
+    pruning::prune(&mut schema.program, &goals);
+    let negative_zero = expected.negative_zero || forms::has_negative_zero(&schema.program);
+    forms::separate(&mut schema, &goals, negative_zero);
+    let mut program = schema.program;
     narrowing::narrow(&mut program, &parameters);
     for &goal in &goals {
         if let Some(column) = program.relations[goal].columns.iter().find(|column| matches!(column.ty, Type::Other(_)))
@@ -95,18 +104,13 @@ pub fn check(
             program.relations[query].name = Role::Query.name_after("query");
         }
     }
-    Ok(Checked { program, goals })
-}
-
-impl Checker<'_> {
-    fn origin(&self, cause: Cause, span: Span) -> Arc<Origin> {
-        Origin::new(cause, self.sources.place(span), self.sources.excerpt(span))
-    }
+    Ok((Checked { program, goals }, RareValues { null: !assumes_no_null, negative_zero }))
 }
 
 /// The text constants, in the order of the program's text.
 fn symbols(unit: &Unit) -> Vec<String> {
-    let (mut seen, mut symbols) = (HashSet::new(), Vec::new());
+    let mut seen = HashSet::new();
+    let mut symbols = Vec::new();
     for (_, clause) in &unit.clauses {
         clause.walk(&mut |part| {
             if let Visited::Expr(Expr { kind: ExprKind::Constant(Constant::Text(text)), .. }) = part

@@ -78,10 +78,10 @@ impl<'a> Inflow<'a> {
 }
 
 /// Where a variable's values come from.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 enum Spring<'a> {
-    /// A column, by its number among those of all relations, and whether it is a table's.
-    Column(usize, bool),
+    /// Columns, by their numbers among those of all relations, and whether they are tables'.
+    Columns(Vec<usize>, bool),
     Constant(&'a Value),
 }
 
@@ -92,7 +92,8 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
         .iter()
         .for_each(|relation| first_column.push(first_column[first_column.len() - 1] + relation.columns.len()));
     let count = first_column[program.relations.len()];
-    let (mut inflows, mut copies) = (vec![Inflow::default(); count], vec![Vec::new(); count]);
+    let mut inflows = vec![Inflow::default(); count];
+    let mut copies = vec![Vec::new(); count];
     for (id, relation) in program.relations.iter().enumerate() {
         let inflows = &mut inflows[first_column[id]..];
         match &relation.source {
@@ -109,7 +110,7 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
         for (column, term) in (first_column[rule.head.relation]..).zip(&rule.head.terms) {
             match (term, term.variable().and_then(|variable| springs.get(&variable))) {
                 (Term::Constant(value), _) | (_, Some(&Spring::Constant(value))) => inflows[column].add_constant(value),
-                (_, Some(&Spring::Column(from, _))) => copies[column].push(from),
+                (_, Some(Spring::Columns(from, _))) => copies[column].extend(from),
                 _ => inflows[column].is_wide = true,
             }
         }
@@ -128,7 +129,7 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
     }
 }
 
-/// A joined variable's values fit each of its columns, of which a table's is the one to keep.
+/// A joined variable's values fit each of its columns, of which the tables' are the ones to keep.
 fn springs<'a>(body: &'a [Literal], program: &Program, first_column: &[usize]) -> HashMap<Variable, Spring<'a>> {
     let mut found = HashMap::new();
     for literal in body {
@@ -137,8 +138,10 @@ fn springs<'a>(body: &'a [Literal], program: &Program, first_column: &[usize]) -
                 let is_table = matches!(program.relations[atom.relation].source, Source::Table { .. });
                 for (column, term) in (first_column[atom.relation]..).zip(&atom.terms) {
                     let Some(variable) = term.variable() else { continue };
-                    if found.get(&variable).is_none_or(|known| is_table && matches!(known, Spring::Column(_, false))) {
-                        found.insert(variable, Spring::Column(column, is_table));
+                    match found.get_mut(&variable) {
+                        Some(Spring::Columns(known, are_tables)) if *are_tables == is_table => known.push(column),
+                        Some(Spring::Columns(_, true)) => {}
+                        _ => _ = found.insert(variable, Spring::Columns(vec![column], is_table)),
                     }
                 }
             }
@@ -146,7 +149,7 @@ fn springs<'a>(body: &'a [Literal], program: &Program, first_column: &[usize]) -
             Literal::Aggregate(Aggregate {
                 result, function: Fold::Min | Fold::Max, value: Some(value), body, ..
             }) => {
-                found.extend(springs(body, program, first_column).get(value).map(|spring| (*result, *spring)));
+                found.extend(springs(body, program, first_column).get(value).map(|spring| (*result, spring.clone())));
             }
             _ => {}
         }

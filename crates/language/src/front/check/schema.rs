@@ -3,13 +3,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::coercion::{Certainty, loads};
+use super::coercion::loads;
+use super::typing::{Certainty, Spelling, Typing};
 use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
 use crate::front::syntax::{Atom, Expr, ExprKind, Name, PolicyDirective};
 use crate::front::unit::{Named, Unit};
 use crate::front::{Environment, Parameter};
-use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Role, Source, Type};
+use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Role, Source, Type, Value};
 
 /// The program under construction.
 pub struct Schema {
@@ -19,6 +20,8 @@ pub struct Schema {
     pub certainty: Vec<Vec<Certainty>>,
     /// The table or the parameter that feeds each named relation, with its own types.
     pub feeds: Vec<Option<(Source, Vec<Type>)>>,
+    /// Whether some table or parameter has a FLOAT column.
+    pub has_single: bool,
 }
 
 impl Schema {
@@ -39,10 +42,10 @@ impl Schema {
             }
         }
         let program = Program { composites: unit.types.composites.clone(), ..Program::default() };
-        let mut schema = Schema { program, certainty: Vec::new(), feeds: Vec::new() };
+        let mut schema = Schema { program, certainty: Vec::new(), feeds: Vec::new(), has_single: false };
         for (named, parameter) in unit.relations.iter().zip(parameters) {
             let table = environment.tables.get(&named.name.text).filter(|_| named.is_input());
-            let (columns, feed) = match (parameter, table, &named.declared) {
+            let (mut columns, feed) = match (parameter, table, &named.declared) {
                 (Some(parameter), ..) => schema.parameter(named, parameter)?,
                 (_, Some(table), _) => schema.table(named, table)?,
                 _ if named.needs_table() => {
@@ -51,14 +54,20 @@ impl Schema {
                 (_, _, Some(declared)) => (declared.clone(), None),
                 _ => (head_columns(unit, named), None),
             };
-            let certainty = match parameter {
+            let certainty = |column: &Column| match parameter {
+                _ if column.ty == Type::Float32 => Certainty::Single,
                 _ if named.declared.is_some() => Certainty::Firm,
+                _ if feed.is_none() || column.ty.is_untyped() => Certainty::Unknown,
                 // Like a text constant, a text parameter can stand for a date.
-                Some(parameter) if parameter.ty == Type::Text => Certainty::Constant,
-                _ if feed.is_some() => Certainty::Firm,
-                _ => Certainty::Unknown,
+                Some(parameter) if parameter.ty == Type::Text => Certainty::Constant(spelling(&parameter.values)),
+                _ => Certainty::Firm,
             };
-            schema.certainty.push(vec![certainty; columns.len()]);
+            schema.certainty.push(columns.iter().map(certainty).collect());
+            schema.has_single |= columns.iter().any(|column| column.ty == Type::Float32);
+            columns
+                .iter_mut()
+                .filter(|column| column.ty.is_untyped())
+                .for_each(|column| column.ty = Typing::unknown().ty);
             schema.feeds.push(feed);
             let id = schema.add(named.name.text.clone(), columns, Source::Rules);
             schema.program.relations[id].size_limit = named.size_limit;
@@ -70,6 +79,16 @@ impl Schema {
             }
         }
         Ok(schema)
+    }
+
+    /// Of a named relation's column.
+    pub fn typing(&self, relation: RelationId, column: usize) -> Typing {
+        let ty = self.program.relations[relation].columns[column].ty.widest();
+        Typing { ty, certainty: self.certainty[relation][column] }
+    }
+
+    pub fn arity(&self, relation: RelationId) -> usize {
+        self.program.relations[relation].columns.len()
     }
 
     pub fn add(&mut self, name: String, columns: Vec<Column>, source: Source) -> RelationId {
@@ -111,7 +130,9 @@ impl Schema {
                 None if declared.len() == table.len() => {}
                 None => {
                     let names = |columns: &[Column]| listed(columns.iter().map(|column| column.name.as_str()));
-                    let (name, wants, has) = (&named.name.text, counted(declared.len(), "column"), table.len());
+                    let name = &named.name.text;
+                    let wants = counted(declared.len(), "column");
+                    let has = table.len();
                     let message = format!(
                         "wrong arity: `{name}` is declared with {wants} ({}), but its table has {has} ({})",
                         names(declared),
@@ -131,9 +152,12 @@ impl Schema {
         let mut columns: Vec<_> = given.iter().copied().cloned().collect();
         let feed = Some((source, given.iter().map(|column| column.ty.clone()).collect()));
         for (column, declared) in columns.iter_mut().zip(named.declared.iter().flatten()) {
-            if column.ty.widest() != declared.ty && !matches!(column.ty, Type::Other(_)) {
+            if column.ty.is_untyped() {
+                column.ty = declared.ty.clone();
+            } else if column.ty.widest() != declared.ty && !matches!(column.ty, Type::Other(_)) {
                 if !loads(&column.ty.widest(), &declared.ty) {
-                    let (wants, has) = (self.program.show_type(&declared.ty), &column.ty);
+                    let wants = self.program.show_type(&declared.ty);
+                    let has = &column.ty;
                     let message = format!(
                         "type clash: `{}` declares `{}` as {wants}, but the {what} `{}` is {has}",
                         named.name.text, declared.name, column.name
@@ -146,6 +170,12 @@ impl Schema {
         }
         Ok((columns, feed))
     }
+}
+
+/// What the values of a text parameter have in common.
+fn spelling(values: &[Value]) -> Spelling {
+    let texts = values.iter().filter_map(|value| if let Value::Text(text) = value { Some(text) } else { None });
+    texts.map(|text| Spelling::of_text(text)).fold(Spelling::of_text(""), Spelling::either)
 }
 
 /// A relation's columns, and what feeds it.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Checker;
-use super::coercion::convert;
+use super::checker::Checker;
+use super::coercion::load;
 use super::cycles::Strata;
 use crate::ir::*;
 
@@ -44,11 +44,16 @@ impl Checker<'_> {
     fn connect(&mut self, id: RelationId, needs_rules: bool) -> Option<RelationId> {
         let relation = &self.schema.program.relations[id];
         let columns = relation.columns.clone();
-        let (feed, facts) = (self.schema.feeds[id].take(), std::mem::take(&mut self.facts[id]));
+        let feed = self.schema.feeds[id].take();
+        let facts = std::mem::take(&mut self.facts[id]);
         let is_parameter = matches!(feed, Some((Source::Facts(_), _)));
         let mut sources = Vec::new();
         if let Some((source, types)) = feed {
-            let given = columns.iter().zip(types).map(|(column, ty)| Column { name: column.name.clone(), ty });
+            // A column of nothing but NULL is read in whatever type the relation has come to have.
+            let given = columns.iter().zip(types).map(|(column, ty)| match ty {
+                _ if ty.is_untyped() => column.clone(),
+                ty => Column { name: column.name.clone(), ty },
+            });
             sources.push((
                 if is_parameter { (Role::Parameter, Cause::Parameter) } else { (Role::Table, Cause::Table) },
                 source,
@@ -72,10 +77,11 @@ impl Checker<'_> {
             let mut head = atom(id, 0..columns.len());
             let mut body = vec![Literal::Atom(atom(hidden, 0..columns.len()))];
             for (index, column) in columns.iter().enumerate() {
-                let (from, to) = (variables[index].ty.widest(), column.ty.widest());
+                let from = variables[index].ty.widest();
+                let to = column.ty.widest();
                 if from != to {
                     head.terms[index] = Term::Variable(variables.len());
-                    body.push(Literal::Bind(variables.len(), convert(Expr::Variable(index), &from, &to)));
+                    body.push(Literal::Bind(variables.len(), load(Expr::Variable(index), &from, &to)));
                     variables.push(column.clone());
                 }
             }
@@ -109,7 +115,7 @@ impl Checker<'_> {
         let links = self.schema.add_hidden(id, Role::Links, columns.clone(), Source::Rules);
         rules.iter().for_each(|&index| self.schema.program.rules[index].head.relation = links);
         // Labelling each element with the least of its class finds each pair once. In a recursion a
-        // label can change after it is read, and records have no order.
+        // label can change after it is read, and records are slow to compare.
         let closure = if is_recursive || matches!(columns[0].ty, Type::Composite(_)) {
             id
         } else {

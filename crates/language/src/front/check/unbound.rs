@@ -6,18 +6,18 @@ use super::body::{Lowerer, Task};
 use super::flat::{Item, Kind, Node};
 use crate::Code;
 use crate::front::source::{Fault, fault};
-use crate::ir::Comparison;
 
 impl Lowerer<'_> {
     /// Blames a variable that no waiting literal would bind, if there is one.
     pub fn stuck(&self) -> Box<Fault> {
-        let (mut nodes, mut bindable) = (Vec::new(), BTreeSet::new());
-        for task in &self.tasks {
+        let mut nodes = Vec::new();
+        let mut bindable = BTreeSet::new();
+        for task in &self.scope.tasks {
             match task {
-                Task::Match(_, node) => nodes.push(*node),
+                Task::Match(_, node, _) => nodes.push(*node),
                 Task::Item(item) => {
                     item.walk(false, &mut |item, inside| match item {
-                        Item::Compare(Comparison::Equal, sides) if !inside => {
+                        Item::Compare(_, sides) if !inside && item.equation().is_some() => {
                             bindable.extend(sides.iter().filter_map(Node::variable));
                             nodes.extend(sides);
                         }
@@ -35,8 +35,9 @@ impl Lowerer<'_> {
                 }
             }
         }
-        let is_named =
-            |node: &Node| self.is_unbound(node) && node.variable().is_some_and(|one| self.rule.names[one] != "_");
+        let is_named = |node: &Node| {
+            self.is_unbound(node) && node.variable().is_some_and(|one| self.rule.variables.names[one] != "_")
+        };
         let first = |test: &dyn Fn(&Node) -> bool| nodes.iter().find_map(|node| node.find(&test));
         let blamed = first(&|node| is_named(node) && node.variable().is_some_and(|one| !bindable.contains(&one)))
             .or_else(|| first(&|node| matches!(node.kind, Kind::Any)))
@@ -48,7 +49,9 @@ impl Lowerer<'_> {
     }
 
     pub fn unbound(&self, node: &Node) -> Box<Fault> {
-        let Some(name) = node.variable().map(|variable| &self.rule.names[variable]).filter(|name| *name != "_") else {
+        let Some(name) =
+            node.variable().map(|variable| &self.rule.variables.names[variable]).filter(|name| *name != "_")
+        else {
             return fault(node.span, "`_` is unbound here: it can only stand in a body's atoms and patterns")
                 .code(Code::Unbound);
         };
@@ -58,7 +61,7 @@ impl Lowerer<'_> {
                 format!("a positive atom or `{name} = ...` must give it a value; in a negation, `_` matches anything")
             }
         };
-        let known = self.rule.names.iter().map(String::as_str);
+        let known = self.rule.variables.names.iter().map(String::as_str);
         fault(node.span, format!("the variable `{name}` is unbound"))
             .code(Code::Unbound)
             .help(help)

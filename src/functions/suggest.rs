@@ -1,0 +1,70 @@
+//! What to write in place of a function that does not exist.
+
+use datafusion_common::utils::datafusion_strsim::levenshtein;
+
+/// Soufflé's functors, which the checker knows by itself.
+const FUNCTORS: [&str; 11] = [
+    "cat",
+    "contains",
+    "match",
+    "ord",
+    "range",
+    "strlen",
+    "substr",
+    "to_float",
+    "to_number",
+    "to_string",
+    "to_unsigned",
+];
+
+/// Shorter names are one letter away from too many others: `len` from `ln`, `sign` from `sin`.
+const SHORTEST_GUESSED: usize = 5;
+
+/// Advice on the unknown function `name`, which is in lower case. Each of `callable` works in a rule.
+pub(super) fn advice<'a>(name: &str, callable: impl Iterator<Item = &'a str>) -> Option<String> {
+    if let Some(advice) = from_other_systems(name) {
+        return Some(advice);
+    }
+    let candidates = callable.chain(FUNCTORS).filter(|known| is_misspelling(name, known));
+    let nearest = candidates.min_by_key(|known| (levenshtein(name, known), *known))?;
+    Some(format!("did you mean `{nearest}`?"))
+}
+
+fn is_misspelling(name: &str, known: &str) -> bool {
+    let letters = |text: &str| text.chars().collect::<std::collections::BTreeSet<_>>();
+    let distance = levenshtein(name, known);
+    // A letter is doubled, or is not, or two are swapped.
+    let has_same_letters = distance <= 2 && letters(name) == letters(known) && name.len().abs_diff(known.len()) <= 1;
+    has_same_letters || name.len() >= SHORTEST_GUESSED && distance == 1
+}
+
+/// For the functions of DuckDB, SQLite and PostgreSQL that are spelt otherwise here, or have no like.
+fn from_other_systems(name: &str) -> Option<String> {
+    let instead = match name {
+        "len" | "size" => "length(text)",
+        "strftime" => "to_char(time, format)",
+        "strptime" => "to_timestamp(text, format)",
+        "regexp_extract" | "regexp_substr" => r#"regexp_replace(text, ".*?(pattern).*", "\\1")"#,
+        "regexp_matches" | "regexp" => "regexp_like(text, pattern)",
+        "regexp_full_match" | "like" | "glob" => "match(pattern, text)",
+        "year" | "quarter" | "month" | "week" | "day" | "hour" | "minute" | "second" | "epoch" => {
+            return Some(format!("write `date_part(\"{name}\", time)`"));
+        }
+        "extract" => "date_part(part, time)",
+        "date_diff" | "datediff" | "date_sub" | "age" => "later - earlier",
+        "date_add" | "dateadd" => "time + \"3 days\"",
+        "cast" | "try_cast" | "convert" => "as(value, type)",
+        "sign" => "signum(x)",
+        "ceiling" => "ceil(x)",
+        "mod" => "x % y",
+        "hex" => "to_hex(x)",
+        "lcase" => "lower(text)",
+        "ucase" => "upper(text)",
+        "if" | "iif" | "case" => "(test, x = a ; !(test), x = b)",
+        "list" | "array_agg" | "list_value" | "string_agg" | "group_concat" | "string_split" | "split" | "unnest" => {
+            return Some("rules have no lists, so return the rows and collect them in SQL".to_owned());
+        }
+        _ => return None,
+    };
+    Some(format!("write `{instead}`"))
+}
