@@ -3,12 +3,14 @@
 
 pub mod syntax;
 pub mod text;
+mod values;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
-use syntax::{Atom, Case, Datum, Expr, Fold, Literal, Role, Row, Rule};
+use syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Literal, Role, Row, Rule};
+use values::{Bindings, compare, fold, value, widen};
 
 /// The rows of every relation. There is no answer if it takes more than `steps`, if arithmetic
 /// fails, or if a sum depends on the order of its terms.
@@ -28,7 +30,50 @@ pub fn evaluate(case: &Case, steps: u64) -> Option<Vec<BTreeSet<Row>>> {
     Some(facts)
 }
 
-type Bindings = Vec<Option<Datum>>;
+/// One way to satisfy a body.
+#[derive(Clone)]
+struct Answer {
+    bindings: Bindings,
+    /// If answers are told apart: the value of all that was chosen, and not computed.
+    chosen: Option<BTreeMap<Choice, Datum>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Choice {
+    Variable(usize),
+    Wildcard(*const Expr),
+}
+
+impl Answer {
+    fn choose(&mut self, choice: Choice, datum: &Datum) {
+        if let Some(chosen) = &mut self.chosen {
+            chosen.insert(choice, datum.clone());
+        }
+    }
+
+    /// Whether the value matches the term, whose new variables it binds. In a record, NULL matches NULL.
+    fn unify(&mut self, term: &Expr, datum: &Datum, is_field: bool) -> Option<bool> {
+        match (term, datum) {
+            (Expr::Any, _) => self.choose(Choice::Wildcard(term), datum),
+            (&Expr::Variable(variable), _) if self.bindings[variable].is_none() => {
+                self.bindings[variable] = Some(datum.clone());
+                self.choose(Choice::Variable(variable), datum);
+            }
+            (Expr::Widened(kind, inner), _) if inner.variables().iter().any(|&v| self.bindings[v].is_none()) => {
+                return self.unify(inner, &widen(datum.clone(), *kind)?, is_field);
+            }
+            (Expr::Widened(kind, _), _) => {
+                return Some(compare("=", &value(term, &self.bindings)?, &widen(datum.clone(), *kind)?));
+            }
+            (Expr::Pair(terms), Datum::Pair(fields)) => {
+                return Some(self.unify(&terms[0], &fields[0], true)? && self.unify(&terms[1], &fields[1], true)?);
+            }
+            (Expr::Pair(_), _) => return Some(false),
+            _ => return Some(value(term, &self.bindings)? == *datum && (is_field || *datum != Datum::Null)),
+        }
+        Some(true)
+    }
+}
 
 /// A relation's rows by their values in some columns.
 type Index<'a> = HashMap<Row, Vec<&'a Row>>;
@@ -44,14 +89,21 @@ struct Round<'a> {
 
 impl<'a> Round<'a> {
     fn derive(&self, case: &Case, relation: usize) -> Option<BTreeSet<Row>> {
+        let role = case.relations[relation].role;
         let mut rows = case.relations[relation].rows.clone();
         for rule in case.rules.iter().filter(|rule| rule.head.relation == relation) {
-            for bindings in self.solve(&rule.body, unbound(rule))? {
-                rows.push(rule.head.terms.iter().map(|term| value(term, &bindings)).collect::<Option<_>>()?);
+            let counts = matches!(role, Role::Folded(_, Fold::Count | Fold::Sum | Fold::Mean));
+            let mut seen = BTreeSet::new();
+            let start = Answer { bindings: unbound(rule), chosen: counts.then(BTreeMap::new) };
+            for Answer { bindings, chosen } in self.solve(&rule.body, start)? {
+                // An instantiation that satisfies two alternatives counts once.
+                if chosen.is_none_or(|chosen| seen.insert(chosen)) {
+                    rows.push(rule.head.terms.iter().map(|term| value(term, &bindings)).collect::<Option<_>>()?);
+                }
             }
         }
-        let (Role::Folded(column, function) | Role::Subsumed(column, function)) = case.relations[relation].role else {
-            return Some(rows.into_iter().collect());
+        let (Role::Folded(column, function) | Role::Subsumed(column, function)) = role else {
+            return self.undominated(rows.into_iter().collect(), &case.relations[relation].dominance);
         };
         let mut groups: BTreeMap<Row, Vec<Datum>> = BTreeMap::new();
         if case.relations[relation].kinds.len() == 1 {
@@ -69,66 +121,120 @@ impl<'a> Round<'a> {
         groups.into_iter().map(finish).collect()
     }
 
+    fn spend(&self, steps: usize) -> Option<()> {
+        self.steps.set(self.steps.get().checked_sub(steps as u64)?);
+        Some(())
+    }
+
+    fn undominated(&self, rows: BTreeSet<Row>, dominance: &[&str]) -> Option<BTreeSet<Row>> {
+        if dominance.is_empty() {
+            return Some(rows);
+        }
+        self.spend(rows.len() * rows.len() / 16)?;
+        let dominates = |better: &Row, worse: &Row| {
+            better != worse && dominance.iter().zip(better.iter().zip(worse)).all(|(sign, (b, w))| compare(sign, b, w))
+        };
+        Some(rows.iter().filter(|row| !rows.iter().any(|other| dominates(other, row))).cloned().collect())
+    }
+
     /// One answer for each way to pick rows for the body's atoms.
-    fn solve(&self, body: &[Literal], start: Bindings) -> Option<Vec<Bindings>> {
+    fn solve(&self, body: &[Literal], start: Answer) -> Option<Vec<Answer>> {
         let mut answers = vec![start];
         for literal in body {
             let mut next = Vec::new();
-            for bindings in answers {
-                next.extend(self.extend(literal, bindings)?);
+            for answer in answers {
+                next.extend(self.extend(literal, answer)?);
             }
             answers = next;
         }
         Some(answers)
     }
 
-    fn extend(&self, literal: &Literal, mut bindings: Bindings) -> Option<Vec<Bindings>> {
-        let holds = match literal {
-            Literal::Holds(atom) => return self.matches(atom, &bindings),
+    fn extend(&self, literal: &Literal, mut answer: Answer) -> Option<Vec<Answer>> {
+        match literal {
+            Literal::Holds(atom) => self.matches(atom, &answer),
             Literal::Either(left, right) => {
-                return Some([self.solve(left, bindings.clone())?, self.solve(right, bindings)?].concat());
+                Some([self.solve(left, answer.clone())?, self.solve(right, answer)?].concat())
             }
-            Literal::Not(atom) => self.matches(atom, &bindings)?.is_empty(),
-            Literal::Compare(sign, left, right) => compare(sign, &value(left, &bindings)?, &value(right, &bindings)?),
-            Literal::IsNull(expr, is_null) => (value(expr, &bindings)? == Datum::Null) == *is_null,
+            Literal::Aggregate(aggregate) => self.aggregate(aggregate, &answer),
             Literal::Let(variable, expr) => {
-                bindings[*variable] = Some(value(expr, &bindings)?);
-                true
+                answer.bindings[*variable] = Some(value(expr, &answer.bindings)?);
+                Some(vec![answer])
             }
-            Literal::Aggregate(result, function, expr, body) => {
-                let answers = self.solve(body, bindings.clone())?;
-                let folded = match function {
-                    Fold::Count => Datum::Number(answers.len() as i64),
-                    _ => fold(*function, answers.iter().map(|answer| value(expr, answer)).collect::<Option<_>>()?)?,
-                };
-                // A body's sum of nothing is 0, and is of numbers only. The others do not hold.
-                let folded = if folded == Datum::Null && *function == Fold::Sum { Datum::Number(0) } else { folded };
-                *bindings[*result].insert(folded) != Datum::Null
-            }
-        };
-        Some(if holds { vec![bindings] } else { Vec::new() })
+            test => Some(if self.is(true, test, &answer)? { vec![answer] } else { Vec::new() }),
+        }
     }
 
-    fn matches(&self, atom: &Atom, bindings: &Bindings) -> Option<Vec<Bindings>> {
-        let is_known = |term: &Expr| *term != Expr::Any && term.variables().iter().all(|&v| bindings[v].is_some());
+    /// Whether a literal that binds nothing has this truth. A comparison with NULL has neither.
+    fn is(&self, truth: bool, test: &Literal, answer: &Answer) -> Option<bool> {
+        Some(match test {
+            Literal::Holds(atom) => self.matches(atom, answer)?.is_empty() != truth,
+            Literal::Not(atom) => self.matches(atom, answer)?.is_empty() == truth,
+            Literal::Compare(sign, left, right) => {
+                let left = value(left, &answer.bindings)?;
+                let right = value(right, &answer.bindings)?;
+                left != Datum::Null && right != Datum::Null && compare(sign, &left, &right) == truth
+            }
+            Literal::IsNull(expr, is_null) => (value(expr, &answer.bindings)? == Datum::Null) == (*is_null == truth),
+            Literal::NotAll(parts) => {
+                let found = parts.iter().map(|part| self.is(!truth, part, answer)).collect::<Option<Vec<_>>>()?;
+                if truth { found.contains(&true) } else { !found.contains(&false) }
+            }
+            _ => panic!("{test:?} binds a variable"),
+        })
+    }
+
+    /// An answer for each group, or for each witness of a minimum or a maximum.
+    fn aggregate(&self, aggregate: &Aggregate, outside: &Answer) -> Option<Vec<Answer>> {
+        let Aggregate { result, fold: function, exported, .. } = *aggregate;
+        let mut groups: BTreeMap<Option<Datum>, Vec<Datum>> = BTreeMap::new();
+        groups.extend(exported.is_none().then_some((None, Vec::new())));
+        for Answer { bindings, .. } in self.solve(&aggregate.body, Answer { chosen: None, ..outside.clone() })? {
+            let folded = if function == Fold::Count { Datum::Number(1) } else { value(&aggregate.value, &bindings)? };
+            groups.entry(exported.and_then(|(own, _)| bindings[own].clone())).or_default().push(folded);
+        }
+        let is_extreme = matches!(function, Fold::Min | Fold::Max);
+        let best = if is_extreme { Some(fold(function, groups.values().flatten().cloned().collect())?) } else { None };
+        let mut answers = Vec::new();
+        for (group, values) in groups {
+            // A body's sum of nothing is 0, and is of numbers only. The others do not hold.
+            let folded = match fold(function, values)? {
+                Datum::Null if function == Fold::Sum => Datum::Number(0),
+                folded if folded == Datum::Null || best.as_ref().is_some_and(|best| *best != folded) => continue,
+                folded => folded,
+            };
+            let mut answer = outside.clone();
+            answer.bindings[result] = Some(folded);
+            if let Some(((own, copy), group)) = exported.zip(group) {
+                answer.choose(Choice::Variable(own), &group);
+                answer.bindings[copy] = Some(group);
+            }
+            answers.push(answer);
+        }
+        Some(answers)
+    }
+
+    fn matches(&self, atom: &Atom, answer: &Answer) -> Option<Vec<Answer>> {
+        let bindings = &answer.bindings;
+        let is_known = |term: &Expr| {
+            !matches!(term, Expr::Any | Expr::Pair(_) | Expr::Widened(..))
+                && term.variables().iter().all(|&v| bindings[v].is_some())
+        };
         let (known, open): (Vec<usize>, Vec<usize>) = (0..atom.terms.len()).partition(|&c| is_known(&atom.terms[c]));
         let key: Row = known.iter().map(|&column| value(&atom.terms[column], bindings)).collect::<Option<_>>()?;
         let index = self.index(atom.relation, known);
         let rows = index.get(&key).filter(|_| !key.contains(&Datum::Null)).map_or(&[][..], Vec::as_slice);
-        self.steps.set(self.steps.get().checked_sub(1 + rows.len() as u64)?);
-        let bind = |row: &&Row| {
-            let mut bindings = bindings.clone();
+        self.spend(1 + rows.len())?;
+        let mut answers = Vec::new();
+        for row in rows {
+            let mut next = answer.clone();
+            let mut holds = true;
             for &column in &open {
-                if let Expr::Variable(variable) = atom.terms[column]
-                    && let Some(earlier) = bindings[variable].replace(row[column].clone())
-                    && !compare("=", &earlier, &row[column])
-                {
-                    return None;
-                }
+                holds = holds && next.unify(&atom.terms[column], &row[column], false)?;
             }
-            Some(bindings)
-        };
-        Some(rows.iter().filter_map(bind).collect())
+            answers.extend(holds.then_some(next));
+        }
+        Some(answers)
     }
 
     fn index(&self, relation: usize, columns: Vec<usize>) -> Rc<Index<'a>> {
@@ -145,77 +251,4 @@ impl<'a> Round<'a> {
 
 fn unbound(rule: &Rule) -> Bindings {
     vec![None; rule.body.iter().flat_map(Literal::variables).max().map_or(0, |last| last + 1)]
-}
-
-fn compare(sign: &str, left: &Datum, right: &Datum) -> bool {
-    let holds = match sign {
-        "=" => left == right,
-        "!=" => left != right,
-        "<" => left < right,
-        "<=" => left <= right,
-        ">" => left > right,
-        ">=" => left >= right,
-        _ => panic!("unknown comparison {sign}"),
-    };
-    holds && *left != Datum::Null && *right != Datum::Null
-}
-
-fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
-    use Datum::{Float, Number, Symbol};
-    let (name, arguments) = match expr {
-        Expr::Any => panic!("a wildcard has no value"),
-        Expr::Variable(variable) => return Some(bindings[*variable].clone().expect("the body binds it first")),
-        Expr::Constant(constant) => return Some(constant.clone()),
-        Expr::Apply(name, arguments) => (*name, arguments),
-    };
-    let arguments: Row = arguments.iter().map(|argument| value(argument, bindings)).collect::<Option<_>>()?;
-    Some(match (name, &arguments[..]) {
-        _ if arguments.contains(&Datum::Null) => Datum::Null,
-        ("min", [a, b]) => a.min(b).clone(),
-        ("max", [a, b]) => a.max(b).clone(),
-        ("+", [Number(a), Number(b)]) => Number(a.checked_add(*b)?),
-        ("-", [Number(a), Number(b)]) => Number(a.checked_sub(*b)?),
-        ("*", [Number(a), Number(b)]) => Number(a.checked_mul(*b)?),
-        ("/", [Number(a), Number(b)]) => Number(a.checked_div(*b)?),
-        ("%", [Number(a), Number(b)]) => Number(a.checked_rem(*b)?),
-        ("band", [Number(a), Number(b)]) => Number(a & b),
-        ("bxor", [Number(a), Number(b)]) => Number(a ^ b),
-        ("+", [Float(a), Float(b)]) => Datum::float(a.get() + b.get()),
-        ("-", [Float(a), Float(b)]) => Datum::float(a.get() - b.get()),
-        ("*", [Float(a), Float(b)]) => Datum::float(a.get() * b.get()),
-        ("cat", [Symbol(a), Symbol(b)]) => Symbol(format!("{a}{b}").into()),
-        ("strlen", [Symbol(text)]) if text.is_ascii() => Number(text.len() as i64),
-        ("substr", [Symbol(text), Number(0), Number(length)]) if text.is_ascii() => {
-            Symbol(text[..text.len().min(*length as usize)].into())
-        }
-        _ => return None,
-    })
-}
-
-/// Skips NULL. With nothing left, a count is 0 and the others are NULL.
-fn fold(function: Fold, mut values: Vec<Datum>) -> Option<Datum> {
-    values.retain(|value| *value != Datum::Null);
-    let numbers =
-        || values.iter().filter_map(|value| if let Datum::Number(number) = value { Some(*number) } else { None });
-    let real = |value: &Datum| {
-        let real = match value {
-            Datum::Number(number) => *number as f64,
-            Datum::Float(real) => real.get(),
-            _ => panic!("{value:?} cannot be added"),
-        };
-        // Such terms add up exactly in any order.
-        (real.abs() < 1e9 && (real * 256.0).fract() == 0.0).then_some(real)
-    };
-    match (function, values.first()) {
-        (Fold::Count, _) => Some(Datum::Number(values.len() as i64)),
-        (_, None) => Some(Datum::Null),
-        (Fold::Min, _) => values.iter().min().cloned(),
-        (Fold::Max, _) => values.iter().max().cloned(),
-        (Fold::Sum, Some(Datum::Number(_))) => {
-            numbers().try_fold(0i64, |most, number| most.checked_add(number.checked_abs()?))?;
-            Some(Datum::Number(numbers().sum()))
-        }
-        (Fold::Sum, _) => Some(Datum::float(values.iter().map(real).sum::<Option<f64>>()?)),
-        (Fold::Mean, _) => Some(Datum::float(values.iter().map(real).sum::<Option<f64>>()? / values.len() as f64)),
-    }
 }

@@ -8,14 +8,41 @@ pub enum Kind {
     Number,
     Float,
     Symbol,
+    /// With two digits after the point.
+    Decimal,
+    Date,
+    Interval,
+    /// The type `Pair`, of a number and a symbol.
+    Pair,
+}
+
+impl Kind {
+    pub const FIELDS: [Kind; 2] = [Kind::Number, Kind::Symbol];
+
+    pub fn is_numeric(self) -> bool {
+        matches!(self, Kind::Number | Kind::Decimal | Kind::Float)
+    }
+
+    /// The kind that holds the values of two numeric kinds.
+    pub fn common(self, other: Kind) -> Kind {
+        [Kind::Float, Kind::Decimal].into_iter().find(|&wide| self == wide || other == wide).unwrap_or(self)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Datum {
-    Null,
     Number(i64),
     Float(Real),
     Symbol(Arc<str>),
+    /// In hundredths.
+    Decimal(i128),
+    /// In days from 1970.
+    Date(i64),
+    /// In days, of which a month has 30.
+    Interval(i64),
+    Pair(Arc<[Datum; 2]>),
+    /// It sorts last, as it does in a record.
+    Null,
 }
 
 /// A float as SQL compares it: there is one zero, and one NaN above all numbers.
@@ -65,6 +92,8 @@ pub struct Relation {
     /// The rows that no rule derives. They may repeat.
     pub rows: Vec<Row>,
     pub is_declared: bool,
+    /// Unless it is empty, a row is subsumed by another that compares so with it in each column.
+    pub dominance: Vec<&'static str>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -112,6 +141,10 @@ pub enum Expr {
     Constant(Datum),
     /// An operator or a function, as the language spells it.
     Apply(&'static str, Vec<Expr>),
+    /// A record. In an atom it is a pattern.
+    Pair(Vec<Expr>),
+    /// It meets a number of another kind, and is compared or bound as one of this. The text does not say so.
+    Widened(Kind, Box<Expr>),
 }
 
 #[derive(Debug, Clone)]
@@ -121,17 +154,30 @@ pub enum Literal {
     Compare(&'static str, Expr, Expr),
     IsNull(Expr, bool),
     Let(usize, Expr),
-    /// The result's variable, and the value to fold. That is `Any` for a count.
-    Aggregate(usize, Fold, Expr, Vec<Literal>),
-    /// Both sides bind the same variables.
+    Aggregate(Aggregate),
+    /// Later literals use only the variables that both sides bind.
     Either(Vec<Literal>, Vec<Literal>),
+    /// The negation of a conjunction of literals that bind nothing.
+    NotAll(Vec<Literal>),
+}
+
+#[derive(Debug, Clone)]
+pub struct Aggregate {
+    pub result: usize,
+    pub fold: Fold,
+    /// `Any` for a count.
+    pub value: Expr,
+    pub body: Vec<Literal>,
+    /// A variable of the body that groups it or is its witness, and a copy of that for the rule.
+    pub exported: Option<(usize, usize)>,
 }
 
 impl Expr {
     pub fn variables(&self) -> Vec<usize> {
         match self {
             Expr::Variable(variable) => vec![*variable],
-            Expr::Apply(_, arguments) => arguments.iter().flat_map(Expr::variables).collect(),
+            Expr::Apply(_, arguments) | Expr::Pair(arguments) => arguments.iter().flat_map(Expr::variables).collect(),
+            Expr::Widened(_, inner) => inner.variables(),
             Expr::Any | Expr::Constant(_) => Vec::new(),
         }
     }
@@ -151,7 +197,10 @@ impl Literal {
             Literal::Compare(_, left, right) => [left.variables(), right.variables()].concat(),
             Literal::IsNull(expr, _) => expr.variables(),
             Literal::Let(variable, expr) => [vec![*variable], expr.variables()].concat(),
-            Literal::Aggregate(result, _, value, body) => [vec![*result], value.variables(), all(body)].concat(),
+            Literal::Aggregate(Aggregate { result, value, body, exported, .. }) => {
+                [vec![*result], value.variables(), all(body), exported.iter().map(|(_, copy)| *copy).collect()].concat()
+            }
+            Literal::NotAll(parts) => all(parts),
             Literal::Either(left, right) => [all(left), all(right)].concat(),
         }
     }
@@ -159,7 +208,9 @@ impl Literal {
     pub fn relations(&self) -> Vec<usize> {
         match self {
             Literal::Holds(atom) | Literal::Not(atom) => vec![atom.relation],
-            Literal::Aggregate(.., body) => body.iter().flat_map(Literal::relations).collect(),
+            Literal::Aggregate(Aggregate { body, .. }) | Literal::NotAll(body) => {
+                body.iter().flat_map(Literal::relations).collect()
+            }
             Literal::Either(left, right) => left.iter().chain(right).flat_map(Literal::relations).collect(),
             _ => Vec::new(),
         }

@@ -1,9 +1,14 @@
 //! Writes a case's program in the language.
 
-use super::syntax::{Atom, Case, Datum, Expr, Fold, Kind, Literal, Role, Rule};
+use loadshare::arrow::temporal_conversions::date32_to_datetime;
+
+use super::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Role, Rule};
+
+/// By [`Kind`].
+const TYPES: [&str; 7] = ["number", "float", "symbol", "decimal(30, 2)", "date", "interval", "Pair"];
 
 pub fn program(case: &Case) -> String {
-    let mut lines = Vec::new();
+    let mut lines = vec![".type Pair = [n: number, s: symbol]".to_owned()];
     let mentioned = case.mentioned();
     for (id, relation) in case.relations.iter().enumerate().filter(|(id, _)| mentioned[*id]) {
         let columns = |best: Option<(usize, &str)>| {
@@ -11,8 +16,8 @@ pub fn program(case: &Case) -> String {
             list((0..relation.kinds.len()).map(name))
         };
         if relation.is_declared {
-            let kind = |kind: &Kind| ["number", "float", "symbol"][*kind as usize];
-            let typed = relation.kinds.iter().enumerate().map(|(column, k)| format!("c{column}: {}", kind(k)));
+            let typed =
+                relation.kinds.iter().enumerate().map(|(column, k)| format!("c{column}: {}", TYPES[*k as usize]));
             lines.push(format!(".decl r{id}({})", list(typed)));
             if relation.role == Role::Table {
                 lines.push(format!(".input r{id}"));
@@ -23,11 +28,14 @@ pub fn program(case: &Case) -> String {
                 lines.extend(relation.rows.iter().map(|row| format!("r{id}({}).", list(row.iter().map(datum)))));
             }
             Role::Subsumed(column, fold) => {
-                let (worse, better) = (columns(Some((column, "worse"))), columns(Some((column, "better"))));
+                let [worse, better] = ["worse", "better"].map(|name| columns(Some((column, name))));
                 let sign = if fold == Fold::Min { "<" } else { ">" };
                 lines.push(format!("r{id}({worse}) <= r{id}({better}) :- better {sign} worse."));
             }
             _ => {}
+        }
+        if !relation.dominance.is_empty() {
+            lines.push(subsumption(id, &relation.dominance));
         }
         if case.outputs.contains(&id) && relation.role != Role::Query {
             lines.push(format!(".output r{id}"));
@@ -37,13 +45,41 @@ pub fn program(case: &Case) -> String {
     lines.join("\n")
 }
 
+fn subsumption(relation: usize, dominance: &[&str]) -> String {
+    let signs = || dominance.iter().enumerate();
+    let worse = list(signs().map(|(column, _)| format!("w{column}")));
+    let better = list(signs().map(|(column, sign)| format!("{}{column}", if *sign == "=" { "w" } else { "b" })));
+    let tests = signs().filter(|(_, sign)| **sign != "=").map(|(column, sign)| format!("b{column} {sign} w{column}"));
+    format!("r{relation}({worse}) <= r{relation}({better}) :- {}.", list(tests))
+}
+
+/// A constant that has its kind wherever it stands.
 pub fn datum(datum: &Datum) -> String {
+    let kind = match datum {
+        Datum::Decimal(_) => Kind::Decimal,
+        Datum::Date(_) => Kind::Date,
+        Datum::Interval(_) => Kind::Interval,
+        Datum::Pair(_) => Kind::Pair,
+        _ => return bare(datum),
+    };
+    format!("as({}, {})", bare(datum), TYPES[kind as usize])
+}
+
+/// A constant that takes its kind from what it stands beside.
+fn bare(datum: &Datum) -> String {
     match datum {
         Datum::Null => "null".into(),
         Datum::Number(number) => number.to_string(),
         Datum::Float(real) if !real.get().is_finite() => format!("to_float(\"{}\")", real.get()),
         Datum::Float(real) => format!("{:?}", real.get()),
         Datum::Symbol(text) => format!("\"{text}\""),
+        Datum::Decimal(cents) => {
+            format!("{}{}.{:02}", if *cents < 0 { "-" } else { "" }, cents.abs() / 100, cents.abs() % 100)
+        }
+        Datum::Date(days) => format!("\"{}\"", date32_to_datetime(*days as i32).unwrap().date()),
+        Datum::Interval(days) if days % 60 == 30 => format!("\"{} months\"", days / 30),
+        Datum::Interval(days) => format!("\"{days} days\""),
+        Datum::Pair(fields) => format!("[{}]", list(fields.iter().map(bare))),
     }
 }
 
@@ -52,41 +88,57 @@ pub fn list(items: impl IntoIterator<Item = String>) -> String {
 }
 
 fn rule(case: &Case, rule: &Rule) -> String {
-    let mut body: Vec<String> = rule.body.iter().map(literal).collect();
     let mut head: Vec<String> = rule.head.terms.iter().map(expr).collect();
     match case.relations[rule.head.relation].role {
-        Role::Query => return format!("?- {}.", list(body)),
+        Role::Query => return format!("?- {}.", conjunction(&rule.body, 0)),
         Role::Folded(column, fold) => {
             head[column] = format!("{}({})", ["count", "sum", "avg", "min", "max"][fold as usize], head[column]);
         }
         _ => {}
     }
-    if rule.shuffle != 0 {
-        fastrand::Rng::with_seed(rule.shuffle).shuffle(&mut body);
-    }
-    let neck = if body.is_empty() { "" } else { " :- " };
-    format!("r{}({}){neck}{}.", rule.head.relation, list(head), list(body))
+    let neck = if rule.body.is_empty() { "" } else { " :- " };
+    format!("r{}({}){neck}{}.", rule.head.relation, list(head), conjunction(&rule.body, rule.shuffle))
 }
 
-fn literal(written: &Literal) -> String {
-    let all = |body: &[Literal]| list(body.iter().map(literal));
+fn conjunction(body: &[Literal], shuffle: u64) -> String {
+    let mut parts: Vec<String> = body.iter().map(|part| literal(part, shuffle)).collect();
+    if shuffle != 0 {
+        fastrand::Rng::with_seed(shuffle).shuffle(&mut parts);
+    }
+    list(parts)
+}
+
+fn literal(written: &Literal, shuffle: u64) -> String {
+    let all = |body: &[Literal]| conjunction(body, shuffle);
     match written {
         Literal::Holds(held) => atom(held),
         Literal::Not(absent) => format!("{}{}", if absent.relation % 2 == 0 { "!" } else { "not " }, atom(absent)),
+        Literal::Compare(sign, left @ Expr::Variable(_), right) => format!("{} {sign} {}", expr(left), beside(right)),
         Literal::Compare(sign, left, right) => format!("{} {sign} {}", expr(left), expr(right)),
         Literal::IsNull(value, is_null) => format!("{} is {}null", expr(value), if *is_null { "" } else { "not " }),
         Literal::Let(variable, value) => format!("v{variable} = {}", expr(value)),
-        Literal::Aggregate(result, Fold::Count, _, body) => format!("v{result} = count : {{ {} }}", all(body)),
-        Literal::Aggregate(result, fold, value, body) => {
+        Literal::Aggregate(Aggregate { result, fold, value, body, exported }) => {
             let name = ["count", "sum", "mean", "min", "max"][*fold as usize];
-            format!("v{result} = {name} {} : {{ {} }}", expr(value), all(body))
+            let value = if *fold == Fold::Count { String::new() } else { format!(" {}", expr(value)) };
+            let copy = exported.map_or(String::new(), |(own, copy)| format!(", v{copy} = v{own}"));
+            format!("v{result} = {name}{value} : {{ {} }}{copy}", all(body))
         }
         Literal::Either(left, right) => format!("({} ; {})", all(left), all(right)),
+        Literal::NotAll(parts) => format!("!({})", all(parts)),
     }
 }
 
 fn atom(atom: &Atom) -> String {
-    format!("r{}({})", atom.relation, list(atom.terms.iter().map(expr)))
+    format!("r{}({})", atom.relation, list(atom.terms.iter().map(beside)))
+}
+
+/// An expression that stands beside a value of its kind.
+fn beside(written: &Expr) -> String {
+    match written {
+        Expr::Constant(constant) => bare(constant),
+        Expr::Pair(fields) => format!("[{}]", list(fields.iter().map(expr))),
+        _ => expr(written),
+    }
 }
 
 fn expr(written: &Expr) -> String {
@@ -98,5 +150,7 @@ fn expr(written: &Expr) -> String {
             format!("{name}({})", list(arguments.iter().map(expr)))
         }
         Expr::Apply(sign, arguments) => format!("({} {sign} {})", expr(&arguments[0]), expr(&arguments[1])),
+        Expr::Pair(_) => format!("as({}, Pair)", beside(written)),
+        Expr::Widened(_, inner) => expr(inner),
     }
 }

@@ -6,6 +6,10 @@ use fastrand::Rng;
 
 use crate::naive::syntax::{Datum, Kind, Row};
 
+/// The kinds of a rich case's tables.
+const RICH: [Kind; 7] =
+    [Kind::Float, Kind::Float, Kind::Symbol, Kind::Decimal, Kind::Date, Kind::Interval, Kind::Interval];
+
 /// The values of one case.
 pub struct Values {
     numbers: Vec<i64>,
@@ -14,13 +18,15 @@ pub struct Values {
     /// The kind of most columns, so that most can be joined.
     pub main: Kind,
     pub has_nulls: bool,
+    /// Whether the case has SQL's types and records, and the rarer kinds of literal.
+    pub is_rich: bool,
 }
 
 impl Values {
     /// `count` bounds the number of values of each kind.
-    pub fn new(random: &mut Rng, count: Range<usize>) -> Self {
+    pub fn new(random: &mut Rng, count: Range<usize>, is_rich: bool) -> Self {
         let count = random.usize(count) as i64;
-        let (start, stride) = match random.usize(..10) {
+        let (start, stride) = match random.usize(..if is_rich { 5 } else { 10 }) {
             0..=3 => (0, 1),
             4 => (-count / 2, 1),
             5 => (random.i64(-200..200), random.i64(1..40)),
@@ -47,8 +53,9 @@ impl Values {
             random.shuffle(&mut floats);
             random.shuffle(&mut symbols);
         }
-        let main = [Kind::Float, Kind::Symbol, Kind::Symbol].get(random.usize(..10)).copied().unwrap_or(Kind::Number);
-        Values { numbers, floats, symbols, main, has_nulls: random.usize(..5) < 2 }
+        let mains = if is_rich { &RICH[..] } else { &[Kind::Float, Kind::Symbol, Kind::Symbol] };
+        let main = mains.get(random.usize(..10)).copied().unwrap_or(Kind::Number);
+        Values { numbers, floats, symbols, main, has_nulls: random.usize(..5) < 2 + usize::from(is_rich), is_rich }
     }
 
     pub fn count(&self) -> usize {
@@ -60,6 +67,11 @@ impl Values {
             Kind::Number => Datum::Number(self.numbers[index]),
             Kind::Float => Datum::float(self.floats[index]),
             Kind::Symbol => Datum::Symbol(self.symbols[index].as_str().into()),
+            // Some are whole, some are among the floats, and some no float holds.
+            Kind::Decimal => Datum::Decimal([100, 0, 25, 10, 200, -50][index % 6] + (index / 6) as i128 * 300),
+            Kind::Date => Datum::Date(19_750 + 10 * index as i64),
+            Kind::Interval => Datum::Interval(15 * index as i64),
+            Kind::Pair => Datum::Pair(Kind::FIELDS.map(|field| self.get(field, index)).into()),
         }
     }
 
@@ -68,7 +80,12 @@ impl Values {
         self.get(kind, random.usize(..self.count().min(4)))
     }
 
+    /// A kind that a table can have.
     pub fn kind(&self, random: &mut Rng) -> Kind {
+        if self.is_rich {
+            let others = [&RICH[..], &[Kind::Number; 4], &[Kind::Symbol, Kind::Decimal]].concat();
+            return others.get(random.usize(..22)).copied().unwrap_or(self.main);
+        }
         [Kind::Number, Kind::Number, Kind::Float, Kind::Symbol].get(random.usize(..20)).copied().unwrap_or(self.main)
     }
 

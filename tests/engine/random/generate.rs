@@ -15,20 +15,24 @@ pub struct Family {
     pub strata: Range<usize>,
     /// How many cases in a hundred end in a query with bound arguments.
     pub bound: usize,
+    /// See [`Values::is_rich`].
+    pub is_rich: bool,
 }
 
 pub fn case(seed: u64, family: &Family) -> Case {
     let mut random = Rng::with_seed(seed);
-    let values = Values::new(&mut random, family.values.clone());
+    let values = Values::new(&mut random, family.values.clone(), family.is_rich);
     let mut generator = Generator { random, values, case: Case::default(), lower: 0 };
     generator.add_inputs();
     for _ in 0..generator.random.usize(family.strata.clone()) {
-        match generator.random.usize(..20) {
+        match generator.random.usize(..if family.is_rich { 36 } else { 20 }) {
             0..4 => generator.add_stratum(|generator| generator.add_general(false)),
             4..9 => generator.add_stratum(|generator| generator.add_general(true)),
             9..15 => generator.add_stratum(Generator::add_paths),
             15 => generator.add_stratum(Generator::add_cycle),
             16 | 17 => generator.add_stratum(Generator::add_best),
+            20..24 => generator.add_stratum(Generator::add_subsumed),
+            24..28 => generator.add_stratum(Generator::add_records),
             _ => generator.add_stratum(Generator::add_grouped),
         }
     }
@@ -36,10 +40,14 @@ pub fn case(seed: u64, family: &Family) -> Case {
     if is_bound {
         generator.add_stratum(Generator::add_question);
     }
+    if generator.case.relations[generator.case.relations.len() - 1].kinds.contains(&Kind::Pair) {
+        generator.add_stratum(Generator::add_fields);
+    }
     let Generator { mut case, mut random, .. } = generator;
     let last = case.relations.len() - 1;
     let is_also_output = |_: &usize| random.usize(..if is_bound { 12 } else { 3 }) == 0;
     case.outputs = case.strata.concat().into_iter().filter(|&id| id != last).filter(is_also_output).collect();
+    case.outputs.retain(|&id| !case.relations[id].kinds.contains(&Kind::Pair));
     case.outputs.push(last);
     case
 }
@@ -55,6 +63,8 @@ struct Generator {
 /// The first inputs: a graph, and a list of some of its nodes.
 const EDGES: usize = 0;
 const STARTS: usize = 1;
+/// In a rich case: a number, a symbol and a node.
+const PEOPLE: usize = 2;
 
 /// A link between two variables, perhaps within the context that a third names.
 type Link = Box<dyn Fn(usize, usize) -> Vec<Literal>>;
@@ -80,7 +90,7 @@ impl Generator {
             Role::Parameter | Role::Query => false,
             _ => kinds.is_empty() || self.chance(60),
         };
-        self.case.relations.push(Relation { kinds, role, rows: Vec::new(), is_declared });
+        self.case.relations.push(Relation { kinds, role, rows: Vec::new(), is_declared, dominance: Vec::new() });
         self.case.relations.len() - 1
     }
 
@@ -91,11 +101,13 @@ impl Generator {
     }
 
     fn add_inputs(&mut self) {
-        let (main, count) = (self.values.main, self.values.count());
-        for input in 0..self.random.usize(3..6) {
+        let main = self.values.main;
+        let count = self.values.count();
+        for input in 0..self.random.usize(3..6) + usize::from(self.values.is_rich) {
             let (kinds, role) = match input {
                 EDGES => (vec![main; 2], Role::Table),
                 STARTS => (vec![main], self.random.choice([Role::Table, Role::Parameter, Role::Derived]).unwrap()),
+                PEOPLE if self.values.is_rich => (vec![Kind::Number, Kind::Symbol, main], Role::Table),
                 _ => (self.kinds(), Role::Table),
             };
             let rows = match kinds.len() {
@@ -178,10 +190,11 @@ impl Generator {
         Box::new(move |from, to| {
             let atom = |from, to| {
                 let mut terms = terms.clone();
-                (terms[columns[0]], terms[columns[1]]) = (Expr::Variable(from), Expr::Variable(to));
+                terms[columns[0]] = Expr::Variable(from);
+                terms[columns[1]] = Expr::Variable(to);
                 Literal::Holds(Atom { relation, terms })
             };
-            let (start, end) = (Expr::Variable(from), Expr::Variable(to));
+            let [start, end] = [from, to].map(Expr::Variable);
             let literals = match variety {
                 0 => vec![Literal::Either(vec![atom(from, to)], vec![atom(to, from)])],
                 1 => vec![atom(from, to), Literal::Compare("!=", start, end)],
@@ -240,10 +253,12 @@ impl Generator {
 
     /// A body that is a ring of links, with chords.
     fn add_cycle(&mut self) {
-        let (length, main) = (self.random.usize(3..5), self.values.main);
+        let length = self.random.usize(3..5);
+        let main = self.values.main;
         let mut pairs: Vec<(usize, usize)> = (0..length).map(|node| (node, (node + 1) % length)).collect();
         pairs.extend([(0, 2), (1, 3)].into_iter().filter(|_| length == 4 && self.chance(40)));
-        let (width, link) = (self.random.usize(1..=length), self.link(false));
+        let width = self.random.usize(1..=length);
+        let link = self.link(false);
         let relation = self.add_relation(vec![main; width], Role::Derived);
         let mut literals: Vec<Literal> = pairs.iter().flat_map(|&(from, to)| link(from, to)).collect();
         let mut body = self.body();
@@ -264,7 +279,8 @@ impl Generator {
     fn add_best(&mut self) {
         let main = self.values.main;
         let fold = self.random.choice([Fold::Min, Fold::Max]).unwrap();
-        let (keys, is_label) = (self.random.usize(1..3), self.chance(35));
+        let keys = self.random.usize(1..3);
+        let is_label = self.chance(35);
         let column = self.random.usize(..=keys);
         let mut kinds = vec![main; keys];
         kinds.insert(column, if is_label { main } else { Kind::Number });
@@ -276,7 +292,7 @@ impl Generator {
             terms.insert(column, value);
             Atom { relation, terms }
         };
-        let (old, other) = (Expr::Variable(8), Expr::Variable(9));
+        let [old, other] = [8, 9].map(Expr::Variable);
         let weight = match main {
             Kind::Number if self.chance(50) => Expr::Apply("band", vec![Expr::Variable(2), number(7)]),
             _ => number(self.random.i64(0..3)),
@@ -284,7 +300,8 @@ impl Generator {
         let (worse, sign, limit) = if fold == Fold::Min { ("+", "<", 9) } else { ("-", ">", -9) };
         let new = if is_label { old.clone() } else { Expr::Apply(worse, vec![old.clone(), weight]) };
         let start = if is_label { Expr::Variable(1) } else { number(0) };
-        let (link, holds) = (self.link(false), |atom| vec![Literal::Holds(atom)]);
+        let link = self.link(false);
+        let holds = |atom| vec![Literal::Holds(atom)];
         let (head, mut body) = match self.random.usize(..4) {
             0 if keys == 2 => (atom(0, 1, new), [link(0, 2), holds(atom(2, 1, old.clone()))].concat()),
             1 if keys == 2 && !is_label => {
@@ -296,7 +313,8 @@ impl Generator {
         if !is_label && self.chance(25) {
             body.push(Literal::Compare(sign, old, number(limit)));
         }
-        let (mut exit, shuffle) = (self.link(false)(0, 1), self.random.u64(..));
+        let mut exit = self.link(false)(0, 1);
+        let shuffle = self.random.u64(..);
         if self.chance(40) {
             exit.push(Literal::Holds(Atom { relation: STARTS, terms: vec![Expr::Variable(0)] }));
         }
@@ -314,6 +332,20 @@ impl Generator {
         if body.chance(30) {
             body.add_test();
         }
+        let is_mixed = body.rich_chance(25);
+        if is_mixed {
+            let either = body.chance(60);
+            body.add_mixed(either);
+        }
+        while body.rich_chance(45) {
+            match body.random.usize(..4) {
+                0 => body.add_disjunction(),
+                1 => body.add_nested_negation(3),
+                2 => body.add_aggregate_alternative(),
+                _ => body.add_aggregate(),
+            }
+        }
+        body.release();
         let mut bound = body.bound.clone();
         body.random.shuffle(&mut bound);
         bound.truncate(body.random.usize(1..4));
@@ -321,20 +353,71 @@ impl Generator {
         let rule = body.finish(relation, bound.iter().map(|bound| Expr::Variable(bound.0)).collect());
         let mut kinds: Vec<Kind> = bound.iter().map(|bound| bound.1).collect();
         let folds = [Fold::Count, Fold::Min, Fold::Max, Fold::Sum, Fold::Mean];
-        let fold = folds[self.random.usize(..if kinds[column] == Kind::Symbol { 3 } else { 5 })];
+        let fold = folds[self.random.usize(..if kinds[column].is_numeric() { 5 } else { 3 })];
         kinds[column] = match fold {
             Fold::Count => Kind::Number,
             Fold::Mean => Kind::Float,
             _ => kinds[column],
         };
         self.add_relation(kinds, Role::Folded(column, fold));
+        // As in Soufflé, the alternatives of a rule on declared relations would each have their own kinds.
+        self.case.relations[relation].is_declared &= !is_mixed;
         self.case.rules.push(rule);
+    }
+
+    /// A relation with a subsumption.
+    fn add_subsumed(&mut self) {
+        let relation = self.case.relations.len();
+        let mut body = self.body();
+        while body.bound.is_empty() {
+            let lower = body.lower();
+            body.join(lower);
+        }
+        let bound: Vec<_> = body.bound.iter().copied().take(3).collect();
+        let signs = bound.iter().map(|_| body.random.choice(["=", "=", "=", "<=", ">=", "<"]).unwrap());
+        let mut dominance: Vec<_> = signs.collect();
+        if dominance.iter().all(|sign| *sign == "=") {
+            dominance[0] = ">";
+        }
+        let rule = body.finish(relation, bound.iter().map(|bound| Expr::Variable(bound.0)).collect());
+        self.add_relation(bound.iter().map(|bound| bound.1).collect(), Role::Derived);
+        self.case.relations[relation].dominance = dominance;
+        self.case.rules.push(rule);
+    }
+
+    /// A relation of records and nodes.
+    fn add_records(&mut self) {
+        let relation = self.add_relation(vec![Kind::Pair, self.values.main], Role::Derived);
+        let [number, symbol, node] = [0, 1, 2].map(Expr::Variable);
+        let head = Atom { relation, terms: vec![Expr::Pair(vec![number, symbol]), node] };
+        let body = vec![Literal::Holds(Atom { relation: PEOPLE, terms: (0..3).map(Expr::Variable).collect() })];
+        self.case.rules.push(Rule { head, body, shuffle: 0 });
+    }
+
+    /// The last relation with its records taken apart, as a result has them only as text.
+    fn add_fields(&mut self) {
+        let source = self.case.relations.len() - 1;
+        let mut kinds = Vec::new();
+        let mut variable = |kind| {
+            kinds.push(kind);
+            Expr::Variable(kinds.len() - 1)
+        };
+        let term = |&kind: &Kind| match kind {
+            Kind::Pair => Expr::Pair(Kind::FIELDS.map(&mut variable).into()),
+            _ => variable(kind),
+        };
+        let terms = self.case.relations[source].kinds.iter().map(term).collect();
+        let head = Atom { relation: source + 1, terms: (0..kinds.len()).map(Expr::Variable).collect() };
+        self.add_relation(kinds, Role::Derived);
+        self.case.rules.push(Rule { head, body: vec![Literal::Holds(Atom { relation: source, terms })], shuffle: 0 });
     }
 
     /// A narrow question about the last stratum.
     fn add_question(&mut self) {
-        let (main, relation) = (self.values.main, self.case.relations.len());
-        let (asked, first) = (relation - 1, self.case.relations[relation - 1].kinds.clone());
+        let main = self.values.main;
+        let relation = self.case.relations.len();
+        let asked = relation - 1;
+        let first = self.case.relations[asked].kinds.clone();
         let mut body = self.body();
         match body.random.usize(..6) {
             0 | 1 => drop(body.join(STARTS)),
@@ -356,7 +439,7 @@ impl Generator {
                 }
                 _ => atom.terms[column] = constant,
             }
-            body.bound.retain(|bound| atom.variables().contains(&bound.0));
+            body.keep_only(&atom.variables());
         }
         if !matches!(body.literals.last(), Some(Literal::Compare("=", ..))) {
             body.literals.push(Literal::Holds(atom));
@@ -366,8 +449,9 @@ impl Generator {
             body.join(next);
         }
         body.add_extras(false);
+        body.release();
         let mut bound = body.bound.clone();
-        let is_query = body.literals.len() == 1 && !bound.is_empty() && body.chance(40);
+        let is_query = body.literals.len() == 1 && !bound.is_empty() && !first.contains(&Kind::Pair) && body.chance(40);
         if !is_query {
             bound.retain(|_| body.chance(70));
             bound.truncate(6);

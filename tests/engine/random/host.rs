@@ -33,6 +33,8 @@ pub struct Setting {
     pub filters: bool,
     /// Whether numbers that fit come in 32 bits.
     pub narrows: bool,
+    /// Whether some zeros are `-0.0`, and some intervals come in months.
+    pub varies_forms: bool,
     pub batch_rows: usize,
     pub memory_limit: Option<usize>,
 }
@@ -47,6 +49,7 @@ impl Setting {
         tasks: None,
         filters: false,
         narrows: false,
+        varies_forms: false,
         batch_rows: 2048,
         memory_limit: None,
     };
@@ -101,6 +104,12 @@ pub fn plan(case: &Case, setting: Setting) -> Result<String> {
     Ok(query.explain(inputs)?["plan"].as_string::<i32>().iter().flatten().collect::<Vec<_>>().join("\n"))
 }
 
+/// The types of each output's columns.
+pub fn types(case: &Case, setting: Setting) -> Result<Vec<Vec<Type>>> {
+    let (query, _) = prepare(case, setting, 0)?;
+    Ok(query.outputs().iter().map(|output| output.columns.iter().map(|column| column.ty.clone()).collect()).collect())
+}
+
 /// The sorted rows of each output, or nothing if the setting is one that a case may refuse.
 pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
     let may_refuse = matches!(setting.strategy, Strategy::Pivot | Strategy::Share) || setting.parts.is_some();
@@ -120,8 +129,12 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
             Err(Error::Invalid(_)) if may_refuse && part == 0 => return Ok(None),
             prepared => prepared?,
         };
-        let run = query.run(inputs)?;
-        let (mut reader, start) = (run.reader(setting.batch_rows.max(64), None), Instant::now());
+        let run = match query.run(inputs) {
+            Err(Error::Invalid(cause)) if setting.parts.is_some() && cause.contains("subsumption") => return Ok(None),
+            run => run?,
+        };
+        let mut reader = run.reader(setting.batch_rows.max(64), None);
+        let start = Instant::now();
         loop {
             match reader.next(Duration::from_millis(100)) {
                 Err(Error::Memory(_)) if setting.memory_limit.is_some() => return Ok(None),
@@ -138,10 +151,11 @@ pub fn run(case: &Case, setting: Setting) -> Result<Option<Vec<Vec<Row>>>> {
             }
         }
     }
-    for rows in &mut results {
+    for (rows, &output) in results.iter_mut().zip(&case.outputs) {
         rows.sort();
-        // Parts may overlap, but one run must not repeat a row.
-        if setting.parts.is_some() {
+        // Parts may overlap, and a set has each form of an interval. Otherwise a run must not repeat a row.
+        let Relation { kinds, role, .. } = &case.relations[output];
+        if setting.parts.is_some() || kinds.contains(&Kind::Interval) && !matches!(role, Role::Folded(..)) {
             rows.dedup();
         }
     }
@@ -156,6 +170,10 @@ fn columns(relation: &Relation, narrows: bool) -> Vec<Column> {
             Kind::Number => Type::Int64,
             Kind::Float => Type::Float64,
             Kind::Symbol => Type::Text,
+            Kind::Decimal => Type::Decimal { precision: if narrows { 30 } else { 38 }, scale: 2 },
+            Kind::Date => Type::Date,
+            Kind::Interval => Type::Interval,
+            Kind::Pair => panic!("no table has records"),
         };
         Column { name: format!("c{index}"), ty }
     };
@@ -165,14 +183,17 @@ fn columns(relation: &Relation, narrows: bool) -> Vec<Column> {
 fn batches(table: &Relation, columns: &[Column], scan: &Scan, setting: Setting) -> Result<Vec<RecordBatch>> {
     let array = |rows: &[&Row], column: usize| {
         let spell = |(index, row): (usize, &&Row)| match value(&row[column]) {
-            // Zero and NaN are the same with either sign.
-            Value::Float(real) if index % 2 == 1 && (real == 0.0 || real.is_nan()) => Value::Float(-real),
+            value if index % 2 == 0 || !setting.varies_forms => value,
+            Value::Float(real) if real == 0.0 || real.is_nan() => Value::Float(-real),
+            Value::Interval { days, .. } => Value::Interval { months: days / 30, days: days % 30, nanoseconds: 0 },
             value => value,
         };
         values_to_arrow(&rows.iter().enumerate().map(spell).collect::<Vec<_>>(), &columns[column].ty)
     };
     let meets = |row: &Row, condition: &Condition| match condition {
-        Condition::Equal { column, value, .. } => row[*column] != Datum::Null && row[*column] == datum(value.clone()),
+        Condition::Equal { column, value, ty } => {
+            row[*column] != Datum::Null && row[*column] == datum(value.clone(), ty)
+        }
         Condition::Part { columns: hashed, part } => {
             let hash = |&column: &usize| hash_values(&array(&[row], column).unwrap()).unwrap().value(0);
             hashed.iter().map(hash).fold(0, u64::wrapping_add) % part.count == part.index
@@ -192,7 +213,9 @@ fn batches(table: &Relation, columns: &[Column], scan: &Scan, setting: Setting) 
 fn rows(batch: &RecordBatch, columns: &[Column]) -> Result<Vec<Row>> {
     let mut rows = vec![Row::new(); batch.num_rows()];
     for (array, column) in batch.columns().iter().zip(columns) {
-        rows.iter_mut().zip(values_from_arrow(array, &column.ty)?).for_each(|(row, value)| row.push(datum(value)));
+        rows.iter_mut()
+            .zip(values_from_arrow(array, &column.ty)?)
+            .for_each(|(row, value)| row.push(datum(value, &column.ty)));
     }
     Ok(rows)
 }
@@ -203,12 +226,19 @@ fn value(datum: &Datum) -> Value {
         Datum::Number(number) => Value::Int(*number),
         Datum::Float(real) => Value::Float(real.get()),
         Datum::Symbol(text) => Value::Text(text.to_string()),
+        Datum::Decimal(cents) => Value::Huge(*cents),
+        Datum::Date(days) => Value::Int(*days),
+        Datum::Interval(days) => Value::Interval { months: 0, days: *days as i32, nanoseconds: 0 },
+        Datum::Pair(_) => panic!("no table has records"),
     }
 }
 
-fn datum(value: Value) -> Datum {
+fn datum(value: Value, ty: &Type) -> Datum {
     match value {
         Value::Null => Datum::Null,
+        Value::Int(days) if *ty == Type::Date => Datum::Date(days),
+        Value::Huge(cents) if matches!(ty, Type::Decimal { scale: 2, .. }) => Datum::Decimal(cents),
+        Value::Interval { months, days, nanoseconds: 0 } => Datum::Interval((30 * months + days).into()),
         Value::Int(number) => Datum::Number(number),
         Value::Float(real) => Datum::float(real),
         Value::Text(text) => Datum::Symbol(text.into()),

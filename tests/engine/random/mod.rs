@@ -5,6 +5,7 @@
 mod body;
 mod cluster;
 mod data;
+mod features;
 mod generate;
 mod host;
 mod shrink;
@@ -22,10 +23,10 @@ use host::Setting;
 
 #[test]
 fn programs_on_a_few_values() {
-    check(Family { values: 3..9, strata: 1..5, bound: 20 }, 0..250, 100_000);
+    check(Family { values: 3..9, strata: 1..5, bound: 20, is_rich: false }, 0..250, 100_000);
 }
 
-const BOUND: Family = Family { values: 4..16, strata: 1..4, bound: 100 };
+const BOUND: Family = Family { values: 4..16, strata: 1..4, bound: 100, is_rich: false };
 
 #[test]
 fn bound_queries() {
@@ -42,14 +43,35 @@ fn bound_queries_reach_every_rewrite() {
     assert!(counts.iter().all(|(_, count)| *count >= 3), "{counts:?}");
 }
 
+const RICH: Family = Family { values: 3..10, strata: 1..5, bound: 25, is_rich: true };
+const RICH_SEEDS: Range<u64> = 0..300;
+
+#[test]
+fn programs_on_sqls_types_and_records() {
+    check(RICH, RICH_SEEDS, 100_000);
+}
+
+#[test]
+fn rich_programs_reach_every_feature() {
+    let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
+    for case in RICH_SEEDS.map(|seed| generate::case(seed, &RICH)) {
+        let facts = naive::evaluate(&case, 100_000);
+        for (name, is_reached) in features::reached(&case, facts.as_deref()) {
+            *counts.entry(name).or_default() += usize::from(is_reached);
+        }
+    }
+    println!("{counts:?}");
+    assert!(counts.values().all(|count| *count >= 5), "{counts:?}");
+}
+
 #[test]
 fn programs_on_hundreds_of_values() {
-    check(Family { values: 40..400, strata: 1..4, bound: 30 }, 0..80, 400_000);
+    check(Family { values: 40..400, strata: 1..4, bound: 30, is_rich: false }, 0..80, 400_000);
 }
 
 #[test]
 fn inputs_of_many_batches() {
-    check(Family { values: 1500..6000, strata: 1..3, bound: 20 }, 0..16, 1_500_000);
+    check(Family { values: 1500..6000, strata: 1..3, bound: 20, is_rich: false }, 0..16, 1_500_000);
 }
 
 /// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
@@ -60,9 +82,15 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
     });
     let mut applied: BTreeMap<&str, u64> = BTreeMap::new();
     let mut failures = 0;
+    let mut answered = 0;
     for seed in seeds.clone() {
         let case = generate::case(seed, &family);
         let Some(facts) = naive::evaluate(&case, steps) else { continue };
+        answered += 1;
+        if let Err(fault) = compare_shuffled(&case, &facts) {
+            println!("seed {seed}, shuffled\n{}\n{}\n", text::program(&case), fault.details);
+            failures += 1;
+        }
         let has_rows = case.outputs.iter().any(|&output| !facts[output].is_empty());
         for setting in settings(seed) {
             match compare(&case, &facts, setting) {
@@ -85,10 +113,12 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
         assert!(failures < 3, "stopped at seed {seed}");
     }
     assert_eq!(failures, 0, "cases differ from the naive evaluator");
-    println!("runs that returned rows, in {} cases: {applied:?}", seeds.end - seeds.start);
+    let count = seeds.end - seeds.start;
+    println!("the naive evaluator answered {answered} of {count} cases, and these runs returned rows: {applied:?}");
+    assert!(2 * answered > count, "the naive evaluator answered only {answered} of {count} cases");
     for (name, runs) in applied {
         // Large inputs fit in few of the memory limits.
-        let least = (seeds.end - seeds.start) / if name == "memory_limit" { 40 } else { 8 };
+        let least = count / if name == "memory_limit" { 40 } else { 8 };
         assert!(runs >= least, "{name} returned rows in only {runs} runs");
     }
 }
@@ -107,6 +137,7 @@ fn settings(seed: u64) -> Vec<Setting> {
         tasks: None,
         filters: random.bool(),
         narrows: random.bool(),
+        varies_forms: random.bool(),
         batch_rows: random.choice([3, 100, 2048, 100_000]).unwrap(),
         memory_limit: None,
     };
@@ -143,6 +174,21 @@ fn compare(case: &Case, facts: &[BTreeSet<Row>], setting: Setting) -> Result<boo
         }
     }
     Ok(results.is_some())
+}
+
+/// With its rules and literals in another order, a case must give the same rows in the same types.
+fn compare_shuffled(case: &Case, facts: &[BTreeSet<Row>]) -> Result<(), Fault> {
+    let mut shuffled = case.clone();
+    shuffled.rules.reverse();
+    shuffled.rules.iter_mut().for_each(|rule| rule.shuffle = !rule.shuffle);
+    let setting = Setting { narrows: true, varies_forms: true, ..Setting::PLAIN };
+    let describe = |details| format!("{details} in\n{}", text::program(&shuffled));
+    compare(&shuffled, facts, setting).map_err(|fault| Fault { details: describe(fault.details), ..fault })?;
+    let [before, after] = [case, &shuffled].map(|case| host::types(case, setting).ok());
+    if before == after {
+        return Ok(());
+    }
+    Err(Fault { kind: "types".into(), details: describe(format!("the types {before:?} become {after:?}")) })
 }
 
 fn report(case: Case, steps: u64, setting: Setting, fault: Fault) -> String {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use crate::naive;
-use crate::naive::syntax::{Case, Literal, Role, Rule};
+use crate::naive::syntax::{Case, Kind, Literal, Role, Rule};
 
 pub fn shrink(mut case: Case, steps: u64, fails: impl Fn(&Case) -> bool) -> Case {
     let deadline = Instant::now() + Duration::from_secs(10);
@@ -22,7 +22,8 @@ pub fn shrink(mut case: Case, steps: u64, fails: impl Fn(&Case) -> bool) -> Case
                     let rows = &mut smaller.relations[relation].rows;
                     rows.drain(start..rows.len().min(start + length));
                     if fails(&smaller) {
-                        (case, has_shrunk) = (smaller, true);
+                        case = smaller;
+                        has_shrunk = true;
                     } else {
                         start += length;
                     }
@@ -45,10 +46,14 @@ fn smaller_programs(case: &Case, steps: u64) -> Vec<Case> {
     };
     let facts = naive::evaluate(case, steps).expect("the case had an answer when it failed");
     let is_query = |relation: usize| case.relations[relation].role == Role::Query;
+    let has_records = |relation: usize| case.relations[relation].kinds.contains(&Kind::Pair);
     for (index, stratum) in case.strata.iter().enumerate() {
         // End the program at this stratum.
         if case.outputs.len() > 1 || index + 1 < case.strata.len() {
-            for &output in stratum.iter().filter(|&&relation| case.relations[relation].role != Role::Table) {
+            for &output in stratum
+                .iter()
+                .filter(|&&relation| case.relations[relation].role != Role::Table && !has_records(relation))
+            {
                 add(&|case| {
                     case.outputs = vec![output];
                     let later = case.strata.split_off(index + 1).concat();
@@ -58,10 +63,11 @@ fn smaller_programs(case: &Case, steps: u64) -> Vec<Case> {
         }
         // Give a relation's rows as a table.
         for &relation in stratum.iter().filter(|relation| !case.outputs.contains(relation)) {
-            if case.relations[relation].role != Role::Table && !is_query(relation) {
+            if case.relations[relation].role != Role::Table && !is_query(relation) && !has_records(relation) {
                 add(&|case| {
                     case.rules.retain(|rule| rule.head.relation != relation);
                     case.relations[relation].role = Role::Table;
+                    case.relations[relation].dominance.clear();
                     case.relations[relation].rows = facts[relation].iter().cloned().collect();
                 });
             }
@@ -86,7 +92,8 @@ fn smaller_programs(case: &Case, steps: u64) -> Vec<Case> {
 /// Whether nothing uses a variable that the literal is the first to have.
 fn is_dispensable(rule: &Rule, place: usize) -> bool {
     let variables = |literals: &[Literal]| literals.iter().flat_map(Literal::variables).collect::<Vec<_>>();
-    let (earlier, later) = (variables(&rule.body[..place]), variables(&rule.body[place + 1..]));
+    let earlier = variables(&rule.body[..place]);
+    let later = variables(&rule.body[place + 1..]);
     let is_used = |variable| later.contains(variable) || rule.head.variables().contains(variable);
     rule.body[place].variables().iter().all(|variable| earlier.contains(variable) || !is_used(variable))
 }

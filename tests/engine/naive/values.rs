@@ -1,0 +1,102 @@
+//! Comparisons, arithmetic and folds. They give nothing where the language fails, or is not exact.
+
+use super::syntax::{Datum, Expr, Fold, Kind, Row};
+
+/// The value of each variable that has one.
+pub type Bindings = Vec<Option<Datum>>;
+
+pub fn compare(sign: &str, left: &Datum, right: &Datum) -> bool {
+    let holds = match sign {
+        "=" => left == right,
+        "!=" => left != right,
+        "<" => left < right,
+        "<=" => left <= right,
+        ">" => left > right,
+        ">=" => left >= right,
+        _ => panic!("unknown comparison {sign}"),
+    };
+    holds && *left != Datum::Null && *right != Datum::Null
+}
+
+pub fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
+    use Datum::{Date, Decimal, Float, Interval, Number, Symbol};
+    let (name, arguments) = match expr {
+        Expr::Any => panic!("a wildcard has no value"),
+        Expr::Variable(variable) => return Some(bindings[*variable].clone().expect("the body binds it first")),
+        Expr::Constant(constant) => return Some(constant.clone()),
+        Expr::Apply(name, arguments) => (*name, arguments),
+        Expr::Pair(fields) => {
+            return Some(Datum::Pair([value(&fields[0], bindings)?, value(&fields[1], bindings)?].into()));
+        }
+        Expr::Widened(kind, inner) => return widen(value(inner, bindings)?, *kind),
+    };
+    let arguments: Row = arguments.iter().map(|argument| value(argument, bindings)).collect::<Option<_>>()?;
+    Some(match (name, &arguments[..]) {
+        _ if arguments.contains(&Datum::Null) => Datum::Null,
+        ("min", [a, b]) => a.min(b).clone(),
+        ("max", [a, b]) => a.max(b).clone(),
+        ("+", [Number(a), Number(b)]) => Number(a.checked_add(*b)?),
+        ("-", [Number(a), Number(b)]) => Number(a.checked_sub(*b)?),
+        ("*", [Number(a), Number(b)]) => Number(a.checked_mul(*b)?),
+        ("/", [Number(a), Number(b)]) => Number(a.checked_div(*b)?),
+        ("%", [Number(a), Number(b)]) => Number(a.checked_rem(*b)?),
+        ("band", [Number(a), Number(b)]) => Number(a & b),
+        ("bxor", [Number(a), Number(b)]) => Number(a ^ b),
+        ("+", [Float(a), Float(b)]) => Datum::float(a.get() + b.get()),
+        ("-", [Float(a), Float(b)]) => Datum::float(a.get() - b.get()),
+        ("*", [Float(a), Float(b)]) => Datum::float(a.get() * b.get()),
+        ("+", [Decimal(a), Decimal(b)]) => Decimal(a + b),
+        ("-", [Decimal(a), Decimal(b)]) => Decimal(a - b),
+        ("+", [Date(a), Number(b)]) => Date(a + b),
+        ("-", [Date(a), Number(b)]) => Date(a - b),
+        ("+", [Interval(a), Interval(b)]) => Interval(a + b),
+        ("-", [Interval(a), Interval(b)]) => Interval(a - b),
+        ("cat", [Symbol(a), Symbol(b)]) => Symbol(format!("{a}{b}").into()),
+        ("strlen", [Symbol(text)]) if text.is_ascii() => Number(text.len() as i64),
+        ("substr", [Symbol(text), Number(0), Number(length)]) if text.is_ascii() => {
+            Symbol(text[..text.len().min(*length as usize)].into())
+        }
+        _ => return None,
+    })
+}
+
+/// The number as one of a kind that holds its own.
+pub fn widen(datum: Datum, kind: Kind) -> Option<Datum> {
+    let is_small = |digits: i128| digits.abs() < 1 << 53;
+    match (&datum, kind) {
+        (&Datum::Number(number), Kind::Decimal) => Some(Datum::Decimal(i128::from(number) * 100)),
+        (&Datum::Number(number), Kind::Float) => is_small(number.into()).then(|| Datum::float(number as f64)),
+        (&Datum::Decimal(cents), Kind::Float) => is_small(cents).then(|| Datum::float(cents as f64 / 100.0)),
+        _ => Some(datum),
+    }
+}
+
+/// Skips NULL. With nothing left, a count is 0 and the others are NULL.
+pub fn fold(function: Fold, mut values: Vec<Datum>) -> Option<Datum> {
+    values.retain(|value| *value != Datum::Null);
+    let digits = |value: &Datum| match value {
+        Datum::Number(number) => i128::from(*number),
+        Datum::Decimal(cents) => *cents,
+        _ => panic!("{value:?} cannot be added"),
+    };
+    let total = || values.iter().map(digits).sum::<i128>();
+    let real = |value: &Datum| {
+        let Datum::Float(real) = value else { panic!("{value:?} is not a float") };
+        // Such terms add up exactly in any order.
+        Some(real.get()).filter(|real| real.abs() < 1e9 && (real * 256.0).fract() == 0.0)
+    };
+    match (function, values.first()) {
+        (Fold::Count, _) => Some(Datum::Number(values.len() as i64)),
+        (_, None) => Some(Datum::Null),
+        (Fold::Min, _) => values.iter().min().cloned(),
+        (Fold::Max, _) => values.iter().max().cloned(),
+        (Fold::Sum, Some(Datum::Number(_))) => total().try_into().ok().map(Datum::Number),
+        (Fold::Sum, Some(Datum::Decimal(_))) => Some(Datum::Decimal(total())),
+        (Fold::Mean, Some(first @ (Datum::Number(_) | Datum::Decimal(_)))) => {
+            let divisor = values.len() * if matches!(first, Datum::Decimal(_)) { 100 } else { 1 };
+            (total().abs() < 1 << 53).then(|| Datum::float(total() as f64 / divisor as f64))
+        }
+        (Fold::Sum, _) => Some(Datum::float(values.iter().map(real).sum::<Option<f64>>()?)),
+        (Fold::Mean, _) => Some(Datum::float(values.iter().map(real).sum::<Option<f64>>()? / values.len() as f64)),
+    }
+}
