@@ -30,6 +30,7 @@ pub fn arrow_type(ty: &Type) -> DataType {
     }
 }
 
+/// The field of a column in a result. It is nullable.
 pub fn arrow_field(column: &Column) -> Field {
     Field::new(&column.name, arrow_type(&column.ty), true)
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use loadshare_language::{Code, Diagnostic};
+
 /// Why a call failed. Its text is written for the program's author.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -14,11 +16,13 @@ pub enum Error {
     Memory(String),
     /// A temporary file could not be written or read.
     Io(String),
+    /// The caller stopped the run.
     Cancelled,
     /// A fault in Loadshare.
     Internal(String),
 }
 
+/// The result of a call that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl fmt::Display for Error {
@@ -40,9 +44,25 @@ impl From<loadshare_language::Error> for Error {
     }
 }
 
-impl From<loadshare_language::Diagnostic> for Error {
-    fn from(diagnostic: loadshare_language::Diagnostic) -> Self {
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
         Error::Invalid(diagnostic.message)
+    }
+}
+
+/// It has no place: [`Query::prepare_diagnosed`](crate::Query::prepare_diagnosed) and
+/// [`Run::diagnose`](crate::Run::diagnose) give those.
+impl From<Error> for Diagnostic {
+    fn from(error: Error) -> Self {
+        let code = match error {
+            Error::Invalid(_) => Code::Argument,
+            Error::Evaluation(_) => Code::Evaluation,
+            Error::Memory(_) => Code::Memory,
+            Error::Io(_) => Code::Io,
+            Error::Cancelled => Code::Cancelled,
+            Error::Internal(_) => Code::Internal,
+        };
+        Diagnostic::new(code, error.to_string())
     }
 }
 

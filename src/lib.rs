@@ -1,5 +1,8 @@
 //! Datalog over Arrow batches, in parallel.
 //!
+//! [`Datalog`] runs a program on named batches in a few lines, and its errors have a [`Code`] and a [`Place`].
+//!
+//! A host that reads only the columns and rows that are needed, streams the result or cancels takes the steps itself:
 //! [`parse`] a program, [prepare](Query::prepare) it for the columns of its tables, and [run](Query::run) it on
 //! their batches. [`Run::collect`] waits for the whole result; a [`Reader`] streams it.
 //!
@@ -34,8 +37,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#![warn(missing_docs)]
+
 mod arrow_types;
 pub mod cluster;
+mod datalog;
 mod error;
 mod exec;
 mod functions;
@@ -52,6 +58,7 @@ mod values;
 
 pub use arrow;
 pub use arrow_types::{arrow_field, arrow_type, column_of};
+pub use datalog::{Answer, Datalog, ResultTable};
 pub use error::{Error, Result, catch_panic};
 pub use functions::{hash_values, values_from_arrow, values_to_arrow};
 pub use limits::default_memory_limit;
@@ -61,15 +68,10 @@ pub use loadshare_language::front::{
 };
 pub use loadshare_language::ir::{Column, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
+pub use loadshare_language::{Code, Diagnostic, Place};
 pub use options::{LocalFiles, Options, parse_bytes};
 pub use plan::{Condition, Scan};
 pub use query::Query;
 pub use values::text;
 
 pub use run::{Loader, Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
-
-fn cores() -> usize {
-    // Asking reads several files.
-    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
-    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
-}

@@ -1,10 +1,17 @@
-//! How much memory a run may use when its caller does not say.
+//! How much memory and how many cores a run may use when its caller does not say.
 
 use std::path::Path;
 use std::sync::OnceLock;
 
 /// Where the size of memory cannot be learned.
 const UNKNOWN_BYTES: u64 = 4 << 30;
+
+/// The threads that can run at once.
+pub(crate) fn cores() -> usize {
+    // Asking reads several files.
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
 
 /// The `memory_limit` of a run that is given none.
 ///

@@ -9,14 +9,19 @@ pub(crate) const MOST_WORKERS: usize = 1024;
 /// The arguments of `datalog_eval`, and what a host adds.
 #[derive(Debug, Clone)]
 pub struct Options {
+    /// The relations to return.
     pub goal: Goal,
     /// From 1 to 1,024. The default is the number of cores.
     pub workers: usize,
+    /// How the work is split among the workers.
     pub strategy: Strategy,
+    /// The relations that are given as values.
     pub parameters: Vec<Parameter>,
+    /// The share of the result to compute, if not the whole.
     pub part: Option<Part>,
     /// In bytes. `None` stands for [`default_memory_limit`](crate::default_memory_limit).
     pub memory_limit: Option<usize>,
+    /// A stratum that still grows after so many rounds fails the run.
     pub max_iterations: Option<u64>,
     /// Whether bindings restrict the relations below them. On by default.
     pub demand: bool,
@@ -31,7 +36,7 @@ impl Default for Options {
     fn default() -> Self {
         Options {
             goal: Goal::Default,
-            workers: crate::cores().min(MOST_WORKERS),
+            workers: crate::limits::cores().min(MOST_WORKERS),
             strategy: Strategy::Auto,
             parameters: Vec::new(),
             part: None,

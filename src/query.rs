@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use loadshare_language::front::{Checked, Environment, RareValues};
 use loadshare_language::ir::{Program, RelationId};
-use loadshare_language::parallel::{Request, Schedule, schedule};
+use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
 use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
 
 use crate::exec::Control;
@@ -14,7 +14,7 @@ use crate::functions::Catalog;
 use crate::plan::Plan;
 use crate::rare_values::{self, Fallback};
 use crate::stack::{Check, interruptibly, with_own_stack};
-use crate::{Column, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
+use crate::{Column, Diagnostic, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
 
 /// A checked and planned program. It is cheap to clone, and can run many times, also at once.
 #[derive(Clone)]
@@ -24,17 +24,19 @@ pub struct Query {
     outputs: Arc<[Output]>,
     options: Arc<Options>,
     spill_limit: Option<u64>,
-    source: Arc<Source>,
+    recipe: Arc<Recipe>,
     /// The rare values that `written` is right for.
     handled: RareValues,
 }
+
+type Diagnosed<T> = std::result::Result<T, Diagnostic>;
 
 /// A change to a checked program and its goals.
 type Edit = Arc<dyn Fn(&mut Program, &mut [RelationId]) + Send + Sync>;
 
 /// What it takes to check a query's program again.
 #[derive(Clone)]
-struct Source {
+struct Recipe {
     program: Parsed,
     tables: HashMap<String, Vec<Column>>,
     edits: Vec<Edit>,
@@ -52,15 +54,15 @@ pub(crate) struct Scheduled {
 impl Scheduled {
     /// For the tasks of a cluster, which each see some of the rows, and must all have one plan whatever they see.
     pub fn for_cluster(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
-        let source = Source { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
-        let with_null = Scheduled::new(&source, options, RareValues { null: true, negative_zero: false });
-        with_null.or_else(|_| Scheduled::new(&source, options, RareValues::default()))
+        let recipe = Recipe { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+        let with_null = Scheduled::new(&recipe, options, RareValues { null: true, negative_zero: false });
+        Ok(with_null.or_else(|_| Scheduled::new(&recipe, options, RareValues::default()))?)
     }
 
-    fn new(Source { program, tables, edits }: &Source, options: &Options, expected: RareValues) -> Result<Self> {
+    fn new(Recipe { program, tables, edits }: &Recipe, options: &Options, expected: RareValues) -> Diagnosed<Self> {
         let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
         let (Checked { program: mut written, goals }, handled) =
-            program.check_for(&environment, &options.goal, expected).map_err(loadshare_language::Error::from)?;
+            program.check_for(&environment, &options.goal, expected)?;
         let output = |(name, relation): &(String, usize)| {
             let mut columns = written.relations[*relation].columns.clone();
             columns
@@ -81,11 +83,11 @@ impl Scheduled {
         outputs: Arc<[Output]>,
         handled: RareValues,
         options: &Options,
-    ) -> Result<Self> {
+    ) -> Diagnosed<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
         let attempt = |demand| {
             let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
-            schedule(&written, rewrite(&written, &goals, rewrites), &goals, request)
+            schedule_diagnosed(&written, rewrite(&written, &goals, rewrites), &goals, request)
         };
         // Demand must never be the reason that a strategy or a part is refused.
         let schedule =
@@ -108,11 +110,32 @@ impl Query {
         options: &Options,
         is_interrupted: &dyn Fn() -> bool,
     ) -> Result<Query> {
+        Ok(Query::attempt(program, tables, options, is_interrupted)??)
+    }
+
+    /// As [`Query::prepare`], with the error's code and place.
+    pub fn prepare_diagnosed(
+        program: &Parsed,
+        tables: &HashMap<String, Vec<Column>>,
+        options: &Options,
+    ) -> Diagnosed<Query> {
+        Query::attempt(program, tables, options, &|| false)?
+    }
+
+    /// The inner error is a refusal of the program.
+    fn attempt(
+        program: &Parsed,
+        tables: &HashMap<String, Vec<Column>>,
+        options: &Options,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<Diagnosed<Query>> {
         options.validate()?;
         interruptibly(is_interrupted, |check| {
-            let source = Source { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
-            let scheduled = Scheduled::new(&source, options, RareValues::default())?;
-            Query::plan(scheduled, Arc::new(source), Arc::new(options.clone()), check)
+            let recipe = Recipe { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+            match Scheduled::new(&recipe, options, RareValues::default()) {
+                Ok(scheduled) => Query::plan(scheduled, Arc::new(recipe), Arc::new(options.clone()), check).map(Ok),
+                Err(refusal) => Ok(Err(refusal)),
+            }
         })
     }
 
@@ -126,23 +149,23 @@ impl Query {
             let mut goals = self.plan.goals.clone();
             edit(&mut program, &mut goals);
             let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), self.handled, &self.options)?;
-            let mut source = Source::clone(&self.source);
-            source.edits.push(Arc::new(edit));
-            let query = Query::plan(scheduled, Arc::new(source), self.options.clone(), &|| Ok(()))?;
+            let mut recipe = Recipe::clone(&self.recipe);
+            recipe.edits.push(Arc::new(edit));
+            let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), &|| Ok(()))?;
             Ok(Query { spill_limit: self.spill_limit, ..query })
         })
     }
 
     fn plan(
         Scheduled { written, goals, outputs, schedule, handled }: Scheduled,
-        source: Arc<Source>,
+        recipe: Arc<Recipe>,
         options: Arc<Options>,
         check: Check<'_>,
     ) -> Result<Query> {
         let mut plan = Plan::new(schedule, goals, check)?;
         plan.domains.domains.iter_mut().for_each(|domain| domain.matched &= !handled.negative_zero);
         let plan = Arc::new(plan);
-        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None, source, handled })
+        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None, recipe, handled })
     }
 
     /// What a run does if its inputs hold values that the plan is wrong for.
@@ -165,9 +188,9 @@ impl Query {
         with_own_stack(|| {
             // The values in a table must never be the reason that a strategy is refused.
             let any_strategy = Options { strategy: Strategy::Auto, ..Options::clone(&self.options) };
-            let scheduled = Scheduled::new(&self.source, &self.options, expected)
-                .or_else(|_| Scheduled::new(&self.source, &any_strategy, expected))?;
-            Ok(Query::plan(scheduled, self.source.clone(), self.options.clone(), &|| Ok(()))?.plan)
+            let scheduled = Scheduled::new(&self.recipe, &self.options, expected)
+                .or_else(|_| Scheduled::new(&self.recipe, &any_strategy, expected))?;
+            Ok(Query::plan(scheduled, self.recipe.clone(), self.options.clone(), &|| Ok(()))?.plan)
         })
     }
 
@@ -199,6 +222,7 @@ impl Query {
         &self.plan.scans
     }
 
+    /// The relations that it returns.
     pub fn outputs(&self) -> &[Output] {
         &self.outputs
     }

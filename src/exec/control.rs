@@ -9,6 +9,8 @@ use std::sync::{Arc, OnceLock};
 
 use datafusion_common::human_readable_size;
 use loadshare_kernels::Memory;
+use loadshare_language::Place;
+use loadshare_language::ir::Origin;
 use parking_lot::Mutex;
 
 use super::memory::Pool;
@@ -32,6 +34,8 @@ pub(crate) struct Control {
     /// Whether the workers are to give up, and whether that is final.
     stopped: AtomicBool,
     cancelled: AtomicBool,
+    /// The errors that rules have raised, and their places. Several workers can fail at once.
+    failures: Mutex<Vec<(Error, Option<Place>)>>,
     /// All workers but the run's own thread. They start when first needed.
     helpers: OnceLock<Result<HelperThreads>>,
 }
@@ -51,6 +55,7 @@ impl Control {
             facts: AtomicU64::new(0),
             stopped: AtomicBool::new(false),
             cancelled: AtomicBool::new(false),
+            failures: Mutex::default(),
             helpers: OnceLock::new(),
         }
     }
@@ -85,7 +90,7 @@ impl Control {
 
     /// The workers that can run at once. More than that only add work where they keep private state.
     pub fn concurrent_workers(&self) -> usize {
-        if self.eager_parallelism { self.workers } else { self.workers.min(crate::cores()) }
+        if self.eager_parallelism { self.workers } else { self.workers.min(crate::limits::cores()) }
     }
 
     /// Calls `work` on each item, all at once. The first failure stops the run, and is returned.
@@ -113,6 +118,18 @@ impl Control {
         let mut workers = vec![(); workers.min(tasks.len())];
         let tasks = Mutex::new(tasks.into_iter());
         self.parallel(&mut workers, |_, ()| std::iter::from_fn(|| tasks.lock().next()).try_for_each(&work))
+    }
+
+    /// The error of a rule that failed on the data.
+    pub fn fail(&self, cause: &str, origin: &Origin) -> Error {
+        let error = Error::Evaluation(format!("{cause} in {origin}"));
+        self.failures.lock().push((error.clone(), origin.position.clone()));
+        error
+    }
+
+    /// The place of the rule that raised this error, if one did.
+    pub fn place_of(&self, error: &Error) -> Option<Place> {
+        self.failures.lock().iter().find(|(raised, _)| raised == error)?.1.clone()
     }
 
     /// Says what did not fit, in a memory error that does not say yet.

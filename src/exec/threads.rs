@@ -35,7 +35,7 @@ impl HelperThreads {
     pub fn run<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
         let (Some(pool), Some((first, others))) = (&self.pool, items.split_first_mut()) else { return };
         let left = AtomicUsize::new(others.len());
-        for _ in self.awake.load(Ordering::Relaxed)..others.len().min(crate::cores() - 1) {
+        for _ in self.awake.load(Ordering::Relaxed)..others.len().min(crate::limits::cores() - 1) {
             self.awake.fetch_add(1, Ordering::Relaxed);
             let awake = Arc::downgrade(&self.awake);
             pool.spawn(move || {

@@ -30,6 +30,12 @@ pub(crate) const RECURSIVE_VOTES: usize = 8;
 /// A formula takes in no definition of more nodes than this. Each use takes a copy, which a chain makes exponential.
 pub(crate) const MOST_FORMULA_NODES: usize = 32;
 
+/// A comparison is taken apart into at most about so many terms. Definitions can share theirs, which is exponential.
+pub(crate) const MOST_LINEAR_TERMS: usize = 32;
+
+/// A side of a comparison that is a minimum or a maximum is taken apart into about so many. Each pair makes a bound.
+pub(crate) const MOST_LINKS_A_SIDE: usize = 4;
+
 // ---- Memory outside the tables
 
 /// A formula is evaluated on so few rows at a time that each of its arrays has at most this many bytes.
@@ -76,6 +82,22 @@ pub(crate) const INDEXING_COST: f64 = 3.0;
 /// The same for a spilled relation. An index on it is unlikely to fit, so nearly any other order is better.
 pub(crate) const SPILLED_INDEXING_COST: f64 = 1000.0;
 
+/// The share of rows that a comparison with other atoms keeps, where it bounds them on one side.
+pub(crate) const ONE_SIDED_SELECTIVITY: f64 = 0.4;
+
+/// Bounds on both sides are taken to keep this power of the rows: bands and intervals are short, or nobody would join
+/// on them.
+pub(crate) const TWO_SIDED_EXPONENT: f64 = 0.25;
+
+/// A binary search costs about as much as passing this many rows through a step.
+pub(crate) const SEARCHING_COST: f64 = 6.0;
+
+/// A search index costs this many times what a hash index does.
+pub(crate) const SORTING_COST: f64 = 2.5;
+
+/// A stage is not split into versions if that makes one of its rules this many times as dear.
+pub(crate) const MOST_PIVOT_PENALTY: f64 = 32.0;
+
 /// Joins are ordered again when a relation has grown by this factor, which happens a logarithmic number of times.
 pub(crate) const REPLANNED_GROWTH: usize = 3;
 
@@ -96,6 +118,20 @@ pub(crate) const SHARED_LIST_ADVANTAGE: u64 = 8;
 
 /// The most words of a variable for which a worker keeps a bit each in an intersection: 2 MB, which the cache holds.
 pub(crate) const MOST_BITMAP_WORDS: u64 = 1 << 24;
+
+/// An atom with more rows than this for a key is searched, or read only up to its first match. Fewer are listed and
+/// tested in about the time that a search takes.
+pub(crate) const SEARCHED_MATCHES: Threshold<f64> = Threshold { usual: 24.0, eager: 1.2 };
+
+/// Each pass in search of a witness takes this many times the entries of the last.
+pub(crate) const WITNESS_QUOTA_GROWTH: usize = 3;
+
+/// Each segment of a search index has at least this many times the rows of the next. A greater ratio makes fewer
+/// segments to search, and sorts each row more often.
+pub(crate) const SEGMENT_RATIO: usize = 3;
+
+/// A segment of fewer rows hashes its groups. An array for them would take longer to clear than the rows to sort.
+pub(crate) const DENSE_SEGMENT_ROWS: usize = 1024;
 
 /// A cross product scans a relation of more rows than this. A smaller one would leave its batches part empty.
 pub(crate) const SCANNED_ROWS: Threshold<usize> = Threshold { usual: 1024, eager: 4 };
@@ -129,6 +165,13 @@ pub(crate) const BEST_FIRST_SHARE: usize = 12;
 
 /// The sample that finds the bound of that share. It puts about twenty values below the bound.
 pub(crate) const BEST_FIRST_SAMPLE: usize = 256;
+
+/// Listing the facts that new ones subsume is given up after so many rows through steps for each fact there is, which
+/// is about what it takes to let each fact look for one that subsumes it.
+pub(crate) const SUBSUMING_WORK_A_FACT: Threshold<u64> = Threshold { usual: 16, eager: 2 };
+
+/// That work is looked at after slices of the delta that grow by this factor, which bounds by how much it is overrun.
+pub(crate) const SUBSUMING_SLICE_GROWTH: usize = 4;
 
 // ---- Parallel rounds
 

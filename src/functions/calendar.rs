@@ -51,7 +51,8 @@ pub(crate) fn add_months(nanoseconds: i128, months: i32) -> Option<i128> {
     if months == 0 {
         return Some(nanoseconds);
     }
-    let (date, step) = (date_of(nanoseconds)?, Months::new(months.unsigned_abs()));
+    let date = date_of(nanoseconds)?;
+    let step = Months::new(months.unsigned_abs());
     let moved = if months > 0 { date.checked_add_months(step) } else { date.checked_sub_months(step) };
     Some(midnight(moved?) + nanoseconds.rem_euclid(DAY))
 }

@@ -25,6 +25,7 @@ use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImp
 use loadshare_language::front::Signatures;
 use loadshare_language::ir::{Function, Type};
 
+pub(crate) use calendar::{length as interval_length, tick};
 pub use hash::hash_values;
 pub use values::{values_from_arrow, values_to_arrow};
 

@@ -22,6 +22,8 @@ pub(crate) struct Plan {
     pub stages: Vec<Stage>,
     /// By relation: what the logical plans say happens to its derived facts.
     pub heads: Vec<Head>,
+    /// By relation: what its subsumption amounts to, if no rule need run for it.
+    pub ties: Vec<Option<Ties>>,
     pub domains: Domains,
     /// The column of each relation that is kept as masks.
     pub lanes: Vec<Option<usize>>,
@@ -35,6 +37,7 @@ impl Plan {
         let Schedule { program, stages: scheduled } = schedule;
         let mut lowering = logical::Lowering::new(&program, check);
         let mut heads = vec![Head::default(); program.relations.len()];
+        let mut ties = vec![None; program.relations.len()];
         let mut stages = Vec::new();
         let mut number = 0;
         for stage in scheduled {
@@ -42,6 +45,9 @@ impl Plan {
             for scheduled in stage.strata {
                 let logical = lowering.stratum(&scheduled)?;
                 let clauses = flatten_stratum(&logical, &program, &mut heads, check)?;
+                for rule in scheduled.rules.iter().filter(|rule| rule.deletes) {
+                    ties[rule.head.relation] = Ties::of(rule, &scheduled, &program);
+                }
                 strata.push(Stratum::new(number, scheduled, logical, clauses));
                 number += 1;
             }
@@ -54,7 +60,12 @@ impl Plan {
         let domains = assign_domains(&program, &mut stages);
         let lanes = choose_lanes(&program, &heads, &stages);
         let scans = collect_scans(&program, &stages, &last_reader);
-        Ok(Plan { program, goals, stages, heads, domains, lanes, last_reader, scans })
+        Ok(Plan { program, goals, stages, heads, ties, domains, lanes, last_reader, scans })
+    }
+
+    /// False for a subsumption that its relation's way of merging facts applies by itself.
+    pub fn runs(&self, clause: &Clause) -> bool {
+        !clause.deletes || self.ties[clause.head].is_none()
     }
 
     /// The names of some relations, as the plans have them.

@@ -6,7 +6,7 @@ use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::Schema;
 use loadshare_language::rewrite::describe;
 
-use crate::exec::compile::{ClauseRun, describe_joins};
+use crate::exec::compile::{ClauseRun, describe_aggregates, describe_joins};
 use crate::exec::fixpoint::would_split;
 use crate::exec::storage::Database;
 use crate::plan::{Stage, Stratum};
@@ -51,11 +51,20 @@ fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split
     let plan = &*database.context.plan;
     let mut lines = vec![stratum.logical.display_indent().to_string()];
     lines.extend(stratum.scheduled.relations.iter().flat_map(|&relation| describe(&plan.program, relation)));
-    for clause in stratum.clauses.iter().filter(|clause| clause.body.atoms.len() > 1) {
-        for delta in stratum.deltas(clause) {
-            let order = describe_joins(ClauseRun { plan, stage, clause, delta, is_split }, database)?;
-            lines.push(format!("join order at {}: {order}", clause.origin.place));
+    for clause in &stratum.clauses {
+        let place = &clause.origin.place;
+        if let Some(ties) = plan.ties[clause.head].as_ref().filter(|_| clause.deletes) {
+            let column = &plan.program.relations[clause.head].columns[ties.column].name;
+            let order = if ties.is_best_first { ", best first" } else { "" };
+            lines.push(format!("subsumption at {place}: keeps the facts that tie for the best {column}{order}"));
+            continue;
         }
+        let run = |delta| ClauseRun { plan, stage, clause, delta, is_split };
+        for delta in stratum.deltas(clause).into_iter().filter(|_| clause.body.atoms.len() > 1) {
+            lines.push(format!("join order at {place}: {}", describe_joins(run(delta), database)?));
+        }
+        let aggregates = describe_aggregates(run(None), database)?;
+        lines.extend(aggregates.into_iter().map(|aggregate| format!("aggregate at {place}, {aggregate}")));
     }
     Ok(lines.join("\n"))
 }

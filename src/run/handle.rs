@@ -17,7 +17,7 @@ use crate::exec::Control;
 use crate::exec::storage::Database;
 use crate::plan::Plan;
 use crate::stack::STACK_BYTES;
-use crate::{Error, Result, catch_panic};
+use crate::{Diagnostic, Error, Result, catch_panic};
 
 /// A run in progress. Dropping it cancels the run and waits for its threads.
 pub struct Run {
@@ -93,6 +93,14 @@ impl Run {
     pub fn cancel(&self) {
         self.shared.queue.close(Err(Error::Cancelled));
         self.control.stop();
+    }
+
+    /// An error of this run with its code and, if a rule failed, that rule's place.
+    pub fn diagnose(&self, error: Error) -> Diagnostic {
+        let place = self.control.place_of(&error);
+        let mut diagnostic = Diagnostic::from(error);
+        diagnostic.place = place;
+        diagnostic
     }
 
     /// The bytes of its memory limit that are in use now.

@@ -23,7 +23,7 @@ pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
             if stage.is_union { vec![union::run(database, stage)?] } else { compute(database, shared, stage)? };
         shared.profile.add(entries, database.context.control.pool.take_peak());
         stage.visit_finished(&mut |relation| match plan.last_reader[relation] {
-            Some(last) if last > index => database.finished(relation).forget_partitions(),
+            Some(last) if last > index => database.finished(relation).end_stage(),
             _ => database.free(relation),
         });
         shared.stages_done.store(index + 1, Relaxed);

@@ -231,7 +231,8 @@ pub(crate) fn compare_numbers(kind: Number, left: u64, right: u64) -> Ordering {
         Number::Signed => (left as i64).cmp(&(right as i64)),
         Number::Unsigned => left.cmp(&right),
         Number::Float => {
-            let (left, right) = (f64::from_bits(left), f64::from_bits(right));
+            let left = f64::from_bits(left);
+            let right = f64::from_bits(right);
             left.partial_cmp(&right).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan()))
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use loadshare::arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
+use loadshare::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
 use loadshare::arrow::compute::{CastOptions, cast_with_options};
 use loadshare::arrow::util::display::{ArrayFormatter, FormatOptions};
 use loadshare::{Column, LocalFiles, Options, Preprocessing, Query, Result, Run, Text, Type, arrow_type, parse};
@@ -54,6 +54,19 @@ impl Database {
     /// Gives the engine every row, whatever the scans' conditions, as a host may.
     pub fn inputs(&self, query: &Query) -> Vec<Vec<RecordBatch>> {
         query.scans().iter().map(|scan| vec![self.batches[&scan.input].project(&scan.columns).unwrap()]).collect()
+    }
+
+    /// The rows of `datalog_explain`.
+    #[track_caller]
+    pub fn explain(&self, program: &str) -> RecordBatch {
+        let query = self.prepare(program).unwrap();
+        query.explain(self.inputs(&query)).unwrap()
+    }
+
+    /// The plans of all strata.
+    #[track_caller]
+    pub fn plan(&self, program: &str) -> String {
+        self.explain(program)["plan"].as_string::<i32>().iter().flatten().collect::<Vec<_>>().join("\n")
     }
 
     pub fn start(&self, program: &str) -> Result<Run> {

@@ -1,5 +1,6 @@
 //! Tests of the library through its public interface. They are one binary, as linking is slow.
 
+mod api;
 mod calls;
 mod constants;
 mod counting;
@@ -13,7 +14,10 @@ mod naive;
 mod nulls;
 mod parallel;
 mod pitfalls;
+mod plans;
 mod random;
 mod records;
+mod released_api;
+mod searches;
 mod types;
 mod variables;

@@ -25,6 +25,24 @@ impl Run {
         Run((u64::from(len) << 32) | u64::from(start))
     }
 
+    /// The entries from position `start` to just before `end`.
+    #[inline(always)]
+    pub fn between(start: u32, end: u32) -> Run {
+        Run::new(start, end - start)
+    }
+
+    /// The position after its last entry.
+    #[inline(always)]
+    pub fn end(self) -> u32 {
+        self.start() + self.size()
+    }
+
+    /// The positions of its entries.
+    #[inline(always)]
+    pub fn range(self) -> std::ops::Range<usize> {
+        self.start() as usize..self.end() as usize
+    }
+
     /// The position of its first entry.
     #[inline(always)]
     pub fn start(self) -> u32 {
@@ -201,6 +219,27 @@ impl Batch {
                 gather(&mut self.masks, &input.masks, selection);
             }
         }
+    }
+
+    /// Fills the batch with a row for each of some entries, for an index to load. It takes up to `quota` off the front
+    /// of each run from `row` on, until it is full. `next` gives the first entry of a row's run that is wanted.
+    #[inline]
+    pub fn take_entries(&mut self, runs: &mut [Run], row: &mut usize, quota: usize, next: impl Fn(usize, Run) -> u32) {
+        let mut len = 0;
+        while let Some(run) = runs.get_mut(*row).filter(|_| len < BATCH) {
+            let start = len;
+            let most = BATCH.min(len.saturating_add(quota));
+            while len < most && run.size() > 0 {
+                let position = next(*row, *run);
+                self.selection[len] = *row as u32;
+                self.positions[len] = position;
+                len += usize::from(position < run.end());
+                *run = Run::between(run.end().min(position + 1), run.end());
+            }
+            *row += usize::from(run.size() == 0 || len - start == quota);
+        }
+        self.len = len;
+        self.lane = None;
     }
 
     /// Fills `out` with one row for each bit, from the cursor on. `carried` must not hold the lane.

@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 /// Grants memory.
 pub trait Budget: Send + Sync {
+    /// Grants so many bytes, or returns false.
     fn take(&self, bytes: usize) -> bool;
+    /// Takes back bytes that it granted.
     fn give_back(&self, bytes: usize);
 }
 
+/// A shared [`Budget`].
 pub type Memory = Arc<dyn Budget>;
 
 /// Grants everything.
@@ -34,6 +37,7 @@ pub struct Buffer<T> {
 }
 
 impl<T: Copy + Default> Buffer<T> {
+    /// An empty one.
     pub fn new(memory: &Memory) -> Self {
         Buffer { items: Vec::new(), charged: 0, memory: memory.clone() }
     }
@@ -45,10 +49,12 @@ impl<T: Copy + Default> Buffer<T> {
         Ok(buffer)
     }
 
+    /// The budget that it is charged to.
     pub fn memory(&self) -> &Memory {
         &self.memory
     }
 
+    /// Makes room for `more` items.
     #[inline]
     pub fn reserve(&mut self, more: usize) -> Result<(), OutOfMemory> {
         if self.items.capacity() - self.items.len() >= more { Ok(()) } else { self.grow(more) }
@@ -74,6 +80,7 @@ impl<T: Copy + Default> Buffer<T> {
         Err(OutOfMemory)
     }
 
+    /// Cuts it to `len` items, or fills it up with the default.
     #[inline]
     pub fn resize(&mut self, len: usize) -> Result<(), OutOfMemory> {
         self.reserve(len.saturating_sub(self.items.len()))?;
@@ -81,6 +88,7 @@ impl<T: Copy + Default> Buffer<T> {
         Ok(())
     }
 
+    /// Appends an item.
     #[inline]
     pub fn push(&mut self, item: T) -> Result<(), OutOfMemory> {
         self.reserve(1)?;
@@ -88,6 +96,7 @@ impl<T: Copy + Default> Buffer<T> {
         Ok(())
     }
 
+    /// Appends some items.
     #[inline(always)]
     pub fn extend(&mut self, items: impl ExactSizeIterator<Item = T>) -> Result<(), OutOfMemory> {
         self.reserve(items.len())?;
@@ -103,6 +112,7 @@ impl<T: Copy + Default> Buffer<T> {
         Ok(())
     }
 
+    /// Appends a copy of some items.
     #[inline]
     pub fn extend_from_slice(&mut self, items: &[T]) -> Result<(), OutOfMemory> {
         self.reserve(items.len())?;
@@ -110,11 +120,13 @@ impl<T: Copy + Default> Buffer<T> {
         Ok(())
     }
 
+    /// Keeps the first `len` items.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
         self.items.truncate(len);
     }
 
+    /// Empties it, and keeps its capacity.
     #[inline]
     pub fn clear(&mut self) {
         self.items.clear();

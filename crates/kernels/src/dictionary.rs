@@ -78,14 +78,17 @@ pub struct Bytes {
 }
 
 impl Bytes {
+    /// An empty dictionary.
     pub fn new(memory: &Memory) -> Self {
         Bytes { ids: Ids::new(memory), data: Buffer::new(memory), spans: Buffer::new(memory), longest: 0 }
     }
 
+    /// The number of strings.
     pub fn count(&self) -> usize {
         self.spans.len()
     }
 
+    /// The string with this id.
     #[inline]
     pub fn get(&self, id: u32) -> &[u8] {
         let (start, end) = self.spans[id as usize];
@@ -155,10 +158,12 @@ pub struct Tuples {
 }
 
 impl Tuples {
+    /// An empty dictionary.
     pub fn new(width: usize, memory: &Memory) -> Self {
         Tuples { ids: Ids::new(memory), width, words: Buffer::new(memory) }
     }
 
+    /// The number of tuples.
     pub fn count(&self) -> usize {
         self.ids.len
     }
@@ -172,6 +177,7 @@ impl Tuples {
         self.ids.probe(self.ids.hasher.hash_one(tuple), |id| self.get(id).iter().eq(tuple)).ok()
     }
 
+    /// The id of a tuple. A new one gets the next.
     pub fn intern(&mut self, tuple: &[Word]) -> Result<u32, OutOfMemory> {
         self.ids.reserve()?;
         let hash = self.ids.hasher.hash_one(tuple);
@@ -181,6 +187,7 @@ impl Tuples {
         })
     }
 
+    /// Empties it.
     pub fn clear(&mut self) {
         if self.ids.slots.len() > 64 * self.ids.len.max(16) {
             self.ids.slots = Buffer::new(self.words.memory());
@@ -195,6 +202,7 @@ impl Tuples {
 pub struct Numbers(Directory);
 
 impl Numbers {
+    /// An empty dictionary.
     pub fn new(memory: &Memory) -> Self {
         Numbers(Directory::new(u64::MAX, memory))
     }

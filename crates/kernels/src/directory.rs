@@ -2,7 +2,7 @@
 //!
 //! A probe compares the eight tags of one cache line at once, so it rarely branches.
 
-use crate::keys::mix;
+use crate::hash::mix;
 use crate::processor::prefetch;
 use crate::tuning::{CACHED_LINES, LINES_AHEAD};
 use crate::{BATCH, Buffer, Memory, OutOfMemory};

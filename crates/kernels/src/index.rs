@@ -35,6 +35,7 @@ pub struct Index {
 }
 
 impl Index {
+    /// An empty index. If it is `laned`, the last of its value columns is kept as masks.
     pub fn new(key: &[Extent], value_width: usize, laned: bool, memory: &Memory) -> Self {
         let keys = Keys::new(key.iter().copied().enumerate(), None, memory);
         let buckets = Slots::new(keys.space, memory);
@@ -117,6 +118,15 @@ impl Index {
             *position = bucket.start;
         }
         write(entries, stride, &variables[self.key_width..], self.laned, batch);
+        Ok(())
+    }
+
+    /// Replaces the run of each key of a built index, in the order of their positions.
+    pub(crate) fn rewrite_runs<E>(&mut self, mut rewrite: impl FnMut(Run) -> Result<Run, E>) -> Result<(), E> {
+        for bucket in self.buckets.values.iter_mut() {
+            let run = if bucket.len == 0 { Run::default() } else { rewrite(Run::new(bucket.start, bucket.len))? };
+            *bucket = Bucket { start: run.start(), len: run.size() };
+        }
         Ok(())
     }
 
@@ -243,6 +253,14 @@ impl Index {
         blocks(current).for_each(|(block, _)| bits[block] = 0);
         batch.len = kept;
         true
+    }
+
+    /// Writes the entries that [`Batch::take_entries`] listed to the variables `values`. The index has no lane.
+    pub fn load(&self, values: &[usize], out: &mut Batch) {
+        for (offset, &variable) in values.iter().enumerate() {
+            let pairs = out.columns[variable].iter_mut().zip(&out.positions[..out.len]);
+            pairs.for_each(|(word, &position)| *word = self.entries[position as usize * self.value_width + offset]);
+        }
     }
 
     /// Fills `out` with the entries of the runs in `input.runs`, from the cursor on, as the

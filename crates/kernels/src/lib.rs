@@ -4,31 +4,37 @@
 //! the *lane*, share one entry with a 64-bit mask. Joins AND masks and insertion ORs them, so one
 //! operation serves up to 64 facts.
 
+#![warn(missing_docs)]
+
 mod batch;
 mod buffer;
 mod dictionary;
 mod directory;
+mod hash;
 mod index;
 mod keys;
 mod processor;
+mod pyramid;
 mod rows;
 mod shards;
 mod slots;
+mod sort;
+mod sorted;
 mod table;
 mod tuning;
+mod word;
 
 pub use batch::{BATCH, Batch, Cursor, Run};
 pub use buffer::{Budget, Buffer, Memory, OutOfMemory, Unlimited};
 pub use dictionary::{Bytes, Numbers, Tuples};
+pub use hash::mix;
 pub use index::Index;
-pub use keys::{Extent, mix};
+pub use keys::Extent;
 pub use processor::vectorized;
+pub use pyramid::Pyramid;
 pub use rows::{Rows, count_bits};
 pub use shards::{Shards, route};
+pub use sort::{Keyed, Sorter};
+pub use sorted::{Limits, SortedIndex, Unsorted, partition};
 pub use table::{Payload, Table};
-
-/// A dictionary-encoded value.
-pub type Word = u32;
-
-/// The word of NULL, in every domain.
-pub const NULL: Word = 0;
+pub use word::{NULL, Word};

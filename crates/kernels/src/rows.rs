@@ -7,12 +7,17 @@ use crate::{BATCH, Batch, Buffer, Memory, OutOfMemory, Word, vectorized};
 /// Any number of blocks, in columns. With a `lane`, that column holds block numbers and each block
 /// has a mask; without, a block is one row and `masks` is empty.
 pub struct Rows {
+    /// The number of blocks.
     pub len: usize,
+    /// The column that is kept as masks.
     pub lane: Option<usize>,
+    /// The words of each column.
     pub columns: Vec<Buffer<Word>>,
+    /// With a lane, the mask of each block.
     pub masks: Buffer<u64>,
 }
 
+/// The number of facts that these masks stand for.
 pub fn count_bits(masks: &[u64]) -> usize {
     vectorized(
         #[inline(always)]
@@ -21,6 +26,7 @@ pub fn count_bits(masks: &[u64]) -> usize {
 }
 
 impl Rows {
+    /// No rows.
     pub fn new(arity: usize, lane: Option<usize>, memory: &Memory) -> Self {
         Rows { len: 0, lane, columns: (0..arity).map(|_| Buffer::new(memory)).collect(), masks: Buffer::new(memory) }
     }
@@ -35,6 +41,7 @@ impl Rows {
         if self.lane.is_some() { count_bits(&self.masks) } else { self.len }
     }
 
+    /// Empties them, and keeps their memory.
     #[inline]
     pub fn clear(&mut self) {
         self.len = 0;

@@ -6,10 +6,12 @@ use crate::{BATCH, Batch, OutOfMemory, Rows, Table, mix, vectorized};
 
 /// One or more tables of one layout. Each block belongs to one of them, by the hash of its key.
 pub struct Shards {
+    /// By shard.
     pub tables: Vec<Table>,
 }
 
 impl Shards {
+    /// With one shard.
     pub fn new(table: Table) -> Self {
         Shards { tables: vec![table] }
     }
@@ -20,11 +22,13 @@ impl Shards {
         &self.tables[0]
     }
 
+    /// As [`Table::blocks`], for all shards.
     #[inline]
     pub fn blocks(&self) -> usize {
         self.tables.iter().map(Table::blocks).sum()
     }
 
+    /// As [`Table::fresh_blocks`], for all shards.
     #[inline]
     pub fn fresh_blocks(&self) -> usize {
         self.tables.iter().map(Table::fresh_blocks).sum()

@@ -12,6 +12,7 @@ use crate::{BATCH, Batch, Buffer, Extent, Memory, OutOfMemory, Rows, Word, vecto
 /// The column that a table keeps in its slots and not in its keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Payload {
+    /// Every column is in the keys.
     None,
     /// This column's low six bits, as a mask.
     Lane(usize),
@@ -45,6 +46,7 @@ pub struct Table {
 }
 
 impl Table {
+    /// An empty table with a column for each extent.
     pub fn new(extents: &[Extent], payload: Payload, memory: &Memory) -> Self {
         let columns = extents.iter().copied().enumerate().filter(|(column, _)| payload != Payload::Best(*column));
         let lane = if let Payload::Lane(lane) = payload { Some(lane) } else { None };
@@ -53,11 +55,13 @@ impl Table {
         Table { payload, keys, slots, settled: Buffer::new(memory), pending: Buffer::new(memory), pending_len: 0 }
     }
 
+    /// What it keeps in its slots.
     #[inline]
     pub fn payload(&self) -> Payload {
         self.payload
     }
 
+    /// The column that it keeps as masks.
     #[inline]
     pub fn lane(&self) -> Option<usize> {
         if let Payload::Lane(lane) = self.payload { Some(lane) } else { None }
@@ -80,6 +84,7 @@ impl Table {
         if self.keys.wide.is_some() { u64::MAX } else { self.keys.space.saturating_mul(size_of::<Bits>() as u64) }
     }
 
+    /// Whether it is an array, and no longer a hash table.
     pub fn is_dense(&self) -> bool {
         self.keys.wide.is_none() && self.slots.keys().is_none()
     }

@@ -17,3 +17,12 @@ pub(crate) const DENSE_PREMIUM: usize = 4;
 
 /// An array of this size gets huge pages. It then holds at least one whole page of 2 MB.
 pub(crate) const HUGE_PAGES_BYTES: usize = 4 << 20;
+
+/// So few items are sorted by comparing them, in less time than a radix sort takes to count its digits.
+pub(crate) const COMPARED_ITEMS: usize = 96;
+
+/// A radix sort's digit has at most this many bits, so that the places it writes to stay in the cache.
+pub(crate) const MOST_RADIX_BITS: u32 = 11;
+
+/// A loop that misses the cache on each item looks for an interrupt after so many, which take a few milliseconds.
+pub(crate) const UNINTERRUPTED_ITEMS: usize = 1 << 16;

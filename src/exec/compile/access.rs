@@ -5,7 +5,7 @@ use std::sync::Arc;
 use loadshare_language::ir::RelationId;
 
 use super::estimates::Sizes;
-use super::step::{IndexLocation, SetLocation};
+use super::step::{Collector, IndexLocation, SearchHandle, SearchSlot, SetLocation};
 use crate::Result;
 use crate::exec::storage::{Database, Facts, Growing, Shape, Statistics};
 use crate::exec::{Context, tuning};
@@ -16,6 +16,7 @@ pub(crate) struct AccessPaths<'a> {
     pub stage: &'a Stage,
     pub relations: &'a mut ByPosition<Growing>,
     pub facts: &'a ByPosition<Facts>,
+    pub searches: &'a mut Vec<SearchSlot>,
 }
 
 impl Sizes for AccessPaths<'_> {
@@ -55,6 +56,30 @@ impl<'a> AccessPaths<'a> {
         let statistics = self.statistics(relation)?;
         let facts_a_block = statistics.multiplicity(columns, Some(lane)) / statistics.multiplicity(columns, None);
         Ok(facts_a_block >= self.context().control.threshold(tuning::DENSE_FACTS_A_BLOCK))
+    }
+
+    /// About how many rows a relation has for one value of these columns.
+    pub(super) fn matches(&mut self, relation: RelationId, columns: &[usize]) -> Result<f64> {
+        Ok(self.statistics(relation)?.multiplicity(columns, None))
+    }
+
+    /// Whether these columns may repeat a row: at all if `exact`, else often enough to cost time.
+    pub(super) fn repeats(&self, relation: RelationId, columns: &[usize], exact: bool) -> Result<bool> {
+        match self.stage.position(relation) {
+            Some(position) => Ok(columns.len() < self.facts[position].extents().len()),
+            None => self.database.finished(relation).repeats(columns, exact, self.context()),
+        }
+    }
+
+    /// The index that a collector fills. Steps that want the same shape share one.
+    pub(super) fn search(&mut self, collector: Collector) -> SearchHandle {
+        let number =
+            self.searches.iter().position(|slot| slot.collector.shape == collector.shape).unwrap_or_else(|| {
+                let collector = Arc::new(collector);
+                self.searches.push(SearchSlot { collector, index: None, generation: None, readers: Arc::default() });
+                self.searches.len() - 1
+            });
+        SearchHandle { number, _reader: self.searches[number].readers.clone() }
     }
 
     pub(super) fn set(&mut self, relation: RelationId, shape: Shape) -> Result<SetLocation> {

@@ -5,8 +5,9 @@ use loadshare_language::ir::Fold;
 use super::builder::{Compiler, StepBuilder};
 use super::estimates::{Sizes, estimate};
 use super::incidence::Incidence;
-use super::order::order;
-use super::step::{Action, Aggregate};
+use super::lookup::Folding;
+use super::order::{Start, order};
+use super::step::{Action, Aggregate, Reach, Step};
 use crate::Result;
 use crate::plan::Aggregation;
 
@@ -32,14 +33,17 @@ impl Compiler<'_> {
         let is_kept = reads_finished && (at_once || !aggregation.outer.iter().any(|outer| self.pivots.contains(outer)));
 
         let given = if at_once { Vec::new() } else { [&inner[..], &[group]].concat() };
-        let incidence = Incidence::new(body, self.domains.len());
-        let order = order(&incidence, &estimate(body, &mut self.paths, false, body.atoms.len() > 1)?, None, &given);
+        let incidence = Incidence::new(body, self.domains.len(), &given, self.paths.stage);
         let counted = aggregation.counted.iter().filter(|variable| !inner.contains(variable));
         let others = counted.chain(inner.iter().filter(|_| at_once)).copied().filter(|&other| Some(other) != value);
-        let outputs = [group].into_iter().chain(value).chain(others).collect();
+        let outputs: Vec<_> = [group].into_iter().chain(value).chain(others).collect();
+        let start = Start { driver: None, parameters: &given, outputs: (!aggregation.counts()).then_some(&outputs) };
+        let order = order(&incidence, &estimate(body, &mut self.paths, false, body.atoms.len() > 1)?, start);
+        let folding = Folding { function, value: value.map(|value| (value, self.domain(value).number)) };
         let mut builder = StepBuilder::new(self, &incidence, outputs);
         given.iter().for_each(|&variable| builder.bind(variable));
         builder.group = Some(group);
+        builder.folding = (!at_once).then_some((folding, accumulators));
         builder.exact = aggregation.counts();
         builder.wanted_lane = wanted_lane;
         builder.lay_out(&order.joins)?;
@@ -49,6 +53,9 @@ impl Compiler<'_> {
         }
         let steps = builder.end(Action::Fold { state: accumulators, function, has_value: value.is_some() });
         let when_empty = when_empty.transpose()?;
-        Ok(Aggregate { function, steps, inner: inner.clone(), group, when_empty, memo, accumulators, is_kept, at_once })
+        let is_shortcut = |step: &Step| matches!(&step.action, Action::Search(search) if matches!(search.reach, Reach::Seek(_) | Reach::Folded { .. }));
+        let is_cheap = body.atoms.len() == 1 && steps.iter().any(is_shortcut);
+        let inner = inner.clone();
+        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_kept, at_once, is_cheap })
     }
 }

@@ -1,20 +1,23 @@
 //! The state of laying out a body's steps: what is bound, what is still to do, and what is in masks.
 //!
-//! One variable at a time can be a lane, and stays in masks until a step needs its value. `joins`, `operations`
-//! and `aggregates` add the steps of their kinds.
+//! One variable at a time can be a lane, and stays in masks until a step needs its value. `joins`, `searches`,
+//! `operations` and `aggregates` add the steps of their kinds.
 
 use loadshare_language::ir::Fold;
 
 use super::access::AccessPaths;
 use super::incidence::Incidence;
-use super::step::{Action, Step, mark_live};
-use crate::plan::{Body, DomainId, Operation, Variable};
+use super::lookup::Folding;
+use super::step::{Action, SearchHandle, Step, mark_live};
+use crate::plan::{Body, Clause, DomainId, Operation, Variable};
 use crate::values::Domain;
 
 /// What the builders of one pipeline share: that of the clause's body, and those of its aggregates.
 pub(super) struct Compiler<'a> {
     pub paths: AccessPaths<'a>,
+    pub clause: &'a Clause,
     pub domains: Vec<DomainId>,
+    pub searches: Vec<SearchHandle>,
     pub states: usize,
     /// The variables that decide the version.
     pub pivots: Vec<Variable>,
@@ -62,6 +65,8 @@ pub(super) struct StepBuilder<'a, 'b> {
     pub fallible: Vec<Variable>,
     /// In an aggregate, the variable that numbers the groups. It belongs to no domain.
     pub group: Option<Variable>,
+    /// In an aggregate, what it folds and the state of its accumulators.
+    pub folding: Option<(Folding, usize)>,
     /// The atoms that need not see their relation's delta.
     pub lagging: Vec<usize>,
     /// The output that the last step takes as masks.
@@ -77,7 +82,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
         let mut builder = StepBuilder {
             pending_atoms: vec![true; body.atoms.len()],
             pending_operations: vec![true; body.operations.len()],
-            exact: body.operations.iter().any(Operation::is_volatile),
+            exact: incidence.is_volatile(),
             bound: Vec::new(),
             is_bound: Vec::new(),
             lane: None,
@@ -85,6 +90,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
             dropped: 0,
             fallible: Vec::new(),
             group: None,
+            folding: None,
             lagging: Vec::new(),
             wanted_lane: None,
             uses,

@@ -4,7 +4,7 @@
 
 use super::estimates::{Sizes, estimate};
 use super::incidence::Incidence;
-use super::order::{Order, order};
+use super::order::{Order, Start, order};
 use crate::Result;
 use crate::exec::storage::Database;
 use crate::exec::tuning;
@@ -36,8 +36,27 @@ impl ClauseRun<'_> {
         }
     }
 
+    /// Whether driving it from its version's rows, as a split stage must, costs far more than the best order does.
+    pub fn suffers_from_split(&self, mut database: &Database) -> Result<bool> {
+        let body = &self.clause.body;
+        let is_plain = |operation: &Operation| {
+            matches!(operation, Operation::NotNull(_) | Operation::Constant { .. } | Operation::Restrict(_))
+        };
+        if body.atoms.len() < 2 || body.operations.iter().all(is_plain) {
+            return Ok(false);
+        }
+        let incidence = self.incidence();
+        let mut cost = |is_split| {
+            let JoinPlan { driver, order } = ClauseRun { is_split, ..*self }.plan_joins(&incidence, &mut database)?;
+            Ok::<_, crate::Error>(
+                order.cost * driver.map_or(1, |atom| database.facts(body.atoms[atom].relation).max(1)) as f64,
+            )
+        };
+        Ok(cost(true)? > cost(false)? * tuning::MOST_PIVOT_PENALTY)
+    }
+
     pub(super) fn incidence(&self) -> Incidence<'_> {
-        Incidence::new(&self.clause.body, self.clause.variables.len())
+        Incidence::new(&self.clause.body, self.clause.variables.len(), &[], self.stage)
     }
 
     /// The head's variable that its relation keeps as masks.
@@ -68,7 +87,7 @@ impl ClauseRun<'_> {
         let body = &self.clause.body;
         let mut drivers = self.possible_drivers();
         let runs_once = self.delta.is_none() && !self.is_split;
-        let has_choice = body.atoms.len() > 1 + usize::from(drivers.len() == 1);
+        let has_choice = body.atoms.len() > 1 + usize::from(drivers.len() == 1 && self.delta.is_some());
         let estimates = estimate(body, sizes, runs_once, has_choice)?;
         let facts = |atom: usize| estimates[atom].statistics.facts.max(1);
         if drivers.len() > tuning::MOST_SEARCHED_ATOMS {
@@ -76,8 +95,10 @@ impl ClauseRun<'_> {
             drivers.sort_by_key(|&atom| facts(atom));
             drivers.drain(2..drivers.len() - 1);
         }
+        let outputs = Some(&self.clause.outputs[..]).filter(|_| !incidence.is_volatile());
+        let start = |driver| Start { driver, parameters: &[], outputs };
         let plans = drivers.into_iter().map(|driver| {
-            let order = order(incidence, &estimates, Some(driver), &[]);
+            let order = order(incidence, &estimates, start(Some(driver)));
             // A driver's rows come one by one, where a later join could bind the head's lane as masks.
             let is_unmasked = self.head_lane().is_some_and(|lane| body.atoms[driver].has(lane));
             let total = order.cost * facts(driver) as f64 * if is_unmasked { tuning::UNMASKED_COST } else { 1.0 };
@@ -85,7 +106,7 @@ impl ClauseRun<'_> {
         });
         Ok(match plans.min_by(|left, right| left.0.total_cmp(&right.0)) {
             Some((_, cheapest)) => cheapest,
-            None => JoinPlan { driver: None, order: order(incidence, &estimates, None, &[]) },
+            None => JoinPlan { driver: None, order: order(incidence, &estimates, start(None)) },
         })
     }
 }

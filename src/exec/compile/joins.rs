@@ -16,21 +16,21 @@ impl StepBuilder<'_, '_> {
     pub fn lay_out(&mut self, joins: &[Join]) -> Result<()> {
         let variables_of = |atom: &Access| atom.bindings().map(|(_, variable)| variable).collect();
         let is_cyclic = !is_acyclic(&self.body.atoms.iter().map(variables_of).collect::<Vec<_>>());
-        self.add_ready(false)?;
-        let unordered: Vec<_> = self.pending_atoms().map(|atom| Join { atom, fanout: 1.0 }).collect();
-        for &Join { atom, fanout } in joins.iter().chain(&unordered) {
+        self.add_ready(&|_| false)?;
+        let unordered: Vec<_> = self.pending_atoms().map(|atom| Join::plain(atom, 1.0)).collect();
+        for &Join { atom, fanout, .. } in joins.iter().chain(&unordered) {
             while self.is_pending(atom) {
                 self.compiler.paths.context().control.check()?;
                 let ahead = joins.iter().filter(|join| self.is_pending(join.atom));
                 self.deduplicate(ahead.map(|join| join.fanout.max(1.0)).product());
                 self.guard(atom)?;
-                if !(is_cyclic && self.intersect(atom, fanout)?) {
+                if !(is_cyclic && self.intersect(atom, fanout)? || self.search(atom)?) {
                     self.join(atom)?;
                 }
-                self.add_ready(false)?;
+                self.add_ready(&|_| false)?;
             }
         }
-        self.add_ready(true)?;
+        self.add_ready(&|_| true)?;
         assert!(self.pending_operations().next().is_none(), "a safe rule binds all its variables");
         Ok(())
     }
@@ -90,7 +90,7 @@ impl StepBuilder<'_, '_> {
     }
 
     /// An index on the atom's bound columns that gives `values`, and its key's variables.
-    fn shape(&self, atom: &Access, values: &[(usize, Variable)], masked: bool) -> (Shape, Vec<Variable>) {
+    pub fn shape(&self, atom: &Access, values: &[(usize, Variable)], masked: bool) -> (Shape, Vec<Variable>) {
         let (mut columns, key): (Vec<_>, Vec<_>) =
             atom.bindings().filter(|(_, variable)| self.is_bound(*variable)).unzip();
         columns.extend(values.iter().map(|(column, _)| column));

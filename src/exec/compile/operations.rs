@@ -3,6 +3,7 @@
 use loadshare_language::ir::Type;
 
 use super::builder::StepBuilder;
+use super::incidence::Solution;
 use super::step::{Action, NewTexts};
 use crate::Result;
 use crate::plan::{Composing, Operation, Variable};
@@ -18,17 +19,21 @@ enum Expense {
 }
 
 impl StepBuilder<'_, '_> {
-    /// Adds the tests and operations that can run now. Unless `is_last`, it leaves those that only
-    /// compute an output, and ranges and aggregates that no join waits for.
-    pub fn add_ready(&mut self, is_last: bool) -> Result<()> {
+    /// Adds the tests and operations that can run now. It leaves those that only compute an output, and ranges and
+    /// aggregates that no join waits for, unless they are `urgent`.
+    pub fn add_ready(&mut self, urgent: &dyn Fn(usize) -> bool) -> Result<()> {
         loop {
             let is_test = |atom: &usize| self.body.atoms[*atom].bindings().all(|(_, variable)| self.is_bound(variable));
             let test = self.pending_atoms().find(is_test);
-            let due = self.pending_operations().filter(|&index| self.is_due(index, is_last));
+            let due = self.pending_operations().filter(|&index| self.is_due(index, urgent(index)));
             match (due.map(|index| (self.expense(index), index)).min(), test) {
                 (Some((expense, index)), _) if expense == Expense::Arithmetic || test.is_none() => {
+                    let solution = self.solution(index);
                     self.take_operation(index);
-                    self.operation(&self.body.operations[index])?;
+                    match solution {
+                        Some(solution) => self.solve(solution),
+                        None => self.operation(&self.body.operations[index])?,
+                    }
                 }
                 (_, Some(atom)) => {
                     self.take_atom(atom);
@@ -44,7 +49,7 @@ impl StepBuilder<'_, '_> {
         let has_lane = self.incidence.variables_of(index).any(|variable| Some(variable) == self.lane);
         match self.body.operations[index] {
             Operation::NotNull(_) | Operation::Same { .. } => Expense::Arithmetic,
-            Operation::Absent(_) => Expense::Lookup,
+            Operation::Absent(_) | Operation::Alive(_) => Expense::Lookup,
             _ if has_lane => Expense::Explosion,
             Operation::Constant { .. } | Operation::Test { .. } => Expense::Arithmetic,
             Operation::Order { .. } | Operation::Restrict(_) | Operation::Unpack { .. } => Expense::Lookup,
@@ -57,8 +62,25 @@ impl StepBuilder<'_, '_> {
         }
     }
 
-    fn is_due(&self, index: usize, is_last: bool) -> bool {
+    /// A value that can be missing is not solved from, as the atom that it leads to might have ruled its failure out.
+    fn solution(&self, index: usize) -> Option<Solution> {
+        let is_bound = |variable| self.is_bound(variable);
+        let solution = self.incidence.solution(index, is_bound)?;
+        let is_sound = !solution.sum.variables().iter().any(|variable| self.fallible.contains(variable));
+        (is_sound && self.body.operations[index].solved(is_bound).is_none()).then_some(solution)
+    }
+
+    fn solve(&mut self, Solution { variable, divisor, sum, kind }: Solution) {
+        let reads = sum.variables();
+        self.unmask(&reads);
+        self.push(Action::Solve { sum, divisor, kind }, reads, vec![variable]);
+    }
+
+    fn is_due(&self, index: usize, is_urgent: bool) -> bool {
         let operation = &self.body.operations[index];
+        if self.solution(index).is_some() {
+            return true;
+        }
         if let Some((variable, _)) = operation.solved(|variable| self.is_bound(variable)) {
             return self.pending_atoms_with(variable).next().is_some();
         }
@@ -72,7 +94,7 @@ impl StepBuilder<'_, '_> {
         }
         let writes = operation.writes();
         match operation {
-            _ if is_last || writes.is_empty() => true,
+            _ if is_urgent || writes.is_empty() => true,
             Operation::Unpack { .. } => true,
             Operation::Range { .. } | Operation::Aggregate(_) => self.feeds_join(writes, index),
             _ if operation.is_volatile() => self.feeds_join(writes, index),
@@ -93,7 +115,9 @@ impl StepBuilder<'_, '_> {
             }
             for other in self.pending_operations_with(variable).filter(|&other| other != writer) {
                 let operation = &self.body.operations[other];
-                if operation.writes().is_empty() && !matches!(operation, Operation::Test { .. }) {
+                if operation.writes().is_empty()
+                    && !matches!(operation, Operation::Test { .. } | Operation::Order { .. })
+                {
                     continue;
                 }
                 for linked in self.incidence.variables_of(other) {
@@ -161,6 +185,10 @@ impl StepBuilder<'_, '_> {
             }
             (Operation::Unpack { constructor, .. }, _) => Action::Unpack(*constructor),
             (Operation::Restrict(_), _) => Action::Restrict,
+            (Operation::Alive(atom), _) => Action::Alive {
+                relation: self.compiler.paths.stage.position(atom.relation).expect("only a growing relation shrinks"),
+                is_victim: self.compiler.clause.is_victim(atom),
+            },
             (Operation::Aggregate(aggregation), _) => Action::Aggregate(self.compiler.aggregate(aggregation)?.into()),
         };
         if operation.is_volatile() {

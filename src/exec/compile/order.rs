@@ -2,6 +2,8 @@
 
 use super::estimates::AtomEstimate;
 use super::incidence::Incidence;
+use super::lookup::Lookup;
+use crate::exec::storage::Statistics;
 use crate::exec::tuning;
 use crate::plan::{Operation, Variable};
 
@@ -17,6 +19,26 @@ pub(super) struct Join {
     pub atom: usize,
     /// The rows that it gives for one row.
     pub fanout: f64,
+    /// In rows handled: for one row, and for the index as a multiple of a hash index.
+    work: f64,
+    indexing: f64,
+}
+
+impl Join {
+    /// One that lists all the rows with its key.
+    pub fn plain(atom: usize, fanout: f64) -> Join {
+        Join { atom, fanout, work: 1.0 + fanout, indexing: 1.0 }
+    }
+}
+
+/// What is known of a body before its first join.
+#[derive(Clone, Copy)]
+pub(super) struct Start<'a> {
+    /// The atom whose variables are bound at the start, as are `parameters`.
+    pub driver: Option<usize>,
+    pub parameters: &'a [Variable],
+    /// The variables that are read in the end, unless every instantiation counts.
+    pub outputs: Option<&'a [Variable]>,
 }
 
 /// The start of an order.
@@ -35,50 +57,68 @@ struct Prefix {
 struct Planner<'a> {
     incidence: &'a Incidence<'a>,
     estimates: &'a [AtomEstimate],
+    outputs: Option<&'a [Variable]>,
     best: Option<Order>,
 }
 
-/// Orders the atoms other than `driver`, whose variables are bound at the start, as are `parameters`.
-pub(super) fn order(
-    incidence: &Incidence<'_>,
-    estimates: &[AtomEstimate],
-    driver: Option<usize>,
-    parameters: &[Variable],
-) -> Order {
-    let body = incidence.body;
-    let mut planner = Planner { incidence, estimates, best: None };
-    let mut prefix = Prefix {
-        joins: Vec::new(),
-        values: vec![None; incidence.width()],
-        left: (0..body.atoms.len()).filter(|&atom| Some(atom) != driver).collect(),
-        fanouts: vec![None; body.atoms.len()],
-        rows: 1.0,
-        cost: 1.0,
-    };
-    parameters.iter().for_each(|&variable| prefix.values[variable] = Some(1.0));
-    planner.compute(&mut prefix, (0..body.operations.len()).rev().collect());
-    if let Some(driver) = driver {
-        prefix.cost = estimates[driver].statistics.facts.max(1) as f64;
-        prefix.rows = planner.fanout(driver, &mut prefix);
-        planner.bind(driver, &mut prefix);
-    }
+/// Orders the atoms other than the driver.
+pub(super) fn order(incidence: &Incidence<'_>, estimates: &[AtomEstimate], start: Start<'_>) -> Order {
+    let mut planner = Planner { incidence, estimates, outputs: start.outputs, best: None };
+    let prefix = planner.begin(start);
     let driving_rows = prefix.cost;
     planner.complete(prefix);
     let best = planner.best.expect("the first order is never pruned");
     Order { cost: best.cost / driving_rows, ..best }
 }
 
+/// Which variables are bound before each join of an order, and after the last.
+pub(super) fn bindings(incidence: &Incidence<'_>, start: Start<'_>, order: &Order) -> Vec<Vec<bool>> {
+    let unknown = |_| AtomEstimate { statistics: Statistics::assumed(1).into(), indexing: 0.0 };
+    let estimates: Vec<_> = incidence.body.atoms.iter().map(unknown).collect();
+    let planner = Planner { incidence, estimates: &estimates, outputs: None, best: None };
+    let mut prefix = planner.begin(start);
+    let bound = |prefix: &Prefix| prefix.values.iter().map(Option::is_some).collect();
+    let mut bindings = vec![bound(&prefix)];
+    for join in &order.joins {
+        planner.bind(join.atom, &mut prefix);
+        bindings.push(bound(&prefix));
+    }
+    bindings
+}
+
 impl Planner<'_> {
+    fn begin(&self, Start { driver, parameters, .. }: Start<'_>) -> Prefix {
+        let body = self.incidence.body;
+        let mut prefix = Prefix {
+            joins: Vec::new(),
+            values: vec![None; self.incidence.width()],
+            left: (0..body.atoms.len()).filter(|&atom| Some(atom) != driver).collect(),
+            fanouts: vec![None; body.atoms.len()],
+            rows: 1.0,
+            cost: 1.0,
+        };
+        parameters.iter().for_each(|&variable| prefix.values[variable] = Some(1.0));
+        self.compute(&mut prefix, (0..body.operations.len()).rev().collect());
+        if let Some(driver) = driver {
+            prefix.cost = self.estimates[driver].statistics.facts.max(1) as f64;
+            prefix.rows = self.fanout(driver, &mut prefix);
+            self.bind(driver, &mut prefix);
+        }
+        prefix
+    }
+
     /// Marks what these operations, and those that follow from them, compute from the bound variables.
     fn compute(&self, prefix: &mut Prefix, mut operations: Vec<usize>) {
         while let Some(index) = operations.pop() {
             let operation = &self.incidence.body.operations[index];
             let is_bound = |variable: Variable| prefix.values[variable].is_some();
-            let (inputs, outputs) = match (operation, operation.solved(is_bound)) {
-                (_, Some((variable, value))) if !self.incidence.atoms_with(variable).is_empty() => {
+            let solution = self.incidence.solution(index, is_bound);
+            let (inputs, outputs) = match (operation, operation.solved(is_bound), solution) {
+                (_, Some((variable, value)), _) if !self.incidence.atoms_with(variable).is_empty() => {
                     (value.variables(), vec![variable])
                 }
-                (Operation::Unpack { value, fields, .. }, _) if !is_bound(*value) => (fields.clone(), vec![*value]),
+                (.., Some(solution)) => (solution.sum.variables(), vec![solution.variable]),
+                (Operation::Unpack { value, fields, .. }, ..) if !is_bound(*value) => (fields.clone(), vec![*value]),
                 _ if operation.writes().iter().all(|&variable| is_bound(variable)) => continue,
                 _ => (self.incidence.reads(index).to_vec(), operation.writes().to_vec()),
             };
@@ -97,7 +137,9 @@ impl Planner<'_> {
         match prefix.values[variable] {
             Some(known) if known <= values => return,
             Some(_) => {}
-            None => agenda.extend(self.incidence.operations_with(variable)),
+            None => agenda.extend(
+                self.incidence.operations_with(variable).iter().chain(self.incidence.operations_linking(variable)),
+            ),
         }
         prefix.values[variable] = Some(values);
         self.incidence.atoms_with(variable).iter().for_each(|&atom| prefix.fanouts[atom] = None);
@@ -138,19 +180,49 @@ impl Planner<'_> {
         }
     }
 
+    /// The join of an atom, by a search if that can serve some of its comparisons. Also says whether one can.
+    fn estimate_join(&self, atom: usize, prefix: &mut Prefix) -> (Join, bool) {
+        let matches = self.fanout(atom, prefix);
+        let is_bound = |variable: Variable| prefix.values[variable].is_some();
+        let lookup = Lookup { incidence: self.incidence, atom, is_bound: &is_bound };
+        let plan = lookup.plan(None);
+        if plan.is_empty() {
+            return (Join::plain(atom, matches), false);
+        }
+        let narrowed = match (plan.equal.is_empty(), plan.is_two_sided()) {
+            (false, _) => 1.0,
+            (true, true) => matches.powf(tuning::TWO_SIDED_EXPONENT),
+            (true, false) => matches * tuning::ONE_SIDED_SELECTIVITY,
+        };
+        let is_existential =
+            self.outputs.is_some_and(|outputs| lookup.dependents(&|variable| outputs.contains(&variable)).is_some());
+        let fanout = narrowed.min(if is_existential { 1.0 } else { matches });
+        if matches <= tuning::SEARCHED_MATCHES.usual {
+            return (Join { fanout, ..Join::plain(atom, matches) }, true);
+        }
+        (Join { atom, fanout, work: tuning::SEARCHING_COST + fanout, indexing: tuning::SORTING_COST }, true)
+    }
+
     /// The joins that may come next: a cross product only if there is no other.
     fn next_joins(&self, prefix: &mut Prefix) -> Vec<Join> {
-        let is_connected = |&atom: &usize| {
-            self.incidence.body.atoms[atom].bindings().any(|(_, variable)| prefix.values[variable].is_some())
-                || self.estimates[atom].statistics.facts <= 1
-        };
-        let connected: Vec<_> = prefix.left.iter().copied().filter(is_connected).collect();
-        let atoms = if connected.is_empty() { prefix.left.clone() } else { connected };
-        atoms.into_iter().map(|atom| Join { atom, fanout: self.fanout(atom, prefix) }).collect()
+        let mut connected = Vec::new();
+        let mut products = Vec::new();
+        for atom in prefix.left.clone() {
+            let (join, is_searched) = self.estimate_join(atom, prefix);
+            let has_key =
+                self.incidence.body.atoms[atom].bindings().any(|(_, variable)| prefix.values[variable].is_some());
+            if has_key || is_searched || self.estimates[atom].statistics.facts <= 1 {
+                &mut connected
+            } else {
+                &mut products
+            }
+            .push(join);
+        }
+        if connected.is_empty() { products } else { connected }
     }
 
     fn cost_after(&self, prefix: &Prefix, join: Join) -> f64 {
-        prefix.cost + prefix.rows * (1.0 + join.fanout) + self.estimates[join.atom].indexing
+        prefix.cost + prefix.rows * join.work + self.estimates[join.atom].indexing * join.indexing
     }
 
     fn join(&self, prefix: &mut Prefix, join: Join) {

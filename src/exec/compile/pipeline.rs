@@ -10,10 +10,10 @@ use crate::Result;
 use crate::exec::Split;
 use crate::plan::{Access, Operation, Stratum};
 
-pub(crate) fn compile(
-    mut paths: AccessPaths<'_>,
+pub(crate) fn compile<'a>(
+    mut paths: AccessPaths<'a>,
     stratum: &Stratum,
-    run: ClauseRun<'_>,
+    run: ClauseRun<'a>,
     split: Split,
 ) -> Result<Pipeline> {
     let ClauseRun { stage, clause, delta, .. } = run;
@@ -27,7 +27,8 @@ pub(crate) fn compile(
 
     let pivot_columns = if let Mode::Versions { pivots } = &stage.mode { pivots.get(&clause.head) } else { None };
     let pivots = pivot_columns.into_iter().flatten().map(|&column| clause.outputs[column]).collect();
-    let mut compiler = Compiler { paths, pivots, domains: clause.domains.clone(), states: 0 };
+    let mut compiler =
+        Compiler { paths, clause, pivots, searches: Vec::new(), domains: clause.domains.clone(), states: 0 };
     let mut builder = StepBuilder::new(&mut compiler, &incidence, clause.outputs.clone());
     first.into_iter().for_each(|atom| builder.take_atom(atom));
     loads.iter().for_each(|&(_, variable)| builder.bind(variable));
@@ -39,10 +40,14 @@ pub(crate) fn compile(
     if split == Split::Whole || is_partition {
         builder.skip_operations(|operation| matches!(operation, Operation::Restrict(_)));
     }
+    // A delta holds no subsumed facts.
+    let is_delta = |atom: &Access| delta.is_some() && Some(atom) == driving && !clause.is_victim(atom);
+    builder.skip_operations(|operation| matches!(operation, Operation::Alive(atom) if is_delta(atom)));
     builder.lay_out(&order.joins)?;
     let head = stage.position(clause.head).expect("a stage computes its clauses' heads");
     let steps = builder.end(if clause.deletes { Action::Remove(head) } else { Action::Insert(head) });
-    Ok(Pipeline { driver, loads, steps, domains: compiler.domains, states: compiler.states, cost: order.cost })
+    let Compiler { domains, states, searches, .. } = compiler;
+    Ok(Pipeline { driver, loads, steps, domains, searches, states, cost: order.cost })
 }
 
 fn driver(paths: &AccessPaths<'_>, atom: &Access, is_delta: bool, split: Split) -> Result<Driver> {

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use loadshare_kernels::{Extent, Index, Table, Word};
-use loadshare_language::ir::{Comparison, Fold};
+use loadshare_language::ir::{Comparison, Fold, Origin, RelationId};
 
-use crate::exec::storage::{ArrangementHandle, Finished};
-use crate::plan::{Composing, DomainId, Formula, Number, Numeric, Position, Variable};
+use crate::exec::storage::{ArrangementHandle, Finished, SearchIndex, SearchShape};
+use crate::plan::{Composing, DomainId, Formula, Linear, Measure, Number, Numeric, Position, Variable};
 
 pub(crate) struct Pipeline {
     pub driver: Driver,
@@ -15,6 +15,8 @@ pub(crate) struct Pipeline {
     pub steps: Vec<Step>,
     /// The domain of each variable: the clause's, then the pipeline's own.
     pub domains: Vec<DomainId>,
+    /// The search indexes that its steps read. They must be filled before it runs.
+    pub searches: Vec<SearchHandle>,
     /// How many steps keep a state between batches.
     pub states: usize,
     /// The rows that one block of the driver leads to, as estimated.
@@ -71,6 +73,15 @@ pub(crate) enum Action {
     Explode,
     /// Extends each row with the entries that an index has for it.
     Join(IndexLocation),
+    /// The same, but only until a [`Action::Witness`] has seen one of them. The last of its `writes` numbers the rows.
+    Exists(IndexLocation, Witnesses),
+    /// Extends each row with the entries of a search index that may match.
+    Search(Box<Search>),
+    /// Notes which rows have led to one that passed all tests. Unless it `passes_all`, it keeps the first of each.
+    Witness {
+        state: usize,
+        passes_all: bool,
+    },
     /// Extends each row from whichever of these indexes has least for it. The next steps test the row against the
     /// relation of each, in the same order.
     Intersect(Vec<Probe>),
@@ -81,6 +92,11 @@ pub(crate) enum Action {
         set: SetLocation,
         held: bool,
         nullable: Vec<Variable>,
+    },
+    /// Keeps the facts that have not been subsumed. A `victim`, which is the one to remove, must not be doomed either.
+    Alive {
+        relation: Position,
+        is_victim: bool,
     },
     /// Drops rows that came before, for as long as that pays. Each would have led to `fanout` rows.
     Distinct {
@@ -107,6 +123,12 @@ pub(crate) enum Action {
     Compute {
         value: Numeric,
         intern: bool,
+    },
+    /// Binds a variable to `sum / divisor`. It drops the rows where that is no integer, or is in no relation.
+    Solve {
+        sum: Linear,
+        divisor: i64,
+        kind: Number,
     },
     Call {
         formula: Formula,
@@ -137,6 +159,105 @@ pub(crate) enum Action {
     Insert(Position),
     /// The end of a subsumption's steps.
     Remove(Position),
+    /// The end of a [`Collector`]'s steps. `key` has the variables of the index's group.
+    Collect {
+        shape: Arc<SearchShape>,
+        key: Vec<Variable>,
+    },
+}
+
+pub(crate) struct Search {
+    pub index: SearchHandle,
+    pub shape: Arc<SearchShape>,
+    /// The variables of the index's group. The step itself writes those that hold the halves of a number.
+    pub key: Vec<Variable>,
+    /// What each computed key must equal.
+    pub equal: Vec<Measure>,
+    /// Of each sort key.
+    pub bounds: Vec<Vec<Bound>>,
+    /// The variable of each of the index's values.
+    pub loads: Vec<Variable>,
+    pub reach: Reach,
+}
+
+pub(crate) struct Bound {
+    pub value: Measure,
+    pub is_lower: bool,
+    pub is_strict: bool,
+}
+
+/// How many of the entries that a search finds go on to the next steps.
+#[derive(Clone, Copy)]
+pub(crate) enum Reach {
+    All,
+    /// Until one passes.
+    First(Witnesses),
+    /// Until one of each segment passes. They come best first.
+    Seek(Witnesses),
+    /// None where the index can fold them into the accumulators of the row's group.
+    Folded {
+        accumulators: usize,
+        group: Variable,
+    },
+}
+
+impl Reach {
+    pub fn witnesses(self) -> Option<Witnesses> {
+        match self {
+            Reach::First(witnesses) | Reach::Seek(witnesses) => Some(witnesses),
+            Reach::All | Reach::Folded { .. } => None,
+        }
+    }
+}
+
+/// The state that says which rows of a batch have a witness, and the variable that holds a row's number.
+#[derive(Clone, Copy)]
+pub(crate) struct Witnesses {
+    pub state: usize,
+    pub row: Variable,
+}
+
+/// The steps that take a relation's rows to a search index.
+pub(crate) struct Collector {
+    pub shape: Arc<SearchShape>,
+    /// The relation's columns, and the variable that each is loaded into.
+    pub loads: Vec<(usize, Variable)>,
+    pub steps: Vec<Step>,
+    pub domains: Vec<DomainId>,
+    pub origin: Arc<Origin>,
+}
+
+impl Collector {
+    pub fn relation(&self) -> RelationId {
+        self.shape.body.atoms[0].relation
+    }
+}
+
+/// A search index that some of an evaluator's pipelines read.
+pub(crate) struct SearchSlot {
+    pub collector: Arc<Collector>,
+    pub index: Option<Arc<SearchIndex>>,
+    /// Of the growing relation, when the index was filled from it.
+    pub generation: Option<u64>,
+    /// Each step that reads it holds a clone.
+    pub(super) readers: Arc<()>,
+}
+
+impl SearchSlot {
+    /// Frees the index if no step reads it.
+    pub fn sweep(&mut self) {
+        if Arc::strong_count(&self.readers) == 1 {
+            self.index = None;
+            self.generation = None;
+        }
+    }
+}
+
+/// Names a [`SearchSlot`], and keeps its index from being freed.
+#[derive(Clone)]
+pub(crate) struct SearchHandle {
+    pub number: usize,
+    pub(super) _reader: Arc<()>,
 }
 
 /// What becomes of a computed text that has no word yet.
@@ -163,6 +284,8 @@ pub(crate) struct Aggregate {
     pub is_kept: bool,
     /// Whether the steps run once, for every group that the body has, and so need no index to find one.
     pub at_once: bool,
+    /// Whether a result takes no longer to find again than to remember.
+    pub is_cheap: bool,
 }
 
 /// Fills in what is live after each step.

@@ -8,7 +8,7 @@ use loadshare_language::parallel::Mode;
 
 use super::variant::Variant;
 use crate::Result;
-use crate::exec::compile::ClauseRun;
+use crate::exec::compile::{ClauseRun, SearchSlot};
 use crate::exec::interpret::{Counters, Scratch, State};
 use crate::exec::storage::{Candidates, Database, Facts, Feeder, Growing};
 use crate::exec::{Context, Split, Version, tuning};
@@ -27,6 +27,7 @@ pub(crate) struct Evaluator<'a> {
     pub(super) relations: ByPosition<Growing>,
     pub(super) facts: ByPosition<Facts>,
     pub(super) variants: Vec<Variant<'a>>,
+    pub(super) searches: Vec<SearchSlot>,
     /// By stratum.
     pub(super) phases: Vec<Phases>,
     /// With several, large rounds run in parallel.
@@ -46,6 +47,8 @@ pub(super) struct Phases {
     pub recursive: Range<usize>,
     /// On each new delta, before its round.
     pub subsuming: Range<usize>,
+    /// Whether facts are subsumed, by those variants or by a relation itself.
+    pub has_subsumption: bool,
 }
 
 /// What one thread keeps for itself between batches.
@@ -60,8 +63,11 @@ impl<'a> Evaluator<'a> {
     pub fn new(database: &'a Database, stage: &'a Stage, split: Split, workers: usize) -> Self {
         let context = &database.context;
         // Holding facts back adds rounds, which a limit on them and a network's protocol both count.
-        let may_wait =
-            context.control.max_iterations.is_none() && matches!(stage.mode, Mode::Rounds | Mode::Versions { .. });
+        let may_wait = |relation: RelationId| {
+            let is_free =
+                matches!(stage.mode, Mode::Rounds | Mode::Versions { .. }) || context.plan.ties[relation].is_some();
+            is_free && context.control.max_iterations.is_none()
+        };
         let mut facts = ByPosition::default();
         let mut relations = ByPosition::default();
         let mut variants = Vec::new();
@@ -69,13 +75,13 @@ impl<'a> Evaluator<'a> {
         for stratum in &stage.strata {
             for &id in &stratum.scheduled.relations {
                 let own =
-                    Facts::new(id, extents(context, stage, split, id), may_wait && stratum.is_recursive(), context);
+                    Facts::new(id, extents(context, stage, split, id), may_wait(id) && stratum.is_recursive(), context);
                 relations.push(Growing::new(id, &own, context));
                 facts.push(own);
             }
             let mut list = |is_wanted: fn(&ClauseRun<'_>) -> bool| {
                 let start = variants.len();
-                for clause in &stratum.clauses {
+                for clause in stratum.clauses.iter().filter(|clause| context.plan.runs(clause)) {
                     let is_split = split != Split::Whole;
                     let run = |delta| ClauseRun { plan: &context.plan, stage, clause, delta, is_split };
                     let runs = stratum.deltas(clause).into_iter().map(run).filter(is_wanted);
@@ -87,6 +93,7 @@ impl<'a> Evaluator<'a> {
                 exits: list(|run| run.delta.is_none()),
                 recursive: list(|run| run.delta.is_some() && !run.clause.deletes),
                 subsuming: list(|run| run.delta.is_some() && run.clause.deletes),
+                has_subsumption: stratum.clauses.iter().any(|clause| clause.deletes),
             });
         }
         let worker = |_| Worker {
@@ -98,6 +105,7 @@ impl<'a> Evaluator<'a> {
             workers: (0..workers).map(worker).collect(),
             feeder: Feeder::default(),
             version: Version::whole(0),
+            searches: Vec::new(),
             ready: Vec::new(),
             iteration: 0,
             unreported_facts: 0,

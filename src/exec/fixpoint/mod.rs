@@ -7,7 +7,9 @@ mod evaluator;
 mod parallel;
 mod rounds;
 mod runaway;
+mod searches;
 mod split;
+mod subsumption;
 mod variant;
 
 pub(crate) use evaluator::Evaluator;

@@ -70,6 +70,7 @@ impl Evaluator<'_> {
                     },
                     origin: &variant.run.clause.origin,
                     relations: &self.relations,
+                    searches: &self.searches,
                     target: Target::Candidates(&self.facts, candidates),
                     states: &mut states[id],
                     split: self.split,

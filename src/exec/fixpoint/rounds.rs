@@ -7,7 +7,7 @@ use loadshare_language::parallel::Mode;
 
 use super::evaluator::{Evaluator, Worker};
 use crate::Result;
-use crate::exec::compile::{AccessPaths, Driver, compile};
+use crate::exec::compile::{AccessPaths, Driver, SearchSlot, compile};
 use crate::exec::interpret::{ExpressionContext, Interpreter, State, Target};
 use crate::exec::tuning;
 use crate::plan::Position;
@@ -34,7 +34,7 @@ impl Evaluator<'_> {
         }
         // Later strata must not see the facts that were beaten.
         for &position in positions.iter().filter(|&&position| self.facts[position].replaces_facts()) {
-            self.relations[position].rebuild(&self.facts[position], &mut self.feeder, self.context, |_| true)?;
+            self.relations[position].purge(&self.facts[position], &mut self.feeder, self.context)?;
         }
         Ok(())
     }
@@ -78,11 +78,11 @@ impl Evaluator<'_> {
         if blocks_to_arrange > 0 {
             self.arrange(positions, blocks_to_arrange)?;
         }
-        if !self.phases[stratum].subsuming.is_empty() {
-            self.execute(self.phases[stratum].subsuming.clone())?;
-            for &position in positions {
-                self.relations[position].drop_removed(&mut self.facts[position], &mut self.feeder, context)?;
-            }
+        if !self.searches.is_empty() {
+            self.extend_searches(positions)?;
+        }
+        if self.phases[stratum].has_subsumption {
+            self.subsume(stratum)?;
         }
         if self.unreported_facts > tuning::UNREPORTED_FACTS {
             self.report();
@@ -125,37 +125,47 @@ impl Evaluator<'_> {
         if self.is_worth_sharing(work) {
             return self.execute_in_parallel();
         }
-        let Worker { scratch, states, .. } = &mut self.workers[0];
-        for &(id, blocks) in &self.ready {
-            let variant = &mut self.variants[id];
-            let pipeline = variant.pipeline();
-            let work_before = scratch.work;
-            let mut interpreter = Interpreter {
-                expressions: ExpressionContext {
-                    context: self.context,
-                    domains: &pipeline.domains,
-                    iteration: self.iteration,
-                },
-                origin: &variant.run.clause.origin,
-                relations: &self.relations,
-                target: Target::Facts(&mut self.facts),
-                states: &mut states[id],
-                split: self.split,
-                version: self.version,
-                scratch,
-            };
-            interpreter.drive(pipeline, 0..blocks, None)?;
-            variant.cost = (scratch.work - work_before) as f64 / blocks as f64;
+        for place in 0..self.ready.len() {
+            let (id, blocks) = self.ready[place];
+            self.drive(id, 0..blocks)?;
         }
+        Ok(())
+    }
+
+    /// Runs a prepared variant on some blocks of its driver, on this thread.
+    #[inline]
+    pub(super) fn drive(&mut self, id: usize, blocks: Range<usize>) -> Result<()> {
+        let Worker { scratch, states, .. } = &mut self.workers[0];
+        let variant = &mut self.variants[id];
+        let pipeline = variant.pipeline();
+        let work_before = scratch.work;
+        let mut interpreter = Interpreter {
+            expressions: ExpressionContext {
+                context: self.context,
+                domains: &pipeline.domains,
+                iteration: self.iteration,
+            },
+            origin: &variant.run.clause.origin,
+            relations: &self.relations,
+            searches: &self.searches,
+            target: Target::Facts(&mut self.facts),
+            states: &mut states[id],
+            split: self.split,
+            version: self.version,
+            scratch,
+        };
+        interpreter.drive(pipeline, blocks.clone(), None)?;
+        variant.cost = (scratch.work - work_before) as f64 / blocks.len() as f64;
         Ok(())
     }
 
     /// Makes sure that a variant has a pipeline that suits the relations' sizes. Returns the blocks of its driver.
     #[inline]
-    fn prepare(&mut self, id: usize) -> Result<usize> {
+    pub(super) fn prepare(&mut self, id: usize) -> Result<usize> {
         if !self.variants[id].is_compiled(&self.facts) {
             self.compile(id)?;
         }
+        self.prepare_searches(id)?;
         Ok(match &self.variants[id].pipeline().driver {
             Driver::Unit | Driver::Partition { .. } => 1,
             Driver::Delta(position) => self.relations[*position].delta.len,
@@ -172,6 +182,7 @@ impl Evaluator<'_> {
             stage: self.stage,
             relations: &mut self.relations,
             facts: &self.facts,
+            searches: &mut self.searches,
         };
         let pipeline = compile(paths, variant.stratum, variant.run, self.split)?;
         for worker in &mut self.workers {
@@ -179,6 +190,7 @@ impl Evaluator<'_> {
         }
         if variant.set_pipeline(pipeline, &self.facts) {
             variant.others.iter().for_each(|&position| self.relations[position].sweep());
+            self.searches.iter_mut().for_each(SearchSlot::sweep);
         }
         Ok(())
     }

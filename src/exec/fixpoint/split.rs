@@ -19,6 +19,8 @@ struct Seeds<'a> {
     drivers: Vec<&'a Access>,
     /// Whether some clause has no such atom, and so tests each of its rows against the version.
     has_filtered_clause: bool,
+    /// Whether some clause would have to test far more rows if those of its version drove it.
+    has_misled_clause: bool,
     rows: usize,
 }
 
@@ -57,12 +59,13 @@ pub(crate) fn would_split(database: &Database, stage: &Stage) -> Result<bool> {
 
 impl<'a> Seeds<'a> {
     fn of(database: &'a Database, stage: &'a Stage) -> Result<Self> {
-        let mut seeds = Seeds { drivers: Vec::new(), has_filtered_clause: false, rows: 0 };
+        let mut seeds = Seeds { drivers: Vec::new(), has_filtered_clause: false, has_misled_clause: false, rows: 0 };
         for clause in stage.clauses().filter(|clause| clause.is_restricted()) {
             let atoms = &clause.body.atoms;
             let reads_stage = atoms.iter().any(|atom| stage.computes(atom.relation));
             let run = ClauseRun { plan: &database.context.plan, stage, clause, delta: None, is_split: true };
             let driver = if reads_stage { None } else { run.driver(database)? };
+            seeds.has_misled_clause |= driver.is_some() && run.suffers_from_split(database)?;
             match driver.map(|atom| &atoms[atom]).filter(|atom| atom.restricted.is_some()) {
                 Some(atom) => {
                     seeds.rows += database.finished(atom.relation).facts;
@@ -82,7 +85,7 @@ impl<'a> Seeds<'a> {
         let workers = database.context.control.workers;
         if stage.strata.iter().any(|stratum| stratum.scheduled.strategy == Strategy::Share) {
             Split::Hashed(workers)
-        } else if !stage.is_recursive() && self.are_better_whole(database, stage) {
+        } else if self.has_misled_clause || !stage.is_recursive() && self.are_better_whole(database, stage) {
             Split::Whole
         } else if self.has_filtered_clause {
             Split::Hashed(workers * tuning::FEW_VERSIONS_A_WORKER)

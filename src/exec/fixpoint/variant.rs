@@ -9,7 +9,7 @@ pub(super) struct Variant<'a> {
     pub stratum: &'a Stratum,
     pub run: ClauseRun<'a>,
     /// The relation of the delta, and those of the other growing atoms.
-    delta_relation: Option<Position>,
+    pub delta_relation: Option<Position>,
     pub others: Vec<Position>,
     /// Whether one of its finished relations is empty.
     is_idle: bool,

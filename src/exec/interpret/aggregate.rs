@@ -35,6 +35,9 @@ impl Interpreter<'_> {
             State::Memo(memo) => memo,
             _ => Box::new(Memo::new(step.reads.len(), aggregate.is_kept, memory)),
         };
+        if aggregate.is_cheap {
+            memo.clear();
+        }
         let known = memo.results.len();
         memo.number(batch, &step.reads)?;
         let accumulators = Buffer::filled(memo.groups.count() - known, memory)?;

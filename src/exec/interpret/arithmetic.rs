@@ -120,6 +120,27 @@ impl Calculator {
                 }
                 numbers
             }
+            Numeric::Abs(kind, operand) => {
+                let mut numbers = self.evaluate(operand, batch, scope);
+                for (number, status) in numbers.iter_mut().zip(&mut self.statuses) {
+                    let outcome = match kind {
+                        Number::Signed => (*number as i64).checked_abs().map(|n| n as u64).ok_or(Status::Overflow),
+                        Number::Unsigned => Ok(*number),
+                        Number::Float => Ok(f64::from_bits(*number).abs().to_bits()),
+                    };
+                    record(outcome, number, status);
+                }
+                numbers
+            }
+            Numeric::Gap(ends) => {
+                let [mut later, earlier] = [&ends[0], &ends[1]].map(|end| self.evaluate(end, batch, scope));
+                later
+                    .iter_mut()
+                    .zip(&earlier)
+                    .for_each(|(end, &start)| *end = (*end as i64).saturating_sub(start as i64) as u64);
+                self.recycle(earlier);
+                later
+            }
             Numeric::Apply(function, kind, operands) => {
                 let mut left = self.evaluate(&operands[0], batch, scope);
                 if operands.len() == 1 && !matches!(function, Function::Min | Function::Max) {

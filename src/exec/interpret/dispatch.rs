@@ -25,10 +25,14 @@ impl Interpreter<'_> {
             match &step.action {
                 Action::Explode => self.explode(at, batch)?,
                 Action::Join(index) => self.join(index, at, batch)?,
+                Action::Exists(index, witnesses) => return self.exists(index, *witnesses, at, batch),
+                Action::Search(search) => return self.search(search, at, batch),
+                Action::Witness { state, passes_all } => self.witness(*state, *passes_all, at, batch),
                 Action::Intersect(probes) => return self.intersect(probes, at, batch),
                 Action::Scan(relation, loads) => return self.scan(relation, loads, at, batch),
                 Action::Range(kind, bounds) => return self.range(*kind, bounds, at, batch),
                 Action::Member { set, held, nullable } => self.member(set, *held, nullable, step, batch),
+                Action::Alive { relation, is_victim } => self.keep_alive(*relation, *is_victim, step, batch),
                 Action::Distinct { state, extents, lane, fanout } => {
                     self.deduplicate(*state, extents, *lane, *fanout, at, batch)
                 }
@@ -40,6 +44,7 @@ impl Interpreter<'_> {
                     self.test(*comparison, *kind, [left, right], at, batch)?
                 }
                 Action::Compute { value, intern } => self.compute(value, *intern, at, batch)?,
+                Action::Solve { sum, divisor, kind } => self.solve(sum, *divisor, *kind, step, batch)?,
                 Action::Call { formula, new_texts } => self.call(formula, *new_texts, at, batch)?,
                 Action::Holds(formula) => self.keep_true(formula, at, batch)?,
                 Action::Compose(composing) => self.compose(*composing, at, batch)?,
@@ -50,6 +55,7 @@ impl Interpreter<'_> {
                 Action::Fold { state, function, has_value } => self.fold(*state, *function, *has_value, step, batch),
                 Action::Insert(relation) => self.insert(*relation, &step.reads, batch)?,
                 Action::Remove(relation) => self.remove(*relation, &step.reads, batch)?,
+                Action::Collect { shape, key } => self.collect(shape, key, batch)?,
             }
         }
         Ok(())

@@ -6,7 +6,7 @@ use loadshare_kernels::{Batch, Cursor, Rows, Word};
 
 use super::interpreter::Interpreter;
 use crate::Result;
-use crate::exec::compile::{Driver, Pipeline};
+use crate::exec::compile::{Collector, Driver, Pipeline};
 use crate::plan::Variable;
 
 /// One worker's share of a delta, by the words of one variable.
@@ -71,6 +71,17 @@ impl Interpreter<'_> {
                 }
                 self.scratch.recycle(out);
             }
+        }
+        self.scratch.recycle(batch);
+        Ok(())
+    }
+
+    /// Runs a collector on some blocks of its relation.
+    pub fn drive_collector(&mut self, collector: &Collector, rows: &Rows) -> Result<()> {
+        let mut batch = self.batch();
+        for range in Rows::batches(0..rows.len) {
+            rows.load(range, &collector.loads, &mut batch);
+            self.run(&collector.steps, &mut batch, None)?;
         }
         self.scratch.recycle(batch);
         Ok(())

@@ -6,8 +6,8 @@ use loadshare_kernels::Batch;
 
 use super::arithmetic::Failures;
 use super::interpreter::{Fault, Interpreter, Running};
+use crate::Result;
 use crate::exec::compile::Action;
-use crate::{Error, Result};
 
 impl Interpreter<'_> {
     /// Takes each row that failed in this step through the rest on its own, and rejects it in the batch.
@@ -40,8 +40,16 @@ impl Interpreter<'_> {
             }
             return Ok(true);
         }
+        match &step.action {
+            Action::Collect { shape, .. } => return self.collect_strays(shape, batch).map(|()| true),
+            // It does without the computed keys and the bounds that are missing.
+            Action::Search(search) if !search.shape.plain_keys.iter().any(|key| fault.missing.contains(key)) => {
+                return Ok(false);
+            }
+            _ => {}
+        }
         if rest.is_empty() {
-            return Err(Error::Evaluation(format!("{} in {}", fault.message, self.origin)));
+            return Err(self.context().control.fail(&fault.message, self.origin));
         }
         if !step.reads.iter().any(|variable| fault.missing.contains(variable)) {
             return Ok(false);

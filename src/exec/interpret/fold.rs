@@ -1,11 +1,13 @@
 //! The accumulators of aggregates.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Tuples, Word};
 use loadshare_language::ir::{Fold, Type};
 
 use crate::Result;
+use crate::exec::storage::{Compensated, Summary};
 use crate::plan::{Number, Variable};
 use crate::values::{Domain, Order, huge_from_bytes, huge_to_bytes};
 
@@ -81,8 +83,7 @@ pub(crate) struct Accumulator {
     wraps: i64,
     /// How many digits of the total follow the point.
     scale: u8,
-    /// A float total and the rounding error that it has lost, so that it hardly depends on the order.
-    float: (f64, f64),
+    float: Compensated,
     best: Word,
 }
 
@@ -101,7 +102,6 @@ pub(super) fn fold(
     };
     let words = batch.column(value);
     let Order { domain, reading, .. } = &order;
-    let scale = if let Type::Decimal { scale, .. } = domain.ty { scale } else { 0 };
     for (row, group) in groups.filter(|(row, _)| words[*row] != NULL) {
         let accumulator = &mut accumulators[group];
         let word = words[row];
@@ -112,16 +112,10 @@ pub(super) fn fold(
                 accumulator.best = word
             }
             (Fold::Min | Fold::Max, _) => {}
-            (_, Some(Number::Float)) => accumulator.add_float(f64::from_bits(reading.number(word))),
+            (_, Some(Number::Float)) => accumulator.add_floats(Compensated::new(f64::from_bits(reading.number(word)))),
             (_, Some(Number::Signed)) => accumulator.total += i128::from(reading.number(word) as i64),
             (_, Some(Number::Unsigned)) => accumulator.total += i128::from(reading.number(word)),
-            (_, None) => {
-                let addend = huge_from_bytes(reading.bytes(word));
-                let (total, wrapped) = accumulator.total.overflowing_add(addend);
-                accumulator.total = total;
-                accumulator.scale = scale;
-                accumulator.wraps += i64::from(wrapped) * addend.signum() as i64;
-            }
+            (_, None) => accumulator.add_exact(huge_from_bytes(reading.bytes(word)), &domain.ty),
         }
     }
 }
@@ -134,10 +128,33 @@ enum Folded {
 }
 
 impl Accumulator {
-    fn add_float(&mut self, addend: f64) {
-        let (sum, lost) = self.float;
-        let (large, small) = if sum.abs() >= addend.abs() { (sum, addend) } else { (addend, sum) };
-        self.float = (sum + addend, lost + ((large - (sum + addend)) + small));
+    /// Folds some entries of a search index at once. `order` is that of the folded variable, if there is one.
+    pub fn add_range(&mut self, function: Fold, summary: &Summary, entries: Range<usize>, order: Option<&Order<'_>>) {
+        self.count += entries.len() as u64;
+        match (summary, order) {
+            (Summary::Count, _) | (_, None) => {}
+            (Summary::Totals(totals), Some(order)) => {
+                self.add_exact(totals[entries.end] - totals[entries.start], &order.domain.ty)
+            }
+            (Summary::Floats(totals), _) => totals.cover(entries, |total| self.add_floats(total)),
+            (Summary::Best(words), Some(order)) => words.cover(entries, |word| {
+                if order.beats(word, self.best, function == Fold::Max) {
+                    self.best = word;
+                }
+            }),
+        }
+    }
+
+    fn add_floats(&mut self, total: Compensated) {
+        self.float = self.float.plus(total);
+    }
+
+    /// Adds an integer, or the digits of a decimal of this type.
+    fn add_exact(&mut self, addend: i128, ty: &Type) {
+        let (total, wrapped) = self.total.overflowing_add(addend);
+        self.total = total;
+        self.scale = if let Type::Decimal { scale, .. } = ty { *scale } else { 0 };
+        self.wraps += i64::from(wrapped) * addend.signum() as i64;
     }
 
     /// The mean of integers or decimals, whose total is rounded only after it is divided.
@@ -152,7 +169,7 @@ impl Accumulator {
     }
 
     fn finish(&self, function: Fold, result: &Domain) -> Result<Folded> {
-        let float = if self.float.0.is_finite() { self.float.0 + self.float.1 } else { self.float.0 };
+        let float = self.float.total();
         let is_too_long = matches!(result.ty, Type::Decimal { .. }) && self.total.unsigned_abs() >= 10u128.pow(38);
         Ok(match (function, result.number) {
             _ if self.count == 0 => Folded::Empty,

@@ -5,8 +5,8 @@ use loadshare_language::ir::Origin;
 
 use super::arithmetic::ExpressionContext;
 use super::state::{Scratch, State};
-use crate::exec::compile::{IndexLocation, Step};
-use crate::exec::storage::{Candidates, Facts, Growing};
+use crate::exec::compile::{IndexLocation, SearchHandle, SearchSlot, Step};
+use crate::exec::storage::{Candidates, Collected, Facts, Growing, SearchIndex};
 use crate::exec::{Context, Split, Version};
 use crate::plan::{ByPosition, Variable};
 use crate::values::Domain;
@@ -16,6 +16,7 @@ pub(crate) struct Interpreter<'a> {
     /// The rule, for errors.
     pub origin: &'a Origin,
     pub relations: &'a ByPosition<Growing>,
+    pub searches: &'a [SearchSlot],
     pub target: Target<'a>,
     pub scratch: &'a mut Scratch,
     pub states: &'a mut [State],
@@ -29,6 +30,8 @@ pub(crate) enum Target<'a> {
     Facts(&'a mut ByPosition<Facts>),
     /// Other workers read the relations too, so what they lack goes to this worker's candidates.
     Candidates(&'a ByPosition<Facts>, &'a mut ByPosition<Option<Candidates>>),
+    /// The steps are a collector's, and their rows go to a search index.
+    Index(&'a ByPosition<Facts>, &'a mut Collected),
 }
 
 /// A step, and what follows it.
@@ -67,8 +70,12 @@ impl<'a> Interpreter<'a> {
     pub(super) fn facts(&self) -> &ByPosition<Facts> {
         match &self.target {
             Target::Facts(facts) => facts,
-            Target::Candidates(facts, _) => facts,
+            Target::Candidates(facts, _) | Target::Index(facts, _) => facts,
         }
+    }
+
+    pub(super) fn search_index(&self, handle: &SearchHandle) -> &'a SearchIndex {
+        self.searches[handle.number].index.as_ref().expect("it is filled before its readers run")
     }
 
     #[inline]

@@ -5,17 +5,21 @@
 
 mod aggregate;
 mod arithmetic;
+mod collect;
 mod composites;
 mod deduplicate;
 mod dispatch;
 mod drive;
+mod exists;
 mod expand;
 mod failure;
 mod fold;
 mod formulas;
 mod interpreter;
 mod intersect;
+mod measures;
 mod rowwise;
+mod search;
 mod state;
 mod tables;
 

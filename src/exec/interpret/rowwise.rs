@@ -10,7 +10,7 @@ use super::formulas::evaluate;
 use super::interpreter::{Interpreter, Running};
 use crate::Result;
 use crate::exec::compile::{NewTexts, Step};
-use crate::plan::{Composing, Formula, Number, Numeric};
+use crate::plan::{Composing, Formula, Linear, Number, Numeric};
 use crate::values::compare_numbers;
 
 pub(super) fn keep_not_null(step: &Step, batch: &mut Batch) {
@@ -99,6 +99,33 @@ impl Interpreter<'_> {
         batch.accepted.iter_mut().zip(&*words).for_each(|(accepted, &word)| *accepted = intern || word != NULL);
         self.pursue(failures, at, batch)?;
         batch.keep_accepted(&at.step.live);
+        Ok(())
+    }
+
+    pub(super) fn solve(
+        &mut self,
+        sum: &Linear,
+        divisor: i64,
+        kind: Number,
+        step: &Step,
+        batch: &mut Batch,
+    ) -> Result<()> {
+        self.scratch.calculator.start(batch.len);
+        let totals = self.sum(sum, batch);
+        let mut numbers = Vec::with_capacity(batch.len);
+        let rows = totals.into_iter().zip(&self.scratch.calculator.statuses).zip(batch.accepted.iter_mut());
+        for ((total, &status), accepted) in rows {
+            let divisor = i128::from(divisor);
+            let quotient = if divisor.abs() == 1 { total * divisor } else { total / divisor };
+            let fits = kind == Number::Unsigned || i64::try_from(quotient).is_ok();
+            *accepted = status == Status::Value && fits && quotient * divisor == total;
+            numbers.push(quotient as u64);
+        }
+        let target = step.writes[0];
+        let words = &mut batch.columns[target][..batch.len];
+        self.domain(target).encode_numbers(&numbers, |row| batch.accepted[row], false, words)?;
+        batch.accepted.iter_mut().zip(&*words).for_each(|(accepted, &word)| *accepted = word != NULL);
+        batch.keep_accepted(&step.live);
         Ok(())
     }
 

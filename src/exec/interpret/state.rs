@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use loadshare_kernels::{Batch, Buffer, Memory};
+use loadshare_kernels::{BATCH, Batch, Buffer, Memory};
 
 use super::arithmetic::Calculator;
 use super::deduplicate::Seen;
@@ -78,6 +78,8 @@ pub(crate) enum State {
     Seen(Box<Seen>),
     Memo(Box<Memo>),
     Accumulators(Buffer<Accumulator>),
+    /// For each row of a batch, whether it has a witness.
+    Witnessed(Box<[bool; BATCH]>),
 }
 
 impl State {

@@ -50,6 +50,19 @@ impl Interpreter<'_> {
         batch.keep_with_bits(&step.live);
     }
 
+    pub(super) fn keep_alive(&self, relation: Position, is_victim: bool, step: &Step, batch: &mut Batch) {
+        let facts = &self.facts()[relation];
+        let mut live = [&step.live[..], &step.reads].concat();
+        live.sort_unstable();
+        live.dedup();
+        let before = batch.len;
+        facts.keep_alive(batch, &step.reads, &live, self.context());
+        facts.count_encounters(before - batch.len);
+        if is_victim {
+            facts.keep_spared(batch, &step.reads, &step.live);
+        }
+    }
+
     pub(super) fn deduplicate(
         &mut self,
         state: usize,
@@ -90,6 +103,7 @@ impl Interpreter<'_> {
                 let candidates = candidates[relation].get_or_insert_with(|| Candidates::new(known, context));
                 candidates.add(known, batch, variables, context)
             }
+            Target::Index(..) => unreachable!("a collector derives no facts"),
         }
     }
 
@@ -97,7 +111,9 @@ impl Interpreter<'_> {
         self.scratch.counters.produced += batch.len as u64;
         match &mut self.target {
             Target::Facts(facts) => facts[relation].remove(batch, variables),
-            Target::Candidates(..) => unreachable!("a stratum with a subsumption runs on one worker"),
+            Target::Candidates(..) | Target::Index(..) => {
+                unreachable!("a stratum with a subsumption runs on one worker")
+            }
         }
     }
 }

@@ -9,6 +9,7 @@ use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
 use super::feed::Feeder;
+use super::search::{SearchIndex, SearchShape};
 use super::shape::Shape;
 use super::spill::Spill;
 use super::statistics::{Sampler, Statistics};
@@ -38,6 +39,9 @@ pub(crate) struct Finished {
     statistics: Cache<(), Statistics>,
     sets: Cache<Shape, Table>,
     indexes: Cache<Shape, Index>,
+    /// The number that each shape has in `searches`.
+    search_shapes: Mutex<Vec<Arc<SearchShape>>>,
+    searches: Cache<usize, SearchIndex>,
     partitions: Cache<(Vec<usize>, Vec<usize>, usize), Index>,
 }
 
@@ -58,6 +62,8 @@ impl FinishedBuilder {
             statistics: Cache::default(),
             sets: Cache::default(),
             indexes: Cache::default(),
+            search_shapes: Mutex::default(),
+            searches: Cache::default(),
             partitions: Cache::default(),
         })
     }
@@ -245,6 +251,22 @@ impl Finished {
         })
     }
 
+    /// Steps compute a search index's keys, so it is the caller that can `build` one.
+    pub fn search_index(
+        &self,
+        shape: &Arc<SearchShape>,
+        context: &Context,
+        build: impl FnOnce() -> Result<SearchIndex>,
+    ) -> Result<Arc<SearchIndex>> {
+        let mut shapes = self.search_shapes.lock();
+        let number = shapes.iter().position(|known| known == shape).unwrap_or_else(|| {
+            shapes.push(shape.clone());
+            shapes.len() - 1
+        });
+        drop(shapes);
+        self.cached(&self.searches, &number, context, build)
+    }
+
     /// The number of slices that are partitioned separately, so that workers can do one each.
     pub fn slices(&self, context: &Context) -> usize {
         let least_blocks = context.control.threshold(tuning::LEAST_SLICE_BLOCKS);
@@ -277,9 +299,11 @@ impl Finished {
         })
     }
 
-    /// Frees the partitions, which serve one stage's split.
-    pub fn forget_partitions(&self) {
+    /// Frees what serves only one stage: the partitions of its split, and the search indexes of its clauses.
+    pub fn end_stage(&self) {
         self.partitions.lock().clear();
+        self.search_shapes.lock().clear();
+        self.searches.lock().clear();
     }
 }
 

@@ -20,6 +20,8 @@ pub(crate) struct Growing {
     pub delta: Rows,
     /// `None` where one was dropped, so that the others keep their numbers.
     pub arrangements: Vec<Option<Arrangement>>,
+    /// Counts the times that facts have left it, after which an index that follows it must be filled anew.
+    pub generation: u64,
     window: Word,
     statistics: Option<Arc<Statistics>>,
 }
@@ -32,11 +34,19 @@ pub(crate) struct ArrangementHandle {
 
 impl Growing {
     pub fn new(id: RelationId, facts: &Facts, context: &Context) -> Self {
-        Growing { id, delta: facts.empty_rows(context), arrangements: Vec::new(), window: 0, statistics: None }
+        Growing {
+            id,
+            delta: facts.empty_rows(context),
+            arrangements: Vec::new(),
+            generation: 0,
+            window: 0,
+            statistics: None,
+        }
     }
 
     pub fn clear(&mut self, facts: &mut Facts, window: Word) {
         self.window = window;
+        self.generation += 1;
         self.delta.clear();
         facts.clear(window);
         self.arrangements.iter_mut().flatten().for_each(|arrangement| arrangement.clear(window));
@@ -46,13 +56,13 @@ impl Growing {
     /// still to be extended.
     #[inline]
     pub fn advance(&mut self, facts: &mut Facts, feeder: &mut Feeder, context: &Context) -> Result<usize> {
-        if self.delta.len == 0 && facts.tables.fresh_blocks() == 0 {
+        if self.delta.len == 0 && !facts.has_fresh() {
             self.arrangements.iter_mut().flatten().for_each(|arrangement| arrangement.is_ahead = false);
             return Ok(0);
         }
         self.extend_arrangements(true, feeder, context)?;
         self.delta.clear();
-        facts.take_delta(&mut self.delta, context)
+        facts.take_delta(&mut self.delta, feeder, context)
     }
 
     #[inline]
@@ -65,21 +75,28 @@ impl Growing {
         Ok(())
     }
 
-    /// Takes the facts that subsumption just removed out of the delta and the arrangements.
+    /// Takes the facts that subsumption just removed out of the delta. The arrangements keep them until readers have
+    /// met as many as it takes to fill those anew.
     pub fn drop_removed(&mut self, facts: &mut Facts, feeder: &mut Feeder, context: &Context) -> Result<()> {
-        if facts.settle_removals(&mut self.delta, feeder)? {
-            self.rebuild(facts, feeder, context, |_| true)
-        } else {
-            Ok(())
-        }
+        facts.settle_removals(&mut self.delta, feeder, context)?;
+        if facts.are_removals_costly() { self.purge(facts, feeder, context) } else { Ok(()) }
+    }
+
+    /// Rids its indexes of the facts that were beaten or removed.
+    pub fn purge(&mut self, facts: &Facts, feeder: &mut Feeder, context: &Context) -> Result<()> {
+        self.generation += 1;
+        self.rebuild(facts, feeder, context, |_| true)
     }
 
     /// Rebuilds the indexes that have far more entries than they need.
     pub fn tighten(&mut self, facts: &Facts, feeder: &mut Feeder, context: &Context) -> Result<()> {
         let lane = self.delta.lane;
         let is_bloated = |Arrangement { shape, index, .. }: &Arrangement| {
-            let tight =
-                if shape.lane.is_some() && shape.keeps_lane(lane) { facts.tables.blocks() } else { facts.count() };
+            let tight = if shape.lane.is_some() && shape.keeps_lane(lane) {
+                facts.tables.blocks()
+            } else {
+                facts.count().max(facts.tables.blocks())
+            };
             index.as_ref().is_some_and(|index| index.entries() > tuning::BLOATED_FACTOR * tight + tuning::BLOATED_SLACK)
         };
         self.rebuild(facts, feeder, context, is_bloated)
@@ -87,7 +104,7 @@ impl Growing {
 
     /// Fills the chosen arrangements anew. That merges the masks which came in different rounds, and
     /// drops the facts that were beaten or removed.
-    pub fn rebuild(
+    fn rebuild(
         &mut self,
         facts: &Facts,
         feeder: &mut Feeder,

@@ -84,6 +84,8 @@ pub(crate) enum Operation {
         arguments: Vec<Variable>,
     },
     Absent(Access),
+    /// The fact that this atom of the body found has not been subsumed. It has a variable for every column.
+    Alive(Access),
     Range {
         target: Variable,
         kind: Number,
@@ -129,6 +131,11 @@ pub(crate) enum Composing {
 }
 
 impl Clause {
+    /// Whether it is a subsumption that removes the fact which this atom finds.
+    pub fn is_victim(&self, atom: &Access) -> bool {
+        self.deletes && atom.relation == self.head && atom.variables.iter().flatten().eq(&self.outputs)
+    }
+
     /// Whether it derives only the facts of the running version.
     pub fn is_restricted(&self) -> bool {
         self.body.operations.iter().any(|operation| matches!(operation, Operation::Restrict(_)))
@@ -166,7 +173,7 @@ impl Operation {
             Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => vec![*left, *right],
             Operation::Compose { arguments: variables, .. } | Operation::Restrict(variables) => variables.clone(),
             Operation::Call { formula, .. } | Operation::Holds(formula) => formula.variables(),
-            Operation::Absent(atom) => atom.bindings().map(|(_, variable)| variable).collect(),
+            Operation::Absent(atom) | Operation::Alive(atom) => atom.bindings().map(|(_, variable)| variable).collect(),
             Operation::Aggregate(aggregation) => aggregation.outer.clone(),
             _ => self.numerics().into_iter().flat_map(Numeric::variables).collect(),
         }

@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use loadshare_language::ir::{Comparison, Fold, Merge, Program, Type, Value};
+use loadshare_language::ir::{Comparison, Fold, Program, Type, Value};
 
 use super::clause::{Body, Composing, DomainId, Operation};
 use super::disjoint_sets::DisjointSets;
@@ -74,7 +74,7 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
     }
     for relation in &program.relations {
         let columns: Vec<_> = relation.columns.iter().map(|column| places.add(&column.ty)).collect();
-        if relation.merge != Merge::Set {
+        if !relation.merge.keeps_all() {
             places.matched.extend(&columns);
         }
         places.columns.push(columns);
@@ -165,7 +165,11 @@ impl Places {
                 Operation::Test { comparison: Comparison::Equal, .. } | Operation::Absent(_) => {
                     self.matched.extend(operation.reads().iter().map(place));
                 }
-                Operation::Test { .. } | Operation::Holds(_) | Operation::NotNull(_) | Operation::Restrict(_) => {}
+                Operation::Test { .. }
+                | Operation::Holds(_)
+                | Operation::NotNull(_)
+                | Operation::Restrict(_)
+                | Operation::Alive(_) => {}
                 Operation::Compute { target, .. } | Operation::Range { target, .. } => self.open.push(place(target)),
                 Operation::Call { target, .. } => {
                     self.open.push(place(target));

@@ -4,7 +4,7 @@ use datafusion_common::{DFSchema, ScalarValue};
 use datafusion_expr::logical_plan::{Distinct, Join, TableScan};
 use datafusion_expr::utils::split_conjunction;
 use datafusion_expr::{Expr, JoinType, LogicalPlan};
-use loadshare_language::ir::{self, Column, Comparison, Function, Program, Type, Value};
+use loadshare_language::ir::{self, Column, Comparison, Function, Program, RelationId, Type, Value};
 use loadshare_language::parallel::Part;
 
 use super::clause::{Access, Aggregation, Body, Clause, Composing, Operation};
@@ -13,6 +13,7 @@ use super::expressions::{Predicate, Row, predicate, read, unexpected};
 use super::formula::Formula;
 use super::fuse::fuse;
 use super::numeric::{Number, Numeric, Variable, bits_of};
+use super::restate::{elapsed, isolated, mirrored, ticks};
 use super::simplify::simplify;
 use crate::plan::logical::{Derive, Fixpoint, Generator, Head, Lateral, RelationSource, is_native};
 use crate::stack::Check;
@@ -27,10 +28,16 @@ pub(crate) fn flatten_stratum(
 ) -> Result<Vec<Clause>> {
     let fixpoint: &Fixpoint = extension(plan)?;
     fixpoint.relations.heads.iter().for_each(|(relation, head)| heads[*relation] = head.clone());
-    fixpoint.rules.iter().map(|rule| check().and_then(|()| flatten_rule(extension(rule)?, program))).collect()
+    let is_shrinking = |id| fixpoint.relations.heads.iter().any(|(own, head)| *own == id && head.is_subsumed);
+    fixpoint
+        .rules
+        .iter()
+        .map(|rule| check().and_then(|()| flatten_rule(extension(rule)?, program, is_shrinking)))
+        .collect()
 }
 
-fn flatten_rule(rule: &Derive, program: &Program) -> Result<Clause> {
+/// A relation `is_shrinking` if it loses facts while the rule runs.
+fn flatten_rule(rule: &Derive, program: &Program, is_shrinking: impl Fn(RelationId) -> bool) -> Result<Clause> {
     let mut flattener = Flattener { program, variables: Vec::new(), body: Body::default(), outer: Vec::new() };
     let outputs = flattener.plan(&rule.input)?;
     let mut clause = Clause {
@@ -44,6 +51,15 @@ fn flatten_rule(rule: &Derive, program: &Program) -> Result<Clause> {
     };
     simplify(&mut clause);
     fuse(&mut clause);
+    for atom in clause.body.atoms.iter_mut().filter(|atom| is_shrinking(atom.relation)) {
+        for (variable, column) in atom.variables.iter_mut().zip(&program.relations[atom.relation].columns) {
+            variable.get_or_insert_with(|| {
+                clause.variables.push(Column { name: column.name.clone(), ty: column.ty.widest() });
+                clause.variables.len() - 1
+            });
+        }
+        clause.body.operations.push(Operation::Alive(atom.clone()));
+    }
     Ok(clause)
 }
 
@@ -255,9 +271,12 @@ impl Flattener<'_> {
                 | (Equal, Constant(..), Variable(_))
         );
         if let Some(kind) = Number::of(left.ty(&self.variables)).filter(|_| !on_words) {
-            let left = self.numeric(left)?;
-            let right = self.numeric(right)?;
+            let left = self.compared(left)?;
+            let right = self.compared(right)?;
             self.push(Operation::Test { comparison, kind, left, right });
+            return Ok(());
+        }
+        if !on_words && self.compare_difference(comparison, left, right)? {
             return Ok(());
         }
         let left = self.variable(left)?;
@@ -272,6 +291,52 @@ impl Flattener<'_> {
             _ => Operation::Order { comparison, left, right },
         });
         Ok(())
+    }
+
+    /// Adds what lets an index serve a comparison of a difference with a constant. Returns whether that is all of it.
+    fn compare_difference(&mut self, comparison: Comparison, left: &ir::Expr, right: &ir::Expr) -> Result<bool> {
+        for (comparison, difference, limit) in [(comparison, left, right), (mirrored(comparison), right, left)] {
+            if let Some((ends, ty)) = elapsed(difference, &self.variables)
+                && let Some(ticks) = ticks(limit, ty)
+            {
+                let left = self.gap(&ends.to_vec())?;
+                self.push(Operation::Test {
+                    comparison,
+                    kind: Number::Signed,
+                    left,
+                    right: Numeric::Constant(ticks as u64),
+                });
+                return Ok(true);
+            }
+            let read = difference.variables();
+            if !self.body.atoms.iter().any(|atom| read.iter().all(|&variable| atom.has(variable))) {
+                for (comparison, left, right) in isolated(comparison, difference, limit, &self.variables) {
+                    self.compare(comparison, &left, &right)?;
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    fn gap(&mut self, ends: &[ir::Expr]) -> Result<Numeric> {
+        Ok(Numeric::Gap(Box::new([self.compared(&ends[0])?, self.compared(&ends[1])?])))
+    }
+
+    /// A side of a comparison. There the engine also subtracts dates itself, and takes the earlier or later of two.
+    fn compared(&mut self, expr: &ir::Expr) -> Result<Numeric> {
+        let ir::Expr::Call(function, arguments, ty) = expr else { return self.numeric(expr) };
+        let is_uniform = arguments.iter().all(|argument| argument.ty(&self.variables) == ty);
+        match (function, ty) {
+            (_, Type::Int64) if elapsed(expr, &self.variables).is_some() => self.gap(arguments),
+            (Function::Sql(name), Type::Int64) if name == "abs" && is_uniform => {
+                Ok(Numeric::Abs(Number::Signed, self.compared(&arguments[0])?.into()))
+            }
+            (Function::Min | Function::Max, Type::Date | Type::Time(_) | Type::Timestamp { .. }) if is_uniform => {
+                let operands = arguments.iter().map(|argument| self.compared(argument)).collect::<Result<_>>()?;
+                Ok(Numeric::Apply(function.clone(), Number::Signed, operands))
+            }
+            _ => self.numeric(expr),
+        }
     }
 
     /// A variable that holds the expression's value.
@@ -338,6 +403,9 @@ impl Flattener<'_> {
             (Function::Ord, None) => Numeric::Ord(self.variable(&arguments[0])?),
             (Function::Cast, Some(from)) if is_native(&first) => {
                 Numeric::Cast(from, kind, self.numeric(&arguments[0])?.into())
+            }
+            (Function::Sql(name), _) if name == "abs" && first == *ty && kind != Number::Unsigned => {
+                Numeric::Abs(kind, self.numeric(&arguments[0])?.into())
             }
             (Function::Cast | Function::Part(_) | Function::Sql(_), _) => return Ok(None),
             _ if arguments.iter().any(|argument| argument.ty(&self.variables) != ty) => return Ok(None),

@@ -101,6 +101,9 @@ impl<'a> Fuser<'a> {
             _ => return None,
         };
         let test = Formula::Compare(comparison, sides.into());
+        if comparison != Comparison::NotEqual && self.could_bound_search(test.operands(), body) {
+            return None;
+        }
         let is_call = |side: &Formula| {
             matches!(side, Formula::Variable(variable) if matches!(self.definitions[*variable], Some(Formula::Call(..))))
                 && (self.is_local(&test, body) || !self.is_local(side, body))
@@ -123,8 +126,28 @@ impl<'a> Fuser<'a> {
         formula
     }
 
+    /// Whether one side is a value of an atom that the other side does not depend on, and is no text.
+    fn could_bound_search(&self, sides: &[Formula], body: &Body) -> bool {
+        let is_long = |side: &Formula| matches!(side, Formula::Variable(own) if matches!(self.variables[*own].ty, Type::Text | Type::Blob));
+        let is_key = |key: &Formula, bound: &Formula| {
+            let of_bound = self.sources(bound, body);
+            let of_key = self.sources(key, body);
+            self.is_local(key, body) && !of_key.is_empty() && !of_key.iter().any(|source| of_bound.contains(source))
+        };
+        let whole = Formula::Compare(Comparison::Less, Box::new([sides[0].clone(), sides[1].clone()]));
+        !sides.iter().any(is_long)
+            && !self.is_local(&whole, body)
+            && (is_key(&sides[0], &sides[1]) || is_key(&sides[1], &sides[0]))
+    }
+
     /// Whether one atom has all the variables that the formula depends on.
     fn is_local(&self, formula: &Formula, body: &Body) -> bool {
+        let sources = self.sources(formula, body);
+        sources.len() <= 1 || body.atoms.iter().any(|atom| sources.iter().all(|&variable| atom.has(variable)))
+    }
+
+    /// The variables that it depends on, other than those that are defined or constant.
+    fn sources(&self, formula: &Formula, body: &Body) -> Vec<Variable> {
         let mut sources = formula.variables();
         let mut next = 0;
         while let Some(&variable) = sources.get(next) {
@@ -138,7 +161,7 @@ impl<'a> Fuser<'a> {
                 .any(|other| matches!(other, Operation::Constant { target, .. } if *target == variable))
         };
         sources.retain(|&variable| self.definitions[variable].is_none() && !is_constant(variable));
-        sources.len() <= 1 || body.atoms.iter().any(|atom| sources.iter().all(|&variable| atom.has(variable)))
+        sources
     }
 
     /// Drops the definitions that formulas have taken in and that nothing else reads.

@@ -43,6 +43,9 @@ pub(crate) enum Numeric {
     /// A function of one or two operands of one kind.
     Apply(Function, Number, Vec<Numeric>),
     Cast(Number, Number, Box<Numeric>),
+    Abs(Number, Box<Numeric>),
+    /// The first of two dates or timestamps minus the second, in their steps and saturated.
+    Gap(Box<[Numeric; 2]>),
     /// A value's number in its dictionary.
     Ord(Variable),
     Autoinc,
@@ -54,7 +57,8 @@ impl Numeric {
         visit(self);
         match self {
             Numeric::Apply(_, _, operands) => operands.iter().for_each(|operand| operand.walk(visit)),
-            Numeric::Cast(_, _, operand) => operand.walk(visit),
+            Numeric::Gap(ends) => ends.iter().for_each(|end| end.walk(visit)),
+            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) => operand.walk(visit),
             _ => {}
         }
     }
@@ -68,7 +72,8 @@ impl Numeric {
         match self {
             Numeric::Variable(variable) | Numeric::Ord(variable) => each(variable),
             Numeric::Apply(_, _, operands) => operands.iter_mut().for_each(|operand| operand.visit_variables(each)),
-            Numeric::Cast(_, _, operand) => operand.visit_variables(each),
+            Numeric::Gap(ends) => ends.iter_mut().for_each(|end| end.visit_variables(each)),
+            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) => operand.visit_variables(each),
             Numeric::Constant(_) | Numeric::Null | Numeric::Autoinc | Numeric::Iteration => {}
         }
     }

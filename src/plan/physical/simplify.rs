@@ -112,7 +112,9 @@ fn visit(body: &mut Body, each: &mut impl FnMut(&mut Variable)) {
             | Operation::Unpack { value: one, fields: many, .. } => {
                 many.iter_mut().chain([one]).for_each(&mut *each);
             }
-            Operation::Absent(atom) => atom.variables.iter_mut().flatten().for_each(&mut *each),
+            Operation::Absent(atom) | Operation::Alive(atom) => {
+                atom.variables.iter_mut().flatten().for_each(&mut *each)
+            }
             Operation::Restrict(variables) => variables.iter_mut().for_each(&mut *each),
             Operation::Aggregate(aggregation) => {
                 let lists = [&mut aggregation.outer, &mut aggregation.inner, &mut aggregation.counted];

@@ -132,7 +132,11 @@ impl<'a> Round<'a> {
         }
         self.spend(rows.len() * rows.len() / 16)?;
         let dominates = |better: &Row, worse: &Row| {
-            better != worse && dominance.iter().zip(better.iter().zip(worse)).all(|(sign, (b, w))| compare(sign, b, w))
+            better != worse
+                && dominance
+                    .iter()
+                    .zip(better.iter().zip(worse))
+                    .all(|(sign, (b, w))| *sign == "any" || compare(sign, b, w))
         };
         Some(rows.iter().filter(|row| !rows.iter().any(|other| dominates(other, row))).cloned().collect())
     }

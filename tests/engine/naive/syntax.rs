@@ -92,7 +92,7 @@ pub struct Relation {
     /// The rows that no rule derives. They may repeat.
     pub rows: Vec<Row>,
     pub is_declared: bool,
-    /// Unless it is empty, a row is subsumed by another that compares so with it in each column.
+    /// Unless it is empty, a row is subsumed by another that compares so with it in each column but those of `any`.
     pub dominance: Vec<&'static str>,
 }
 

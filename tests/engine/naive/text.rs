@@ -49,7 +49,9 @@ fn subsumption(relation: usize, dominance: &[&str]) -> String {
     let signs = || dominance.iter().enumerate();
     let worse = list(signs().map(|(column, _)| format!("w{column}")));
     let better = list(signs().map(|(column, sign)| format!("{}{column}", if *sign == "=" { "w" } else { "b" })));
-    let tests = signs().filter(|(_, sign)| **sign != "=").map(|(column, sign)| format!("b{column} {sign} w{column}"));
+    let tests = signs()
+        .filter(|(_, sign)| !matches!(**sign, "=" | "any"))
+        .map(|(column, sign)| format!("b{column} {sign} w{column}"));
     format!("r{relation}({worse}) <= r{relation}({better}) :- {}.", list(tests))
 }
 
@@ -146,7 +148,7 @@ fn expr(written: &Expr) -> String {
         Expr::Any => "_".into(),
         Expr::Variable(variable) => format!("v{variable}"),
         Expr::Constant(constant) => datum(constant),
-        Expr::Apply(name @ ("min" | "max" | "cat" | "strlen" | "substr"), arguments) => {
+        Expr::Apply(name @ ("min" | "max" | "abs" | "cat" | "strlen" | "substr"), arguments) => {
             format!("{name}({})", list(arguments.iter().map(expr)))
         }
         Expr::Apply(sign, arguments) => format!("({} {sign} {})", expr(&arguments[0]), expr(&arguments[1])),

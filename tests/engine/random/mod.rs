@@ -4,6 +4,7 @@
 
 mod body;
 mod cluster;
+mod comparisons;
 mod data;
 mod features;
 mod generate;
@@ -74,8 +75,12 @@ fn inputs_of_many_batches() {
     check(Family { values: 1500..6000, strata: 1..3, bound: 20, is_rich: false }, 0..16, 1_500_000);
 }
 
-/// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
 fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
+    check_cases(&|seed| generate::case(seed, &family), default_seeds, steps);
+}
+
+/// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
+fn check_cases(case_of: &dyn Fn(u64) -> Case, default_seeds: Range<u64>, steps: u64) {
     let seeds = std::env::var("LOADSHARE_SEEDS").map_or(default_seeds, |seeds| {
         let (start, end) = seeds.split_once("..").expect("LOADSHARE_SEEDS is a range such as 0..1000");
         start.parse().unwrap()..end.parse().unwrap()
@@ -84,7 +89,7 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
     let mut failures = 0;
     let mut answered = 0;
     for seed in seeds.clone() {
-        let case = generate::case(seed, &family);
+        let case = case_of(seed);
         let Some(facts) = naive::evaluate(&case, steps) else { continue };
         answered += 1;
         if let Err(fault) = compare_shuffled(&case, &facts) {

@@ -44,7 +44,8 @@ impl Types {
     pub fn new(declarations: &[(ScopeId, &TypeDeclaration)], scopes: &Scopes) -> Fallible<Types> {
         let mut types = Types::default();
         types.named.extend(PRIMITIVES.map(|(name, ty)| (name.to_owned(), ty)));
-        let (mut unique, mut positions) = (Vec::new(), HashMap::new());
+        let mut unique = Vec::new();
+        let mut positions = HashMap::new();
         for &(scope, declaration) in declarations {
             let name = scopes.qualify(scope, scopes.substitute(scope, &declaration.name.text));
             let position = *positions.entry(name.clone()).or_insert(unique.len());

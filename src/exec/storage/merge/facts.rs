@@ -1,5 +1,7 @@
 //! The facts of a growing relation, whichever way it merges them.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
@@ -7,6 +9,7 @@ use super::best::{BestFirst, Ranking};
 use super::choice::Choice;
 use super::insertion::Insertion;
 use super::subsumption::Removed;
+use super::ties::Contest;
 use crate::Result;
 use crate::exec::storage::feed::Feeder;
 use crate::exec::{Context, tuning};
@@ -20,6 +23,8 @@ pub(crate) struct Facts {
     merging: Merging,
     /// Subsumption rules can go with any way of merging.
     removed: Option<Removed>,
+    /// How many subsumed facts readers have met in indexes.
+    encounters: AtomicUsize,
     /// The number of settled facts.
     count: usize,
     /// Scratch for routing a batch to shards.
@@ -31,6 +36,8 @@ enum Merging {
     Set,
     Best(Ranking, Option<BestFirst>),
     Choice(Choice),
+    /// A set whose subsumption needs no rule.
+    Ties(Box<Contest>),
 }
 
 impl Facts {
@@ -40,7 +47,14 @@ impl Facts {
         let memory = &context.control.memory;
         let as_set = Insertion::Set { lane: plan.lanes[id] };
         let (insertion, merging) = match &plan.heads[id].merge {
-            Merge::Set => (as_set, Merging::Set),
+            Merge::Set => match &plan.ties[id] {
+                Some(ties) => {
+                    let contest =
+                        Contest::new(ties, &extents, plan.domains.columns[id][ties.column], may_wait, context);
+                    (as_set, Merging::Ties(Box::new(contest)))
+                }
+                None => (as_set, Merging::Set),
+            },
             &Merge::Best { column, greatest } => {
                 let ranking = Ranking { column, greatest, domain: plan.domains.columns[id][column] };
                 (Insertion::Best(ranking), Merging::Best(ranking, may_wait.then(BestFirst::default)))
@@ -49,7 +63,8 @@ impl Facts {
         };
         Facts {
             tables: Shards::new(insertion.empty_table(&extents, memory)),
-            removed: plan.heads[id].is_subsumed.then(|| Removed::new(&extents, memory)),
+            removed: (plan.heads[id].is_subsumed && plan.ties[id].is_none()).then(|| Removed::new(&extents, memory)),
+            encounters: AtomicUsize::new(0),
             count: 0,
             spare: None,
             insertion,
@@ -92,11 +107,12 @@ impl Facts {
     pub fn clear(&mut self, window: Word) {
         self.count = 0;
         self.tables.tables.iter_mut().for_each(|table| table.clear(window));
-        self.removed.iter_mut().for_each(|removed| removed.table.clear(window));
+        self.removed.iter_mut().for_each(|removed| removed.clear(window));
         match &mut self.merging {
             Merging::Set => {}
             Merging::Best(_, order) => order.iter_mut().for_each(|order| *order = BestFirst::default()),
             Merging::Choice(choice) => choice.clear(window),
+            Merging::Ties(contest) => contest.clear(window),
         }
     }
 
@@ -106,6 +122,7 @@ impl Facts {
         match &mut self.merging {
             Merging::Set | Merging::Best(..) => {}
             Merging::Choice(choice) => choice.choose(batch, variables)?,
+            Merging::Ties(contest) => contest.enter(batch, variables, context)?,
         }
         if let [table] = &mut self.tables.tables[..] {
             return self.insertion.add(table, batch, variables, context);
@@ -125,15 +142,50 @@ impl Facts {
     /// Takes facts that a subsumption rule found dominated.
     pub fn remove(&mut self, batch: &mut Batch, variables: &[Variable]) -> Result<()> {
         let removed = self.removed.as_mut().expect("the plan says which relations are subsumed");
-        Ok(removed.table.insert(batch, variables)?)
+        removed.doom(batch, variables)
+    }
+
+    /// Keeps the rows that have not been subsumed, moving only the `live` columns.
+    pub fn keep_alive(&self, batch: &mut Batch, variables: &[Variable], live: &[Variable], context: &Context) {
+        match (&self.removed, &self.merging) {
+            (Some(removed), _) => removed.keep_alive(batch, variables, live),
+            (None, Merging::Ties(contest)) => contest.keep_alive(batch, variables, live, context),
+            (None, _) => {}
+        }
+    }
+
+    /// The same for the rows that this round's subsumption rules have not yet found dominated.
+    pub fn keep_spared(&self, batch: &mut Batch, variables: &[Variable], live: &[Variable]) {
+        self.removed.iter().for_each(|removed| removed.keep_spared(batch, variables, live));
+    }
+
+    /// Notes that a reader found so many subsumed facts in an index.
+    pub fn count_encounters(&self, facts: usize) {
+        self.encounters.fetch_add(facts, Relaxed);
+    }
+
+    /// Whether readers have met more subsumed facts than there are facts, since it last said so.
+    pub fn are_removals_costly(&mut self) -> bool {
+        let is_costly = *self.encounters.get_mut() > self.tables.blocks();
+        if is_costly {
+            *self.encounters.get_mut() = 0;
+        }
+        is_costly
+    }
+
+    /// Whether the next delta may have any.
+    #[inline]
+    pub fn has_fresh(&self) -> bool {
+        self.tables.fresh_blocks() > 0 || matches!(&self.merging, Merging::Ties(contest) if contest.is_waiting())
     }
 
     /// Settles fresh facts, appends them to the empty `delta`, and returns their number.
     #[inline]
-    pub fn take_delta(&mut self, delta: &mut Rows, context: &Context) -> Result<usize> {
+    pub fn take_delta(&mut self, delta: &mut Rows, feeder: &mut Feeder, context: &Context) -> Result<usize> {
         for table in &mut self.tables.tables {
             match &mut self.merging {
                 Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
+                Merging::Ties(contest) => contest.drain(table, delta, feeder, context)?,
                 Merging::Set | Merging::Best(_, None) | Merging::Choice(_) => table.drain(delta)?,
             }
         }
@@ -142,15 +194,25 @@ impl Facts {
         Ok(new)
     }
 
-    /// Takes the facts that were removed since the last call out of `delta`. Returns whether there were any.
-    pub fn settle_removals(&mut self, delta: &mut Rows, feeder: &mut Feeder) -> Result<bool> {
-        let Some(removed) = self.removed.as_mut().filter(|removed| removed.table.fresh_blocks() > 0) else {
-            return Ok(false);
-        };
-        removed.table.drain(&mut delta.empty_like())?;
-        self.count = self.tables.blocks().saturating_sub(removed.table.blocks());
-        *delta = removed.survivors(delta, feeder)?;
-        Ok(true)
+    /// Removes the facts that were found dominated since the last call, also from `delta`.
+    pub fn settle_removals(&mut self, delta: &mut Rows, feeder: &mut Feeder, context: &Context) -> Result<()> {
+        let Some(removed) = &mut self.removed else { return Ok(()) };
+        if removed.settle(delta.empty_like(), feeder)? {
+            self.count = self.tables.blocks().saturating_sub(removed.count());
+            *delta = self.survivors(delta, feeder, context)?;
+        }
+        Ok(())
+    }
+
+    /// Those of the rows that have not been subsumed.
+    fn survivors(&self, rows: &Rows, feeder: &mut Feeder, context: &Context) -> Result<Rows> {
+        let mut survivors = rows.empty_like();
+        let columns: Vec<_> = (0..rows.columns.len()).collect();
+        feeder.feed(rows, 0..rows.len, &columns, None, |batch| {
+            self.keep_alive(batch, &columns, &columns, context);
+            Ok(survivors.append(batch, &columns)?)
+        })?;
+        Ok(survivors)
     }
 
     pub fn empty_rows(&self, context: &Context) -> Rows {
@@ -160,14 +222,15 @@ impl Facts {
     /// Calls `visit` with the settled facts that have not been removed, a piece at a time.
     pub fn scan(&self, context: &Context, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         let mut rows = self.empty_rows(context);
-        let mut removed = self.removed.as_ref().map(|removed| (removed, Feeder::default()));
+        let is_subsumed = self.removed.is_some() || matches!(self.merging, Merging::Ties(_));
+        let mut feeder = is_subsumed.then(Feeder::default);
         let blocks = self.tables.blocks();
         for start in (0..blocks).step_by(tuning::SCANNED_PIECE_BLOCKS) {
             context.control.check()?;
             rows.clear();
             self.tables.scan(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows)?;
-            match &mut removed {
-                Some((removed, feeder)) => visit(&removed.survivors(&rows, feeder)?)?,
+            match &mut feeder {
+                Some(feeder) => visit(&self.survivors(&rows, feeder, context)?)?,
                 None => visit(&rows)?,
             }
         }

@@ -7,6 +7,7 @@ mod choice;
 mod facts;
 mod insertion;
 mod subsumption;
+mod ties;
 
 pub(crate) use facts::Facts;
 pub(crate) use insertion::Insertion;

@@ -1,0 +1,171 @@
+//! The short way to run a program: inputs by name, and whole results.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use arrow::datatypes::{Schema, SchemaRef};
+use loadshare_language::front::parse_diagnosed;
+use loadshare_language::{Code, Diagnostic};
+
+use crate::arrow_types::{arrow_field, column_of};
+use crate::error::Error;
+use crate::host::find_input;
+use crate::options::{LocalFiles, Options};
+use crate::query::Query;
+use crate::{Goal, Preprocessing, Text};
+
+/// A program with its inputs.
+///
+/// ```
+/// use loadshare::Datalog;
+/// use loadshare::arrow::array::record_batch;
+///
+/// let edge = record_batch!(("src", Int64, [1, 2, 7]), ("dst", Int64, [2, 3, 8]))?;
+/// let answer = Datalog::new("reach(1).  reach(y) :- reach(x), edge(x, y).").input("edge", edge).evaluate()?;
+/// assert_eq!(answer.table().num_rows(), 3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Datalog {
+    program: ProgramText,
+    inputs: Vec<(String, RecordBatch)>,
+    options: Options,
+}
+
+#[derive(Debug, Clone)]
+enum ProgramText {
+    Inline(String),
+    File(PathBuf),
+}
+
+/// The relations that a program returns.
+#[derive(Debug, Clone)]
+pub struct Answer {
+    tables: Vec<(String, ResultTable)>,
+}
+
+/// The rows of one relation, in no particular order.
+#[derive(Debug, Clone)]
+pub struct ResultTable {
+    schema: SchemaRef,
+    batches: Vec<RecordBatch>,
+}
+
+impl Datalog {
+    /// The program with this text.
+    pub fn new(text: impl Into<String>) -> Self {
+        Datalog { program: ProgramText::Inline(text.into()), inputs: Vec::new(), options: Options::default() }
+    }
+
+    /// The program in this file, which is read when it runs.
+    pub fn from_file(path: impl Into<PathBuf>) -> Self {
+        Datalog { program: ProgramText::File(path.into()), ..Datalog::new("") }
+    }
+
+    /// Adds rows to the input `name`. All batches of one input must have the same columns.
+    #[must_use]
+    pub fn input(mut self, name: impl Into<String>, batch: RecordBatch) -> Self {
+        self.inputs.push((name.into(), batch));
+        self
+    }
+
+    /// Returns these relations, from one evaluation, in place of the program's query or only output.
+    #[must_use]
+    pub fn outputs(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.options.goal = Goal::Named(names.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Changes the options, as in `.with(|options| options.workers = 4)`.
+    #[must_use]
+    pub fn with(mut self, change: impl FnOnce(&mut Options)) -> Self {
+        change(&mut self.options);
+        self
+    }
+
+    /// Runs it, and waits for the whole result. To stream that or to cancel, use a [`Query`].
+    pub fn evaluate(&self) -> Result<Answer, Diagnostic> {
+        let (query, inputs) = self.prepare()?;
+        let run = query.run(inputs)?;
+        let outputs = run.collect().map_err(|error| run.diagnose(error))?;
+        let tables = query.outputs().iter().zip(outputs).map(|(output, batches)| {
+            let schema = Arc::new(Schema::new(output.columns.iter().map(arrow_field).collect::<Vec<_>>()));
+            (output.name.clone(), ResultTable { schema, batches })
+        });
+        Ok(Answer { tables: tables.collect() })
+    }
+
+    /// The rows of `datalog_explain`.
+    pub fn explain(&self) -> Result<RecordBatch, Diagnostic> {
+        let (query, inputs) = self.prepare()?;
+        Ok(query.explain(inputs)?)
+    }
+
+    /// The query, and the batches of each of its scans.
+    fn prepare(&self) -> Result<(Query, Vec<Vec<RecordBatch>>), Diagnostic> {
+        let text = match &self.program {
+            ProgramText::Inline(text) => Text::Inline(text),
+            ProgramText::File(path) => Text::File(path),
+        };
+        let parsed = parse_diagnosed(text, &Preprocessing::default(), &mut LocalFiles)?;
+        let known = parsed.inputs();
+        let mut tables = HashMap::new();
+        let mut batches: HashMap<&str, Vec<&RecordBatch>> = HashMap::new();
+        for (name, batch) in &self.inputs {
+            let name = &find_input(&known, name, "`input`")?.name;
+            let columns: Vec<_> = batch.schema().fields().iter().map(|field| column_of(field)).collect();
+            if *tables.entry(name.clone()).or_insert_with(|| columns.clone()) != columns {
+                return Err(Diagnostic::new(Code::Argument, format!("the batches of `{name}` have different columns")));
+            }
+            batches.entry(name).or_default().push(batch);
+        }
+        let query = Query::prepare_diagnosed(&parsed, &tables, &self.options)?;
+        let inputs = query.scans().iter().map(|scan| {
+            batches[&scan.input[..]].iter().map(|batch| batch.project(&scan.columns).map_err(Error::from)).collect()
+        });
+        let inputs = inputs.collect::<Result<_, _>>()?;
+        Ok((query, inputs))
+    }
+}
+
+impl Answer {
+    /// The first relation, which is the only one unless several were asked for.
+    pub fn table(&self) -> &ResultTable {
+        &self.tables[0].1
+    }
+
+    /// The relation with this name. That of a `?-` is `query`.
+    pub fn get(&self, name: &str) -> Option<&ResultTable> {
+        self.iter().find(|(own, _)| *own == name).map(|(_, table)| table)
+    }
+
+    /// Each relation with its name.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &ResultTable)> {
+        self.tables.iter().map(|(name, table)| (&name[..], table))
+    }
+}
+
+impl ResultTable {
+    /// Its columns, which it has even without rows.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    /// Its rows, as they were produced.
+    pub fn batches(&self) -> &[RecordBatch] {
+        &self.batches
+    }
+
+    /// The number of its rows.
+    pub fn num_rows(&self) -> usize {
+        self.batches.iter().map(RecordBatch::num_rows).sum()
+    }
+
+    /// A copy of its rows in one batch. That fails if a column has more than 2 GB of text.
+    pub fn to_batch(&self) -> Result<RecordBatch, Diagnostic> {
+        concat_batches(&self.schema, &self.batches).map_err(|error| Diagnostic::new(Code::Memory, error.to_string()))
+    }
+}

@@ -1,0 +1,60 @@
+//! Restates comparisons of differences, so that an ordered index can serve them whatever their type.
+
+use loadshare_language::ir::{Column, Comparison, Expr, Function, Type, Value};
+
+use crate::functions::{interval_length, tick};
+
+/// The comparison with its sides swapped.
+pub(super) fn mirrored(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Less => Comparison::Greater,
+        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
+        Comparison::Greater => Comparison::Less,
+        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
+        symmetric => symmetric,
+    }
+}
+
+/// `later - earlier`, for two dates or timestamps of one type.
+pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &'a [Column]) -> Option<(&'a [Expr], &'a Type)> {
+    let Expr::Call(Function::Subtract, ends, _) = expr else { return None };
+    let ty = ends[0].ty(variables);
+    (matches!(ty, Type::Date | Type::Timestamp { .. }) && ends[1].ty(variables) == ty).then_some((ends, ty))
+}
+
+/// The steps of a timestamp's type that a constant interval is, if it is a whole number of them.
+pub(super) fn ticks(expr: &Expr, ty: &Type) -> Option<i64> {
+    let Expr::Constant(Value::Interval { months, days, nanoseconds }, _) = *expr else { return None };
+    let length = interval_length(months, days, nanoseconds);
+    i64::try_from(length / tick(ty)).ok().filter(|ticks| length % tick(ty) == 0 && ticks.unsigned_abs() < 1 << 62)
+}
+
+/// For `a - b < c` or `abs(a - b) < c` on decimals, comparisons that follow from it and have `a` or `b` alone on a side.
+/// Integers and floats need none, as the engine computes with those itself.
+pub(super) fn isolated(
+    comparison: Comparison,
+    left: &Expr,
+    right: &Expr,
+    variables: &[Column],
+) -> Vec<(Comparison, Expr, Expr)> {
+    use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
+    let Expr::Constant(_, ty @ Type::Decimal { .. }) = right else { return Vec::new() };
+    let (difference, is_absolute) = match (left, comparison) {
+        (Expr::Call(Function::Sql(name), arguments, _), Less | LessOrEqual) if name == "abs" => (&arguments[0], true),
+        (_, Less | LessOrEqual | Greater | GreaterOrEqual) => (left, false),
+        _ => return Vec::new(),
+    };
+    let Expr::Call(Function::Subtract, ends, _) = difference else { return Vec::new() };
+    if !ends.iter().all(|end| matches!(end, Expr::Variable(_)) && end.ty(variables) == ty) {
+        return Vec::new();
+    }
+    let moved = |function, end: &Expr| Expr::Call(function, vec![end.clone(), right.clone()], ty.clone());
+    let both_ways = |first: &Expr, second: &Expr| {
+        [
+            (comparison, first.clone(), moved(Function::Add, second)),
+            (comparison, moved(Function::Subtract, first), second.clone()),
+        ]
+    };
+    let mirrored = is_absolute.then(|| both_ways(&ends[1], &ends[0]));
+    both_ways(&ends[0], &ends[1]).into_iter().chain(mirrored.into_iter().flatten()).collect()
+}

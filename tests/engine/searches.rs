@@ -1,0 +1,189 @@
+//! Searches against the joins that test every pair, on the types and the failures that the naive evaluator lacks.
+//!
+//! A table of twenty rows is searched only under `eager_parallelism`, so the two runs take different ways.
+
+use fastrand::Rng;
+use loadshare::{TimeUnit, Type};
+
+use crate::fixture::Database;
+
+/// `a` and `b` have the columns `(k, x, y)`, of which the last two take these values.
+fn tables(random: &mut Rng, ty: &Type, values: &[&str]) -> Database {
+    let columns = [("k", Type::Int64), ("x", ty.clone()), ("y", ty.clone())];
+    ["a", "b"].into_iter().fold(Database::default(), |database, name| {
+        let row = |_| {
+            format!(
+                "{}|{}|{}",
+                random.u8(..2),
+                values[random.usize(..values.len())],
+                values[random.usize(..values.len())]
+            )
+        };
+        let rows: Vec<_> = (0..20).map(row).collect();
+        database.table(name, &columns, &rows.iter().map(String::as_str).collect::<Vec<_>>())
+    })
+}
+
+/// A search may spare a run an error, since it skips pairs. It must never cause one.
+#[track_caller]
+fn agree(ty: Type, values: &[&str], conditions: &[&str]) {
+    let shapes = [
+        "r(x, y, u, v) :- a(_, x, y), b(_, u, v), CONDITION.",
+        "r(k, x, y) :- a(k, x, y), b(k, u, v), CONDITION.",
+        "r(x, y, n) :- a(k, x, y), n = count : { b(k, u, v), CONDITION }.",
+        "r(x, y, m) :- a(_, x, y), m = max u : { b(_, u, v), CONDITION }.",
+        "r(x, y, m) :- a(_, x, y), m = min v : { b(_, u, v), CONDITION }.",
+        "r(x, y) :- a(0, x, y). r(u, v) :- r(x, y), b(_, u, v), CONDITION. r(x, v) :- r(x, y), r(u, v), CONDITION.",
+    ];
+    for (seed, condition) in conditions.iter().enumerate() {
+        let mut answered = 0;
+        for (shape, program) in shapes.iter().map(|shape| shape.replace("CONDITION", condition)).enumerate() {
+            let mut random = Rng::with_seed((seed * shapes.len() + shape) as u64);
+            // The last values are the odd ones, which half the cases do without.
+            let mut database = tables(&mut random, &ty, &values[..values.len() - 2 * (shape % 2)]);
+            database.options.workers = 1 + shape % 3;
+            if database.batches(&program).is_ok() {
+                let expected = database.rows(&program);
+                database.options.eager_parallelism = true;
+                assert_eq!(database.rows(&program), expected, "{program}");
+                answered += 1;
+            }
+        }
+        assert!(answered > 0, "`{condition}` always fails");
+    }
+}
+
+#[test]
+fn integers_at_their_limits() {
+    let values = ["-3", "0", "1", "2", "4", "6", "NULL", "9223372036854775807", "-9223372036854775808"];
+    agree(
+        Type::Int64,
+        &values,
+        &["x < u", "u <= x, x < v", "x - u = 2", "2 * u = x + y", "abs(x - u) <= 2", "u + v > x", "u / 2 = x / 3"],
+    );
+}
+
+#[test]
+fn unsigned_integers_that_wrap() {
+    let values =
+        ["0", "1", "2", "3", "5", "NULL", "9223372036854775808", "18446744073709551615", "18446744073709551614"];
+    agree(
+        Type::UInt64,
+        &values,
+        &["u = x + 2", "x = u + 2", "x - u = 1", "u + 2 < x", "x - u < 3", "2 * u = x", "u <= x, x < u + v"],
+    );
+}
+
+#[test]
+fn floats_that_are_rounded_or_not_finite() {
+    let values =
+        ["0.1", "0.2", "0.30000000000000004", "0.3", "0", "1e16", "-1e16", "NULL", "1e308", "inf", "-inf", "NaN"];
+    agree(
+        Type::Float64,
+        &values,
+        &["x < u", "x + 0.1 = u", "u - x <= 0.1", "u - x > 0.1", "abs(x - u) < 0.2", "u + y >= x", "x - u < y"],
+    );
+}
+
+#[test]
+fn timestamps_and_their_differences() {
+    let values = [
+        "2024-01-31T00:00:00",
+        "2024-01-31T00:30:00",
+        "2024-01-31T01:00:00",
+        "2024-02-29T00:00:00",
+        "NULL",
+        "1700-01-01T00:00:00",
+        "2250-01-01T00:00:00",
+    ];
+    let conditions = [
+        r#"u > x, u <= x + "30 minutes""#,
+        r#"u + "1 month" = x"#,
+        r#"u - x <= "30 minutes", u >= x"#,
+        r#"x - u > "1 hour""#,
+        "max(x, u) < min(y, v)",
+    ];
+    for unit in [TimeUnit::Second, TimeUnit::Nanosecond] {
+        agree(Type::Timestamp { unit, zoned: false }, &values, &conditions);
+    }
+}
+
+#[test]
+fn decimals_and_texts_with_long_common_starts() {
+    let decimals =
+        ["-1.50", "0", "0.05", "0.10", "7", "NULL", "99999999999999999999999.99", "99999999999999999999999.98"];
+    agree(
+        Type::Decimal { precision: 25, scale: 2 },
+        &decimals,
+        &["x < u", "u <= x, x <= v", "abs(x - u) <= 0.05", "x + 0.05 = u"],
+    );
+    let texts = [
+        "https://example.org/a",
+        "https://example.org/a/b/c/d/e/1",
+        "https://example.org/a/b/c/d/e/2",
+        "HTTPS://example.org/a",
+        "NULL",
+        "",
+        "é",
+    ];
+    agree(
+        Type::Text,
+        &texts,
+        &["x < u", "u <= x, x < v", "lower(x) = lower(u)", "lower(u) >= x", "substr(u, 0, 22) = x, v > y"],
+    );
+}
+
+#[test]
+fn a_guard_still_protects_a_key_that_fails() {
+    let guarded = [
+        "x != 0, 12 / x < u",
+        "u != 0, 12 / u < x",
+        "u != 0, x != 0, 12 / u = 12 / x",
+        "u > y, y >= 0, 12 / u < x",
+        "x > v, v >= 0, 12 / x >= u",
+        "x > v, v >= 0, 12 / x = u + 1",
+    ];
+    agree(Type::Int64, &["0", "1", "2", "3", "4", "6", "NULL", "12"], &guarded);
+}
+
+#[test]
+fn a_key_that_fails_without_a_guard_fails_the_run() {
+    let mut database = tables(&mut Rng::with_seed(1), &Type::Int64, &["0", "1", "2"]);
+    database.options.eager_parallelism = true;
+    for condition in ["12 / x < u", "12 / u < x", "12 / u = x % 5", "12 / x = u % 5"] {
+        database.fails(&format!("r(x, u) :- a(_, x, _), b(_, u, _), {condition}."), &["division by zero"]);
+        database.fails(
+            &format!("r(x, n) :- a(_, x, _), n = count : {{ b(_, u, _), {condition} }}."),
+            &["division by zero"],
+        );
+    }
+}
+
+#[test]
+fn a_range_of_floats_is_summed_without_the_error_of_those_before_it() {
+    let rows: Vec<_> = (1..200).map(|time| format!("{time}|{}", if time == 1 { 1e300 } else { 0.25 })).collect();
+    let rows: Vec<_> = rows.iter().map(String::as_str).collect();
+    let database = Database::default().table("reading", &[("t", Type::Int64), ("v", Type::Float64)], &rows);
+    database.check(&[("r(s) :- reading(t, _), t > 50, s = sum v : { reading(u, v), u <= t, u > t - 40 }.", "10.0")]);
+}
+
+#[test]
+fn facts_that_are_removed_in_one_round_still_remove_others() {
+    let database = Database::default().edges((0..300).map(|node| (node, node + 1)));
+    database.check(&[("r(x) :- edge(x, _) ; edge(_, x).  r(x) <= r(y) :- edge(x, y).", "300")]);
+}
+
+#[test]
+fn a_subsumption_whose_rules_read_what_it_carries_goes_round_by_round() {
+    let database = Database::default().edges([(0, 1), (1, 2)]);
+    let is_best_first = |recursion: &str| {
+        let program = format!("d(0, 0, 0). {recursion} d(y, _, a) <= d(y, _, b) :- b < a.");
+        database.plan(&program).contains("best first")
+    };
+    assert!(is_best_first("d(z, y, c + z) :- d(y, _, c), edge(y, z), c < 9."));
+    assert!(is_best_first("d(z, h + 1, c + z) :- d(y, h, c), edge(y, z)."));
+    assert!(!is_best_first("d(z, h + 1, c + z) :- d(y, h, c), edge(y, z), h < 5."));
+    assert!(!is_best_first("d(z, h + 1, max(c, z)) :- d(y, h, c), edge(y, z)."));
+    assert!(!is_best_first("d(z, y, 9 - c) :- d(y, _, c), edge(y, z)."));
+    assert!(!is_best_first("d(z, y, c + z) :- d(y, _, c), edge(y, z), c > 9."));
+}
