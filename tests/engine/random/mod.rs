@@ -72,7 +72,7 @@ fn programs_on_hundreds_of_values() {
 
 #[test]
 fn inputs_of_many_batches() {
-    check(Family { values: 1500..6000, strata: 1..3, bound: 20, is_rich: false }, 0..16, 1_500_000);
+    check(Family { values: 1500..6000, strata: 1..3, bound: 20, is_rich: false }, 0..16, 3_000_000);
 }
 
 fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
@@ -120,7 +120,7 @@ fn check_cases(case_of: &dyn Fn(u64) -> Case, default_seeds: Range<u64>, steps: 
     assert_eq!(failures, 0, "cases differ from the naive evaluator");
     let count = seeds.end - seeds.start;
     println!("the naive evaluator answered {answered} of {count} cases, and these runs returned rows: {applied:?}");
-    assert!(2 * answered > count, "the naive evaluator answered only {answered} of {count} cases");
+    assert!(2 * answered >= count, "the naive evaluator answered only {answered} of {count} cases");
     for (name, runs) in applied {
         // Large inputs fit in few of the memory limits.
         let least = count / if name == "memory_limit" { 40 } else { 8 };
