@@ -172,11 +172,12 @@ impl Reader {
                 taken.end -= taken.len() / 2;
                 more = self.text_bytes(taken.clone());
             }
-            check_value_fits(more, self.shared.memory_limit)?;
             bytes += more;
             if len > 0 && bytes > RESULT_BATCH_BYTES {
                 break;
             }
+            // Only a single row can be larger than a batch here.
+            check_value_fits(more, self.shared.memory_limit)?;
             for (words, &column) in self.words.iter_mut().zip(self.layout.iter().flat_map(|layout| &layout.columns)) {
                 words.extend_from_slice(&self.rows.columns[column][taken.clone()]);
             }
