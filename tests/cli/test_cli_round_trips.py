@@ -34,7 +34,7 @@ def text(rng):
 
 
 def integer(rng, low, high):
-    return rng.choice([low, high, 0, rng.randint(low, high), rng.randint(max(low, -999), 999)])
+    return rng.choice([low, high, 0, rng.randint(low, high), rng.randint(max(low, -999), min(high, 999))])
 
 
 def real(rng):
@@ -129,6 +129,39 @@ def test_fields_of_records_read_back(cli, form, ty):
     values = [None, *(TYPES[ty][1](rng) for _ in range(150))]
     round_trip(cli, form, ty, "Pair", "[x, nil]", values)
     round_trip(cli, form, ty, "Tree", "$Node([x, nil], x)", values)
+
+
+def signed(bits):
+    return lambda rng: integer(rng, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+
+
+def unsigned(bits):
+    return lambda rng: integer(rng, 0, 2**bits - 1)
+
+
+# The types that only a table can have, each with the type that a declaration has for it.
+NARROW = [
+    *((getattr(pa, f"int{bits}")(), signed(bits), "number") for bits in (8, 16, 32)),
+    *((getattr(pa, f"uint{bits}")(), unsigned(bits), "number") for bits in (8, 16, 32)),
+    (pa.float32(), lambda rng: rng.choice([rng.random(), rng.uniform(-3e38, 3e38), 1e-45, math.inf]), "float"),
+    (pa.decimal128(4, 2), lambda rng: exact(integer(rng, -9999, 9999), 2), "decimal(4, 2)"),
+    (pa.time32("ms"), lambda rng: integer(rng, 0, DAY // 1000 - 1), "time"),
+    (pa.timestamp("ms"), signed(48), "timestamp"),
+    (pa.timestamp("ms", "Asia/Tokyo"), signed(48), "timestamptz"),
+    (pa.timestamp("ns"), lambda rng: signed(53)(rng) * 1000, "timestamp"),
+]
+
+
+@pytest.mark.parametrize(("stored", "value", "ty"), NARROW, ids=[str(stored) for stored, _, _ in NARROW])
+@pytest.mark.parametrize("form", FORMATS)
+def test_narrower_types_read_back(cli, form, stored, value, ty):
+    rng = random.Random(f"{form} {stored}")
+    source = pa.table({"id": range(100), "x": pa.array([value(rng) for _ in range(100)], stored)})
+    pq.write_table(source, cli.path / "source.parquet")
+    cli.succeeds(f"w(id, x) :- source(id, x).\n.output w({FORMATS[form]})")
+    program = f".decl w(id: number, x: {ty})\n.input w({FORMATS[form]})\nback(id, x) :- w(id, x)."
+    cli.succeeds(program, "--output-format=parquet")
+    assert comparable(pq.read_table(cli.path / "back.parquet").column(1).cast(stored)) == comparable(source["x"])
 
 
 @pytest.mark.parametrize("facts", ["", "w()."])

@@ -40,7 +40,7 @@ pub struct Arguments {
     pub output_dir: Option<PathBuf>,
     /// The format of outputs that do not state one [default: facts]
     #[arg(long, value_name = "FORMAT", help_heading = "Outputs")]
-    pub output_format: Option<Format>,
+    pub output_format: Option<OutputFormat>,
     /// Compute only this relation; can be repeated
     #[arg(long, value_name = "NAME", help_heading = "Outputs")]
     pub relation: Vec<String>,
@@ -108,7 +108,7 @@ struct Ignored {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Format {
+pub enum OutputFormat {
     /// Soufflé's: tabs and no header, in NAME.csv
     Facts,
     /// Commas, quotes and a header, in NAME.csv

@@ -2,29 +2,43 @@
 //!
 //! The engine takes inputs in as they are read, and gives results out as they are written, so these are small.
 
+use std::ops::RangeInclusive;
+
+use loadshare::{Options, default_memory_limit};
+
+use crate::tuning::{BLOCK_BYTES, BLOCK_SHARE, LONGEST_ROW_BYTES, MOST_READERS, OUTPUT_BYTES, OUTPUT_SHARE, ROW_SHARE};
+
 /// How the command spends a memory limit.
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
     /// In bytes.
-    pub limit: usize,
+    limit: usize,
     /// The threads that read one file.
     pub readers: usize,
 }
 
 impl Budget {
-    /// The text that one thread makes a batch of. Each thread holds it and its columns, which can be four times as
-    /// large. More than a megabyte would only leave the cache.
-    pub fn block(self) -> usize {
-        (self.limit / 64 / self.readers).clamp(1 << 16, 1 << 20)
+    pub fn new(options: &Options) -> Budget {
+        let limit = options.memory_limit.unwrap_or_else(default_memory_limit);
+        Budget { limit, readers: options.workers.min(MOST_READERS) }
     }
 
-    /// A row is held as text and in its columns, and the buffer of its text grows by doubling.
+    /// The bytes of text that one thread makes a batch of.
+    pub fn block(self) -> usize {
+        within(self.limit / BLOCK_SHARE / self.readers, BLOCK_BYTES)
+    }
+
+    /// The bytes of text beyond which a row is refused.
     pub fn longest_row(self) -> usize {
-        (self.limit / 8).clamp(1 << 20, 1 << 30)
+        within(self.limit / ROW_SHARE, LONGEST_ROW_BYTES)
     }
 
     /// For the rows that one of so many outputs holds back, to sort them or to fill a row group of Parquet.
     pub fn output(self, outputs: usize) -> usize {
-        (self.limit / 16 / outputs.max(1)).clamp(1 << 18, 1 << 27)
+        within(self.limit / OUTPUT_SHARE / outputs.max(1), OUTPUT_BYTES)
     }
+}
+
+fn within(bytes: usize, bounds: RangeInclusive<usize>) -> usize {
+    bytes.clamp(*bounds.start(), *bounds.end())
 }

@@ -13,6 +13,7 @@ mod protected;
 mod report;
 mod scratch;
 mod staging;
+mod tuning;
 
 use std::io::{Cursor, ErrorKind, Write};
 use std::path::Path;
@@ -24,15 +25,10 @@ use loadshare::{Goal, Options, Parameter, Query, Text};
 use arguments::{Arguments, Explain};
 use budget::Budget;
 use failure::{Context, Failure, Result};
-use input::Inputs;
-use output::{Printout, Results};
+use input::InputTables;
+use output::{Printout, Targets};
 use protected::Protected;
-
-/// More threads than this only wait for the disk.
-const MOST_WRITERS: usize = 8;
-
-/// More threads than this only wait for the one that decodes the file.
-const MOST_READERS: usize = 16;
+use tuning::MOST_WRITERS;
 
 fn main() -> ExitCode {
     let mut arguments = Arguments::parse();
@@ -63,29 +59,25 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     arguments.apply(program.pragmas());
     arguments.db.iter().for_each(|database| protected.add_database(database));
     let options = options(arguments, input::parameters(&program.inputs(), &arguments.param)?);
-    let limit = options.memory_limit.unwrap_or(usize::MAX);
-    let budget = Budget { limit, readers: options.workers.min(MOST_READERS) };
+    let budget = Budget::new(&options);
     rayon::ThreadPoolBuilder::new().num_threads(budget.readers).build_global()?;
-    let inputs = Inputs::open(&program, &options.goal, arguments, budget, &mut protected)?;
+    let inputs = InputTables::open(&program, &options.goal, arguments, budget, &mut protected)?;
+    // Ctrl-C ends the process from its own thread, so planning need not watch for it.
     let query = Query::prepare(&program, &inputs.columns()?, &options)?;
     if arguments.explain == Some(Explain::Dot) {
         return Ok(vec![printout(query.dot())]);
     }
     // An output that cannot be written should stop the run before its work, not after.
-    let results = match arguments.explain {
-        None => Some(Results::plan(&query, &program.output_directives(), &protected, arguments, budget)?),
+    let targets = match arguments.explain {
+        None => Some(Targets::plan(&query, &program.output_directives(), &protected, arguments, budget)?),
         Some(_) => None,
     };
-    let mut batches = vec![Vec::new(); query.scans().len()];
-    inputs.read(query.scans(), |scan, batch| {
-        batches[scan].push(batch);
-        Ok(())
-    })?;
-    let Some(results) = results else { return Ok(vec![printout(report::paragraphs(&query.explain(batches)?)?)]) };
+    let loader = inputs.load(&query, budget)?;
+    let Some(targets) = targets else { return Ok(vec![printout(report::paragraphs(&loader.explain()?)?)]) };
 
-    results.open_tables()?;
-    let run = query.run(batches)?;
-    let mut printouts = progress::watch(&line, &run, || results.receive(&run, options.workers.min(MOST_WRITERS)))?;
+    targets.open_tables()?;
+    let run = loader.run()?;
+    let mut printouts = progress::watch(&line, &run, || targets.receive(&run, options.workers.min(MOST_WRITERS)))?;
     for path in arguments.profiles() {
         let table = report::table(&run.profile()?)?;
         if path == Path::new("-") {

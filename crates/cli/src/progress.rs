@@ -23,7 +23,8 @@ pub fn watch<T>(line: &ProgressBar, run: &Run, work: impl FnOnce() -> T) -> T {
         scope.spawn(move || {
             while ended.recv_timeout(Duration::from_millis(200)) == Err(RecvTimeoutError::Timeout) {
                 let now = run.progress();
-                let (stratum, facts) = ((now.strata_done + 1).min(now.strata), HumanCount(now.facts));
+                let stratum = (now.strata_done + 1).min(now.strata);
+                let facts = HumanCount(now.facts);
                 line.set_message(format!("stratum {stratum} of {}, {facts} facts: {}", now.strata, now.relations));
                 line.tick();
             }

@@ -6,12 +6,7 @@ use encoding_rs::Encoding;
 
 use super::decode::Decoder;
 use super::remark::{Remark, line_breaks};
-
-/// A file's layout is worked out from this much of its start: thousands of rows, as a rule.
-const HEAD_BYTES: usize = 1 << 18;
-
-/// The lines that a head has at least, unless they are too long for that.
-const HEAD_LINES: usize = 8;
+use super::tuning::{HEAD_BYTES, HEAD_LINES};
 
 /// Whole rows.
 pub struct Block {

@@ -3,7 +3,7 @@
 use super::dialect::{self, Form};
 use super::remark::Note;
 use super::request::{Kind, Request};
-use super::sample::{Row, Shape, sample, usual_width};
+use super::sample::{Look, Row, sample, usual_width};
 use super::split::{Comments, Dialect};
 
 /// SNAP's mark and KONECT's.
@@ -97,8 +97,8 @@ impl Judge<'_> {
         if line.fields.len() < self.width || line.fields.len() > self.width && !may_be_wider {
             return true;
         }
-        let is_words = |row: &Row| row.cells().all(|cell| Shape::of(cell) == Shape::Word);
-        let holds_values = |rows: &[Row]| (0..self.width).any(|column| Shape::of_column(rows, column) != Shape::Word);
+        let is_words = |row: &Row| row.cells().all(|cell| Look::of(cell) == Look::Word);
+        let holds_values = |rows: &[Row]| (0..self.width).any(|column| Look::of_column(rows, column) != Look::Word);
         if self.form.csv {
             // It is the header, unless the next row is.
             return has_space
@@ -109,7 +109,7 @@ impl Judge<'_> {
                 let cell = self.request.field(column).and_then(|field| line.cells().nth(field));
                 declared.kind != Kind::Text && cell.is_some_and(|cell| !(declared.accepts)(cell))
             }),
-            None => holds_values(self.rows) && (is_words(line) || Shape::of_column(self.rows, 0) != Shape::Word),
+            None => holds_values(self.rows) && (is_words(line) || Look::of_column(self.rows, 0) != Look::Word),
         };
         misfits && self.request.headers != Some(true) && (has_space || self.width > 1 && is_words(line))
     }

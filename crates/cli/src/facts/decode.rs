@@ -4,8 +4,7 @@ use std::io::Read;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-/// The bytes that are decoded at a time. They stay in the processor's cache meanwhile.
-const PIECE_BYTES: usize = 1 << 16;
+use super::tuning::PIECE_BYTES;
 
 /// Decodes by the byte-order mark, else as UTF-16 if zero bytes show it, else by the stated encoding, else as
 /// UTF-8. A code page is never guessed: the same bytes are other letters in each.

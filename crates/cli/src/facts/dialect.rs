@@ -2,7 +2,7 @@
 
 use super::remark::Note;
 use super::request::{Request, Style};
-use super::sample::{Row, Shape, sample, usual_width};
+use super::sample::{Look, Row, sample, usual_width};
 use super::split::Dialect;
 
 /// How a file is read from some offset on.
@@ -116,7 +116,7 @@ fn is_one_column(text: &str, start: usize, request: &Request, best: Option<&Dial
 fn is_spaced(rows: &[Row], request: &Request) -> bool {
     let width = usual_width(rows);
     let fitting = || rows.iter().filter(|row| row.fields.len() == width);
-    let all_numbers = fitting().flat_map(Row::cells).all(|cell| Shape::of(cell) == Shape::Number);
+    let all_numbers = fitting().flat_map(Row::cells).all(|cell| Look::of(cell) == Look::Number);
     let has_columns = match request.arity {
         _ if request.fields.is_some() => true,
         Some(arity) => arity > 1 && (width == arity || width > arity && all_numbers),

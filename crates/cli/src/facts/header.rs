@@ -3,7 +3,7 @@
 use super::dialect::Form;
 use super::remark::Note;
 use super::request::{Declared, Kind, Request, Style};
-use super::sample::{Row, Shape, usual_width};
+use super::sample::{Look, Row, usual_width};
 
 /// The number of rows above the header: those before the declared names, else those with a single
 /// cell above a wider table.
@@ -11,7 +11,7 @@ pub fn titles(rows: &[Row], declared: Option<&[Declared]>) -> usize {
     let above = rows.iter().take_while(|row| row.filled() == 1).count();
     let named =
         declared.and_then(|declared| rows.iter().take(above + 1).position(|row| row.positions(declared).is_some()));
-    let is_header = |row: &Row| row.cells().all(|cell| Shape::of(cell) != Shape::Number);
+    let is_header = |row: &Row| row.cells().all(|cell| Look::of(cell) != Look::Number);
     named.unwrap_or(if usual_width(rows) > 1 && rows.get(above).is_some_and(is_header) { above } else { 0 })
 }
 
@@ -76,13 +76,13 @@ impl FirstRow<'_> {
     }
 
     fn of_undeclared(&self, warnings: &mut Vec<Note>) -> Result<bool, Note> {
-        let shapes: Vec<_> = self.row.cells().map(Shape::of).collect();
-        let shape_below = |column: usize| Shape::of_column(self.below, column);
-        let columns = || shapes.iter().copied().enumerate();
+        let looks: Vec<_> = self.row.cells().map(Look::of).collect();
+        let look_below = |column: usize| Look::of_column(self.below, column);
+        let columns = || looks.iter().copied().enumerate();
         let is_like_below =
-            |(column, shape)| shape != Shape::Word && (self.below.is_empty() || shape == shape_below(column));
-        let holds_values = shapes.contains(&Shape::Number) || columns().any(is_like_below);
-        let names_values = columns().any(|(column, shape)| shape == Shape::Word && shape_below(column) != Shape::Word);
+            |(column, look)| look != Look::Word && (self.below.is_empty() || look == look_below(column));
+        let holds_values = looks.contains(&Look::Number) || columns().any(is_like_below);
+        let names_values = columns().any(|(column, look)| look == Look::Word && look_below(column) != Look::Word);
         // The outputs of Soufflé and of this command have tabs and no header, and edge lists have none below comments.
         let may_be_output = self.request.style == Style::FactsOrCsv && self.form.dialect.has_tabs();
         let is_often_bare = may_be_output || self.request.style == Style::Facts;
@@ -106,7 +106,7 @@ impl FirstRow<'_> {
         }
         // An output of one column shows no tab, but it is in order.
         let firsts = || std::iter::once(self.row).chain(self.below).map(|row| &row.fields[0].text);
-        let is_like_output = self.request.style == Style::FactsOrCsv && shapes.len() == 1 && firsts().is_sorted();
+        let is_like_output = self.request.style == Style::FactsOrCsv && looks.len() == 1 && firsts().is_sorted();
         if is_like_output || self.recurs() {
             warnings.push(self.note(
                 "the row is taken as a header, though it looks like the rows below it; \

@@ -12,7 +12,7 @@ use super::request::{Declared, Kind, Request, Style};
 use super::sample::{Row, sample};
 use super::split::{Comments, Dialect};
 
-pub struct Column {
+pub struct PlacedColumn {
     /// The declared name, else that of the header, else `c0`, `c1` and so on.
     pub name: String,
     pub kind: Kind,
@@ -40,7 +40,7 @@ pub struct Layout {
     /// The fields that a row must have.
     pub width: usize,
     pub extra_fields: ExtraFields,
-    pub columns: Vec<Column>,
+    pub columns: Vec<PlacedColumn>,
 }
 
 impl Layout {
@@ -126,7 +126,7 @@ fn declared_columns(
     form: &Form,
     request: &Request,
     warnings: &mut Vec<Note>,
-) -> Result<Vec<Column>, Note> {
+) -> Result<Vec<PlacedColumn>, Note> {
     let in_order: Vec<_> = (0..declared.len()).collect();
     let fields = match (&request.fields, header, header.and_then(|row| row.positions(declared))) {
         (Some(fields), ..) if fields.len() < declared.len() => {
@@ -155,11 +155,11 @@ fn declared_columns(
         }
         (None, ..) => in_order,
     };
-    let column = |(column, field): (&Declared, _)| Column { name: column.name.clone(), kind: column.kind, field };
+    let column = |(column, field): (&Declared, _)| PlacedColumn { name: column.name.clone(), kind: column.kind, field };
     Ok(declared.iter().zip(fields).map(column).collect())
 }
 
-fn undeclared_columns(header: Option<&Row>, fields: Vec<usize>) -> Vec<Column> {
+fn undeclared_columns(header: Option<&Row>, fields: Vec<usize>) -> Vec<PlacedColumn> {
     let mut taken = HashSet::new();
     let column = |field: usize| {
         let written = header.and_then(|row| row.fields.get(field)).map_or("", |name| name.text.trim());
@@ -167,7 +167,7 @@ fn undeclared_columns(header: Option<&Row>, fields: Vec<usize>) -> Vec<Column> {
         while !taken.insert(name.clone()) {
             name = format!("{name}_{field}");
         }
-        Column { name, kind: Kind::Text, field }
+        PlacedColumn { name, kind: Kind::Text, field }
     };
     fields.into_iter().map(column).collect()
 }

@@ -14,6 +14,7 @@ mod request;
 mod rows;
 mod sample;
 mod split;
+mod tuning;
 
 pub use blocks::{Block, Blocks};
 pub use layout::Layout;

@@ -4,7 +4,7 @@ use super::blocks::Block;
 use super::layout::{ExtraFields, Layout};
 use super::remark::{Note, Remark, line_breaks};
 use super::request::Kind;
-use super::sample::Shape;
+use super::sample::Look;
 use super::split::{Field, Splitter};
 
 /// A kind of row that was read in one way, and could have been meant in another.
@@ -99,9 +99,9 @@ pub fn read_rows(
 
 /// Whether the first cells of all lines look alike, as those of rows do and the lines of a text need not.
 fn start_alike(lines: &str, layout: &Layout) -> bool {
-    let mut shapes = lines.lines().filter_map(|line| line.split(&layout.dialect.delimiter).next()).map(Shape::of);
-    let first = shapes.next();
-    shapes.all(|shape| Some(shape) == first)
+    let mut looks = lines.lines().filter_map(|line| line.split(&layout.dialect.delimiter).next()).map(Look::of);
+    let first = looks.next();
+    looks.all(|look| Some(look) == first)
 }
 
 #[cold]

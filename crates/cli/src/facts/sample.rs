@@ -2,8 +2,7 @@
 
 use super::request::Declared;
 use super::split::{Dialect, Field, Splitter};
-
-const SAMPLE_ROWS: usize = 50;
+use super::tuning::SAMPLE_ROWS;
 
 /// A row that is not blank.
 pub struct Row<'a> {
@@ -34,27 +33,27 @@ impl Row<'_> {
 
 /// What a cell looks like.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Shape {
+pub enum Look {
     Number,
     Date,
     Truth,
     Word,
 }
 
-impl Shape {
-    pub fn of(cell: &str) -> Shape {
+impl Look {
+    pub fn of(cell: &str) -> Look {
         match cell.as_bytes() {
-            [b'0'..=b'9', _, _, _, b'-', b'0'..=b'9', _, b'-', b'0'..=b'9', _, ..] => Shape::Date,
-            [b'0'..=b'9' | b'-' | b'.', ..] if cell.parse::<f64>().is_ok() => Shape::Number,
-            _ if cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false") => Shape::Truth,
-            _ => Shape::Word,
+            [b'0'..=b'9', _, _, _, b'-', b'0'..=b'9', _, b'-', b'0'..=b'9', _, ..] => Look::Date,
+            [b'0'..=b'9' | b'-' | b'.', ..] if cell.parse::<f64>().is_ok() => Look::Number,
+            _ if cell.eq_ignore_ascii_case("true") || cell.eq_ignore_ascii_case("false") => Look::Truth,
+            _ => Look::Word,
         }
     }
 
-    /// The shape of all the cells that a column has in these rows. It is `Word` if they differ, or there are none.
-    pub fn of_column(rows: &[Row], column: usize) -> Shape {
+    /// The look of all the cells that a column has in these rows. It is `Word` if they differ, or there are none.
+    pub fn of_column(rows: &[Row], column: usize) -> Look {
         let cells = rows.iter().filter_map(|row| row.cells().nth(column)).filter(|cell| !cell.is_empty());
-        cells.map(Shape::of).reduce(|all, next| if all == next { all } else { Shape::Word }).unwrap_or(Shape::Word)
+        cells.map(Look::of).reduce(|all, next| if all == next { all } else { Look::Word }).unwrap_or(Look::Word)
     }
 }
 

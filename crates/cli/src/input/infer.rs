@@ -4,11 +4,7 @@ use std::collections::HashMap;
 
 use loadshare::{TimeUnit, Type, text};
 
-/// How many cells show whether a column of text is mostly numbers.
-const SAMPLED_CELLS: usize = 100;
-
-/// How many padded spellings of floats are kept. If a column spells one number in two ways, it does so early.
-const MOST_SPELLINGS: usize = 8192;
+use crate::tuning::{MOST_SPELLINGS, SAMPLED_CELLS};
 
 /// A float tells apart all numbers of this many digits.
 const EXACT_DIGITS: usize = 15;

@@ -12,37 +12,35 @@ use serde_json::value::RawValue;
 
 use super::cell;
 use super::infer::{Evidence, instant_type};
-use super::json_rows::{Refusal, Row, cause, each_row};
-use super::source::Source;
+use super::json_rows::{JsonRow, Refusal, cause, each_row};
 use super::table::{Table, batch};
+use super::text_file::TextFile;
 use crate::failure::{Result, fail};
+use crate::tuning::MOST_KEYS;
 
-/// More keys than a relation can have columns are data, such as the ids of a map.
-const MOST_KEYS: usize = 1000;
-
-pub struct File {
-    source: Source,
+pub struct JsonTable {
+    file: TextFile,
     columns: Vec<Column>,
     is_declared: bool,
 }
 
-impl File {
+impl JsonTable {
     /// If the columns are not declared, it reads the whole file to learn their names and types.
-    pub fn open(source: Source, declared: Option<&[Column]>) -> Result<File> {
+    pub fn open(file: TextFile, declared: Option<&[Column]>) -> Result<JsonTable> {
         let columns = match declared {
             Some(declared) => declared.to_vec(),
-            None => infer(&source)?,
+            None => infer(&file)?,
         };
-        Ok(File { source, columns, is_declared: declared.is_some() })
+        Ok(JsonTable { file, columns, is_declared: declared.is_some() })
     }
 
     /// A column's value in a row, unless the row is an object without its name.
-    fn value<'a>(&self, row: &Row<'a>, column: usize) -> std::result::Result<Option<&'a RawValue>, String> {
+    fn value<'a>(&self, row: &JsonRow<'a>, column: usize) -> std::result::Result<Option<&'a RawValue>, String> {
         let name = &self.columns[column].name;
         match row {
-            Row::Array(values) if values.len() == self.columns.len() => Ok(Some(values[column])),
-            Row::Array(values) => Err(format!("expected {} values, found {}", self.columns.len(), values.len())),
-            Row::Object(entries) => {
+            JsonRow::Array(values) if values.len() == self.columns.len() => Ok(Some(values[column])),
+            JsonRow::Array(values) => Err(format!("expected {} values, found {}", self.columns.len(), values.len())),
+            JsonRow::Object(entries) => {
                 let in_any_case = || entries.iter().find(|(key, _)| self.is_declared && key.eq_ignore_ascii_case(name));
                 Ok(entries.iter().find(|(key, _)| key == name).or_else(in_any_case).map(|(_, value)| *value))
             }
@@ -67,7 +65,7 @@ impl File {
     }
 }
 
-impl Table for File {
+impl Table for JsonTable {
     fn columns(&self) -> &[Column] {
         &self.columns
     }
@@ -86,7 +84,7 @@ impl Table for File {
         let mut has_rows = false;
         let mut rows = 0;
         let mut bytes = 0;
-        each_row(&self.source, |row, length| {
+        each_row(&self.file, |row, length| {
             for (column, is_found) in is_found.iter_mut().enumerate() {
                 *is_found = *is_found || self.value(&row, column).map_err(Refusal::Row)?.is_some();
             }
@@ -97,7 +95,7 @@ impl Table for File {
             has_rows = true;
             rows += 1;
             bytes += length;
-            if bytes >= self.source.budget.block() {
+            if bytes >= self.file.budget.block() {
                 bytes = 0;
                 hand_over(&mut builders, std::mem::take(&mut rows)).map_err(Refusal::Other)?;
             }
@@ -105,7 +103,7 @@ impl Table for File {
         })?;
         // A key that some rows lack is NULL there. One that all lack is misspelt.
         match is_found.iter().position(|is_found| has_rows && !is_found) {
-            Some(column) => fail(format!("{}: no row has the key {}", self.source, self.columns[column].name)),
+            Some(column) => fail(format!("{}: no row has the key {}", self.file, self.columns[column].name)),
             None => hand_over(&mut builders, rows),
         }
     }
@@ -146,13 +144,15 @@ fn record(written: &str) -> std::result::Result<String, String> {
 }
 
 /// The keys in the order they first come, or `c0`, `c1` and so on for arrays, each with the type of its values.
-fn infer(source: &Source) -> Result<Vec<Column>> {
+fn infer(file: &TextFile) -> Result<Vec<Column>> {
     let mut positions: HashMap<String, usize> = HashMap::new();
     let mut found: Vec<(String, Evidence)> = Vec::new();
-    each_row(source, |row, _| {
+    each_row(file, |row, _| {
         let entries = match row {
-            Row::Object(entries) => entries,
-            Row::Array(values) => values.into_iter().enumerate().map(|(at, value)| (format!("c{at}"), value)).collect(),
+            JsonRow::Object(entries) => entries,
+            JsonRow::Array(values) => {
+                values.into_iter().enumerate().map(|(at, value)| (format!("c{at}"), value)).collect()
+            }
         };
         for (name, value) in entries {
             let position = *positions.entry(name).or_insert_with_key(|name| {
@@ -174,7 +174,7 @@ fn infer(source: &Source) -> Result<Vec<Column>> {
         }
     })?;
     if found.is_empty() {
-        return fail(format!("{source} has no rows to take columns from; declare the relation with .decl"));
+        return fail(format!("{file} has no rows to take columns from; declare the relation with .decl"));
     }
     Ok(found.into_iter().map(|(name, evidence)| Column { name, ty: evidence.ty() }).collect())
 }

@@ -5,27 +5,27 @@ use std::io::Read;
 
 use serde_json::value::RawValue;
 
-use super::source::Source;
+use super::text_file::TextFile;
 use crate::facts::{Blocks, Remark};
 use crate::failure::{Failure, Result};
 
 /// A row's values as they are written, so that no number loses a digit on the way.
-pub enum Row<'a> {
+pub enum JsonRow<'a> {
     Array(Vec<&'a RawValue>),
     /// In the order of the file.
     Object(Vec<(String, &'a RawValue)>),
 }
 
-impl<'a> Row<'a> {
-    fn parse(row: &'a RawValue) -> std::result::Result<Row<'a>, String> {
+impl<'a> JsonRow<'a> {
+    fn parse(row: &'a RawValue) -> std::result::Result<JsonRow<'a>, String> {
         match row.get().as_bytes()[0] {
-            b'[' => serde_json::from_str(row.get()).map(Row::Array).map_err(|error| cause(&error)),
+            b'[' => serde_json::from_str(row.get()).map(JsonRow::Array).map_err(|error| cause(&error)),
             b'{' => {
                 let entries: BTreeMap<String, &RawValue> =
                     serde_json::from_str(row.get()).map_err(|error| cause(&error))?;
                 let mut entries = Vec::from_iter(entries);
                 entries.sort_by_key(|(_, value)| value.get().as_ptr());
-                Ok(Row::Object(entries))
+                Ok(JsonRow::Object(entries))
             }
             _ => Err("a row must be an array or an object".into()),
         }
@@ -51,13 +51,16 @@ enum Expected {
 }
 
 /// Calls `take` with each row, and the length of its text.
-pub fn each_row(source: &Source, mut take: impl FnMut(Row, usize) -> std::result::Result<(), Refusal>) -> Result<()> {
-    let mut blocks = source.open()?;
-    let placed = |remark| source.placed(remark);
+pub fn each_row(
+    file: &TextFile,
+    mut take: impl FnMut(JsonRow, usize) -> std::result::Result<(), Refusal>,
+) -> Result<()> {
+    let mut blocks = file.open()?;
+    let placed = |remark| file.placed(remark);
     let mut expected =
         if is_array_of_rows(blocks.head().map_err(placed)?) { Expected::Opening } else { Expected::Line };
     let mut rows = 0;
-    while let Some(block) = next_block(&mut blocks, source, expected).map_err(placed)? {
+    while let Some(block) = next_block(&mut blocks, file, expected).map_err(placed)? {
         let text = block.text.as_str();
         let fault = |rest: &str, message: String| {
             placed(Remark { line: block.first_line + text[..text.len() - rest.len()].matches('\n').count(), message })
@@ -66,7 +69,7 @@ pub fn each_row(source: &Source, mut take: impl FnMut(Row, usize) -> std::result
         while let Some(item) = next_item(&mut rest, &mut expected).map_err(|message| fault(rest, message))? {
             rows += 1;
             let start = &text[text.len() - rest.len() - item.get().len()..];
-            match Row::parse(item).map_err(Refusal::Row).and_then(|row| take(row, item.get().len())) {
+            match JsonRow::parse(item).map_err(Refusal::Row).and_then(|row| take(row, item.get().len())) {
                 Ok(()) => {}
                 Err(Refusal::Row(why)) => return Err(fault(start, format!("row {rows}: {why}"))),
                 Err(Refusal::Other(failure)) => return Err(failure),
@@ -90,10 +93,10 @@ fn is_array_of_rows(head: &str) -> bool {
 /// A block that ends where a row does.
 fn next_block(
     blocks: &mut Blocks<impl Read>,
-    source: &Source,
+    file: &TextFile,
     expected: Expected,
 ) -> std::result::Result<Option<crate::facts::Block>, Remark> {
-    blocks.next(source.budget.block(), |text| {
+    blocks.next(file.budget.block(), |text| {
         let mut expected = expected;
         let mut rest = text;
         let mut end = 0;

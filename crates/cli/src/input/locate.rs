@@ -16,7 +16,7 @@ use crate::failure::{Context, Result, fail, warn};
 /// Where an input without a `filename` is looked for, in order. Each may also end in `.gz`.
 const EXTENSIONS: [&str; 7] = ["facts", "parquet", "csv", "tsv", "jsonl", "ndjson", "json"];
 
-pub enum Format {
+pub enum InputFormat {
     Text(Style),
     Json,
     Parquet,
@@ -24,7 +24,7 @@ pub enum Format {
 
 pub enum Place {
     /// Standard input is `-`.
-    File(PathBuf, Format),
+    File(PathBuf, InputFormat),
     Table {
         database: PathBuf,
         name: String,
@@ -44,12 +44,12 @@ impl Location<'_> {
 
     pub fn warn_of_unused_options(&self, relation: &str) {
         let (what, options): (_, &[&str]) = match self.place {
-            Place::File(_, Format::Text(_)) => (
+            Place::File(_, InputFormat::Text(_)) => (
                 "an input of delimited text",
                 &["delimiter", "headers", "rfc4180", "columns", "skip", "comment", "encoding", "compress"],
             ),
-            Place::File(_, Format::Json) => ("a JSON input", &["format", "encoding", "compress"]),
-            Place::File(_, Format::Parquet) => ("a Parquet input", &[]),
+            Place::File(_, InputFormat::Json) => ("a JSON input", &["format", "encoding", "compress"]),
+            Place::File(_, InputFormat::Parquet) => ("a Parquet input", &[]),
             Place::Table { .. } => ("a SQLite input", &["dbname", "table"]),
         };
         self.directive.warn_of_others(relation, what, &[&["IO", "filename", "name", "fact-dir"], options].concat());
@@ -200,23 +200,23 @@ fn file(input: &Input, directive: Directive, path: &Path, is_named: bool) -> Res
     let is_rfc4180 = directive.flag("rfc4180")? == Some(true);
     let extension = if path == Path::new("-") && !is_named { "-".to_owned() } else { extension(path) };
     let format = match (directive.io(), extension.as_str()) {
-        ("parquet", _) | (_, "parquet") => Format::Parquet,
-        ("json" | "jsonfile", _) => Format::Json,
-        ("csv", "tsv") => Format::Text(Style::Tsv),
-        ("csv", _) => Format::Text(Style::Csv),
-        _ if is_json_lines(path) => Format::Json,
-        (_, "json") if !is_named || starts_as_json(path) => Format::Json,
+        ("parquet", _) | (_, "parquet") => InputFormat::Parquet,
+        ("json" | "jsonfile", _) => InputFormat::Json,
+        ("csv", "tsv") => InputFormat::Text(Style::Tsv),
+        ("csv", _) => InputFormat::Text(Style::Csv),
+        _ if is_json_lines(path) => InputFormat::Json,
+        (_, "json") if !is_named || starts_as_json(path) => InputFormat::Json,
         (_, "sqlite" | "sqlite3" | "db") if !is_named => {
             let name = directive.get("table").unwrap_or(directive.name(&input.name)).into();
             return Ok(Place::Table { database: path.into(), name });
         }
-        (_, "tsv") if !is_declared || !(is_named || is_rfc4180 && has_delimiter) => Format::Text(Style::Tsv),
-        (_, "csv" | "-") if !is_declared => Format::Text(Style::FactsOrCsv),
-        _ if is_rfc4180 => Format::Text(Style::Rfc4180),
-        (_, "csv") if !is_named && (is_single || has_delimiter) => Format::Text(Style::Csv),
-        (_, "csv" | "-") => Format::Text(Style::FactsOrCsv),
-        (_, "tsv") => Format::Text(Style::FactsOrTsv),
-        _ => Format::Text(Style::Facts),
+        (_, "tsv") if !is_declared || !(is_named || is_rfc4180 && has_delimiter) => InputFormat::Text(Style::Tsv),
+        (_, "csv" | "-") if !is_declared => InputFormat::Text(Style::FactsOrCsv),
+        _ if is_rfc4180 => InputFormat::Text(Style::Rfc4180),
+        (_, "csv") if !is_named && (is_single || has_delimiter) => InputFormat::Text(Style::Csv),
+        (_, "csv" | "-") => InputFormat::Text(Style::FactsOrCsv),
+        (_, "tsv") => InputFormat::Text(Style::FactsOrTsv),
+        _ => InputFormat::Text(Style::Facts),
     };
     Ok(Place::File(path.into(), format))
 }

@@ -8,15 +8,16 @@ mod json_rows;
 mod locate;
 mod parameters;
 mod parquet;
-mod source;
+mod relay;
 mod sqlite;
 mod table;
 mod text;
+mod text_file;
 
 use std::collections::HashMap;
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Goal, Input, Parsed, Scan};
+use loadshare::{Column, Goal, Input, Loader, Parsed, Query, Scan};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
@@ -24,15 +25,16 @@ use crate::failure::{Context, Result, fail, warn};
 use crate::protected::Protected;
 use locate::{Location, Locator, Place};
 pub use parameters::parameters;
-use source::Source;
+use relay::relay;
 use table::Table;
+use text_file::TextFile;
 
 /// The tables of a program's inputs.
-pub struct Inputs {
+pub struct InputTables {
     tables: HashMap<String, Vec<Box<dyn Table>>>,
 }
 
-impl Inputs {
+impl InputTables {
     /// Opens the inputs that the goal needs. Every input's file or table, needed or not, is added to `protected`.
     pub fn open(
         program: &Parsed,
@@ -40,7 +42,7 @@ impl Inputs {
         arguments: &Arguments,
         budget: Budget,
         protected: &mut Protected,
-    ) -> Result<Inputs> {
+    ) -> Result<InputTables> {
         let inputs = program.inputs();
         let needed = program.needed_inputs(goal);
         let mut locator = Locator::new(program, &inputs, arguments)?;
@@ -73,7 +75,7 @@ impl Inputs {
                 tables.insert(input.name.clone(), found);
             }
         }
-        Ok(Inputs { tables })
+        Ok(InputTables { tables })
     }
 
     /// Each input's columns. Where it has several tables, they get the type that holds them all.
@@ -95,9 +97,16 @@ impl Inputs {
         Ok(all)
     }
 
-    /// Hands over the rows of each scan, with its index, a piece at a time. It closes the databases, so that outputs
-    /// can be written to them.
-    pub fn read(self, scans: &[Scan], mut take: impl FnMut(usize, RecordBatch) -> Result<()>) -> Result<()> {
+    /// Gives the engine the rows of each scan, a piece at a time. It closes the databases, so that outputs can be
+    /// written to them.
+    pub fn load(self, query: &Query, budget: Budget) -> Result<Loader> {
+        let mut loader = query.loader()?;
+        // The readers of a text file finish their blocks together, and need not wait to hand them over.
+        relay(&mut loader, budget.readers, |take| self.read(query.scans(), take))?;
+        Ok(loader)
+    }
+
+    fn read(&self, scans: &[Scan], take: &mut dyn FnMut(usize, RecordBatch) -> Result<()>) -> Result<()> {
         for (index, scan) in scans.iter().enumerate() {
             for table in self.tables.get(&scan.input).into_iter().flatten() {
                 let outcome = table.read(&scan.columns, &mut |batch| take(index, filter::needed_rows(batch, scan)?));
@@ -128,12 +137,12 @@ fn open(
         }
     };
     // The types of undeclared columns take a first pass over the file.
-    let source = || Source::new(path, locator.encoding(*directive)?, budget, declared.is_none());
+    let file = || TextFile::new(path, locator.encoding(*directive)?, budget, declared.is_none());
     Ok(match format {
-        locate::Format::Parquet => Box::new(parquet::File::open(path, declared, budget)?),
-        locate::Format::Json => Box::new(json::File::open(source()?, declared)?),
-        locate::Format::Text(style) => {
-            Box::new(text::File::open(source()?, *style, *directive, declared, program.usage(&input.name))?)
+        locate::InputFormat::Parquet => Box::new(parquet::ParquetTable::open(path, declared, budget)?),
+        locate::InputFormat::Json => Box::new(json::JsonTable::open(file()?, declared)?),
+        locate::InputFormat::Text(style) => {
+            Box::new(text::DelimitedTable::open(file()?, *style, *directive, declared, program.usage(&input.name))?)
         }
     })
 }

@@ -1,5 +1,6 @@
 //! Parquet files as tables.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -15,18 +16,16 @@ use parquet::basic::{ConvertedType, Type as PhysicalType};
 use parquet::file::metadata::{FileMetaData, ParquetMetaData, ParquetMetaDataReader};
 
 use super::table::{Table, batch, matching};
-use super::{cell, source};
+use super::{cell, text_file};
 use crate::budget::Budget;
 use crate::failure::{Context, Result, fail};
 use crate::parquet_interval;
+use crate::tuning::{MOST_PARQUET_ROWS, UNSIZED_PARQUET_ROWS};
 
-/// The rows of a batch with text whose size the file does not tell: a page can name a long text many times over.
-const UNSIZED_ROWS: usize = 1024;
-
-pub struct File {
+pub struct ParquetTable {
     path: PathBuf,
     /// What a pipe gave, since Parquet is read from its end.
-    copy: Option<std::fs::File>,
+    copy: Option<File>,
     metadata: ArrowReaderMetadata,
     columns: Vec<Column>,
     /// Where each column is in the file.
@@ -34,13 +33,13 @@ pub struct File {
     budget: Budget,
 }
 
-impl File {
-    pub fn open(path: &Path, declared: Option<&[Column]>, budget: Budget) -> Result<File> {
-        File::describe(path, declared, budget).at(path.display())
+impl ParquetTable {
+    pub fn open(path: &Path, declared: Option<&[Column]>, budget: Budget) -> Result<ParquetTable> {
+        ParquetTable::describe(path, declared, budget).at(path.display())
     }
 
-    fn describe(path: &Path, declared: Option<&[Column]>, budget: Budget) -> Result<File> {
-        let copy = if path.is_file() { None } else { Some(source::copy(path)?) };
+    fn describe(path: &Path, declared: Option<&[Column]>, budget: Budget) -> Result<ParquetTable> {
+        let copy = if path.is_file() { None } else { Some(text_file::copy(path)?) };
         let (metadata, is_interval) = metadata(&reopen(path, copy.as_ref())?)?;
         let (key, mark) = parquet_interval::TEXT_MARK;
         let stored = |(field, is_interval): (&Arc<Field>, bool)| {
@@ -67,7 +66,7 @@ impl File {
             };
             columns = declared.iter().zip(&positions).map(column).collect();
         }
-        Ok(File { path: path.into(), copy, metadata, columns, positions, budget })
+        Ok(ParquetTable { path: path.into(), copy, metadata, columns, positions, budget })
     }
 
     fn batches(&self, wanted: &[usize], take: &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> {
@@ -93,13 +92,13 @@ impl File {
 
     /// As many rows as fill a block, in the row group whose rows are longest.
     fn batch_rows(&self, mask: &ProjectionMask) -> usize {
-        let mut rows = 1 << 16;
+        let mut rows = MOST_PARQUET_ROWS;
         for group in self.metadata.metadata().row_groups() {
             let mut bytes = 0;
             for (_, chunk) in group.columns().iter().enumerate().filter(|(leaf, _)| mask.leaf_included(*leaf)) {
                 let unencoded = chunk.unencoded_byte_array_data_bytes();
                 if chunk.column_type() == PhysicalType::BYTE_ARRAY && unencoded.is_none() {
-                    rows = rows.min(UNSIZED_ROWS);
+                    rows = rows.min(UNSIZED_PARQUET_ROWS);
                 }
                 bytes += unencoded.unwrap_or(chunk.uncompressed_size()).max(0) as u128;
             }
@@ -110,7 +109,7 @@ impl File {
     }
 }
 
-impl Table for File {
+impl Table for ParquetTable {
     fn columns(&self) -> &[Column] {
         &self.columns
     }
@@ -120,12 +119,12 @@ impl Table for File {
     }
 }
 
-fn reopen(path: &Path, copy: Option<&std::fs::File>) -> std::io::Result<std::fs::File> {
-    copy.map_or_else(|| std::fs::File::open(path), std::fs::File::try_clone)
+fn reopen(path: &Path, copy: Option<&File>) -> std::io::Result<File> {
+    copy.map_or_else(|| File::open(path), File::try_clone)
 }
 
 /// The file's metadata with its intervals as plain bytes, and which columns those are.
-fn metadata(file: &std::fs::File) -> Result<(ArrowReaderMetadata, Vec<bool>)> {
+fn metadata(file: &File) -> Result<(ArrowReaderMetadata, Vec<bool>)> {
     let stored = ParquetMetaDataReader::new().parse_and_finish(file)?;
     let about = stored.file_metadata();
     let is_interval: Vec<_> = (about.schema().get_fields().iter())

@@ -43,7 +43,7 @@ fn connect(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
-pub struct Stored {
+pub struct SqliteTable {
     database: Database,
     name: String,
     inputs: Vec<InputColumn>,
@@ -53,7 +53,7 @@ pub struct Stored {
 
 impl Database {
     /// `None` only if nothing has this name. A view that cannot be read is an error.
-    pub fn table(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<Stored>> {
+    pub fn table(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<SqliteTable>> {
         self.describe(name, declared).at(format_args!("{}, table {name}", self.path.display()))
     }
 
@@ -64,7 +64,7 @@ impl Database {
         columns.at(format_args!("{}, table {name}", self.path.display()))
     }
 
-    fn describe(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<Stored>> {
+    fn describe(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<SqliteTable>> {
         let mut statement =
             self.connection.prepare("SELECT name, type FROM pragma_table_xinfo(?) WHERE hidden <> 1")?;
         let stored = statement.query_map([name], |row| Ok((row.get(0)?, row.get(1)?)))?;
@@ -77,7 +77,7 @@ impl Database {
             self.survey(name, &mut inputs)?;
         }
         let columns = inputs.iter().map(|input| input.column.clone()).collect();
-        Ok(Some(Stored { database: self.clone(), name: name.into(), inputs, columns }))
+        Ok(Some(SqliteTable { database: self.clone(), name: name.into(), inputs, columns }))
     }
 
     /// Gives the columns the types of their values.
@@ -113,7 +113,7 @@ fn cell(value: ValueRef<'_>) -> Cell<'_> {
     }
 }
 
-impl Stored {
+impl SqliteTable {
     fn batches(&self, wanted: &[usize], take: &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> {
         let inputs: Vec<_> = wanted.iter().map(|&column| self.inputs[column].clone()).collect();
         let mut statement = self.database.select(&self.name, &inputs)?;
@@ -137,7 +137,7 @@ impl Stored {
     }
 }
 
-impl Table for Stored {
+impl Table for SqliteTable {
     fn columns(&self) -> &[Column] {
         &self.columns
     }

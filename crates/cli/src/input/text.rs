@@ -10,35 +10,35 @@ use rayon::prelude::*;
 
 use super::cell;
 use super::infer::Evidence;
-use super::source::Source;
 use super::table::{Table, batch};
+use super::text_file::TextFile;
 use crate::directive::Directive;
 use crate::facts::{Block, Blocks, Declared, Doubts, Kind, Layout, Remark, Request, Style, read_rows};
 use crate::failure::{Context, Result, fail, warn};
 
-pub struct File {
-    source: Source,
+pub struct DelimitedTable {
+    file: TextFile,
     request: Request,
     columns: Vec<Column>,
     /// For each column, if they are undeclared.
     evidence: Vec<Evidence>,
 }
 
-impl File {
+impl DelimitedTable {
     /// If the columns are not declared, it reads the whole file to learn their types.
     pub fn open(
-        source: Source,
+        file: TextFile,
         style: Style,
         directive: Directive,
         declared: Option<&[Column]>,
         usage: Usage,
-    ) -> Result<File> {
+    ) -> Result<DelimitedTable> {
         let request = request(style, directive, declared, usage)?;
         if let Some(declared) = declared {
-            return Ok(File { source, request, columns: declared.to_vec(), evidence: Vec::new() });
+            return Ok(DelimitedTable { file, request, columns: declared.to_vec(), evidence: Vec::new() });
         }
-        let mut blocks = source.open()?;
-        let (layout, _) = Layout::detect(&mut blocks, &request).map_err(|remark| source.placed(remark))?;
+        let mut blocks = file.open()?;
+        let (layout, _) = Layout::detect(&mut blocks, &request).map_err(|remark| file.placed(remark))?;
         let no_evidence = || layout.columns.iter().map(|_| Evidence::default()).collect::<Vec<_>>();
         let examine = |block: &Block| {
             let mut found = no_evidence();
@@ -46,52 +46,52 @@ impl File {
                 found[column].add(cell.unwrap_or(""));
                 Ok(())
             };
-            read_rows(block, &layout, add).map_err(|remark| source.placed(remark))?;
+            read_rows(block, &layout, add).map_err(|remark| file.placed(remark))?;
             Ok(found)
         };
         let mut evidence = no_evidence();
-        each_block(&source, blocks, &layout, examine, |found| {
+        each_block(&file, blocks, &layout, examine, |found| {
             evidence.iter_mut().zip(found).for_each(|(all, found)| all.extend(found));
             Ok(())
         })?;
         let columns = layout.columns.iter().zip(&evidence);
         let columns =
             columns.map(|(column, evidence)| Column { name: column.name.clone(), ty: evidence.ty() }).collect();
-        Ok(File { source, request, columns, evidence })
+        Ok(DelimitedTable { file, request, columns, evidence })
     }
 }
 
-impl Table for File {
+impl Table for DelimitedTable {
     fn columns(&self) -> &[Column] {
         &self.columns
     }
 
     fn read(&self, wanted: &[usize], take: &mut dyn FnMut(RecordBatch) -> Result<()>) -> Result<()> {
-        let source = &self.source;
-        let mut blocks = source.open()?;
-        let (layout, warnings) = Layout::detect(&mut blocks, &self.request).map_err(|remark| source.placed(remark))?;
+        let file = &self.file;
+        let mut blocks = file.open()?;
+        let (layout, warnings) = Layout::detect(&mut blocks, &self.request).map_err(|remark| file.placed(remark))?;
         if layout.columns.len() != self.columns.len() {
-            return fail(format!("{source} has changed while it was read"));
+            return fail(format!("{file} has changed while it was read"));
         }
-        let warn_of = |remark: Remark| warn(source.placed(remark).0);
+        let warn_of = |remark: Remark| warn(file.placed(remark).0);
         warnings.into_iter().for_each(warn_of);
 
-        let reading = Reading { source, layout: &layout, columns: &self.columns, evidence: &self.evidence, wanted };
+        let parser = BlockParser { file, layout: &layout, columns: &self.columns, evidence: &self.evidence, wanted };
         let mut doubts = Doubts::default();
         let mut twins = vec![None; self.columns.len()];
-        let collect = |part: Part| {
-            doubts.extend(part.doubts);
-            twins.iter_mut().zip(part.twins).for_each(|(first, found)| *first = first.take().or(found));
-            take(part.batch)
+        let collect = |parsed: ParsedBlock| {
+            doubts.extend(parsed.doubts);
+            twins.iter_mut().zip(parsed.twins).for_each(|(first, found)| *first = first.take().or(found));
+            take(parsed.batch)
         };
-        each_block(source, blocks, &layout, |block| reading.part(block), collect)?;
+        each_block(file, blocks, &layout, |block| parser.parse(block), collect)?;
         doubts.into_warnings().for_each(warn_of);
         let points_may_group =
             layout.dialect.delimiter == ";" || self.evidence.iter().any(Evidence::has_decimal_commas);
         // A doubt about a column matters only if the column is read.
         for (index, evidence) in self.evidence.iter().enumerate().filter(|(index, _)| wanted.contains(index)) {
             for doubt in evidence.doubt(points_may_group).into_iter().chain(twins[index].take()) {
-                warn(format!("{source}: column {}: {doubt}", self.columns[index].name));
+                warn(format!("{file}: column {}: {doubt}", self.columns[index].name));
             }
         }
         Ok(())
@@ -99,8 +99,8 @@ impl Table for File {
 }
 
 /// What the threads that read a file share.
-struct Reading<'a> {
-    source: &'a Source,
+struct BlockParser<'a> {
+    file: &'a TextFile,
     layout: &'a Layout,
     columns: &'a [Column],
     evidence: &'a [Evidence],
@@ -108,15 +108,15 @@ struct Reading<'a> {
 }
 
 /// What a block holds.
-struct Part {
+struct ParsedBlock {
     batch: RecordBatch,
     doubts: Doubts,
     /// For each column, a warning if a float in it is spelled otherwise elsewhere.
     twins: Vec<Option<String>>,
 }
 
-impl Reading<'_> {
-    fn part(&self, block: &Block) -> Result<Part> {
+impl BlockParser<'_> {
+    fn parse(&self, block: &Block) -> Result<ParsedBlock> {
         let is_declared = self.evidence.is_empty();
         // A declared column is checked even if no rule reads it: a header or a row of totals shows only there.
         let builder = |(index, column): (usize, &Column)| {
@@ -137,26 +137,34 @@ impl Reading<'_> {
             }
             cell::push(builder, ty, cell)
         };
-        let (rows, doubts) = read_rows(block, self.layout, push).map_err(|remark| self.source.placed(remark))?;
+        let (rows, doubts) = read_rows(block, self.layout, push).map_err(|remark| self.file.placed(remark))?;
         let arrays = self.wanted.iter().filter_map(|index| builders[*index].as_mut().map(ColumnBuilder::finish));
-        let arrays = arrays.collect::<loadshare::Result<_>>().at(self.source)?;
+        let arrays = arrays.collect::<loadshare::Result<_>>().at(self.file)?;
         let batch = batch(self.wanted.iter().map(|index| &self.columns[*index]), arrays, rows)?;
-        Ok(Part { batch, doubts, twins })
+        Ok(ParsedBlock { batch, doubts, twins })
     }
 }
 
 /// Applies `work` to the blocks on several threads, and gives `collect` the results in the file's order.
 fn each_block<T: Send>(
-    source: &Source,
+    file: &TextFile,
     mut blocks: Blocks<impl Read>,
     layout: &Layout,
     work: impl Fn(&Block) -> Result<T> + Sync,
     mut collect: impl FnMut(T) -> Result<()>,
 ) -> Result<()> {
+    let budget = file.budget;
     let mut next_round = || {
-        let next = || blocks.next(source.budget.block(), |text| layout.dialect.whole_rows(text)).transpose();
-        let round: std::result::Result<Vec<_>, _> = std::iter::from_fn(next).take(source.budget.readers).collect();
-        round.map_err(|remark| source.placed(remark))
+        let mut round = Vec::new();
+        let mut bytes = 0;
+        // A long row makes a long block, and a round has fewer of those.
+        while round.len() < budget.readers && bytes < 2 * budget.readers * budget.block() {
+            let next = blocks.next(budget.block(), |text| layout.dialect.whole_rows(text));
+            let Some(block) = next.map_err(|remark| file.placed(remark))? else { break };
+            bytes += block.text.len();
+            round.push(block);
+        }
+        Result::Ok(round)
     };
     let mut round = next_round()?;
     while !round.is_empty() {

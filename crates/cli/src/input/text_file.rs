@@ -12,7 +12,7 @@ use crate::facts::{Blocks, Remark};
 use crate::failure::{Context, Failure, Result};
 
 /// A file that is open only while it is read, so that a program can have more inputs than a process can have open files.
-pub struct Source {
+pub struct TextFile {
     /// Standard input is `-`.
     path: PathBuf,
     encoding: Option<&'static Encoding>,
@@ -21,20 +21,20 @@ pub struct Source {
     copy: Option<File>,
 }
 
-impl Source {
+impl TextFile {
     /// With `is_read_twice`, it reads a pipe to its end at once.
     pub fn new(
         path: &Path,
         encoding: Option<&'static Encoding>,
         budget: Budget,
         is_read_twice: bool,
-    ) -> Result<Source> {
-        let mut source = Source { path: path.into(), encoding, budget, copy: None };
+    ) -> Result<TextFile> {
+        let mut file = TextFile { path: path.into(), encoding, budget, copy: None };
         let is_pipe = path == Path::new("-") || !std::fs::metadata(path).at(path.display())?.is_file();
         if is_pipe && is_read_twice {
-            source.copy = Some(copy(path).at(&source)?);
+            file.copy = Some(copy(path).at(&file)?);
         }
-        Ok(source)
+        Ok(file)
     }
 
     /// Its text from the start, with gzip undone.
@@ -64,7 +64,7 @@ impl Source {
     }
 }
 
-impl std::fmt::Display for Source {
+impl std::fmt::Display for TextFile {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.path == Path::new("-") { f.write_str("standard input") } else { self.path.display().fmt(f) }
     }

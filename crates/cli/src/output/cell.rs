@@ -12,7 +12,7 @@ use loadshare::{Column, Type};
 use crate::failure::Result;
 
 /// An output's name and columns.
-pub struct Relation {
+pub struct OutputRelation {
     pub name: String,
     pub columns: Vec<Column>,
     /// For each column, its type if its texts are records or ADTs.
@@ -49,7 +49,7 @@ enum Values {
 
 impl Cells {
     /// With `quotes_symbols`, every symbol inside a record is in quotes.
-    pub fn of_batch(batch: &RecordBatch, relation: &Relation, quotes_symbols: bool) -> Result<Vec<Cells>> {
+    pub fn of_batch(batch: &RecordBatch, relation: &OutputRelation, quotes_symbols: bool) -> Result<Vec<Cells>> {
         let cells = |(index, array): (usize, &ArrayRef)| {
             let record = relation.records[index].as_ref().filter(|_| quotes_symbols);
             Ok(Cells { values: values(array, &relation.columns[index].ty, record)?, nulls: array.nulls().cloned() })

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use loadshare::OutputDirective;
 
 use super::notation::{Notation, Quoting};
-use crate::arguments::{Arguments, Format};
+use crate::arguments::{Arguments, OutputFormat};
 use crate::directive::{Directive, extension, is_json_lines};
 use crate::failure::{Result, fail, warn};
 use crate::staging::resolved;
@@ -114,12 +114,12 @@ pub fn destinations(
     if all.is_empty() {
         // A query is a question, and its answer is no table to keep.
         let is_kept = arguments.output_dir.is_some()
-            || arguments.output_format == Some(Format::Parquet)
+            || arguments.output_format == Some(OutputFormat::Parquet)
             || arguments.db.is_some() && name != "query";
         all.push(match is_kept {
             true => destination(name, Directive::default(), alone, arguments)?,
             false => {
-                let format = arguments.output_format.unwrap_or(Format::Facts);
+                let format = arguments.output_format.unwrap_or(OutputFormat::Facts);
                 let title = (!alone).then(|| name.to_owned());
                 Destination::Screen { notation: notation(format, Directive::default(), !alone)?, title }
             }
@@ -162,7 +162,7 @@ fn destination(relation: &str, directive: Directive, alone: bool, arguments: &Ar
     }
     let format = format(relation, directive, arguments)?;
     if to_screen || matches!(io, "stdout" | "json") {
-        if format == Format::Parquet {
+        if format == OutputFormat::Parquet {
             return fail("Parquet cannot go to standard output; name a directory with -D");
         }
         let framed = io != "json" && (arguments.output_format.is_none() || !alone);
@@ -174,54 +174,54 @@ fn destination(relation: &str, directive: Directive, alone: bool, arguments: &Ar
         (Some(file), _) => file.to_owned(),
         // A quoted name can hold anything, and must not lead out of the directory.
         (None, _) if name.contains(std::path::is_separator) => return fail("its name is no file name; set filename="),
-        (None, Format::Parquet) => format!("{name}.parquet"),
-        (None, Format::Json) => format!("{name}.json{}", if gzip { ".gz" } else { "" }),
-        (None, Format::Facts | Format::Csv) => format!("{name}.csv{}", if gzip { ".gz" } else { "" }),
+        (None, OutputFormat::Parquet) => format!("{name}.parquet"),
+        (None, OutputFormat::Json) => format!("{name}.json{}", if gzip { ".gz" } else { "" }),
+        (None, OutputFormat::Facts | OutputFormat::Csv) => format!("{name}.csv{}", if gzip { ".gz" } else { "" }),
     };
     let path = resolved(&directory.join(file));
     Ok(match format {
-        Format::Parquet => Destination::Parquet(path),
+        OutputFormat::Parquet => Destination::Parquet(path),
         _ => Destination::File { path, notation: notation(format, directive, false)?, gzip },
     })
 }
 
 /// The format that a directive states, else that of `--output-format`.
-fn format(relation: &str, directive: Directive, arguments: &Arguments) -> Result<Format> {
+fn format(relation: &str, directive: Directive, arguments: &Arguments) -> Result<OutputFormat> {
     let to_screen = prints_all(arguments);
     let file = directive.get("filename").map(Path::new);
     let ends_in = |wanted: &str| file.is_some_and(|file| extension(file) == wanted);
     let is_stated = match directive.io() {
-        "csv" => return Ok(Format::Csv),
-        "json" | "jsonfile" => return Ok(Format::Json),
-        "parquet" if !to_screen => return Ok(Format::Parquet),
-        "file" if !to_screen && ends_in("parquet") => return Ok(Format::Parquet),
-        "file" if !to_screen && file.is_some_and(is_json_lines) => return Ok(Format::Json),
+        "csv" => return Ok(OutputFormat::Csv),
+        "json" | "jsonfile" => return Ok(OutputFormat::Json),
+        "parquet" if !to_screen => return Ok(OutputFormat::Parquet),
+        "file" if !to_screen && ends_in("parquet") => return Ok(OutputFormat::Parquet),
+        "file" if !to_screen && file.is_some_and(is_json_lines) => return Ok(OutputFormat::Json),
         "file" | "stdout" | "sqlite" | "parquet" => {
             ["delimiter", "rfc4180"].iter().any(|key| directive.get(key).is_some())
         }
         other => return fail(format!("IO={other} is none of file, stdout, csv, parquet, sqlite, json and jsonfile")),
     };
-    let suits_file = |format: Format| match format {
-        Format::Csv => ends_in("csv"),
-        Format::Json => ends_in("json"),
-        Format::Facts | Format::Parquet => false,
+    let suits_file = |format: OutputFormat| match format {
+        OutputFormat::Csv => ends_in("csv"),
+        OutputFormat::Json => ends_in("json"),
+        OutputFormat::Facts | OutputFormat::Parquet => false,
     };
     Ok(match arguments.output_format {
         Some(format) if !is_stated && (file.is_none() || suits_file(format)) => format,
-        Some(Format::Facts) | None => Format::Facts,
+        Some(OutputFormat::Facts) | None => OutputFormat::Facts,
         Some(_) => {
             warn(format!(
                 "{relation} is written as a fact file, whatever --output-format says, since its .output has a \
                  filename, a delimiter or rfc4180; set IO=csv, IO=jsonfile or IO=parquet there"
             ));
-            Format::Facts
+            OutputFormat::Facts
         }
     })
 }
 
-fn notation(format: Format, directive: Directive, headers: bool) -> Result<Notation> {
+fn notation(format: OutputFormat, directive: Directive, headers: bool) -> Result<Notation> {
     let quoting = match (format, directive.flag("rfc4180")?) {
-        (Format::Json, _) => {
+        (OutputFormat::Json, _) => {
             let lines = directive.get("filename").is_some_and(|file| is_json_lines(Path::new(file)));
             return match directive.get("format") {
                 None => Ok(Notation::Json { objects: lines || directive.get("IO").is_none(), lines }),
@@ -229,15 +229,15 @@ fn notation(format: Format, directive: Directive, headers: bool) -> Result<Notat
                 Some(other) => fail(format!("format must be list or object, not '{other}'")),
             };
         }
-        (Format::Csv, None | Some(true)) => Quoting::AsNeeded,
+        (OutputFormat::Csv, None | Some(true)) => Quoting::AsNeeded,
         (_, Some(true)) => Quoting::AllText,
         _ => Quoting::Never,
     };
-    let has_commas = format == Format::Csv || quoting == Quoting::AllText;
+    let has_commas = format == OutputFormat::Csv || quoting == Quoting::AllText;
     let delimiter = directive.delimiter().unwrap_or_else(|| if has_commas { "," } else { "\t" }.into());
     if quoting != Quoting::Never && (delimiter.is_empty() || delimiter.contains('"')) {
         return fail("where fields are quoted, a delimiter cannot be empty or hold a quote");
     }
-    let headers = directive.flag("headers")?.unwrap_or(headers || format == Format::Csv);
+    let headers = directive.flag("headers")?.unwrap_or(headers || format == OutputFormat::Csv);
     Ok(Notation::Delimited { delimiter, quoting, headers })
 }

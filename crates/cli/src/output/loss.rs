@@ -3,11 +3,11 @@
 use arrow::array::RecordBatch;
 use loadshare::Type;
 
-use super::cell::{Cells, Relation};
+use super::cell::{Cells, OutputRelation};
 use super::notation::{Notation, Quoting, is_in_numbers, number_text, splits};
 
 /// A warning, if a value without quotes will read back as the end of a field or of a row.
-pub fn split_value(notation: &Notation, columns: &[Cells], rows: usize, relation: &Relation) -> Option<String> {
+pub fn split_value(notation: &Notation, columns: &[Cells], rows: usize, relation: &OutputRelation) -> Option<String> {
     let Notation::Delimited { delimiter, quoting: Quoting::Never, .. } = notation else { return None };
     let first = *delimiter.as_bytes().first()?;
     let is_split = |(index, cells): (usize, &Cells)| {
@@ -37,7 +37,7 @@ pub fn split_value(notation: &Notation, columns: &[Cells], rows: usize, relation
 }
 
 /// A warning, if a NULL will not read back as one.
-pub fn lost_null(notation: &Notation, batch: &RecordBatch, relation: &Relation) -> Option<String> {
+pub fn lost_null(notation: &Notation, batch: &RecordBatch, relation: &OutputRelation) -> Option<String> {
     let Notation::Delimited { quoting, .. } = notation else { return None };
     let name = &relation.name;
     let types = || relation.columns.iter().map(|column| column.ty.widest());

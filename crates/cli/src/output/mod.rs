@@ -24,19 +24,18 @@ use crate::failure::{Context, Failure, Result, fail, warn};
 use crate::protected::Protected;
 use crate::scratch;
 use crate::staging::resolved;
-use cell::Relation;
+use crate::tuning::RESULT_BATCH_ROWS;
+use cell::OutputRelation;
 use destination::{Destination, destinations};
 use target::Target;
 pub use text::Printout;
 
-const BATCH_ROWS: usize = 8192;
-
-/// The results of a run, in the order of its outputs.
-pub struct Results {
+/// Where the rows of a run go, in the order of its outputs.
+pub struct Targets {
     targets: Vec<Target>,
 }
 
-impl Results {
+impl Targets {
     /// Decides where each output goes, and refuses to replace an input or another output. It writes nothing yet.
     pub fn plan(
         query: &Query,
@@ -44,9 +43,9 @@ impl Results {
         protected: &Protected,
         arguments: &Arguments,
         budget: Budget,
-    ) -> Result<Results> {
+    ) -> Result<Targets> {
         let outputs = query.outputs();
-        let mut results = Results { targets: Vec::new() };
+        let mut planned = Targets { targets: Vec::new() };
         for (index, output) in outputs.iter().enumerate() {
             let name = &output.name;
             let mut destinations = destinations(name, directives, outputs.len() == 1, arguments)
@@ -57,29 +56,29 @@ impl Results {
                 } else if let Some(path) = destination.file() {
                     protected.check_file(name, path)?;
                 }
-                if let Some((other, _)) = results.destinations().find(|(_, other)| other.collides(destination)) {
+                if let Some((other, _)) = planned.destinations().find(|(_, other)| other.collides(destination)) {
                     return fail(format!("{other} and {name} would both be written to {destination}"));
                 }
             }
             let records = (0..output.columns.len()).map(|column| query.record_type(index, column)).collect();
             let is_kept = directives.iter().any(|directive| directive.name == *name);
-            let relation = Relation { name: name.clone(), columns: output.columns.clone(), records, is_kept };
-            results.targets.push(Target::new(relation, destinations, budget.output(outputs.len())));
+            let relation = OutputRelation { name: name.clone(), columns: output.columns.clone(), records, is_kept };
+            planned.targets.push(Target::new(relation, destinations, budget.output(outputs.len())));
         }
         let profiles: Vec<_> =
             arguments.profiles().filter(|path| *path != Path::new("-")).map(|path| resolved(path)).collect();
         for path in &profiles {
             protected.check_file("the profile", path)?;
-            if let Some((name, _)) = results.destinations().find(|(_, destination)| destination.is_replaced_by(path)) {
+            if let Some((name, _)) = planned.destinations().find(|(_, destination)| destination.is_replaced_by(path)) {
                 return fail(format!("{name} and the profile would both be written to {}", path.display()));
             }
         }
-        if arguments.replace && !results.targets.iter().any(Target::has_table) {
+        if arguments.replace && !planned.targets.iter().any(Target::has_table) {
             warn("--replace has no effect, since no output is a SQLite table");
         }
-        let files = results.destinations().filter_map(|(_, to)| to.file()).chain(profiles.iter().map(Path::new));
+        let files = planned.destinations().filter_map(|(_, to)| to.file()).chain(profiles.iter().map(Path::new));
         files.filter_map(Path::parent).collect::<BTreeSet<_>>().into_iter().for_each(scratch::remove_stale);
-        Ok(results)
+        Ok(planned)
     }
 
     /// Each with the name of its relation.
@@ -97,7 +96,7 @@ impl Results {
         let only_sizes = self.targets.iter().all(Target::is_size_only);
         let first_failure: Mutex<Option<Failure>> = Mutex::new(None);
         let drain = || {
-            let mut reader = run.reader(BATCH_ROWS, only_sizes.then(Vec::new));
+            let mut reader = run.reader(RESULT_BATCH_ROWS, only_sizes.then(Vec::new));
             loop {
                 match reader.next(Duration::from_secs(1))? {
                     Next::Rows(output, batch) => self.targets[output].take(batch)?,

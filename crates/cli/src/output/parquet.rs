@@ -17,12 +17,10 @@ use parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use parquet::basic::{Compression, ConvertedType};
 use parquet::file::properties::WriterProperties;
 
-use super::cell::Relation;
+use super::cell::OutputRelation;
 use crate::failure::{Result, warn};
 use crate::parquet_interval::{self, TEXT_MARK, WIDTH};
-
-/// A row group is given at least this much memory, since smaller ones make a file large and slow.
-const LEAST_GROUP_BYTES: usize = 4 << 20;
+use crate::tuning::LEAST_GROUP_BYTES;
 
 /// How a column is stored.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,7 +45,7 @@ pub enum ParquetFile {
 
 impl ParquetFile {
     /// `budget` is the memory for a row group.
-    pub fn open(file: File, relation: &Relation, budget: usize) -> Result<ParquetFile> {
+    pub fn open(file: File, relation: &OutputRelation, budget: usize) -> Result<ParquetFile> {
         let storage = |column: &Column| if column.ty == Type::Interval { Storage::Interval } else { Storage::Plain };
         let storage: Vec<_> = relation.columns.iter().map(storage).collect();
         if !storage.contains(&Storage::Interval) {
@@ -72,7 +70,7 @@ impl ParquetFile {
         Ok(rows.write(batch)?)
     }
 
-    pub fn finish(self, relation: &Relation) -> Result<()> {
+    pub fn finish(self, relation: &OutputRelation) -> Result<()> {
         let (file, rows, storage, budget) = match self {
             ParquetFile::Writing(writer) => return writer.close(),
             ParquetFile::Waiting { file, rows, storage, budget } => (file, rows, storage, budget),

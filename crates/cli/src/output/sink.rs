@@ -3,44 +3,44 @@
 use arrow::array::RecordBatch;
 use parking_lot::Mutex;
 
-use super::cell::Relation;
+use super::cell::OutputRelation;
 use super::destination::Destination;
 use super::parquet::ParquetFile;
-use super::sqlite::Table;
-use super::text::{Printout, Stream, Text};
+use super::sqlite::TableWriter;
+use super::text::{Printout, Stream, TextWriter};
 use crate::failure::Result;
 use crate::staging;
 
 pub enum Sink {
     /// With the name to print.
     Size(String),
-    Text(Box<Text>),
+    Text(Box<TextWriter>),
     Parquet(Mutex<ParquetFile>),
-    Table(Table),
+    Table(TableWriter),
 }
 
 impl Sink {
     /// `budget` is the bytes of rows that it may hold back.
-    pub fn open(destination: &Destination, relation: &Relation, budget: usize) -> Result<Sink> {
+    pub fn open(destination: &Destination, relation: &OutputRelation, budget: usize) -> Result<Sink> {
         Ok(match destination {
             Destination::Size(name) => Sink::Size(name.clone()),
             Destination::Screen { notation, title } => {
-                Sink::Text(Text::open(Stream::screen(budget), notation, title.as_deref(), relation)?.into())
+                Sink::Text(TextWriter::open(Stream::screen(budget), notation, title.as_deref(), relation)?.into())
             }
-            Destination::File { path, notation, gzip } => {
-                Sink::Text(Text::open(Stream::file(staging::file(path)?, *gzip), notation, None, relation)?.into())
-            }
+            Destination::File { path, notation, gzip } => Sink::Text(
+                TextWriter::open(Stream::file(staging::file(path)?, *gzip), notation, None, relation)?.into(),
+            ),
             Destination::Parquet(path) => {
                 Sink::Parquet(Mutex::new(ParquetFile::open(staging::file(path)?, relation, budget)?))
             }
             Destination::Table { database, name, replace } => {
-                Sink::Table(Table::create(database, name, &relation.columns, *replace)?)
+                Sink::Table(TableWriter::create(database, name, &relation.columns, *replace)?)
             }
         })
     }
 
     /// `batch` has rows.
-    pub fn write(&self, batch: &RecordBatch, relation: &Relation) -> Result<()> {
+    pub fn write(&self, batch: &RecordBatch, relation: &OutputRelation) -> Result<()> {
         match self {
             Sink::Size(_) => Ok(()),
             Sink::Text(text) => text.write(batch, relation),
@@ -50,7 +50,7 @@ impl Sink {
     }
 
     /// Returns what is to be printed.
-    pub fn finish(self, relation: &Relation, rows: usize) -> Result<Option<Printout>> {
+    pub fn finish(self, relation: &OutputRelation, rows: usize) -> Result<Option<Printout>> {
         match self {
             Sink::Size(name) => Ok(Some(Box::new(std::io::Cursor::new(format!("{name}\t{rows}\n"))))),
             Sink::Text(text) => text.finish(),

@@ -18,7 +18,7 @@ use crate::staging;
 /// Databases hold it, so it must never change.
 const MARK: &str = "/* written by loadshare */";
 
-pub struct Table {
+pub struct TableWriter {
     database: PathBuf,
     name: String,
     columns: Vec<Column>,
@@ -26,11 +26,11 @@ pub struct Table {
     has_digits: Mutex<Vec<bool>>,
 }
 
-impl Table {
-    pub fn create(database: &Path, name: &str, columns: &[Column], replace: bool) -> Result<Table> {
+impl TableWriter {
+    pub fn create(database: &Path, name: &str, columns: &[Column], replace: bool) -> Result<TableWriter> {
         // A table needs a column, so a nullary relation gets one.
         let has_digits = Mutex::new(vec![false; columns.len().max(1)]);
-        let table = Table { database: database.into(), name: name.into(), columns: columns.to_vec(), has_digits };
+        let table = TableWriter { database: database.into(), name: name.into(), columns: columns.to_vec(), has_digits };
         staging::with_database(database, |connection| table.make_empty(connection, replace))?;
         Ok(table)
     }

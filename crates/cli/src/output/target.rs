@@ -5,18 +5,16 @@ use std::sync::OnceLock;
 use arrow::array::RecordBatch;
 use parking_lot::Mutex;
 
-use super::cell::Relation;
+use super::cell::OutputRelation;
 use super::destination::Destination;
 use super::sink::Sink;
 use super::sorter::Sorter;
 use super::text::Printout;
 use crate::failure::{Context, Result};
-
-/// A result of up to this many rows is sorted, for people to read and compare. A larger one streams.
-const SORTED_ROWS: usize = 1 << 16;
+use crate::tuning::SORTED_ROWS;
 
 pub struct Target {
-    pub relation: Relation,
+    pub relation: OutputRelation,
     pub destinations: Vec<Destination>,
     /// The bytes of rows that it may hold back.
     budget: usize,
@@ -34,7 +32,7 @@ struct State {
 }
 
 impl Target {
-    pub fn new(relation: Relation, destinations: Vec<Destination>, budget: usize) -> Target {
+    pub fn new(relation: OutputRelation, destinations: Vec<Destination>, budget: usize) -> Target {
         Target { relation, destinations, budget, state: Mutex::default(), sinks: OnceLock::new() }
     }
 

@@ -9,10 +9,11 @@ use flate2::write::GzEncoder;
 use parking_lot::Mutex;
 use tempfile::SpooledTempFile;
 
-use super::cell::{Cells, Relation};
+use super::cell::{Cells, OutputRelation};
 use super::loss;
 use super::notation::Notation;
 use crate::failure::{Result, warn};
+use crate::tuning::MOST_SCREEN_BYTES;
 
 const RULE: &[u8] = b"===============\n";
 
@@ -33,7 +34,7 @@ impl Stream {
 
     /// More than `budget` bytes wait in a temporary file.
     pub fn screen(budget: usize) -> Stream {
-        Stream::Screen(SpooledTempFile::new(budget.min(16 << 20)))
+        Stream::Screen(SpooledTempFile::new(budget.min(MOST_SCREEN_BYTES)))
     }
 
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<()> {
@@ -45,7 +46,7 @@ impl Stream {
     }
 }
 
-pub struct Text {
+pub struct TextWriter {
     notation: Notation,
     /// The stream, and whether it has rows.
     stream: Mutex<(Stream, bool)>,
@@ -55,9 +56,14 @@ pub struct Text {
     warned_of_null: AtomicBool,
 }
 
-impl Text {
+impl TextWriter {
     /// With a title, Soufflé's frame stands around the rows.
-    pub fn open(mut stream: Stream, notation: &Notation, title: Option<&str>, relation: &Relation) -> Result<Text> {
+    pub fn open(
+        mut stream: Stream,
+        notation: &Notation,
+        title: Option<&str>,
+        relation: &OutputRelation,
+    ) -> Result<TextWriter> {
         let mut opening = notation.opening(&relation.columns);
         if let Some(title) = title {
             let top = format!("---------------\n{title}\n");
@@ -67,7 +73,7 @@ impl Text {
         stream.write(&opening)?;
         // People can take an empty field for NULL.
         let warned_of_null = AtomicBool::new(!relation.is_kept || matches!(stream, Stream::Screen(_)));
-        Ok(Text {
+        Ok(TextWriter {
             notation: notation.clone(),
             stream: Mutex::new((stream, false)),
             framed: title.is_some(),
@@ -76,7 +82,7 @@ impl Text {
         })
     }
 
-    pub fn write(&self, batch: &RecordBatch, relation: &Relation) -> Result<()> {
+    pub fn write(&self, batch: &RecordBatch, relation: &OutputRelation) -> Result<()> {
         let columns = Cells::of_batch(batch, relation, self.notation.quotes_symbols())?;
         warn_once(&self.warned_of_split, || loss::split_value(&self.notation, &columns, batch.num_rows(), relation));
         warn_once(&self.warned_of_null, || loss::lost_null(&self.notation, batch, relation));
