@@ -26,6 +26,7 @@ fn beside_a_decimal_it_is_exact() {
     by_any_route(&database, "q(x * (1 + #)) :- m(x)", "0.075", "0.32250");
     by_any_route(&database, "q(x) :- m(x), x = #", "0.1 + 0.2", "0.30");
     by_any_route(&database, "q(x) :- m(x), x >= #", "3 * 0.1", "0.30");
+    by_any_route(&database, "q(x) :- m(x), x = abs(#)", "-0.1 - 0.2", "0.30");
     by_any_route(&database, "q(1) :- m(#)", "0.1 + 0.2", "1");
     by_any_route(&database, "q(1) :- m(_), !m(#)", "0.1 + 0.2", "");
     by_any_route(&database, "q(greatest(x, #) + x) :- m(x)", "0.6", "0.90");
@@ -53,6 +54,7 @@ fn beside_a_float_column_or_its_copy_it_is_rounded_alike() {
     for copy in [
         "g(x) :- f(x).",
         "g(y) :- f(x), y = x.",
+        "g(abs(x)) :- f(x).",
         "g(0.5). g(x) :- f(x).",
         "g(max(x)) :- f(x).",
         "g(y) :- y = min x : f(x).",

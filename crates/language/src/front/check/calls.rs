@@ -125,6 +125,13 @@ impl Lowerer<'_> {
             }
             return Ok(Typed { typing, ..self.resolved(function, operands, span)? });
         }
+        // As a minus sign does, it keeps a constant's digits and a FLOAT's precision.
+        if let ("abs", [Typed { typing, .. }]) = (name, &operands[..])
+            && typing.ty == Type::Float64
+        {
+            let typing = typing.clone();
+            return Ok(Typed { typing, ..self.resolved(function, operands, span)? });
+        }
         if !operands.iter().any(|operand| operand.typing.is_unknown()) {
             return self.resolved(function, operands, span);
         }
