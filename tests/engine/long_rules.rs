@@ -32,3 +32,10 @@ fn a_cube_with_fewer_dimensions_than_joins_finds_every_instantiation() {
     let rows = ring.rows(&format!("out(x0, x23) :- {}.", chain(23, |_| "edge".into())));
     assert_eq!(rows, ring.rows("out(x, y) :- edge(x, y)."));
 }
+
+#[test]
+fn a_chain_of_equations_keeps_the_links_that_are_read_again() {
+    let links: Vec<_> = (0..200).rev().map(|at| format!("x{} = x{at} + 1", at + 1)).collect();
+    let rule = format!("out(x100, x200) :- edge(x0, _), {}, x50 < 52, !edge(x3, 4).", links.join(", "));
+    ring().check(&[(&rule, "101|201")]);
+}

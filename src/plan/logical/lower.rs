@@ -1,6 +1,6 @@
 //! Lowers each rule's body to scans, joins and filters.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::datatypes::Schema;
@@ -40,6 +40,8 @@ struct PartialBody<'a> {
     variables: &'a [Column],
     plan: Option<LogicalPlan>,
     bound: Bindings,
+    /// The computed variables that only one literal reads.
+    read_once: HashSet<Variable>,
 }
 
 impl<'a> Lowering<'a> {
@@ -56,7 +58,8 @@ impl<'a> Lowering<'a> {
 
     fn rule(&mut self, rule: &Rule) -> Result<LogicalPlan> {
         self.names = HashMap::from([(COMPUTED.to_owned(), 1)]);
-        let mut partial = PartialBody { variables: &rule.variables, plan: None, bound: Bindings::new() };
+        let mut partial =
+            PartialBody { variables: &rule.variables, plan: None, bound: Bindings::new(), read_once: read_once(rule) };
         self.body(&rule.body, &mut partial)?;
         let head = &self.program.relations[rule.head.relation];
         let mut outputs = Vec::new();
@@ -186,6 +189,10 @@ impl<'a> Lowering<'a> {
             Literal::Bind(variable, expr) => {
                 let name = self.unique(&variables[*variable].name);
                 let mut outputs = columns_of(&input);
+                // Or else each link of a chain of equations would carry all those before it.
+                for spent in expr.variables().iter().filter(|read| partial.read_once.contains(read)) {
+                    outputs.retain(|column| *column != partial.bound[spent]);
+                }
                 outputs.push(expression(expr, variables, &partial.bound)?.alias_qualified(Some(COMPUTED), &name));
                 partial.plan = Some(LogicalPlan::Projection(Projection::try_new(outputs, input.into())?));
                 partial.bound.insert(*variable, Expr::Column(datafusion_common::Column::new(Some(COMPUTED), name)));
@@ -243,7 +250,7 @@ impl<'a> Lowering<'a> {
         let outer: Vec<_> = aggregate.outer.iter().map(|&variable| variables[variable].clone()).collect();
         let (scan, columns) = self.scan_source("outer", RelationSource::new(None, &outer))?;
         let bound = aggregate.outer.iter().copied().zip(columns.iter().cloned()).collect();
-        let mut partial = PartialBody { variables, plan: Some(scan), bound };
+        let mut partial = PartialBody { variables, plan: Some(scan), bound, read_once: HashSet::new() };
         self.body(&aggregate.body, &mut partial)?;
         let mut plan = partial.take();
         if !matches!(aggregate.function, Fold::Min | Fold::Max) {
@@ -277,6 +284,18 @@ impl PartialBody<'_> {
             LogicalPlan::EmptyRelation(EmptyRelation { produce_one_row: true, schema: Arc::new(DFSchema::empty()) })
         })
     }
+}
+
+/// The variables that an equation computes, and that stand in one other literal and not in the head.
+fn read_once(rule: &Rule) -> HashSet<Variable> {
+    let mut literals_with = vec![0; rule.variables.len()];
+    for literal in &rule.body {
+        let variables: HashSet<_> = literal.reads().into_iter().chain(literal.binds()).collect();
+        variables.into_iter().for_each(|variable| literals_with[variable] += 1);
+    }
+    rule.head.variables().for_each(|variable| literals_with[variable] = 0);
+    let computed = |literal: &Literal| if let Literal::Bind(variable, _) = literal { Some(*variable) } else { None };
+    rule.body.iter().filter_map(computed).filter(|&variable| literals_with[variable] == 2).collect()
 }
 
 /// Whether it is a hash-modulo filter or an equality with a constant, which a host or a partition can apply.
