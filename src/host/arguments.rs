@@ -1,5 +1,7 @@
 //! The named arguments of a call: their names, their checks, and the options that they set.
 
+use std::collections::HashSet;
+
 use super::argument::Argument;
 use super::inputs::{InputTable, find_input, matching_input};
 use crate::{Error, Goal, Options, Parameter, Parsed, Part, Result, parse_bytes};
@@ -52,8 +54,9 @@ impl Arguments {
         Ok(())
     }
 
-    /// The inputs of `program` that no parameter stands for, in its order. It also gives the parameters
-    /// the program's own spelling, and refuses a relation of `inputs` that is not read or is given twice.
+    /// The inputs of `program` that no parameter stands for, in its order, without each `.input` that the goal does
+    /// not need and `inputs` does not name. It also gives the parameters the program's own spelling, and refuses a
+    /// relation of `inputs` that is not read or is given twice.
     pub fn tables(&mut self, program: &Parsed) -> Result<Vec<InputTable>> {
         let inputs = program.inputs();
         let mut tables: Vec<_> = inputs.iter().map(|input| InputTable { input: input.clone(), given: None }).collect();
@@ -70,6 +73,9 @@ impl Arguments {
             let free = tables.iter_mut().find(|table| table.input.name == input.name && table.given.is_none());
             free.ok_or_else(|| twice(&input.name))?.given = Some(source.clone());
         }
+        let needed: HashSet<_> =
+            program.needed_inputs(&self.options.goal).into_iter().map(|input| input.name).collect();
+        tables.retain(|table| table.given.is_some() || needed.contains(&table.input.name));
         Ok(tables)
     }
 }

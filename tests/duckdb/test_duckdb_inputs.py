@@ -79,6 +79,61 @@ def test_a_declared_relation_without_rules_reads_its_table_if_there_is_one(db):
         db.execute("FROM extra")
 
 
+@pytest.mark.parametrize("name", ["extra", '"额外"', "raw.extra"])
+@pytest.mark.parametrize("loss", ["DROP TABLE old.main.{}", "DETACH old"])
+def test_a_broken_view_is_an_error_and_no_empty_relation(db, name, loss):
+    table = name.removeprefix("raw.")
+    db.execute(f"ATTACH ':memory:' AS old; CREATE TABLE old.{table} AS SELECT 5 AS n; CREATE SCHEMA raw")
+    db.execute(f"CREATE VIEW {name} AS FROM old.{table}")
+    program = OPTIONAL.replace("extra", name)
+    assert evaluate(db, program) == [(0,), (5,)]
+    db.execute(loss.format(table))
+    with pytest.raises(duckdb.CatalogException, match="does not exist"):
+        evaluate(db, program)
+    db.execute(f"DROP VIEW {name}")
+    assert evaluate(db, program) == db.sql(f"FROM datalog_eval('{program}')").fetchall() == [(0,)]
+
+
+def test_a_broken_cte_or_a_missing_given_table_is_an_error(db):
+    with pytest.raises(duckdb.CatalogException, match="extra"):
+        db.execute(f"WITH extra AS (FROM old.extra) FROM datalog_eval('{OPTIONAL}')")
+    with pytest.raises(duckdb.CatalogException, match="extra"):
+        evaluate(db, OPTIONAL, "inputs => {'extra': 'extra'}")
+
+
+def test_an_input_that_the_result_does_not_need_may_have_no_table(db):
+    program = f".decl far(n: number) .input far other(n) :- far(n). {CLOSURE}"
+    assert evaluate(db, program, "relation => 'path'") == PATHS
+    with pytest.raises(duckdb.Error, match="far does not exist"):
+        evaluate(db, program, "relation => 'other'")
+
+
+@pytest.mark.parametrize(
+    ("program", "advice"),
+    [
+        ("reach(x, y) :- edge(x, y). ?- raech(1, y).", "did you mean `reach`"),
+        ('p(x) :- edge(x, _), regexp_matches(to_string(x), "1").', "regexp_like"),
+        ("p(x) :- edeg(x, _).", 'Did you mean "edge"'),
+    ],
+)
+def test_a_missing_table_leads_to_the_fix(db, program, advice):
+    with pytest.raises(duckdb.Error, match=advice):
+        evaluate(db, program)
+
+
+@pytest.mark.parametrize("outer", ["edge", "(SELECT 1 AS src)"])
+def test_an_input_cannot_depend_on_the_outer_row(db, outer):
+    call = "datalog_eval('next(y) :- start(x), edge(x, y).')"
+    with pytest.raises(duckdb.Error, match="put the questions in a table" if VERSION >= (2,) else "correlated"):
+        db.execute(f"FROM {outer} e, LATERAL (WITH start AS (SELECT e.src) FROM {call})")
+
+
+@pytest.mark.parametrize("nothing", ["[]", "[NULL]", "NULL"])
+def test_a_parameter_without_values_takes_the_type_that_the_rules_need(db, nothing):
+    db.execute("CREATE TABLE person AS SELECT 'ann' AS who")
+    assert evaluate(db, "q(w) :- person(w), !skip(w).", f"params => {{'skip': {nothing}}}") == [("ann",)]
+
+
 @pytest.mark.parametrize(
     "source",
     [

@@ -51,6 +51,22 @@ def test_without_the_v2_api_the_error_says_what_to_run(tmp_path, companion):
         assert rows(db, "SELECT function_name FROM duckdb_functions() WHERE function_name LIKE '%datalog%'") == []
 
 
+def test_an_export_imports_without_the_extension_and_beside_it(db, tmp_path):
+    db.execute(f"EXPORT DATABASE '{tmp_path}/export'")
+    for target in duckdb.connect(config={"allow_unsigned_extensions": True}), open_database(tmp_path / "file.db"):
+        with target:
+            target.execute(f"IMPORT DATABASE '{tmp_path}/export'")
+            target.load_extension(str(EXTENSION))
+            assert rows(target, f"FROM {CALL}") == PATHS
+
+
+def test_a_copy_of_the_database_exports_and_imports(db, tmp_path):
+    db.execute(f"ATTACH '{tmp_path}/copy.db'; COPY FROM DATABASE memory TO copy; DETACH copy")
+    with duckdb.connect(tmp_path / "copy.db") as copy:
+        copy.execute(f"EXPORT DATABASE '{tmp_path}/export'")
+    assert rows(duckdb.connect().execute(f"IMPORT DATABASE '{tmp_path}/export'"), "SELECT count(*) FROM edge") == [(3,)]
+
+
 def test_closing_the_database_releases_its_file(tmp_path):
     with add_edges(set_up(open_database(tmp_path / "file.db"))) as db:
         db.execute(f"CREATE TABLE path AS FROM {CALL}")

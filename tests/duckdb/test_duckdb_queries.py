@@ -58,6 +58,27 @@ def test_a_call_acts_as_a_table_of_its_rows(db, setting):
         assert rows(db, shape.format(p=CALL)) == rows(db, shape.format(p="expected")), shape
 
 
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "FROM {p} WHERE seen(x)",
+        "FROM {p} WHERE x IS NULL OR seen(x)",
+        "SELECT seen(x) FROM {p}",
+        "FROM edge JOIN {p} ON src <= x AND seen(x)",
+        "FROM edge WHERE EXISTS (FROM {p} WHERE seen(x) AND x > src)",
+        "WITH p AS (FROM {p}) FROM (FROM p UNION ALL FROM p) WHERE seen(x)",
+    ],
+)
+@pytest.mark.parametrize("start", ["n(0).", "n(0) :- edge(1, _)."])
+def test_the_callers_functions_see_only_rows_of_the_result(db, shape, start):
+    seen = set()
+    db.create_function("seen", lambda x: seen.add(x) or True, ["BIGINT"], "BOOLEAN", null_handling="special")
+    # It takes long enough for the scan to return heartbeats first.
+    slow = f"datalog_eval('{start} n(i + 1) :- n(i), i < 30000. last(max(i)) :- n(i).') t(x)"
+    assert rows(db, shape.format(p=slow)) != []
+    assert seen == {30000}
+
+
 def test_the_columns_are_those_of_the_relation(db):
     assert columns(db, f"FROM {CALL}") == [("x", "BIGINT"), ("y", "BIGINT")]
 

@@ -4,6 +4,7 @@ import resource
 from pathlib import Path
 
 import duckdb
+import pytest
 from duckdb_host import CLOSURE, connect, in_new_process
 
 NODES, RING = 20_000, 100
@@ -11,8 +12,10 @@ NODES, RING = 20_000, 100
 CALL = f"datalog_eval('{CLOSURE} sources(y, count(x)) :- path(x, y).', workers => 2, memory_limit => '8MB')"
 
 
-def store_counts(directory, most_file_bytes):
+def store_counts(directory, most_file_bytes, most_spilled=None):
     db = connect(temp_directory=directory)
+    if most_spilled:
+        db.execute(f"SET max_temp_directory_size = '{most_spilled}'")
     # The nodes of a ring are far apart, so that its closure does not fit in few masks.
     db.execute(f"CREATE TABLE edge AS SELECT n AS src, (n + {NODES // RING}) % {NODES} AS dst FROM range({NODES}) t(n)")
     if most_file_bytes:
@@ -28,6 +31,13 @@ def store_counts(directory, most_file_bytes):
 
 def test_it_spills_and_leaves_no_file(tmp_path):
     assert in_new_process(store_counts, str(tmp_path), None) == [[NODES, RING, RING], ["counts", "edge"], []]
+
+
+@pytest.mark.parametrize("size", ["0KB", "100KB"])
+def test_the_hosts_limit_on_spilling_holds(tmp_path, size):
+    error, tables, files = store_counts(str(tmp_path), None, size)
+    assert "max_temp_directory_size" in error
+    assert (tables, files) == (["edge"], [])
 
 
 def test_a_full_disk_gives_an_error_and_no_table(tmp_path):

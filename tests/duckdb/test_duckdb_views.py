@@ -67,6 +67,16 @@ def test_datalog_sql_keeps_the_program_as_text(db):
     assert rows(db, "FROM query(datalog_sql(?, NULL))", program) == [("it's $options $mode $program",)]
 
 
+def test_datalog_sql_takes_the_other_arguments_and_its_views_stack(db):
+    db.execute(f"CREATE VIEW by_hand AS FROM datalog_eval('{CLOSURE}')")
+    arguments = "inputs => {''path'': ''by_hand''}, params := {''start'': [2]} -- a comment"
+    db.execute(f"CREATE VIEW far AS FROM query(datalog_sql('far(y) :- start(x), path(x, y).', NULL, '{arguments}'))")
+    assert rows(db, "FROM query(datalog_sql('q(max(y)) :- far(y).', 'q', ''))") == [(4,)]
+    for wrong, message in {"wokers => 2": "unknown argument wokers", "relation => 'a'": "given twice"}.items():
+        with pytest.raises(duckdb.Error, match=message):
+            rows(db, "FROM query(datalog_sql('a(1).', 'a', ?))", wrong)
+
+
 def test_a_query_becomes_the_view_named_query(db, create):
     create(db, f"{CLOSURE} ?- path(3, y).")
     assert rows(db, "FROM query") == [(4,)]
@@ -91,6 +101,24 @@ def test_tables_come_from_one_evaluation(db, create):
 def test_a_schema_is_made_if_need_be(db, create, options):
     create(db, TWO_OUTPUTS, f", schema = 'my results'{options}")
     assert rows(db, 'FROM "my results".path') == PATHS
+
+
+@pytest.mark.parametrize("options", ["", ", tables = true"])
+@pytest.mark.parametrize("schema", ["graph", "GRAPH", "other", "temp", "temp.main", "graph.results"])
+def test_a_schema_can_name_a_database(tmp_path, create, schema, options):
+    with add_edges(connect(tmp_path / "graph.duckdb")) as db:
+        db.execute("ATTACH ':memory:' AS other")
+        for _ in range(2):
+            create(db, TWO_OUTPUTS, f", schema = '{schema}', replace = true{options}")
+        assert rows(db, f"FROM {schema}.path") == PATHS
+        homes = rows(db, "SELECT table_catalog FROM information_schema.tables WHERE table_name = 'path'")
+        assert homes == [(schema.lower().split(".")[0],)]
+
+
+def test_an_output_cannot_replace_an_input_in_its_schema(db, create):
+    db.execute("CREATE SCHEMA raw; CREATE TABLE raw.path AS FROM edge")
+    with pytest.raises(duckdb.Error, match="path has the name of an input"):
+        create(db, "path(y, x) :- raw.path(x, y).", ", schema = 'raw', replace = true, tables = true")
 
 
 @pytest.mark.parametrize(("kind", "options"), [("VIEW", ""), ("TABLE", ", tables = true")])

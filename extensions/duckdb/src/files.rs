@@ -6,10 +6,10 @@ use std::ptr::null_mut;
 
 use loadshare::{Error, Files, Parsed, Preprocessing, Result, Text, Type, parse};
 
+use crate::api::function::Binder;
+use crate::api::handles::{Constant, Owned, c_text, text};
+use crate::api::types::LogicalType;
 use crate::ffi;
-use crate::function::Binder;
-use crate::host::{Constant, Owned, c_text, text};
-use crate::types::LogicalType;
 
 /// The first arguments of a table function that reads the program which the SQL `program` gives.
 /// The text goes as a BLOB because the API cuts a VARCHAR at a NUL.
@@ -21,7 +21,8 @@ pub fn program_arguments(program: &str) -> String {
 }
 
 pub fn program_parameters() -> Vec<LogicalType> {
-    let (of, paths) = (LogicalType::of, || LogicalType::list(&Type::Text));
+    let of = LogicalType::of;
+    let paths = || LogicalType::list(&Type::Text);
     vec![of(&Type::Blob), of(&Type::Bool), paths(), paths(), of(&Type::Text)]
 }
 
@@ -65,11 +66,15 @@ pub fn temp_directory(binder: &Binder) -> Option<PathBuf> {
 pub fn read_all(mut read: impl FnMut(&mut [u8]) -> io::Result<usize>) -> io::Result<Vec<u8>> {
     // A device can go on for ever.
     const MOST_BYTES: usize = 256 << 20;
-    let (mut bytes, mut buffer) = (Vec::new(), [0; 16 << 10]);
+    let mut bytes = Vec::new();
+    let mut buffer = [0; 16 << 10];
     while bytes.len() <= MOST_BYTES {
         match read(&mut buffer)? {
             0 => return Ok(bytes),
-            count => bytes.extend_from_slice(&buffer[..count]),
+            count => {
+                bytes.try_reserve(count)?;
+                bytes.extend_from_slice(&buffer[..count]);
+            }
         }
     }
     Err(io::Error::other("the file is larger than 256 MiB"))

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use loadshare::{Error, Result};
 
-use crate::function::{Lines, register_table};
-use crate::host::{Connection, is_version_2, text};
+use crate::api::function::{Lines, register_table};
+use crate::api::handles::{Connection, is_version_2, text};
+use crate::api::types::LogicalType;
+use crate::call::{bind, collect, scan};
 use crate::macros::Macro;
-use crate::sql::literal;
-use crate::types::LogicalType;
-use crate::{bind, collect, ffi, hash, scan, views};
+use crate::quote::literal;
+use crate::{ffi, hash, views};
 
 /// The extension beside this one that has the entry point in [`v2`](crate::v2).
 const COMPANION: &str = "datalog_v2.duckdb_extension";
@@ -32,7 +33,7 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
     // Only the v2 API can put a macro in the system catalog. It fits one patch release, and another refuses it.
     let companion = own_path().filter(|_| is_version_2()).map(|path| path.with_file_name(COMPANION));
     let load = |path: PathBuf| connection.run(&format!("LOAD {}", literal(&path.to_string_lossy()))).is_ok();
-    let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all() };
+    let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all(is_version_2()) };
     let setup: Vec<_> = missing.iter().map(|missing| missing.statement(CREATE_TEMP)).collect();
     register_table(&connection, "datalog_setup", &[], &[], move |binder| {
         Ok(Lines::bind(binder, "sql", setup.clone()))

@@ -2,28 +2,20 @@
 //!
 //! The C API cannot run a query in the caller's context, so the caller's own query pushes the inputs
 //! in. `datalog_eval` is a table macro ([`macros`]) that writes that query while DuckDB binds it
-//! ([`bind`]). When it runs, an aggregate gathers each input ([`collect`]), and then a table
-//! function runs the program and returns its rows ([`scan`]).
+//! ([`call::bind`]). When it runs, an aggregate gathers each input ([`call::collect`]), and then a table
+//! function runs the program and returns its rows ([`call::scan`]).
 
-mod arguments;
-mod bind;
+mod api;
 mod call;
 mod cluster;
-mod collect;
 mod files;
-mod function;
 mod hash;
-mod host;
 mod install;
 mod interrupt;
 mod macros;
-mod read;
-mod scan;
-mod sql;
-mod types;
+mod quote;
 mod v2;
 mod views;
-mod write;
 
 use libduckdb_sys as ffi;
 use loadshare::catch_panic;
@@ -41,11 +33,11 @@ pub unsafe extern "C" fn datalog_init_c_api(
     // SAFETY: DuckDB keeps `info`, `access` and the database alive until this function returns.
     unsafe {
         let loaded = catch_panic(|| {
-            let database = host::attach(info, &*access)?;
+            let database = api::handles::attach(info, &*access)?;
             install::install(database)
         });
         if let (Err(error), Some(set_error)) = (&loaded, (*access).set_error) {
-            set_error(info, host::c_text(&error.to_string()).as_ptr());
+            set_error(info, api::handles::c_text(&error.to_string()).as_ptr());
         }
         loaded.is_ok()
     }

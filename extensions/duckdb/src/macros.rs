@@ -1,35 +1,21 @@
 //! The table macros that users call.
 
+use loadshare::host::ARGUMENT_NAMES;
+use loadshare::host::quote::sql_name;
+
+use crate::api::handles::is_version_2;
+use crate::call::mode::Mode;
+use crate::call::sql::result_columns;
 use crate::files::program_arguments;
-use crate::sql::{identifier, literal};
+use crate::quote::literal;
 
-/// What a call returns.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
-    Eval,
-    Explain,
-    Profile,
-    /// Every output from one evaluation, side by side in one wide table.
-    Outputs,
-}
-
-impl Mode {
-    const ALL: [Mode; 4] = [Mode::Eval, Mode::Explain, Mode::Profile, Mode::Outputs];
-
-    /// The name of its macro.
-    pub fn name(self) -> &'static str {
-        ["datalog_eval", "datalog_explain", "datalog_profile", "__datalog_outputs"][self as usize]
-    }
-
-    pub fn named(name: &str) -> Option<Mode> {
-        Mode::ALL.into_iter().find(|mode| mode.name() == name)
-    }
-}
-
-const CALL_OPTIONS: &[&str] =
-    &["relation", "workers", "strategy", "inputs", "params", "part", "memory_limit", "max_iterations", "demand"];
-
+/// The arguments that follow the program in `datalog_create_views`.
 pub const VIEW_OPTIONS: &[&str] = &["schema", "replace", "tables"];
+
+/// A FROM item with one row that reads a macro's parameter. DuckDB checks a new macro only as far as the first
+/// such item, so with this before our functions the macro can be created where they are missing. IMPORT DATABASE
+/// does that with the macros of an exported database.
+const UNBOUND: &str = "unnest([program IS NULL]) __datalog_unbound(__datalog_unbound),";
 
 /// A macro whose parameters are `program` and then the options, which default to NULL.
 pub struct Macro {
@@ -39,33 +25,43 @@ pub struct Macro {
 }
 
 impl Macro {
-    pub fn all() -> Vec<Macro> {
-        let options: Vec<_> = CALL_OPTIONS.iter().map(|option| format!("'{option}': {option}")).collect();
+    /// The macros for a DuckDB that `is_version_2`, or for an earlier one.
+    pub fn all(is_version_2: bool) -> Vec<Macro> {
+        let options: Vec<_> = ARGUMENT_NAMES.iter().map(|option| format!("'{option}': {option}")).collect();
         let call = |mode: Mode| Macro {
             name: mode.name(),
-            options: CALL_OPTIONS,
-            body: call_body(mode, "program", &options.join(", ")),
+            options: &ARGUMENT_NAMES,
+            body: body(&call_template(mode, is_version_2), "program", &options.join(", "), UNBOUND),
         };
-        let program = program_arguments("program");
         let views = Macro {
             name: "datalog_create_views_sql",
             options: VIEW_OPTIONS,
-            body: format!(r#"FROM __datalog_views({program}, "schema"::TEXT, "replace"::BOOL, "tables"::BOOL)"#),
+            body: body(include_str!("../../../sql/extension/views.sql"), "program", "", UNBOUND),
         };
         Mode::ALL.into_iter().map(call).chain([views]).collect()
     }
 
     /// The statement that makes the macro; `create` is its start, such as `CREATE TEMP MACRO`.
     pub fn statement(&self, create: &str) -> String {
-        let options: String = self.options.iter().map(|option| format!(", {} := NULL", identifier(option))).collect();
+        let options: String = self.options.iter().map(|option| format!(", {} := NULL", sql_name(option))).collect();
         format!("{create} {}(program{options}) AS TABLE {};", self.name, self.body)
     }
 }
 
 /// The query of a call. `program` is an SQL expression, and `options` the fields of a struct.
 pub fn call_body(mode: Mode, program: &str, options: &str) -> String {
-    let lines = include_str!("../../../sql/extension/call.sql").lines().filter(|line| !line.starts_with("--"));
-    let template = lines.map(str::trim).collect::<Vec<_>>().join(" ").replace("$mode", &literal(mode.name()));
+    body(&call_template(mode, is_version_2()), program, options, "")
+}
+
+fn call_template(mode: Mode, is_version_2: bool) -> String {
+    let template = include_str!("../../../sql/extension/call.sql");
+    template.replace("$mode", &literal(mode.name())).replace("$columns", &result_columns(is_version_2))
+}
+
+/// Fills a template in, on one line.
+fn body(template: &str, program: &str, options: &str, unbound: &str) -> String {
+    let lines = template.lines().filter(|line| !line.starts_with("--"));
+    let template = lines.map(str::trim).collect::<Vec<_>>().join(" ").replace("$unbound", unbound);
     // Splitting first keeps a `$options` in the user's text as it is.
     let (start, rest) = template.split_once("$program").expect("the template has the program");
     format!("{start}{}{}", program_arguments(program), rest.replace("$options", options))

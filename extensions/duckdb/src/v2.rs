@@ -8,6 +8,7 @@ use std::path::Path;
 use std::ptr::{null, null_mut};
 
 use libduckdb_sys::v2 as ffi;
+use loadshare::host::quote::sql_name;
 use loadshare::{Error, Files, Result, catch_panic};
 
 use crate::files::{host_error, parse_argument, read_all};
@@ -124,7 +125,7 @@ unsafe fn register(input: &ffi::duckdb_v2_extension_input) -> Result<()> {
         let null_of =
             |ty| get!(duckdb_v2_value_create_null(factory, ty)).map(|null| Owned(null, ffi::duckdb_v2_value_destroy));
 
-        for Macro { name, options, body } in Macro::all() {
+        for Macro { name, options, body } in Macro::all(true) {
             let function =
                 Owned(get!(duckdb_v2_macro_function_create(factory, TABLE))?, ffi::duckdb_v2_macro_function_destroy);
             call!(duckdb_v2_macro_function_set_name(function.0, &view(name)))?;
@@ -173,10 +174,17 @@ unsafe extern "C" fn create_views(
             let flag = |index| argument(index)?.map_or(Ok(false), |value| get!(duckdb_v2_value_get_bool(value.0)));
             let program = parse_argument(text(0)?, &mut HostFiles(get!(duckdb_v2_context_get_file_system(context))?))?;
             let options = ViewOptions { schema: text(1)?, replace: flag(2)?, tables: flag(3)? };
-            call!(duckdb_v2_pragma_function_query_set_query(
-                expansion,
-                &view(&statements(&program, &options)?.join("\n"))
-            ))
+            let factory = get!(duckdb_v2_context_get_factory(context))?;
+            // The API lists no databases, but it looks types up, and the main schema of each has the built-in ones.
+            let is_database = |name: &str| {
+                let found = get!(duckdb_v2_factory_create_type_from_text(
+                    factory,
+                    &view(&format!("{}.main.int4", sql_name(name)))
+                ));
+                found.map(|ty| Owned(ty, ffi::duckdb_v2_logical_type_destroy)).is_ok()
+            };
+            let script = statements(&program, &options, is_database)?.join("\n");
+            call!(duckdb_v2_pragma_function_query_set_query(expansion, &view(&script)))
         });
     }
 }

@@ -1,30 +1,58 @@
 //! The statements that store a program's outputs as views or tables.
 
 use arrow::array::AsArray;
+use loadshare::host::InputTable;
+use loadshare::host::quote::{Dialect, name_parts, sql_name, sql_qualified};
 use loadshare::{Error, Goal, Parsed, Result, Type};
 
+use crate::api::function::{Lines, register_scalar, register_table};
+use crate::api::handles::Connection;
+use crate::api::read::Vector;
+use crate::api::types::LogicalType;
+use crate::api::write::Target;
+use crate::call::mode::Mode;
+use crate::call::scan::{OUTPUT, column_prefix};
 use crate::files;
-use crate::function::{Lines, register_scalar, register_table};
-use crate::host::Connection;
-use crate::macros::{Mode, call_body};
-use crate::read::Vector;
-use crate::scan::{OUTPUT, column_prefix};
-use crate::sql::{identifier, literal, name_parts, qualified};
-use crate::types::LogicalType;
-use crate::write::Target;
+use crate::macros::call_body;
+use crate::quote::literal;
 
 /// Holds every output between the one evaluation and the tables that are made from it.
 const STAGE: &str = "temp.main.__datalog_stage";
 
+/// The arguments of `datalog_create_views`.
 pub struct ViewOptions {
     pub schema: Option<String>,
     pub replace: bool,
     pub tables: bool,
 }
 
+/// Where the outputs go.
+enum Destination {
+    CurrentSchema,
+    Temporary,
+    /// The parts of a schema's name.
+    Schema(Vec<String>),
+}
+
+impl ViewOptions {
+    fn destination(&self) -> Destination {
+        let Some(schema) = &self.schema else { return Destination::CurrentSchema };
+        let parts = name_parts(schema, Dialect::DuckDb).unwrap_or_else(|| vec![schema.clone()]);
+        if same_name(&parts, &["temp"]) || same_name(&parts, &["temp", "main"]) {
+            return Destination::Temporary;
+        }
+        Destination::Schema(parts)
+    }
+}
+
+fn same_name(parts: &[String], others: &[impl AsRef<str>]) -> bool {
+    parts.len() == others.len()
+        && parts.iter().zip(others).all(|(part, other)| part.eq_ignore_ascii_case(other.as_ref()))
+}
+
 pub fn register(connection: &Connection) -> Result<()> {
-    let text = || LogicalType::of(&Type::Text);
-    register_scalar(connection, "datalog_sql", &[text(), text()], &Type::Text, call_text)?;
+    let texts = [Type::Text, Type::Text, Type::Text].map(|ty| LogicalType::of(&ty));
+    register_scalar(connection, "datalog_sql", &[&texts[..2], &texts], &Type::Text, call_text)?;
     let mut parameters = files::program_parameters();
     let first = parameters.len();
     parameters.extend([Type::Text, Type::Bool, Type::Bool].iter().map(LogicalType::of));
@@ -32,40 +60,52 @@ pub fn register(connection: &Connection) -> Result<()> {
         let flag = |index| binder.argument(index).flag().unwrap_or(false);
         let options =
             ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
-        Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options)?))
+        // This API cannot see the databases, so the macro drops the statement for a schema that is one.
+        Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options, |_| false)?))
     })
 }
 
 /// `datalog_sql`: what `datalog_eval` expands to. A view stores this in place of the macro, because
 /// DuckDB 2.0 does not expand a macro inside itself, and a view can be the input of another call.
 unsafe fn call_text(arguments: &[Vector<'_>], target: Target) -> Result<()> {
-    let (programs, relations) = (arguments[0].to_arrow()?.1, arguments[1].to_arrow()?.1);
-    let constant = |text: Option<&str>| text.map_or_else(|| "NULL".into(), literal);
-    for (row, (program, relation)) in programs.as_string::<i32>().iter().zip(relations.as_string::<i32>()).enumerate() {
-        let query = call_body(Mode::Eval, &constant(program), &format!("'relation': {}", constant(relation)));
+    let columns = arguments.iter().map(|argument| argument.to_arrow()).collect::<Result<Vec<_>>>()?;
+    for row in 0..arguments[0].rows {
+        let text = |index: usize| columns.get(index)?.as_string::<i32>().iter().nth(row)?;
+        let constant = |index| text(index).map_or_else(|| "NULL".into(), literal);
+        let mut options = format!("'relation': {}", constant(1));
+        // The other arguments are the caller's own SQL, which can end in a comment.
+        if let Some(others) = text(2).filter(|others| !others.trim().is_empty()) {
+            options += &format!(", 'others': struct_pack({others}\n)");
+        }
         // SAFETY: the result is a VARCHAR with a row for each of the arguments'.
-        unsafe { target.set_string(row, query.as_bytes()) };
+        unsafe { target.set_string(row, call_body(Mode::Eval, &constant(0), &options).as_bytes())? };
     }
     Ok(())
 }
 
-pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>> {
+/// The statements that make a view or a table of each output, in order. A schema is not created if its name
+/// `is_database`: the outputs then go to that database's main schema.
+pub fn statements(program: &Parsed, options: &ViewOptions, is_database: impl Fn(&str) -> bool) -> Result<Vec<String>> {
     let outputs = program.goal_names(&Goal::Outputs)?;
-    check_names(program, &outputs)?;
+    let (schema, temporary) = match options.destination() {
+        Destination::CurrentSchema => (Vec::new(), ""),
+        Destination::Temporary => (Vec::new(), " TEMP"),
+        Destination::Schema(parts) => (parts, ""),
+    };
+    check_names(program, &schema, &outputs)?;
     // The last newline keeps the text from ending in `.dl`, like a file's name.
     let text = literal(&format!("{}\n", program.standalone().trim_end()));
-    let schema = options
-        .schema
-        .as_ref()
-        .map(|name| name_parts(name).map_or_else(|| identifier(name), |parts| qualified(&parts)));
     let create = |output: &str, query: String| {
         let replace = if options.replace { " OR REPLACE" } else { "" };
         let kind = if options.tables { "TABLE" } else { "VIEW" };
-        let schema = schema.as_ref().map(|schema| format!("{schema}.")).unwrap_or_default();
-        format!("CREATE{replace} {kind} {schema}{} AS {query};", identifier(output))
+        let schema: String = schema.iter().map(|part| sql_name(part) + ".").collect();
+        format!("CREATE{replace}{temporary} {kind} {schema}{} AS {query};", sql_name(output))
     };
 
-    let mut statements: Vec<_> = schema.iter().map(|schema| format!("CREATE SCHEMA IF NOT EXISTS {schema};")).collect();
+    let mut statements = Vec::new();
+    if !schema.is_empty() && !matches!(schema.as_slice(), [name] if is_database(name)) {
+        statements.push(format!("CREATE SCHEMA IF NOT EXISTS {};", sql_qualified(&schema)));
+    }
     if options.tables && outputs.len() > 1 {
         statements.push(format!("CREATE TEMP TABLE {STAGE} AS FROM {}({text});", Mode::Outputs.name()));
         for output in &outputs {
@@ -84,11 +124,13 @@ pub fn statements(program: &Parsed, options: &ViewOptions) -> Result<Vec<String>
     Ok(statements)
 }
 
-/// Refuses outputs that would take the place of an input, or of each other.
-fn check_names(program: &Parsed, outputs: &[String]) -> Result<()> {
-    let inputs = program.inputs();
+/// Refuses outputs in `schema` that would take the place of an input, or of each other.
+fn check_names(program: &Parsed, schema: &[String], outputs: &[String]) -> Result<()> {
+    let tables = program.inputs().into_iter().map(|input| InputTable { input, given: None }.own_name());
+    let tables: Vec<_> = tables.collect();
     for (index, output) in outputs.iter().enumerate() {
-        if inputs.iter().any(|input| input.name.eq_ignore_ascii_case(output)) {
+        let full_name = [schema, std::slice::from_ref(output)].concat();
+        if tables.iter().any(|table| (0..full_name.len()).any(|start| same_name(table, &full_name[start..]))) {
             return Err(Error::Invalid(format!(
                 "the output {output} has the name of an input's table: rename one of them"
             )));

@@ -5,11 +5,11 @@ use std::ptr::null_mut;
 
 use loadshare::{Error, Result, Type, catch_panic};
 
+use crate::api::handles::{Connection, Constant, Owned, c_text, has_api_1_5_6};
+use crate::api::read::Vector;
+use crate::api::types::LogicalType;
+use crate::api::write::Target;
 use crate::ffi;
-use crate::host::{Connection, Constant, Owned, c_text, has_api_1_5_6};
-use crate::read::Vector;
-use crate::types::LogicalType;
-use crate::write::Target;
 
 /// Runs a callback's work, and reports its failure through `set_error`.
 ///
@@ -49,14 +49,49 @@ pub fn registered(name: &str, state: ffi::duckdb_state) -> Result<()> {
 /// A scalar function's work: it gets NULLs too, and fills a target of its result's type.
 pub type Scalar = unsafe fn(&[Vector<'_>], Target) -> Result<()>;
 
-/// No function is volatile: in a correlated subquery DuckDB would join the outer rows into the call.
+/// Registers a function that takes each of the `signatures`.
 pub fn register_scalar(
+    connection: &Connection,
+    name: &str,
+    signatures: &[&[LogicalType]],
+    result: &Type,
+    work: Scalar,
+) -> Result<()> {
+    register_functions(connection, name, signatures.iter().map(|parameters| scalar(name, parameters, result, work)))
+}
+
+/// Registers a function whose calls DuckDB may neither fold nor move. A call's query must not use it
+/// in DuckDB 2.0, which in a correlated subquery would join the outer rows into the call.
+pub fn register_volatile_scalar(
     connection: &Connection,
     name: &str,
     parameters: &[LogicalType],
     result: &Type,
     work: Scalar,
 ) -> Result<()> {
+    let function = scalar(name, parameters, result, work);
+    // SAFETY: the function is alive.
+    unsafe { ffi::duckdb_scalar_function_set_volatile(function.raw) };
+    register_functions(connection, name, [function])
+}
+
+fn register_functions(
+    connection: &Connection,
+    name: &str,
+    functions: impl IntoIterator<Item = Owned<ffi::duckdb_scalar_function>>,
+) -> Result<()> {
+    // SAFETY: the set is ours until it is dropped, and DuckDB copies all that it is given.
+    unsafe {
+        let set = ffi::duckdb_create_scalar_function_set(c_text(name).as_ptr());
+        let set = Owned::new(set, ffi::duckdb_destroy_scalar_function_set);
+        for function in functions {
+            registered(name, ffi::duckdb_add_scalar_function_to_set(set.raw, function.raw))?;
+        }
+        registered(name, ffi::duckdb_register_scalar_function_set(connection.0.raw, set.raw))
+    }
+}
+
+fn scalar(name: &str, parameters: &[LogicalType], result: &Type, work: Scalar) -> Owned<ffi::duckdb_scalar_function> {
     unsafe extern "C" fn call(
         info: ffi::duckdb_function_info,
         input: ffi::duckdb_data_chunk,
@@ -70,7 +105,7 @@ pub fn register_scalar(
             });
         }
     }
-    // SAFETY: the function is ours until it is dropped, and DuckDB copies all that it is given.
+    // SAFETY: the function is a new one, and DuckDB copies all that it is given.
     unsafe {
         let function = Owned::new(ffi::duckdb_create_scalar_function(), ffi::duckdb_destroy_scalar_function);
         ffi::duckdb_scalar_function_set_name(function.raw, c_text(name).as_ptr());
@@ -79,7 +114,7 @@ pub fn register_scalar(
         ffi::duckdb_scalar_function_set_special_handling(function.raw);
         ffi::duckdb_scalar_function_set_extra_info(function.raw, into_host(work), Some(drop_boxed::<Scalar>));
         ffi::duckdb_scalar_function_set_function(function.raw, Some(call));
-        registered(name, ffi::duckdb_register_scalar_function(connection.0.raw, function.raw))
+        function
     }
 }
 
@@ -236,7 +271,7 @@ impl Table for Lines {
         *done += 1;
         for (target, _) in targets.iter().zip(is_text).filter(|(_, is_text)| **is_text) {
             // SAFETY: the column is a VARCHAR.
-            unsafe { target.set_string(0, line.as_bytes()) };
+            unsafe { target.set_string(0, line.as_bytes())? };
         }
         Ok(1)
     }

@@ -1,79 +1,64 @@
-//! The SQL that reads a call's inputs. Users' text gets into it only through the quoting here.
+//! The SQL that reads a call's inputs. Users' text gets into it only through quoting.
 
-use loadshare::{Column, Condition, Input, Scan, Type, Value};
+use loadshare::host::quote::{Dialect, name_parts, sql_name, sql_qualified};
+use loadshare::{Column, Condition, Scan, Type, Value};
 
-use crate::call::Address;
+use super::address::Address;
+use super::state::ProbedInput;
+use crate::api::handles::is_version_2;
+use crate::quote::literal;
 
 /// The scan's first column: false in a heartbeat, and left out of the result.
 pub const LIVE: &str = "__datalog";
 
-/// A table function without rows, and its one column. It stands in for an optional input's missing table.
-pub const ABSENT: &str = "__datalog_absent";
+/// A table function without rows, and its one column.
+pub const EMPTY: &str = "__datalog_empty";
 
-pub fn identifier(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
+/// A volatile function that returns true.
+pub const BARRIER: &str = "__datalog_barrier";
 
-pub fn literal(text: &str) -> String {
-    // DuckDB's parser stops at a NUL.
-    format!("'{}'", text.replace('\'', "''").replace('\0', "' || chr(0) || '"))
-}
+/// The table function that learns that the input being probed has no table.
+pub const MISSING: &str = "__datalog_missing";
 
-pub fn qualified(parts: &[String]) -> String {
-    parts.iter().map(|part| identifier(part)).collect::<Vec<_>>().join(".")
-}
-
-/// The parts of `text`, if it is a name such as `raw."Flight legs"`.
-pub fn name_parts(text: &str) -> Option<Vec<String>> {
-    let (mut rest, mut parts) = (text.trim(), Vec::new());
-    loop {
-        let mut part = String::new();
-        if rest.starts_with('"') {
-            while let Some(quoted) = rest.strip_prefix('"') {
-                if !part.is_empty() {
-                    part.push('"');
-                }
-                let (inside, after) = quoted.split_once('"')?;
-                part.push_str(inside);
-                rest = after;
-            }
-        } else {
-            let end = rest.find(|c: char| !c.is_alphanumeric() && c != '_' && c != '$').unwrap_or(rest.len());
-            part.push_str(&rest[..end]);
-            rest = &rest[end..];
-        }
-        if part.is_empty() {
-            return None;
-        }
-        parts.push(part);
-        if rest.is_empty() {
-            return Some(parts);
-        }
-        rest = rest.strip_prefix('.')?;
-    }
-}
+/// The Python and R packages add a column of this name and a position to a frame whose column at that
+/// position has no value. The type that such a column got from its library is only a guess.
+pub const BLANK: &str = "__datalog_blank_";
 
 /// The FROM item for a value of `inputs`. DuckDB's `query` refuses all but one SELECT.
 pub fn given_source(text: &str) -> String {
-    name_parts(text).map_or_else(|| format!("query({})", literal(text)), |parts| qualified(&parts))
+    name_parts(text, Dialect::DuckDb).map_or_else(|| format!("query({})", literal(text)), |parts| sql_qualified(&parts))
 }
 
-/// The name of an input's own table: `raw.flights` is in the schema `raw`, unless it is quoted whole.
-pub fn own_table(input: &Input) -> Vec<String> {
-    name_parts(&input.name).filter(|_| !input.quoted).unwrap_or_else(|| vec![input.name.clone()])
-}
-
-/// A query that shows each source's row type to `__datalog_note` while it is bound, which is when
+/// A query that shows each input's row type to `__datalog_note` while it is bound, which is when
 /// `struct_extract` evaluates its key.
-pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
-    let note = |(index, source)| {
-        format!(
+pub fn probe(call: i64, inputs: &[ProbedInput]) -> String {
+    let note = |(index, input): (usize, &ProbedInput)| {
+        let select = format!(
             "SELECT struct_extract({{'k': 0}}, __datalog_note({call}, {index}, cast_to_type(NULL, __datalog_row))) \
-             FROM {source} __datalog_row WHERE false"
-        )
+             FROM {} __datalog_row WHERE false",
+            input.from
+        );
+        match &input.own_table {
+            Some(table) => format!("(WITH {} AS (SELECT 0) {select})", witness(table)),
+            None => select,
+        }
     };
-    let probes: Vec<_> = sources.enumerate().map(note).collect();
+    let probes: Vec<_> = inputs.iter().enumerate().map(note).collect();
     if probes.is_empty() { "SELECT 0".into() } else { probes.join(" UNION ALL ") }
+}
+
+/// The query that takes the place of `table`, which DuckDB did not find.
+///
+/// DuckDB tells only the last part of the name, and not who asked. The input may be a view `banned` over
+/// a dropped `old.banned`, and must not pass for missing then. A view does not see the probe's CTE, so
+/// there this query fails.
+pub fn stand_in(table: &str) -> String {
+    format!("SELECT {MISSING} FROM {}, {MISSING}()", witness(table))
+}
+
+/// The CTE that only the probe of `table` sees. It is named for the error "Table with name ... does not exist".
+fn witness(table: &str) -> String {
+    sql_name(&format!("{table} (which the view or CTE of the same name reads)"))
 }
 
 /// The query that runs a call.
@@ -81,12 +66,27 @@ pub fn probe<'a>(call: i64, sources: impl Iterator<Item = &'a str>) -> String {
 /// The `collectors` are the build side of a join, so they finish before the scan starts: the scan's
 /// large estimate keeps it on the other side. They return no row, and an anti join with nothing
 /// passes chunks on untouched. The filter drops the heartbeats; as a comparison it tests a constant vector once.
-pub fn run(call: i64, collectors: &[String]) -> String {
-    let join = match collectors {
-        [] => String::new(),
-        _ => format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL ")),
-    };
+pub fn run(call: i64, mut collectors: Vec<String>) -> String {
+    let mut join = String::new();
+    if !collectors.is_empty() {
+        if is_version_2() {
+            // In a recursive CTE, DuckDB builds a join only once unless an extension's table function
+            // feeds it. It repeats the scan every round, so it must repeat the collectors too.
+            collectors.push(format!("SELECT true FROM {EMPTY}()"));
+        }
+        join = format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL "));
+    }
     format!("FROM __datalog_scan({call}){join} WHERE {LIVE} > false")
+}
+
+/// The select list of a call's result, for a DuckDB that `is_version_2` or an earlier one.
+///
+/// Earlier ones push the caller's filters into the call, where they test them on a heartbeat and on the NULLs of
+/// the probe's branch. A filter on a volatile column stays where it is. A LIMIT or a sample would stop it too,
+/// but would leave the scan one thread.
+pub fn result_columns(is_version_2: bool) -> String {
+    let columns = format!("* EXCLUDE ({LIVE})");
+    if is_version_2 { columns } else { format!("CASE WHEN {BARRIER}({LIVE}) THEN COLUMNS({columns}) END") }
 }
 
 /// A query that hands the rows of a scan over, and returns none.
@@ -105,7 +105,7 @@ pub fn collector(address: Address, scan: &Scan, source: &str, table: &[Column]) 
 
 fn column(column: &Column) -> String {
     let cast = if let Type::Other(_) = column.ty { "::VARCHAR" } else { "" };
-    format!("__datalog_row.{}{cast}", identifier(&column.name))
+    format!("__datalog_row.{}{cast}", sql_name(&column.name))
 }
 
 /// `None` if every row must be read.

@@ -4,17 +4,17 @@
 //! goes when its plan does, or when binding fails.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Error, Parsed, Query, Result};
+use loadshare::{Column, Parsed, Query, Result};
 
-use crate::arguments::Arguments;
-use crate::macros::Mode;
+use super::arguments::CallArguments;
+use super::errors::{depends_on_outer_row, misused};
+use super::mode::Mode;
 
 static CALLS: Mutex<BTreeMap<i64, Weak<Call>>> = Mutex::new(BTreeMap::new());
 
@@ -23,45 +23,37 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub fn misused() -> Error {
-    Error::Invalid("the __datalog functions are internal: call datalog_eval".into())
-}
-
-pub fn out_of_order() -> Error {
-    Error::Invalid(
-        "this query's plan does not read the inputs before each run of the program: put the call in a MATERIALIZED CTE"
-            .into(),
-    )
-}
-
+/// A program, and what each step of binding adds to it.
 pub struct Call {
     pub id: i64,
     pub program: Parsed,
     pub temp_directory: Option<PathBuf>,
     pub request: OnceLock<Request>,
-    pub plan: OnceLock<Plan>,
+    pub prepared: OnceLock<PreparedCall>,
 }
 
 /// What is known once the arguments are read.
 pub struct Request {
     pub mode: Mode,
-    pub arguments: Arguments,
-    pub sources: Vec<Source>,
+    pub arguments: CallArguments,
+    pub inputs: Vec<ProbedInput>,
 }
 
-/// Where an input's rows come from.
-pub struct Source {
+/// An input whose table the call looks for in the caller's query.
+pub struct ProbedInput {
     pub relation: String,
-    /// A FROM item.
-    pub sql: String,
-    /// The table's name, if the input is empty without it.
-    pub optional: Option<String>,
-    /// Set while the probe is bound: `None` for an optional table that is absent.
+    /// The FROM item that reads it.
+    pub from: String,
+    /// The last part of its table's name, unless `inputs` gives its rows.
+    pub own_table: Option<String>,
+    /// Whether it is empty if its own table does not exist.
+    pub is_optional: bool,
+    /// Set while the probe is bound: `None` for an optional table that is missing.
     pub columns: OnceLock<Option<Vec<Column>>>,
 }
 
-/// What is known once the inputs' columns are.
-pub struct Plan {
+/// What is known once the inputs' columns are, and the rows on their way from the collectors to the scan.
+pub struct PreparedCall {
     pub query: Query,
     pub tables: HashMap<String, Vec<Column>>,
     /// One for each of the query's scans.
@@ -69,43 +61,25 @@ pub struct Plan {
     /// The bound scans. DuckDB copies the plan of a CTE that it inlines, and the copies can share collectors.
     pub copies: AtomicUsize,
     /// The bytes that collectors hold now.
-    pub collected_bytes: AtomicUsize,
+    collecting_bytes: AtomicUsize,
 }
 
 /// The latest rows of an input.
 #[derive(Clone, Default)]
 struct Delivery {
     batches: Vec<RecordBatch>,
+    bytes: usize,
     /// How many more runs they may serve.
     unclaimed: usize,
 }
 
-/// One scan of one call, as the generated SQL names it.
-#[derive(Clone, Copy)]
-pub struct Address {
-    pub call: i64,
-    pub scan: usize,
-}
-
-impl Address {
-    pub fn parse(text: &str) -> Result<Address> {
-        let parse = |(call, scan): (&str, &str)| Some(Address { call: call.parse().ok()?, scan: scan.parse().ok()? });
-        text.split_once('/').and_then(parse).ok_or_else(misused)
-    }
-}
-
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.call, self.scan)
-    }
-}
-
 impl Call {
+    /// Registers a call under a new id.
     pub fn open(program: Parsed, temp_directory: Option<PathBuf>) -> Arc<Call> {
         let mut calls = lock(&CALLS);
         let mut ids = std::iter::repeat_with(|| (RandomState::new().hash_one(()) >> 1) as i64);
         let id = ids.find(|id| !calls.contains_key(id)).expect("the ids never end");
-        let call = Arc::new(Call { id, program, temp_directory, request: OnceLock::new(), plan: OnceLock::new() });
+        let call = Arc::new(Call { id, program, temp_directory, request: OnceLock::new(), prepared: OnceLock::new() });
         calls.insert(id, Arc::downgrade(&call));
         call
     }
@@ -118,8 +92,13 @@ impl Call {
         self.request.get().ok_or_else(misused)
     }
 
-    pub fn plan(&self) -> Result<&Plan> {
-        self.plan.get().ok_or_else(misused)
+    pub fn prepared(&self) -> Result<&PreparedCall> {
+        self.prepared.get().ok_or_else(misused)
+    }
+
+    /// The input that DuckDB is binding: it takes them in order.
+    pub fn input_being_probed(&self) -> Option<&ProbedInput> {
+        self.request.get()?.inputs.iter().find(|input| input.columns.get().is_none())
     }
 }
 
@@ -129,14 +108,15 @@ impl Drop for Call {
     }
 }
 
-impl Plan {
+impl PreparedCall {
     pub fn new(query: Query, tables: HashMap<String, Vec<Column>>) -> Self {
         let deliveries = Mutex::new(vec![Delivery::default(); query.scans().len()]);
-        Plan { query, tables, deliveries, copies: AtomicUsize::new(0), collected_bytes: AtomicUsize::new(0) }
+        PreparedCall { query, tables, deliveries, copies: AtomicUsize::new(0), collecting_bytes: AtomicUsize::new(0) }
     }
 
-    pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>) -> Result<()> {
-        let delivery = Delivery { batches, unclaimed: self.copies.load(Ordering::Relaxed) };
+    /// Leaves all the rows of a scan, which take `bytes`, for the runs of this execution.
+    pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>, bytes: usize) -> Result<()> {
+        let delivery = Delivery { batches, bytes, unclaimed: self.copies.load(Ordering::Relaxed) };
         *lock(&self.deliveries).get_mut(scan).ok_or_else(misused)? = delivery;
         Ok(())
     }
@@ -145,14 +125,23 @@ impl Plan {
     /// rows of an earlier execution, and the last run is free to drop them.
     pub fn claim(&self) -> Result<Vec<Vec<RecordBatch>>> {
         let claim = |delivery: &mut Delivery| {
-            delivery.unclaimed = delivery.unclaimed.checked_sub(1).ok_or_else(out_of_order)?;
-            Ok(if delivery.unclaimed == 0 { std::mem::take(&mut delivery.batches) } else { delivery.batches.clone() })
+            delivery.unclaimed = delivery.unclaimed.checked_sub(1).ok_or_else(depends_on_outer_row)?;
+            Ok(if delivery.unclaimed == 0 { std::mem::take(delivery).batches } else { delivery.batches.clone() })
         };
         lock(&self.deliveries).iter_mut().map(claim).collect()
     }
 
-    /// Counts `bytes` more, and returns the total.
-    pub fn count_collected(&self, bytes: usize) -> usize {
-        self.collected_bytes.fetch_add(bytes, Ordering::Relaxed) + bytes
+    /// Counts `bytes` more for a collector of `scan`, and returns what all the inputs take. An earlier
+    /// delivery of that scan is left out, since these rows replace it.
+    pub fn charge(&self, scan: usize, bytes: usize) -> usize {
+        let deliveries = lock(&self.deliveries);
+        let others = deliveries.iter().enumerate().filter(|(other, _)| *other != scan);
+        let delivered: usize = others.map(|(_, delivery)| delivery.bytes).sum();
+        delivered + self.collecting_bytes.fetch_add(bytes, Ordering::Relaxed) + bytes
+    }
+
+    /// Takes back what [`Self::charge`] counted.
+    pub fn release(&self, bytes: usize) {
+        self.collecting_bytes.fetch_sub(bytes, Ordering::Relaxed);
     }
 }

@@ -3,21 +3,23 @@
 use std::ptr::null_mut;
 use std::slice;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Schema, SchemaRef};
-use loadshare::{Column, Error, Result, Type, Value, arrow_field};
+use loadshare::host::Argument;
+use loadshare::{Column, Error, Result, Type, Value, arrow_field, default_memory_limit};
 
-use crate::arguments::Argument;
-use crate::call::{Address, Call, misused, out_of_order};
+use super::address::Address;
+use super::arguments::constant;
+use super::errors::{depends_on_outer_row, misused};
+use super::state::Call;
+use crate::api::function::{drop_boxed, guard, into_host, register_scalar, registered};
+use crate::api::handles::{CHUNK_ROWS, Connection, Owned, is_version_2};
+use crate::api::read::{Builder, Vector};
+use crate::api::types::LogicalType;
+use crate::api::write::Target;
 use crate::ffi;
-use crate::function::{drop_boxed, guard, into_host, register_scalar, registered};
-use crate::host::{CHUNK_ROWS, Connection, Owned, is_version_2};
 use crate::interrupt::Watch;
-use crate::read::{Builder, Vector};
-use crate::types::LogicalType;
-use crate::write::Target;
 
 /// The first batch grows with its rows, so that a small table costs little. The others are allocated
 /// whole, and are large enough for huge pages.
@@ -25,10 +27,14 @@ const FIRST_BATCH_ROWS: usize = 64 << 10;
 const BATCH_ROWS: usize = 1 << 20;
 const BATCH_BYTES: usize = 64 << 20;
 
+/// Only rows count against `memory_limit`, not the room left in a batch. So the batches being filled
+/// may take only one part in this many of it.
+const OPEN_BATCHES_SHARE: usize = 8;
+
 pub fn register(connection: &Connection) -> Result<()> {
     let of = LogicalType::of;
     let parameters = [of(&Type::Text), of(&Type::Bool)];
-    register_scalar(connection, "__datalog_seal", &parameters, &Type::Bool, seal)?;
+    register_scalar(connection, "__datalog_seal", &[&parameters], &Type::Bool, seal)?;
     // SAFETY: the function is ours until it is dropped, and the callbacks agree on `State`.
     unsafe {
         let function = Owned::new(ffi::duckdb_create_aggregate_function(), ffi::duckdb_destroy_aggregate_function);
@@ -59,8 +65,13 @@ struct Collector {
     /// The batch being filled, which has `rows` rows.
     builders: Vec<Builder>,
     rows: usize,
-    /// This collector's share of the plan's `collected_bytes`.
+    /// The most rows in a batch after the first.
+    batch_rows: usize,
+    /// The bytes that this collector has charged to the call.
     bytes: usize,
+    memory_limit: usize,
+    /// The columns that were planned as untyped, which must hold only NULLs.
+    untyped: Vec<usize>,
     watch: Watch,
 }
 
@@ -69,17 +80,26 @@ impl Collector {
         let mut columns = row.logical_type().fields();
         let Address { call, scan } = Address::parse(&columns.first().ok_or_else(misused)?.name)?;
         let call = Call::find(call)?;
-        let plan = call.plan()?;
-        let wanted = plan.query.scans().get(scan).ok_or_else(misused)?;
+        let prepared = call.prepared()?;
+        let wanted = prepared.query.scans().get(scan).ok_or_else(misused)?;
         // A STRUCT has a field even if no column is wanted.
         columns.truncate(wanted.columns.len());
         if columns.len() != wanted.columns.len() {
             return Err(misused());
         }
-        for (column, &index) in columns.iter_mut().zip(&wanted.columns) {
-            column.name.clone_from(&plan.tables[&wanted.input][index].name);
+        let mut untyped = Vec::new();
+        for (position, &index) in wanted.columns.iter().enumerate() {
+            let planned = &prepared.tables[&wanted.input][index];
+            columns[position].name.clone_from(&planned.name);
+            if planned.ty.is_untyped() {
+                untyped.push(position);
+            }
         }
         let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
+        let arguments = &call.request()?.arguments;
+        let memory_limit = arguments.given.options.memory_limit.unwrap_or_else(default_memory_limit);
+        let row_bytes: usize = columns.iter().map(|column| Builder::room_for_row(&column.ty)).sum();
+        let batch_rows = memory_limit / OPEN_BATCHES_SHARE / (arguments.host_threads * row_bytes).max(1);
         Ok(Collector {
             call,
             scan,
@@ -88,7 +108,10 @@ impl Collector {
             batches: Vec::new(),
             builders: Vec::new(),
             rows: 0,
+            batch_rows: batch_rows.clamp(CHUNK_ROWS, BATCH_ROWS),
             bytes: 0,
+            memory_limit,
+            untyped,
             watch: Watch::start(),
         })
     }
@@ -99,36 +122,54 @@ impl Collector {
     unsafe fn append(&mut self, row: Vector<'_>) -> Result<()> {
         self.watch.check()?;
         if self.rows == 0 {
-            let capacity = if self.batches.is_empty() { row.rows } else { BATCH_ROWS };
-            self.builders = self.columns.iter().map(|column| Builder::new(column.ty.clone(), capacity)).collect();
+            let capacity = if self.batches.is_empty() { row.rows } else { self.batch_rows };
+            let builders = self.columns.iter().map(|column| Builder::new(column.ty.clone(), capacity));
+            self.builders = builders.collect::<Result<_>>()?;
         }
-        let before = self.open_bytes();
-        for (index, builder) in self.builders.iter_mut().enumerate() {
+        for index in 0..self.builders.len() {
             // SAFETY: the caller's promise.
-            unsafe { builder.append(row.field(index))? };
+            unsafe { self.append_column(index, row.field(index))? };
         }
         self.rows += row.rows;
-        let after = self.open_bytes();
-        self.count(after - before)?;
-        let most_rows = if self.batches.is_empty() { FIRST_BATCH_ROWS } else { BATCH_ROWS };
-        if self.rows + CHUNK_ROWS > most_rows || after > BATCH_BYTES { self.flush() } else { Ok(()) }
+        let most_rows = if self.batches.is_empty() { FIRST_BATCH_ROWS.min(self.batch_rows) } else { self.batch_rows };
+        let open_bytes: usize = self.builders.iter().map(Builder::bytes).sum();
+        if self.rows + CHUNK_ROWS > most_rows || open_bytes > BATCH_BYTES { self.flush() } else { Ok(()) }
     }
 
-    fn open_bytes(&self) -> usize {
-        self.builders.iter().map(Builder::bytes).sum()
-    }
-
-    fn count(&mut self, bytes: usize) -> Result<()> {
-        let plan = self.call.plan()?;
-        self.bytes += bytes;
-        let total = plan.count_collected(bytes);
-        match self.call.request()?.arguments.options.memory_limit {
-            Some(limit) if total > limit => Err(Error::Memory(format!(
-                "the input {} does not fit in memory_limit: the rows read so far take {total} bytes, and the limit is {limit}",
-                plan.query.scans()[self.scan].input
-            ))),
-            _ => Ok(()),
+    /// # Safety
+    ///
+    /// `values` must have the type of that column.
+    unsafe fn append_column(&mut self, index: usize, values: Vector<'_>) -> Result<()> {
+        if self.untyped.contains(&index) && values.nulls().is_none_or(|nulls| nulls.null_count() < values.rows) {
+            return Err(Error::Invalid(format!(
+                "the column {} of {} had no value when the program was checked, and has one now: make the call again",
+                self.columns[index].name,
+                self.relation()?
+            )));
         }
+        // SAFETY: the caller's promise.
+        let growth = unsafe { self.builders[index].growth(values) };
+        self.charge(growth.bytes())?;
+        // SAFETY: the same.
+        unsafe { self.builders[index].append(values, growth) }
+    }
+
+    fn relation(&self) -> Result<&str> {
+        Ok(&self.call.prepared()?.query.scans()[self.scan].input)
+    }
+
+    /// Counts `bytes` against `memory_limit`, before they are allocated.
+    fn charge(&mut self, bytes: usize) -> Result<()> {
+        let total = self.call.prepared()?.charge(self.scan, bytes);
+        self.bytes += bytes;
+        if total <= self.memory_limit {
+            return Ok(());
+        }
+        Err(Error::Memory(format!(
+            "the input {} does not fit in memory_limit: the rows read so far take {total} bytes, and the limit is {}",
+            self.relation()?,
+            self.memory_limit
+        )))
     }
 
     fn deliver(&mut self) -> Result<()> {
@@ -137,7 +178,10 @@ impl Collector {
         if self.batches.is_empty() {
             return Ok(());
         }
-        self.call.plan()?.deliver(self.scan, std::mem::take(&mut self.batches))
+        let prepared = self.call.prepared()?;
+        let bytes = std::mem::take(&mut self.bytes);
+        prepared.release(bytes);
+        prepared.deliver(self.scan, std::mem::take(&mut self.batches), bytes)
     }
 
     fn flush(&mut self) -> Result<()> {
@@ -152,8 +196,8 @@ impl Collector {
 
 impl Drop for Collector {
     fn drop(&mut self) {
-        if let Some(plan) = self.call.plan.get() {
-            plan.collected_bytes.fetch_sub(self.bytes, Ordering::Relaxed);
+        if let Some(prepared) = self.call.prepared.get() {
+            prepared.release(self.bytes);
         }
     }
 }
@@ -191,13 +235,13 @@ unsafe extern "C" fn update(
             if row.rows == 0 {
                 return Ok(());
             }
-            // DuckDB 2.0 adds groups if a volatile input is in a correlated subquery.
+            // DuckDB 2.0 adds groups if an input in a correlated subquery is volatile, or reads the outer row.
             if is_version_2()
                 && slice::from_raw_parts(states, row.rows)
                     .iter()
                     .fold(false, |mixed, &state| mixed | (state != *states))
             {
-                return Err(out_of_order());
+                return Err(depends_on_outer_row());
             }
             let state = state(states, 0);
             if state.is_null() {
@@ -218,7 +262,8 @@ unsafe extern "C" fn combine(
     unsafe {
         guard(info, ffi::duckdb_aggregate_function_set_error, || {
             for index in 0..count {
-                let (source, target) = (state(sources, index), state(targets, index));
+                let source = state(sources, index);
+                let target = state(targets, index);
                 match (source.as_mut(), target.as_mut()) {
                     (Some(source), Some(target)) => {
                         source.flush()?;
@@ -273,11 +318,11 @@ unsafe extern "C" fn destroy(states: *mut ffi::duckdb_aggregate_state, count: u6
 /// Delivers an empty input, for which the aggregate never learns the call. Returns false.
 unsafe fn seal(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     if arguments[1].rows != 1 {
-        return Err(out_of_order());
+        return Err(depends_on_outer_row());
     }
-    if let Argument::Scalar(_, Value::Int(0)) = Argument::single(arguments[1])? {
-        let address = Address::parse(&Argument::single(arguments[0])?.text("the address")?)?;
-        Call::find(address.call)?.plan()?.deliver(address.scan, Vec::new())?;
+    if let Argument::Scalar(_, Value::Int(0)) = constant(arguments[1])? {
+        let address = Address::parse(&constant(arguments[0])?.text("the address")?)?;
+        Call::find(address.call)?.prepared()?.deliver(address.scan, Vec::new(), 0)?;
     }
     // SAFETY: the result is a BOOLEAN of one row.
     unsafe { target.values::<u8>(1)[0] = 0 };

@@ -8,10 +8,13 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, IntervalMonthDayNanoType};
 use loadshare::{Error, Result, Type, arrow_type};
 
+use crate::api::handles::{CHUNK_ROWS, Owned, has_api_1_5_6};
+use crate::api::read::{INLINE_BYTES, no_memory};
+use crate::api::types::{decimal_width, enum_width, returned_as};
 use crate::ffi;
-use crate::host::{CHUNK_ROWS, Owned, has_api_1_5_6};
-use crate::read::INLINE_BYTES;
-use crate::types::{decimal_width, enum_width, returned_as};
+
+/// From this size on, an allocation is a mapping of its own, which the system can refuse.
+const LARGE_STRING_BYTES: usize = 128 << 10;
 
 /// A flat vector that DuckDB lent to a callback, to fill. No row of it is NULL at first.
 #[derive(Clone, Copy)]
@@ -44,11 +47,19 @@ impl Target {
     /// # Safety
     ///
     /// The vector must be a VARCHAR or a BLOB with that row, and a VARCHAR's bytes must be UTF-8.
-    pub unsafe fn set_string(self, row: usize, bytes: &[u8]) {
+    pub unsafe fn set_string(self, row: usize, bytes: &[u8]) -> Result<()> {
+        // If DuckDB cannot allocate the copy it throws, and an exception that reaches Rust aborts the process.
+        // So a large allocation is tried here first, at the size to which DuckDB's arena can round it up.
+        if bytes.len() >= LARGE_STRING_BYTES {
+            let mut trial = Vec::<u8>::new();
+            trial.try_reserve_exact(2 * bytes.len()).map_err(|_| no_memory(bytes.len()))?;
+            std::hint::black_box(&trial);
+        }
         // SAFETY: the caller's promise. DuckDB copies the bytes.
         unsafe {
             ffi::duckdb_vector_assign_string_element_len(self.0, row as u64, bytes.as_ptr().cast(), bytes.len() as u64)
-        }
+        };
+        Ok(())
     }
 
     fn set_validity(self, rows: usize, words: impl Iterator<Item = u64>) {
@@ -84,18 +95,20 @@ impl Target {
     /// # Safety
     ///
     /// The vector must be a VARCHAR or a BLOB with room for the rows.
-    unsafe fn set_strings(self, offsets: &[i32], bytes: &[u8]) {
-        let (first, last) = (offsets[0] as usize, offsets[offsets.len() - 1] as usize);
+    unsafe fn set_strings(self, offsets: &[i32], bytes: &[u8]) -> Result<()> {
+        let first = offsets[0] as usize;
+        let last = offsets[offsets.len() - 1] as usize;
         let mut heap = None;
         // SAFETY: a string is its length and then 12 bytes padded with zeros, or its length, its first
         // 4 bytes and a pointer. The copy, which has over 12 bytes, lives as long as the vector's data.
         unsafe {
             if offsets.windows(2).fold(0, |longest, pair| longest.max(pair[1] - pair[0])) as usize > INLINE_BYTES {
-                self.set_string(0, &bytes[first..last]);
+                self.set_string(0, &bytes[first..last])?;
                 heap = Some(self.values::<ffi::duckdb_string_t>(1)[0].value.pointer.ptr.expose_provenance());
             }
             self.fill(offsets.windows(2).map(|pair| {
-                let (start, length) = (pair[0] as usize, (pair[1] - pair[0]) as usize);
+                let start = pair[0] as usize;
+                let length = (pair[1] - pair[0]) as usize;
                 let head = leading_bytes(&bytes[start..]);
                 let body = match heap {
                     Some(heap) if length > INLINE_BYTES => {
@@ -106,6 +119,7 @@ impl Target {
                 [length as u64 | (body as u64) << 32, (body >> 32) as u64]
             }));
         }
+        Ok(())
     }
 }
 
@@ -139,7 +153,7 @@ impl Writer {
 
     /// # Safety
     ///
-    /// The target must have the type [`LogicalType::of`](crate::types::LogicalType::of) the writer's, and
+    /// The target must have the type [`LogicalType::of`](crate::api::types::LogicalType::of) the writer's, and
     /// room for a whole chunk.
     pub unsafe fn write(&self, array: &ArrayRef, target: Target) -> Result<()> {
         assert!(array.len() <= CHUNK_ROWS, "a batch is larger than a chunk");
@@ -153,10 +167,10 @@ impl Writer {
         unsafe {
             match &self.ty {
                 Type::Text => {
-                    target.set_strings(array.as_string::<i32>().value_offsets(), array.as_string::<i32>().values())
+                    target.set_strings(array.as_string::<i32>().value_offsets(), array.as_string::<i32>().values())?
                 }
                 Type::Blob => {
-                    target.set_strings(array.as_binary::<i32>().value_offsets(), array.as_binary::<i32>().values())
+                    target.set_strings(array.as_binary::<i32>().value_offsets(), array.as_binary::<i32>().values())?
                 }
                 Type::Enum(members) => {
                     let width = enum_width(members.len());
@@ -200,7 +214,8 @@ impl Writer {
                 }
                 _ => {
                     let width = self.data_type.primitive_width().expect("the other types have a fixed width");
-                    let (data, size) = (array.to_data(), array.len() * width);
+                    let data = array.to_data();
+                    let size = array.len() * width;
                     target.values(size).copy_from_slice(&data.buffers()[0][data.offset() * width..][..size]);
                 }
             }

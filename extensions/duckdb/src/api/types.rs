@@ -4,16 +4,15 @@ use std::ffi::c_char;
 
 use loadshare::{Column, TimeUnit, Type};
 
+use crate::api::handles::{Owned, c_text, is_version_2, take_text};
 use crate::ffi;
-use crate::host::{Owned, c_text, is_version_2, take_text};
 
 /// The types that have no parameters.
-const PLAIN: [(ffi::duckdb_type, Type); 28] = [
+const PLAIN: [(ffi::duckdb_type, Type); 27] = [
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_BOOLEAN, Type::Bool),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_TINYINT, Type::Int8),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_SMALLINT, Type::Int16),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_INTEGER, Type::Int32),
-    (ffi::DUCKDB_TYPE_DUCKDB_TYPE_SQLNULL, Type::Int32),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_BIGINT, Type::Int64),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_UTINYINT, Type::UInt8),
     (ffi::DUCKDB_TYPE_DUCKDB_TYPE_USMALLINT, Type::UInt16),
@@ -138,6 +137,7 @@ impl LogicalType {
                 let members = 0..u64::from(ffi::duckdb_enum_dictionary_size(self.raw()));
                 Type::Enum(members.map(|i| take_text(ffi::duckdb_enum_dictionary_value(self.raw(), i))).collect())
             },
+            ffi::DUCKDB_TYPE_DUCKDB_TYPE_SQLNULL => Type::untyped(),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_LIST => other("LIST"),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_ARRAY => other("ARRAY"),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => other("STRUCT"),

@@ -3,22 +3,24 @@
 //! DuckDB looks for an interrupt only between chunks. So while no rows are ready the scan returns a
 //! heartbeat, a row that the query filters out; and the run is cancelled when DuckDB drops its state.
 
-use std::collections::HashSet;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
+use loadshare::host::column_names;
+use loadshare::{Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
 
-use crate::call::{Call, lock, misused};
-use crate::function::{Binder, Table, register_table};
-use crate::host::{CHUNK_ROWS, Connection};
+use super::errors::{misused, with_spill_setting};
+use super::mode::Mode;
+use super::sql::{BARRIER, LIVE};
+use super::state::{Call, lock};
+use crate::api::function::{Binder, Table, register_table, register_volatile_scalar};
+use crate::api::handles::{CHUNK_ROWS, Connection};
+use crate::api::read::Vector;
+use crate::api::types::LogicalType;
+use crate::api::write::{Target, Writer};
 use crate::interrupt::Watch;
-use crate::macros::Mode;
-use crate::sql::LIVE;
-use crate::types::LogicalType;
-use crate::write::{Target, Writer};
 
 /// A client can run 50 chunks before it looks for Ctrl-C.
 const HEARTBEAT: Duration = Duration::from_millis(2);
@@ -30,7 +32,14 @@ const ESTIMATED_ROWS: u64 = 10_000_000;
 pub const OUTPUT: &str = "output";
 
 pub fn register(connection: &Connection) -> Result<()> {
-    register_table(connection, "__datalog_scan", &[LogicalType::of(&Type::Int64)], &[], Scan::bind)
+    register_volatile_scalar(connection, BARRIER, &[LogicalType::of(&Type::Bool)], &Type::Bool, always_true)?;
+    register_table(connection, "__datalog_scan", &[LogicalType::of(&Type::Int64)], &[], ResultScan::bind)
+}
+
+unsafe fn always_true(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    // SAFETY: the result is a BOOLEAN with a row for each of the argument's.
+    unsafe { target.values::<u8>(arguments[0].rows) }.fill(1);
+    Ok(())
 }
 
 /// What a column of the scan holds.
@@ -47,7 +56,7 @@ enum Content {
     },
 }
 
-struct Scan {
+struct ResultScan {
     call: Arc<Call>,
     mode: Mode,
     threads: usize,
@@ -72,13 +81,13 @@ enum Cursor {
     Reporting(RecordBatch),
 }
 
-impl Scan {
-    fn bind(binder: &Binder) -> Result<Scan> {
+impl ResultScan {
+    fn bind(binder: &Binder) -> Result<ResultScan> {
         let call = Call::find(binder.argument(0).integer().ok_or_else(misused)?)?;
         let request = call.request()?;
         let report = |columns| vec![Output { name: String::new(), columns }];
         let (outputs, threads) = match request.mode {
-            Mode::Eval | Mode::Outputs => (call.plan()?.query.outputs().to_vec(), request.arguments.host_threads),
+            Mode::Eval | Mode::Outputs => (call.prepared()?.query.outputs().to_vec(), request.arguments.host_threads),
             Mode::Explain => (report(explain_columns()), 1),
             Mode::Profile => (report(profile_columns()), 1),
         };
@@ -90,24 +99,25 @@ impl Scan {
         }
         for (output, Output { name, columns }) in outputs.iter().enumerate() {
             let prefix = if request.mode == Mode::Outputs { column_prefix(name) } else { String::new() };
-            if columns.is_empty() {
-                contents.push(Content::Holds);
-                binder.add_column(&format!("{prefix}holds"), &Type::Bool);
-            }
-            for (column, (name, Column { ty, .. })) in distinct_names(columns).iter().zip(columns).enumerate() {
-                contents.push(Content::Values { output, column, writer: Writer::new(ty) });
-                binder.add_column(&format!("{prefix}{name}"), ty);
+            for (column, name) in column_names(columns, &[LIVE]).iter().enumerate() {
+                let ty = columns.get(column).map(|column| &column.ty);
+                contents.push(ty.map_or(Content::Holds, |ty| Content::Values {
+                    output,
+                    column,
+                    writer: Writer::new(ty),
+                }));
+                binder.add_column(&format!("{prefix}{name}"), ty.unwrap_or(&Type::Bool));
             }
         }
         binder.estimate_rows(ESTIMATED_ROWS);
-        call.plan()?.copies.fetch_add(1, Ordering::Relaxed);
-        Ok(Scan { mode: request.mode, threads, contents, call })
+        call.prepared()?.copies.fetch_add(1, Ordering::Relaxed);
+        Ok(ResultScan { mode: request.mode, threads, contents, call })
     }
 
     fn with_run<T>(&self, execution: &Execution, work: impl FnOnce(&Run) -> Result<T>) -> Result<T> {
-        let plan = self.call.plan()?;
+        let prepared = self.call.prepared()?;
         let mut run = lock(&execution.run);
-        work(run.get_or_insert_with(|| plan.query.run(plan.claim()?)).as_ref().map_err(Clone::clone)?)
+        work(run.get_or_insert_with(|| prepared.query.run(prepared.claim()?)).as_ref().map_err(Clone::clone)?)
     }
 
     fn advance(&self, execution: &Execution, cursor: &mut Cursor) -> Result<Next> {
@@ -115,8 +125,8 @@ impl Scan {
         loop {
             *cursor = match cursor {
                 Cursor::Unstarted if self.mode == Mode::Explain => {
-                    let plan = self.call.plan()?;
-                    Cursor::Reporting(plan.query.explain(plan.claim()?)?)
+                    let prepared = self.call.prepared()?;
+                    Cursor::Reporting(prepared.query.explain(prepared.claim()?)?)
                 }
                 Cursor::Unstarted if self.mode == Mode::Profile => Cursor::Reading(
                     self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new())).into()))?,
@@ -145,15 +155,15 @@ impl Scan {
     }
 }
 
-impl Drop for Scan {
+impl Drop for ResultScan {
     fn drop(&mut self) {
-        if let Some(plan) = self.call.plan.get() {
-            plan.copies.fetch_sub(1, Ordering::Relaxed);
+        if let Some(prepared) = self.call.prepared.get() {
+            prepared.copies.fetch_sub(1, Ordering::Relaxed);
         }
     }
 }
 
-impl Table for Scan {
+impl Table for ResultScan {
     type Shared = Execution;
     type Local = Cursor;
 
@@ -176,7 +186,8 @@ impl Table for Scan {
     }
 
     unsafe fn next(&self, execution: &Execution, cursor: &mut Cursor, targets: &[Target]) -> Result<usize> {
-        let batch = match self.advance(execution, cursor)? {
+        let spill_limit = self.call.request()?.arguments.spill_limit;
+        let batch = match self.advance(execution, cursor).map_err(|error| with_spill_setting(error, spill_limit))? {
             Next::Done => return Ok(0),
             Next::Rows(output, batch) if batch.num_rows() > 0 => Some((output, batch)),
             _ => None,
@@ -189,8 +200,8 @@ impl Table for Scan {
                 match (self.contents.get(index), &batch) {
                     (Some(Content::Live | Content::Holds), _) => target.set_all(rows, batch.is_some()),
                     (Some(Content::OutputTag), Some((output, _))) => {
-                        let tag = column_prefix(&self.call.plan()?.query.outputs()[*output].name);
-                        (0..rows).for_each(|row| target.set_string(row, tag.as_bytes()));
+                        let tag = column_prefix(&self.call.prepared()?.query.outputs()[*output].name);
+                        (0..rows).try_for_each(|row| target.set_string(row, tag.as_bytes()))?;
                     }
                     (Some(Content::Values { output, writer, .. }), Some((of, batch))) if output == of => {
                         writer.write(batch.column(position), target)?;
@@ -206,14 +217,4 @@ impl Table for Scan {
 /// In [`Mode::Outputs`], what the names of a relation's columns start with, and the tag of its rows.
 pub fn column_prefix(relation: &str) -> String {
     relation.bytes().map(|byte| format!("{byte:02x}")).chain([":".to_owned()]).collect()
-}
-
-/// The columns' names, made distinct as DuckDB does it: `x` and `X` are one name to SQL.
-fn distinct_names(columns: &[Column]) -> Vec<String> {
-    let mut taken = HashSet::from([LIVE.to_owned()]);
-    let distinct = |column: &Column| {
-        let mut names = std::iter::once(column.name.clone()).chain((1..).map(|n| format!("{}_{n}", column.name)));
-        names.find(|name| taken.insert(name.to_lowercase())).expect("the names never end")
-    };
-    columns.iter().map(distinct).collect()
 }

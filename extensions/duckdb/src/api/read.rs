@@ -3,13 +3,13 @@
 use std::marker::PhantomData;
 use std::slice;
 
-use arrow::array::{ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, make_array};
+use arrow::array::{ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, make_array, new_null_array};
 use arrow::buffer::{BooleanBuffer, Buffer, MutableBuffer, NullBuffer};
-use arrow::datatypes::{ArrowNativeType, IntervalMonthDayNano, i256};
+use arrow::datatypes::{ArrowNativeType, DataType, IntervalMonthDayNano, i256};
 use loadshare::{Error, Result, Type, arrow_type};
 
+use crate::api::types::{LogicalType, decimal_width, enum_width};
 use crate::ffi;
-use crate::types::{LogicalType, decimal_width, enum_width};
 
 /// The longest string that a vector holds in place.
 pub const INLINE_BYTES: usize = 12;
@@ -82,6 +82,22 @@ impl<'a> Vector<'a> {
         unsafe { slice::from_raw_parts(ffi::duckdb_vector_get_data(self.raw).cast(), count) }
     }
 
+    /// The text of each row, which is empty for NULL.
+    ///
+    /// # Safety
+    ///
+    /// The vector must be an ENUM of these members.
+    unsafe fn members(self, members: &[String]) -> impl Iterator<Item = &str> {
+        let width = enum_width(members.len());
+        let nulls = self.nulls();
+        // SAFETY: the caller's promise.
+        let codes = unsafe { self.first::<u8>(self.rows * width) }.chunks_exact(width);
+        codes.enumerate().map(move |(row, code)| match &nulls {
+            Some(nulls) if nulls.is_null(row) => "",
+            _ => &members[code.iter().rev().fold(0, |code, &byte| code << 8 | usize::from(byte))],
+        })
+    }
+
     /// `None` if no row is NULL.
     pub fn nulls(self) -> Option<NullBuffer> {
         // SAFETY: the vector is alive, and its mask, if it has one, has a bit a row in whole words.
@@ -94,11 +110,28 @@ impl<'a> Vector<'a> {
     }
 
     /// The whole vector as an array of its type's [`arrow_type`].
-    pub fn to_arrow(self) -> Result<(Type, ArrayRef)> {
-        let mut builder = Builder::new(self.logical_type().column_type(), self.rows);
+    pub fn to_arrow(self) -> Result<ArrayRef> {
+        let ty = self.logical_type().column_type();
+        if ty.is_untyped() {
+            return Ok(new_null_array(&DataType::Int32, self.rows));
+        }
+        let mut builder = Builder::new(ty, self.rows)?;
         // SAFETY: the builder has the vector's type.
-        unsafe { builder.append(self)? };
-        Ok((builder.ty.clone(), builder.finish()))
+        unsafe { builder.append(self, builder.growth(self))? };
+        Ok(builder.finish())
+    }
+}
+
+/// The bytes that a vector adds to a [`Builder`].
+#[derive(Clone, Copy)]
+pub struct Growth {
+    values: usize,
+    heap: usize,
+}
+
+impl Growth {
+    pub fn bytes(self) -> usize {
+        self.values + self.heap
     }
 }
 
@@ -114,41 +147,72 @@ pub struct Builder {
 }
 
 impl Builder {
-    pub fn new(ty: Type, capacity: usize) -> Self {
-        let width = if ty == Type::Uuid { 16 } else { arrow_type(&ty).primitive_width().unwrap_or(4) };
+    /// A builder with room for `capacity` rows, if their strings are short.
+    pub fn new(ty: Type, capacity: usize) -> Result<Self> {
         // Arrow's own alignment is past that of `realloc`, so growing and shrinking would copy.
-        let mut values = MutableBuffer::from(allocate::<i128>(((capacity + 1) * width).div_ceil(16)));
+        let mut values = MutableBuffer::from(allocate::<i128>(((capacity + 1) * value_width(&ty)).div_ceil(16))?);
         let mut heap = Vec::new();
         if is_string(&ty) {
             values.push(0i32);
-            heap = allocate(capacity * INLINE_BYTES);
+            heap = allocate(capacity * INLINE_BYTES)?;
         }
-        Builder { ty, rows: 0, values, heap, nulls: NullBufferBuilder::new(capacity) }
+        Ok(Builder { ty, rows: 0, values, heap, nulls: NullBufferBuilder::new(capacity) })
     }
 
+    /// The bytes that [`Self::new`] allocates for each row.
+    pub fn room_for_row(ty: &Type) -> usize {
+        value_width(ty) + if is_string(ty) { INLINE_BYTES } else { 0 }
+    }
+
+    /// The bytes of the rows so far.
     pub fn bytes(&self) -> usize {
         self.values.len() + self.heap.len()
     }
 
+    /// What [`Self::append`] will add for `vector`.
+    ///
     /// # Safety
     ///
     /// The vector must have the builder's type.
-    pub unsafe fn append(&mut self, vector: Vector<'_>) -> Result<()> {
+    pub unsafe fn growth(&self, vector: Vector<'_>) -> Growth {
+        // SAFETY: the caller's promise. Both forms of a string start with its length.
+        let heap = unsafe {
+            match &self.ty {
+                Type::Text | Type::Blob => {
+                    let strings = vector.values::<ffi::duckdb_string_t>();
+                    let length = |string: &ffi::duckdb_string_t| string.value.inlined.length as usize;
+                    match vector.nulls() {
+                        Some(nulls) => nulls.valid_indices().map(|row| length(&strings[row])).sum(),
+                        None => strings.iter().map(length).sum(),
+                    }
+                }
+                Type::Enum(members) => vector.members(members).map(str::len).sum(),
+                _ => 0,
+            }
+        };
+        Growth { values: vector.rows * value_width(&self.ty), heap }
+    }
+
+    /// # Safety
+    ///
+    /// The vector must have the builder's type. With less than its `growth`, a failed allocation aborts.
+    pub unsafe fn append(&mut self, vector: Vector<'_>, growth: Growth) -> Result<()> {
+        self.values.try_reserve(growth.values).map_err(|_| no_memory(growth.values))?;
+        if is_string(&self.ty) {
+            // A short string is copied with its padding.
+            self.heap.try_reserve(growth.heap + INLINE_BYTES).map_err(|_| no_memory(growth.heap))?;
+        }
         let nulls = vector.nulls();
         let is_valid = |row: usize| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row));
-        // SAFETY: each arm reads what DuckDB stores for its type, and follows only the pointers and
-        // ENUM codes of rows that are not NULL.
+        // SAFETY: each arm reads what DuckDB stores for its type, and follows only the pointers of rows
+        // that are not NULL.
         unsafe {
             match self.ty.clone() {
                 Type::Other(name) => return Err(Error::Invalid(format!("values of type {name} are not supported"))),
                 Type::Text | Type::Blob => self.append_strings(vector.values(), is_valid)?,
                 Type::Enum(members) => {
-                    let width = enum_width(members.len());
-                    for (row, code) in vector.first::<u8>(vector.rows * width).chunks_exact(width).enumerate() {
-                        if is_valid(row) {
-                            let code = code.iter().rev().fold(0, |code, &byte| code << 8 | usize::from(byte));
-                            self.heap.extend_from_slice(members[code].as_bytes());
-                        }
+                    for member in vector.members(&members) {
+                        self.heap.extend_from_slice(member.as_bytes());
                         self.end_string()?;
                     }
                 }
@@ -246,8 +310,9 @@ impl Builder {
 }
 
 /// An empty vector, on huge pages if it is large: page faults cost more than the copying does.
-fn allocate<T>(capacity: usize) -> Vec<T> {
-    let vector = Vec::<T>::with_capacity(capacity);
+fn allocate<T>(capacity: usize) -> Result<Vec<T>> {
+    let mut vector = Vec::<T>::new();
+    vector.try_reserve_exact(capacity).map_err(|_| no_memory(capacity * size_of::<T>()))?;
     #[cfg(target_os = "linux")]
     if capacity * size_of::<T>() >= 4 << 20 {
         let skew = vector.as_ptr().addr() % 4096;
@@ -260,7 +325,21 @@ fn allocate<T>(capacity: usize) -> Vec<T> {
             )
         };
     }
-    vector
+    Ok(vector)
+}
+
+/// The error for an allocation that the system refused.
+pub fn no_memory(bytes: usize) -> Error {
+    Error::Memory(format!("out of memory: the system refused {bytes} more bytes for the rows of an input or a result"))
+}
+
+/// The bytes of a value, or of a string's offset, while it is gathered.
+fn value_width(ty: &Type) -> usize {
+    match ty {
+        Type::Bool => 1,
+        Type::Uuid => 16,
+        _ => arrow_type(ty).primitive_width().unwrap_or(size_of::<i32>()),
+    }
 }
 
 fn is_string(ty: &Type) -> bool {

@@ -1,0 +1,7 @@
+//! DuckDB's C API in Rust's terms. Nothing here knows about programs.
+
+pub mod function;
+pub mod handles;
+pub mod read;
+pub mod types;
+pub mod write;

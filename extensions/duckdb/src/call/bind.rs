@@ -1,0 +1,207 @@
+//! The steps that DuckDB takes, in this order and on one thread, while it binds a call's macro.
+//!
+//! 1. `__datalog_open` reads the program and makes the [`Call`].
+//! 2. `__datalog_probe` reads the other arguments, and returns a query over each input's table.
+//! 3. `__datalog_note`, in that query, gets each table's columns. `__datalog_missing` stands in for a
+//!    table that does not exist.
+//! 4. `__datalog_plan` checks and plans the program, and returns the query that runs it.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::ffi::{c_char, c_void};
+use std::ptr::null_mut;
+use std::sync::{Arc, OnceLock};
+
+use loadshare::host::InputTable;
+use loadshare::host::quote::sql_qualified;
+use loadshare::{Column, Error, Goal, Query, Result, Type};
+
+use super::address::Address;
+use super::arguments::{CallArguments, constant};
+use super::errors::misused;
+use super::mode::Mode;
+use super::sql::{self, BLANK, EMPTY, MISSING};
+use super::state::{Call, PreparedCall, ProbedInput, Request};
+use crate::api::function::{Binder, Lines, Table, guard, register_scalar, register_table};
+use crate::api::handles::{Connection, Owned, c_text, text};
+use crate::api::read::Vector;
+use crate::api::types::LogicalType;
+use crate::api::write::Target;
+use crate::interrupt::Watch;
+use crate::{ffi, files};
+
+thread_local! {
+    /// The call that this thread is binding. An input can be a view over another call, so each
+    /// `__datalog_note` sets it again.
+    static BINDING: Cell<i64> = const { Cell::new(0) };
+}
+
+/// # Safety
+///
+/// `database` must be that of the connection.
+pub unsafe fn register(connection: &Connection, database: ffi::duckdb_database) -> Result<()> {
+    let of = LogicalType::of;
+    register_table(connection, "__datalog_open", &files::program_parameters(), &[], open)?;
+    register_table(connection, EMPTY, &[], &[], |binder| Ok(Lines::bind(binder, EMPTY, Vec::new())))?;
+    register_table(connection, MISSING, &[], &[], missing)?;
+    register_scalar(connection, "__datalog_probe", &[&[of(&Type::Text), LogicalType::any()]], &Type::Text, probe)?;
+    let parameters = [of(&Type::Int64), of(&Type::Int32), LogicalType::any()];
+    register_scalar(connection, "__datalog_note", &[&parameters], &Type::Text, note)?;
+    register_scalar(connection, "__datalog_plan", &[&[]], &Type::Text, plan)?;
+    // SAFETY: the caller's promise.
+    unsafe { ffi::duckdb_add_replacement_scan(database, Some(replace_missing), null_mut(), None) };
+    Ok(())
+}
+
+/// An empty table that keeps its call alive until the scan is bound.
+struct Opened {
+    _call: Arc<Call>,
+}
+
+impl Table for Opened {
+    type Shared = ();
+    type Local = ();
+
+    fn start(&self, _: &[usize]) {}
+
+    unsafe fn next(&self, _: &(), _: &mut (), _: &[Target]) -> Result<usize> {
+        Ok(0)
+    }
+}
+
+fn open(binder: &Binder) -> Result<Opened> {
+    let call = Call::open(files::bound_program(binder)?, files::temp_directory(binder));
+    BINDING.set(call.id);
+    binder.add_column("__datalog_opened", &Type::Bool);
+    Ok(Opened { _call: call })
+}
+
+unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    let call = Call::find(BINDING.get())?;
+    let mode = Mode::named(&constant(arguments[0])?.text("the mode")?).ok_or_else(misused)?;
+    let mut arguments = CallArguments::read(arguments[1])?;
+    arguments.given.options.temp_directory = call.temp_directory.clone();
+    if mode == Mode::Outputs {
+        arguments.given.options.goal = Goal::Outputs;
+    }
+    let inputs = arguments.given.tables(&call.program)?.into_iter().map(probed_input).collect();
+    let request = call.request.get_or_init(|| Request { mode, arguments, inputs });
+    // SAFETY: the result is a VARCHAR.
+    unsafe { target.set_string(0, sql::probe(call.id, &request.inputs).as_bytes()) }
+}
+
+fn probed_input(table: InputTable) -> ProbedInput {
+    let own_name = table.own_name();
+    ProbedInput {
+        from: table.given.as_deref().map_or_else(|| sql_qualified(&own_name), sql::given_source),
+        relation: table.input.name,
+        own_table: own_name.last().filter(|_| table.given.is_none()).cloned(),
+        is_optional: !table.input.required,
+        columns: OnceLock::new(),
+    }
+}
+
+/// DuckDB asks here last, when a name is no table, view, CTE or data frame.
+unsafe extern "C" fn replace_missing(info: ffi::duckdb_replacement_scan_info, name: *const c_char, _: *mut c_void) {
+    // SAFETY: DuckDB lends `info` and the name for this call, and copies the parameter.
+    unsafe {
+        guard(info, ffi::duckdb_replacement_scan_set_error, || {
+            let Ok(call) = Call::find(BINDING.get()) else { return Ok(()) };
+            let Some(input) = call.input_being_probed() else { return Ok(()) };
+            let table = text(name);
+            if input.own_table.as_ref() == Some(&table) && (input.is_optional || advice(&call, input).is_some()) {
+                let query = c_text(&sql::stand_in(&table));
+                let query = Owned::new(ffi::duckdb_create_varchar(query.as_ptr()), ffi::duckdb_destroy_value);
+                ffi::duckdb_replacement_scan_set_function_name(info, c"query".as_ptr());
+                ffi::duckdb_replacement_scan_add_parameter(info, query.raw);
+            }
+            Ok(())
+        });
+    }
+}
+
+fn missing(binder: &Binder) -> Result<Lines> {
+    let call = Call::find(BINDING.get())?;
+    let input = call.input_being_probed().ok_or_else(misused)?;
+    if !input.is_optional {
+        return Err(advice(&call, input).unwrap_or_else(misused));
+    }
+    input.columns.get_or_init(|| None);
+    Ok(Lines::bind(binder, MISSING, Vec::new()))
+}
+
+/// The error for an input without a table, if the program shows what was meant. Otherwise DuckDB's own
+/// error says more, since it knows the names of the tables.
+fn advice(call: &Call, input: &ProbedInput) -> Option<Error> {
+    let message = call.program.missing_table(&input.relation, &[]).message;
+    let has_help = message.lines().any(|line| line.starts_with("help:"));
+    has_help.then(|| Error::Invalid(format!("Table with name {} does not exist.\n{message}", input.relation)))
+}
+
+unsafe fn note(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    let call = Call::find(constant(arguments[0])?.count("the call")? as i64)?;
+    let index = constant(arguments[1])?.count("the input")? as usize;
+    let input = call.request()?.inputs.get(index).ok_or_else(misused)?;
+    input.columns.get_or_init(|| Some(arguments[2].logical_type().fields()));
+    BINDING.set(call.id);
+    // SAFETY: the result is a VARCHAR.
+    unsafe { target.set_string(0, b"k") }
+}
+
+unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
+    let call = Call::find(BINDING.replace(0))?;
+    let inputs = &call.request()?.inputs;
+    let prepared = prepare(&call)?;
+    let prepared = call.prepared.get_or_init(|| prepared);
+    let mut collectors = Vec::new();
+    for (index, scan) in prepared.query.scans().iter().enumerate() {
+        let input = inputs.iter().find(|input| input.relation == scan.input).ok_or_else(misused)?;
+        let address = Address { call: call.id, scan: index };
+        collectors.push(sql::collector(address, scan, &input.from, &prepared.tables[&scan.input]));
+    }
+    // SAFETY: the result is a VARCHAR.
+    unsafe { target.set_string(0, sql::run(call.id, collectors).as_bytes()) }
+}
+
+/// Plans the program for its tables' own types. If it does not fit them, their blank columns take
+/// the types that the rules need.
+fn prepare(call: &Call) -> Result<PreparedCall> {
+    let request = call.request()?;
+    let mut as_typed = HashMap::new();
+    let mut as_needed = HashMap::new();
+    for input in &request.inputs {
+        let Some(columns) = input.columns.get().ok_or_else(misused)? else { continue };
+        let (typed, needed) = without_marks(columns);
+        as_typed.insert(input.relation.clone(), typed);
+        as_needed.insert(input.relation.clone(), needed);
+    }
+    let watch = Watch::start();
+    let attempt = |tables| {
+        let options = &request.arguments.given.options;
+        let mut query = Query::prepare_interruptibly(&call.program, &tables, options, &|| watch.check().is_err())?;
+        if let Some(bytes) = request.arguments.spill_limit {
+            query = query.with_spill_limit(bytes as u64);
+        }
+        Ok(PreparedCall::new(query, tables))
+    };
+    if as_typed == as_needed {
+        return attempt(as_typed);
+    }
+    match attempt(as_typed) {
+        Err(Error::Invalid(_)) => attempt(as_needed),
+        outcome => outcome,
+    }
+}
+
+/// A table's columns without its [`BLANK`] marks: as they are, and with the marked ones untyped.
+fn without_marks(columns: &[Column]) -> (Vec<Column>, Vec<Column>) {
+    let marked = |column: &Column| column.name.strip_prefix(BLANK)?.parse::<usize>().ok();
+    let typed: Vec<_> = columns.iter().filter(|column| marked(column).is_none()).cloned().collect();
+    let mut needed = typed.clone();
+    for position in columns.iter().filter_map(marked) {
+        if let Some(column) = needed.get_mut(position) {
+            column.ty = Type::untyped();
+        }
+    }
+    (typed, needed)
+}

@@ -1,0 +1,12 @@
+//! One call of `datalog_eval` or a sibling, in the order that DuckDB drives it: [`bind`] plans it and
+//! writes its query, [`collect`] gathers its inputs, and [`scan`] runs it. They meet in [`state`].
+
+mod address;
+mod arguments;
+pub mod bind;
+pub mod collect;
+mod errors;
+pub mod mode;
+pub mod scan;
+pub mod sql;
+mod state;
