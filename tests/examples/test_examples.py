@@ -74,6 +74,8 @@ def test_dbt(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     with duckdb.connect(project / "org_chart.duckdb") as db:
         assert db.execute("FROM team_sizes ORDER BY manager").fetchall() == [("ana", 4), ("ben", 2)]
+    with loadshare.connect(project / "org_chart.duckdb") as db:
+        assert db.execute("FROM datalog_eval('?- large_teams(manager).')").fetchall() == [("ana",)]
 
 
 @pytest.mark.skipif("DUCKDB_LIB_DIR" not in os.environ, reason="DUCKDB_LIB_DIR must name a directory with libduckdb")

@@ -91,6 +91,127 @@ def test_a_parameter_can_be_a_list(many):
     assert sorted(loadshare.eval("?- p(x).", params={"p": many([1, 2])}).fetchall()) == [(1,), (2,)]
 
 
+MOMENT = "2024-02-29 01:02:03.000000007"
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pandas.Timestamp(MOMENT),
+        numpy.datetime64(MOMENT),
+        numpy.array([MOMENT, "NaT"], "datetime64[ns]"),
+        pandas.Series(pandas.to_datetime([MOMENT, None])),
+        polars.Series(numpy.array([MOMENT], "datetime64[ns]")),
+        pyarrow.array(numpy.array([MOMENT], "datetime64[ns]")),
+        [pandas.Timestamp(MOMENT), datetime.datetime(2020, 1, 1), pandas.NaT],
+    ],
+    ids=lambda value: type(value).__module__ + "." + type(value).__name__,
+)
+def test_a_parameter_keeps_its_nanoseconds(value):
+    event = pandas.DataFrame({"at": pandas.to_datetime([MOMENT, MOMENT[:-1] + "0"]), "id": [1, 2]})
+    assert loadshare.eval("q(id) :- event(at, id), p(at).", event=event, params={"p": value}).fetchall() == [(1,)]
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [
+        (numpy.timedelta64(90, "m"), datetime.timedelta(minutes=90)),
+        (numpy.timedelta64(2000, "ns"), datetime.timedelta(microseconds=2)),
+        (numpy.datetime64("1969-12-31"), datetime.date(1969, 12, 31)),
+        (numpy.datetime64("1969-12-31T23:59:59", "ns"), datetime.datetime(1969, 12, 31, 23, 59, 59)),
+        (pandas.Series([None], dtype="float64"), None),
+        (pandas.NA, None),
+    ],
+    ids=repr,
+)
+def test_a_librarys_value_keeps_its_meaning(value, expected):
+    assert loadshare.eval("?- p(x).", params={"p": value}).fetchall() == [(expected,)]
+
+
+def test_nanoseconds_with_a_zone_are_kept_or_refused():
+    zoned = pandas.Timestamp(MOMENT, tz="Etc/GMT-1")
+    if duckdb.__version__.startswith("1."):
+        with pytest.raises(ValueError, match="nanoseconds"):
+            loadshare.eval("?- p(x).", params={"p": zoned})
+    else:
+        result = loadshare.eval("?- p(x).", params={"p": zoned})
+        assert result.select("epoch_ns(x)").fetchall() == [(zoned.value,)]
+
+
+@pytest.mark.parametrize(
+    "value", [pandas.Timedelta(1, "ns"), 2**128, decimal.Decimal("0." + "1" * 39), [2**53 + 1, 0.5]], ids=repr
+)
+def test_a_parameter_that_duckdb_would_round_is_refused(value):
+    with pytest.raises(ValueError, match="DuckDB"):
+        loadshare.eval("?- p(x).", params={"p": value})
+
+
+BLANK_FRAMES = {
+    "no rows": pandas.DataFrame(columns=["who"]),
+    "no rows of floats": pandas.DataFrame({"who": []}),
+    "no rows of text": pandas.DataFrame({"who": pandas.Series([], dtype="string")}),
+    "None": pandas.DataFrame({"who": [None, None]}),
+    "NaN": pandas.DataFrame({"who": [float("nan")]}),
+    "polars": polars.DataFrame({"who": [None]}),
+    "lazy": polars.LazyFrame({"who": []}),
+    "arrow": pyarrow.table({"who": [None]}),
+    "dataset": pyarrow.dataset.dataset(pyarrow.table({"who": [None]})),
+}
+
+
+@pytest.mark.parametrize("skip", BLANK_FRAMES.values(), ids=BLANK_FRAMES)
+@pytest.mark.parametrize("declaration", ["", ".decl skip(who: {})"])
+def test_a_column_without_values_takes_the_type_that_the_rules_need(skip, declaration):
+    for kind, value in {"symbol": "ann", "number": 7, "date": datetime.date(2024, 2, 29)}.items():
+        program = declaration.format(kind) + " q(who) :- person(who), !skip(who)."
+        assert loadshare.eval(program, person=pyarrow.table({"who": [value]}), skip=skip).fetchall() == [(value,)]
+
+
+def test_a_column_without_values_keeps_a_type_that_fits():
+    price = pandas.DataFrame({"amount": [float("nan")]})
+    assert loadshare.eval("q(coalesce(a, 1) / 2) :- price(a).", price=price).fetchall() == [(0.5,)]
+
+
+@pytest.mark.parametrize("function", [loadshare.eval, loadshare.explain])
+def test_a_frame_that_nothing_reads_is_refused(function):
+    db = loadshare.connect()
+    db.execute("CREATE TABLE edge AS SELECT 7, 8")
+    with pytest.raises(duckdb.Error, match="'edges', which is not an input of the program: it reads edge"):
+        function(CLOSURE, connection=db, edges=pyarrow.table(EDGES))
+    with pytest.raises(duckdb.Error, match="'path', which is not an input"):
+        function(CLOSURE, connection=db, path=pyarrow.table(EDGES))
+    with pytest.raises(duckdb.Error, match="more than once"):
+        function("?- start(x).", start=pyarrow.table({"n": [1]}), params={"start": 2})
+
+
+def test_a_frame_can_be_there_for_a_select():
+    result = loadshare.eval(CLOSURE, legs=pyarrow.table(EDGES), edge="FROM Legs WHERE src = 1")
+    assert result.fetchall() == [(1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("name", "program"),
+    [
+        ("raw.edge", "q(x) :- raw.edge(x, 3)."),
+        ('raw."my edge"', 'q(x) :- raw."my edge"(x, 3).'),
+        ("g.e", ".comp Graph { .decl e(a: number, b: number) } .init g = Graph q(x) :- g.e(x, 3)."),
+    ],
+)
+def test_a_frame_can_have_a_dotted_name(name, program):
+    db = loadshare.connect()
+    db.execute("CREATE SCHEMA raw; CREATE TABLE raw.edge AS SELECT 9, 3")
+    assert loadshare.eval(program, connection=db, inputs={name: pyarrow.table(EDGES)}).fetchall() == [(2,)]
+
+
+def test_views_of_results_can_be_stacked():
+    db = loadshare.connect()
+    db.execute("CREATE TABLE edge AS FROM (VALUES (1, 2), (2, 3))")
+    loadshare.eval(CLOSURE, connection=db, workers=1).create_view("path")
+    loadshare.eval("far(y) :- start(x), path(x, y).", connection=db, params={"start": 1}).create_view("far")
+    loadshare.eval("last(max(y)) :- t(y).", connection=db, t="far").create_view("last")
+    assert db.execute("FROM datalog_eval('?- last(y).')").fetchall() == [(3,)]
+
+
 def test_options_and_a_file(tmp_path):
     file = tmp_path / "it's.dl"
     file.write_text(CLOSURE + " ends(y) :- path(_, y).")

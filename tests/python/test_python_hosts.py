@@ -108,6 +108,37 @@ def test_sql_cannot_load_extensions_afterwards():
         db.execute("SELECT load_extension(?)", (str(loadshare.extension_path("sqlite")),))
 
 
+def interrupted(script):
+    """Runs a script, sends it Ctrl-C once it has printed "running" and is busy, and returns what else it prints."""
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(loadshare.__file__).parents[1]), *sys.path])}
+    with subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, text=True) as child:
+        try:
+            assert child.stdout.readline() == "running\n"
+            busy = psutil.Process(child.pid).cpu_times
+            start = busy().user
+            while busy().user < start + 0.2 and child.poll() is None:
+                time.sleep(0.01)
+            child.send_signal(signal.SIGINT)
+            return child.communicate(timeout=60)[0].strip()
+        finally:
+            child.kill()
+
+
+@pytest.mark.skipif(duckdb.__version__.startswith("1."), reason="only DuckDB 2.0 has frames of its own")
+def test_ctrl_c_raises_no_second_error_for_a_notebook_to_print():
+    script = """if True:
+        import loadshare
+        result = loadshare.eval("n(0). n(x + 1) :- n(x). last(max(x)) :- n(x).")
+        try:
+            print("running", flush=True)
+            result.fetchall()
+        except BaseException as error:
+            print("interrupt" in repr(error).lower(), "cancelled" in repr(error.__context__))
+        print(loadshare.eval("a(1).").fetchall())
+    """
+    assert interrupted(script).splitlines()[-2:] == ["True False", "[(1,)]"]
+
+
 @pytest.mark.parametrize(
     ("opening", "method"),
     [("loadshare.connect()", "sql"), ("loadshare.connect()", "execute"), ("apsw.Connection(':memory:')", "execute")],
@@ -126,15 +157,4 @@ def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening, method):
         except BaseException as error:
             print("interrupt" in repr(error).lower(), db.execute("SELECT 1").fetchall())
     """
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(loadshare.__file__).parents[1]), *sys.path])}
-    with subprocess.Popen([sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, text=True) as child:
-        try:
-            assert child.stdout.readline() == "running\n"
-            busy = psutil.Process(child.pid).cpu_times
-            start = busy().user
-            while busy().user < start + 0.2 and child.poll() is None:
-                time.sleep(0.01)
-            child.send_signal(signal.SIGINT)
-            assert child.communicate(timeout=60)[0].strip().endswith("True [(1,)]")
-        finally:
-            child.kill()
+    assert interrupted(script).endswith("True [(1,)]")

@@ -12,6 +12,8 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+import duckdb
+
 _listening = False
 
 
@@ -29,8 +31,24 @@ def listen(extension: Path) -> None:
         os.close(writing)
         return
     _listening = True
+    if not duckdb.__version__.startswith("1."):
+        _raise_interrupts_first(duckdb.InvalidInputException)
     os.register_at_fork(after_in_child=lambda: _forget(writing))
     threading.Thread(target=_relay, args=(reading, interrupt), name="loadshare-interrupt", daemon=True).start()
+
+
+def _raise_interrupts_first(error: type[BaseException]) -> None:
+    """Makes a run that Ctrl-C cancelled raise KeyboardInterrupt in place of `error`, not on top of it.
+
+    Otherwise the interrupt comes while DuckDB 2.0 handles the error, and its traceback keeps DuckDB's own frames, which
+    IPython takes seconds to print. Python runs a pending signal's handler on entering any function written in Python.
+    """
+    original = error.__init__
+
+    def initialize(self: BaseException, *arguments: object, **named: object) -> None:
+        original(self, *arguments, **named)
+
+    error.__init__ = initialize  # type: ignore[method-assign]
 
 
 def _relay(reading: int, interrupt: Callable[[], object]) -> None:

@@ -1,14 +1,6 @@
-"""Python values as SQL text.
+"""Names, text and programs as they stand in SQL."""
 
-A DuckDB relation with bound parameters runs at once and keeps all its rows, so arguments are written into the query.
-"""
-
-import datetime
-import decimal
-import numbers
 import os
-import uuid
-from collections.abc import Iterable, Mapping
 
 Program = str | os.PathLike[str]
 
@@ -21,42 +13,12 @@ def text(value: str) -> str:
     return " || chr(0) || ".join("'" + piece.replace("'", "''") + "'" for piece in value.split("\0"))
 
 
-def literal(value: object) -> str:
-    """DuckDB's constant for a value, a list of values or a mapping from names to either."""
-    match value:
-        case None:
-            return "NULL"
-        case str():
-            return text(value)
-        case bool():
-            return str(value)
-        case numbers.Integral():
-            return str(int(value))
-        case decimal.Decimal() if value.is_finite():
-            return format(value, "f")
-        case numbers.Real():
-            return f"'{float(value)}'::DOUBLE"
-        case bytes():
-            return f"unhex('{value.hex()}')"
-        case uuid.UUID():
-            return f"'{value}'::UUID"
-        case datetime.datetime():
-            return f"{text(value.isoformat())}::{'TIMESTAMP' if value.tzinfo is None else 'TIMESTAMPTZ'}"
-        case datetime.date():
-            return f"{text(value.isoformat())}::DATE"
-        case datetime.time():
-            return f"{text(value.isoformat())}::{'TIME' if value.tzinfo is None else 'TIMETZ'}"
-        case datetime.timedelta():
-            return f"to_days({value.days}) + to_microseconds({value.seconds * 1_000_000 + value.microseconds})"
-        case Mapping():
-            return "{" + ", ".join(f"{identifier(name)}: {literal(item)}" for name, item in value.items()) + "}"
-    # The arrays and scalars of NumPy, pandas, Polars and Arrow.
-    for method in ("to_pylist", "to_list", "tolist", "as_py"):
-        if hasattr(value, method):
-            return literal(getattr(value, method)())
-    if isinstance(value, Iterable) and not hasattr(value, "columns"):
-        return "[" + ", ".join(literal(item) for item in value) + "]"
-    raise TypeError(f"a {type(value).__name__} has no SQL value: pass text, a number, a date or a list of them")
+def stackable_call(program: str, arguments: str) -> str:
+    """The FROM item for `datalog_eval(program, arguments)`, both given as SQL, in the form that a view should store.
+
+    DuckDB 2.0 does not expand a macro inside itself, so a view over the macro could be no input of another.
+    """
+    return f"query(datalog_sql({program}, NULL, {text(arguments)}))"
 
 
 def program_argument(program: Program) -> str:
