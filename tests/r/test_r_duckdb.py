@@ -14,11 +14,17 @@ pytestmark = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
 CLOSURE = "path(x, y) :- edge(x, y). path(x, y) :- path(x, z), edge(z, y)."
 
 
+def spell(value):
+    # R's drivers read the least INTEGER as NA, whose bits it has.
+    if value == -(2**31):
+        return "NA_integer_"
+    return str(value).upper() if isinstance(value, bool) else json.dumps(value)
+
+
 def as_r(cursor):
     names, rows = [column[0] for column in cursor.description or []], cursor.fetchall()
-    spell = lambda value: str(value).upper() if isinstance(value, bool) else json.dumps(value)  # noqa: E731
     columns = (f"{json.dumps(name)} = c({', '.join(spell(row[n]) for row in rows)})" for n, name in enumerate(names))
-    return f"data.frame({', '.join(columns)})"
+    return f"data.frame({', '.join([*columns, 'check.names = FALSE'])})"
 
 
 def run_r(db, code):
@@ -64,6 +70,15 @@ def test_a_data_frame_is_copied_and_removed(db):
         stopifnot(identical(found, data.frame(x = 7, y = 8)))""",
     )
     assert db.execute("SHOW TABLES").fetchall() == [("edge",)]
+
+
+def test_the_least_integer_is_kept_and_a_column_of_na_fits_any_rule(db):
+    run_r(
+        db,
+        """found <- datalog_eval("q(n) :- t(n, who), !skip(who).", connection = connection,
+            t = "SELECT (-2147483648)::INTEGER, 'ann'", skip = data.frame(who = NA))
+        stopifnot(identical(found, data.frame(n = -2147483648)))""",
+    )
 
 
 def test_create_views_joins_the_callers_transaction_or_makes_one(db):

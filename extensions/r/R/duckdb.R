@@ -16,13 +16,23 @@ duckdb_load <- function(connection) {
   execute_all(connection, DBI::dbGetQuery(connection, "FROM datalog_setup()")$sql)
 }
 
+# Writes `frame` to the temporary table `copy`, and returns the value of `inputs` that reads it.
+duckdb_copy <- function(connection, copy, frame, program, relation) {
+  DBI::dbWriteTable(connection, copy, frame, temporary = TRUE, row.names = FALSE)
+  # The mark lets a column take the type that the rules need.
+  marks <- sprintf(", NULL AS __datalog_blank_%d", which(blank_columns(frame)) - 1L)
+  paste0("SELECT *", paste(marks, collapse = ""), " FROM ", identifier(copy))
+}
+
 duckdb_call <- function(name, program, options) {
   arguments <- sprintf("%s := %s", identifier(names(options)), vapply(options, nested, "", sql_string))
   sprintf("SELECT * FROM %s(%s)", name, paste(c(sql_string(program), arguments), collapse = ", "))
 }
 
 duckdb_eval <- function(connection, program, options) {
-  DBI::dbGetQuery(connection, duckdb_call("datalog_eval", program, options))
+  call <- duckdb_call("datalog_eval", program, options)
+  columns <- DBI::dbGetQuery(connection, paste("SELECT column_name, column_type FROM (DESCRIBE", call, ")"))
+  read_exactly(connection, paste0("(", call, ")"), columns$column_name[columns$column_type %in% c("INTEGER", "BIGINT")])
 }
 
 duckdb_create_views <- function(connection, program, options) {

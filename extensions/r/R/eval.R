@@ -24,9 +24,8 @@ datalog_eval <- function(.program, ..., connection = NULL, relation = NULL, work
   for (name in names(inputs)) {
     if (is.data.frame(inputs[[name]])) {
       copy <- paste(name, "(data frame)")
-      DBI::dbWriteTable(connection, copy, as.data.frame(inputs[[name]]), temporary = TRUE, row.names = FALSE)
+      inputs[[name]] <- backend_of(connection)$copy(connection, copy, as.data.frame(inputs[[name]]), program, name)
       copies <- c(copies, copy)
-      inputs[[name]] <- identifier(copy)
     } else if (!is_string(inputs[[name]])) {
       fail("the input ", name, " must be a data frame, a table's name or a SELECT")
     }

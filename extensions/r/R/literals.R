@@ -20,6 +20,8 @@ json_string <- function(text) {
 scalars <- function(values, quote) {
   if (is.factor(values)) {
     values <- as.character(values)
+  } else if (is_temporal(values)) {
+    values <- temporal_text(values)
   }
   if (length(values) == 0) {
     return(character())
@@ -32,7 +34,7 @@ scalars <- function(values, quote) {
     # R writes 1 for a double, where a program mostly wants an integer.
     sprintf(ifelse(!is.na(values) & values == round(values) & abs(values) < 2^63, "%.0f", "%.17e"), as.double(values))
   } else {
-    fail("a value must be text, a finite number or a logical, not a ", class(values)[1])
+    fail("a value must be text, a finite number, a logical, a date or a time, not a ", class(values)[1])
   }
   ifelse(is.na(values), "null", text)
 }

@@ -43,6 +43,41 @@ reached <- c(closure, "reached(y) :- start(x), path(x, y).")
 expect_rows(datalog_eval(reached, edge = edges, params = list(start = 2)), data.frame(y = 3L))
 expect_rows(datalog_eval(reached, edge = data.frame(a = 1e5, b = 2), params = list(start = 1e5)), data.frame(y = 2))
 
+# R uses the bits of the least integers for NA.
+expect_rows(datalog_eval("n(-2147483648). n(1). n(null)."), data.frame(c0 = c(-2147483648, 1, NA)))
+beside_large <- datalog_eval("n(-2147483648). n(9007199254740993).")[[1]]
+stopifnot(setequal(as.character(beside_large), c("-2147483648", "9007199254740993")))
+least <- suppressWarnings(datalog_eval("n(-9223372036854775807 - 1). n(1).")[[1]])
+stopifnot(setequal(least, c("-9223372036854775808", "1")))
+
+# Dates and times are read as what they are declared to be, and a column of NA as what the rules need.
+days <- data.frame(n = 1:3, day = as.Date(c("2024-02-28", "1969-12-31", NA)))
+expect_rows(
+  datalog_eval(".decl t(day: date, n: number) q(n, day) :- t(day, n).", t = days),
+  data.frame(n = 1:3, day = c("2024-02-28", "1969-12-31", NA))
+)
+expect_rows(
+  datalog_eval(".decl t(a: number, b: date) q(a) :- t(a, b), on(b).", t = days, params = list(on = days$day[2])),
+  data.frame(a = 2L)
+)
+expect_rows(datalog_eval("q(day) :- t(2, day).", t = days), data.frame(day = -1))
+moments <- data.frame(at = as.POSIXct("2024-01-01 10:00:00.1", tz = "Etc/GMT-1"), span = as.difftime(90, units = "mins"))
+expect_rows(
+  datalog_eval(
+    '.decl t(at: timestamp, span: interval) q(y) :- t(at, span), at + span = "2024-01-01 10:30:00.1", y = 1.',
+    t = moments
+  ),
+  data.frame(y = 1L)
+)
+expect_rows(
+  datalog_eval("q(k) :- t(k, _), !skip(k).", t = mixed[2, ], skip = data.frame(k = NA)),
+  data.frame(k = odd[2])
+)
+expect_rows(
+  datalog_eval("q(k) :- t(k, _), !skip(k).", t = mixed[2, ], params = list(skip = character())),
+  data.frame(k = odd[2])
+)
+
 # A connection's tables stay as they were, also after an error.
 database <- tempfile(fileext = ".sqlite")
 connection <- DBI::dbConnect(RSQLite::SQLite(), database)
@@ -72,7 +107,7 @@ expect_error(datalog_eval(closure, edges), "needs a relation's name")
 expect_error(datalog_eval(closure, edge = 1:3), "must be a data frame")
 expect_error(datalog_eval(closure, part = edges), "inputs = list(part = ...)")
 expect_error(datalog_eval(closure, edge = edges, workers = 1:2), "workers must be one value")
-expect_error(datalog_eval(reached, edge = edges, params = list(start = Sys.Date())), "not a Date")
+expect_error(datalog_eval(reached, edge = edges, params = list(start = 1i)), "not a complex")
 expect_error(datalog_eval("n(0). n(x + 1) :- n(x).", max_iterations = 3), "max_iterations")
 expect_error(datalog_load(DBI::ANSI()), "RSQLite or duckdb")
 locked <- DBI::dbConnect(RSQLite::SQLite(), loadable.extensions = FALSE)
