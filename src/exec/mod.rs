@@ -5,12 +5,15 @@
 //! - [`compile`] orders a clause's joins, and lays them out as steps.
 //! - [`storage`] holds relations and their indexes.
 //!
+//! [`graph`] takes the place of the first three for a relation that a graph algorithm computes.
+//!
 //! The files beside them serve all four: a run's limits and threads, its versions, and the thresholds.
 
 pub(crate) mod compile;
 mod context;
 mod control;
 pub(crate) mod fixpoint;
+pub(crate) mod graph;
 pub(crate) mod interpret;
 mod memory;
 pub(crate) mod storage;

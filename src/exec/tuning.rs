@@ -277,6 +277,25 @@ pub(crate) const MOST_HEADROOM_BYTES: usize = 32 << 20;
 /// A worker partitions a slice of at least this many blocks. Each version reads every slice, so small ones cost time.
 pub(crate) const LEAST_SLICE_BLOCKS: Threshold<usize> = Threshold { usual: 1 << 16, eager: 8 };
 
+// ---- Graph algorithms
+
+/// Words serve as a graph's nodes if there are at most this many for each row that it reads. Beyond that, arrays with
+/// an entry for each word take more memory than numbering the nodes does.
+pub(crate) const WORDS_A_GRAPH_ROW: usize = 8;
+
+/// An algorithm asks whether to stop after this many nodes, which take a few milliseconds if each misses the cache.
+pub(crate) const UNCHECKED_NODES: usize = 1 << 14;
+
+/// So many seeds of a search are sorted at once, within the cache. More are first halved at their median.
+pub(crate) const SORTED_SEEDS: Threshold<usize> = Threshold { usual: 1 << 14, eager: 2 };
+
+/// A closure's edges are condensed once it has made this many facts of each. Looking for their components then adds
+/// little to its time even if there are none, and chains of a few steps and trees never get so far.
+pub(crate) const CONDENSED_AFTER_FACTS_AN_EDGE: Threshold<u64> = Threshold { usual: 64, eager: 0 };
+
+/// They stay as they are unless one in so many starts on a cycle. Otherwise stars save too little to repay a new index.
+pub(crate) const CONDENSED_SHARE: usize = 16;
+
 // ---- Inputs and results
 
 /// Fewer values than this are encoded on one thread, in less time than starting another takes.

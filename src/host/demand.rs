@@ -115,6 +115,7 @@ fn add_relation(
         source,
         merge: Merge::Set,
         size_limit: None,
+        algorithm: None,
         stands_for: None,
         purpose: Some(Purpose { role, serves: goal }),
     });

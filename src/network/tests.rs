@@ -33,6 +33,7 @@ fn program(rules: &[&str]) -> Program {
         source: if name == "e" { Source::Facts(Arc::default()) } else { Source::Rules },
         merge: Merge::Set,
         size_limit: None,
+        algorithm: None,
         stands_for: None,
         purpose: None,
     };

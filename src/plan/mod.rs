@@ -51,7 +51,9 @@ impl Plan {
                 strata.push(Stratum::new(number, scheduled, logical, clauses));
                 number += 1;
             }
-            stages.push(Stage::new(strata, stage.mode, &program, &heads, &goals));
+            let mut stage = Stage::new(strata, stage.mode, &program, &heads, &goals);
+            stage.graph = GraphPlan::of(&stage.strata[0].clauses, &program, &heads)?;
+            stages.push(stage);
         }
         let mut last_reader = vec![None; program.relations.len()];
         for (index, stage) in stages.iter().enumerate() {

@@ -51,7 +51,7 @@ fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split
     let plan = &*database.context.plan;
     let mut lines = vec![stratum.logical.display_indent().to_string()];
     lines.extend(stratum.scheduled.relations.iter().flat_map(|&relation| describe(&plan.program, relation)));
-    for clause in &stratum.clauses {
+    for clause in stratum.clauses.iter().filter(|_| stage.graph.is_none()) {
         let place = &clause.origin.place;
         if let Some(ties) = plan.ties[clause.head].as_ref().filter(|_| clause.deletes) {
             let column = &plan.program.relations[clause.head].columns[ties.column].name;
@@ -65,6 +65,10 @@ fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split
         }
         let aggregates = describe_aggregates(run(None), database)?;
         lines.extend(aggregates.into_iter().map(|aggregate| format!("aggregate at {place}, {aggregate}")));
+    }
+    if let Some(edges) = stage.closed_edges.as_ref().filter(|_| is_split && stratum.is_recursive()) {
+        let name = plan.names(&[edges.relation]);
+        lines.push(format!("if the closure proves dense: each strongly connected component of {name} becomes a star"));
     }
     Ok(lines.join("\n"))
 }

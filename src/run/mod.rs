@@ -1,6 +1,7 @@
 //! A run: reads the inputs, computes the stages in order, and hands the goals' rows to readers.
 
 mod explain;
+mod graph;
 mod handle;
 mod load;
 mod loader;

@@ -70,6 +70,11 @@ impl<'a> Results<'a> {
         })
     }
 
+    /// Takes some facts of a stage of one relation. They are disjoint from all that it took before.
+    pub fn take_chunk(&self, mut rows: Rows) -> Result<()> {
+        self.outlets.first().map_or(Ok(()), |outlet| self.pass_on(outlet, &mut rows))
+    }
+
     pub fn flush(&self, pending: &mut Pending) -> Result<()> {
         let outlets = self.outlets.iter().zip(&mut pending.0);
         outlets.filter(|(_, rows)| rows.len > 0).try_for_each(|(outlet, rows)| self.pass_on(outlet, rows))

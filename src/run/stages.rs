@@ -9,7 +9,7 @@ use super::profile::Entry;
 use super::results::Results;
 use super::shared::Shared;
 use super::versions::Versions;
-use super::{network, union};
+use super::{graph, network, union};
 use crate::exec::Split;
 use crate::exec::fixpoint::{Evaluator, choose_split};
 use crate::exec::storage::Database;
@@ -35,7 +35,10 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
     let results = Results::new(&database.context, shared, stage);
     let workers = database.context.control.concurrent_workers();
     let entries = match &stage.mode {
-        Mode::Serial => whole(database, stage, 1, &results)?,
+        Mode::Serial => match &stage.graph {
+            Some(plan) => vec![graph::run(database, stage, plan, &results)?],
+            None => whole(database, stage, 1, &results)?,
+        },
         Mode::Rounds => whole_or_in_pieces(database, stage, workers, &results)?,
         Mode::Versions { pivots } => match choose_split(database, stage, pivots)? {
             Split::Whole => whole_or_in_pieces(database, stage, workers, &results)?,

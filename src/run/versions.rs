@@ -10,8 +10,9 @@ use parking_lot::Mutex;
 use super::profile::Entry;
 use super::results::{Pending, Results};
 use crate::exec::fixpoint::Evaluator;
+use crate::exec::graph::condense;
 use crate::exec::storage::Database;
-use crate::exec::tuning::MOST_PIECES;
+use crate::exec::tuning::{CONDENSED_AFTER_FACTS_AN_EDGE, MOST_PIECES};
 use crate::exec::{Split, Version};
 use crate::plan::Stage;
 use crate::{Error, Result};
@@ -50,7 +51,33 @@ impl<'a> Versions<'a> {
             (0..control.workers.min(self.split.count())).map(|number| self.worker(number, results)).collect();
         let has_few = workers.len() == self.split.count();
         self.next.store(if has_few { workers.len() } else { 0 }, Relaxed);
-        control.parallel(&mut workers, |number, worker| {
+        // Shorter paths take fewer rounds, which a limit on them would notice.
+        let closed_edges = self.stage.closed_edges.as_ref().filter(|_| !has_few && control.max_iterations.is_none());
+        let Some(edges) = closed_edges else {
+            self.share(&mut workers, results, u64::MAX)?;
+            return self.finish(workers, results);
+        };
+        let original = self.database.finished(edges.relation);
+        let facts = original.facts as u64 * control.threshold(CONDENSED_AFTER_FACTS_AN_EDGE);
+        let facts_a_worker = facts / workers.len() as u64;
+        self.share(&mut workers, results, facts_a_worker)?;
+        if self.next.load(Relaxed) < self.split.count() {
+            match condense(self.database, edges) {
+                Ok(Some(condensed)) => self.database.put(condensed),
+                Ok(None) | Err(Error::Memory(_)) => {}
+                Err(error) => return Err(error),
+            }
+            self.share(&mut workers, results, u64::MAX)?;
+        }
+        let entries = self.finish(workers, results);
+        self.database.put(original);
+        entries
+    }
+
+    /// Each worker takes versions until none is left, or it has produced more than so many facts.
+    fn share(&self, workers: &mut [VersionWorker<'a>], results: &Results<'_>, most_facts: u64) -> Result<()> {
+        let has_few = workers.len() == self.split.count();
+        self.database.context.control.parallel(workers, |number, worker| {
             let own = has_few.then_some(number).into_iter();
             for index in own.chain(std::iter::repeat_with(|| self.next.fetch_add(1, Relaxed))) {
                 if index >= self.split.count() {
@@ -61,11 +88,13 @@ impl<'a> Versions<'a> {
                     self.postponed.lock().push(Version::whole(index));
                     break;
                 }
+                if worker.entries.iter().map(|entry| entry.counters.produced).sum::<u64>() > most_facts {
+                    break;
+                }
             }
             worker.evaluator = None;
             results.flush(&mut worker.pending)
-        })?;
-        self.finish(workers, results)
+        })
     }
 
     /// Runs the one version of a stage that did not fit in memory, in halves.

@@ -7,6 +7,7 @@ mod counting;
 mod demand;
 mod fixture;
 mod forms;
+mod graphs;
 mod limits;
 mod long_rules;
 mod memory;

@@ -10,6 +10,7 @@ mod batch;
 mod buffer;
 mod dictionary;
 mod directory;
+pub mod graph;
 mod hash;
 mod index;
 mod keys;

@@ -32,6 +32,20 @@ pub const MOST_SIDEWAYS_LITERALS: usize = 32;
 /// length. After this many strata only its constants bind, so that the whole stays about linear.
 pub const MOST_STRATA_ASKED_BY_RULE: usize = 64;
 
+// Graphs. Each bounds the time of a proof, and giving up only leaves the rules as they are written.
+
+/// A closure's two ends are sought among all pairs of up to this many columns.
+pub const MOST_GRAPH_COLUMNS: usize = 8;
+
+/// The rules of a closure, or the tables that its edges come from. Proofs compare each with all the others.
+pub const MOST_GRAPH_RULES: usize = 32;
+
+/// The literals of a body that is matched against another, or is split into the sides of a pair.
+pub const MOST_GRAPH_LITERALS: usize = 32;
+
+/// Edges and their symmetry are followed through this many relations that only pass them on.
+pub const MOST_VIEWS_DEEP: usize = 4;
+
 // Strategies.
 
 /// The dimensions of a rule's cube, of which each of its atoms has an address. A dimension that is used

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion_common::{DFSchema, DFSchemaRef, Result};
 use datafusion_expr::{Expr, LogicalPlan, UserDefinedLogicalNodeCore};
-use loadshare_language::ir::{Merge, Origin, Program, Relation, RelationId, Rule};
+use loadshare_language::ir::{Algorithm, Merge, Origin, Program, Relation, RelationId, Rule};
 use loadshare_language::parallel::Stratum;
 
 use super::opaque::Opaque;
@@ -18,18 +18,20 @@ pub(crate) struct Head {
     pub is_subsumed: bool,
     /// The stratum stops growing once the relation has this many.
     pub size_limit: Option<usize>,
+    /// The graph algorithm that takes them.
+    pub algorithm: Option<Algorithm>,
 }
 
 impl Default for Head {
     fn default() -> Self {
-        Head { merge: Merge::Set, is_subsumed: false, size_limit: None }
+        Head { merge: Merge::Set, is_subsumed: false, size_limit: None, algorithm: None }
     }
 }
 
 impl Head {
     /// Whether every derived fact stays.
     pub fn keeps_all(&self) -> bool {
-        self.merge.keeps_all() && !self.is_subsumed
+        self.merge.keeps_all() && !self.is_subsumed && self.algorithm.is_none()
     }
 }
 
@@ -55,8 +57,13 @@ impl Fixpoint {
             let relation = &program.relations[id];
             let is_subsumed = stratum.rules.iter().any(|rule| rule.deletes && rule.head.relation == id);
             let limit = relation.size_limit.map(|rows| format!(" up to {rows} rows")).unwrap_or_default();
-            shown.push(format!("{} as {}{limit}", signature(relation), relation.show_merge()));
-            heads.push((id, Head { merge: relation.merge.clone(), is_subsumed, size_limit: relation.size_limit }));
+            let algorithm = relation.algorithm;
+            let by = algorithm.map(|algorithm| format!(" by {}", algorithm.name())).unwrap_or_default();
+            shown.push(format!("{} as {}{by}{limit}", signature(relation), relation.show_merge()));
+            heads.push((
+                id,
+                Head { merge: relation.merge.clone(), is_subsumed, size_limit: relation.size_limit, algorithm },
+            ));
         }
         let relations = Relations { heads, shown: shown.join("; "), schema: Arc::new(DFSchema::empty()) };
         Fixpoint { rules, relations: Opaque::new(relations) }

@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use loadshare_language::ir::{Comparison, Fold, Program, Type, Value};
+use loadshare_language::ir::{Algorithm, Comparison, Fold, Program, Type, Value};
 
 use super::clause::{Body, Composing, DomainId, Operation};
 use super::disjoint_sets::DisjointSets;
@@ -74,8 +74,13 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
     }
     for relation in &program.relations {
         let columns: Vec<_> = relation.columns.iter().map(|column| places.add(&column.ty)).collect();
-        if !relation.merge.keeps_all() {
+        if !relation.merge.keeps_all() || relation.algorithm.is_some() {
             places.matched.extend(&columns);
+        }
+        if let [.., node, label] = columns[..]
+            && relation.algorithm.is_some_and(Algorithm::compares_last_columns)
+        {
+            places.classes.unite(node, label);
         }
         places.columns.push(columns);
     }

@@ -1,6 +1,7 @@
 //! Optimised logical plans to clauses, and the choices that all clauses share: domains, lanes and scans.
 
 mod clause;
+mod closure;
 mod condition;
 mod disjoint_sets;
 mod domains;
@@ -8,6 +9,7 @@ mod expressions;
 mod flatten;
 mod formula;
 mod fuse;
+mod graph;
 mod lanes;
 mod linear;
 mod measure;
@@ -24,6 +26,7 @@ pub use condition::Condition;
 pub(crate) use domains::{DomainPlan, Domains, assign_domains};
 pub(crate) use flatten::flatten_stratum;
 pub(crate) use formula::Formula;
+pub(crate) use graph::{GraphPlan, View};
 pub(crate) use lanes::{choose_lanes, stays_masked};
 pub(crate) use linear::{Definitions, Linear};
 pub(crate) use measure::Measure;

@@ -6,6 +6,8 @@ use loadshare_language::ir::{Program, RelationId, Source};
 use loadshare_language::parallel::{self, Mode};
 
 use super::clause::{Clause, Operation};
+use super::closure::closed_edges;
+use super::graph::{GraphPlan, View};
 use super::position::Position;
 use crate::plan::logical::Head;
 
@@ -15,6 +17,10 @@ pub(crate) struct Stage {
     pub mode: Mode,
     /// Whether it is one relation, not a goal, whose rules only put the columns of inputs in some order.
     pub is_union: bool,
+    /// What to run in place of its clauses, if it is one relation that a graph algorithm computes.
+    pub graph: Option<GraphPlan>,
+    /// Edges of which its versions need only the transitive closure.
+    pub closed_edges: Option<View>,
     /// The relations of all its strata, in the order of their positions.
     pub relations: Vec<RelationId>,
     positions: HashMap<RelationId, Position>,
@@ -64,9 +70,13 @@ impl Stage {
             stratum.positions = (first..relations.len()).map(Position).collect();
         }
         let positions = relations.iter().copied().zip((0..).map(Position)).collect();
-        let mut stage = Stage { strata, mode, is_union: false, relations, positions };
+        let mut stage = Stage { strata, mode, is_union: false, graph: None, closed_edges: None, relations, positions };
         stage.is_union = matches!(stage.relations[..], [id] if heads[id].keeps_all() && !goals.contains(&id))
             && stage.clauses().all(|clause| lines_up_input(clause, program));
+        if matches!(&stage.mode, Mode::Versions { pivots } if !pivots.is_empty()) {
+            let clauses: Vec<_> = stage.clauses().collect();
+            stage.closed_edges = closed_edges(&clauses, heads, |relation| !stage.computes(relation));
+        }
         stage
     }
 

@@ -102,6 +102,9 @@ impl<'a> Round<'a> {
                 }
             }
         }
+        if role == Role::Equivalence {
+            rows.extend(self.implied_pairs(relation)?);
+        }
         let (Role::Folded(column, function) | Role::Subsumed(column, function)) = role else {
             return self.undominated(rows.into_iter().collect(), &case.relations[relation].dominance);
         };
@@ -119,6 +122,19 @@ impl<'a> Round<'a> {
             Some(row)
         };
         groups.into_iter().map(finish).collect()
+    }
+
+    /// The pairs that reflexivity, symmetry and transitivity each give of an `eqrel`'s facts.
+    fn implied_pairs(&self, relation: usize) -> Option<Vec<Row>> {
+        let by_first = self.index(relation, vec![0]);
+        let mut pairs = Vec::new();
+        for pair in &self.facts[relation] {
+            let onward = by_first.get(&pair[1..]).filter(|_| pair[1] != Datum::Null).into_iter().flatten();
+            pairs.extend(onward.map(|next| vec![pair[0].clone(), next[1].clone()]));
+            pairs.extend([[0, 0], [1, 0]].map(|columns| columns.map(|column| pair[column].clone()).to_vec()));
+        }
+        self.spend(pairs.len())?;
+        Some(pairs)
     }
 
     fn spend(&self, steps: usize) -> Option<()> {

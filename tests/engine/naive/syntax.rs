@@ -102,6 +102,8 @@ pub enum Role {
     Parameter,
     /// Its rows are facts in the program's text, and it may have rules.
     Derived,
+    /// As `Derived`, and declared an `eqrel`.
+    Equivalence,
     /// It has one rule, which is written after `?-`.
     Query,
     /// Its heads have an aggregate in this column.

@@ -18,7 +18,8 @@ pub fn program(case: &Case) -> String {
         if relation.is_declared {
             let typed =
                 relation.kinds.iter().enumerate().map(|(column, k)| format!("c{column}: {}", TYPES[*k as usize]));
-            lines.push(format!(".decl r{id}({})", list(typed)));
+            let qualifier = if relation.role == Role::Equivalence { " eqrel" } else { "" };
+            lines.push(format!(".decl r{id}({}){qualifier}", list(typed)));
             if relation.role == Role::Table {
                 lines.push(format!(".input r{id}"));
             }

@@ -8,8 +8,10 @@ mod comparisons;
 mod data;
 mod features;
 mod generate;
+mod graphs;
 mod host;
 mod shrink;
+mod template;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;

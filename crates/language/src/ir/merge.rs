@@ -49,6 +49,8 @@ pub enum Nature {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum OrderDependence {
+    /// A graph algorithm, which must see all its edges.
+    Algorithm,
     /// A `choice-domain`.
     Choice,
     /// A `.limitsize`.
@@ -128,6 +130,7 @@ impl Merge {
 impl fmt::Display for OrderDependence {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
+            Self::Algorithm => "a graph algorithm takes all its edges in turn",
             Self::Choice => "a choice-domain keeps the first fact that is derived",
             Self::SizeLimit => ".limitsize stops at a number of rows",
             Self::Subsumption => "a subsumption rule removes facts",

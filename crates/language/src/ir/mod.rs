@@ -1,5 +1,6 @@
 //! The checked program: typed, safe, stratifiable and free of syntactic sugar.
 
+mod algorithm;
 mod change;
 mod describe;
 mod id;
@@ -14,6 +15,7 @@ mod strata;
 mod types;
 mod value;
 
+pub use algorithm::*;
 pub(crate) use change::{change_atoms, change_body_variables, change_variables, walk_mut};
 pub use id::*;
 pub use merge::*;

@@ -32,7 +32,8 @@ impl Rule {
 impl Relation {
     /// Why its facts depend on the order in which they arrive, if they do.
     pub fn order_dependence(&self) -> Option<OrderDependence> {
-        self.merge.order_dependence().or(self.size_limit.map(|_| OrderDependence::SizeLimit))
+        let algorithm = self.algorithm.map(|_| OrderDependence::Algorithm);
+        algorithm.or(self.merge.order_dependence()).or(self.size_limit.map(|_| OrderDependence::SizeLimit))
     }
 
     /// What it allows, whatever its rules are.

@@ -39,6 +39,8 @@ pub enum Cause {
     Facts,
     /// It closes an `eqrel`.
     Equivalence,
+    /// It lists the edges of a closure, or computes or reads its classes.
+    Graph,
     /// It ties a `debug_delta` to the relation that it traces.
     DebugDelta,
     /// It starts a search at the values that are asked for.
@@ -70,6 +72,7 @@ impl fmt::Display for Origin {
             Cause::Parameter => "the reading of the parameter",
             Cause::Facts => "the reading of the facts of",
             Cause::Equivalence => "the closure of the equivalence relation",
+            Cause::Graph => "the graph of",
             Cause::DebugDelta => "the tracing of iterations for",
             Cause::Search => "the start of the search for",
             Cause::Linearization => "the start of the linear form of",

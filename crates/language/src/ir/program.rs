@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Column, Composite, Merge, Purpose, RelationId, Rule, Value};
+use super::{Algorithm, Column, Composite, Merge, Purpose, RelationId, Rule, Value};
 
 /// Relations, and the rules that derive them.
 #[derive(Debug, Clone, Default)]
@@ -45,6 +45,8 @@ pub struct Relation {
     pub merge: Merge,
     /// `.limitsize`: the relation's stratum stops growing once it has this many rows.
     pub size_limit: Option<usize>,
+    /// The graph algorithm that computes it from its rules, if a rewrite chose one.
+    pub algorithm: Option<Algorithm>,
     /// For a relation that a rewrite made, the relation it stands in for.
     pub stands_for: Option<RelationId>,
     /// What it is for, unless the author named it.

@@ -27,10 +27,18 @@ pub enum Role {
     Rows,
     /// The keys of the groups that those aggregates fold.
     Groups,
-    /// The pairs that the rules of an `eqrel` derive, before the closure.
+    /// The pairs that the rules of an `eqrel` derive, before the closure, or the steps of another closure.
     Links,
-    /// The least element in the class of each element of an `eqrel`.
+    /// The closure of an `eqrel` that keeps only some of its pairs.
+    Closure,
+    /// Each node of a closure with the name of its class, or with the best value that reaches it.
     Labels,
+    /// The start of each path, with the class in which it ends.
+    Starts,
+    /// The members of each class, or of each group whose members are all linked.
+    Members,
+    /// What a reader needs to know of each class.
+    Summary,
     /// Some of its columns, with the keys that equal values share where those can differ, as 30 days and a month do.
     Keyed,
     /// Its facts, before those whose groups are such equal values are merged.
@@ -93,7 +101,11 @@ impl Role {
             Role::Rows => "rows",
             Role::Groups => "groups",
             Role::Links => "links",
+            Role::Closure => "closure",
             Role::Labels => "labels",
+            Role::Starts => "starts",
+            Role::Members => "members",
+            Role::Summary => "summary",
             Role::Keyed => "keyed",
             Role::Forms => "forms",
             Role::Demand => "demand",
@@ -112,14 +124,15 @@ impl Role {
     /// holds that one's own facts.
     pub(super) fn description(&self) -> &'static str {
         match self {
-            Role::Query | Role::Forms | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
+            Role::Query | Role::Closure | Role::Forms | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
             Role::Table => "the table of ",
             Role::Parameter => "the parameter ",
             Role::Facts => "the list of facts of ",
             Role::Rows => "the input of the aggregates of ",
             Role::Groups => "the set of groups of ",
             Role::Links => "the set of pairs given for ",
-            Role::Labels => "the set of classes of ",
+            Role::Labels | Role::Starts | Role::Members => "the set of classes of ",
+            Role::Summary => "a summary of the classes of ",
             Role::Keyed => "an index on ",
             Role::Demand => "the set of values asked of ",
             Role::Search => "the search for ",

@@ -1,6 +1,6 @@
 //! A stratum together with its rules, as the analyses see it.
 
-use crate::ir::{Atom, Cause, Literal, OrderDependence, Program, RelationId, Rule};
+use crate::ir::{Algorithm, Atom, Cause, Literal, OrderDependence, Program, RelationId, Rule};
 use crate::{Code, Diagnostic};
 
 pub(super) struct Group<'a> {
@@ -62,6 +62,11 @@ impl<'a> Group<'a> {
     /// Why the result depends on the order of derivation, if it does.
     pub fn order_dependence(&self) -> Option<OrderDependence> {
         self.program.order_dependence(&self.relations, self.rules.iter().copied())
+    }
+
+    /// The graph algorithm that computes one of its relations.
+    pub fn algorithm(&self) -> Option<Algorithm> {
+        self.relations.iter().find_map(|&relation| self.program.relations[relation].algorithm)
     }
 
     /// The written relations that it serves, for a message.

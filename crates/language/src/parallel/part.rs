@@ -59,6 +59,7 @@ pub(super) fn restrict(
             restricted.rules.push(rule);
         }
         let note = match holds {
+            Holds::Whole if group.algorithm().is_some() => "Every part computes all of it.",
             Holds::Whole => "Every part computes all of it, as a rule reads it on another column than the part's.",
             Holds::Keyed(Split { base: Some(_), .. }) => "Its parts are disjoint.",
             _ => "Its parts can overlap, so deduplicate their union.",
@@ -94,7 +95,7 @@ fn decide_over<'a>(analysis: &'a Analysis, over_recursion: &[bool]) -> Result<Ve
     let mut holds = vec![Holds::Whole; groups.len()];
     // The rules that already read a split stratum in a way that only one atom may.
     let mut taken: Vec<Vec<_>> = groups.iter().map(|g| g.rules.iter().map(|rule| !g.is_exit(rule)).collect()).collect();
-    for (index, group) in groups.iter().enumerate().rev() {
+    for (index, group) in groups.iter().enumerate().rev().filter(|(_, group)| group.algorithm().is_none()) {
         let readers = &analysis.readers[index];
         let best = analysis.splits[index].iter().find(|split| split.base.is_some() || over_recursion[index]);
         let alone = if group.is_recursive() || group.order_dependence().is_some() {
@@ -179,6 +180,7 @@ fn return_a_part(program: &mut Program, goal: RelationId, part: Part) -> Relatio
     let name = Role::Whole.name_after(&original.name);
     let purpose = program.purpose(goal, Role::Whole);
     program.relations.push(Relation { name, stands_for: Some(goal), purpose, ..original });
+    program.relations[goal].algorithm = None;
     let origin = program.added_origin(Cause::Part, goal, program.rules.iter().find(|rule| rule.head.relation == goal));
     for rule in &mut program.rules {
         rule.redirect(goal, whole);

@@ -9,7 +9,7 @@ use super::network::{self, Protocol, SiteProgram};
 use super::share::{Scheme, any_variable};
 use super::split::{Analysis, Split};
 use super::{Mode, Request, Schedule, Stage, Strategy, Stratum, part, pivot, wildcards};
-use crate::ir::{Cause, Literal, Merge, Program, Relation, RelationId, Role, Rule};
+use crate::ir::{Algorithm, Cause, Literal, Merge, Program, Relation, RelationId, Role, Rule};
 use crate::{Code, Diagnostic, Error};
 
 /// Two mechanisms have the strategy `hypercube`, so its reasons start with one of these.
@@ -83,7 +83,10 @@ impl<'a> Planner<'a> {
                 Members::Fused(members) => self.versions(&members, &mut stages),
                 Members::Alone(index) => {
                     let group = &self.analysis.groups[index];
-                    self.network(group)?.map_or_else(|| self.alone(group), Ok)?
+                    match group.algorithm() {
+                        Some(algorithm) => self.by_algorithm(group, algorithm),
+                        None => self.network(group)?.map_or_else(|| self.alone(group), Ok)?,
+                    }
                 }
             };
             stages.push(stage);
@@ -230,6 +233,11 @@ impl<'a> Planner<'a> {
         let written = self.stratum(group, Vec::new(), strategy, reason);
         let stratum = Stratum { relations, rules, restriction: restriction.join("\n"), ..written };
         Ok(Some(Stage { strata: vec![stratum], mode: Mode::Network(network) }))
+    }
+
+    fn by_algorithm(&self, group: &Group, algorithm: Algorithm) -> Stage {
+        let rules = group.rules.iter().copied().cloned().collect();
+        Stage { strata: vec![self.stratum(group, rules, Strategy::Serial, algorithm.reason())], mode: Mode::Serial }
     }
 
     /// The stage of a stratum that has neither a pivot nor a network.

@@ -135,7 +135,7 @@ fn cut(whole: &Program, goals: &[RelationId], is_own: impl Fn(RelationId) -> Opt
 
 fn as_table(relation: &Relation, name: String) -> Relation {
     let source = Source::Table { name, columns: (0..relation.columns.len()).collect() };
-    Relation { source, merge: Merge::Set, size_limit: None, ..relation.clone() }
+    Relation { source, merge: Merge::Set, size_limit: None, algorithm: None, ..relation.clone() }
 }
 
 impl ClusterStep {

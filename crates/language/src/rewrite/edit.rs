@@ -64,6 +64,7 @@ pub fn add_helper(program: &mut Program, like: RelationId, role: Role, columns: 
         source: Source::Rules,
         merge: Merge::Set,
         size_limit: None,
+        algorithm: None,
         stands_for: None,
         purpose: program.purpose(like, role),
     });

@@ -3,6 +3,7 @@
 //! They run in this order: [`equalities`] and [`copies`] bring constants next to the relations they
 //! select from; [`demand`] restricts each stratum to what its readers ask for; [`projection`] drops
 //! the columns that nothing reads; and [`linearize`] takes the non-linear closures that are left.
+//! [`graphs`] comes in twice: before demand, to hold closures as classes, and last, to choose how labels travel.
 
 mod closure;
 mod copies;
@@ -12,6 +13,7 @@ mod equalities;
 mod explain;
 mod graham;
 mod graph;
+mod graphs;
 mod linearize;
 mod magic;
 mod projection;
@@ -31,7 +33,8 @@ use crate::ir::{Program, RelationId};
 pub struct Rewrites {
     /// Restrict relations to the bindings that their readers ask for, and drop unread columns.
     pub demand: bool,
-    /// Turn weakly regular chains into their linear form.
+    /// Change the form of recursions: turn weakly regular chains into their linear form, and hand closures and
+    /// labels to graph algorithms.
     pub linearize: bool,
 }
 
@@ -43,6 +46,9 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
     edit::prune(&mut program, goals);
     if rewrites.demand {
         equalities::substitute(&mut program, goals);
+    }
+    graphs::factor(&mut program, goals, rewrites.linearize, rewrites.demand);
+    if rewrites.demand {
         copies::inline(&mut program, goals, 0);
         demand::restrict(&mut program, goals);
         projection::project(&mut program, goals, written);
@@ -51,5 +57,6 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
         linearize::linearize(&mut program, goals);
     }
     copies::inline(&mut program, goals, written);
+    graphs::pass_labels(&mut program, goals, rewrites.linearize);
     program
 }

@@ -40,7 +40,25 @@ fn doubling_reads_its_exit_facts() {
 fn chains_that_are_not_regular_stay_non_linear() {
     assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, w), f(w, y).");
     assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y), x != y.");
-    assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y). q(x, y) :- q(y, x).");
+    assert_unchanged("q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y). q(x, y) :- q(y, x), node(x).");
+}
+
+#[test]
+fn the_least_member_of_a_class_is_a_label_that_passes_along_the_links() {
+    let symmetric = "p(x, y) :- e(x, y) ; e(y, x). p(x, y) :- p(x, z), p(z, y). q(x, min(y)) :- p(x, y).";
+    let [_, after] = rules(symmetric);
+    assert_eq!(after.len(), 4, "{after:?}");
+    assert!(
+        after.iter().all(|rule| rule.starts_with("q(") && !rule.contains("p(") && !rule.contains('@')),
+        "{after:?}"
+    );
+}
+
+#[test]
+fn a_symmetric_closure_from_a_constant_stays_one_search() {
+    let near = "n(x, y) :- e(x, y) ; e(y, x). p(x, y) :- n(x, y). p(x, y) :- p(x, z), n(z, y).";
+    let [_, after] = rules(&format!("{near} q(y) :- p(1, y)."));
+    assert!(after.contains(&"p@cf(y) :- p@cf(z), n(z, y).".to_owned()), "{after:?}");
 }
 
 #[test]

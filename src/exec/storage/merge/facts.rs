@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use loadshare_kernels::graph::Classes;
 use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
@@ -38,6 +39,8 @@ enum Merging {
     Choice(Choice),
     /// A set whose subsumption needs no rule.
     Ties(Box<Contest>),
+    /// A derived fact is a link, and the table takes each member with the classes that it comes into.
+    Classes(Box<Classes>),
 }
 
 impl Facts {
@@ -47,6 +50,9 @@ impl Facts {
         let memory = &context.control.memory;
         let as_set = Insertion::Set { lane: plan.lanes[id] };
         let (insertion, merging) = match &plan.heads[id].merge {
+            Merge::Set if plan.heads[id].algorithm.is_some() => {
+                (as_set, Merging::Classes(Box::new(Classes::new(memory))))
+            }
             Merge::Set => match &plan.ties[id] {
                 Some(ties) => {
                     let contest =
@@ -113,6 +119,7 @@ impl Facts {
             Merging::Best(_, order) => order.iter_mut().for_each(|order| *order = BestFirst::default()),
             Merging::Choice(choice) => choice.clear(window),
             Merging::Ties(contest) => contest.clear(window),
+            Merging::Classes(classes) => classes.clear(),
         }
     }
 
@@ -123,6 +130,9 @@ impl Facts {
             Merging::Set | Merging::Best(..) => {}
             Merging::Choice(choice) => choice.choose(batch, variables)?,
             Merging::Ties(contest) => contest.enter(batch, variables, context)?,
+            Merging::Classes(classes) => {
+                return Ok(classes.unite(batch.column(variables[0]), batch.column(variables[1]))?);
+            }
         }
         if let [table] = &mut self.tables.tables[..] {
             return self.insertion.add(table, batch, variables, context);
@@ -176,7 +186,12 @@ impl Facts {
     /// Whether the next delta may have any.
     #[inline]
     pub fn has_fresh(&self) -> bool {
-        self.tables.fresh_blocks() > 0 || matches!(&self.merging, Merging::Ties(contest) if contest.is_waiting())
+        self.tables.fresh_blocks() > 0
+            || match &self.merging {
+                Merging::Ties(contest) => contest.is_waiting(),
+                Merging::Classes(classes) => classes.has_changes(),
+                Merging::Set | Merging::Best(..) | Merging::Choice(_) => false,
+            }
     }
 
     /// Settles fresh facts, appends them to the empty `delta`, and returns their number.
@@ -187,6 +202,15 @@ impl Facts {
                 Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
                 Merging::Ties(contest) => contest.drain(table, delta, feeder, context)?,
                 Merging::Set | Merging::Best(_, None) | Merging::Choice(_) => table.drain(delta)?,
+                Merging::Classes(classes) => {
+                    let batch = self.spare.get_or_insert_with(|| Box::new(Batch::new(2)));
+                    while classes.has_changes() {
+                        context.control.check()?;
+                        classes.report(batch);
+                        table.insert(batch, &[0, 1])?;
+                    }
+                    table.drain(delta)?;
+                }
             }
         }
         let new = delta.facts();

@@ -98,6 +98,7 @@ impl Schema {
             source,
             merge: Merge::Set,
             size_limit: None,
+            algorithm: None,
             stands_for: None,
             purpose: None,
         });

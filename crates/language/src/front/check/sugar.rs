@@ -108,33 +108,28 @@ impl Checker<'_> {
         self.add_rule(Cause::DebugDelta, id, atom(traced, 0..last), vec![Literal::Atom(atom(id, 0..=last))], &columns);
     }
 
-    /// `eqrel`: the rules derive links, and the relation is their closure.
+    /// `eqrel`: the rules derive links, and the relation is their closure, in its linear form.
     fn close(&mut self, id: RelationId, rules: &[usize], is_recursive: bool) {
-        let columns = self.schema.program.relations[id].columns.clone();
+        let program = &self.schema.program;
+        let columns = program.relations[id].columns.clone();
+        let keeps_all = program.relations[id].nature() == Nature::Monotone
+            && !program.rules.iter().any(|rule| rule.deletes && rule.head.relation == id);
         let variables = ["x", "y", "z"].map(|name| Column { name: name.to_owned(), ty: columns[0].ty.clone() });
         let links = self.schema.add_hidden(id, Role::Links, columns.clone(), Source::Rules);
         rules.iter().for_each(|&index| self.schema.program.rules[index].head.relation = links);
-        // Labelling each element with the least of its class finds each pair once. In a recursion a
-        // label can change after it is read, and records are slow to compare.
-        let closure = if is_recursive || matches!(columns[0].ty, Type::Composite(_)) {
-            id
-        } else {
-            let labels = self.schema.add_hidden(id, Role::Labels, columns, Source::Rules);
-            self.schema.program.relations[labels].merge = Merge::Best { column: 1, greatest: false };
-            let body = vec![Literal::Atom(atom(labels, [0, 2])), Literal::Atom(atom(labels, [1, 2]))];
-            self.add_rule(Cause::Equivalence, id, atom(id, [0, 1]), body, &variables);
-            labels
+        // A pair that the relation drops must still lead to others.
+        let is_apart = !keeps_all && !is_recursive;
+        let closure = if is_apart { self.schema.add_hidden(id, Role::Closure, columns, Source::Rules) } else { id };
+        let mut add = |head: Atom, body: &[Atom]| {
+            self.add_rule(Cause::Equivalence, id, head, body.iter().cloned().map(Literal::Atom).collect(), &variables);
         };
         for link in [[0, 1], [1, 0]] {
-            let link = Literal::Atom(atom(links, link));
-            self.add_rule(Cause::Equivalence, id, atom(closure, [0, 0]), vec![link.clone()], &variables);
-            self.add_rule(
-                Cause::Equivalence,
-                id,
-                atom(closure, [1, 2]),
-                vec![Literal::Atom(atom(closure, [0, 2])), link],
-                &variables,
-            );
+            add(atom(closure, [0, 0]), &[atom(links, link)]);
+            add(atom(closure, [0, 1]), &[atom(links, link)]);
+            add(atom(closure, [2, 1]), &[atom(closure, [2, 0]), atom(links, link)]);
+        }
+        if is_apart {
+            add(atom(id, [0, 1]), &[atom(closure, [0, 1])]);
         }
     }
 }

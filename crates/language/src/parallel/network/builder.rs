@@ -55,7 +55,8 @@ impl<'a> Builder<'a> {
         let original = self.program.relations[like].clone();
         let name = format!("{}{id}", role.name_after(&original.name));
         let purpose = self.program.purpose(like, role);
-        self.program.relations.push(Relation { name, source: Source::Rules, stands_for: None, purpose, ..original });
+        let source = Source::Rules;
+        self.program.relations.push(Relation { name, source, algorithm: None, stands_for: None, purpose, ..original });
         self.site.relations.push(id);
         id
     }

@@ -1,0 +1,95 @@
+//! Numbers the nodes of a graph from 0.
+
+use crate::{BATCH, Batch, Buffer, Memory, NULL, Numbers, OutOfMemory, Word};
+
+/// The number of a node: a tuple of words.
+pub type Node = u32;
+
+/// The nodes that have been met so far.
+pub struct Nodes(Form);
+
+enum Form {
+    /// A node is one word below this bound, and is its own number.
+    Words(usize),
+    Tuples {
+        width: usize,
+        /// Each numbers the pairs of a prefix and the next word. A prefix is a word at first, and then a number.
+        levels: Vec<Numbers>,
+        has_null: Buffer<bool>,
+    },
+}
+
+impl Nodes {
+    /// A node for each word below `bound`.
+    pub fn of_words(bound: usize) -> Self {
+        Nodes(Form::Words(bound))
+    }
+
+    /// No nodes yet. Each will have `width` words.
+    pub fn of_tuples(width: usize, memory: &Memory) -> Self {
+        let levels = (0..width.max(2) - 1).map(|_| Numbers::new(memory)).collect();
+        Nodes(Form::Tuples { width, levels, has_null: Buffer::new(memory) })
+    }
+
+    /// All numbers are below this.
+    pub fn count(&self) -> usize {
+        match &self.0 {
+            Form::Words(bound) => *bound,
+            Form::Tuples { has_null, .. } => has_null.len(),
+        }
+    }
+
+    /// The number of each row's node, whose words are in the `variables`. It may write them to `scratch`.
+    pub fn number<'a>(
+        &mut self,
+        batch: &'a Batch,
+        variables: &[usize],
+        scratch: &'a mut [Node; BATCH],
+    ) -> Result<&'a [Node], OutOfMemory> {
+        let Form::Tuples { width, levels, has_null } = &mut self.0 else { return Ok(batch.column(variables[0])) };
+        let nodes = &mut scratch[..batch.len];
+        let (prefix, rest) = variables.split_at(*width - levels.len());
+        match prefix.first() {
+            Some(&variable) => nodes.copy_from_slice(batch.column(variable)),
+            None => nodes.fill(0),
+        }
+        let mut keys = [0; BATCH];
+        for (level, &variable) in levels.iter_mut().zip(rest) {
+            for ((key, &prefix), &word) in keys.iter_mut().zip(&*nodes).zip(batch.column(variable)) {
+                *key = (u64::from(prefix) << 32) | u64::from(word);
+            }
+            level.intern(&keys[..batch.len], |row, number| nodes[row] = number)?;
+        }
+        has_null.resize(levels[levels.len() - 1].values().len())?;
+        for &variable in variables {
+            for (&node, _) in nodes.iter().zip(batch.column(variable)).filter(|(_, word)| **word == NULL) {
+                has_null[node as usize] = true;
+            }
+        }
+        Ok(nodes)
+    }
+
+    /// Whether one of the node's words is NULL.
+    #[inline]
+    pub fn has_null(&self, node: Node) -> bool {
+        match &self.0 {
+            Form::Words(_) => node == NULL,
+            Form::Tuples { has_null, .. } => has_null[node as usize],
+        }
+    }
+
+    /// The node's word at this position.
+    #[inline]
+    pub fn word(&self, node: Node, position: usize) -> Word {
+        let Form::Tuples { width, levels, .. } = &self.0 else { return node };
+        let mut prefix = node;
+        for (level, last) in levels.iter().rev().zip((0..*width).rev()) {
+            let key = level.values()[prefix as usize];
+            if position == last {
+                return key as Word;
+            }
+            prefix = (key >> 32) as u32;
+        }
+        prefix
+    }
+}
