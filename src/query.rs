@@ -142,16 +142,17 @@ impl Query {
     /// The query for a changed copy of the checked program. `edit` may swap a goal for one with the same columns.
     pub(crate) fn edited(
         &self,
+        is_interrupted: &dyn Fn() -> bool,
         edit: impl Fn(&mut Program, &mut [RelationId]) + Send + Sync + 'static,
     ) -> Result<Query> {
-        with_own_stack(|| {
+        interruptibly(is_interrupted, |check| {
             let mut program = Program::clone(&self.written);
             let mut goals = self.plan.goals.clone();
             edit(&mut program, &mut goals);
             let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), self.handled, &self.options)?;
             let mut recipe = Recipe::clone(&self.recipe);
             recipe.edits.push(Arc::new(edit));
-            let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), &|| Ok(()))?;
+            let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), check)?;
             Ok(Query { spill_limit: self.spill_limit, ..query })
         })
     }

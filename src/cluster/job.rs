@@ -7,7 +7,7 @@ use loadshare_language::parallel::{Sharing, steps};
 use super::step::JobStep;
 use super::task::Task;
 use crate::query::Scheduled;
-use crate::stack::with_own_stack;
+use crate::stack::{interruptibly, with_own_stack};
 use crate::{Column, Error, Options, Parsed, Part, Result};
 
 /// A checked program, cut into steps.
@@ -39,11 +39,22 @@ impl Job {
     /// Plans one of a step's tasks. `rows` has the sizes of the tables that it reads, from which a hypercube
     /// takes its shares, so all the tasks of a step must be given the same.
     pub fn task(&self, step: usize, part: Part, rows: &HashMap<String, usize>) -> Result<Task> {
+        self.task_interruptibly(step, part, rows, &|| false)
+    }
+
+    /// As [`Job::task`], but asks `is_interrupted` as [`Query::prepare_interruptibly`](crate::Query::prepare_interruptibly) does.
+    pub fn task_interruptibly(
+        &self,
+        step: usize,
+        part: Part,
+        rows: &HashMap<String, usize>,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<Task> {
         let step = self.steps.get(step).ok_or_else(|| Error::Invalid(format!("the job has no step {step}")))?;
         Options { part: Some(part), ..self.options.clone() }.validate()?;
         if step.sharing == Sharing::Single && part.count > 1 {
             return Err(Error::Invalid(format!("a single task cannot be split into {}", part.count)));
         }
-        with_own_stack(|| Task::new(step, part, rows, &self.options))
+        interruptibly(is_interrupted, |check| Task::new(step, part, rows, &self.options, check))
     }
 }

@@ -16,5 +16,6 @@ pub use order::{Counts, Event, Order};
 pub use step::{JobStep, Table};
 pub use task::Task;
 
-/// Another name for [`JobStep`].
+/// Keeps programs compiling that know [`JobStep`] by this name.
+#[doc(hidden)]
 pub type Step = JobStep;

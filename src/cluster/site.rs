@@ -19,9 +19,9 @@ use crate::exec::storage::Database;
 use crate::exec::{Context, Control, Split};
 use crate::network::{Outbox, Router, Worker};
 use crate::plan::{Plan, Stage};
-use crate::run::{ProfiledEvaluator, load};
+use crate::run::{Inputs, ProfiledEvaluator};
 use crate::stack::STACK_BYTES;
-use crate::{Column, Error, Options, Result, catch_panic};
+use crate::{Column, Error, Result, catch_panic};
 
 type Received = Vec<(RelationId, RecordBatch)>;
 type Channels = (Sender<(Order, Received)>, Receiver<Result<Event>>);
@@ -34,21 +34,14 @@ pub(super) struct Remote {
 }
 
 impl Remote {
-    pub fn start(
-        plan: Arc<Plan>,
-        options: &Options,
-        index: usize,
-        inputs: Vec<Vec<RecordBatch>>,
-        writes: Vec<Table>,
-    ) -> Result<Self> {
-        let control = Arc::new(Control::new(options, None));
+    pub fn start(plan: Arc<Plan>, inputs: Inputs, index: usize, writes: Vec<Table>) -> Result<Self> {
+        let control = inputs.control.clone();
         let (orders, taken) = channel();
         let (events, yielded) = sync_channel(8);
         let work = {
             let control = control.clone();
             move || {
-                let outcome =
-                    catch_panic(|| serve(&load(&plan, control.clone(), inputs)?, index, &writes, taken, &events));
+                let outcome = catch_panic(|| serve(&inputs.finish()?, index, &writes, taken, &events));
                 if let Err(error) = outcome {
                     let names = || format!("a site's share of {}", plan.program.describe_relations(&plan.goals));
                     _ = events.send(Err(control.blame(error, names)));

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use loadshare_language::ir::{RelationId, Rule, Source};
-use loadshare_language::parallel::{self, Sharing};
+use loadshare_language::parallel::{ClusterStep, Sharing};
 
+use crate::host::column_names;
 use crate::query::Scheduled;
 use crate::{Column, Strategy};
 
@@ -20,7 +21,7 @@ pub struct JobStep {
     pub writes: Vec<Table>,
     /// Its rules. Processes that agree on them have prepared the same step.
     pub rules: String,
-    pub(super) scheduled: parallel::Step,
+    pub(super) scheduled: ClusterStep,
 }
 
 /// A relation that a step writes.
@@ -30,7 +31,7 @@ pub struct Table {
     pub name: String,
     /// What the program calls it.
     pub relation: String,
-    /// Its columns, as the batches have them.
+    /// Its columns, as the batches have them. No two have names that SQL takes for one.
     pub columns: Vec<Column>,
     /// Whether it is one of the program's outputs, in its final form.
     pub is_output: bool,
@@ -41,16 +42,16 @@ pub struct Table {
 }
 
 impl JobStep {
-    pub(super) fn new(step: parallel::Step, whole: &Scheduled) -> JobStep {
+    pub(super) fn new(step: ClusterStep, whole: &Scheduled) -> JobStep {
         let program = &step.program;
         let table = |&id: &RelationId| {
             let relation = &program.relations[id];
             let overlaps = step.overlapping.contains(&id);
             let output = whole.goals.iter().position(|&goal| goal == id).map(|index| &whole.outputs[index]);
             Table {
-                name: parallel::Step::table(id, overlaps),
+                name: ClusterStep::table(id, overlaps),
                 relation: output.map_or(&relation.name, |output| &output.name).clone(),
-                columns: output.map_or(&relation.columns, |output| &output.columns).clone(),
+                columns: distinctly_named(output.map_or(&relation.columns, |output| &output.columns)),
                 is_output: output.is_some() && !overlaps,
                 merged_on: overlaps
                     .then(|| (0..relation.columns.len()).filter(|&column| relation.merge.is_key(column)).collect()),
@@ -71,4 +72,9 @@ impl JobStep {
             scheduled: step,
         }
     }
+}
+
+fn distinctly_named(columns: &[Column]) -> Vec<Column> {
+    let names = column_names(columns, &[]);
+    columns.iter().zip(names).map(|(column, name)| Column { name, ty: column.ty.clone() }).collect()
 }

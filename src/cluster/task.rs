@@ -15,6 +15,8 @@ use super::step::{JobStep, Table};
 use super::wire::{BATCH_ROWS, needed_rows, scatter};
 use crate::exec::Control;
 use crate::plan::Plan;
+use crate::run::Inputs;
+use crate::stack::Check;
 use crate::{Error, Next, Options, Output, Part, Reader, Result, Run, Scan, catch_panic};
 
 /// One part of a step.
@@ -22,10 +24,10 @@ use crate::{Error, Next, Options, Output, Part, Reader, Result, Run, Scan, catch
 /// Dropping it stops its work.
 pub struct Task {
     plan: Arc<Plan>,
-    options: Options,
     part: Part,
     writes: Vec<Table>,
-    inputs: Vec<Vec<RecordBatch>>,
+    /// Until the first order.
+    inputs: Option<Inputs>,
     received: Vec<(usize, RecordBatch)>,
     is_site: bool,
     is_finishing: bool,
@@ -39,9 +41,15 @@ enum Work {
 }
 
 impl Task {
-    pub(super) fn new(step: &JobStep, part: Part, rows: &HashMap<String, usize>, options: &Options) -> Result<Task> {
+    pub(super) fn new(
+        step: &JobStep,
+        part: Part,
+        rows: &HashMap<String, usize>,
+        options: &Options,
+        check: Check<'_>,
+    ) -> Result<Task> {
         let mut plan =
-            Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone(), &|| Ok(()))?;
+            Plan::new(step.scheduled.schedule(part, options.workers)?, step.scheduled.results.clone(), check)?;
         for stage in &mut plan.stages {
             let Mode::Network(network) = &mut stage.mode else { continue };
             network.fit(|relation| match &plan.program.relations[relation].source {
@@ -55,10 +63,10 @@ impl Task {
                 plan.domains.domains[domain].open = true;
             }
         }
+        let plan = Arc::new(plan);
         Ok(Task {
-            inputs: vec![Vec::new(); plan.scans.len()],
-            plan: Arc::new(plan),
-            options: options.clone(),
+            inputs: Some(Inputs::new(&plan, Arc::new(Control::new(options, None)))?),
+            plan,
             part,
             writes: step.writes.clone(),
             received: Vec::new(),
@@ -74,11 +82,13 @@ impl Task {
         &self.plan.scans
     }
 
-    /// Takes a batch of one of [`Self::scans`], before the first order. It keeps only the rows that it needs.
+    /// Takes a batch of one of [`Self::scans`], before the first order. It keeps only the rows that it needs,
+    /// inside the memory limit.
     pub fn read(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
-        let inputs = self.inputs.get_mut(scan).ok_or_else(|| Error::Invalid(format!("no scan {scan} is open")))?;
-        inputs.push(catch_panic(|| needed_rows(&self.plan.scans[scan], batch))?);
-        Ok(())
+        let closed = || Error::Invalid(format!("no scan {scan} is open"));
+        let wanted = self.plan.scans.get(scan).ok_or_else(closed)?;
+        let inputs = self.inputs.as_mut().ok_or_else(closed)?;
+        catch_panic(|| inputs.add(scan, &needed_rows(wanted, batch)?, true))
     }
 
     /// Takes a batch that a site yielded, for the next order.
@@ -89,15 +99,13 @@ impl Task {
     /// Starts on an order, on threads of its own. The last one must be done.
     pub fn start(&mut self, order: Order) -> Result<()> {
         self.is_finishing = order == Order::Finish;
-        let plan = self.plan.clone();
-        let inputs = std::mem::take(&mut self.inputs);
-        if self.is_site && self.work.is_none() {
-            let site = Remote::start(plan, &self.options, self.part.index as usize, inputs, self.writes.clone())?;
+        if let Some(inputs) = self.inputs.take_if(|_| self.is_site) {
+            let site = Remote::start(self.plan.clone(), inputs, self.part.index as usize, self.writes.clone())?;
             self.work = Some(Work::Site(site));
-        } else if self.is_finishing && self.work.is_none() {
+        } else if let Some(inputs) = self.inputs.take_if(|_| self.is_finishing) {
             let output = |table: &Table| Output { name: table.relation.clone(), columns: table.columns.clone() };
-            let run =
-                Run::start(plan, self.writes.iter().map(output).collect(), Control::new(&self.options, None), inputs)?;
+            let outputs = self.writes.iter().map(output).collect();
+            let run = Run::start_with(self.plan.clone(), outputs, inputs.control.clone(), || inputs.finish())?;
             let reader = Box::new(run.reader(BATCH_ROWS, None));
             self.work = Some(Work::Alone(run, reader));
             return Ok(());

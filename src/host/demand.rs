@@ -40,7 +40,9 @@ pub struct Projection {
 
 impl Restricted {
     /// Restricts the only output of `whole`. `None` says that the keys cannot restrict it, and the host must run `whole`.
-    pub fn new(whole: &Query, keys: &[Key]) -> Result<Option<Restricted>> {
+    ///
+    /// It plans anew, and asks `is_interrupted` as [`Query::prepare_interruptibly`] does.
+    pub fn new(whole: &Query, keys: &[Key], is_interrupted: &dyn Fn() -> bool) -> Result<Option<Restricted>> {
         let options = whole.options();
         let program = whole.written();
         let &[goal] = whole.goals() else { return Ok(None) };
@@ -57,7 +59,7 @@ impl Restricted {
         if keys.is_empty() {
             return Ok(None);
         }
-        let query = match whole.edited(move |program, goals| goals[0] = select(program, goal, &keys)) {
+        let query = match whole.edited(is_interrupted, move |program, goals| goals[0] = select(program, goal, &keys)) {
             // The strategy that was asked for suits the program as written, and need not suit this one.
             Err(Error::Invalid(_)) if options.strategy != Strategy::Auto => return Ok(None),
             query => query?,
@@ -156,7 +158,7 @@ mod tests {
             let whole = prepare(&format!("{COUNTING}{query}"), Options::default());
             assert!(whole.run(Vec::new()).unwrap().collect().is_err());
             let key = Key { column: 0, values: vec![Value::Int(1), Value::Int(5)] };
-            let restricted = Restricted::new(&whole, &[key]).unwrap().unwrap();
+            let restricted = Restricted::new(&whole, &[key], &|| false).unwrap().unwrap();
             let outputs = restricted.query.run(Vec::new()).unwrap().collect().unwrap();
             let counted = |batch: &RecordBatch| values_from_arrow(batch.column(1), &Type::Int64).unwrap();
             let found: Vec<Value> = outputs[0].iter().flat_map(counted).collect();
@@ -168,7 +170,8 @@ mod tests {
     #[test]
     fn a_key_of_zero_finds_both_zeros() {
         let whole = prepare("t(1, -0.0). t(2, 0.0). t(3, 1.5).", Options::default());
-        let restricted = Restricted::new(&whole, &[Key { column: 1, values: vec![Value::Float(0.0)] }]).unwrap();
+        let restricted =
+            Restricted::new(&whole, &[Key { column: 1, values: vec![Value::Float(0.0)] }], &|| false).unwrap();
         let outputs = restricted.unwrap().query.run(Vec::new()).unwrap().collect().unwrap();
         assert_eq!(outputs[0].iter().map(RecordBatch::num_rows).sum::<usize>(), 2);
     }
@@ -176,6 +179,8 @@ mod tests {
     #[test]
     fn nothing_is_restricted_without_demand() {
         let whole = prepare(COUNTING, Options { demand: false, ..Options::default() });
-        assert!(Restricted::new(&whole, &[Key { column: 0, values: vec![Value::Int(1)] }]).unwrap().is_none());
+        assert!(
+            Restricted::new(&whole, &[Key { column: 0, values: vec![Value::Int(1)] }], &|| false).unwrap().is_none()
+        );
     }
 }

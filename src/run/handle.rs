@@ -51,7 +51,7 @@ impl Run {
     }
 
     /// `encode_inputs` is called on the run's thread.
-    pub(super) fn start_with(
+    pub(crate) fn start_with(
         plan: Arc<Plan>,
         outputs: Arc<[Output]>,
         control: Arc<Control>,

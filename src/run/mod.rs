@@ -19,7 +19,7 @@ mod versions;
 pub(crate) use explain::explain;
 pub use explain::explain_columns;
 pub use handle::{Progress, Run};
-pub(crate) use load::load;
+pub(crate) use load::{Inputs, load};
 pub use loader::Loader;
 pub(crate) use network::ProfiledEvaluator;
 pub use profile::profile_columns;

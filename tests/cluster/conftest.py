@@ -1,3 +1,4 @@
+import dask
 import distributed
 import pytest
 from cluster_support import Case, unpatch
@@ -14,7 +15,9 @@ def cluster_client():
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
     )
-    with local, distributed.Client(local, set_as_default=False) as client:
+    # Dask gives a worker up for good if it is absent this long after it died, as one that is killed twice can be.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1 hour"})
+    with patience, local, distributed.Client(local, set_as_default=False) as client:
         yield client
 
 

@@ -165,9 +165,20 @@ def test_a_broken_view_is_no_absent_table(case, db, statements):
         case.run(program, inputs={}, connection=db)
 
 
-def test_a_misspelt_relation_is_named(case, db):
-    with pytest.raises(Error, match="(?s)no table `raech`.*`reach`"):
-        case.run("reach(x, y) :- edge(x, y). far(x) :- raech(x, _).", inputs={}, connection=db, relation="far")
+@pytest.mark.parametrize(("misspelt", "meant"), [("raech", "reach"), ("egde", "edge")])
+def test_a_misspelt_relation_leads_to_the_one_meant(case, db, misspelt, meant):
+    with pytest.raises(Error, match=f"(?s)no table `{misspelt}`.*`{meant}`"):
+        case.run(f"reach(1, 2). far(x) :- {misspelt}(x, _).", inputs={}, connection=db, relation="far")
+
+
+def test_an_input_that_no_output_needs_may_be_absent(case, db):
+    program = f".decl spare(n: number)\n.input spare\nother(n) :- spare(n).\n{PIVOTING}"
+    assert case.run(program, inputs={}, connection=db, relation="path").counts == {"path": 3}
+
+
+def test_columns_that_differ_only_in_case_keep_their_values(case, db):
+    case.run(".decl pair(x: number, X: number) pair(a, b) :- edge(a, b).", inputs={}, connection=db)
+    assert sorted(db.execute("SELECT x, X_1 FROM pair").fetchall()) == [(1, 2), (2, 3)]
 
 
 @pytest.mark.parametrize(
@@ -197,10 +208,28 @@ def test_an_output_never_replaces_an_input_s_files(case):
     assert list((case.output / "first").iterdir())
 
 
+@pytest.mark.parametrize("name", ["memory.edge", 'MEMORY."main".edge'])
+@pytest.mark.parametrize("source", ["SELECT * FROM {} e", "other.link", "SELECT a, b FROM other.link"])
+def test_an_output_never_replaces_an_input_that_names_its_database(case, name, source):
+    db = loadshare.connect()
+    db.execute(f"CREATE TABLE edge AS SELECT 1 a, 2 b; CREATE SCHEMA other; CREATE VIEW other.link AS FROM {name}")
+    with pytest.raises(Error, match="would replace a table that the input link"):
+        case.run("edge(y, x) :- link(x, y).", inputs={"link": source.format(name)}, connection=db, replace=True)
+
+
+@pytest.mark.parametrize("source", ["first", "SELECT * FROM first", "FROM '{}/first/*.parquet'"])
+def test_an_output_never_replaces_the_files_under_an_input_s_view(case, source):
+    db = loadshare.connect()
+    case.run("first(x) :- seed(x).", connection=db)
+    with pytest.raises(Error, match="would replace files that the input given reads"):
+        case.run("second(x) :- given(x).", inputs={"given": source.format(case.output)}, connection=db)
+    assert len(rows(db, "first")) == 2
+
+
 def test_names_that_differ_only_in_case_are_refused(case, db):
     with pytest.raises(Error, match="one name to SQL"):
         case.run("end(x) :- edge(x, _). End(x) :- edge(_, x).", inputs={}, connection=db, replace=True)
-    with pytest.raises(Error, match="given twice"):
+    with pytest.raises(Error, match="more than once"):
         case.run(PIVOTING, inputs={"edge": "edge", "EDGE": "SELECT 1, 2"}, connection=db)
 
 
@@ -232,3 +261,10 @@ def test_a_parameter_keeps_its_nanoseconds(case):
     moment = pd.Timestamp("2024-01-01 09:00:00.000000001")
     result = case.run("seen(t) :- at(t).", params={"at": [moment]})
     assert pq.read_table(result.paths["seen"])["t"].to_pylist() == [moment]
+
+
+@pytest.mark.parametrize("name", ["[the edges]", "main . `the edges`"])
+def test_sqlite_s_own_quotes_name_a_table(case, name):
+    db = sqlite3.connect(":memory:")
+    db.execute("CREATE TABLE [the edges] AS SELECT 1, 2")
+    assert case.run(PIVOTING, inputs={"edge": name}, connection=db).counts == {"path": 1}

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import pyarrow as pa
 import pytest
 from cluster_support import (
     LINEAR,
@@ -18,7 +19,7 @@ from cluster_support import (
     stall,
     unpatch,
 )
-from loadshare.cluster import Error
+from loadshare.cluster import Error, _engine
 
 MIDWAY = {
     "pivoting": {"do": "next", "index": 1},
@@ -139,6 +140,8 @@ def test_an_input_that_changes_during_the_run(case):
         (PROPAGATING, {"strategy": "pivot"}, "does not apply"),
         (PIVOTING, {"strategy": "pipeline"}, "does not run on a cluster"),
         (PIVOTING, {"memory_limit": "lots"}, "not a size"),
+        (PIVOTING, {"demand": "maybe"}, "true or false"),
+        (PIVOTING, {"params": {"EDGE": 1}}, "more than once"),
         (PIVOTING, {"inputs": {"edge": "nowhere/*.parquet"}}, "no Parquet file matches"),
         (PIVOTING, {"inputs": {"edge": __file__}}, "cannot read"),
         (PIVOTING, {"inputs": {"egde": "x.parquet"}}, "no input egde: its inputs are edge"),
@@ -181,3 +184,25 @@ def test_other_files_are_never_replaced(case, file):
     with pytest.raises(Error, match="holds"):
         case.run(PIVOTING)
     assert mine.read_text() == "mine"
+
+
+def test_a_task_s_inputs_count_against_its_limit_as_they_are_read(case):
+    case.write("note", pa.table({"body": [f"{n}{'x' * 5000}" for n in range(4000)]}))
+    started = case.inject(int, {"do": "finish"})
+    with pytest.raises(Error, match="the input `note`.* does not fit in memory_limit"):
+        case.run("size(max(strlen(t))) :- note(t).", memory_limit="4MB", parts=1)
+    assert started() == 0
+
+
+def test_the_planning_of_a_task_can_be_stopped():
+    session = _engine.Session()
+    session.call("parse", program="r(0). " + " ".join(f"r(x + {n}) :- r(x), x < -{n}." for n in range(1, 2000)))
+    session.call("prepare")
+
+    def press_control_c():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        session.plan_task(press_control_c, step=0, index=0, count=1)
+    with pytest.raises(Error, match="lacks its task"):
+        session.call("finish")

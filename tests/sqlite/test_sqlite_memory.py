@@ -54,6 +54,31 @@ def test_the_host_outlives_a_lack_of_memory(body, limit):
     assert "memory" in errors
 
 
+@needs_linux
+@pytest.mark.parametrize(
+    "program",
+    ['s("a"). s(cat(x, x)) :- s(x).', 's(repeat("ab", 2000000000)).', 's(lpad("a", 2000000000, "b")).'],
+)
+@pytest.mark.parametrize("use", ["scan", "join", "tables"])
+def test_the_default_limit_follows_a_cap_on_the_address_space(program, use):
+    statements = {
+        "scan": create("s", program) + "SELECT count(*) FROM s;",
+        "join": create("s", program) + "SELECT count(*) FROM (VALUES (1), (2)) CROSS JOIN s;",
+        "tables": f"SELECT datalog_create_views({literal(program)}, 'tables=true');",
+    }
+    output, errors, _ = in_shell(statements[use] + "\nSELECT 'alive';", address_space=1 << 30)
+    assert output == ["alive"]
+    assert "memory" in errors
+
+
+@needs_linux
+def test_a_long_result_streams_inside_the_limit():
+    program = 'n(0). n(x + 1) :- n(x), x < 59999. long(cat(repeat("x", 5000), to_string(x % 4)), x) :- n(x).'
+    output, errors, peak = in_shell(create("long", program, "memory_limit='40MB'") + "SELECT count(*) FROM long;")
+    assert (output, errors) == (["60000"], "")
+    assert peak < 150e6
+
+
 def test_rows_that_went_to_a_file_serve_every_scan_and_every_table(db):
     db.execute(numbered("printf('%.200c', 'x')", "LIMIT 100000"))
     db.execute(create("copy", COPY, "memory_limit='16MB'"))

@@ -160,6 +160,15 @@ def test_an_interrupt_ends_a_run(db, sql):
     assert objects(db) == before
 
 
+def test_an_interrupt_ends_planning(db):
+    """Creating a table runs no rules, so only its planning can be what looks for the interrupt."""
+    program = "".join(f"r{n + 1}(x) :- r{n}(x). r{n}({n}).\n" for n in range(3000))
+    db.trace_v2(apsw.SQLITE_TRACE_STMT, lambda event: "VALUES (1),(1)" in event["sql"] and db.interrupt())
+    with pytest.raises(apsw.InterruptError):
+        db.execute(create("long", program))
+    assert objects(db) == []
+
+
 def test_a_progress_handler_ends_a_run(db):
     db.execute(create("endless", ENDLESS))
     db.limit(apsw.SQLITE_LIMIT_COLUMN, 100)

@@ -54,6 +54,8 @@ def outcome(tmp_path, host, relations, script):
         f"INSERT INTO edge SELECT * FROM wish WHERE a = 3 OR {NO_CYCLE} ORDER BY b",
         f"INSERT INTO edge SELECT a, max(b) FROM wish WHERE {NO_CYCLE} GROUP BY a",
         f"INSERT INTO edge SELECT a, rank() OVER (ORDER BY b) FROM wish WHERE {NO_CYCLE}",
+        f"INSERT INTO edge SELECT a, sum(b) OVER (ORDER BY a) FROM wish WHERE {NO_CYCLE}",
+        f"INSERT INTO edge SELECT n, count(*) FROM (SELECT count(*) n FROM wish WHERE {NO_CYCLE} LIMIT 3) GROUP BY n",
         f"INSERT INTO edge SELECT * FROM (SELECT * FROM wish WHERE {NO_CYCLE} LIMIT 9 OFFSET 1) WHERE b > 0",
         "INSERT INTO edge SELECT * FROM wish WHERE b NOT IN (SELECT y FROM path)",
         "INSERT INTO edge SELECT a, n FROM wish LEFT JOIN (SELECT x, sum(y) n FROM path GROUP BY x) ON x = a",

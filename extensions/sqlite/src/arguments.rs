@@ -1,9 +1,9 @@
 //! The `name=value` arguments that follow the program. [`Arguments`] gives them their meaning.
 
-use loadshare::Options;
 use loadshare::host::quote::{Dialect, name_parts};
 use loadshare::host::sqlite::Cell;
 use loadshare::host::{Argument, Arguments};
+use loadshare::{Options, default_memory_limit};
 
 use crate::host::{Connection, Result, invalid};
 
@@ -89,5 +89,5 @@ pub fn apply(db: Connection, settings: &[Setting]) -> Result<Arguments> {
 
 /// The bytes that the inputs, the runs and the kept rows of one table or call may take together.
 pub fn memory_limit(options: &Options) -> usize {
-    options.memory_limit.unwrap_or(usize::MAX)
+    options.memory_limit.unwrap_or_else(default_memory_limit)
 }

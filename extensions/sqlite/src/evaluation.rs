@@ -17,17 +17,10 @@ use crate::arguments::memory_limit;
 use crate::bytecode;
 use crate::host::{Connection, Operand, OwnedCell, Result, Watch, invalid};
 use crate::index::{Entry, Index};
-use crate::job::Loaded;
+use crate::loaded::Loaded;
 use crate::running::Running;
 use crate::spool::{Spool, has_headroom};
-
-/// The number of runs under demand before the whole relation is first tried.
-const FIRST_TRY: u64 = 4;
-
-/// A value of a key is copied into the program, and again by each stage of planning. These are generous
-/// estimates of what that takes for any value, and for each byte of its text.
-const KEY_VALUE_BYTES: usize = 512;
-const KEY_TEXT_COPIES: usize = 8;
+use crate::tuning::{KEY_SHARE_OF_LIMIT, KEY_TEXT_COPIES, KEY_VALUE_BYTES, RUNS_BEFORE_WHOLE};
 
 /// A column, and the values that it may equal.
 type Equality = (usize, Vec<OwnedCell>);
@@ -79,7 +72,7 @@ impl Evaluation {
         if equalities.iter().any(|(_, values)| values.is_empty()) {
             return Ok(None);
         }
-        if self.whole.is_none() && self.runs >= FIRST_TRY && self.runs.is_power_of_two() {
+        if self.whole.is_none() && self.runs >= RUNS_BEFORE_WHOLE && self.runs.is_power_of_two() {
             // The whole relation can be endless, too large or faulty where the demanded rows are not.
             self.whole = match self.compute_whole(Some(Instant::now() + self.spent)) {
                 Err(error) if error.is_lasting() => None,
@@ -89,8 +82,11 @@ impl Evaluation {
         if self.whole.is_none() {
             let started = Instant::now();
             self.runs += 1;
-            if let Some(restricted) = Restricted::new(&self.loaded.query, &self.keys(&equalities))? {
-                let running = self.loaded.run_restricted(self.db, &restricted)?;
+            let keys = self.keys(&equalities);
+            let restricted =
+                Watch::during(self.db, |is_interrupted| Restricted::new(&self.loaded.query, &keys, is_interrupted))?;
+            if let Some(restricted) = restricted {
+                let running = self.loaded.run_restricted(&restricted)?;
                 self.spent += started.elapsed();
                 return Ok(Some(Answer::Run(running.into(), self.output().columns.clone())));
             }
@@ -100,15 +96,15 @@ impl Evaluation {
         }
         Ok(Some(match self.whole.clone() {
             Some(whole) => self.look_up(whole, equalities)?,
-            None => Answer::Run(self.loaded.run(self.db)?.into(), self.output().columns.clone()),
+            None => Answer::Run(self.loaded.run()?.into(), self.output().columns.clone()),
         }))
     }
 
     /// The operands that can narrow a scan. SQLite tests them all again, so any can be left out: one that
-    /// would take over a quarter of the memory, or a list of text under a collation.
+    /// would take too much of the memory, or a list of text under a collation.
     fn usable_equalities(&mut self, operands: &[(usize, &Operand<'_>)]) -> Result<Vec<Equality>> {
         let mut equalities = Vec::new();
-        let mut room = self.memory_limit / 4;
+        let mut room = self.memory_limit / KEY_SHARE_OF_LIMIT;
         for &(column, operand) in operands {
             let mut bytes = 0;
             let admit = |cell: Cell<'_>| {
@@ -153,7 +149,7 @@ impl Evaluation {
                 self.memory_limit
             ))
         };
-        let mut running = self.loaded.run(self.db)?;
+        let mut running = self.loaded.run()?;
         let mut spool = Spool::new(1, &self.loaded.options);
         let mut bytes = 0;
         loop {

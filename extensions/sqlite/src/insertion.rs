@@ -12,9 +12,9 @@ use crate::bytecode::{Instruction, Store};
 #[rustfmt::skip]
 const BRANCHES: &[&str] = &[
     "DecrJumpZero", "ElseEq", "Eq", "Filter", "Found", "Ge", "Gt", "IdxGE", "IdxGT", "IdxLE", "IdxLT", "If", "IfEmpty",
-    "IfNoHope", "IfNot", "IfNotOpen", "IfNotZero", "IfNullRow", "IfPos", "IsNull", "Last", "Le", "Lt", "MustBeInt", "Ne",
-    "Next", "NoConflict", "NotExists", "NotFound", "NotNull", "Once", "Prev", "Rewind", "RowSetRead", "RowSetTest",
-    "SeekGE", "SeekGT", "SeekLE", "SeekLT", "SeekRowid", "Sort", "SorterNext", "SorterSort", "VFilter", "VNext",
+    "IfNoHope", "IfNot", "IfNotOpen", "IfNotZero", "IfNullRow", "IsNull", "Le", "Lt", "MustBeInt", "Ne",
+    "Next", "NoConflict", "NotExists", "NotFound", "NotNull", "Prev", "RowSetRead", "RowSetTest",
+    "SeekGE", "SeekGT", "SeekLE", "SeekLT", "SeekRowid", "SorterNext", "VFilter", "VNext",
 ];
 
 /// An INSERT that writes while its SELECT is still running.
@@ -64,15 +64,19 @@ impl<'a> StreamingInsert<'a> {
 
     /// Whether a row can be written before any of the addresses `first` is reached, and one of `later` after that.
     pub fn can_write_before(&self, first: &[usize], later: &[usize]) -> bool {
-        let early_writes = self.writes_before(first);
+        // Each address comes with whether we saw the call of the subroutine that it is in, and so know where it returns.
+        let mut pending: Vec<_> = self.writes_before(first).iter().map(|address| (address + 1, false)).collect();
         let mut reached = HashSet::new();
-        let mut pending: Vec<i64> = early_writes.iter().map(|address| address + 1).collect();
-        while let Some(address) = pending.pop() {
-            let Some(instruction) = self.at(address).filter(|_| reached.insert(address)) else { continue };
-            pending.extend(self.successors(address, instruction).into_iter().map(|(next, _)| next));
-            pending.extend(self.resumptions(instruction));
+        while let Some(place @ (address, saw_call)) = pending.pop() {
+            let Some(instruction) = self.at(address).filter(|_| reached.insert(place)) else { continue };
+            for (next, _) in self.successors(address, instruction) {
+                pending.push((next, saw_call || instruction.is("Gosub") && next == instruction.p2));
+            }
+            if !(saw_call && instruction.is("Return")) {
+                pending.extend(self.resumptions(instruction).into_iter().map(|next| (next, false)));
+            }
         }
-        later.iter().any(|&address| reached.contains(&(address as i64)))
+        reached.iter().any(|&(address, _)| later.contains(&(address as usize)))
     }
 
     /// The addresses that give a row to the INSERT, and can be reached without passing one of `barriers`.
@@ -88,7 +92,7 @@ impl<'a> StreamingInsert<'a> {
                 writes.push(address);
                 continue;
             }
-            if let Some(event) = event(instruction) {
+            if let Some(event) = self.event(instruction) {
                 happened.insert(event);
                 pending.extend(waiting.remove(&event).unwrap_or_default());
             }
@@ -123,8 +127,8 @@ impl<'a> StreamingInsert<'a> {
             // It skips only what has been done before.
             "Once" => vec![(next, None)],
             "IfPos" => vec![(next, None), (p2, Some(Event::Set(p1)))],
-            "Rewind" | "Last" | "Sort" | "SorterSort" if self.is_temporary(p1) => {
-                vec![(next, Some(Event::Filled(p1))), (p2, None)]
+            "Rewind" | "Last" | "Sort" | "SorterSort" => {
+                vec![(next, self.temporary_table(p1).map(Event::Filled)), (p2, None)]
             }
             opcode if BRANCHES.contains(&opcode) => vec![(next, None), (p2, None)],
             _ => vec![(next, None)],
@@ -144,19 +148,24 @@ impl<'a> StreamingInsert<'a> {
         partners.filter(|&at| is_partner(&self.routine[at])).map(|at| at as i64 + 1).collect()
     }
 
-    fn is_temporary(&self, cursor: i64) -> bool {
-        self.routine.iter().any(|open| open.p1 == cursor && (open.is("OpenEphemeral") || open.is("SorterOpen")))
+    /// The cursor that made the sorter or temporary table under this one, if it is on one.
+    fn temporary_table(&self, cursor: i64) -> Option<i64> {
+        self.routine.iter().filter(|open| open.p1 == cursor).find_map(|open| match open.opcode.as_str() {
+            "OpenEphemeral" | "SorterOpen" => Some(cursor),
+            "OpenDup" => Some(open.p2),
+            _ => None,
+        })
     }
-}
 
-fn event(instruction: &Instruction) -> Option<Event> {
-    let &Instruction { p1, p2, .. } = instruction;
-    match instruction.opcode.as_str() {
-        "Yield" if p2 == 0 => Some(Event::Yielded(p1)),
-        "EndCoroutine" => Some(Event::Ended(p1)),
-        "Return" => Some(Event::Returned(p1)),
-        "Insert" | "IdxInsert" | "SorterInsert" => Some(Event::Filled(p1)),
-        "Integer" if p1 > 0 => Some(Event::Set(p2)),
-        _ => None,
+    fn event(&self, instruction: &Instruction) -> Option<Event> {
+        let &Instruction { p1, p2, .. } = instruction;
+        match instruction.opcode.as_str() {
+            "Yield" if p2 == 0 => Some(Event::Yielded(p1)),
+            "EndCoroutine" => Some(Event::Ended(p1)),
+            "Return" => Some(Event::Returned(p1)),
+            "Insert" | "IdxInsert" | "SorterInsert" => self.temporary_table(p1).map(Event::Filled),
+            "Integer" if p1 > 0 => Some(Event::Set(p2)),
+            _ => None,
+        }
     }
 }

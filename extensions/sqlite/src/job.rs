@@ -1,10 +1,8 @@
-//! A program, planned for its inputs as they are now, and those inputs in memory.
+//! A program, planned for its inputs as they are now.
 
 use std::collections::HashMap;
 
-use arrow::array::RecordBatch;
 use loadshare::host::Arguments;
-use loadshare::host::demand::Restricted;
 use loadshare::host::sqlite::{InputColumn, Typing};
 use loadshare::{Options, Output, Parsed, Query, Type};
 
@@ -12,24 +10,13 @@ use crate::binding::Binding;
 use crate::fields::Field;
 use crate::host::{Connection, Result, Watch, invalid};
 use crate::input::Input;
-use crate::running::Running;
-use crate::spool::Spool;
+use crate::loaded::Loaded;
 
 pub struct Job {
     pub query: Query,
     program: Parsed,
     options: Options,
     inputs: Vec<Input>,
-}
-
-/// A job whose inputs have been read.
-pub struct Loaded {
-    pub query: Query,
-    pub options: Options,
-    /// The batches of each of the query's scans.
-    inputs: Spool,
-    /// Whether some column's values are not of its affinity's type.
-    pub defies_affinity: bool,
 }
 
 impl Job {
@@ -53,27 +40,27 @@ impl Job {
     /// Reads the inputs. Each time that shows a column to have another type, it plans anew and starts again.
     pub fn load(mut self, db: Connection) -> Result<Loaded> {
         loop {
-            if let Some(inputs) = self.read(db)? {
+            if let Some(mut loaded) = self.read(db)? {
                 let defies = |input: &InputColumn| {
                     input.typing == Typing::Values && input.affinity.as_ref().is_some_and(|ty| *ty != input.column.ty)
                 };
-                let defies_affinity = self.inputs.iter().flat_map(|input| &input.columns).any(defies);
-                return Ok(Loaded { query: self.query, options: self.options, inputs, defies_affinity });
+                loaded.defies_affinity = self.inputs.iter().flat_map(|input| &input.columns).any(defies);
+                return Ok(loaded);
             }
             self.query = plan(db, &self.program, &mut self.inputs, &self.options)?;
         }
     }
 
-    fn read(&mut self, db: Connection) -> Result<Option<Spool>> {
-        let mut spool = Spool::new(self.query.scans().len(), &self.options);
+    fn read(&mut self, db: Connection) -> Result<Option<Loaded>> {
+        let mut loaded = Loaded::new(db, self.query.clone(), self.options.clone());
         for (index, scan) in self.query.scans().iter().enumerate() {
             let input = self.inputs.iter_mut().find(|input| input.binding.relation == scan.input);
             let input = input.ok_or_else(|| invalid(format!("no such table: {}", scan.input)))?;
-            if !input.read(db, scan, |batch| spool.push(index, &batch))? {
+            if !input.read(db, scan, |batch| loaded.push(index, &batch))? {
                 return Ok(None);
             }
         }
-        Ok(Some(spool))
+        Ok(Some(loaded))
     }
 
     /// An output's columns in SQLite. They have no type if that of an input came from its values.
@@ -84,38 +71,6 @@ impl Job {
             input.is_some_and(|input| scan.columns.iter().all(|&column| is_fixed(&input.columns[column])))
         });
         Field::list(&output.columns, typed)
-    }
-}
-
-impl Loaded {
-    /// Starts a run of the whole query.
-    pub fn run(&self, db: Connection) -> Result<Running> {
-        Ok(Running::new(db, self.query.run(self.batches()?)?))
-    }
-
-    /// Starts a run of a restriction of the query.
-    pub fn run_restricted(&self, db: Connection, restricted: &Restricted) -> Result<Running> {
-        let mut all = Vec::new();
-        for projection in &restricted.projections {
-            let mut batches = Vec::new();
-            self.inputs.replay(projection.scan, |batch| {
-                batches.push(batch.project(&projection.columns)?);
-                Ok(())
-            })?;
-            all.push(batches);
-        }
-        Ok(Running::new(db, restricted.query.run(all)?))
-    }
-
-    pub fn batches(&self) -> Result<Vec<Vec<RecordBatch>>> {
-        let mut all = vec![Vec::new(); self.query.scans().len()];
-        for (scan, batches) in all.iter_mut().enumerate() {
-            self.inputs.replay(scan, |batch| {
-                batches.push(batch.clone());
-                Ok(())
-            })?;
-        }
-        Ok(all)
     }
 }
 
@@ -133,9 +88,14 @@ fn plan(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Option
 }
 
 fn prepare(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Options) -> Result<Query> {
-    let refusal = match Query::prepare(program, &tables(inputs), options) {
-        Ok(query) => return Ok(query),
-        Err(refusal) => refusal,
+    let attempt = |inputs: &[Input]| {
+        Watch::during(db, |is_interrupted| {
+            Query::prepare_interruptibly(program, &tables(inputs), options, is_interrupted)
+        })
+    };
+    let refusal = match attempt(inputs) {
+        Err(refusal) if refusal.is_lasting() => refusal,
+        outcome => return outcome,
     };
     // A column with neither a type nor a value suits any rule, so look for types that do.
     let free = inputs.iter().flat_map(|input| &input.columns).filter(|input| input.typing == Typing::Free).count();
@@ -146,11 +106,11 @@ fn prepare(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Opt
         for (input, ty) in columns.filter(|input| input.typing == Typing::Free).zip(guess) {
             input.column.ty = ty;
         }
-        if let Ok(query) = Query::prepare(program, &tables(inputs), options) {
+        if let Ok(query) = attempt(inputs) {
             return Ok(query);
         }
     }
-    Err(refusal.into())
+    Err(refusal)
 }
 
 fn tables(inputs: &[Input]) -> HashMap<String, Vec<loadshare::Column>> {

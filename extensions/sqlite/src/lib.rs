@@ -4,6 +4,7 @@
 //!
 //! - [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point.
 //! - A [`job`] joins a [`program`] and its [`arguments`] to the [`binding`]s of its inputs, and reads each [`input`].
+//!   It is then [`loaded`], and can run.
 //! - A [`live`] table is a job that is [`stored`] in the database. A [`snapshot`] hides a statement's writes from it.
 //! - An [`evaluation`] answers the scans of one statement, and a [`cursor`] walks an answer.
 //! - [`table`], [`reports`], [`views`] and [`hash`] are what SQL calls.
@@ -21,6 +22,7 @@ mod input;
 mod insertion;
 mod job;
 mod live;
+mod loaded;
 mod program;
 mod pushdown;
 mod reports;
@@ -29,6 +31,7 @@ mod snapshot;
 mod spool;
 mod stored;
 mod table;
+mod tuning;
 mod views;
 
 use std::ffi::{c_char, c_int, c_void};

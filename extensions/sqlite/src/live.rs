@@ -8,9 +8,11 @@ use crate::arguments::{self, Setting, unquote};
 use crate::binding::Binding;
 use crate::fields::Field;
 use crate::host::{Connection, Error, Result, TableName, guarded, invalid};
-use crate::job::{Job, Loaded};
+use crate::job::Job;
+use crate::loaded::Loaded;
 use crate::program::{parse_argument, parse_stored};
 use crate::stored::Definition;
+use crate::tuning::MOST_NESTED_TABLES;
 
 pub struct LiveTable {
     pub db: Connection,
@@ -117,11 +119,9 @@ pub struct Nested;
 thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
 
 impl Nested {
-    const LIMIT: usize = 32;
-
     pub fn enter() -> Result<Nested> {
-        if DEPTH.get() == Self::LIMIT {
-            return Err(invalid(format!("datalog tables read one another more than {} deep", Self::LIMIT)));
+        if DEPTH.get() == MOST_NESTED_TABLES {
+            return Err(invalid(format!("datalog tables read one another more than {MOST_NESTED_TABLES} deep")));
         }
         DEPTH.set(DEPTH.get() + 1);
         Ok(Nested)

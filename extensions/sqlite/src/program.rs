@@ -32,9 +32,9 @@ impl Function for DeclaredTypes {
     const ACCESS: Access = Access::DirectOnly;
 
     fn call(_: Connection, arguments: &[Cell<'_>], reply: &Reply) -> Result<()> {
-        let (Some(program), Some(relation)) = (arguments[0].as_str(), arguments[1].as_str()) else {
-            return Err(invalid("__datalog_declared takes a program and a relation's name"));
-        };
+        let usage = || invalid("__datalog_declared takes a program and a relation's name");
+        let program = arguments[0].as_str().ok_or_else(usage)?;
+        let relation = arguments[1].as_str().ok_or_else(usage)?;
         let inputs = parse_argument(program)?.inputs();
         if let Some(columns) = find_input(&inputs, relation, "it").ok().and_then(|input| input.declared.as_ref()) {
             let pairs: Vec<_> = columns.iter().map(|column| (&column.name, column.ty.to_string())).collect();

@@ -8,8 +8,7 @@ use loadshare::host::quote::sql_name;
 use loadshare::host::sqlite::{Cell, InputColumn, Typing};
 use loadshare::{Condition, Scan, Type, Value};
 
-/// More would come near SQLite's limits on an expression's depth, and be slower than no clause.
-const MAX_CONDITIONS: usize = 100;
+use crate::tuning::MOST_CONDITIONS;
 
 /// A column of the table `t` in SQL. Without the alias, SQLite would take an unknown name for a text constant.
 pub fn column_sql(column: &InputColumn) -> String {
@@ -25,7 +24,7 @@ pub fn where_clause<'a>(table: &[InputColumn], scan: &'a Scan) -> (String, Vec<C
         alternatives.push(tests.join(" AND "));
     }
     let count: usize = scan.alternatives.iter().map(Vec::len).sum();
-    if count == 0 || count > MAX_CONDITIONS || alternatives.iter().any(String::is_empty) {
+    if count == 0 || count > MOST_CONDITIONS || alternatives.iter().any(String::is_empty) {
         return Default::default();
     }
     (format!(" WHERE {}", alternatives.join(" OR ")), constants)
@@ -75,7 +74,7 @@ fn test<'a>(table: &[InputColumn], condition: &'a Condition, constants: &mut Vec
                 tests += &format!("typeof({}) <> '{class}' OR ", column_sql(&table[column]));
                 names += &format!(", {}", column_sql(&table[column]));
             }
-            (1..MAX_CONDITIONS)
+            (1..MOST_CONDITIONS)
                 .contains(&columns.len())
                 .then(|| format!("({tests}datalog_part({count}{names}) = {index})"))
         }

@@ -14,14 +14,15 @@ use crate::host::{
     Access, AccessPath, Connection, Constraint, Declaration, Operand, Reply, Result, TableName, VirtualCursor,
     VirtualTable,
 };
-use crate::job::{Job, Loaded};
+use crate::job::Job;
+use crate::loaded::Loaded;
 use crate::program::parse_argument;
 
 pub trait Kind {
     const NAME: &str;
 
     fn columns() -> Vec<Column>;
-    fn rows(db: Connection, loaded: Loaded) -> Result<RecordBatch>;
+    fn rows(loaded: Loaded) -> Result<RecordBatch>;
 }
 
 pub struct Explain;
@@ -33,8 +34,8 @@ impl Kind for Explain {
         loadshare::explain_columns()
     }
 
-    fn rows(_: Connection, loaded: Loaded) -> Result<RecordBatch> {
-        Ok(loaded.query.explain(loaded.batches()?)?)
+    fn rows(loaded: Loaded) -> Result<RecordBatch> {
+        loaded.explain()
     }
 }
 
@@ -47,8 +48,8 @@ impl Kind for Profile {
         loadshare::profile_columns()
     }
 
-    fn rows(db: Connection, loaded: Loaded) -> Result<RecordBatch> {
-        let mut running = loaded.run(db)?;
+    fn rows(loaded: Loaded) -> Result<RecordBatch> {
+        let mut running = loaded.run()?;
         while running.next_batch()?.is_some() {}
         Ok(running.run.profile()?)
     }
@@ -102,7 +103,7 @@ impl<K: Kind> VirtualCursor for ReportCursor<K> {
         let call: Vec<_> = values.iter().filter_map(|value| value.as_str().map(str::to_owned)).collect();
         if self.rows.is_none() || call != self.call {
             let job = Job::of_call(self.db, &parse_argument(program)?, arguments::apply(self.db, &settings)?)?;
-            self.rows = Some(Rows::new(&K::rows(self.db, job.load(self.db)?)?, &K::columns())?);
+            self.rows = Some(Rows::new(&K::rows(job.load(self.db)?)?, &K::columns())?);
         }
         self.call = call;
         self.row = 0;

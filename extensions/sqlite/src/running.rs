@@ -6,8 +6,7 @@ use arrow::array::RecordBatch;
 use loadshare::{Next, Reader, Run};
 
 use crate::host::{Connection, Result, Watch};
-
-const BATCH_ROWS: usize = 8192;
+use crate::tuning::{BATCH_ROWS, WATCH_PERIOD};
 
 /// Dropping it cancels the run.
 pub struct Running {
@@ -25,7 +24,7 @@ impl Running {
     pub fn next_before(&mut self, deadline: Option<Instant>) -> Result<Next> {
         while deadline.is_none_or(|deadline| Instant::now() < deadline) {
             self.watch.check()?;
-            match self.reader.next(Watch::PERIOD)? {
+            match self.reader.next(WATCH_PERIOD)? {
                 Next::Pending => {}
                 Next::Rows(_, batch) if batch.num_rows() == 0 => {}
                 next => return Ok(next),

@@ -13,8 +13,8 @@ use std::rc::{Rc, Weak};
 use crate::bytecode::{self, Instruction, Store};
 use crate::host::{Connection, OpenStatement, Result, invalid};
 use crate::insertion::StreamingInsert;
-use crate::job::Loaded;
 use crate::live::{LiveTable, Nested};
+use crate::loaded::Loaded;
 
 /// The inputs of some tables, from before one run of a statement wrote anything. That run's cursors keep it alive.
 pub struct Snapshot {

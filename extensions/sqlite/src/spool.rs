@@ -11,11 +11,9 @@ use loadshare::Options;
 
 use crate::arguments::memory_limit;
 use crate::host::{Error, Result, invalid};
+use crate::tuning::{HEADROOM_BYTES, SPOOL_SHARE_OF_LIMIT};
 
-/// The batches in memory take at most this fraction of the limit. A run's own limit is not cut by it, so it is small.
-const SHARE_OF_LIMIT: usize = 16;
-
-/// Several sequences of batches, each with one schema. It is filled, and then read any number of times.
+/// Several sequences of batches, each with one schema. Each can be read any number of times.
 pub struct Spool {
     sequences: Vec<Sequence>,
     /// The bytes that may still stay in memory.
@@ -33,7 +31,7 @@ impl Spool {
     pub fn new(sequences: usize, options: &Options) -> Self {
         Spool {
             sequences: (0..sequences).map(|_| Sequence::default()).collect(),
-            room: memory_limit(options) / SHARE_OF_LIMIT,
+            room: memory_limit(options) / SPOOL_SHARE_OF_LIMIT,
             directory: options.temp_directory.clone().unwrap_or_else(std::env::temp_dir),
         }
     }
@@ -60,6 +58,11 @@ impl Spool {
         write().map_err(|error| self.unusable(error))
     }
 
+    /// Whether some batch did not stay in memory.
+    pub fn has_file(&self) -> bool {
+        self.sequences.iter().any(|sequence| sequence.rest.is_some())
+    }
+
     /// Passes on each batch of one sequence.
     pub fn replay(&self, sequence: usize, mut take: impl FnMut(&RecordBatch) -> Result<()>) -> Result<()> {
         let Sequence { first, rest } = &self.sequences[sequence];
@@ -77,9 +80,8 @@ impl Spool {
     }
 }
 
-/// Whether the system can spare far more than a batch. Arrow aborts the process if it cannot have the next one.
+/// Whether the system can spare far more than a batch.
 pub fn has_headroom() -> bool {
-    const HEADROOM_BYTES: usize = 64 << 20;
     let mut trial = Vec::<u8>::new();
     let outcome = trial.try_reserve_exact(HEADROOM_BYTES);
     std::hint::black_box(&mut trial);

@@ -146,7 +146,7 @@ impl Results {
         let outputs = loaded.query.outputs().to_vec();
         let mut has_digits: Vec<_> = outputs.iter().map(|output| vec![false; output.columns.len().max(1)]).collect();
         let mut batches = Spool::new(outputs.len(), &loaded.options);
-        let mut running = loaded.run(db)?;
+        let mut running = loaded.run()?;
         drop(loaded);
         while let Some((output, batch)) = running.next_batch()? {
             let rows = Rows::new(&batch, &outputs[output].columns)?;

@@ -22,5 +22,6 @@ pub use request::{Part, Request, Strategy};
 pub use stage::{Mode, Schedule, Stage, Stratum};
 pub use steps::{ClusterStep, Sharing, steps, steps_diagnosed};
 
-/// Another name of [`ClusterStep`].
+/// Keeps programs compiling that know [`ClusterStep`] by this name.
+#[doc(hidden)]
 pub type Step = ClusterStep;

@@ -3,11 +3,13 @@
 //! They have nothing to do with DuckDB, and are here so that the wheel needs no third copy of the
 //! engine. They are private to the Python package of the same version.
 
+mod arguments;
 mod fields;
 mod session;
 mod sqlite;
 
 use std::ffi::{CStr, CString, c_char};
+use std::sync::atomic::AtomicBool;
 
 use arrow::array::{Array, RecordBatch, RecordBatchOptions, StructArray};
 use arrow::datatypes::Schema;
@@ -34,7 +36,8 @@ pub extern "C" fn loadshare_cluster_close(handle: Box<Handle>) {
 }
 
 /// Answers a request in JSON. The reply lives until the next call. It takes the batch in `array` and
-/// `schema` if there is one, and leaves the reply's there if that has one.
+/// `schema` if there is one, and leaves the reply's there if that has one. Another thread can set `stop` to end
+/// the planning of a task.
 ///
 /// # Safety
 ///
@@ -45,6 +48,7 @@ pub unsafe extern "C" fn loadshare_cluster_call(
     request: *const c_char,
     array: &mut FFI_ArrowArray,
     schema: &mut FFI_ArrowSchema,
+    stop: &AtomicBool,
 ) -> *const c_char {
     let given_array = std::mem::replace(array, FFI_ArrowArray::empty());
     let given_schema = std::mem::replace(schema, FFI_ArrowSchema::empty());
@@ -54,7 +58,7 @@ pub unsafe extern "C" fn loadshare_cluster_call(
         // SAFETY: the caller's promise.
         let batch = unsafe { import(given_array, &given_schema)? };
         let request = serde_json::from_slice(request.to_bytes()).map_err(|error| Error::Invalid(error.to_string()))?;
-        let (reply, batch) = handle.0.answer(&request, batch)?;
+        let (reply, batch) = handle.0.answer(&request, batch, stop)?;
         if let Some(batch) = batch {
             *schema = FFI_ArrowSchema::try_from(batch.schema_ref().as_ref())?;
             *array = FFI_ArrowArray::new(&StructArray::from(batch).to_data());

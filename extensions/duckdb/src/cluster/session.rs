@@ -1,19 +1,18 @@
 //! The requests that build a job and then drive one of its tasks.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
-use loadshare::cluster::{Event, Job, Order, Step, Table, Task};
-use loadshare::host::InputTable;
+use loadshare::cluster::{Event, Job, JobStep, Order, Table, Task};
 use loadshare::host::sqlite::{InputColumn, Rows, column_definitions};
 use loadshare::{
-    Column, Error, Goal, Input, LocalFiles, Options, Parameter, Parsed, Part, Preprocessing, Result, Text, parse,
-    parse_bytes, values_from_arrow,
+    Column, Error, LocalFiles, Parameter, Parsed, Part, Preprocessing, Result, Text, parse, values_from_arrow,
 };
 use serde_json::{Value, json};
 
-use super::{fields, sqlite};
+use super::{arguments, fields, sqlite};
 
 /// How long `next` waits before it lets the caller look for a cancellation.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -34,7 +33,13 @@ fn required<T>(value: Option<T>, what: &str) -> Result<T> {
 }
 
 impl Session {
-    pub fn answer(&mut self, request: &Value, batch: Option<RecordBatch>) -> Result<(Value, Option<RecordBatch>)> {
+    /// Planning gives up once another thread sets `stop`.
+    pub fn answer(
+        &mut self,
+        request: &Value,
+        batch: Option<RecordBatch>,
+        stop: &AtomicBool,
+    ) -> Result<(Value, Option<RecordBatch>)> {
         let text = |key: &str| required(request[key].as_str(), key);
         let number = |key: &str| required(request[key].as_u64(), key);
         let batch = || required(batch, "batch");
@@ -45,15 +50,20 @@ impl Session {
                 let source = text("program")?;
                 let source = if request["inline"] == true { Text::Inline(source) } else { Text::from_argument(source) };
                 let program = self.program.insert(parse(source, &Preprocessing::default(), &mut LocalFiles)?);
-                let inputs: Vec<_> = program.inputs().iter().map(describe_input).collect();
-                reply = json!({ "text": program.standalone(), "inputs": inputs });
+                reply = program.standalone().into();
             }
+            "inputs" => reply = arguments::input_tables(self.program()?, request)?,
+            "missing" => {
+                let tables: Vec<_> = arguments::texts(&request["tables"]).collect();
+                return Err(self.program()?.missing_table(text("name")?, &tables).into());
+            }
+            "table_name" => reply = arguments::table_name(text("text")?, request["is_sqlite"] == true),
             "table" => {
                 self.tables.insert(text("name")?.into(), fields::columns(&batch()?));
             }
             "sqlite_table" => {
                 let name = text("name")?;
-                let inputs = required(self.program.as_ref(), "program")?.inputs();
+                let inputs = self.program()?.inputs();
                 let declared = required(inputs.into_iter().find(|input| input.name == name), "input")?.declared;
                 let columns = sqlite::describe(&request["columns"], declared.as_deref())?;
                 let stored_names = columns.iter().map(|input| input.stored_name.as_str()).collect();
@@ -82,9 +92,8 @@ impl Session {
                 self.parameters.push(Parameter { name: text("name")?.into(), ty, values });
             }
             "prepare" => {
-                let options = self.options(request)?;
-                let job =
-                    self.job.insert(Job::prepare(required(self.program.as_ref(), "program")?, &self.tables, &options)?);
+                let options = arguments::options(request, self.parameters.clone())?;
+                let job = self.job.insert(Job::prepare(self.program()?, &self.tables, &options)?);
                 reply = job.steps().iter().map(describe_step).collect();
             }
             "schema" => {
@@ -96,7 +105,9 @@ impl Session {
                 let rows = request["rows"].as_object().into_iter().flatten();
                 let rows = rows.filter_map(|(name, rows)| Some((name.clone(), rows.as_u64()? as usize))).collect();
                 let part = Part { index: number("index")?, count: number("count")? };
-                let task = required(self.job.as_ref(), "job")?.task(number("step")? as usize, part, &rows)?;
+                let job = required(self.job.as_ref(), "job")?;
+                let is_interrupted = || stop.load(Ordering::Relaxed);
+                let task = job.task_interruptibly(number("step")? as usize, part, &rows, &is_interrupted)?;
                 let scans = self.task.insert(task).scans().iter();
                 reply = scans.map(|scan| json!({ "table": scan.input, "columns": scan.columns })).collect();
             }
@@ -122,28 +133,12 @@ impl Session {
         required(self.task.as_mut(), "task")
     }
 
-    fn options(&self, request: &Value) -> Result<Options> {
-        let named = |names: &Vec<Value>| Goal::Named(names.iter().filter_map(Value::as_str).map(Into::into).collect());
-        Ok(Options {
-            goal: request["relations"].as_array().map_or(Goal::Outputs, named),
-            workers: 1,
-            strategy: request["strategy"].as_str().unwrap_or("auto").parse()?,
-            parameters: self.parameters.clone(),
-            memory_limit: request["memory_limit"].as_str().map(parse_bytes).transpose()?,
-            max_iterations: request["max_iterations"].as_u64(),
-            demand: request["demand"] != false,
-            temp_directory: request["temp_directory"].as_str().map(Into::into),
-            ..Options::default()
-        })
+    fn program(&self) -> Result<&Parsed> {
+        required(self.program.as_ref(), "program")
     }
 }
 
-fn describe_input(input: &Input) -> Value {
-    let parts = InputTable { input: input.clone(), given: None }.own_name();
-    json!({ "name": input.name, "parts": parts, "is_declared": input.declared.is_some() })
-}
-
-fn describe_step(step: &Step) -> Value {
+fn describe_step(step: &JobStep) -> Value {
     let table = |table: &Table| {
         json!({
             "name": table.name,

@@ -1,6 +1,5 @@
 """What a run needs of a connection: its tables as inputs, and a place for the outputs."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
@@ -9,12 +8,13 @@ from loadshare._sql import identifier
 from loadshare.cluster._engine import Error
 from loadshare.cluster._tables import Export
 
-_PART = r'(?:[\w$]+|(?:"[^"]*")+)'
-
 
 class Database(Protocol):
     def export(self, relation: dict[str, Any], source: str | None) -> Export | None:
         """An input's rows, from `source` or else from the table of its name. None if nothing has that name."""
+
+    def table_names(self) -> list[str]:
+        """The names that a misspelt input may have been meant for."""
 
     def check(self, outputs: Mapping[str, Path], replace: bool) -> None:
         """Fails if an output's name is not free to take. What an exported input reads never is."""
@@ -23,20 +23,12 @@ class Database(Protocol):
         """Gives each output's files its name in the database, all or none."""
 
 
-def name_parts(source: str) -> list[str] | None:
-    """The parts of a name such as raw."Flight legs", without their quotes. None for any other text."""
-    if not re.fullmatch(rf"{_PART}(\.{_PART})*", source.strip()):
-        return None
-    return [part[1:-1].replace('""', '"') if part[0] == '"' else part for part in re.findall(_PART, source)]
-
-
 def qualified(parts: list[str]) -> str:
     return ".".join(map(identifier, parts))
 
 
-def from_item(source: str) -> str:
-    """A table's name or a SELECT, as it stands after FROM."""
-    parts = name_parts(source)
+def from_item(source: str, parts: list[str] | None) -> str:
+    """A SELECT, or a table's name that has these `parts`, as it stands after FROM."""
     return qualified(parts) if parts else f"({source.strip().rstrip(';')}\n)"
 
 

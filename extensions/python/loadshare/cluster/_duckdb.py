@@ -1,6 +1,7 @@
 """A DuckDB connection's tables as inputs, and the outputs as its views."""
 
 import glob
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping, Set
@@ -14,7 +15,7 @@ import pyarrow.parquet as pq
 from loadshare._sql import identifier, text
 from loadshare._views import transaction
 from loadshare.cluster import _database, _types
-from loadshare.cluster._engine import Error
+from loadshare.cluster._engine import Error, Session
 from loadshare.cluster._tables import Export
 
 
@@ -24,13 +25,21 @@ class DuckDB:
         r"boolean|u?(tiny|small|big)int|u?integer|float|double|decimal|varchar|blob|date|time.*|interval"
     )
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, session: Session) -> None:
         self._connection = connection
+        self._session = session
         #: The FROM item of each exported input.
         self._items: dict[str, str] = {}
 
+    def table_names(self) -> list[str]:
+        find = "SELECT table_name FROM information_schema.tables WHERE in_search_path(table_catalog, table_schema)"
+        return [name for (name,) in self._connection.execute(find).fetchall()]
+
     def export(self, relation: dict[str, Any], source: str | None) -> Export | None:
-        item = _database.qualified(relation["parts"]) if source is None else _database.from_item(source)
+        if source is None:
+            item = _database.qualified(relation["parts"])
+        else:
+            item = _database.from_item(source, self._session.call("table_name", text=source))
         query = f"FROM {item}"
         try:
             if len(self._connection.extract_statements(query)) != 1:
@@ -101,6 +110,29 @@ class DuckDB:
                 raise _database.taken(name)
             if existing and (relation := self._reader_of(name)):
                 raise _database.replaces_input(name, relation)
+        for directory in {directory.parent for directory in outputs.values()}:
+            if relation := self._reader_of_files(directory):
+                raise Error(f"the output would replace files that the input {relation} reads: name another directory")
+
+    def _views(self) -> list[tuple[str, str]]:
+        """The name and the SELECT of each view of the user's."""
+        views = self._connection.execute("SELECT view_name, sql FROM duckdb_views() WHERE NOT internal").fetchall()
+        return [(name, (sql or "").partition(" AS ")[2]) for name, sql in views]
+
+    def _reader_of_files(self, directory: Path) -> str | None:
+        """An input that reads files under this directory by its full path, as an earlier run's views do."""
+        start = text(f"{glob.escape(str(directory))}/").removesuffix("'")
+        readers = [relation for relation, item in self._items.items() if start in item]
+        views = (name for name, select in self._views() if start in select)
+        return next(filter(None, itertools.chain(readers, map(self._reader_of, views))), None)
+
+    def _definitions(self, item: str) -> list[str]:
+        """A FROM item, and the SELECT of each view whose name it has, or one of those has."""
+        found = [item]
+        views = self._views()
+        for sql in found:
+            found += {select for name, select in views if select not in found and _mentions(sql, [name])}
+        return found
 
     def _full_name(self, name: str) -> list[str]:
         """Without its database and schema, a name could be a temporary table's."""
@@ -111,7 +143,7 @@ class DuckDB:
         database, schema, _ = self._full_name(name)
         spellings = [[database, schema, name], [database, name], [schema, name]]
         for relation, item in self._items.items():
-            if any(_database.qualified(parts).lower() == item.lower() for parts in spellings):
+            if any(_mentions(sql, parts) for sql in self._definitions(item) for parts in spellings):
                 return relation
         is_hidden = (
             "SELECT 1 FROM information_schema.tables WHERE table_catalog = 'temp' AND lower(table_name) = lower(?)"
@@ -145,3 +177,10 @@ class DuckDB:
                     self._connection.execute(f"DROP {existing[0]} {view}")
                 files = f"read_parquet({self._files(directory)}, hive_partitioning = false)"
                 self._connection.execute(f"CREATE VIEW {view} AS SELECT {', '.join(cells)} FROM {files}")
+
+
+def _mentions(sql: str, parts: list[str]) -> bool:
+    """Whether SQL has the name with these parts, in quotes or without, and not as the end of a longer one."""
+    spellings = (f"(?:{re.escape(part)}|{re.escape(identifier(part))})" for part in parts)
+    start = r'(?<![\w$"])' if len(parts) == 1 else r'(?<![\w$".])'
+    return bool(re.search(start + r"\s*\.\s*".join(spellings) + r'(?![\w$"])', sql, re.IGNORECASE))

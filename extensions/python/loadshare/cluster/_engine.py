@@ -1,5 +1,6 @@
 """The Rust engine, through its C functions and Arrow's C data interface."""
 
+import concurrent.futures
 import ctypes
 import functools
 import json
@@ -12,6 +13,9 @@ import pyarrow as pa
 
 from loadshare._hosts import extension_path
 
+# Seconds between two looks for Ctrl-C or a cancellation while a task is planned.
+_PATIENCE = 0.05
+
 
 class Error(RuntimeError):
     """The program, an input or the cluster is wrong, or a rule failed on the data."""
@@ -23,7 +27,7 @@ def _library() -> ctypes.CDLL:
     library.loadshare_cluster_open.restype = ctypes.c_void_p
     library.loadshare_cluster_close.argtypes = [ctypes.c_void_p]
     library.loadshare_cluster_close.restype = None
-    library.loadshare_cluster_call.argtypes = [ctypes.c_void_p, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_void_p]
+    library.loadshare_cluster_call.argtypes = [ctypes.c_void_p, ctypes.c_char_p, *[ctypes.c_void_p] * 3]
     library.loadshare_cluster_call.restype = ctypes.c_char_p
     return library
 
@@ -36,6 +40,7 @@ class Session:
         self.close = weakref.finalize(self, _library().loadshare_cluster_close, self._handle)
         # At exit another thread may still be inside a call.
         self.close.atexit = False
+        self._stop = ctypes.c_bool(False)
         self.derived = self.sent = 0
 
     def exchange(self, do: str, batch: pa.RecordBatch | None = None, **arguments: object) -> tuple[Any, Any]:
@@ -49,13 +54,26 @@ class Session:
         request = json.dumps({"do": do, **arguments}).encode()
         if batch is not None:
             batch._export_to_c(*addresses)
-        reply = json.loads(_library().loadshare_cluster_call(self._handle, request, *addresses))
+        stop = ctypes.addressof(self._stop)
+        reply = json.loads(_library().loadshare_cluster_call(self._handle, request, *addresses, stop))
         if "error" in reply:
             raise Error(reply["error"])
         return reply["ok"], pa.RecordBatch._import_from_c(*addresses) if array[-2] else None
 
     def call(self, do: str, batch: pa.RecordBatch | None = None, **arguments: object) -> Any:
         return self.exchange(do, batch, **arguments)[0]
+
+    def plan_task(self, check: Callable[[], None], **arguments: object) -> list[dict[str, Any]]:
+        """The task's scans. Another thread plans it, so that Ctrl-C, or `check` by raising, can stop that."""
+        with concurrent.futures.ThreadPoolExecutor(1) as pool:
+            try:
+                planning = pool.submit(self.call, "task", None, **arguments)
+                while not concurrent.futures.wait([planning], _PATIENCE).done:
+                    check()
+            except BaseException:
+                self._stop.value = True
+                raise
+        return planning.result()
 
     def order(self, do: str, check: Callable[[], None], **arguments: object) -> Iterator[tuple[int, int, Any]]:
         """Yields each batch after its channel and its destination. `check` can stop the work by raising."""
@@ -66,7 +84,8 @@ class Session:
             if batch is not None:
                 yield reply["channel"], reply["to"], batch
             elif reply is not None:
-                self.derived, self.sent = reply["derived"], reply["sent"]
+                self.derived = reply["derived"]
+                self.sent = reply["sent"]
                 return
 
 
@@ -81,12 +100,16 @@ class Job:
     text: str
     tables: dict[str, pa.Schema]
     params: dict[str, pa.Array]
-    options: dict[str, object]
+    #: None for the program's own outputs.
+    relations: list[str] | None
+    #: Those that every host has, as text.
+    arguments: dict[str, str]
 
-    def prepare(self, session: Session, **defaults: object) -> list[dict[str, Any]]:
+    def prepare(self, session: Session, temp_directory: str | None = None, **defaults: str) -> list[dict[str, Any]]:
         """The steps. The session has parsed the program."""
         for name, schema in self.tables.items():
             session.call("table", pa.RecordBatch.from_pylist([], schema), name=name)
         for name, values in self.params.items():
             session.call("parameter", pa.record_batch({name: values}), name=name)
-        return session.call("prepare", None, **(defaults | self.options))
+        arguments = defaults | self.arguments
+        return session.call("prepare", relations=self.relations, arguments=arguments, temp_directory=temp_directory)

@@ -15,6 +15,9 @@ from loadshare.cluster import _types
 # The rows that a writer gathers before it writes them, and those that a reader hands on at once.
 _GROUP_ROWS = 1 << 20
 _BATCH_ROWS = 1 << 16
+# Long texts make both fewer, as this memory is outside a task's limit.
+_GROUP_BYTES = 32 << 20
+_BATCH_BYTES = 4 << 20
 # Parquet has no table without columns.
 _NO_COLUMNS = pa.schema({"holds": pa.bool_()})
 
@@ -26,14 +29,19 @@ def engine_schema(file: pq.ParquetFile) -> pa.Schema:
     return pa.schema(map(_types.engine_field, fields))
 
 
+def _batch_rows(file: pq.ParquetFile) -> int:
+    size = sum(file.metadata.row_group(group).total_byte_size for group in range(file.num_row_groups))
+    return max(1, min(_BATCH_ROWS, _BATCH_BYTES * file.metadata.num_rows // max(size, 1)))
+
+
 def read_parquet(path: str, columns: list[int]) -> Iterator[pa.RecordBatch]:
-    with pq.ParquetFile(path) as file:
+    with pq.ParquetFile(path, buffer_size=_BATCH_BYTES) as file:
         if not columns:
             yield pa.record_batch({"rows": pa.nulls(file.metadata.num_rows)}).select([])
             return
         schema = engine_schema(file)
         fields = [schema.field(column) for column in columns]
-        for batch in file.iter_batches(_BATCH_ROWS, columns=[field.name for field in fields], use_threads=False):
+        for batch in file.iter_batches(_batch_rows(file), columns=[field.name for field in fields], use_threads=False):
             yield pa.record_batch([_types.restore(batch[field.name], field) for field in fields], pa.schema(fields))
 
 
@@ -51,20 +59,22 @@ class ParquetWriter:
             column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         )
         self._batches: list[pa.RecordBatch] = []
-        self._waiting = self.rows = 0
+        self._waiting = self._waiting_bytes = self.rows = 0
 
     def write(self, batch: pa.RecordBatch, to: int = 0) -> None:
         arrays = batch.columns or [pa.repeat(True, len(batch))]
         self._batches.append(pa.record_batch(list(map(_types.store, arrays, self._schema)), self._schema))
         self.rows += len(batch)
         self._waiting += len(batch)
-        if self._waiting >= _GROUP_ROWS:
+        self._waiting_bytes += batch.nbytes
+        if self._waiting >= _GROUP_ROWS or self._waiting_bytes >= _GROUP_BYTES:
             self._flush()
 
     def _flush(self) -> None:
         if self._waiting:
             self._writer.write_table(pa.Table.from_batches(self._batches), row_group_size=self._waiting)
-        self._batches, self._waiting = [], 0
+        self._batches = []
+        self._waiting = self._waiting_bytes = 0
 
     def close(self) -> None:
         self._flush()
@@ -79,20 +89,21 @@ class ScatterWriter:
         self._writer = pa.ipc.new_file(self._sink, schema)
         self._empty = pa.RecordBatch.from_pylist([], schema)
         self._batches: list[list[pa.RecordBatch]] = [[] for _ in range(count)]
-        self._waiting = self.rows = 0
+        self._waiting = self._waiting_bytes = self.rows = 0
 
     def write(self, batch: pa.RecordBatch, to: int) -> None:
         self._batches[to].append(batch)
         self.rows += len(batch)
         self._waiting += len(batch)
-        if self._waiting >= _GROUP_ROWS:
+        self._waiting_bytes += batch.nbytes
+        if self._waiting >= _GROUP_ROWS or self._waiting_bytes >= _GROUP_BYTES:
             self._flush()
 
     def _flush(self) -> None:
         for batches in self._batches if self._waiting else []:
             self._writer.write_batch(pa.concat_batches(batches) if batches else self._empty)
             batches.clear()
-        self._waiting = 0
+        self._waiting = self._waiting_bytes = 0
 
     def close(self) -> None:
         self._flush()

@@ -6,39 +6,33 @@ from typing import Any
 import pyarrow as pa
 
 from loadshare.cluster._database import Database
-from loadshare.cluster._engine import Error
-from loadshare.cluster._tables import Export, Files, Source
+from loadshare.cluster._engine import Error, Session
+from loadshare.cluster._tables import Export, Files, Paths
 
 
 def resolve(
-    wanted: list[dict[str, Any]], given: Mapping[str, Source], params: Iterable[str], database: Database | None
+    session: Session,
+    relations: list[str] | None,
+    given: Mapping[str, Paths],
+    params: Iterable[str],
+    database: Database | None,
 ) -> dict[str, Files | Export]:
-    """The table of each of the program's inputs that has one."""
-    names = [relation["name"] for relation in wanted]
-    sources = {}
-    for key, value in given.items():
-        matching = [key] if key in names else [name for name in names if name.lower() == key.lower()]
-        if not matching:
-            raise Error(f"the program has no input {key}: its inputs are {', '.join(names) or 'none'}")
-        if matching[0] in sources:
-            raise Error(f"the input {matching[0]} is given twice")
-        if value is not None:
-            sources[matching[0]] = value
+    """The table of each input that has one. The `session` has parsed the program, which is to compute `relations`."""
+    keys = [key for key, value in given.items() if value is not None]
     tables: dict[str, Files | Export] = {}
-    parameters = {name.lower() for name in params}
-    for relation in wanted:
+    for relation in session.call("inputs", relations=relations, inputs=keys, params=list(params)):
         name = relation["name"]
-        source = sources.get(name)
+        source = given.get(relation["key"])
         sql = (
             source if database and isinstance(source, str) and not source.lower().endswith((".parquet", "/")) else None
         )
-        if name.lower() in parameters:
-            if source is not None:
-                raise Error(f"{name} is given both as an input and as a parameter")
-        elif source is not None and sql is None:
+        if source is not None and sql is None:
             tables[name] = Files(name, source)
         elif database and (export := database.export(relation, sql)):
             tables[name] = export
+        elif relation["is_required"]:
+            # It raises the error that suggests what was meant.
+            session.call("missing", name=name, tables=database.table_names() if database else [])
     return tables
 
 

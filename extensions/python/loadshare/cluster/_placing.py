@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from loadshare.cluster import _sites, _tasks
 from loadshare.cluster._engine import Error
-from loadshare.cluster._tasks import Interrupted, Step
+from loadshare.cluster._tasks import Interrupted, JobStep
 
 #: How often a task that fails in its surroundings is tried again, and rounds that come no further are resumed.
 RETRIES = 3
@@ -42,7 +42,8 @@ class _Tasks:
     """Futures, as they end."""
 
     def __init__(self, client: Client, watch: Callable[[], object]) -> None:
-        self._client, self._watch = client, watch
+        self._client = client
+        self._watch = watch
         self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.futures: dict[Future, int] = {}
 
@@ -64,9 +65,11 @@ class _Tasks:
             self._client.cancel(list(self.futures))
 
 
-def run_parts(client: Client, step: Step, missing: list[int], bar: tqdm) -> Counter[str]:
+def run_parts(client: Client, step: JobStep, missing: list[int], bar: tqdm) -> Counter[str]:
     """Dask itself runs the tasks of a lost worker again."""
-    tasks, failures, left = _Tasks(client, lambda: threads(client)), Counter[int](), len(missing)
+    tasks = _Tasks(client, lambda: threads(client))
+    failures = Counter[int]()
+    left = len(missing)
     try:
         for index in missing:
             tasks.submit(index, _tasks.compute, step, index)
@@ -96,8 +99,10 @@ def run_parts(client: Client, step: Step, missing: list[int], bar: tqdm) -> Coun
 class _Attempt:
     """A site on a fixed worker for each task, until one is lost."""
 
-    def __init__(self, client: Client, step: Step) -> None:
-        self._client, self._name, self._step = client, uuid.uuid4().hex, step
+    def __init__(self, client: Client, step: JobStep) -> None:
+        self._client = client
+        self._name = uuid.uuid4().hex
+        self._step = step
         available = threads(client)
         self._addresses = [available[index % len(available)] for index in range(step.tasks)]
 
@@ -152,8 +157,11 @@ class _Attempt:
 
 
 class Rounds:
-    def __init__(self, client: Client, step: Step, checkpoint_interval: float, bar: tqdm) -> None:
-        self._client, self._step, self._interval, self._bar = client, step, checkpoint_interval, bar
+    def __init__(self, client: Client, step: JobStep, checkpoint_interval: float, bar: tqdm) -> None:
+        self._client = client
+        self._step = step
+        self._interval = checkpoint_interval
+        self._bar = bar
         self._checkpoints = step.directory / "checkpoints"
         self._counts = Counter[str]()
 
@@ -181,7 +189,8 @@ class Rounds:
         return max(whole, key=lambda path: int(path.name), default=None)
 
     def _resume(self, checkpoint: Path | None) -> None:
-        attempt, number = _Attempt(self._client, self._step), int(checkpoint.name) if checkpoint else 0
+        attempt = _Attempt(self._client, self._step)
+        number = int(checkpoint.name) if checkpoint else 0
         with attempt.sites(checkpoint):
             due = time.monotonic() + self._interval
             while True:

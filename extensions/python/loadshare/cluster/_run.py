@@ -20,8 +20,8 @@ from loadshare.cluster._database import Database
 from loadshare.cluster._duckdb import DuckDB
 from loadshare.cluster._engine import Error, Job, Session
 from loadshare.cluster._sqlite import SQLite
-from loadshare.cluster._tables import Files, Source
-from loadshare.cluster._tasks import Step, Table
+from loadshare.cluster._tables import Files, Paths
+from loadshare.cluster._tasks import JobStep, Table
 
 _MOST_PARTS = 1024
 # Disjoint parts repeat no derivation, so there are more than threads: that evens out their sizes.
@@ -65,7 +65,7 @@ def run(
     program: Program,
     *,
     output: str | os.PathLike[str],
-    inputs: Mapping[str, Source] | None = None,
+    inputs: Mapping[str, Paths] | None = None,
     params: Mapping[str, object] | None = None,
     connection: Any = None,
     replace: bool = False,
@@ -97,20 +97,16 @@ def run(
 
     session = Session()
     database = None if connection is None else _database_of(connection, session)
-    parsed = session.call("parse", program=program_argument(program))
-    sources = _inputs.resolve(parsed["inputs"], inputs or {}, params or {}, database)
-    options = {
-        "relations": relation if relation is None else [relation] if isinstance(relation, str) else list(relation),
-        "strategy": strategy,
-        "memory_limit": None if memory_limit is None else str(memory_limit),
-        "max_iterations": max_iterations,
-        "demand": None if demand is None else bool(demand),
-    }
+    text = session.call("parse", program=program_argument(program))
+    relations = relation if relation is None else [relation] if isinstance(relation, str) else list(relation)
+    sources = _inputs.resolve(session, relations, inputs or {}, params or {}, database)
+    arguments = {"strategy": strategy, "memory_limit": memory_limit, "max_iterations": max_iterations, "demand": demand}
     job = Job(
-        parsed["text"],
+        text,
         {name: source.schema for name, source in sources.items()},
         {name: _inputs.parameter(name, value) for name, value in (params or {}).items()},
-        {name: value for name, value in options.items() if value is not None},
+        relations,
+        {name: str(value) for name, value in arguments.items() if value is not None},
     )
     plans = job.prepare(session)
     outputs = {table["relation"]: table["name"] for plan in plans for table in plan["writes"] if table["is_output"]}
@@ -141,7 +137,7 @@ def run(
         for number, plan in enumerate(plans):
             tasks = _count_tasks(directory, number, plan, parts, threads, statistics)
             given = {name: tables[name] for name in plan["reads"]}
-            step = Step(job, version, number, plan, tasks, given, directory / f"{number}-{tasks}")
+            step = JobStep(job, version, number, plan, tasks, given, directory / f"{number}-{tasks}")
             title = f"step {number + 1}/{len(plans)}"
             statistics.append(_run_step(client, step, title, checkpoint_interval, progress))
             tables |= _written(step)
@@ -158,14 +154,14 @@ def run(
 
 
 def _database_of(connection: Any, session: Session) -> Database:
-    return DuckDB(connection) if host_of(connection) == "duckdb" else SQLite(connection, session)
+    return DuckDB(connection, session) if host_of(connection) == "duckdb" else SQLite(connection, session)
 
 
 def _columns_read(session: Session, plans: list[dict[str, Any]]) -> dict[str, set[int]]:
     """The columns of each table that some step reads. They are the same for all the step's tasks."""
     columns: dict[str, set[int]] = {name: set() for plan in plans for name in plan["reads"]}
     for number in range(len(plans)):
-        for scan in session.call("task", step=number, index=0, count=1):
+        for scan in session.plan_task(lambda: None, step=number, index=0, count=1):
             columns[scan["table"]].update(scan["columns"])
     return columns
 
@@ -199,8 +195,8 @@ def _check_storage(client: Client, paths: list[str]) -> None:
 def _fingerprint(version: str, job: Job, plans: object, parts: int | None, inputs: object) -> str:
     """It is the same only for runs whose tasks write the same rows."""
     params = {name: (str(values.type), repr(values.to_pylist())) for name, values in job.params.items()}
-    options = {name: value for name, value in job.options.items() if name != "memory_limit"}
-    facts = json.dumps([version, job.text, params, options, plans, parts, inputs], sort_keys=True)
+    arguments = {name: value for name, value in job.arguments.items() if name != "memory_limit"}
+    facts = json.dumps([version, job.text, params, job.relations, arguments, plans, parts, inputs], sort_keys=True)
     return hashlib.sha256(facts.encode()).hexdigest()[:32]
 
 
@@ -218,7 +214,7 @@ def _count_tasks(
     return parts or min(threads * (_PARTS_A_THREAD if is_disjoint else 1), _MOST_PARTS)
 
 
-def _run_step(client: Client, step: Step, title: str, interval: float, progress: bool | None) -> StepStatistics:
+def _run_step(client: Client, step: JobStep, title: str, interval: float, progress: bool | None) -> StepStatistics:
     start = time.monotonic()
     kind = step.plan["sharing"]
     relations = tuple(table["relation"] for table in step.plan["writes"])
@@ -250,7 +246,7 @@ def _run_step(client: Client, step: Step, title: str, interval: float, progress:
     )
 
 
-def _written(step: Step) -> dict[str, Table]:
+def _written(step: JobStep) -> dict[str, Table]:
     receipts = [step.receipt(task) for task in range(step.tasks)]
     return {
         table["name"]: Table(

@@ -13,7 +13,7 @@ from distributed.protocol import to_serialize
 
 from loadshare.cluster import _files, _tasks
 from loadshare.cluster._engine import Session
-from loadshare.cluster._tasks import Interrupted, Step
+from loadshare.cluster._tasks import Interrupted, JobStep
 
 # A site sends what it has for another once that is so many bytes, and at the end of the round.
 _MESSAGE_BYTES = 16 << 20
@@ -23,8 +23,11 @@ Letter = tuple[int, bytes]
 
 
 class Site:
-    def __init__(self, step: Step, index: int, session: Session, addresses: list[str]) -> None:
-        self.step, self.index, self.session, self.addresses = step, index, session, addresses
+    def __init__(self, step: JobStep, index: int, session: Session, addresses: list[str]) -> None:
+        self.step = step
+        self.index = index
+        self.session = session
+        self.addresses = addresses
         self.round = 0
         #: By the round that takes it in. Another site can be a round ahead.
         self.mail: dict[int, list[Letter]] = {}
@@ -53,8 +56,9 @@ def _deliver(attempt: str, index: int, number: int, channels: list[int], streams
     return site is not None
 
 
-def open_site(attempt: str, index: int, step: Step, addresses: list[str], checkpoint: Path | None) -> None:
-    worker, check = get_worker(), _tasks.cancellation()
+def open_site(attempt: str, index: int, step: JobStep, addresses: list[str], checkpoint: Path | None) -> None:
+    worker = get_worker()
+    check = _tasks.cancellation()
     site = Site(step, index, _tasks.begin(step, index, check), addresses)
     if checkpoint is not None:
         site.round = int(checkpoint.name)
@@ -77,7 +81,8 @@ def _receive(site: Site, channel: int, stream: bytes) -> None:
 
 def run_round(attempt: str, index: int, number: int) -> dict[str, int]:
     """Takes in the site's mail, and returns its counts once the other sites have what it derived for them."""
-    site, check = _site(attempt, index), _tasks.cancellation()
+    site = _site(attempt, index)
+    check = _tasks.cancellation()
     if site.round != number:
         raise Interrupted("a site is out of step")
     site.round += 1
@@ -103,7 +108,10 @@ class _Post:
     """Sends one round's facts over Dask's own connections between workers."""
 
     def __init__(self, attempt: str, site: Site, check: Callable[[], None]) -> None:
-        self._attempt, self._site, self._check, self._worker = attempt, site, check, get_worker()
+        self._attempt = attempt
+        self._site = site
+        self._check = check
+        self._worker = get_worker()
         self._underway: set[concurrent.futures.Future[bool]] = set()
         self.bytes = self.letters = 0
 

@@ -69,6 +69,11 @@ class SQLite:
             return not str(error).endswith(f"no such table: {'.'.join(parts)}")
         return True
 
+    def table_names(self) -> list[str]:
+        objects = "SELECT * FROM main.sqlite_master UNION ALL SELECT * FROM temp.sqlite_master"
+        find = f"SELECT name FROM ({objects}) WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'"
+        return [name for (name,) in self._rows(find)]
+
     def export(self, relation: dict[str, Any], source: str | None) -> Export | None:
         name = relation["name"]
         if source is None:
@@ -77,13 +82,14 @@ class SQLite:
             if not parts:
                 return None
             source = _database.qualified(parts)
-        item = self._items[name] = _database.from_item(source)
+        name_parts = self._session.call("table_name", text=source, is_sqlite=True)
+        item = self._items[name] = _database.from_item(source, name_parts)
         # apsw would run a second statement.
         ends = (end + 1 for end, character in enumerate(item) if character == ";")
         if any(sqlite3.complete_statement(item[:end]) for end in ends):
             raise _database.not_a_source(name)
         with _reading(name):
-            stored = self._describe(item, _database.name_parts(source), relation["is_declared"])
+            stored = self._describe(item, name_parts, relation["is_declared"])
         stored_names, empty = self._session.exchange("sqlite_table", name=name, columns=stored)
 
         def batches(wanted: Set[int]) -> Iterator[pa.RecordBatch]:

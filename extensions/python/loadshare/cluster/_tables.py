@@ -15,13 +15,13 @@ from loadshare.cluster import _files
 from loadshare.cluster._engine import Error
 from loadshare.cluster._tasks import Table
 
-Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 class Files:
     """An input that is Parquet already."""
 
-    def __init__(self, name: str, source: Source) -> None:
+    def __init__(self, name: str, source: Paths) -> None:
         patterns = [source] if isinstance(source, str | os.PathLike) else source
         if not isinstance(patterns, Sequence) or not patterns:
             raise TypeError(f"the input {name} must be a path, a pattern or a list of them, not {source!r:.60}")

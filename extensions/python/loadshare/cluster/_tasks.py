@@ -24,7 +24,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Step:
+class JobStep:
     """A step of a job, and where it reads and writes."""
 
     job: Job
@@ -72,20 +72,20 @@ def cancellation() -> Callable[[], None]:
     return check
 
 
-def begin(step: Step, task: int, check: Callable[[], None]) -> Session:
+def begin(step: JobStep, task: int, check: Callable[[], None]) -> Session:
     """A session whose task has read its tables."""
     worker = get_worker()
     session = Session()
     if (found := _engine.version()) != step.version:
         raise mismatch(worker.address, f"loadshare {found}", step.version)
     memory = worker.memory_manager.memory_limit
-    limit = str(int(memory * _MEMORY_SHARE / worker.state.nthreads)) if memory else None
+    defaults = {"memory_limit": str(int(memory * _MEMORY_SHARE / worker.state.nthreads))} if memory else {}
     session.call("parse", program=step.job.text, inline=True)
-    plans = step.job.prepare(session, memory_limit=limit, temp_directory=worker.local_directory)
+    plans = step.job.prepare(session, worker.local_directory, **defaults)
     if plans[step.number : step.number + 1] != [step.plan]:
         raise mismatch(worker.address, "a build of loadshare that plans the program differently", step.version)
     rows = {name: table.rows for name, table in step.tables.items()}
-    for number, scan in enumerate(session.call("task", step=step.number, index=task, count=step.tasks, rows=rows)):
+    for number, scan in enumerate(session.plan_task(check, step=step.number, index=task, count=step.tasks, rows=rows)):
         for file in step.tables[scan["table"]].files:
             if step.plan["sharing"] == "merge":
                 batches = _files.read_scattered(file, task, step.tasks)
@@ -97,7 +97,7 @@ def begin(step: Step, task: int, check: Callable[[], None]) -> Session:
     return session
 
 
-def finish(step: Step, task: int, session: Session, check: Callable[[], None]) -> None:
+def finish(step: JobStep, task: int, session: Session, check: Callable[[], None]) -> None:
     """Writes the task's rows of the step's tables."""
     with _files.whole_directory(step.directory / str(task)) as directory:
         writers: list[_files.ParquetWriter | _files.ScatterWriter] = []
@@ -117,7 +117,7 @@ def finish(step: Step, task: int, session: Session, check: Callable[[], None]) -
         (directory / _RECEIPT).write_text(json.dumps(receipt))
 
 
-def compute(step: Step, task: int) -> None:
+def compute(step: JobStep, task: int) -> None:
     """Runs a task that needs nothing from the others."""
     if step.is_done(task):
         return

@@ -1,14 +1,16 @@
 //! The caller's connection, and statements on it.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::ptr::{null, null_mut};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use loadshare::host::sqlite::Cell;
 
 use super::error::{Error, Result, invalid};
 use super::ffi::{self, Api, Handle};
 use super::value::read_cell;
+use crate::tuning::WATCH_PERIOD;
 
 /// It is used only inside SQLite's callbacks, where the connection is open and its mutex is held.
 #[derive(Clone, Copy)]
@@ -251,14 +253,27 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub const PERIOD: Duration = Duration::from_millis(10);
-
     pub fn new(db: Connection) -> Self {
         Watch { db, probe: None, checked: Instant::now() }
     }
 
+    /// Runs work that asks now and then whether it is interrupted. If it was, the error is SQLite's own.
+    pub fn during<T>(db: Connection, work: impl FnOnce(&dyn Fn() -> bool) -> loadshare::Result<T>) -> Result<T> {
+        let watch = RefCell::new(Watch::new(db));
+        let verdict = RefCell::new(Ok(()));
+        let outcome = work(&|| {
+            let mut verdict = verdict.borrow_mut();
+            if verdict.is_ok() {
+                *verdict = watch.borrow_mut().check();
+            }
+            verdict.is_err()
+        });
+        verdict.into_inner()?;
+        Ok(outcome?)
+    }
+
     pub fn check(&mut self) -> Result<()> {
-        if self.checked.elapsed() >= Self::PERIOD {
+        if self.checked.elapsed() >= WATCH_PERIOD {
             self.checked = Instant::now();
             let probe = match &mut self.probe {
                 Some(probe) => probe,

@@ -1,0 +1,37 @@
+//! The extension's thresholds, each with the reason for its value.
+
+use std::time::Duration;
+
+/// How often long work looks for an interrupt. A look runs a statement of a few microseconds.
+pub const WATCH_PERIOD: Duration = Duration::from_millis(10);
+
+/// The rows taken from a run at once: enough to spread the cost of a batch, and few for a `LIMIT` to waste.
+pub const BATCH_ROWS: usize = 8192;
+
+/// The runs under demand before the whole relation is first tried. A join with fewer outer rows never pays for it.
+pub const RUNS_BEFORE_WHOLE: u64 = 4;
+
+/// The values of a scan's keys take at most one part in so many of `memory_limit`. The run needs the rest.
+pub const KEY_SHARE_OF_LIMIT: usize = 4;
+
+/// A value of a key is copied into the program, and again by each stage of planning. This is a generous estimate of
+/// what that takes for any value.
+pub const KEY_VALUE_BYTES: usize = 512;
+
+/// The same, for each byte of a value's text.
+pub const KEY_TEXT_COPIES: usize = 8;
+
+/// Waiting batches stay in memory up to one part in so many of `memory_limit`. They come on top of the run's own
+/// memory, so the part is small.
+pub const SPOOL_SHARE_OF_LIMIT: usize = 16;
+
+/// What the system must be able to spare before another batch is kept: many batches, since Arrow aborts the process if
+/// it cannot have the next one.
+pub const HEADROOM_BYTES: usize = 64 << 20;
+
+/// The conditions of one WHERE clause. More would come near SQLite's limit on an expression's depth, and be slower than
+/// no clause.
+pub const MOST_CONDITIONS: usize = 100;
+
+/// How deep tables may read one another. Each level is a statement inside a callback, on the host's own stack.
+pub const MOST_NESTED_TABLES: usize = 32;
