@@ -81,6 +81,7 @@ impl Argument {
     fn from_json(json: &Json) -> Argument {
         let items = json.as_array().map_or(std::slice::from_ref(json), Vec::as_slice);
         let ty = match items {
+            _ if items.iter().all(Json::is_null) => Type::untyped(),
             _ if items.iter().any(Json::is_string) => Type::Text,
             _ if items.iter().any(Json::is_f64) => Type::Float64,
             _ => Type::Int64,

@@ -267,6 +267,7 @@ def test_all_hosts_refuse_the_same_values(case, declaration, values, named):
         ("r(v / 2) :- t(1, v, _, _).", [(0.5,)]),
         (".decl absent(k: number)\nr(k) :- t(k, _, _, _), !absent(k).", [(1,), (2,)]),
         ("r() :- t(1, _, _, _).", [(1,)]),
+        ('r(k, coalesce(n, "none")) :- t(k, _, _, n), !t(_, _, _, "a").', [(1, "none"), (2, "none")]),
         (".decl r(x: number, X: float)\nr(k, v) :- t(k, v, _, _).", [(1, 1.0), (2, 2.5)]),
     ],
 )

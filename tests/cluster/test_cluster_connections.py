@@ -6,6 +6,7 @@ from contextlib import closing
 import apsw
 import loadshare
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from cluster_support import LINEAR, PIVOTING, fail, unpatch
@@ -261,6 +262,13 @@ def test_a_parameter_keeps_its_nanoseconds(case):
     moment = pd.Timestamp("2024-01-01 09:00:00.000000001")
     result = case.run("seen(t) :- at(t).", params={"at": [moment]})
     assert pq.read_table(result.paths["seen"])["t"].to_pylist() == [moment]
+
+
+@pytest.mark.parametrize("nothing", [[], [None], None])
+def test_a_parameter_or_a_column_without_a_value_suits_any_rule(case, nothing):
+    case.write("closed", pa.table({"node": [None, None]}))
+    program = "open(x) :- seed(x), !skip(x), !closed(x)."
+    assert case.run(program, params={"skip": nothing}).counts == {"open": 2}
 
 
 @pytest.mark.parametrize("name", ["[the edges]", "main . `the edges`"])

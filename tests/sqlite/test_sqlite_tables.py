@@ -179,6 +179,11 @@ def test_an_input_that_the_relation_does_not_need_may_be_absent(graph):
     assert evaluate(graph, program, "relation=path") == PATHS
 
 
+@pytest.mark.parametrize("nothing", ["[]", "null", "[null]"])
+def test_a_parameter_without_a_value_suits_any_rule(db, nothing):
+    assert evaluate(db, 'name("a"). kept(x) :- name(x), !skip(x).', f"""params='{{"skip": {nothing}}}'""") == [("a",)]
+
+
 def test_a_name_given_twice_is_refused(graph):
     with pytest.raises(apsw.SQLError, match="more than once"):
         graph.execute(create("path", CLOSURE, """inputs='{"edge": "edge", "EDGE": "SELECT 1, 2"}'"""))

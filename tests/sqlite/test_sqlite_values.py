@@ -34,6 +34,18 @@ def test_integers_among_reals_are_reals(db):
     assert evaluate(db, "half(x / 2) :- t(x).") == [(0.5,), (1.25,)]
 
 
+@pytest.mark.parametrize(
+    ("program", "types"),
+    [("r(x) :- t(x, _).", ["INTEGER"]), ("r(x, y) :- t(x, y), y > 1.", ["", ""]), ("r(y) :- t(_, y), y = 2.5.", [""])],
+)
+def test_only_an_empty_column_that_is_read_leaves_the_result_untyped(db, program, types):
+    db.execute("CREATE TABLE t(x INTEGER, y)")
+    assert evaluate(db, program) == []
+    assert [row[2] for row in db.execute("PRAGMA table_info(result)")] == types
+    db.execute("INSERT INTO t VALUES (1, 2.5)")
+    assert len(rows(db, "SELECT * FROM result")) == 1
+
+
 def test_empty_untyped_columns_take_the_types_that_the_rules_need(db):
     db.execute("CREATE TABLE route(src, dst, km)")
     assert evaluate(db, '?- route("AMS", b, km), km + 1 > 5.') == []

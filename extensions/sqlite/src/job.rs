@@ -1,10 +1,8 @@
 //! A program, planned for its inputs as they are now.
 
-use std::collections::HashMap;
-
 use loadshare::host::Arguments;
 use loadshare::host::sqlite::{InputColumn, Typing};
-use loadshare::{Options, Output, Parsed, Query, Type};
+use loadshare::{Options, Parsed, Query, Type};
 
 use crate::binding::Binding;
 use crate::fields::Field;
@@ -13,7 +11,7 @@ use crate::input::Input;
 use crate::loaded::Loaded;
 
 pub struct Job {
-    pub query: Query,
+    query: Query,
     program: Parsed,
     options: Options,
     inputs: Vec<Input>,
@@ -63,14 +61,30 @@ impl Job {
         Ok(Some(loaded))
     }
 
-    /// An output's columns in SQLite. They have no type if that of an input came from its values.
-    pub fn fields(&self, output: &Output) -> Vec<Field> {
+    /// The columns of the only output in SQLite. They have no type if that of an input came from its values, or will.
+    pub fn into_fields(mut self, db: Connection) -> Result<Vec<Field>> {
+        let columns = self.query.outputs()[0].columns.clone();
+        let typed = self.reads_only_fixed_types(db)?;
+        Ok(Field::list(&columns, typed))
+    }
+
+    fn reads_only_fixed_types(&mut self, db: Connection) -> Result<bool> {
+        // A rule that tests an untyped column derives nothing and scans nothing, but only until a value comes.
+        let columns = self.inputs.iter_mut().flat_map(|input| &mut input.columns);
+        let untyped: Vec<_> = columns.filter(|input| input.typing == Typing::Free).collect();
+        if !untyped.is_empty() {
+            untyped.into_iter().for_each(|input| input.column.ty = Type::Int64);
+            self.query = match prepare(db, &self.program, &self.inputs, &self.options) {
+                // Only a column that is read can have the wrong type.
+                Err(refusal) if refusal.is_lasting() => return Ok(false),
+                query => query?,
+            };
+        }
         let is_fixed = |input: &InputColumn| matches!(input.typing, Typing::Declared | Typing::Affinity);
-        let typed = self.query.scans().iter().all(|scan| {
+        Ok(self.query.scans().iter().all(|scan| {
             let input = self.inputs.iter().find(|input| input.binding.relation == scan.input);
             input.is_some_and(|input| scan.columns.iter().all(|&column| is_fixed(&input.columns[column])))
-        });
-        Field::list(&output.columns, typed)
+        }))
     }
 }
 
@@ -87,49 +101,7 @@ fn plan(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Option
     if has_changed { prepare(db, program, inputs, options) } else { Err(refusal) }
 }
 
-fn prepare(db: Connection, program: &Parsed, inputs: &mut [Input], options: &Options) -> Result<Query> {
-    let attempt = |inputs: &[Input]| {
-        Watch::during(db, |is_interrupted| {
-            Query::prepare_interruptibly(program, &tables(inputs), options, is_interrupted)
-        })
-    };
-    let refusal = match attempt(inputs) {
-        Err(refusal) if refusal.is_lasting() => refusal,
-        outcome => return outcome,
-    };
-    // A column with neither a type nor a value suits any rule, so look for types that do.
-    let free = inputs.iter().flat_map(|input| &input.columns).filter(|input| input.typing == Typing::Free).count();
-    let mut watch = Watch::new(db);
-    for guess in guesses(free) {
-        watch.check()?;
-        let columns = inputs.iter_mut().flat_map(|input| &mut input.columns);
-        for (input, ty) in columns.filter(|input| input.typing == Typing::Free).zip(guess) {
-            input.column.ty = ty;
-        }
-        if let Ok(query) = attempt(inputs) {
-            return Ok(query);
-        }
-    }
-    Err(refusal)
-}
-
-fn tables(inputs: &[Input]) -> HashMap<String, Vec<loadshare::Column>> {
-    inputs.iter().map(|input| (input.binding.relation.clone(), input.rule_columns())).collect()
-}
-
-/// Types for `count` columns: all alike, then with one, two or three exceptions, up to a limit.
-fn guesses(count: usize) -> impl Iterator<Item = Vec<Type>> {
-    const LIMIT: usize = 1000;
-    let ones = (0..count).map(|a| vec![a]);
-    let twos = (0..count).flat_map(|a| (0..a).map(move |b| vec![a, b]));
-    let threes = (0..count).flat_map(|a| (0..a).flat_map(move |b| (0..b).map(move |c| vec![a, b, c])));
-    let mixed = ones.chain(twos).chain(threes).flat_map(move |exceptions| {
-        [true, false].map(|text| {
-            (0..count)
-                .map(|column| if exceptions.contains(&column) == text { Type::Text } else { Type::Int64 })
-                .collect()
-        })
-    });
-    let alike = [Type::Text, Type::Float64, Type::Blob].map(|ty| vec![ty; count]);
-    alike.into_iter().chain(mixed).take(if count == 0 { 0 } else { LIMIT })
+fn prepare(db: Connection, program: &Parsed, inputs: &[Input], options: &Options) -> Result<Query> {
+    let tables = inputs.iter().map(|input| (input.binding.relation.clone(), input.rule_columns())).collect();
+    Watch::during(db, |is_interrupted| Query::prepare_interruptibly(program, &tables, options, is_interrupted))
 }

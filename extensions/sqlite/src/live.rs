@@ -108,7 +108,7 @@ fn define(db: Connection, name: &TableName, arguments: &[String]) -> Result<Defi
     }
     let mut definition = Definition::store_inputs(db, name, program.standalone(), &bindings)?;
     let job = Job::prepare(db, &program, &definition.bindings(db, name)?, &arguments.options)?;
-    definition.fields = job.fields(&job.query.outputs()[0]);
+    definition.fields = job.into_fields(db)?;
     definition.store(db, name)?;
     Ok(definition)
 }

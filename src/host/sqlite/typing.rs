@@ -12,7 +12,7 @@ pub enum Typing {
     Affinity,
     /// The values that were seen.
     Values,
-    /// Nothing: it has no affinity and no value was seen, so any type will do.
+    /// Nothing: it has no affinity and no value was seen, so it is [untyped](Type::untyped).
     Free,
 }
 
@@ -65,16 +65,16 @@ impl InputColumn {
     fn new(name: &str, sql_type: &str) -> Self {
         let sql_type = sql_type.to_ascii_uppercase();
         let has = |words: &[&str]| words.iter().any(|word| sql_type.contains(word));
-        // The first four are SQLite's rules of affinity, in its order.
-        let (ty, typing) = match () {
-            () if has(&["INT"]) => (Type::Int64, Typing::Affinity),
-            () if has(&["CHAR", "CLOB", "TEXT"]) => (Type::Text, Typing::Affinity),
-            () if has(&["BLOB"]) => (Type::Blob, Typing::Free),
-            () if has(&["REAL", "FLOA", "DOUB"]) => (Type::Float64, Typing::Affinity),
-            () if has(&["DATE", "TIME"]) => (Type::Text, Typing::Free),
-            () => (Type::Int64, Typing::Free),
+        // SQLite's rules of affinity, in its order.
+        let affinity = match () {
+            () if has(&["INT"]) => Some(Type::Int64),
+            () if has(&["CHAR", "CLOB", "TEXT"]) => Some(Type::Text),
+            () if has(&["BLOB"]) => None,
+            () if has(&["REAL", "FLOA", "DOUB"]) => Some(Type::Float64),
+            () => None,
         };
-        let affinity = (typing == Typing::Affinity).then(|| ty.clone());
+        let typing = if affinity.is_some() { Typing::Affinity } else { Typing::Free };
+        let ty = affinity.clone().unwrap_or_else(Type::untyped);
         InputColumn { stored_name: name.to_owned(), column: Column { name: name.to_owned(), ty }, typing, affinity }
     }
 

@@ -12,6 +12,7 @@ const KEY: &str = "loadshare.type";
 pub fn column(field: &Field) -> Column {
     let column = column_of(field);
     let ty = match field.metadata().get(KEY).map(String::as_str) {
+        None if field.data_type().is_null() => Type::untyped(),
         None => column.ty,
         Some("HUGEINT") => Type::HugeInt,
         Some("UHUGEINT") => Type::UHugeInt,
