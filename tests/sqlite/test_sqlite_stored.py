@@ -157,3 +157,10 @@ def test_a_temporary_table_hides_no_input_of_an_attached_database(file, db):
     db.execute("ATTACH ? AS other; CREATE TEMP TABLE edge AS SELECT 7 AS a, 8 AS b", (str(file),))
     db.execute(create("other.again", CLOSURE))
     assert rows(db, "SELECT * FROM other.path") == rows(db, "SELECT * FROM other.again") == PATHS
+
+
+def test_create_views_takes_only_a_schema_that_exists(graph):
+    with pytest.raises(apsw.SQLError, match="an attached database, not nowhere"):
+        rows(graph, "SELECT datalog_create_views(?, 'schema=nowhere')", (CLOSURE,))
+    rows(graph, "SELECT datalog_create_views(?, 'schema=TEMP')", (CLOSURE,))
+    assert rows(graph, "SELECT * FROM temp.path") == PATHS

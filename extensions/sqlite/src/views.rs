@@ -31,6 +31,7 @@ impl Function for CreateViews {
                 _ => passed.push(setting),
             }
         }
+        require_schema(db, &schema)?;
         let program = parse_argument(program)?;
         let mut arguments = arguments::apply(db, &passed)?;
         if arguments.options.goal == Goal::Default {
@@ -57,6 +58,16 @@ impl Function for CreateViews {
         reply.set(Cell::text(&serde_json::json!(names).to_string()));
         Ok(())
     }
+}
+
+fn require_schema(db: Connection, schema: &str) -> Result<()> {
+    // The list has `temp` only once it is in use.
+    let mut known = db.prepare("SELECT 1 FROM pragma_database_list WHERE ?1 COLLATE NOCASE IN (name, 'temp')")?;
+    known.bind([Cell::text(schema)])?;
+    if known.step()? {
+        return Ok(());
+    }
+    Err(invalid(format!("schema must be main, temp or an attached database, not {schema}")))
 }
 
 /// A table or a view that has an output's name.
