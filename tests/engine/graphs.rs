@@ -1,6 +1,7 @@
 //! Classes, components and labels at sizes where listing pairs, or passing labels a step at a time, cannot end.
 
 use loadshare::arrow::array::AsArray;
+use loadshare::arrow::datatypes::Int64Type;
 use loadshare::{Error, Part, Strategy, Type};
 
 use crate::fixture::Database;
@@ -27,9 +28,7 @@ fn rings() -> Database {
 }
 
 fn explain(database: &Database, program: &str, column: &str) -> String {
-    let query = database.prepare(program).unwrap();
-    let rows = query.explain(database.inputs(&query)).unwrap();
-    rows[column].as_string::<i32>().iter().flatten().collect::<Vec<_>>().join("\n")
+    database.explain(program)[column].as_string::<i32>().iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
 #[test]
@@ -95,6 +94,21 @@ fn an_equivalence_grows_inside_a_recursion() {
     let rules = "half(x, x / 2) :- edge(x, _). same(a, b) :- half(x, a), same(x, y), half(y, b).";
     let program = format!("{EQREL} {rules} label(x, min(y)) :- same(x, y). q(l, count(x)) :- label(x, l).");
     rings().check(&[(&program, "0|40000")]);
+}
+
+#[test]
+fn a_dense_closure_goes_on_over_stars() {
+    const RING: i64 = 2048;
+    // One node leads into the ring, and one out of it.
+    let ring = (0..RING).map(|node| (node, (node + 1) % RING));
+    let mut database = Database::default().edges(ring.chain([(RING, 5), (9, RING + 1)]));
+    database.options.workers = 2;
+    let run = database.start("path(x, y) :- edge(x, y). path(x, y) :- path(x, z), edge(z, y).").unwrap();
+    let rows: usize = run.collect().unwrap()[0].iter().map(|batch| batch.num_rows()).sum();
+    assert_eq!(rows as i64, (RING + 1) * (RING + 1));
+    // Each of 32 versions would go round the ring, and only each worker's first does.
+    let rounds: i64 = run.profile().unwrap()["iterations"].as_primitive::<Int64Type>().values().iter().sum();
+    assert!(rounds < 4 * RING, "{rounds}");
 }
 
 #[test]

@@ -71,7 +71,7 @@ const MUTUAL: [&str; 9] = [
 ];
 
 /// Each defines the answer `q` from `p`.
-const READERS: [&str; 46] = [
+const READERS: [&str; 48] = [
     "q(x,y) :- p(x,y).",
     "q(y) :- p(1,y).",
     "q(x,y) :- n(x), p(x,y).",
@@ -89,6 +89,8 @@ const READERS: [&str; 46] = [
     "q(y,max x) :- p(x,y).",
     "q(x,min y) :- p(x,y), p(y,x).",
     "q(x,max y) :- p(x,y), n(y).",
+    "q(x,min y) :- p(x,y), y < x.",
+    "q(x,max y) :- p(x,y), y < x.",
     "q(x,max i) :- p(x,y), v(y,i).",
     "q(min y) :- p(x,y), n(x).",
     "q(x,z) :- n(x), z = min y : { p(x,y) }.",
@@ -134,8 +136,10 @@ const LABELS: [&str; 14] = [
     "p(x,min x) :- n(x). p(y,min l) :- p(x,l), u(x,y), l < x.",
     "p(x,min x) :- n(x). p(y,min x) :- p(x,_), u(x,y).",
     "s(x,max i) :- v(x,i). s(y,max i) :- s(x,i), u(x,y). | p(x,y) :- s(x,i), v(y,i).",
-    "g(a,b,c,d) :- u(a,c), f(b,d). | s(a,b,min a) :- g(a,b,_,_). s(c,d,min l) :- s(a,b,l), g(a,b,c,d). | p(b,l) :- s(_,b,l).",
-    "g(a,b,c,d) :- e(a,b), f(c,d), n(c). | s(a,b,max b) :- e(a,b). s(c,d,max l) :- s(a,b,l), g(a,b,c,d) ; g(c,d,a,b). | p(a,l) :- s(a,_,l).",
+    "g(a,b,c,d) :- u(a,c), f(b,d). | s(a,b,min a) :- g(a,b,_,_). s(c,d,min l) :- s(a,b,l), g(a,b,c,d). \
+     | p(b,l) :- s(_,b,l).",
+    "g(a,b,c,d) :- e(a,b), f(c,d), n(c). | s(a,b,max b) :- e(a,b). \
+     s(c,d,max l) :- s(a,b,l), g(a,b,c,d) ; g(c,d,a,b). | p(a,l) :- s(a,_,l).",
 ];
 
 fn case(seed: u64, values: Range<usize>) -> Case {

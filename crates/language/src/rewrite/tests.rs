@@ -55,6 +55,14 @@ fn the_least_member_of_a_class_is_a_label_that_passes_along_the_links() {
 }
 
 #[test]
+fn the_least_member_answers_a_comparison_only_in_its_own_direction() {
+    let symmetric = "p(x, y) :- e(x, y) ; e(y, x). p(x, y) :- p(x, z), p(z, y).";
+    let lists_pairs = |reader: &str| rules(&format!("{symmetric} {reader}"))[1].concat().contains("@members");
+    assert!(!lists_pairs("q(x, min(y)) :- p(x, y), y < x."));
+    assert!(lists_pairs("q(x, max(y)) :- p(x, y), y < x."));
+}
+
+#[test]
 fn a_symmetric_closure_from_a_constant_stays_one_search() {
     let near = "n(x, y) :- e(x, y) ; e(y, x). p(x, y) :- n(x, y). p(x, y) :- p(x, z), n(z, y).";
     let [_, after] = rules(&format!("{near} q(y) :- p(1, y)."));

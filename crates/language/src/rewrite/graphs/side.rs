@@ -106,7 +106,9 @@ impl Side {
                 Comparison::NotEqual => &[false, true],
                 _ => return None,
             };
-            (taken(&side).is_empty() && best(&side).is_none()).then_some((side, Need::Extremes(value, extremes)))
+            // That value is also the least that passes.
+            let is_content = best(&side).is_none_or(|(best, greatest)| best == value && extremes == [greatest]);
+            (taken(&side).is_empty() && is_content).then_some((side, Need::Extremes(value, extremes)))
         })
     }
 
