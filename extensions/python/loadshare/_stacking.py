@@ -47,7 +47,7 @@ def _defines_parameters(tokens: list[bytes], index: int) -> bool:
 
 def _argument_ends(tokens: list[bytes], opening: int) -> list[int]:
     """The index of the comma or bracket after each argument, or nothing if the call is not closed."""
-    ends = []
+    ends: list[int] = []
     depth = 0
     for index in range(opening, len(tokens)):
         mark = tokens[index][:1]

@@ -45,6 +45,8 @@ temporal_text <- function(values) {
 # Reads all of `source`. A driver turns the least integers into NA, so each of the `integers`, which are names of
 # its columns, is read with a second column that holds them as text.
 read_exactly <- function(connection, source, integers) {
+  # A driver gives an empty column of names no type.
+  integers <- as.character(integers)
   mark <- ", CASE WHEN %1$s <= %2$s AND CAST(%1$s AS TEXT) IN ('%2$s', '%3$s') THEN CAST(%1$s AS TEXT) ELSE '' END AS %4$s"
   mark_names <- sprintf("__datalog_least_%d", seq_along(integers))
   marks <- sprintf(mark, identifier(integers), least_integer, least_integer64, mark_names)

@@ -44,7 +44,7 @@ expect_rows(datalog_eval(reached, edge = edges, params = list(start = 2)), data.
 expect_rows(datalog_eval(reached, edge = data.frame(a = 1e5, b = 2), params = list(start = 1e5)), data.frame(y = 2))
 
 # R uses the bits of the least integers for NA.
-expect_rows(datalog_eval("n(-2147483648). n(1). n(null)."), data.frame(c0 = c(-2147483648, 1, NA)))
+expect_rows(datalog_eval("n(-2147483648). n(1). n(null)."), data.frame(column1 = c(-2147483648, 1, NA)))
 beside_large <- datalog_eval("n(-2147483648). n(9007199254740993).")[[1]]
 stopifnot(setequal(as.character(beside_large), c("-2147483648", "9007199254740993")))
 least <- suppressWarnings(datalog_eval("n(-9223372036854775807 - 1). n(1).")[[1]])
