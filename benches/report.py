@@ -52,8 +52,8 @@ def markdown(results: Results) -> str:
         grid(lambda run, _: megabytes(run.bytes)),
     ]
     for suite, checks in results.checks.items():
-        rows = [[check.name, check.figure, check.target, check.verdict] for check in checks.values()]
-        sections += [f"### Targets: {suite}", table(["what", "figure", "target", "verdict"], rows)]
+        rows = [[check.name, check.figure] for check in checks.values()]
+        sections += [f"### Suite: {suite}", table(["what", "figure"], rows)]
     return "\n\n".join(sections) + "\n"
 
 

@@ -1,0 +1,1 @@
+"""The random programs and tables of growth.py."""
