@@ -122,7 +122,7 @@ impl Control {
 
     /// The error of a rule that failed on the data.
     pub fn fail(&self, cause: &str, origin: &Origin) -> Error {
-        let error = Error::Evaluation(format!("{cause} in {origin}"));
+        let error = Error::Evaluation(format!("{cause} in {}", origin.show_for_failure()));
         self.failures.lock().push((error.clone(), origin.position.clone()));
         error
     }

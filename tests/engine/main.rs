@@ -13,6 +13,7 @@ mod long_rules;
 mod memory;
 mod naive;
 mod nulls;
+mod pairs;
 mod parallel;
 mod pitfalls;
 mod plans;

@@ -46,6 +46,33 @@ pub const MOST_GRAPH_LITERALS: usize = 32;
 /// Edges and their symmetry are followed through this many relations that only pass them on.
 pub const MOST_VIEWS_DEEP: usize = 4;
 
+// Products and folds. These are planned without the data too.
+
+/// A longer rule is not analysed for products, and none is made. The analysis is cubic in a rule's length,
+/// and the order of so many joins is only guessed.
+pub const MOST_LITERALS_RESHAPED: usize = 64;
+
+/// A reader is copied for each rule of a product that is unfolded into it, and each copy repeats the reader's
+/// own joins. A product with more rules is computed on demand.
+pub const MOST_RULES_UNFOLDED: usize = 4;
+
+/// A head with aggregates and more rules is folded from all its instantiations. Each pair of its rules is compared.
+pub const MOST_RULES_FOLDED: usize = 16;
+
+/// Unfolding may write this many literals for each of the program's, so that the result is linear in the
+/// program's size.
+pub const UNFOLDING_GROWTH: usize = 8;
+
+/// The literals that it may write besides, so that a small program never meets the bound.
+pub const UNFOLDING_ALLOWANCE: usize = 2_000;
+
+/// A product that is kept for one reader can become needless once that reader is unfolded itself. Each pass
+/// resolves one more such layer, and two are rare already.
+pub const UNFOLDING_PASSES: usize = 3;
+
+/// The atoms of a negated body that are matched against the rule around it. The search is exponential in them.
+pub const MOST_ATOMS_MATCHED: usize = 3;
+
 // Strategies.
 
 /// The dimensions of a rule's cube, of which each of its atoms has an address. A dimension that is used

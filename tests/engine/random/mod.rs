@@ -10,6 +10,7 @@ mod features;
 mod generate;
 mod graphs;
 mod host;
+mod pairs;
 mod shrink;
 mod template;
 

@@ -7,8 +7,8 @@ use crate::Place;
 
 /// The written rule that a rule comes from, or else what made it.
 ///
-/// All the rules that lowering, rewrites and strategies make of one written rule share its origin.
-#[derive(Debug, Default)]
+/// All the rules that lowering, rewrites and strategies make of one written rule have its place, text and cause.
+#[derive(Debug, Clone, Default)]
 pub struct Origin {
     /// The `position` as text, such as `prog.dl:3:1`.
     pub place: String,
@@ -19,6 +19,28 @@ pub struct Origin {
     pub position: Option<Place>,
     /// What gave rise to the rule.
     pub cause: Cause,
+    /// What rewrites have done to its body, each once.
+    pub reshapings: Vec<Reshaping>,
+}
+
+/// A change that gives a rule another algorithm. It displays as a line of a plan.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reshaping {
+    /// It has the body of a rule of this relation in place of an atom.
+    Unfolded(String),
+    /// It has expressions that can fail from another written rule, given as its origin displays.
+    Borrowed(String),
+    /// It derives only what one reader asks of a product.
+    Asked,
+    /// It folds one side of a join in an aggregate, ahead of the aggregate over the whole.
+    Folded,
+    /// It has two aggregates over ranges in place of one over rows that form none.
+    Parted,
+    /// It stores the part of an aggregate's body that is the same for every range.
+    Joined,
+    /// It has a minimum or a maximum in place of a test that no row lies between two.
+    Extreme,
 }
 
 /// What gave rise to a rule.
@@ -58,7 +80,30 @@ pub enum Cause {
 impl Origin {
     pub(crate) fn new(cause: Cause, position: Option<Place>, text: String) -> Arc<Origin> {
         let place = position.as_ref().map(Place::to_string).unwrap_or_default();
-        Arc::new(Origin { place, text, position, cause })
+        Arc::new(Origin { place, text, position, cause, reshapings: Vec::new() })
+    }
+
+    /// The origin of the rule after one more change.
+    pub(crate) fn with(&self, reshaping: Reshaping) -> Arc<Origin> {
+        let mut origin = self.clone();
+        origin.reshapings.extend((!self.reshapings.contains(&reshaping)).then_some(reshaping));
+        Arc::new(origin)
+    }
+
+    /// The origin of the rule once it has the body of `definition`, a rule of the relation `name`.
+    pub(crate) fn with_unfolded(&self, name: String, definition: &Origin, can_fail: bool) -> Arc<Origin> {
+        let borrowed = can_fail.then(|| Reshaping::Borrowed(definition.to_string()));
+        let earlier = definition.reshapings.iter().cloned();
+        earlier.chain(borrowed).fold(self.with(Reshaping::Unfolded(name)), |origin, next| origin.with(next))
+    }
+
+    /// As it displays, and then the other written rules that a failing expression may be from.
+    pub fn show_for_failure(&self) -> String {
+        let borrowed = self.reshapings.iter().filter_map(|reshaping| match reshaping {
+            Reshaping::Borrowed(rule) => Some(format!(" or in {rule}")),
+            _ => None,
+        });
+        borrowed.fold(self.to_string(), |shown, other| shown + &other)
     }
 }
 
@@ -82,5 +127,23 @@ impl fmt::Display for Origin {
         };
         write!(f, "{work} `{text}`")?;
         self.position.as_ref().map_or(Ok(()), |position| write!(f, " at {position}"))
+    }
+}
+
+impl fmt::Display for Reshaping {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Reshaping::Unfolded(name) => write!(f, "unfolded: `{name}` is a product, so its body stands in its place"),
+            Reshaping::Borrowed(rule) => write!(f, "unfolded: has expressions of {rule}"),
+            Reshaping::Asked => f.write_str("on demand: only what one reader asks of this product is computed"),
+            Reshaping::Folded => {
+                f.write_str("folded early: one side of the join is folded once for each row of the rest")
+            }
+            Reshaping::Parted => f.write_str("in two ranges: an aggregate is their sum or their difference"),
+            Reshaping::Joined => f.write_str("joined once: an aggregate reads ranges of this relation"),
+            Reshaping::Extreme => {
+                f.write_str("nearest row: that no row lies between is found as a minimum or a maximum")
+            }
+        }
     }
 }

@@ -52,6 +52,12 @@ pub enum Role {
     Search,
     /// The exit facts of a closure that was made linear.
     Base,
+    /// The columns and the facts of a product that one reader asks for.
+    Asked,
+    /// The partial results that the aggregates in its heads fold.
+    Partial,
+    /// The part of the body of one of its aggregates that is the same for every range.
+    Joined,
     /// The exit facts whose pivot is computed.
     Seed,
     /// The facts that were sent to one worker.
@@ -111,6 +117,9 @@ impl Role {
             Role::Demand => "demand",
             Role::Search => "search",
             Role::Base => "base",
+            Role::Asked => "asked",
+            Role::Partial => "partial",
+            Role::Joined => "joined",
             Role::Seed => "seed",
             Role::Inbox => "in",
             Role::Outbox => "out",
@@ -135,6 +144,9 @@ impl Role {
             Role::Summary => "a summary of the classes of ",
             Role::Keyed => "an index on ",
             Role::Demand => "the set of values asked of ",
+            Role::Asked => "what is asked of ",
+            Role::Partial => "the set of partial aggregates of ",
+            Role::Joined => "the input of an aggregate of ",
             Role::Search => "the search for ",
             Role::Base | Role::Seed => "the set of exit facts of ",
             Role::Inbox | Role::Outbox => "a worker's share of ",

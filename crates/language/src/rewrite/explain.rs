@@ -6,7 +6,7 @@ use crate::ir::{ArgumentClass, Program, RelationId, Source};
 use crate::tuning::DOT_STRING_CHARACTERS;
 
 /// Lines for `datalog_explain` on a relation of the rewritten program: its binding pattern, and
-/// for each of its rules whether it has monotone flow.
+/// for each of its rules whether it has monotone flow, and how it was reshaped.
 pub fn describe(rewritten: &Program, relation: RelationId) -> Vec<String> {
     let own = &rewritten.relations[relation];
     let pattern = match edit::binding_pattern(own) {
@@ -18,6 +18,7 @@ pub fn describe(rewritten: &Program, relation: RelationId) -> Vec<String> {
         // The head's bound variables are in the body by now, as the atom that guards it.
         let flow = show_flow(graham::flow_tree(rule, Vec::new()).is_some());
         lines.push(format!("{flow}: {}", rewritten.show_rule(rule)));
+        lines.extend(rule.origin.reshapings.iter().map(|reshaping| format!("  {reshaping}")));
     }
     lines
 }

@@ -1,27 +1,35 @@
 //! Rewrites that keep the goals' rows and cut the work.
 //!
-//! They run in this order: [`equalities`] and [`copies`] bring constants next to the relations they
-//! select from; [`demand`] restricts each stratum to what its readers ask for; [`projection`] drops
-//! the columns that nothing reads; and [`linearize`] takes the non-linear closures that are left.
-//! [`graphs`] comes in twice: before demand, to hold closures as classes, and last, to choose how labels travel.
+//! They run in this order: [`equalities`] moves constants into atoms; [`products`] and [`folds`] avoid listing pairs;
+//! [`copies`] brings constants next to the relations they select from; [`demand`] restricts each stratum to what its
+//! readers ask for; [`projection`] drops the columns that nothing reads; and [`linearize`] takes the non-linear
+//! closures that are left.
+//! [`graphs`] comes in twice: before products, to hold closures as classes, and last, to choose how labels travel.
 
 mod closure;
+mod conjunction;
 mod copies;
 mod demand;
 mod edit;
 mod equalities;
 mod explain;
+mod extremes;
+mod folds;
 mod graham;
 mod graph;
 mod graphs;
 mod linearize;
 mod magic;
+mod products;
 mod projection;
 mod reversal;
 mod selection;
+mod sides;
 mod sideways;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod unfold;
 
 pub use explain::{describe, rule_goal_dot};
 pub use graham::is_acyclic;
@@ -49,6 +57,8 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
     }
     graphs::factor(&mut program, goals, rewrites.linearize, rewrites.demand);
     if rewrites.demand {
+        products::avoid(&mut program, goals);
+        folds::push(&mut program, goals);
         copies::inline(&mut program, goals, 0);
         demand::restrict(&mut program, goals);
         projection::project(&mut program, goals, written);

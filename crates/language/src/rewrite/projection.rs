@@ -82,7 +82,7 @@ fn is_redundant(rule: &Rule, needed: &[bool]) -> bool {
 }
 
 /// The body without the values that neither it nor the needed columns of the head use.
-fn trimmed_body(rule: &Rule, needed: &[bool]) -> Vec<Literal> {
+pub fn trimmed_body(rule: &Rule, needed: &[bool]) -> Vec<Literal> {
     let mut counts = edit::occurrences(rule, edit::literals(rule));
     let head = rule.head.terms.iter().zip(needed).filter(|(_, needed)| **needed);
     head.filter_map(|(term, _)| term.variable()).for_each(|variable| counts[variable] += 1);

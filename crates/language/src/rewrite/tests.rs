@@ -115,3 +115,31 @@ fn the_drawing_shows_names_as_they_are_written() {
     let long = dot(&format!("q(\"{}\") :- e(_).", "&".repeat(20_000)));
     assert!(long.split('"').all(|string| string.len() < 16_384) && long.matches("&amp;").count() == 20_000);
 }
+
+#[test]
+fn a_product_is_unfolded_into_its_reader() {
+    assert_eq!(rules("p(a, b) :- node(a), f(b, _). q(a) :- e(a, b), p(a, b).")[1], ["q(a) :- e(a, b), node(a), f(b)."]);
+}
+
+#[test]
+fn joins_and_goals_are_not_unfolded() {
+    assert_unchanged("p(a, c) :- e(a, b), f(b, c). q(a, c) :- p(a, c), p(c, a).");
+    assert_unchanged("q(a, b) :- node(a), node(b).");
+}
+
+#[test]
+fn an_extreme_over_a_comparison_is_folded_in_the_body() {
+    assert_eq!(
+        rules("q(id, max(s)) :- e(id, t), node(s), s <= t.")[1],
+        ["q(id, v) :- e(id, t), v = max s : { node(s), s <= t }."]
+    );
+}
+
+#[test]
+fn unfolding_is_linear_where_each_layer_could_double_a_rule() {
+    let layer = |n: usize| format!("p{n}(x, y) :- p{0}(x, _), p{0}(_, y), p{0}(y, x).\n", n - 1);
+    let layers: String = (1..=300).map(layer).collect();
+    let [before, after] = rules(&format!("p0(x, y) :- node(x), node(y).\n{layers} q(x) :- e(x, y), p300(x, y)."));
+    let [before, after] = [before, after].map(|rules| rules.concat().matches('(').count());
+    assert!(after <= 20 * before, "{before} atoms became {after}");
+}

@@ -1,0 +1,148 @@
+//! Adds aggregates and equations to a conjunction.
+
+use std::collections::HashMap;
+
+use crate::ir::{
+    Aggregate, Atom, Column, Comparison, Expr, Fold, Function, Literal, Reshaping, Rule, Type, Value, Variable,
+};
+use crate::rewrite::conjunction::{self, Variables};
+
+/// The body of a rule or of an aggregate, while it is written.
+#[derive(Clone)]
+pub struct Scope {
+    pub body: Vec<Literal>,
+    /// The variables that are bound around it.
+    pub outer: Variables,
+    /// Those of the whole rule.
+    pub variables: Vec<Column>,
+}
+
+/// An aggregate that has no variable for its result yet.
+pub struct Folding<'a> {
+    pub function: Fold,
+    pub value: Option<Variable>,
+    pub body: &'a [Literal],
+    /// The type of the result.
+    pub ty: Type,
+    pub when_empty: Option<Value>,
+}
+
+impl Scope {
+    /// The rule's body, without the literal at `place`.
+    pub fn without(rule: &Rule, place: usize) -> Scope {
+        let mut body = rule.body.clone();
+        body.remove(place);
+        Scope { body, outer: Variables::new(), variables: rule.variables.clone() }
+    }
+
+    /// The rule that it becomes, as a reshaping of `written`.
+    pub fn into_rule(self, head: Atom, written: &Rule, reshaping: Reshaping) -> Rule {
+        let origin = written.origin.with(reshaping);
+        let whole = Rule { head: head.clone(), body: Vec::new(), variables: self.variables, deletes: false, origin };
+        whole.excerpt(head, self.body)
+    }
+
+    /// The variables that have a value in it.
+    pub fn known(&self) -> Variables {
+        &conjunction::bound(&self.body) | &self.outer
+    }
+
+    /// Adds the aggregate, with variables of its own for those that are not known, and returns its result.
+    pub fn fold(&mut self, Folding { function, value, body, ty, when_empty }: Folding<'_>) -> Variable {
+        let mut body = body.to_vec();
+        conjunction::drop_unused_equations(&mut body, value);
+        let mut bound = Variables::new();
+        body.iter().for_each(|literal| literal.walk(&mut |literal| bound.extend(literal.binds())));
+        let known = self.known();
+        let twin = |&variable: &Variable| (variable, conjunction::add_twin(&mut self.variables, variable));
+        let images: HashMap<Variable, Variable> = bound.difference(&known).map(twin).collect();
+        conjunction::rename(&mut body, &images);
+        let value = value.map(|value| images.get(&value).copied().unwrap_or(value));
+        let result = self.add_variable(ty);
+        let mut aggregate = Aggregate { result, function, value, outer: Vec::new(), body, when_empty };
+        conjunction::find_outer(&mut aggregate, &known);
+        self.body.push(Literal::Aggregate(aggregate));
+        result
+    }
+
+    /// A variable that has the value.
+    pub fn bind(&mut self, value: Expr) -> Variable {
+        if let Expr::Variable(variable) = value {
+            return variable;
+        }
+        let variable = self.add_variable(value.ty(&self.variables).clone());
+        self.body.push(Literal::Bind(variable, value));
+        variable
+    }
+
+    /// Gives the result of `written`, an aggregate that the body no longer has, from a total. Unless that is a count,
+    /// it is NULL where there is nothing to fold.
+    pub fn conclude(&mut self, written: &Aggregate, mut total: Expr) {
+        let ty = self.variables[written.result].ty.clone();
+        if *total.ty(&self.variables) != ty {
+            total = Expr::Call(Function::Cast, vec![total], ty.clone());
+        }
+        if let Some(default) = &written.when_empty
+            && *default != Value::Null
+            && written.function != Fold::Count
+        {
+            total = first_value(vec![total, Expr::Constant(default.clone(), ty.clone())], &ty);
+        }
+        let result = Expr::Variable(written.result);
+        if self.known().contains(&written.result) {
+            self.body.push(Literal::Compare(Comparison::Equal, result, total));
+            return;
+        }
+        self.body.push(Literal::Bind(written.result, total));
+        if written.when_empty.is_none() {
+            self.body.push(Literal::Compare(Comparison::Distinct, result, Expr::Constant(Value::Null, ty)));
+        }
+    }
+
+    fn add_variable(&mut self, ty: Type) -> Variable {
+        self.variables.push(Column { name: "_".to_owned(), ty });
+        self.variables.len() - 1
+    }
+}
+
+/// Whether [`Scope::conclude`] can stand in for the aggregate at `place`. Its result must not be one that another
+/// literal computes, or one that the aggregate waits for.
+pub fn is_replaceable(rule: &Rule, place: usize, aggregate: &Aggregate) -> bool {
+    let computes = |(other, literal): (usize, &Literal)| {
+        other != place && !matches!(literal, Literal::Atom(_)) && literal.binds().contains(&aggregate.result)
+    };
+    (aggregate.function != Fold::Count || aggregate.when_empty == Some(Value::Int(0)))
+        && !aggregate.outer.contains(&aggregate.result)
+        && !rule.body.iter().enumerate().any(computes)
+}
+
+/// The first of the values that is not NULL.
+pub fn first_value(values: Vec<Expr>, ty: &Type) -> Expr {
+    Expr::Call(Function::Sql("coalesce".to_owned()), values, ty.clone())
+}
+
+/// The type in which parts of a sum are added. They may cancel, and must not overflow before that.
+pub fn wide_sum(ty: &Type) -> Type {
+    if *ty == Type::Int64 { Type::HugeInt } else { ty.clone() }
+}
+
+/// The type in which the values of a mean are added. Unlike a sum, a mean does not wrap.
+pub fn mean_sum(ty: &Type) -> Type {
+    if *ty == Type::UInt64 { Type::HugeInt } else { wide_sum(ty) }
+}
+
+/// The mean of values with this sum and this count. It is NULL if the sum is.
+pub fn quotient(sum: Expr, count: Expr, variables: &[Column]) -> Expr {
+    let float = |value: Expr| Expr::Call(Function::Cast, vec![value], Type::Float64);
+    let operands = match *sum.ty(variables) {
+        Type::Float64 => vec![sum, float(count)],
+        // In units of the last digit both are exact, so that the mean is rounded once.
+        Type::Decimal { scale, .. } => {
+            let unit = Expr::Constant(Value::Float(10f64.powi(scale.into())), Type::Float64);
+            let scaled = |value| Expr::Call(Function::Multiply, vec![float(value), unit.clone()], Type::Float64);
+            vec![Expr::Call(Function::Sql("round".to_owned()), vec![scaled(sum)], Type::Float64), scaled(count)]
+        }
+        _ => vec![float(sum), float(count)],
+    };
+    Expr::Call(Function::Divide, operands, Type::Float64)
+}

@@ -1,0 +1,169 @@
+//! Splits a body into the side that only feeds its aggregates, and the rest.
+
+use super::joins;
+use super::scope::{Folding, Scope};
+use crate::ir::{Atom, Comparison, Expr, Fold, Literal, Program, Rule, Term, Type, Value, Variable};
+use crate::rewrite::conjunction::{self, Variables};
+use crate::rewrite::projection;
+use crate::rewrite::sides::Sides;
+use crate::rewrite::survey::Survey;
+
+/// An instantiation of the body is one of `outside`, with one of `inside` for that.
+pub struct Split {
+    /// The literals that do not need the folded side, to which aggregates are added.
+    pub outside: Scope,
+    pub inside: Vec<Literal>,
+    /// The variables that only `inside` has.
+    pub own: Variables,
+}
+
+/// What is asked of a body.
+pub struct Folded<'a> {
+    /// The variables that make a group.
+    pub keys: &'a [Variable],
+    /// The variables that are folded.
+    pub values: &'a [Variable],
+    /// The variables that are bound around the body. They are among the keys.
+    pub outer: &'a Variables,
+}
+
+impl Split {
+    /// Finds a finished side that gives no value to the keys, if possible one that gives the values. The rule's head
+    /// has every variable that is needed or counted.
+    pub fn new(rule: &Rule, folded: &Folded<'_>, survey: &Survey) -> Option<Split> {
+        if rule.positive_atoms().count() < 2 || !survey.may_change(rule) {
+            return None;
+        }
+        let body = projection::trimmed_body(rule, &vec![true; rule.head.terms.len()]);
+        let sides = Sides::new(&body, rule.variables.len(), survey);
+        let is_join = sides.is_equijoin() || sides.each().count() < 2;
+        let mut candidates: Vec<Variables> = if is_join {
+            joined_sides(&body, folded, survey)
+        } else {
+            let own = |side| (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & side != 0).collect();
+            sides.each().map(own).collect()
+        };
+        candidates.retain(|own| !folded.keys.iter().any(|key| own.contains(key)));
+        candidates.sort_by_key(|own| !folded.values.iter().any(|value| own.contains(value)));
+        let mut splits = candidates.iter().filter_map(|own| Split::at(own, rule, &body, folded.outer, survey));
+        // Sides that only the folded one ties together would be left as a product.
+        splits.find(|split| is_join || sides.of(split.given()).count_ones() <= 1)
+    }
+
+    fn at(own: &Variables, rule: &Rule, body: &[Literal], outer: &Variables, survey: &Survey) -> Option<Split> {
+        let is_inside = |literal: &Literal| !conjunction::mentioned(literal).is_disjoint(own);
+        let (mut inside, mut outside): (Vec<Literal>, Vec<Literal>) = body.iter().cloned().partition(is_inside);
+        let known = &conjunction::bound(&outside) | outer;
+        let computed_inside = inside.iter().filter(|literal| !matches!(literal, Literal::Atom(_)));
+        let is_closed = outside.iter().flat_map(Literal::reads).all(|variable| known.contains(&variable))
+            && computed_inside.flat_map(Literal::binds).all(|variable| !known.contains(&variable));
+        if !is_closed || !conjunction::atoms(&inside).all(|atom| survey.is_below(atom.relation, rule)) {
+            return None;
+        }
+        // An aggregate cannot guard an expression whose value it waits for, so it computes such a value itself.
+        for literal in &outside {
+            if let Literal::Bind(variable, value) = literal
+                && conjunction::expr_can_fail(value)
+            {
+                inside.iter_mut().for_each(|literal| substitute(literal, *variable, value));
+            }
+        }
+        let failing = outside.iter().filter(|literal| conjunction::can_fail(literal)).flat_map(Literal::binds);
+        let awaited = conjunction::dependent(&outside, failing.collect());
+        if inside.iter().any(|literal| !conjunction::mentioned(literal).is_disjoint(&awaited)) {
+            return None;
+        }
+        let mut used: Variables = outside.iter().chain(&inside).flat_map(Literal::reads).collect();
+        used.extend(rule.head.variables());
+        outside.retain(|literal| !matches!(literal, Literal::Bind(variable, _) if !used.contains(variable)));
+        let own = &conjunction::bound(&inside) - &known;
+        let outside = Scope { body: outside, outer: outer.clone(), variables: rule.variables.clone() };
+        Some(Split { outside, inside, own })
+    }
+
+    /// The variables that `inside` is given.
+    pub fn given(&self) -> Variables {
+        &self.inside.iter().flat_map(conjunction::mentioned).collect::<Variables>() - &self.own
+    }
+
+    /// Those of the variables that have a value in every instantiation.
+    pub fn never_null(&self, variables: &[Variable]) -> Variables {
+        let whole = [&self.outside.body[..], &self.inside].concat();
+        variables.iter().copied().filter(|&variable| conjunction::is_never_null(&whole, variable)).collect()
+    }
+
+    /// Stores what `inside` joins and computes for every row outside alike, so that the aggregates read one atom.
+    pub fn join_once(
+        &mut self,
+        program: &mut Program,
+        survey: &Survey,
+        rule: &Rule,
+        values: &[Variable],
+        counts: bool,
+    ) {
+        let stands_alone = !survey.is_recursive(rule) && self.outside.outer.is_empty();
+        let context = stands_alone.then(|| self.outside.body.clone());
+        let range = joins::Range { body: &self.inside, outer: &self.given(), values, counts };
+        let rule = Rule { variables: self.outside.variables.clone(), ..rule.clone() };
+        if let Some(inside) = joins::store(program, &rule, &range, context) {
+            self.inside = inside;
+        }
+    }
+
+    /// Makes `outside` hold only where `inside` has instantiations, and returns their number.
+    pub fn require_some(&mut self) -> Variable {
+        let zero = Value::Int(0);
+        let when_empty = Some(zero.clone());
+        let counting = Folding { function: Fold::Count, value: None, body: &self.inside, ty: Type::Int64, when_empty };
+        let count = self.outside.fold(counting);
+        let test = Literal::Compare(Comparison::Greater, Expr::Variable(count), Expr::Constant(zero, Type::Int64));
+        self.outside.body.push(test);
+        count
+    }
+}
+
+/// The variables of each atom that can be folded once for each value that it is joined on. That pays where many rows
+/// meet many, and costs little elsewhere if the body has just one other atom and demand has nothing to pass on.
+fn joined_sides(body: &[Literal], folded: &Folded<'_>, survey: &Survey) -> Vec<Variables> {
+    let [one, other] = conjunction::atoms(body).collect::<Vec<&Atom>>()[..] else { return Vec::new() };
+    let is_plain = |atom: &Atom| !survey.is_small(atom.relation) && !survey.needs_recursion(atom.relation);
+    let side = |[inner, outer]: [&Atom; 2]| {
+        let alone = |atom: &Atom, beside: &Atom| -> Variables {
+            atom.variables().filter(|&variable| !beside.terms.contains(&Term::Variable(variable))).collect()
+        };
+        let own = conjunction::dependent(body, alone(inner, outer));
+        let others = conjunction::dependent(body, alone(outer, inner));
+        let ties = |literal: &Literal| {
+            let mentioned = conjunction::mentioned(literal);
+            !mentioned.is_disjoint(&own) && !mentioned.is_disjoint(&others)
+        };
+        let is_looked_up = folded.outer.is_empty() || outer.variables().any(|own| folded.outer.contains(&own));
+        (!own.is_empty() && !others.is_empty() && is_looked_up && !body.iter().any(ties)).then_some(own)
+    };
+    // A range of a join is better read from the stored join.
+    let is_range = body.iter().flat_map(Literal::reads).any(|variable| folded.outer.contains(&variable));
+    if is_range || !is_plain(one) || !is_plain(other) {
+        return Vec::new();
+    }
+    [[one, other], [other, one]].into_iter().filter_map(side).collect()
+}
+
+/// Writes the value in the variable's place, if the literal is a comparison or an equation.
+fn substitute(literal: &mut Literal, variable: Variable, value: &Expr) {
+    fn write(expr: &mut Expr, variable: Variable, value: &Expr) {
+        match expr {
+            Expr::Variable(own) if *own == variable => *expr = value.clone(),
+            Expr::Call(_, arguments, _) => arguments.iter_mut().for_each(|argument| write(argument, variable, value)),
+            _ => {}
+        }
+    }
+    // Equations that each use the last twice would double the expression at every step.
+    let is_single = literal.reads().iter().filter(|&&read| read == variable).count() == 1;
+    match literal {
+        Literal::Compare(_, left, right) if is_single => {
+            [left, right].into_iter().for_each(|side| write(side, variable, value))
+        }
+        Literal::Bind(_, expr) if is_single => write(expr, variable, value),
+        _ => {}
+    }
+}

@@ -1,0 +1,88 @@
+//! What the rewrites of products and folds need to know of each relation.
+
+use super::{conjunction, edit};
+use crate::ir::{Literal, Nature, OrderDependence, Program, RelationId, Rule, Source};
+use crate::tuning::{FEW_ROWS, MOST_LITERALS_RESHAPED};
+
+/// A relation that is added later counts as large and monotone, and as having a stratum of its own.
+pub struct Survey {
+    /// Each after those that it reads.
+    pub strata: Vec<Vec<RelationId>>,
+    stratum_of: Vec<Option<usize>>,
+    natures: Vec<Nature>,
+    is_small: Vec<bool>,
+    needs_recursion: Vec<bool>,
+    /// Whether the rules of its stratum must keep their form.
+    is_fixed: Vec<bool>,
+}
+
+impl Survey {
+    pub fn new(program: &Program, goals: &[RelationId]) -> Self {
+        let strata = program.strata(goals);
+        let natures = program.natures(&strata);
+        let by_head = edit::rules_by_head(program);
+        let mut stratum_of = vec![None; program.relations.len()];
+        let mut is_small: Vec<bool> = (program.relations.iter())
+            .map(|relation| match &relation.source {
+                Source::Facts(rows) => rows.len() <= FEW_ROWS,
+                Source::Table { .. } | Source::Rules => relation.key_columns().is_empty(),
+            })
+            .collect();
+        let mut needs_recursion = vec![false; program.relations.len()];
+        let mut is_fixed = vec![false; program.relations.len()];
+        for (index, stratum) in strata.iter().enumerate() {
+            let rules = stratum.iter().flat_map(|&relation| &by_head[relation]).map(|&rule| &program.rules[rule]);
+            let dependence = program.order_dependence(stratum, rules);
+            for &relation in stratum {
+                is_fixed[relation] =
+                    !matches!(dependence, None | Some(OrderDependence::Choice | OrderDependence::Subsumption));
+                stratum_of[relation] = Some(index);
+                let adds_few = |&rule: &usize| {
+                    let rule = &program.rules[rule];
+                    rule.positive_atoms().count() <= 1
+                        && rule.positive_atoms().all(|atom| is_small[atom.relation])
+                        && !rule.body.iter().any(|literal| matches!(literal, Literal::Range(..)))
+                };
+                is_small[relation] |= by_head[relation].len() <= FEW_ROWS && by_head[relation].iter().all(adds_few);
+                let mut read = by_head[relation].iter().flat_map(|&rule| program.rules[rule].atoms());
+                needs_recursion[relation] =
+                    stratum.len() > 1 || read.any(|atom| atom.relation == relation || needs_recursion[atom.relation]);
+            }
+        }
+        Survey { strata, stratum_of, natures, is_small, needs_recursion, is_fixed }
+    }
+
+    /// Whether the rules alone show that it has few rows.
+    pub fn is_small(&self, relation: RelationId) -> bool {
+        self.is_small.get(relation).copied().unwrap_or(false)
+    }
+
+    /// Whether it is recursive, or reads a relation that needs recursion.
+    pub fn needs_recursion(&self, relation: RelationId) -> bool {
+        self.needs_recursion.get(relation).copied().unwrap_or(false)
+    }
+
+    /// The nature of its stratum.
+    pub fn nature(&self, relation: RelationId) -> Nature {
+        self.natures.get(relation).copied().unwrap_or(Nature::Monotone)
+    }
+
+    /// Whether a relation that the rule reads is finished before the rule runs.
+    pub fn is_below(&self, relation: RelationId, rule: &Rule) -> bool {
+        let stratum = |relation: RelationId| self.stratum_of.get(relation).copied().flatten();
+        stratum(relation).is_none() || stratum(relation) != stratum(rule.head.relation)
+    }
+
+    /// Whether the rule derives the same facts whenever it runs, and is short enough to analyse. A choice or a
+    /// subsumption that takes those facts is promised no order.
+    pub fn may_change(&self, rule: &Rule) -> bool {
+        self.is_fixed.get(rule.head.relation) != Some(&true)
+            && rule.order_dependence().is_none()
+            && conjunction::size(&rule.body) <= MOST_LITERALS_RESHAPED
+    }
+
+    /// Whether the rule reads its own stratum.
+    pub fn is_recursive(&self, rule: &Rule) -> bool {
+        rule.positive_atoms().any(|atom| !self.is_below(atom.relation, rule))
+    }
+}
