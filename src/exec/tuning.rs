@@ -53,6 +53,24 @@ pub(crate) const UNMEASURED_BYTES: usize = 1 << 20;
 /// A worker's batches are charged in steps of this size. An ordinary rule needs less, and so runs under any limit.
 pub(crate) const UNCHARGED_BATCH_BYTES: usize = 4 << 20;
 
+// ---- Words
+
+/// Integers within so small a range stand for themselves, however few of them there are.
+pub(crate) const SMALL_RANGE: u64 = 4096;
+
+/// Which integers of a range occur is noted in a bitmap, if that has at most this many bits for each value.
+pub(crate) const SURVEYED_RANGE_A_VALUE: u64 = 64;
+
+/// They stand for themselves if one in so many occurs. With fewer, masks and arrays would be mostly empty.
+pub(crate) const DENSE_RANGE_SHARE: usize = 3;
+
+/// Texts that need no word of their own are stored without a lookup while under one in so many is a repeat. That
+/// wastes at most a third of what the distinct ones take.
+pub(crate) const RARE_REPEATS: usize = 50;
+
+/// After so many such batches, one is looked up to see whether that still holds.
+pub(crate) const UNCHECKED_TEXT_BATCHES: usize = 15;
+
 // ---- Statistics
 
 /// A sample has this many times the square root of a relation's facts. By the birthday bound it then holds about
@@ -87,7 +105,7 @@ pub(crate) const ONE_SIDED_SELECTIVITY: f64 = 0.4;
 
 /// Bounds on both sides are taken to keep this power of the rows: bands and intervals are short, or nobody would join
 /// on them.
-pub(crate) const TWO_SIDED_EXPONENT: f64 = 0.25;
+pub(crate) const TWO_SIDED_EXPONENT: f64 = 0.3;
 
 /// A binary search costs about as much as passing this many rows through a step.
 pub(crate) const SEARCHING_COST: f64 = 6.0;
@@ -165,6 +183,12 @@ pub(crate) const BEST_FIRST_SHARE: usize = 12;
 
 /// The sample that finds the bound of that share. It puts about twenty values below the bound.
 pub(crate) const BEST_FIRST_SAMPLE: usize = 256;
+
+/// A skyline keeps at most so many facts to test new ones against. That of a million random points has about 14.
+pub(crate) const MOST_CHAMPIONS: usize = 32;
+
+/// A batch of fewer rows is not tested against them: each champion has a cost of its own, beside that of the rows.
+pub(crate) const THINNED_ROWS: Threshold<usize> = Threshold { usual: 128, eager: 0 };
 
 /// Listing the facts that new ones subsume is given up after so many rows through steps for each fact there is, which
 /// is about what it takes to let each fact look for one that subsumes it.

@@ -22,7 +22,9 @@ pub(crate) struct Plan {
     pub stages: Vec<Stage>,
     /// By relation: what the logical plans say happens to its derived facts.
     pub heads: Vec<Head>,
-    /// By relation: what its subsumption amounts to, if no rule need run for it.
+    /// By relation: what its subsumption amounts to, if it only compares columns.
+    pub dominance: Vec<Option<Dominance>>,
+    /// The same where it orders only one, so that no rule need run for it.
     pub ties: Vec<Option<Ties>>,
     pub domains: Domains,
     /// The column of each relation that is kept as masks.
@@ -37,6 +39,7 @@ impl Plan {
         let Schedule { program, stages: scheduled } = schedule;
         let mut lowering = logical::Lowering::new(&program, check);
         let mut heads = vec![Head::default(); program.relations.len()];
+        let mut dominance = vec![None; program.relations.len()];
         let mut ties = vec![None; program.relations.len()];
         let mut stages = Vec::new();
         let mut number = 0;
@@ -45,8 +48,9 @@ impl Plan {
             for scheduled in stage.strata {
                 let logical = lowering.stratum(&scheduled)?;
                 let clauses = flatten_stratum(&logical, &program, &mut heads, check)?;
-                for rule in scheduled.rules.iter().filter(|rule| rule.deletes) {
-                    ties[rule.head.relation] = Ties::of(rule, &scheduled, &program);
+                for &id in scheduled.relations.iter().filter(|&&id| heads[id].is_subsumed) {
+                    dominance[id] = Dominance::of(id, &scheduled, &program);
+                    ties[id] = dominance[id].as_ref().and_then(|dominance| Ties::of(dominance, &scheduled));
                 }
                 strata.push(Stratum::new(number, scheduled, logical, clauses));
                 number += 1;
@@ -62,7 +66,7 @@ impl Plan {
         let domains = assign_domains(&program, &mut stages);
         let lanes = choose_lanes(&program, &heads, &stages);
         let scans = collect_scans(&program, &stages, &last_reader);
-        Ok(Plan { program, goals, stages, heads, ties, domains, lanes, last_reader, scans })
+        Ok(Plan { program, goals, stages, heads, dominance, ties, domains, lanes, last_reader, scans })
     }
 
     /// False for a subsumption that its relation's way of merging facts applies by itself.

@@ -7,6 +7,7 @@ use loadshare_language::ir::Type;
 use parking_lot::{RwLock, RwLockReadGuard};
 
 use crate::Result;
+use crate::exec::tuning;
 use crate::plan::{DomainPlan, Number};
 
 /// The words of 0.0 and -0.0 in a domain of floats.
@@ -15,7 +16,7 @@ pub(crate) const ZEROS: [Word; 2] = [1, 2];
 /// An interval's entry starts with its length in these bytes, which a month and 30 days share.
 pub(super) const INTERVAL_LENGTH_BYTES: usize = 16;
 
-/// Word 0 is NULL. The next `inline` words stand for the integers from `first` on, and the rest for
+/// Word 0 is NULL. The next `inline` words stand for the integers from `first` on, `step` apart, and the rest for
 /// the entries of a dictionary.
 pub(crate) struct Domain {
     pub ty: Type,
@@ -24,7 +25,10 @@ pub(crate) struct Domain {
     matched: bool,
     /// Whether NULL can occur. It is final once the inputs are read.
     pub nullable: bool,
+    pub(super) is_measured: bool,
+    is_transient: bool,
     first: u64,
+    step: u64,
     inline: Word,
     pub(super) dictionary: RwLock<Dictionary>,
 }
@@ -33,6 +37,8 @@ pub(crate) struct Domain {
 pub(super) struct Dictionary {
     pub numbers: Numbers,
     pub bytes: Bytes,
+    /// In a transient domain, the batches still to take without looking their values up.
+    unchecked: usize,
 }
 
 /// Reads values. While it lives, the domain takes no new ones.
@@ -44,7 +50,7 @@ pub(crate) struct Reading<'a> {
 impl Domain {
     pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
         let number = Number::of(&plan.ty);
-        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory) };
+        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), unchecked: 0 };
         let (first, inline) = match number {
             Some(Number::Float) => {
                 dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
@@ -56,11 +62,24 @@ impl Domain {
         };
         let ty = plan.ty.clone();
         let dictionary = RwLock::new(dictionary);
-        Ok(Domain { ty, number, open: plan.open, matched: plan.matched, nullable: false, first, inline, dictionary })
+        Ok(Domain {
+            ty,
+            number,
+            open: plan.open,
+            matched: plan.matched,
+            is_measured: plan.is_measured,
+            is_transient: plan.is_transient,
+            nullable: false,
+            first,
+            step: 1,
+            inline,
+            dictionary,
+        })
     }
 
-    /// Gives the `count` integers from `first` on words of their own. The domain is still empty.
-    pub fn set_inline(&mut self, first: i64, count: Word) {
+    /// Gives the `count` integers from `first` on, `step` apart, words of their own. The domain is still empty.
+    pub fn set_inline(&mut self, first: i64, step: u64, count: Word) {
+        self.step = step;
         self.first = first as u64;
         self.inline = count;
     }
@@ -115,10 +134,16 @@ impl Domain {
         let first = self.first;
         let inline = u64::from(self.inline);
         let mut outside = false;
-        for (row, (word, number)) in words.iter_mut().zip(numbers).enumerate() {
-            let offset = number.wrapping_sub(first);
+        let mut write = |row: usize, word: &mut Word, offset: u64| {
             *word = if valid(row) && offset < inline { offset as Word + 1 } else { NULL };
             outside |= valid(row) && offset >= inline;
+        };
+        let rows = words.iter_mut().zip(numbers.iter().map(|number| number.wrapping_sub(first))).enumerate();
+        match self.step {
+            1 => rows.for_each(|(row, (word, offset))| write(row, word, offset)),
+            step => rows.for_each(|(row, (word, offset))| {
+                write(row, word, if offset % step == 0 { offset / step } else { inline })
+            }),
         }
         if outside { self.look_up(numbers, &valid, intern, words) } else { Ok(()) }
     }
@@ -151,14 +176,15 @@ impl Domain {
     /// Writes `convert` of each word's number. What it writes for NULL means nothing.
     #[inline]
     pub fn decode_numbers<T>(&self, words: &[Word], out: &mut [T], convert: impl Fn(u64) -> T) {
-        let before = self.first.wrapping_sub(1);
+        let step = self.step;
+        let before = self.first.wrapping_sub(step);
         let inline = self.inline;
         let greatest = vectorized(
             #[inline(always)]
             || {
                 let mut greatest = 0;
                 for (out, &word) in out.iter_mut().zip(words) {
-                    *out = convert(before.wrapping_add(word.into()));
+                    *out = convert(before.wrapping_add(step.wrapping_mul(word.into())));
                     greatest = greatest.max(word);
                 }
                 greatest
@@ -180,19 +206,33 @@ impl Domain {
         values: impl Iterator<Item = Option<B>>,
         words: &mut [Word],
     ) -> Result<()> {
-        let bytes = &mut self.dictionary.write().bytes;
+        let mut values: Vec<_> = values.collect();
         // Real columns repeat their last value often, and comparing is cheaper than hashing.
-        let mut last: Option<(B, Word)> = None;
-        for (word, value) in words.iter_mut().zip(values) {
-            *word = match (value, &last) {
-                (None, _) => NULL,
-                (Some(value), Some((previous, word))) if previous.as_ref() == value.as_ref() => *word,
-                (Some(value), _) => {
-                    let word = bytes.intern(value.as_ref())? + 1;
-                    last = Some((value, word));
-                    word
-                }
-            };
+        const AS_BEFORE: Word = Word::MAX;
+        words.fill(NULL);
+        for row in (1..values.len()).rev() {
+            if matches!((&values[row - 1], &values[row]), (Some(previous), Some(value)) if previous.as_ref() == value.as_ref())
+            {
+                values[row] = None;
+                words[row] = AS_BEFORE;
+            }
+        }
+        let Dictionary { bytes, unchecked, .. } = &mut *self.dictionary.write();
+        if *unchecked > 0 {
+            *unchecked -= 1;
+            for (word, value) in words.iter_mut().zip(&values) {
+                *word = value.as_ref().map_or(Ok(*word), |value| bytes.append(value.as_ref()).map(|id| id + 1))?;
+            }
+        } else {
+            let before = bytes.count();
+            bytes.intern_all(&values, |row, id| words[row] = id + 1)?;
+            let repeats = values.iter().flatten().count() - (bytes.count() - before);
+            if self.is_transient && repeats * tuning::RARE_REPEATS < values.len() {
+                *unchecked = tuning::UNCHECKED_TEXT_BATCHES;
+            }
+        }
+        for row in 1..words.len() {
+            words[row] = if words[row] == AS_BEFORE { words[row - 1] } else { words[row] };
         }
         Ok(())
     }
@@ -212,7 +252,7 @@ impl Reading<'_> {
     #[inline]
     pub fn number(&self, word: Word) -> u64 {
         match word.checked_sub(self.domain.inline + 1) {
-            None => self.domain.first.wrapping_add(u64::from(word) - 1),
+            None => self.domain.first.wrapping_add((u64::from(word) - 1) * self.domain.step),
             Some(id) => self.dictionary.numbers.values()[id as usize],
         }
     }

@@ -7,11 +7,11 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Int32Type, Int64Type};
 use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
-use loadshare_kernels::{BATCH, Buffer, Memory, NULL, Rows, Word, vectorized};
+use loadshare_kernels::{BATCH, NULL, Word, vectorized};
 use loadshare_language::ir::{Type, Value};
 
 use super::{Domain, Values};
-use crate::plan::{DomainId, Number, bits_of};
+use crate::plan::{DomainId, bits_of};
 use crate::{Error, Result, arrow_type, values_from_arrow};
 
 /// Bytes that sort as the integers do.
@@ -137,57 +137,6 @@ impl Domain {
         }
     }
 
-    /// Chooses the words of a closed domain of integers from all its conformed arrays: the integers
-    /// themselves where they fill their range, else ids in their order where that is cheap to find.
-    pub fn survey(&mut self, arrays: &[&ArrayRef], memory: &Memory, check: &dyn Fn() -> Result<()>) -> Result<()> {
-        if self.open || self.number != Some(Number::Signed) {
-            return Ok(());
-        }
-        let mut least = i64::MAX;
-        let mut greatest = i64::MIN;
-        each_piece(arrays, check, |numbers| {
-            (least, greatest) =
-                numbers.iter().fold((least, greatest), |(low, high), &n| (low.min(n as i64), high.max(n as i64)));
-        })?;
-        let cells: usize = arrays.iter().map(|array| array.len()).sum();
-        let range = i128::from(greatest) - i128::from(least) + 1;
-        if range <= 0 || range > (64 * cells as i128).clamp(4096, 1 << 31) {
-            return Ok(());
-        }
-        let range = range as usize;
-        if range <= 4096.max(cells / 8) {
-            self.set_inline(least, range as Word);
-            return Ok(());
-        }
-        let mut present = Buffer::<u64>::filled(range.div_ceil(64), memory)?;
-        let bitmap = &mut present[..];
-        each_piece(arrays, check, |numbers| {
-            for offset in numbers.iter().map(|number| number.wrapping_sub(least as u64)) {
-                bitmap[offset as usize / 64] |= 1 << (offset % 64);
-            }
-        })?;
-        if loadshare_kernels::count_bits(&present) * 3 >= range {
-            self.set_inline(least, range as Word);
-            return Ok(());
-        }
-        let dictionary = &mut self.dictionary.get_mut().numbers;
-        let mut numbers = Vec::new();
-        for (piece, masks) in present.chunks(BATCH / 64).enumerate() {
-            numbers.clear();
-            for (block, mut mask) in masks.iter().copied().enumerate() {
-                while mask != 0 {
-                    numbers.push(
-                        (least as u64)
-                            .wrapping_add((piece * BATCH + block * 64) as u64 + u64::from(mask.trailing_zeros())),
-                    );
-                    mask &= mask - 1;
-                }
-            }
-            dictionary.intern(&numbers, |_, _| {})?;
-        }
-        Ok(())
-    }
-
     /// The words of a function's result.
     pub fn encode_result(&self, array: &ArrayRef, words: &mut [Word]) -> Result<()> {
         if array.len() != words.len() {
@@ -198,7 +147,7 @@ impl Domain {
 }
 
 #[inline(always)]
-fn widen(array: &dyn Array, start: usize, numbers: &mut [u64]) {
+pub(super) fn widen(array: &dyn Array, start: usize, numbers: &mut [u64]) {
     match array.as_primitive_opt::<Int32Type>() {
         Some(narrow) => numbers.iter_mut().zip(&narrow.values()[start..]).for_each(|(to, &from)| *to = from as u64),
         None => {
@@ -206,31 +155,4 @@ fn widen(array: &dyn Array, start: usize, numbers: &mut [u64]) {
             numbers.iter_mut().zip(wide).for_each(|(to, &from)| *to = from as u64);
         }
     }
-}
-
-/// Calls `visit` with the numbers that are not NULL, a piece at a time.
-#[inline(always)]
-fn each_piece(arrays: &[&ArrayRef], check: &dyn Fn() -> Result<()>, mut visit: impl FnMut(&[u64])) -> Result<()> {
-    let mut numbers = [0; BATCH];
-    vectorized(
-        #[inline(always)]
-        || {
-            for array in arrays {
-                for rows in Rows::batches(0..array.len()) {
-                    check()?;
-                    let mut len = rows.len();
-                    widen(array, rows.start, &mut numbers[..len]);
-                    if array.null_count() > 0 {
-                        len = 0;
-                        for row in rows.clone().filter(|&row| array.is_valid(row)) {
-                            numbers[len] = numbers[row - rows.start];
-                            len += 1;
-                        }
-                    }
-                    visit(&numbers[..len]);
-                }
-            }
-            Ok(())
-        },
-    )
 }

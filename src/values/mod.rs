@@ -7,6 +7,7 @@ mod domain;
 mod encode;
 mod order;
 mod ranks;
+mod survey;
 pub mod text;
 mod transient;
 

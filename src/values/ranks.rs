@@ -80,20 +80,20 @@ impl Ranks {
         check: &dyn Fn() -> Result<()>,
     ) -> Result<(Ranks, Buffer<u64>)> {
         let digest = Digest::new(words, order);
-        let mut sorted = Buffer::<Keyed>::new(memory);
+        let mut sorted = Buffer::<Keyed<u32>>::new(memory);
         sorted.extend(words.iter().enumerate().map(|(row, &word)| (digest.of(word, order), row as u32)))?;
         let mut sorter = Sorter::new(memory);
         sorter.sort(&mut sorted, check)?;
         let mut ranks = Ranks { words: Buffer::new(memory), digests: Buffer::new(memory), digest };
         let mut of_rows = Buffer::filled(words.len(), memory)?;
-        let word_of = |item: &Keyed| words[item.1 as usize];
+        let word_of = |item: &Keyed<u32>| words[item.1 as usize];
         for tied in sorted.chunk_by_mut(|left, right| left.0 == right.0) {
             check()?;
             let digest = tied[0].0;
             if tied.iter().any(|item| word_of(item) != word_of(&tied[0])) {
                 tied.sort_unstable_by(|left, right| order.compare(word_of(left), word_of(right)));
             }
-            let is_equal = |left: &Keyed, right: &Keyed| {
+            let is_equal = |left: &Keyed<u32>, right: &Keyed<u32>| {
                 word_of(left) == word_of(right) || order.compare(word_of(left), word_of(right)).is_eq()
             };
             for equal in tied.chunk_by(is_equal) {

@@ -5,6 +5,8 @@ use std::hash::{BuildHasher, Hasher};
 use foldhash::fast::RandomState;
 
 use crate::directory::Directory;
+use crate::processor::prefetch;
+use crate::tuning::STRINGS_AT_ONCE;
 use crate::{Buffer, Memory, OutOfMemory, Word};
 
 /// Ids leave room in a word for the integers that need no dictionary.
@@ -23,11 +25,23 @@ impl Ids {
         Ids { slots: Buffer::new(memory), len: 0, hasher: RandomState::default() }
     }
 
+    #[inline]
+    fn home(&self, hash: u64) -> usize {
+        (hash >> 32) as usize & self.slots.len().wrapping_sub(1)
+    }
+
+    /// The id that a probe will most likely find.
+    #[inline]
+    fn guess(&self, hash: u64) -> Option<u32> {
+        let slot = *self.slots.get(self.home(hash))?;
+        (slot as u32).checked_sub(1).filter(|_| slot >> 32 == hash >> 32)
+    }
+
     /// The id, or the vacant slot where it belongs.
     #[inline]
     fn probe(&self, hash: u64, is_it: impl Fn(u32) -> bool) -> Result<u32, usize> {
         let mask = self.slots.len().wrapping_sub(1);
-        let mut position = (hash >> 32) as usize & mask;
+        let mut position = self.home(hash);
         loop {
             match self.slots.get(position) {
                 None | Some(0) => return Err(position),
@@ -61,10 +75,10 @@ impl Ids {
     }
 
     #[inline]
-    fn add(&mut self, position: usize, hash: u64) -> u32 {
+    fn add(&mut self, position: usize, hash: u64, id: u32) -> u32 {
         self.len += 1;
-        self.slots[position] = (hash >> 32 << 32) | self.len as u64;
-        self.len as u32 - 1
+        self.slots[position] = (hash >> 32 << 32) | u64::from(id + 1);
+        id
     }
 }
 
@@ -100,6 +114,7 @@ impl Bytes {
     pub fn concatenate(&self, ids: impl ExactSizeIterator<Item = Option<u32>>) -> Option<(Vec<i32>, Vec<u8>)> {
         const SHORT: usize = 32;
         let spans: Vec<_> = ids.map(|id| id.map_or((0, 0), |id| self.spans[id as usize])).collect();
+        spans.iter().for_each(|&(start, _)| prefetch(&self.data, start));
         let total: usize = spans.iter().map(|(start, end)| end - start).sum();
         i32::try_from(total).ok()?;
         let mut offsets = vec![0; spans.len() + 1];
@@ -139,14 +154,55 @@ impl Bytes {
     /// The string's id. A new one gets the next.
     #[inline]
     pub fn intern(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {
+        self.intern_hashed(bytes, self.hash(bytes))
+    }
+
+    /// Calls `found` with the position and the id of each string that is there. New ones get the next ids.
+    pub fn intern_all<B: AsRef<[u8]>>(
+        &mut self,
+        strings: &[Option<B>],
+        mut found: impl FnMut(usize, u32),
+    ) -> Result<(), OutOfMemory> {
+        let mut hashes = [0; STRINGS_AT_ONCE];
+        for (start, piece) in (0..).step_by(STRINGS_AT_ONCE).zip(strings.chunks(STRINGS_AT_ONCE)) {
+            // A lookup reads a slot, then a span, then the bytes. Each is asked for in a pass of its own.
+            let hashes = &mut hashes[..piece.len()];
+            for (hash, string) in hashes.iter_mut().zip(piece) {
+                *hash = string.as_ref().map_or(0, |string| self.hash(string.as_ref()));
+                prefetch(&self.ids.slots, self.ids.home(*hash));
+            }
+            let guesses = || hashes.iter().filter_map(|&hash| self.ids.guess(hash));
+            guesses().for_each(|id| prefetch(&self.spans, id as usize));
+            guesses().for_each(|id| prefetch(&self.data, self.spans[id as usize].0));
+            for (place, string) in piece.iter().enumerate() {
+                if let Some(string) = string {
+                    found(start + place, self.intern_hashed(string.as_ref(), hashes[place])?);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn intern_hashed(&mut self, bytes: &[u8], hash: u64) -> Result<u32, OutOfMemory> {
         self.ids.reserve()?;
-        let hash = self.hash(bytes);
         self.ids.probe(hash, |id| self.get(id) == bytes).or_else(|position| {
-            self.data.extend_from_slice(bytes)?;
-            self.longest = self.longest.max(bytes.len());
-            self.spans.push((self.data.len() - bytes.len(), self.data.len()))?;
-            Ok(self.ids.add(position, hash))
+            let id = self.append(bytes)?;
+            Ok(self.ids.add(position, hash, id))
         })
+    }
+
+    /// Gives the string the next id, whether or not it has one. No lookup finds that id.
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {
+        let id = self.spans.len();
+        if id >= MOST_IDS {
+            return Err(OutOfMemory);
+        }
+        self.data.extend_from_slice(bytes)?;
+        self.longest = self.longest.max(bytes.len());
+        self.spans.push((self.data.len() - bytes.len(), self.data.len()))?;
+        Ok(id as u32)
     }
 }
 
@@ -183,7 +239,7 @@ impl Tuples {
         let hash = self.ids.hasher.hash_one(tuple);
         self.ids.probe(hash, |id| self.get(id).iter().eq(tuple)).or_else(|position| {
             self.words.extend_from_slice(tuple)?;
-            Ok(self.ids.add(position, hash))
+            Ok(self.ids.add(position, hash, self.ids.len as u32))
         })
     }
 

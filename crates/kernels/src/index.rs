@@ -63,7 +63,7 @@ impl Index {
 
     /// Sets the batch's `positions` to its keys' buckets.
     #[inline(always)]
-    fn locate(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+    pub(crate) fn locate(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
         self.keys.intern(batch, variables)?;
         match &self.keys.wide {
             Some(tuples) => self.buckets.cover(tuples.count() + 1)?,
@@ -89,7 +89,10 @@ impl Index {
             || self.locate(batch, variables),
         )?;
         let buckets = &mut self.buckets.values[..];
-        batch.positions[..batch.len].iter().for_each(|&position| buckets[position as usize].len += 1);
+        for (&position, &later) in batch.positions[..batch.len].iter().zip(&batch.positions[SLOTS_AHEAD..]) {
+            prefetch(buckets, later as usize);
+            buckets[position as usize].len += 1;
+        }
         Ok(())
     }
 
@@ -112,13 +115,31 @@ impl Index {
         let stride = self.stride();
         let buckets = &mut self.buckets.values[..];
         let entries = &mut self.entries[..];
-        for position in &mut batch.positions[..batch.len] {
-            let bucket = &mut buckets[*position as usize];
+        for row in 0..batch.len {
+            prefetch(buckets, batch.positions[row + SLOTS_AHEAD] as usize);
+            let bucket = &mut buckets[batch.positions[row] as usize];
             bucket.start -= 1;
-            *position = bucket.start;
+            batch.positions[row] = bucket.start;
         }
         write(entries, stride, &variables[self.key_width..], self.laned, batch);
         Ok(())
+    }
+
+    /// Whether keys are the positions of their buckets.
+    pub(crate) fn is_dense(&self) -> bool {
+        self.keys.wide.is_none() && self.buckets.keys().is_none()
+    }
+
+    /// The second pass for a caller that stores the entries itself: turns the bucket of each row, from the last to the
+    /// first, into the position of its entry.
+    pub(crate) fn take_places(&mut self, buckets: &mut [u32]) {
+        let runs = &mut self.buckets.values[..];
+        for row in (0..buckets.len()).rev() {
+            prefetch(runs, buckets[row.saturating_sub(SLOTS_AHEAD)] as usize);
+            let run = &mut runs[buckets[row] as usize];
+            run.start -= 1;
+            buckets[row] = run.start;
+        }
     }
 
     /// Replaces the run of each key of a built index, in the order of their positions.
@@ -343,7 +364,7 @@ fn list(runs: &[Run], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &m
             offset += taken as u32;
             break;
         }
-        row = row + 1;
+        row += 1;
         offset = 0;
     }
     *cursor = Cursor { row, offset };

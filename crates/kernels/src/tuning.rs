@@ -19,10 +19,16 @@ pub(crate) const DENSE_PREMIUM: usize = 4;
 pub(crate) const HUGE_PAGES_BYTES: usize = 4 << 20;
 
 /// So few items are sorted by comparing them, in less time than a radix sort takes to count its digits.
-pub(crate) const COMPARED_ITEMS: usize = 96;
+pub(crate) const COMPARED_ITEMS: usize = 48;
 
 /// A radix sort's digit has at most this many bits, so that the places it writes to stay in the cache.
-pub(crate) const MOST_RADIX_BITS: u32 = 11;
+pub(crate) const MOST_RADIX_BITS: u32 = 12;
 
 /// A loop that misses the cache on each item looks for an interrupt after so many, which take a few milliseconds.
 pub(crate) const UNINTERRUPTED_ITEMS: usize = 1 << 16;
+
+/// The end of a range is first looked for within so many keys of its start: two cache lines.
+pub(crate) const SHORT_BAND: u32 = 15;
+
+/// Strings are looked up so many at a time, so that their cache misses overlap and their lines stay in the cache.
+pub(crate) const STRINGS_AT_ONCE: usize = 64;

@@ -99,8 +99,9 @@ impl ClauseRun<'_> {
         let start = |driver| Start { driver, parameters: &[], outputs };
         let plans = drivers.into_iter().map(|driver| {
             let order = order(incidence, &estimates, start(Some(driver)));
-            // A driver's rows come one by one, where a later join could bind the head's lane as masks.
-            let is_unmasked = self.head_lane().is_some_and(|lane| body.atoms[driver].has(lane));
+            // A driver's rows come one by one, where a later join could bind the head's lane as masks. So do a search's.
+            let mut unmasked = order.joins.iter().filter(|join| join.is_search()).map(|join| join.atom).chain([driver]);
+            let is_unmasked = self.head_lane().is_some_and(|lane| unmasked.any(|atom| body.atoms[atom].has(lane)));
             let total = order.cost * facts(driver) as f64 * if is_unmasked { tuning::UNMASKED_COST } else { 1.0 };
             (total, JoinPlan { driver: Some(driver), order })
         });

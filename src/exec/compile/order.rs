@@ -25,6 +25,10 @@ pub(super) struct Join {
 }
 
 impl Join {
+    pub fn is_search(&self) -> bool {
+        self.indexing > 1.0
+    }
+
     /// One that lists all the rows with its key.
     pub fn plain(atom: usize, fanout: f64) -> Join {
         Join { atom, fanout, work: 1.0 + fanout, indexing: 1.0 }

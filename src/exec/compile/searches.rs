@@ -9,7 +9,7 @@ use super::step::{Action, Collector, Reach, Search, Witnesses};
 use crate::Result;
 use crate::exec::storage::SearchShape;
 use crate::exec::tuning;
-use crate::plan::{Body, Measure, Operation, Variable};
+use crate::plan::{Body, Formula, Measure, Operation, Variable};
 
 impl StepBuilder<'_, '_> {
     /// Joins an atom in one of these ways, if it has so many rows for a key that this pays. Returns whether it did.
@@ -137,6 +137,10 @@ impl StepBuilder<'_, '_> {
         self.compiler.searches.push(handle.clone());
         self.unmask(&reads);
         self.take_atom(index);
+        // The texts are compared anyway, so their hashes need not be again.
+        self.skip_operations(|operation| {
+            matches!(operation, Operation::Call { target, formula: Formula::Digest(_) } if key.contains(target))
+        });
         let search = Search { index: handle, shape, key, equal, bounds, loads, reach };
         self.push(Action::Search(Box::new(search)), reads, writes);
         twins.into_iter().for_each(|pair| self.push(Action::Same(true), pair, Vec::new()));

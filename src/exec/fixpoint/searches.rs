@@ -1,5 +1,6 @@
 //! Fills the search indexes that pipelines read, and keeps those on growing relations up to date.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use loadshare_kernels::Rows;
@@ -8,7 +9,7 @@ use super::evaluator::Evaluator;
 use crate::Result;
 use crate::exec::compile::Collector;
 use crate::exec::interpret::{ExpressionContext, Interpreter, Scratch, Target};
-use crate::exec::storage::SearchIndex;
+use crate::exec::storage::{Collected, SearchIndex};
 use crate::exec::tuning;
 use crate::plan::Position;
 
@@ -35,15 +36,18 @@ impl Evaluator<'_> {
 
     /// All workers and versions share it.
     fn index_finished(&self, collector: &Collector, scratch: &mut Scratch) -> Result<Arc<SearchIndex>> {
-        let control = &self.context.control;
         let relation = self.database.finished(collector.relation());
-        relation.search_index(&collector.shape, self.context, || {
-            let mut index = SearchIndex::new(&collector.shape, &control.memory);
-            relation.scan(0..relation.blocks, control, |rows, _| self.collect(collector, rows, &mut index, scratch))?;
-            index.publish(&collector.shape, self.context)?;
-            index.seal(&collector.shape, &control.memory);
-            Ok(index)
-        })
+        let ask = |scratch: &mut Scratch| {
+            relation.search_index(&collector.shape, self.context, |rows, blocks, collected| {
+                self.collect(collector, rows, blocks, collected, scratch)
+            })
+        };
+        // Versions ask at about the same time. Rounds are prepared on one thread, which calls the others.
+        if collector.shape.calls_functions() && self.is_worth_sharing(relation.blocks as f64) {
+            let workers = &mut vec![(); relation.slices(self.context)];
+            self.context.control.parallel(workers, |_, ()| ask(&mut Scratch::default()).map(drop))?;
+        }
+        ask(scratch)
     }
 
     fn index_growing(
@@ -64,7 +68,8 @@ impl Evaluator<'_> {
             facts.replaces_facts() && index.rows() > tuning::BLOATED_FACTOR * facts.count() + tuning::BLOATED_SLACK;
         if is_stale || is_bloated {
             index.clear();
-            facts.scan(self.context, |rows| self.collect(collector, rows, index, scratch))?;
+            facts
+                .scan(self.context, |rows| self.collect(collector, rows, 0..rows.len, &mut index.collected, scratch))?;
         }
         index.publish(&collector.shape, self.context)
     }
@@ -80,8 +85,9 @@ impl Evaluator<'_> {
             let Some(mut index) = self.searches[number].index.take() else { continue };
             let mut scratch = std::mem::take(&mut self.workers[0].scratch);
             let own = Arc::get_mut(&mut index).expect("only its evaluator has the index of a growing relation");
+            let delta = &self.relations[position].delta;
             let outcome =
-                self.collect(&self.searches[number].collector, &self.relations[position].delta, own, &mut scratch);
+                self.collect(&self.searches[number].collector, delta, 0..delta.len, &mut own.collected, &mut scratch);
             self.workers[0].scratch = scratch;
             self.searches[number].index = Some(index);
             outcome?;
@@ -93,7 +99,8 @@ impl Evaluator<'_> {
         &self,
         collector: &Collector,
         rows: &Rows,
-        index: &mut SearchIndex,
+        blocks: Range<usize>,
+        collected: &mut Collected,
         scratch: &mut Scratch,
     ) -> Result<()> {
         let mut interpreter = Interpreter {
@@ -105,12 +112,12 @@ impl Evaluator<'_> {
             origin: &collector.origin,
             relations: &self.relations,
             searches: &[],
-            target: Target::Index(&self.facts, &mut index.collected),
+            target: Target::Index(&self.facts, collected),
             states: &mut [],
             split: self.split,
             version: self.version,
             scratch,
         };
-        interpreter.drive_collector(collector, rows)
+        interpreter.drive_collector(collector, rows, blocks)
     }
 }

@@ -37,10 +37,13 @@ impl Interpreter<'_> {
         };
         if aggregate.is_cheap {
             memo.clear();
+            batch.selection.iter_mut().zip(0..batch.len as u32).for_each(|(group, row)| *group = row);
+        } else {
+            memo.number(batch, &step.reads)?;
         }
         let known = memo.results.len();
-        memo.number(batch, &step.reads)?;
-        let accumulators = Buffer::filled(memo.groups.count() - known, memory)?;
+        let groups = if aggregate.is_cheap { batch.len } else { memo.groups.count() };
+        let accumulators = Buffer::filled(groups - known, memory)?;
         let mut inner = self.batch();
         inner.len = usize::from(aggregate.at_once && known == 0);
         inner.lane = None;

@@ -77,9 +77,9 @@ impl Interpreter<'_> {
     }
 
     /// Runs a collector on some blocks of its relation.
-    pub fn drive_collector(&mut self, collector: &Collector, rows: &Rows) -> Result<()> {
+    pub fn drive_collector(&mut self, collector: &Collector, rows: &Rows, blocks: Range<usize>) -> Result<()> {
         let mut batch = self.batch();
-        for range in Rows::batches(0..rows.len) {
+        for range in Rows::batches(blocks) {
             rows.load(range, &collector.loads, &mut batch);
             self.run(&collector.steps, &mut batch, None)?;
         }

@@ -2,16 +2,18 @@
 //!
 //! Texts can be long, so a batch is evaluated in pieces of rows whose arrays are small.
 
+use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, make_comparator};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array, make_comparator};
 use arrow::buffer::NullBuffer;
 use arrow::compute::SortOptions;
 use arrow::datatypes::{Field, Float64Type, Int64Type};
 use datafusion_common::DataFusionError;
 use datafusion_common::config::ConfigOptions;
 use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
+use foldhash::quality::FixedState;
 use loadshare_kernels::Batch;
 use loadshare_language::ir::{Comparison, Type};
 
@@ -90,6 +92,14 @@ impl Piece<'_> {
             }
             Formula::Number(numeric, ty) => ColumnarValue::Array(self.numbers(numeric, ty)?),
             Formula::Call(function, _, result) => self.call(function, operands, result)?,
+            Formula::Digest(_) => {
+                let texts = operands[0].to_array(self.rows.len())?;
+                let texts = texts.as_string::<i32>();
+                // Integers of 31 bits are their own words.
+                let digests =
+                    (0..texts.len()).map(|row| (FixedState::default().hash_one(texts.value(row)) >> 33) as i64);
+                ColumnarValue::Array(Arc::new(Int64Array::new(digests.collect(), texts.nulls().cloned())))
+            }
             Formula::Compare(comparison, _) => {
                 let sides = ColumnarValue::values_to_arrays(&operands)?;
                 let verdicts = ColumnarValue::Array(Arc::new(compare(*comparison, &sides[0], &sides[1])?));
@@ -172,6 +182,14 @@ fn result_bytes(function: &str, arguments: &[ColumnarValue], rows: usize) -> Res
         ColumnarValue::Scalar(scalar) => scalar.to_array(),
     });
     let arguments = arguments.collect::<datafusion_common::Result<Vec<_>>>()?;
+    if !matches!(function, "repeat" | "lpad" | "rpad" | "replace" | "regexp_replace" | "concat_ws") {
+        let bytes = |array: &ArrayRef| {
+            let offsets = array.as_string_opt::<i32>().map(|texts| texts.value_offsets());
+            let offsets = offsets.or(array.as_binary_opt::<i32>().map(|blobs| blobs.value_offsets())).unwrap_or(&[0]);
+            (offsets[offsets.len() - 1] - offsets[0]) as usize * if array.len() < rows { rows } else { 1 }
+        };
+        return Ok(arguments.iter().map(bytes).fold(0, usize::saturating_add));
+    }
     // A text's length, or a count.
     let size = |argument: usize, row: usize| -> usize {
         let Some(array) = arguments.get(argument) else { return 0 };

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use loadshare_kernels::{Batch, Extent, Index, Rows, Table};
@@ -9,7 +10,7 @@ use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
 use super::feed::Feeder;
-use super::search::{SearchIndex, SearchShape};
+use super::search::{Collected, SearchIndex, SearchShape};
 use super::shape::Shape;
 use super::spill::Spill;
 use super::statistics::{Sampler, Statistics};
@@ -42,6 +43,9 @@ pub(crate) struct Finished {
     /// The number that each shape has in `searches`.
     search_shapes: Mutex<Vec<Arc<SearchShape>>>,
     searches: Cache<usize, SearchIndex>,
+    /// By shape and slice, until the index takes them. Workers start at the slice after the last one's.
+    collected: Cache<(usize, usize), Mutex<Option<Collected>>>,
+    next_slice: AtomicUsize,
     partitions: Cache<(Vec<usize>, Vec<usize>, usize), Index>,
 }
 
@@ -64,6 +68,8 @@ impl FinishedBuilder {
             indexes: Cache::default(),
             search_shapes: Mutex::default(),
             searches: Cache::default(),
+            collected: Cache::default(),
+            next_slice: AtomicUsize::new(0),
             partitions: Cache::default(),
         })
     }
@@ -72,7 +78,7 @@ impl FinishedBuilder {
         let relation = &mut self.0;
         let blocks = relation.blocks..relation.blocks + rows.len;
         relation.blocks = blocks.end;
-        relation.facts = relation.facts + rows.facts();
+        relation.facts += rows.facts();
         relation.chunks.push((blocks, Chunk::Held(rows)));
     }
 
@@ -251,12 +257,13 @@ impl Finished {
         })
     }
 
-    /// Steps compute a search index's keys, so it is the caller that can `build` one.
+    /// Steps compute a search index's keys, so it is the caller that can `collect` a chunk's blocks. Where they call
+    /// functions, the workers that ask at once each collect a slice.
     pub fn search_index(
         &self,
         shape: &Arc<SearchShape>,
         context: &Context,
-        build: impl FnOnce() -> Result<SearchIndex>,
+        mut collect: impl FnMut(&Rows, Range<usize>, &mut Collected) -> Result<()>,
     ) -> Result<Arc<SearchIndex>> {
         let mut shapes = self.search_shapes.lock();
         let number = shapes.iter().position(|known| known == shape).unwrap_or_else(|| {
@@ -264,7 +271,38 @@ impl Finished {
             shapes.len() - 1
         });
         drop(shapes);
-        self.cached(&self.searches, &number, context, build)
+        let control = &context.control;
+        let slices = if shape.calls_functions() { self.slices(context) } else { 1 };
+        let mut collect_slice = |slice: usize| {
+            let mut collected = Collected::new(shape, &control.memory);
+            if self.facts.saturating_mul(tuning::BYTES_A_FACT) < control.pool.limit {
+                collected.expect(if slice == 0 { self.facts } else { self.facts / slices });
+            }
+            self.scan(self.slice(slice, slices), control, |rows, blocks| collect(rows, blocks, &mut collected))?;
+            Ok(collected)
+        };
+        let mut cells = vec![None; slices];
+        let first = self.next_slice.fetch_add(1, Relaxed);
+        for slice in (first..first + slices).map(|slice| slice % slices) {
+            let build = || collect_slice(slice).map(|collected| Mutex::new(Some(collected)));
+            cells[slice] = Some(self.cached(&self.collected, &(number, slice), context, build)?);
+        }
+        self.cached(&self.searches, &number, context, || {
+            let mut index = SearchIndex::new(shape, &control.memory);
+            for (slice, cell) in cells.iter().flatten().enumerate() {
+                // An attempt that ran out of memory has used it up.
+                let taken = cell.lock().take();
+                index.collected.take_over(taken.map_or_else(|| collect_slice(slice), Ok)?)?;
+            }
+            index.publish(shape, context)?;
+            index.seal(shape, &control.memory);
+            Ok(index)
+        })
+    }
+
+    /// The blocks of one of so many slices.
+    fn slice(&self, slice: usize, slices: usize) -> Range<usize> {
+        self.blocks * slice / slices..self.blocks * (slice + 1) / slices
     }
 
     /// The number of slices that are partitioned separately, so that workers can do one each.
@@ -283,7 +321,7 @@ impl Finished {
         context: &Context,
     ) -> Result<Arc<Index>> {
         self.cached(&self.partitions, &(columns.to_vec(), hashed.to_vec(), slice), context, || {
-            let [start, end] = [slice, slice + 1].map(|bound| self.blocks * bound / self.slices(context));
+            let blocks = self.slice(slice, self.slices(context));
             let control = &*context.control;
             let version = columns.len();
             let hashed: Vec<_> =
@@ -291,7 +329,7 @@ impl Finished {
             let variables: Vec<_> = [version].into_iter().chain(0..version).collect();
             let index = Index::new(&[Extent::Below(split.count() as u64)], columns.len(), false, &control.memory);
             build(index, self.facts, &variables, |sink| {
-                self.feed(start..end, columns, None, control, &mut |batch| {
+                self.feed(blocks.clone(), columns, None, control, &mut |batch| {
                     split.assign(batch, &hashed, version);
                     sink(batch)
                 })
@@ -304,6 +342,7 @@ impl Finished {
         self.partitions.lock().clear();
         self.search_shapes.lock().clear();
         self.searches.lock().clear();
+        self.collected.lock().clear();
     }
 }
 

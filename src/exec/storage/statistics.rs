@@ -95,8 +95,8 @@ impl Sampler {
                 mask = rows.masks[block];
             } else {
                 let passed = self.gap.min(rows.len - 1 - block);
-                block = block + passed;
-                self.gap = self.gap - passed;
+                block += passed;
+                self.gap -= passed;
             }
             while self.gap < mask.count_ones() as usize {
                 mask = (0..self.gap).fold(mask, |rest, _| rest & (rest - 1));

@@ -31,6 +31,11 @@ pub(crate) struct DomainPlan {
     /// Whether its words are tested for equality, so that -0.0 must share the word of 0.0. That holds for none
     /// in a program that compares floats by their keys.
     pub matched: bool,
+    /// Whether rules compute with its values or compare them, and neither join atoms on them nor pass them through a
+    /// recursion. Dense words would then buy little, and each use would have to look its value up.
+    pub is_measured: bool,
+    /// Whether its values are only handed to functions, so that two equal ones need not have one word.
+    pub is_transient: bool,
 }
 
 /// Places (columns, fields, variables) on their way into classes.
@@ -44,6 +49,8 @@ struct Places {
     fields: Vec<Vec<Vec<usize>>>,
     open: Vec<usize>,
     matched: Vec<usize>,
+    measured: Vec<usize>,
+    joined: Vec<usize>,
     constants: Vec<(Value, usize)>,
     makes_null: bool,
 }
@@ -60,6 +67,8 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         fields: Vec::new(),
         open: Vec::new(),
         matched: Vec::new(),
+        measured: Vec::new(),
+        joined: Vec::new(),
         constants: Vec::new(),
         makes_null: false,
     };
@@ -101,12 +110,39 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
     for (place, ty) in places.types.iter().enumerate() {
         let class = places.classes.find(place);
         if class == place {
-            domains.push(DomainPlan { ty: ty.clone(), open: matches!(ty, Type::Composite(_)), matched: false });
+            domains.push(DomainPlan {
+                ty: ty.clone(),
+                open: matches!(ty, Type::Composite(_)),
+                matched: false,
+                is_measured: false,
+                is_transient: !has_ord,
+            });
         }
         ids.push(if class == place { domains.len() - 1 } else { ids[class] });
     }
     places.open.iter().for_each(|&place| domains[ids[place]].open = true);
     places.matched.iter().for_each(|&place| domains[ids[place]].matched = true);
+    for stratum in stages.iter().flat_map(|stage| &stage.strata) {
+        let recursive =
+            stratum.clauses.iter().filter(|clause| !clause.deletes && !stratum.recursive_atoms(clause).is_empty());
+        recursive.for_each(|clause| places.joined.extend(&places.columns[clause.head]));
+    }
+    let clauses = stages.iter().flat_map(Stage::clauses);
+    let told_apart = clauses.flat_map(|clause| {
+        let is_exact = clause.body.operations.iter().any(Operation::is_volatile);
+        let hashed = clause.body.operations.iter().filter(|operation| matches!(operation, Operation::Restrict(_)));
+        let variables = if is_exact {
+            (0..clause.domains.len()).collect()
+        } else {
+            Vec::from_iter(hashed.flat_map(Operation::reads))
+        };
+        variables.into_iter().chain(clause.outputs.iter().copied()).map(|variable| clause.domains[variable])
+    });
+    for place in told_apart.chain(places.open.iter().chain(&places.matched).copied()) {
+        domains[ids[place]].is_transient = false;
+    }
+    places.measured.iter().for_each(|&place| domains[ids[place]].is_measured = true);
+    places.joined.iter().for_each(|&place| domains[ids[place]].is_measured = false);
     let rename = |places: &Vec<usize>| places.iter().map(|&place| ids[place]).collect::<Vec<_>>();
     for clause in stages.iter_mut().flat_map(|stage| &mut stage.strata).flat_map(|stratum| &mut stratum.clauses) {
         clause.domains = rename(&clause.domains);
@@ -151,11 +187,14 @@ impl Places {
             });
         });
         let mut bound: Vec<_> = body.atoms.iter().flat_map(|atom| atom.variables.iter().flatten().copied()).collect();
+        bound.sort_unstable();
+        self.joined.extend(bound.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| places[pair[0]]));
         bound.extend(body.operations.iter().flat_map(Operation::writes));
         bound.sort_unstable();
         self.matched.extend(bound.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| places[pair[0]]));
         for operation in &mut body.operations {
             for numeric in operation.numerics() {
+                self.measured.extend(numeric.variables().iter().map(place));
                 numeric.walk(&mut |part| self.makes_null |= *part == Numeric::Null);
             }
             match operation {
@@ -194,6 +233,8 @@ impl Places {
                     let twins = aggregation.outer.iter().zip(&aggregation.inner);
                     twins.for_each(|(outer, inner)| self.classes.unite(place(outer), place(inner)));
                     self.matched.extend(aggregation.inner.iter().chain(&aggregation.counted).map(place));
+                    self.measured
+                        .extend(aggregation.value.iter().filter(|_| aggregation.function != Fold::Count).map(place));
                     self.makes_null |= aggregation.when_empty == Some(Value::Null);
                     let target = place(&aggregation.target);
                     match (aggregation.function, &aggregation.value) {

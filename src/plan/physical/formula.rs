@@ -16,6 +16,8 @@ pub(crate) enum Formula {
     Number(Numeric, Type),
     /// A function, its arguments and its result's type.
     Call(Arc<ScalarUDF>, Vec<Formula>, Type),
+    /// A hash of a text, as an integer that needs no dictionary. It is NULL if the text is.
+    Digest(Box<Formula>),
     /// A boolean, which is NULL if either side is.
     Compare(Comparison, Box<[Formula; 2]>),
 }
@@ -34,6 +36,7 @@ impl Formula {
         match self {
             Formula::Variable(_) | Formula::Constant(_) | Formula::Number(..) => &[],
             Formula::Call(_, arguments, _) => arguments,
+            Formula::Digest(text) => std::slice::from_ref(text),
             Formula::Compare(_, sides) => &sides[..],
         }
     }
@@ -42,6 +45,7 @@ impl Formula {
         match self {
             Formula::Variable(_) | Formula::Constant(_) | Formula::Number(..) => &mut [],
             Formula::Call(_, arguments, _) => arguments,
+            Formula::Digest(text) => std::slice::from_mut(text),
             Formula::Compare(_, sides) => &mut sides[..],
         }
     }

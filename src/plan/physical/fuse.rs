@@ -15,6 +15,34 @@ use crate::exec::tuning::MOST_FORMULA_NODES;
 
 pub(super) fn fuse(clause: &mut Clause) {
     fuse_body(&mut clause.body, &clause.variables, &clause.outputs);
+    (0..clause.variables.len()).for_each(|variable| _ = digest(clause, variable));
+}
+
+/// Where two computed texts are only tested for equality, as in `lower(x) = lower(y)`, their variable holds a hash of
+/// each instead, which an index can be keyed on. A formula then compares the texts, and neither gets a word.
+fn digest(clause: &mut Clause, variable: Variable) -> Option<()> {
+    let Clause { body, variables, outputs, .. } = clause;
+    if variables[variable].ty != Type::Text
+        || outputs.contains(&variable)
+        || body.atoms.iter().any(|atom| atom.has(variable))
+    {
+        return None;
+    }
+    let has =
+        |operation: &&mut Operation| operation.writes().contains(&variable) || operation.reads().contains(&variable);
+    let (tests, mut calls): (Vec<_>, Vec<_>) =
+        body.operations.iter_mut().filter(has).partition(|operation| **operation == Operation::NotNull(variable));
+    let [Operation::Call { formula: left, .. }, Operation::Call { formula: right, .. }] = &mut calls[..] else {
+        return None;
+    };
+    if tests.is_empty() || [&left, &right].iter().any(|side| side.variables().contains(&variable)) {
+        return None;
+    }
+    let equality = Formula::Compare(Comparison::Equal, Box::new([left.clone(), right.clone()]));
+    [left, right].into_iter().for_each(|side| *side = Formula::Digest(Box::new(side.clone())));
+    body.operations.push(Operation::Holds(equality));
+    variables[variable].ty = Type::Int64;
+    Some(())
 }
 
 /// `kept` are the variables that the body is given, or that are read after it.

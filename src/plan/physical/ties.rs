@@ -1,7 +1,9 @@
 //! Recognises a subsumption that orders one column and carries others, as in `d(y, _, a) <= d(y, _, b) :- b < a`.
 
-use loadshare_language::ir::{Comparison, Expr, Function, Literal, Program, Rule, Term, Type, Variable};
+use loadshare_language::ir::{Comparison, Expr, Function, Literal, Rule, Term, Type, Variable};
 use loadshare_language::parallel::Stratum;
+
+use super::dominance::{Dominance, Ranked};
 
 /// Of the facts that agree on `keys`, all stay that have the best value in `column`. So do all with a NULL there.
 #[derive(Debug, Clone, PartialEq)]
@@ -14,46 +16,10 @@ pub(crate) struct Ties {
 }
 
 impl Ties {
-    /// What a subsumption rule of the stratum amounts to, if it is the only one of its relation and has this form.
-    pub fn of(rule: &Rule, stratum: &Stratum, program: &Program) -> Option<Ties> {
-        let id = rule.head.relation;
-        let relation = &program.relations[id];
-        let rivals = stratum.rules.iter().filter(|other| other.deletes && other.head.relation == id);
-        let [Literal::Atom(worse), Literal::Atom(better), Literal::Compare(comparison, left, right)] = &rule.body[..]
-        else {
-            return None;
-        };
-        let mut variables: Vec<_> = worse.variables().collect();
-        variables.sort_unstable();
-        variables.dedup();
-        let is_plain = relation.merge.keeps_all() && relation.size_limit.is_none() && rivals.count() == 1;
-        if !is_plain || *worse != rule.head || better.relation != id || variables.len() != worse.terms.len() {
-            return None;
-        }
-        let (lesser, greater) = match (comparison, left, right) {
-            (Comparison::Less, &Expr::Variable(lesser), &Expr::Variable(greater))
-            | (Comparison::Greater, &Expr::Variable(greater), &Expr::Variable(lesser)) => (lesser, greater),
-            _ => return None,
-        };
-        let mut keys = Vec::new();
-        let mut ranked = None;
-        for (column, (own, other)) in worse.terms.iter().zip(&better.terms).enumerate() {
-            let is_free = |variable| {
-                !variables.contains(&variable) && better.variables().filter(|&held| held == variable).count() == 1
-            };
-            match (own.variable()?, other) {
-                _ if own == other => keys.push(column),
-                (_, Term::Any) => {}
-                (own, &Term::Variable(other)) if is_free(other) => {
-                    if [(own, other), (other, own)].contains(&(lesser, greater)) {
-                        ranked = Some((column, own == lesser));
-                    }
-                }
-                _ => return None,
-            }
-        }
-        let (column, greatest) = ranked.filter(|_| !matches!(rule.variables[lesser].ty, Type::Composite(_)))?;
-        let mut ties = Ties { keys, column, greatest, is_best_first: false };
+    /// What the dominance of one of the stratum's relations amounts to, if it has this form.
+    pub fn of(dominance: &Dominance, stratum: &Stratum) -> Option<Ties> {
+        let [Ranked { column, greatest, is_strict: true }] = dominance.ranked[..] else { return None };
+        let mut ties = Ties { keys: dominance.keys.clone(), column, greatest, is_best_first: false };
         let mut deriving = stratum.rules.iter().filter(|rule| !rule.deletes);
         ties.is_best_first = stratum.relations.len() == 1 && deriving.all(|rule| ties.is_order_free(rule));
         Some(ties)

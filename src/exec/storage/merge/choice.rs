@@ -28,7 +28,7 @@ impl Choice {
     pub fn new(keys: &[Vec<usize>], extents: &[Extent], memory: &Memory) -> Self {
         let key = |columns: &Vec<usize>| {
             let extents: Vec<_> = columns.iter().map(|&column| extents[column]).collect();
-            let taken = Table::new(&extents, Payload::None, memory);
+            let taken = Table::new(&extents, extents.len().checked_sub(1).map_or(Payload::None, Payload::Lane), memory);
             Key { columns: columns.clone(), taken, numbers: Tuples::new(columns.len(), memory) }
         };
         Choice { keys: keys.iter().map(key).collect() }

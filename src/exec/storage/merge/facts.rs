@@ -7,6 +7,7 @@ use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
 use super::best::{BestFirst, Ranking};
+use super::champions::Champions;
 use super::choice::Choice;
 use super::insertion::Insertion;
 use super::subsumption::Removed;
@@ -41,6 +42,8 @@ enum Merging {
     Ties(Box<Contest>),
     /// A derived fact is a link, and the table takes each member with the classes that it comes into.
     Classes(Box<Classes>),
+    /// A set whose subsumption compares several columns.
+    Skyline(Champions),
 }
 
 impl Facts {
@@ -53,13 +56,16 @@ impl Facts {
             Merge::Set if plan.heads[id].algorithm.is_some() => {
                 (as_set, Merging::Classes(Box::new(Classes::new(memory))))
             }
-            Merge::Set => match &plan.ties[id] {
-                Some(ties) => {
+            Merge::Set => match (&plan.ties[id], &plan.dominance[id]) {
+                (Some(ties), _) => {
                     let contest =
                         Contest::new(ties, &extents, plan.domains.columns[id][ties.column], may_wait, context);
                     (as_set, Merging::Ties(Box::new(contest)))
                 }
-                None => (as_set, Merging::Set),
+                (None, Some(dominance)) => {
+                    (as_set, Merging::Skyline(Champions::new(dominance.clone(), plan.domains.columns[id].clone())))
+                }
+                (None, None) => (as_set, Merging::Set),
             },
             &Merge::Best { column, greatest } => {
                 let ranking = Ranking { column, greatest, domain: plan.domains.columns[id][column] };
@@ -120,6 +126,7 @@ impl Facts {
             Merging::Choice(choice) => choice.clear(window),
             Merging::Ties(contest) => contest.clear(window),
             Merging::Classes(classes) => classes.clear(),
+            Merging::Skyline(champions) => champions.clear(),
         }
     }
 
@@ -133,6 +140,7 @@ impl Facts {
             Merging::Classes(classes) => {
                 return Ok(classes.unite(batch.column(variables[0]), batch.column(variables[1]))?);
             }
+            Merging::Skyline(champions) => champions.thin(batch, variables, context),
         }
         if let [table] = &mut self.tables.tables[..] {
             return self.insertion.add(table, batch, variables, context);
@@ -201,7 +209,6 @@ impl Facts {
             match &mut self.merging {
                 Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
                 Merging::Ties(contest) => contest.drain(table, delta, feeder, context)?,
-                Merging::Set | Merging::Best(_, None) | Merging::Choice(_) => table.drain(delta)?,
                 Merging::Classes(classes) => {
                     let batch = self.spare.get_or_insert_with(|| Box::new(Batch::new(2)));
                     while classes.has_changes() {
@@ -210,6 +217,9 @@ impl Facts {
                         table.insert(batch, &[0, 1])?;
                     }
                     table.drain(delta)?;
+                }
+                Merging::Set | Merging::Best(_, None) | Merging::Choice(_) | Merging::Skyline(_) => {
+                    table.drain(delta)?
                 }
             }
         }

@@ -3,6 +3,7 @@
 //! [`Facts`] holds a growing relation's facts, and is the one place that tells these ways apart.
 
 mod best;
+mod champions;
 mod choice;
 mod facts;
 mod insertion;

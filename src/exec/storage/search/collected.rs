@@ -27,6 +27,12 @@ impl Collected {
         }
     }
 
+    /// Makes room for so many rows at once, if there is that much. Growing step by step copies them.
+    pub fn expect(&mut self, rows: usize) {
+        self.rows.columns.iter_mut().for_each(|column| _ = column.reserve(rows));
+        self.keys.iter_mut().for_each(|column| _ = column.reserve(rows));
+    }
+
     /// Takes the rows of the batch that are `accepted`. `variables` has one for each column of `rows`.
     pub fn add(&mut self, batch: &mut Batch, variables: &[Variable], keys: &[Vec<u64>]) -> Result<()> {
         let accepted = &batch.accepted[..batch.len];
@@ -44,6 +50,17 @@ impl Collected {
     /// Takes the rows of the batch that have some `bits` as strays.
     pub fn add_strays(&mut self, batch: &mut Batch, shape: &SearchShape) -> Result<()> {
         Ok(self.strays.append_bits(batch, &[&shape.plain_keys[..], &shape.values].concat())?)
+    }
+
+    /// Appends the rows of another.
+    pub fn take_over(&mut self, other: Collected) -> Result<()> {
+        if self.rows.len + self.strays.len == 0 {
+            *self = other;
+            return Ok(());
+        }
+        self.keys.iter_mut().zip(&other.keys).try_for_each(|(own, more)| own.extend_from_slice(more))?;
+        self.rows.extend(&other.rows)?;
+        Ok(self.strays.extend(&other.strays)?)
     }
 
     pub fn clear(&mut self) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use loadshare_language::ir::Fold;
 
-use crate::plan::{Body, DomainId, Measure, Variable};
+use crate::plan::{Body, DomainId, Measure, Operation, Variable};
 
 /// Variables are those of the clause that searches. The index has a row for each fact that satisfies `body`.
 #[derive(Debug, Clone, PartialEq)]
@@ -70,6 +70,10 @@ impl SearchShape {
         variables.sort_unstable();
         variables.dedup();
         variables
+    }
+
+    pub fn calls_functions(&self) -> bool {
+        self.body.operations.iter().any(|operation| matches!(operation, Operation::Call { .. } | Operation::Holds(_)))
     }
 
     pub fn folded_variable(&self) -> Option<Variable> {
