@@ -242,7 +242,7 @@ impl<'a> Router<'a> {
         for (to, from) in cell.rows.columns.iter_mut().zip(&rows.columns) {
             to.push(from[block])?;
         }
-        cell.rows.len = cell.rows.len + 1;
+        cell.rows.len += 1;
         cell.last = block;
         Ok(())
     }

@@ -181,7 +181,7 @@ impl Reader {
             for (words, &column) in self.words.iter_mut().zip(self.layout.iter().flat_map(|layout| &layout.columns)) {
                 words.extend_from_slice(&self.rows.columns[column][taken.clone()]);
             }
-            len = len + taken.len();
+            len += taken.len();
             self.delivered = taken.end;
         }
         let Some(layout) = self.layout.as_ref().filter(|_| len > 0) else { return Ok(None) };

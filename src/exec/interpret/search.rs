@@ -82,7 +82,7 @@ impl Interpreter<'_> {
             .map(|((key, bounds), ranks)| self.limits(key, bounds, ranks.as_ref(), is_exact, batch, fault))
             .collect();
         // A key that is missing holds any word, perhaps one outside its domain.
-        if keyed.iter().any(|&status| status == Status::Value) {
+        if keyed.contains(&Status::Value) {
             segment.sorted.find(batch, &search.key, &limits);
         }
         for (row, &status) in keyed.iter().enumerate().filter(|(_, status)| **status != Status::Value) {

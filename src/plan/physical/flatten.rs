@@ -297,9 +297,9 @@ impl Flattener<'_> {
     fn compare_difference(&mut self, comparison: Comparison, left: &ir::Expr, right: &ir::Expr) -> Result<bool> {
         for (comparison, difference, limit) in [(comparison, left, right), (mirrored(comparison), right, left)] {
             if let Some((ends, ty)) = elapsed(difference, &self.variables)
-                && let Some(ticks) = ticks(limit, ty)
+                && let Some(ticks) = ticks(limit, &ty)
             {
-                let left = self.gap(&ends.to_vec())?;
+                let left = self.gap(ends)?;
                 self.push(Operation::Test {
                     comparison,
                     kind: Number::Signed,

@@ -16,10 +16,10 @@ pub(super) fn mirrored(comparison: Comparison) -> Comparison {
 }
 
 /// `later - earlier`, for two dates or timestamps of one type.
-pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &'a [Column]) -> Option<(&'a [Expr], &'a Type)> {
+pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &[Column]) -> Option<(&'a [Expr], Type)> {
     let Expr::Call(Function::Subtract, ends, _) = expr else { return None };
     let ty = ends[0].ty(variables);
-    (matches!(ty, Type::Date | Type::Timestamp { .. }) && ends[1].ty(variables) == ty).then_some((ends, ty))
+    (matches!(ty, Type::Date | Type::Timestamp { .. }) && ends[1].ty(variables) == ty).then(|| (&ends[..], ty.clone()))
 }
 
 /// The steps of a timestamp's type that a constant interval is, if it is a whole number of them.

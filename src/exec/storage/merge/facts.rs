@@ -198,7 +198,7 @@ impl Facts {
             || match &self.merging {
                 Merging::Ties(contest) => contest.is_waiting(),
                 Merging::Classes(classes) => classes.has_changes(),
-                Merging::Set | Merging::Best(..) | Merging::Choice(_) => false,
+                Merging::Set | Merging::Best(..) | Merging::Choice(_) | Merging::Skyline(_) => false,
             }
     }
 
