@@ -36,7 +36,8 @@ fn a_value_made_for_a_test_of_a_pair_is_not_kept() {
     let count = |holds: &dyn Fn(i64, i64) -> bool| {
         (0..500).flat_map(|x| (0..500).map(move |y| (x, y))).filter(|&(x, y)| holds(x, y)).count()
     };
-    let cases: [(&str, &dyn Fn(i64, i64) -> bool); 7] = [
+    type Reference<'a> = &'a dyn Fn(i64, i64) -> bool;
+    let cases: [(&str, Reference); 7] = [
         (r#"contains("77p7", cat(a, b))"#, &|x, y| (name(x) + &name(y)).contains("77p7")),
         (r#"t = cat(a, b), contains("77p7", t)"#, &|x, y| (name(x) + &name(y)).contains("77p7")),
         (r#"cat(a, b) = "p1p23""#, &|x, y| (x, y) == (1, 23)),
