@@ -11,7 +11,6 @@ pub struct Survey {
     stratum_of: Vec<Option<usize>>,
     natures: Vec<Nature>,
     is_small: Vec<bool>,
-    needs_recursion: Vec<bool>,
     /// Whether the rules of its stratum must keep their form.
     is_fixed: Vec<bool>,
 }
@@ -28,7 +27,6 @@ impl Survey {
                 Source::Table { .. } | Source::Rules => relation.key_columns().is_empty(),
             })
             .collect();
-        let mut needs_recursion = vec![false; program.relations.len()];
         let mut is_fixed = vec![false; program.relations.len()];
         for (index, stratum) in strata.iter().enumerate() {
             let rules = stratum.iter().flat_map(|&relation| &by_head[relation]).map(|&rule| &program.rules[rule]);
@@ -44,22 +42,14 @@ impl Survey {
                         && !rule.body.iter().any(|literal| matches!(literal, Literal::Range(..)))
                 };
                 is_small[relation] |= by_head[relation].len() <= FEW_ROWS && by_head[relation].iter().all(adds_few);
-                let mut read = by_head[relation].iter().flat_map(|&rule| program.rules[rule].atoms());
-                needs_recursion[relation] =
-                    stratum.len() > 1 || read.any(|atom| atom.relation == relation || needs_recursion[atom.relation]);
             }
         }
-        Survey { strata, stratum_of, natures, is_small, needs_recursion, is_fixed }
+        Survey { strata, stratum_of, natures, is_small, is_fixed }
     }
 
     /// Whether the rules alone show that it has few rows.
     pub fn is_small(&self, relation: RelationId) -> bool {
         self.is_small.get(relation).copied().unwrap_or(false)
-    }
-
-    /// Whether it is recursive, or reads a relation that needs recursion.
-    pub fn needs_recursion(&self, relation: RelationId) -> bool {
-        self.needs_recursion.get(relation).copied().unwrap_or(false)
     }
 
     /// The nature of its stratum.

@@ -136,6 +136,13 @@ fn an_extreme_over_a_comparison_is_folded_in_the_body() {
 }
 
 #[test]
+fn an_aggregate_over_a_join_is_folded_early_only_where_a_relation_meets_itself() {
+    assert_unchanged("q(g, max(v)) :- e(id, g), f(id, v).");
+    let [_, after] = rules("q(x, max(y)) :- e(k, x), e(k, y).");
+    assert!(after[0].contains("max y"), "{after:?}");
+}
+
+#[test]
 fn unfolding_is_linear_where_each_layer_could_double_a_rule() {
     let layer = |n: usize| format!("p{n}(x, y) :- p{0}(x, _), p{0}(_, y), p{0}(y, x).\n", n - 1);
     let layers: String = (1..=300).map(layer).collect();

@@ -2,7 +2,7 @@
 
 use super::joins;
 use super::scope::{Folding, Scope};
-use crate::ir::{Atom, Comparison, Expr, Fold, Literal, Program, Rule, Term, Type, Value, Variable};
+use crate::ir::{Comparison, Expr, Fold, Literal, Program, Rule, Type, Value, Variable};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::projection;
 use crate::rewrite::sides::Sides;
@@ -30,24 +30,25 @@ pub struct Folded<'a> {
 impl Split {
     /// Finds a finished side that gives no value to the keys, if possible one that gives the values. The rule's head
     /// has every variable that is needed or counted.
+    ///
+    /// A join of two relations on equalities has one side. Most meet one row of either, and folding those first costs
+    /// several times the join.
     pub fn new(rule: &Rule, folded: &Folded<'_>, survey: &Survey) -> Option<Split> {
         if rule.positive_atoms().count() < 2 || !survey.may_change(rule) {
             return None;
         }
         let body = projection::trimmed_body(rule, &vec![true; rule.head.terms.len()]);
         let sides = Sides::new(&body, rule.variables.len(), survey);
-        let is_join = sides.is_equijoin() || sides.each().count() < 2;
-        let mut candidates: Vec<Variables> = if is_join {
-            joined_sides(&body, folded, survey)
-        } else {
-            let own = |side| (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & side != 0).collect();
-            sides.each().map(own).collect()
-        };
+        if sides.each().count() < 2 {
+            return None;
+        }
+        let own = |side| (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & side != 0).collect();
+        let mut candidates: Vec<Variables> = sides.each().map(own).collect();
         candidates.retain(|own| !folded.keys.iter().any(|key| own.contains(key)));
         candidates.sort_by_key(|own| !folded.values.iter().any(|value| own.contains(value)));
         let mut splits = candidates.iter().filter_map(|own| Split::at(own, rule, &body, folded.outer, survey));
         // Sides that only the folded one ties together would be left as a product.
-        splits.find(|split| is_join || sides.of(split.given()).count_ones() <= 1)
+        splits.find(|split| sides.of(split.given()).count_ones() <= 1)
     }
 
     fn at(own: &Variables, rule: &Rule, body: &[Literal], outer: &Variables, survey: &Survey) -> Option<Split> {
@@ -120,32 +121,6 @@ impl Split {
         self.outside.body.push(test);
         count
     }
-}
-
-/// The variables of each atom that can be folded once for each value that it is joined on. That pays where many rows
-/// meet many, and costs little elsewhere if the body has just one other atom and demand has nothing to pass on.
-fn joined_sides(body: &[Literal], folded: &Folded<'_>, survey: &Survey) -> Vec<Variables> {
-    let [one, other] = conjunction::atoms(body).collect::<Vec<&Atom>>()[..] else { return Vec::new() };
-    let is_plain = |atom: &Atom| !survey.is_small(atom.relation) && !survey.needs_recursion(atom.relation);
-    let side = |[inner, outer]: [&Atom; 2]| {
-        let alone = |atom: &Atom, beside: &Atom| -> Variables {
-            atom.variables().filter(|&variable| !beside.terms.contains(&Term::Variable(variable))).collect()
-        };
-        let own = conjunction::dependent(body, alone(inner, outer));
-        let others = conjunction::dependent(body, alone(outer, inner));
-        let ties = |literal: &Literal| {
-            let mentioned = conjunction::mentioned(literal);
-            !mentioned.is_disjoint(&own) && !mentioned.is_disjoint(&others)
-        };
-        let is_looked_up = folded.outer.is_empty() || outer.variables().any(|own| folded.outer.contains(&own));
-        (!own.is_empty() && !others.is_empty() && is_looked_up && !body.iter().any(ties)).then_some(own)
-    };
-    // A range of a join is better read from the stored join.
-    let is_range = body.iter().flat_map(Literal::reads).any(|variable| folded.outer.contains(&variable));
-    if is_range || !is_plain(one) || !is_plain(other) {
-        return Vec::new();
-    }
-    [[one, other], [other, one]].into_iter().filter_map(side).collect()
 }
 
 /// Writes the value in the variable's place, if the literal is a comparison or an equation.
