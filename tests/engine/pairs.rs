@@ -61,6 +61,22 @@ fn groups_and_nulls_are_as_written() {
 }
 
 #[test]
+fn a_comparison_searches_the_rows_that_pass_a_join() {
+    let database =
+        tables(&["1|3|0", "1|9|0", "2|9|0", "NULL|9|0"], &["1|1|4", "1|5|7", "2|1|NULL", "2|2|0", "NULL|1|7"])
+            .table("real", &[("x", Type::Float64)], &["7.0", "4.5", "NULL"])
+            .table("whole", &[("x", Type::Int64)], &["7", "0", "NULL"]);
+    let mixed = "q(k, t) :- a(k, t, _), b(k, s, v), real(v), s < t.";
+    database.check(&[
+        (mixed, "1|9"),
+        ("q(k, t) :- a(k, t, _), b(k, s, v), whole(v), s < t.", "1|9; 2|9"),
+        // The comparison guards the division.
+        ("q(k, t) :- a(k, t, _), b(k, s, v), whole(v), s > t, 14 / v = 2.", "1|3"),
+    ]);
+    assert!(database.plan(mixed).contains("reduced first"), "{}", database.plan(mixed));
+}
+
+#[test]
 fn parts_of_a_sum_may_exceed_its_type() {
     let rows =
         ["1|1|9223372036854775807", "1|2|9223372036854775806", "2|1|-9223372036854775807", "2|2|-9223372036854775805"];

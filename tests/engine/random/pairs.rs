@@ -19,8 +19,16 @@ fn programs_that_pair_up_rows() {
 #[test]
 fn pairs_reach_every_reshaping() {
     let plans: Vec<String> = SEEDS.flat_map(|seed| host::plan(&case(seed), Setting::PLAIN)).collect();
-    let marks =
-        ["unfolded:", "on demand:", "folded early:", "@partial", "joined once:", "in two ranges:", "nearest row:"];
+    let marks = [
+        "unfolded:",
+        "on demand:",
+        "folded early:",
+        "@partial",
+        "joined once:",
+        "in two ranges:",
+        "nearest row:",
+        "reduced first:",
+    ];
     let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
     println!("{counts:?}");
     assert!(counts.iter().all(|(_, count)| *count >= 5), "{counts:?}");
@@ -172,9 +180,14 @@ impl Generator {
 
     /// Adds a relation that comparisons tie to the body, and perhaps a filter, a join or a computed value.
     fn add_side(&mut self, body: &mut Body, relation: usize) {
+        let is_joined = self.chance(20);
+        self.add_joined_side(body, relation, is_joined);
+    }
+
+    fn add_joined_side(&mut self, body: &mut Body, relation: usize, is_joined: bool) {
         let earlier = body.bound.clone();
         let mut own = self.join(body, relation, 4);
-        if self.chance(20) {
+        if is_joined {
             let table = self.random.usize(..TABLES);
             let mut side = Body { literals: Vec::new(), bound: own };
             self.join(&mut side, table, 30);
@@ -347,8 +360,14 @@ impl Generator {
     /// Adds an atom, a negation or an aggregate that reads the latest relations.
     fn add_call(&mut self, body: &mut Body) {
         let relation = self.relation();
-        match self.random.usize(..4) {
+        match self.random.usize(..5) {
             0 => _ = self.join(body, relation, 60),
+            4 => {
+                // Nothing else uses what it binds.
+                let known = body.bound.len();
+                self.add_joined_side(body, relation, true);
+                body.bound.truncate(known);
+            }
             1 => {
                 let absent = self.atom(body, relation, 85, false);
                 body.literals.push(Literal::Not(absent));

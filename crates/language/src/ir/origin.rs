@@ -39,6 +39,8 @@ pub enum Reshaping {
     Parted,
     /// It stores the part of an aggregate's body that is the same for every range.
     Joined,
+    /// It stores the rows of an atom that pass its semi-joins.
+    Reduced,
     /// It has a minimum or a maximum in place of a test that no row lies between two.
     Extreme,
 }
@@ -141,6 +143,7 @@ impl fmt::Display for Reshaping {
             }
             Reshaping::Parted => f.write_str("in two ranges: an aggregate is their sum or their difference"),
             Reshaping::Joined => f.write_str("joined once: an aggregate reads ranges of this relation"),
+            Reshaping::Reduced => f.write_str("reduced first: a comparison searches these rows for any one match"),
             Reshaping::Extreme => {
                 f.write_str("nearest row: that no row lies between is found as a minimum or a maximum")
             }

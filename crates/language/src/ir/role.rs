@@ -58,6 +58,8 @@ pub enum Role {
     Partial,
     /// The part of the body of one of its aggregates that is the same for every range.
     Joined,
+    /// The rows of which a comparison in one of its rules needs any one.
+    Witnesses,
     /// The exit facts whose pivot is computed.
     Seed,
     /// The facts that were sent to one worker.
@@ -120,6 +122,7 @@ impl Role {
             Role::Asked => "asked",
             Role::Partial => "partial",
             Role::Joined => "joined",
+            Role::Witnesses => "witnesses",
             Role::Seed => "seed",
             Role::Inbox => "in",
             Role::Outbox => "out",
@@ -146,6 +149,7 @@ impl Role {
             Role::Demand => "the set of values asked of ",
             Role::Asked => "what is asked of ",
             Role::Partial => "the set of partial aggregates of ",
+            Role::Witnesses => "a join in a rule of ",
             Role::Joined => "the input of an aggregate of ",
             Role::Search => "the search for ",
             Role::Base | Role::Seed => "the set of exit facts of ",

@@ -2,8 +2,8 @@
 //!
 //! They run in this order: [`equalities`] moves constants into atoms; [`products`] and [`folds`] avoid listing pairs;
 //! [`copies`] brings constants next to the relations they select from; [`demand`] restricts each stratum to what its
-//! readers ask for; [`projection`] drops the columns that nothing reads; and [`linearize`] takes the non-linear
-//! closures that are left.
+//! readers ask for; [`projection`] drops the columns that nothing reads; [`witnesses`] stores semi-joins that a
+//! comparison searches; and [`linearize`] takes the non-linear closures that are left.
 //! [`graphs`] comes in twice: before products, to hold closures as classes, and last, to choose how labels travel.
 
 mod closure;
@@ -30,6 +30,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 mod unfold;
+mod witnesses;
 
 pub use explain::{describe, rule_goal_dot};
 pub use graham::is_acyclic;
@@ -62,6 +63,7 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
         copies::inline(&mut program, goals, 0);
         demand::restrict(&mut program, goals);
         projection::project(&mut program, goals, written);
+        witnesses::store(&mut program, goals);
     }
     if rewrites.linearize {
         linearize::linearize(&mut program, goals);
