@@ -36,6 +36,9 @@ pub(crate) const MOST_LINEAR_TERMS: usize = 32;
 /// A side of a comparison that is a minimum or a maximum is taken apart into about so many. Each pair makes a bound.
 pub(crate) const MOST_LINKS_A_SIDE: usize = 4;
 
+/// Comparisons are chained into new ones until there are about so many. That covers all chains through four atoms.
+pub(crate) const MOST_CHAINED_LINKS: usize = 32;
+
 // ---- Memory outside the tables
 
 /// A formula is evaluated on so few rows at a time that each of its arrays has at most this many bytes.
@@ -183,6 +186,10 @@ pub(crate) const BEST_FIRST_SHARE: usize = 12;
 
 /// The sample that finds the bound of that share. It puts about twenty values below the bound.
 pub(crate) const BEST_FIRST_SAMPLE: usize = 256;
+
+/// A minimum or a maximum goes on in topological order once it has handed out this many facts for each that it keeps
+/// and each edge. Finding that order costs about as much, and best first seldom hands out two.
+pub(crate) const TOLERATED_IMPROVEMENTS: Threshold<usize> = Threshold { usual: 4, eager: 0 };
 
 /// A skyline keeps at most so many facts to test new ones against. That of a million random points has about 14.
 pub(crate) const MOST_CHAMPIONS: usize = 32;

@@ -3,6 +3,8 @@
 //! A table of twenty rows is searched only under `eager_parallelism`, so the two runs take different ways.
 
 use fastrand::Rng;
+use loadshare::arrow::array::AsArray;
+use loadshare::arrow::datatypes::Int64Type;
 use loadshare::{TimeUnit, Type};
 
 use crate::fixture::Database;
@@ -186,4 +188,25 @@ fn a_subsumption_whose_rules_read_what_it_carries_goes_round_by_round() {
     assert!(!is_best_first("d(z, h + 1, max(c, z)) :- d(y, h, c), edge(y, z)."));
     assert!(!is_best_first("d(z, y, 9 - c) :- d(y, _, c), edge(y, z)."));
     assert!(!is_best_first("d(z, y, c + z) :- d(y, _, c), edge(y, z), c > 9."));
+}
+
+#[test]
+fn a_choice_takes_the_first_partner_that_passes() {
+    let database = Database::default().edges((0..400).map(|node| (node, node % 2)));
+    let pick =
+        ".decl pick(a: number, b: number) choice-domain a\npick(a, b + 1) :- edge(a, k), edge(b, k), b % 100 = 50.";
+    assert!(database.plan(&format!("{pick} .output pick")).contains("first match"));
+    database.check(&[(
+        &format!("{pick} ?- all = count : pick(_, _), right = count : {{ pick(a, b), a % 2 = 0, b % 100 = 51 }}."),
+        "200|200",
+    )]);
+}
+
+#[test]
+fn the_longest_ways_along_a_chain_are_each_improved_a_few_times() {
+    let database = Database::default().edges((0..3000).map(|node| (node, node + 1)));
+    let run = database.start("far(a, max(0)) :- edge(a, _).  far(b, max(d + 2)) :- far(a, d), edge(a, b).").unwrap();
+    assert_eq!(run.collect().unwrap()[0].iter().map(|batch| batch.num_rows()).sum::<usize>(), 3001);
+    let derived: i64 = run.profile().unwrap()["derived"].as_primitive::<Int64Type>().values().iter().sum();
+    assert!(derived < 20 * 3000, "{derived}");
 }

@@ -28,10 +28,12 @@ pub(crate) type Check<'a, E> = &'a dyn Fn() -> Result<(), E>;
 pub(crate) type Entry = Keyed<[Word; 2]>;
 
 impl Unsorted<'_> {
+    #[inline]
     pub(crate) fn values(&self) -> &[Buffer<Word>] {
         &self.rows.columns[self.extents.len()..]
     }
 
+    #[inline]
     fn carries_values(&self) -> bool {
         self.values().len() <= 2 && self.keys.len() <= 1
     }

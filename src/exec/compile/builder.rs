@@ -50,6 +50,8 @@ pub(super) struct StepBuilder<'a, 'b> {
     pending_operations: Vec<bool>,
     /// What the last step reads.
     pub outputs: Vec<Variable>,
+    /// Those of them for whose other values a row is still needed once one has been found.
+    pub deciding: Vec<Variable>,
     /// The bound variables, in the order of binding.
     pub bound: Vec<Variable>,
     /// By variable: whether it is bound, and how many outputs and pending literals have it.
@@ -97,6 +99,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
             compiler,
             incidence,
             body,
+            deciding: outputs.clone(),
             outputs,
         };
         for (index, operation) in body.operations.iter().enumerate() {

@@ -16,7 +16,8 @@ use crate::plan::{Aggregation, Body, Measure, Number, Operation, Variable};
 pub(crate) fn describe_joins(run: ClauseRun<'_>, mut database: &Database) -> Result<String> {
     let incidence = run.incidence();
     let JoinPlan { driver, order } = run.plan_joins(&incidence, &mut database)?;
-    let outputs = Some(&run.clause.outputs[..]).filter(|_| !incidence.is_volatile());
+    let outputs = run.deciding_outputs();
+    let outputs = Some(&outputs[..]).filter(|_| !incidence.is_volatile());
     Describer { run, database, folding: None }.joins(&incidence, Start { driver, parameters: &[], outputs }, &order)
 }
 

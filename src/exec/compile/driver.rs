@@ -64,6 +64,15 @@ impl ClauseRun<'_> {
         self.plan.lanes[self.clause.head].map(|column| self.clause.outputs[column])
     }
 
+    /// The head's variables for each value of which a fact must be derived. A relation with one `choice-domain` keeps
+    /// only one for each key, and any will do.
+    pub(super) fn deciding_outputs(&self) -> Vec<Variable> {
+        match self.plan.heads[self.clause.head].merge.choice_keys() {
+            [key] if !self.clause.deletes => key.iter().map(|&column| self.clause.outputs[column]).collect(),
+            _ => self.clause.outputs.clone(),
+        }
+    }
+
     fn possible_drivers(&self) -> Vec<usize> {
         let body = &self.clause.body;
         let atoms = 0..body.atoms.len();
@@ -95,7 +104,8 @@ impl ClauseRun<'_> {
             drivers.sort_by_key(|&atom| facts(atom));
             drivers.drain(2..drivers.len() - 1);
         }
-        let outputs = Some(&self.clause.outputs[..]).filter(|_| !incidence.is_volatile());
+        let outputs = self.deciding_outputs();
+        let outputs = Some(&outputs[..]).filter(|_| !incidence.is_volatile());
         let start = |driver| Start { driver, parameters: &[], outputs };
         let plans = drivers.into_iter().map(|driver| {
             let order = order(incidence, &estimates, start(Some(driver)));

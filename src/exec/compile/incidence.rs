@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 
 use foldhash::HashSet;
 
-use super::links::{Equation, Link, equation, links};
+use super::links::{Chain, Equation, Link, chains, equation, links};
 use crate::plan::{Body, Linear, Number, Numeric, Operation, Stage, Variable};
 
 /// Atoms and operations are named by their places in the body.
@@ -25,6 +25,7 @@ pub(super) struct Incidence<'a> {
     reads: Vec<Vec<Variable>>,
     links: Vec<Vec<Link>>,
     equations: Vec<Option<Equation>>,
+    pub chains: Vec<Chain>,
     /// By atom.
     locals: Vec<OnceCell<Local>>,
 }
@@ -76,6 +77,7 @@ impl<'a> Incidence<'a> {
             linking: vec![Vec::new(); width],
             links: body.operations.iter().map(|_| Vec::new()).collect(),
             equations: body.operations.iter().map(|_| None).collect(),
+            chains: Vec::new(),
             locals: body.atoms.iter().map(|_| OnceCell::new()).collect(),
             body,
             stage,
@@ -96,15 +98,12 @@ impl<'a> Incidence<'a> {
         for (index, operation) in self.body.operations.iter().enumerate() {
             self.links[index] = links(operation, &definitions);
             self.equations[index] = equation(operation, &definitions);
-            let of_links = self.links[index].iter().flat_map(|link| match link {
-                Link::Sum { sum, .. } => sum.variables(),
-                Link::Sides { lesser, greater, difference, .. } => {
-                    [lesser.variables(), greater.variables(), difference.iter().flat_map(Linear::variables).collect()]
-                        .concat()
-                }
-            });
+            let of_links = self.links[index].iter().flat_map(Link::variables);
             let of_equation = self.equations[index].iter().flat_map(|equation| equation.sum.variables());
             of_links.chain(of_equation).for_each(|variable| note(&mut self.linking[variable], index));
+        }
+        if self.body.atoms.len() > 1 {
+            self.chains = chains(&Vec::from_iter(self.links.iter().flatten()));
         }
     }
 

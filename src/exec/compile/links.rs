@@ -2,10 +2,11 @@
 
 use loadshare_language::ir::{Comparison, Function};
 
-use crate::exec::tuning::MOST_LINKS_A_SIDE;
-use crate::plan::{Definitions, Linear, Measure, Number, Numeric, Operation};
+use crate::exec::tuning::{MOST_CHAINED_LINKS, MOST_LINKS_A_SIDE};
+use crate::plan::{Definitions, Linear, Measure, Number, Numeric, Operation, Variable};
 
 /// An operation holds just if all its links do.
+#[derive(Clone)]
 pub(super) enum Link {
     /// A sum of signed integers is zero, or is at least zero.
     Sum { sum: Linear, is_equality: bool },
@@ -17,6 +18,74 @@ pub(super) enum Link {
         /// For floats, `greater - lesser`, which is at least about zero.
         difference: Option<Linear>,
     },
+}
+
+/// A link that follows from others, as `a < c` does from `a < b` and `b < c`.
+#[derive(Clone)]
+pub(super) struct Chain {
+    pub link: Link,
+    /// The variables that it leaves out. It says nothing new once one of them is bound.
+    pub through: Vec<Variable>,
+}
+
+impl Link {
+    /// With repeats.
+    pub fn variables(&self) -> Vec<Variable> {
+        match self {
+            Link::Sum { sum, .. } => sum.variables(),
+            Link::Sides { lesser, greater, difference, .. } => {
+                [lesser.variables(), greater.variables(), difference.iter().flat_map(Linear::variables).collect()]
+                    .concat()
+            }
+        }
+    }
+
+    /// What follows if this one bounds a variable from below and the other from above, and that variable.
+    fn then(&self, other: &Link) -> Option<(Link, Variable)> {
+        match (self, other) {
+            (Link::Sum { sum: first, is_equality: false }, Link::Sum { sum: second, is_equality: false }) => {
+                let opposite = |(factor, term): &(i64, Numeric)| (-factor, term.clone());
+                let middle = first.terms.iter().find(|term| term.0 > 0 && second.terms.contains(&opposite(term)))?;
+                let mut terms = [first.terms.clone(), second.terms.clone()];
+                for (terms, gone) in terms.iter_mut().zip([middle.clone(), opposite(middle)]) {
+                    terms.remove(terms.iter().position(|term| *term == gone)?);
+                }
+                let sum = Linear { terms: terms.concat(), constant: first.constant + second.constant };
+                Some((Link::Sum { sum, is_equality: false }, middle.1.variable()?))
+            }
+            (Link::Sides { lesser, greater: middle, .. }, Link::Sides { lesser: same, greater, .. })
+                if middle == same =>
+            {
+                let link = Link::Sides {
+                    lesser: lesser.clone(),
+                    comparison: Comparison::LessOrEqual,
+                    greater: greater.clone(),
+                    difference: None,
+                };
+                middle.variables().into_iter().find(|&variable| middle.is(variable)).map(|variable| (link, variable))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// What follows from some of the links together, the shortest chains first.
+pub(super) fn chains(links: &[&Link]) -> Vec<Chain> {
+    let mut chains: Vec<_> = links.iter().map(|&link| Chain { link: link.clone(), through: Vec::new() }).collect();
+    let mut next = 0;
+    while next < chains.len() && chains.len() < MOST_CHAINED_LINKS {
+        for (link, middle) in links.iter().filter_map(|link| chains[next].link.then(link)).collect::<Vec<_>>() {
+            let mut variables = link.variables();
+            let through = [&chains[next].through[..], &[middle]].concat();
+            variables.extend(&through);
+            variables.sort_unstable();
+            if variables.windows(2).all(|pair| pair[0] != pair[1]) {
+                chains.push(Chain { link, through });
+            }
+        }
+        next += 1;
+    }
+    chains.split_off(links.len())
 }
 
 /// A sum of variables that is zero.

@@ -4,7 +4,7 @@
 use loadshare_language::ir::{Comparison, Fold};
 
 use super::incidence::{Incidence, Local};
-use super::links::Link;
+use super::links::{Chain, Link};
 use super::step::Bound;
 use crate::exec::storage::SortKey;
 use crate::plan::{Linear, Measure, Number, Numeric, Variable};
@@ -114,6 +114,13 @@ impl Lookup<'_> {
             let links = self.incidence.links(index);
             if links.iter().filter(|link| self.apply(link, &mut plan)).count() == links.len().max(1) {
                 enforced.push(index);
+            }
+        }
+        for Chain { link, through } in &self.incidence.chains {
+            let is_elsewhere =
+                |variable: &Variable| !(self.is_bound)(*variable) && !self.local().variables.contains(variable);
+            if through.iter().all(is_elsewhere) && link.variables().into_iter().any(self.is_bound) {
+                self.apply(link, &mut plan);
             }
         }
         plan.sorted.sort_by_key(|(_, bounds)| !is_two_sided(bounds));

@@ -2,7 +2,7 @@
 
 use super::estimates::AtomEstimate;
 use super::incidence::Incidence;
-use super::lookup::Lookup;
+use super::lookup::{Dependents, Lookup};
 use crate::exec::storage::Statistics;
 use crate::exec::tuning;
 use crate::plan::{Operation, Variable};
@@ -190,17 +190,21 @@ impl Planner<'_> {
         let is_bound = |variable: Variable| prefix.values[variable].is_some();
         let lookup = Lookup { incidence: self.incidence, atom, is_bound: &is_bound };
         let plan = lookup.plan(None);
+        let dependents = || self.outputs.and_then(|outputs| lookup.dependents(&|variable| outputs.contains(&variable)));
         if plan.is_empty() {
-            return (Join::plain(atom, matches), false);
+            // Only a choice has variables that it keeps and that any value will do for.
+            let is_untested = |found: Dependents| {
+                found.atoms.is_empty() && found.operations.iter().all(|&index| self.incidence.is_definition(index))
+            };
+            let takes_first = matches > tuning::SEARCHED_MATCHES.usual && dependents().is_some_and(is_untested);
+            return (Join::plain(atom, if takes_first { 1.0 } else { matches }), false);
         }
         let narrowed = match (plan.equal.is_empty(), plan.is_two_sided()) {
             (false, _) => 1.0,
             (true, true) => matches.powf(tuning::TWO_SIDED_EXPONENT),
             (true, false) => matches * tuning::ONE_SIDED_SELECTIVITY,
         };
-        let is_existential =
-            self.outputs.is_some_and(|outputs| lookup.dependents(&|variable| outputs.contains(&variable)).is_some());
-        let fanout = narrowed.min(if is_existential { 1.0 } else { matches });
+        let fanout = narrowed.min(if dependents().is_some() { 1.0 } else { matches });
         if matches <= tuning::SEARCHED_MATCHES.usual {
             return (Join { fanout, ..Join::plain(atom, matches) }, true);
         }

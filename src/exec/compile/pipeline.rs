@@ -33,6 +33,7 @@ pub(crate) fn compile<'a>(
     first.into_iter().for_each(|atom| builder.take_atom(atom));
     loads.iter().for_each(|&(_, variable)| builder.bind(variable));
     builder.lane = lane;
+    builder.deciding = run.deciding_outputs();
     builder.wanted_lane = run.head_lane();
     // Of two new facts that meet in a rule, only the one in the earlier atom needs to find the other.
     builder.lagging = stratum.recursive_atoms(clause);

@@ -21,7 +21,7 @@ impl StepBuilder<'_, '_> {
         let is_bound = |variable| self.is_bound(variable);
         let lookup = Lookup { incidence: self.incidence, atom: index, is_bound: &is_bound };
         let plan = lookup.plan(self.folding.map(|(folding, _)| folding));
-        let is_output = |variable| self.outputs.contains(&variable) && plan.shortcut != Some(Shortcut::Seek);
+        let is_output = |variable| self.deciding.contains(&variable) && plan.shortcut != Some(Shortcut::Seek);
         let is_counted = self.exact && plan.shortcut != Some(Shortcut::Seek);
         let dependents = lookup.dependents(&is_output).filter(|_| !is_counted);
         let is_searched = !plan.is_empty() || self.is_worth_filtering(lookup);

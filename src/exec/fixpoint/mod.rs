@@ -4,6 +4,7 @@
 //! workers. `split` decides whether a stage runs as many versions, each with an evaluation of its own.
 
 mod evaluator;
+mod improvements;
 mod parallel;
 mod rounds;
 mod runaway;

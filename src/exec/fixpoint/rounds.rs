@@ -27,7 +27,11 @@ impl Evaluator<'_> {
         let size_limit = |&position: &Position| Some((position, heads[self.relations[position].id].size_limit?));
         let size_limits: Vec<_> = positions.iter().filter_map(size_limit).collect();
         self.seed(stratum)?;
+        let mut edges = self.edges_of_improving(stratum);
         while self.advance(stratum)? {
+            if edges.take_if(|edges| self.facts[positions[0]].keeps_improving(*edges, self.context)).is_some() {
+                self.order_topologically(stratum)?;
+            }
             if size_limits.iter().all(|&(position, limit)| self.facts[position].count() < limit) {
                 self.round(stratum)?;
             }

@@ -3,6 +3,9 @@
 mod condensation;
 mod input;
 mod labels;
+mod levels;
+
+pub(super) use levels::levels;
 
 use loadshare_kernels::graph::{ACYCLIC, Node, Nodes, strong_components};
 use loadshare_kernels::{Buffer, NULL, Rows, Word};

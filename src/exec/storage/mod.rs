@@ -21,7 +21,7 @@ pub(crate) use database::Database;
 pub(super) use feed::Feeder;
 pub(crate) use finished::{Finished, FinishedBuilder};
 pub(super) use growing::{ArrangementHandle, Growing};
-pub(super) use merge::{Facts, Insertion};
+pub(super) use merge::{Facts, Insertion, Levels, Topological};
 pub(super) use search::{Collected, Compensated, SearchIndex, SearchShape, Segment, SortKey, Summary};
 pub(super) use shape::Shape;
 pub(crate) use statistics::Statistics;

@@ -13,7 +13,7 @@ use super::expressions::{Predicate, Row, predicate, read, unexpected};
 use super::formula::Formula;
 use super::fuse::fuse;
 use super::numeric::{Number, Numeric, Variable, bits_of};
-use super::restate::{elapsed, isolated, mirrored, ticks};
+use super::restate::{elapsed, isolated, mirrored, split_extreme, ticks};
 use super::simplify::simplify;
 use crate::plan::logical::{Derive, Fixpoint, Generator, Head, Lateral, RelationSource, is_native};
 use crate::stack::Check;
@@ -262,6 +262,9 @@ impl Flattener<'_> {
             let variable = self.variable(value)?;
             self.push(Operation::NotNull(variable));
             return Ok(());
+        }
+        if let Some(pairs) = split_extreme(comparison, left, right, &self.variables) {
+            return pairs.into_iter().try_for_each(|[left, right]| self.compare(comparison, left, right));
         }
         let on_words = matches!(
             (comparison, left, right),

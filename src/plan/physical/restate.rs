@@ -58,3 +58,30 @@ pub(super) fn isolated(
     let mirrored = is_absolute.then(|| both_ways(&ends[1], &ends[0]));
     both_ways(&ends[0], &ends[1]).into_iter().chain(mirrored.into_iter().flatten()).collect()
 }
+
+/// `max(a, b) < c` as `a < c` and `b < c`, and likewise with a minimum on the greater side. NULL fails both forms.
+pub(super) fn split_extreme<'a>(
+    comparison: Comparison,
+    left: &'a Expr,
+    right: &'a Expr,
+    variables: &[Column],
+) -> Option<Vec<[&'a Expr; 2]>> {
+    let (of_left, of_right) = match comparison {
+        Comparison::Less | Comparison::LessOrEqual => (Function::Max, Function::Min),
+        Comparison::Greater | Comparison::GreaterOrEqual => (Function::Min, Function::Max),
+        _ => return None,
+    };
+    // The other side is copied, so both must be short.
+    let operands = |side: &'a Expr, extreme: Function| match side {
+        Expr::Call(function, operands, ty)
+            if *function == extreme && operands.iter().all(|operand| operand.ty(variables) == ty) =>
+        {
+            &operands[..]
+        }
+        _ => std::slice::from_ref(side),
+    };
+    let [lefts, rights] = [operands(left, of_left), operands(right, of_right)];
+    let is_plain = |expr: &Expr| !matches!(expr, Expr::Call(..));
+    let pairs = lefts.iter().flat_map(|left| rights.iter().map(move |right| [left, right]));
+    (lefts.len() + rights.len() > 2 && lefts.iter().chain(rights).all(is_plain)).then(|| pairs.collect())
+}

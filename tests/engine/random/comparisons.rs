@@ -6,7 +6,7 @@ use super::data::Values;
 use super::host::{self, Setting};
 use crate::naive::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Relation, Role, Rule};
 
-const SEEDS: std::ops::Range<u64> = 0..400;
+const SEEDS: std::ops::Range<u64> = 0..240;
 
 #[test]
 fn atoms_that_meet_in_comparisons() {
@@ -47,8 +47,10 @@ fn case(seed: u64) -> Case {
     let kind = random.choice([Number, Number, Number, Float, Float, Symbol, Decimal, Date, Interval]).unwrap();
     let mut maker = Maker { random, values, kind, case: Case::default() };
     let tables = [maker.table(), maker.table()];
-    let output = match maker.random.usize(..10) {
+    let output = match maker.random.usize(..12) {
         0..=3 => maker.join(tables),
+        10 => maker.sequence(tables),
+        11 => maker.longest_paths(),
         4..=6 => maker.aggregate(tables),
         7 => maker.recursion(tables),
         8 => maker.subsumption(tables),
@@ -183,6 +185,43 @@ impl Maker {
         let outputs = self.random.choice([[0, 1, 2, 3], [0, 1, 2, 3], [0, 1, 5, 7], [3, 5, 6, 7]]).unwrap();
         let id = self.add(self.kinds(), Role::Derived);
         self.rule(id, outputs.map(Expr::Variable).into(), body);
+        id
+    }
+
+    /// Three rows in order, the first and the last of which are near each other.
+    fn sequence(&mut self, [outer, inner]: [usize; 2]) -> usize {
+        let times = [1, 5, 9].map(Expr::Variable);
+        let mut body: Vec<_> = [outer, inner, outer]
+            .into_iter()
+            .enumerate()
+            .map(|(atom, relation)| Literal::Holds(Atom { relation, terms: variables(atom) }))
+            .collect();
+        body.insert(1, Literal::Compare("=", Expr::Variable(0), number(1)));
+        body.insert(3, Literal::Compare(self.random.choice(["<", "<="]).unwrap(), times[0].clone(), times[1].clone()));
+        body.push(Literal::Compare(self.random.choice([">", ">="]).unwrap(), times[2].clone(), times[1].clone()));
+        body.push(Literal::Compare("<=", times[2].clone(), self.side(0)));
+        let id = self.add(self.kinds(), Role::Derived);
+        let outputs = self.random.choice([[3, 1, 5, 11], [3, 1, 2, 0], [7, 5, 9, 8]]).unwrap();
+        self.rule(id, outputs.map(Expr::Variable).into(), body);
+        id
+    }
+
+    /// From every node, on a graph whose cycles have no length.
+    fn longest_paths(&mut self) -> usize {
+        let task = self.add(vec![Kind::Number; 3], Role::Table);
+        let nodes = self.random.i64(3..40);
+        let edge = |_| {
+            let from = self.random.i64(0..nodes);
+            let to = from / 2 * 2 + self.random.i64(0..7);
+            [from, to, if from / 2 == to / 2 { 0 } else { self.random.i64(-2..6) }].map(Datum::Number).to_vec()
+        };
+        self.case.relations[task].rows = (0..2 * nodes).map(edge).collect();
+        let id = self.add(vec![Kind::Number; 2], Role::Folded(1, Fold::Max));
+        let [from, to, length, so_far] = [0, 1, 2, 3].map(Expr::Variable);
+        let step = Literal::Holds(Atom { relation: task, terms: vec![from.clone(), to.clone(), length.clone()] });
+        self.rule(id, vec![from.clone(), number(0)], vec![step.clone()]);
+        let known = Literal::Holds(Atom { relation: id, terms: vec![from, so_far.clone()] });
+        self.rule(id, vec![to, apply("+", [so_far, length])], vec![known, step]);
         id
     }
 

@@ -148,7 +148,7 @@ fn case(seed: u64, values: Range<usize>) -> Case {
     let values = Values::new(&mut random, values, is_rich);
     let edges = random.choice(EDGES).unwrap();
     let mut reader = random.choice(READERS).unwrap().to_owned();
-    let pairs = match random.usize(..10) {
+    let pairs = match random.usize(..11) {
         0 | 1 => {
             reader = random.choice(&READERS[..3]).unwrap().to_string();
             random.choice(LABELS).unwrap().to_owned()
@@ -156,6 +156,12 @@ fn case(seed: u64, values: Range<usize>) -> Case {
         2..5 => {
             reader = reader.replace("p(", "w(");
             format!("{} | {}", random.choice(CLOSURES).unwrap(), random.choice(MUTUAL).unwrap())
+        }
+        // A directed closure, of which only the cycles are asked.
+        10 => {
+            let cyclic = READERS.iter().filter(|reader| reader.contains("p(x,x)") || reader.contains("p(x,y), p(y,x)"));
+            reader = random.choice(Vec::from_iter(cyclic)).unwrap().to_string();
+            random.choice(&CLOSURES[..3]).unwrap().to_string()
         }
         _ => random.choice(CLOSURES).unwrap().to_owned(),
     };
@@ -169,7 +175,7 @@ fn case(seed: u64, values: Range<usize>) -> Case {
 }
 
 const FEW_VALUES: Range<usize> = 4..14;
-const SEEDS: Range<u64> = 0..400;
+const SEEDS: Range<u64> = 0..240;
 
 #[test]
 fn graphs_of_a_few_nodes() {

@@ -12,6 +12,7 @@ use super::choice::Choice;
 use super::insertion::Insertion;
 use super::subsumption::Removed;
 use super::ties::Contest;
+use super::topological::Topological;
 use crate::Result;
 use crate::exec::storage::feed::Feeder;
 use crate::exec::{Context, tuning};
@@ -29,6 +30,8 @@ pub(crate) struct Facts {
     encounters: AtomicUsize,
     /// The number of settled facts.
     count: usize,
+    /// How many have been in a delta, beaten ones included.
+    handed_out: usize,
     /// Scratch for routing a batch to shards.
     spare: Option<Box<Batch>>,
 }
@@ -37,6 +40,8 @@ pub(crate) struct Facts {
 enum Merging {
     Set,
     Best(Ranking, Option<BestFirst>),
+    /// The same, once best first has not been enough.
+    BestByLevel(Box<Topological>),
     Choice(Choice),
     /// A set whose subsumption needs no rule.
     Ties(Box<Contest>),
@@ -78,6 +83,7 @@ impl Facts {
             removed: (plan.heads[id].is_subsumed && plan.ties[id].is_none()).then(|| Removed::new(&extents, memory)),
             encounters: AtomicUsize::new(0),
             count: 0,
+            handed_out: 0,
             spare: None,
             insertion,
             extents,
@@ -106,7 +112,7 @@ impl Facts {
 
     /// Whether a new fact can take the place of a settled one, which the relation's indexes then still hold.
     pub fn replaces_facts(&self) -> bool {
-        matches!(self.merging, Merging::Best(..))
+        matches!(self.insertion, Insertion::Best(_))
     }
 
     /// Whether a step that wants a set of all the columns, with this lane, can look in [`Facts::tables`].
@@ -118,11 +124,13 @@ impl Facts {
     /// Empties it, for the version whose window holds this word.
     pub fn clear(&mut self, window: Word) {
         self.count = 0;
+        self.handed_out = 0;
         self.tables.tables.iter_mut().for_each(|table| table.clear(window));
         self.removed.iter_mut().for_each(|removed| removed.clear(window));
         match &mut self.merging {
             Merging::Set => {}
             Merging::Best(_, order) => order.iter_mut().for_each(|order| *order = BestFirst::default()),
+            Merging::BestByLevel(order) => order.clear(),
             Merging::Choice(choice) => choice.clear(window),
             Merging::Ties(contest) => contest.clear(window),
             Merging::Classes(classes) => classes.clear(),
@@ -134,7 +142,7 @@ impl Facts {
     #[inline]
     pub fn insert(&mut self, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
         match &mut self.merging {
-            Merging::Set | Merging::Best(..) => {}
+            Merging::Set | Merging::Best(..) | Merging::BestByLevel(_) => {}
             Merging::Choice(choice) => choice.choose(batch, variables)?,
             Merging::Ties(contest) => contest.enter(batch, variables, context)?,
             Merging::Classes(classes) => {
@@ -191,11 +199,24 @@ impl Facts {
         is_costly
     }
 
+    /// Whether it may hold facts back, and has handed out many for each that it keeps and each of the `others`.
+    #[inline]
+    pub fn keeps_improving(&self, others: usize, context: &Context) -> bool {
+        matches!(self.merging, Merging::Best(_, Some(_)))
+            && self.handed_out > context.control.threshold(tuning::TOLERATED_IMPROVEMENTS) * (self.count + others)
+    }
+
+    /// From now on, a minimum or a maximum hands out its facts in this order.
+    pub fn follow(&mut self, order: Topological) {
+        self.merging = Merging::BestByLevel(Box::new(order));
+    }
+
     /// Whether the next delta may have any.
     #[inline]
     pub fn has_fresh(&self) -> bool {
         self.tables.fresh_blocks() > 0
             || match &self.merging {
+                Merging::BestByLevel(order) => order.is_waiting(),
                 Merging::Ties(contest) => contest.is_waiting(),
                 Merging::Classes(classes) => classes.has_changes(),
                 Merging::Set | Merging::Best(..) | Merging::Choice(_) | Merging::Skyline(_) => false,
@@ -208,6 +229,7 @@ impl Facts {
         for table in &mut self.tables.tables {
             match &mut self.merging {
                 Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
+                Merging::BestByLevel(order) => order.drain(table, delta)?,
                 Merging::Ties(contest) => contest.drain(table, delta, feeder, context)?,
                 Merging::Classes(classes) => {
                     let batch = self.spare.get_or_insert_with(|| Box::new(Batch::new(2)));
@@ -224,6 +246,7 @@ impl Facts {
             }
         }
         let new = delta.facts();
+        self.handed_out += new;
         self.count = if self.replaces_facts() { self.tables.blocks() } else { self.count + new };
         Ok(new)
     }

@@ -9,6 +9,8 @@ mod facts;
 mod insertion;
 mod subsumption;
 mod ties;
+mod topological;
 
 pub(crate) use facts::Facts;
 pub(crate) use insertion::Insertion;
+pub(crate) use topological::{Levels, Topological};
