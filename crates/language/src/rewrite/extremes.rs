@@ -7,8 +7,23 @@ use std::collections::HashMap;
 
 use super::conjunction::{self, Variables};
 use super::edit;
-use crate::ir::{Aggregate, Atom, Comparison, Expr, Fold, Literal, Reshaping, Rule, Term, Type, Value, Variable};
+use super::survey::Survey;
+use crate::ir::{
+    Aggregate, Atom, Comparison, Expr, Fold, Literal, Program, Reshaping, Rule, Term, Type, Value, Variable,
+};
 use crate::tuning::MOST_ATOMS_MATCHED;
+
+/// Replaces each such count in the program.
+pub fn find_all(program: &mut Program, survey: &Survey) {
+    for index in 0..program.rules.len() {
+        while survey.may_change(&program.rules[index])
+            && let Some(mut rules) = find(&program.rules[index])
+        {
+            program.rules[index] = rules.remove(0);
+            program.rules.extend(rules);
+        }
+    }
+}
 
 /// The rules that replace this one, if it has such a count. The first has the extreme.
 ///

@@ -134,7 +134,8 @@ fn is_equality(comparison: Comparison) -> bool {
     matches!(comparison, Comparison::Equal | Comparison::Same)
 }
 
-/// For each atom, those that equalities connect it with. One between two compared atoms is a key, and does not.
+/// For each atom, those that equalities connect it with. One between two compared atoms is a key, and does not,
+/// unless an aggregate picks the value: that leaves the nearest row.
 fn connect(
     body: &[Literal],
     atoms: &[&Atom],
@@ -144,6 +145,9 @@ fn connect(
 ) -> Vec<AtomSet> {
     let of = |variables: Vec<Variable>| variables.into_iter().fold(0, |set, variable| set | sources[variable]);
     let of_expr = |expr: &Expr| of(expr.variables());
+    let is_folded = |variable: Variable| {
+        body.iter().any(|literal| matches!(literal, Literal::Aggregate(aggregate) if aggregate.result == variable))
+    };
     let mut links: Vec<[AtomSet; 2]> = Vec::new();
     for (index, atom) in atoms.iter().enumerate() {
         links.extend(atom.variables().filter(|own| !keys.contains(own)).map(|own| [1 << index, sources[own]]));
@@ -152,7 +156,8 @@ fn connect(
         match literal {
             Literal::Compare(comparison, left, right) if is_equality(*comparison) => {
                 let link = [of_expr(left), of_expr(right)];
-                let is_key = compared.iter().any(|&[one, other]| link[0] | link[1] == 1 << one | 1 << other);
+                let is_key = compared.iter().any(|&[one, other]| link[0] | link[1] == 1 << one | 1 << other)
+                    && !literal.reads().into_iter().any(is_folded);
                 links.extend((!is_key).then_some(link));
             }
             Literal::Unpack { .. } | Literal::Aggregate(_) => {

@@ -143,6 +143,14 @@ fn an_aggregate_over_a_join_is_folded_early_only_where_a_relation_meets_itself()
 }
 
 #[test]
+fn the_nearest_rows_are_no_product() {
+    let nearest = "p(id, s) :- e(id, t), node(s), s <= t, count : { node(u), s < u, u <= t } = 0.";
+    let [_, after] = rules(&format!("{nearest} q(id, max(s * 2)) :- p(id, s)."));
+    assert!(after.iter().any(|rule| rule.starts_with("p(id, s)") && rule.contains("max u")), "{after:?}");
+    assert!(after.iter().all(|rule| !rule.contains("count")), "{after:?}");
+}
+
+#[test]
 fn unfolding_is_linear_where_each_layer_could_double_a_rule() {
     let layer = |n: usize| format!("p{n}(x, y) :- p{0}(x, _), p{0}(_, y), p{0}(y, x).\n", n - 1);
     let layers: String = (1..=300).map(layer).collect();

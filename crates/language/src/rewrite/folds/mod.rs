@@ -20,16 +20,9 @@ use crate::ir::{Program, RelationId};
 
 pub fn push(program: &mut Program, goals: &[RelationId]) {
     let survey = Survey::new(program, goals);
+    extremes::find_all(program, &survey);
     heads::push_best(program, &survey);
     heads::push_groups(program, &survey);
-    for index in 0..program.rules.len() {
-        while survey.may_change(&program.rules[index])
-            && let Some(mut rules) = extremes::find(&program.rules[index])
-        {
-            program.rules[index] = rules.remove(0);
-            program.rules.extend(rules);
-        }
-    }
     for index in 0..program.rules.len() {
         if survey.may_change(&program.rules[index]) {
             nested::push(program, &survey, index);

@@ -25,6 +25,7 @@ use crate::tuning::{
 pub fn avoid(program: &mut Program, goals: &[RelationId]) {
     let literals: usize = program.rules.iter().map(|rule| conjunction::size(&rule.body)).sum();
     let mut allowance = UNFOLDING_GROWTH * literals + UNFOLDING_ALLOWANCE;
+    extremes::find_all(program, &Survey::new(program, goals));
     // A negation shows that it asks for an extreme only as long as the atoms below it are as written.
     allowance = run(program, goals, allowance, |pass, relation| pass.find_extremes(relation));
     for _ in 0..UNFOLDING_PASSES {
