@@ -8,6 +8,7 @@ mod growth;
 mod inputs;
 mod long_rules;
 mod mutations;
+mod orders;
 mod origins;
 mod snapshots;
 mod values;

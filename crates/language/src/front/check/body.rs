@@ -96,7 +96,9 @@ pub struct Lowerer<'a> {
     is_in_pattern: Vec<bool>,
     pub bound: Vec<Option<Binding<'a>>>,
     /// The typing of each thing that bound a variable, or could have if it had come first.
-    pub binders: Vec<(Var, Typing)>,
+    binders: Vec<(Var, Typing)>,
+    /// Each variable that an equation bound to another that equations bind, that other, and the first's typing.
+    copies: Vec<(Var, Var, Typing)>,
     pub variables: Vec<Column>,
     pub traits: Vec<Traits>,
     /// Of the innermost body.
@@ -136,6 +138,7 @@ impl<'a> Lowerer<'a> {
             is_in_pattern,
             bound: vec![None; count],
             binders: Vec::new(),
+            copies: Vec::new(),
             variables: Vec::new(),
             traits: Vec::new(),
             literals: Vec::new(),
@@ -249,17 +252,32 @@ impl<'a> Lowerer<'a> {
         self.scope.loose.extend(original.filter(|_| is_loose));
     }
 
-    /// Notes that the value could have bound the node, if that is a variable of this body.
-    fn note_binder(&mut self, node: &Node, value: &Typed, comparison: Comparison) {
-        let Some(written) = node.variable().filter(|written| self.rule.variables.names[*written] != "_") else {
-            return;
-        };
+    /// The node's variable, if it is of this body and such a comparison could have bound it.
+    fn bindable(&self, node: &Node, comparison: Comparison) -> Option<Var> {
+        let written = node.variable().filter(|written| self.rule.variables.names[*written] != "_")?;
         let could_bind = |binding: Binding| {
             binding.depth == self.scope.depth && (!binding.is_from_column || comparison == Comparison::Same)
         };
-        if self.bound[written].is_some_and(could_bind) {
-            self.binders.push((written, value.typing.clone()));
+        self.bound[written].is_some_and(could_bind).then_some(written)
+    }
+
+    /// Notes that the value could have bound the node.
+    fn note_binder(&mut self, node: &Node, value: &Typed, comparison: Comparison) {
+        self.binders.extend(self.bindable(node, comparison).map(|written| (written, value.typing.clone())));
+    }
+
+    /// The typing of each thing that binds a variable in some order of the literals. A copy that has
+    /// another binder could have come first, and is then a binder of its original.
+    pub fn into_binders(mut self) -> Vec<(Var, Typing)> {
+        let mut counts = vec![0; self.bound.len()];
+        self.binders.iter().for_each(|(written, _)| counts[*written] += 1);
+        for (copy, original, typing) in self.copies.into_iter().rev() {
+            if counts[copy] > 1 {
+                self.binders.push((original, typing));
+                counts[original] += 1;
+            }
         }
+        self.binders
     }
 
     /// Gives a range's or an aggregate's variable its result, or compares them if the variable has a
@@ -370,6 +388,9 @@ impl<'a> Lowerer<'a> {
         self.scope.loose.truncate(loose);
         if let Some(written) = pattern.variable() {
             self.define(written, value);
+            if let (Some(original), Some(copy)) = (self.bindable(value, Comparison::Equal), self.bound[written]) {
+                self.copies.push((written, original, self.typed(copy.variable).typing));
+            }
         }
         Ok(true)
     }

@@ -62,7 +62,7 @@ impl Checker<'_> {
     ) -> (Fallible<T>, Binders) {
         let mut lowerer = Lowerer::new(rule, breadth, &mut self.schema, self.signatures, &mut self.budget);
         let result = lowerer.body(&rule.body).and_then(|()| finish(&mut lowerer));
-        (result, lowerer.binders)
+        (result, lowerer.into_binders())
     }
 
     fn next_floors(&self, rules: &[&Rule], binders: &[Binders], floors: &[Floors]) -> Vec<Floors> {

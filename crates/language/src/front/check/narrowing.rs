@@ -3,7 +3,7 @@
 //! A column keeps a narrow type such as INTEGER if all its values are copied from columns of that
 //! type, or are constants that fit it. Any other column has its widest type.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::ir::*;
 
@@ -85,6 +85,20 @@ enum Spring<'a> {
     Constant(&'a Value),
 }
 
+impl Spring<'_> {
+    /// Notes that the values come from the other too. They fit both, so tables' columns are kept before
+    /// other columns, and those before constants.
+    fn meet(&mut self, other: Self) {
+        match (self, other) {
+            (Spring::Columns(known, are_tables), Spring::Columns(more, is_table)) if *are_tables == is_table => {
+                known.extend(more);
+            }
+            (Spring::Columns(_, true), _) | (_, Spring::Constant(_)) => {}
+            (this, other) => *this = other,
+        }
+    }
+}
+
 pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
     let mut first_column = vec![0];
     program
@@ -106,7 +120,7 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
         }
     }
     for rule in program.rules.iter().filter(|rule| !rule.deletes) {
-        let springs = springs(&rule.body, program, &first_column);
+        let springs = springs(&rule.body, &rule.variables, program, &first_column);
         for (column, term) in (first_column[rule.head.relation]..).zip(&rule.head.terms) {
             match (term, term.variable().and_then(|variable| springs.get(&variable))) {
                 (Term::Constant(value), _) | (_, Some(&Spring::Constant(value))) => inflows[column].add_constant(value),
@@ -129,30 +143,68 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
     }
 }
 
-/// A joined variable's values fit each of its columns, of which the tables' are the ones to keep.
-fn springs<'a>(body: &'a [Literal], program: &Program, first_column: &[usize]) -> HashMap<Variable, Spring<'a>> {
-    let mut found = HashMap::new();
+/// The springs of those variables of a body that have any.
+fn springs<'a>(
+    body: &'a [Literal],
+    variables: &[Column],
+    program: &Program,
+    first_column: &[usize],
+) -> HashMap<Variable, Spring<'a>> {
+    let mut found: HashMap<Variable, Spring<'a>> = HashMap::new();
+    let mut add = |variable, spring: Spring<'a>| {
+        found.entry(variable).and_modify(|known| known.meet(spring.clone())).or_insert(spring);
+    };
+    let mut equal = Vec::new();
     for literal in body {
         match literal {
             Literal::Atom(atom) => {
                 let is_table = matches!(program.relations[atom.relation].source, Source::Table { .. });
                 for (column, term) in (first_column[atom.relation]..).zip(&atom.terms) {
                     let Some(variable) = term.variable() else { continue };
-                    match found.get_mut(&variable) {
-                        Some(Spring::Columns(known, are_tables)) if *are_tables == is_table => known.push(column),
-                        Some(Spring::Columns(_, true)) => {}
-                        _ => _ = found.insert(variable, Spring::Columns(vec![column], is_table)),
-                    }
+                    add(variable, Spring::Columns(vec![column], is_table));
                 }
             }
-            Literal::Bind(variable, Expr::Constant(value, _)) => found.extend([(*variable, Spring::Constant(value))]),
+            Literal::Bind(variable, Expr::Constant(value, _))
+            | Literal::Compare(Comparison::Equal, Expr::Variable(variable), Expr::Constant(value, _))
+            | Literal::Compare(Comparison::Equal, Expr::Constant(value, _), Expr::Variable(variable)) => {
+                add(*variable, Spring::Constant(value));
+            }
+            Literal::Compare(Comparison::Equal, Expr::Variable(left), Expr::Variable(right)) => {
+                equal.push([*left, *right])
+            }
             Literal::Aggregate(Aggregate {
                 result, function: Fold::Min | Fold::Max, value: Some(value), body, ..
             }) => {
-                found.extend(springs(body, program, first_column).get(value).map(|spring| (*result, spring.clone())));
+                if let Some(spring) = springs(body, variables, program, first_column).remove(value) {
+                    add(*result, spring);
+                }
             }
             _ => {}
         }
     }
+    share(&mut found, &equal, variables);
     found
+}
+
+/// Gives equal variables the same springs, so that it does not matter which equation bound a written one.
+fn share(found: &mut HashMap<Variable, Spring<'_>>, equal: &[[Variable; 2]], variables: &[Column]) {
+    let members = Vec::from_iter(BTreeSet::from_iter(equal.iter().flatten().copied()));
+    let mut neighbours = vec![Vec::new(); members.len()];
+    for pair in equal {
+        let [left, right] = pair.map(|variable| members.partition_point(|&member| member < variable));
+        neighbours[left].push(right);
+        neighbours[right].push(left);
+    }
+    for class in components(&neighbours, &Vec::from_iter(0..members.len())) {
+        let class = class.iter().map(|&index| members[index]);
+        let mut springs = class.clone().filter_map(|variable| found.get(&variable).cloned());
+        let Some(mut shared) = springs.next() else { continue };
+        springs.for_each(|spring| shared.meet(spring));
+        for variable in class {
+            // An equality does not join two columns of floats: each keeps its own values, and so its type.
+            if variables[variable].ty != Type::Float64 || !matches!(found.get(&variable), Some(Spring::Columns(..))) {
+                found.insert(variable, shared.clone());
+            }
+        }
+    }
 }
