@@ -97,7 +97,7 @@ impl<'a> Incidence<'a> {
         let definitions = |variable: Variable| self.definitions[variable];
         for (index, operation) in self.body.operations.iter().enumerate() {
             self.links[index] = links(operation, &definitions);
-            self.equations[index] = equation(operation, &definitions);
+            self.equations[index] = equation(operation, self.body, &definitions);
             let of_links = self.links[index].iter().flat_map(Link::variables);
             let of_equation = self.equations[index].iter().flat_map(|equation| equation.sum.variables());
             of_links.chain(of_equation).for_each(|variable| note(&mut self.linking[variable], index));

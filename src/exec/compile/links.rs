@@ -3,7 +3,7 @@
 use loadshare_language::ir::{Comparison, Function};
 
 use crate::exec::tuning::{MOST_CHAINED_LINKS, MOST_LINKS_A_SIDE};
-use crate::plan::{Definitions, Linear, Measure, Number, Numeric, Operation, Variable};
+use crate::plan::{Body, Definitions, Linear, Measure, Number, Numeric, Operation, Variable};
 
 /// An operation holds just if all its links do.
 #[derive(Clone)]
@@ -171,13 +171,16 @@ fn link(
     }
 }
 
-/// The operation as an equation between integers, if it is one that cannot fail but by overflow.
-pub(super) fn equation(operation: &Operation, definitions: Definitions<'_>) -> Option<Equation> {
+/// The operation as an equation between integers, if it is one that cannot fail but by overflow. A
+/// computation is one only where its result must not be NULL: in a record, NULL equals NULL.
+pub(super) fn equation(operation: &Operation, body: &Body, definitions: Definitions<'_>) -> Option<Equation> {
     let (sum, kind) = match operation {
         Operation::Test { comparison: Comparison::Equal, kind, left, right } => {
             (Linear::difference(left, right, *kind, definitions), *kind)
         }
-        Operation::Compute { target, value: value @ Numeric::Apply(_, kind, _) } if definitions(*target).is_none() => {
+        Operation::Compute { target, value: value @ Numeric::Apply(_, kind, _) }
+            if definitions(*target).is_none() && body.operations.contains(&Operation::NotNull(*target)) =>
+        {
             (Linear::difference(&Numeric::Variable(*target), value, *kind, definitions), *kind)
         }
         _ => return None,
