@@ -120,6 +120,8 @@ fn long_rules_run_in_little_memory() {
     assert_eq!(database.rows(&format!("q(x0, x500) :- {chain}.")), ["0|0"]);
     let negations = list(900, &|at| format!("!edge(x, {})", at + 1));
     assert_eq!(database.rows(&format!("q(x) :- edge(x, _), {negations}.")), ["0"]);
+    let computed = list(900, &|at| format!("!edge(x + {}, _)", at + 1));
+    assert_eq!(database.rows(&format!("q(x) :- edge(x, _), {computed}.")), ["0"]);
     let recursive = list(150, &|at| format!("p(x{at}, x{})", at + 1));
     assert_eq!(database.rows(&format!("p(x, y) :- edge(x, y).  p(x0, x150) :- {recursive}.")), ["0|0"]);
 }

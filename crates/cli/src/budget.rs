@@ -39,6 +39,15 @@ impl Budget {
     }
 }
 
+/// glibc keeps a freed array of up to 32 MB for later, which would leave the process well above its limit.
+pub fn return_freed_arrays() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it only sets a parameter of the allocator.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, crate::tuning::RETURNED_ARRAY_BYTES);
+    }
+}
+
 fn within(bytes: usize, bounds: RangeInclusive<usize>) -> usize {
     bytes.clamp(*bounds.start(), *bounds.end())
 }

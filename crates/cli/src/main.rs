@@ -60,6 +60,9 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     arguments.db.iter().for_each(|database| protected.add_database(database));
     let options = options(arguments, input::parameters(&program.inputs(), &arguments.param)?);
     let budget = Budget::new(&options);
+    if options.memory_limit.is_some() {
+        budget::return_freed_arrays();
+    }
     rayon::ThreadPoolBuilder::new().num_threads(budget.readers).build_global()?;
     let inputs = InputTables::open(&program, &options.goal, arguments, budget, &mut protected)?;
     // Ctrl-C ends the process from its own thread, so planning need not watch for it.

@@ -55,3 +55,7 @@ pub const LEAST_GROUP_BYTES: usize = 4 << 20;
 
 /// Beyond this, text for standard output waits in a temporary file, which costs little beside printing it.
 pub const MOST_SCREEN_BYTES: usize = 16 << 20;
+
+/// Under a memory limit, a freed array of this size goes back to the system. A smaller one is not worth the call.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub const RETURNED_ARRAY_BYTES: i32 = 1 << 20;

@@ -20,6 +20,7 @@ use super::lateral::{Extension, Generator, Lateral};
 use super::opaque::Opaque;
 use super::optimize::BodyOptimizer;
 use super::source::RelationSource;
+use crate::exec::tuning::MOST_OPTIMIZED_LITERALS;
 use crate::stack::Check;
 use crate::{Error, Result, arrow_field};
 
@@ -42,6 +43,8 @@ struct PartialBody<'a> {
     bound: Bindings,
     /// The computed variables that only one literal reads.
     read_once: HashSet<Variable>,
+    /// The columns of those that have been read, which the next projection leaves out.
+    spent: Vec<Expr>,
 }
 
 impl<'a> Lowering<'a> {
@@ -58,8 +61,13 @@ impl<'a> Lowering<'a> {
 
     fn rule(&mut self, rule: &Rule) -> Result<LogicalPlan> {
         self.names = HashMap::from([(COMPUTED.to_owned(), 1)]);
-        let mut partial =
-            PartialBody { variables: &rule.variables, plan: None, bound: Bindings::new(), read_once: read_once(rule) };
+        let mut partial = PartialBody {
+            variables: &rule.variables,
+            plan: None,
+            bound: Bindings::new(),
+            read_once: read_once(rule),
+            spent: Vec::new(),
+        };
         self.body(&rule.body, &mut partial)?;
         let head = &self.program.relations[rule.head.relation];
         let mut outputs = Vec::new();
@@ -97,8 +105,15 @@ impl<'a> Lowering<'a> {
         }
         while !pending.is_empty() {
             let is_ready = |literal: &&Literal| literal.reads().iter().all(|read| partial.bound.contains_key(read));
-            let ready = pending.iter().position(is_ready).ok_or_else(|| Error::Internal("an unsafe rule".into()))?;
-            self.literal(pending.remove(ready), partial)?;
+            // In a long body, a computed column is used up before the next is made.
+            let is_test =
+                |literal: &&Literal| body.len() > MOST_OPTIMIZED_LITERALS && !matches!(literal, Literal::Bind(..));
+            let ready = pending.iter().position(|literal| is_test(literal) && is_ready(literal));
+            let ready = ready.or_else(|| pending.iter().position(is_ready));
+            let literal = pending.remove(ready.ok_or_else(|| Error::Internal("an unsafe rule".into()))?);
+            let spent = literal.reads().into_iter().filter(|read| partial.read_once.contains(read));
+            partial.spent.extend(spent.map(|read| partial.bound[&read].clone()));
+            self.literal(literal, partial)?;
         }
         Ok(())
     }
@@ -189,9 +204,9 @@ impl<'a> Lowering<'a> {
             Literal::Bind(variable, expr) => {
                 let name = self.unique(&variables[*variable].name);
                 let mut outputs = columns_of(&input);
-                // Or else each link of a chain of equations would carry all those before it.
-                for spent in expr.variables().iter().filter(|read| partial.read_once.contains(read)) {
-                    outputs.retain(|column| *column != partial.bound[spent]);
+                // Or else each of many equations would carry all those before it.
+                for spent in partial.spent.drain(..) {
+                    outputs.retain(|column| *column != spent);
                 }
                 outputs.push(expression(expr, variables, &partial.bound)?.alias_qualified(Some(COMPUTED), &name));
                 partial.plan = Some(LogicalPlan::Projection(Projection::try_new(outputs, input.into())?));
@@ -250,7 +265,8 @@ impl<'a> Lowering<'a> {
         let outer: Vec<_> = aggregate.outer.iter().map(|&variable| variables[variable].clone()).collect();
         let (scan, columns) = self.scan_source("outer", RelationSource::new(None, &outer))?;
         let bound = aggregate.outer.iter().copied().zip(columns.iter().cloned()).collect();
-        let mut partial = PartialBody { variables, plan: Some(scan), bound, read_once: HashSet::new() };
+        let mut partial =
+            PartialBody { variables, plan: Some(scan), bound, read_once: HashSet::new(), spent: Vec::new() };
         self.body(&aggregate.body, &mut partial)?;
         let mut plan = partial.take();
         if !matches!(aggregate.function, Fold::Min | Fold::Max) {
