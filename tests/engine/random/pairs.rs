@@ -397,9 +397,8 @@ impl Generator {
         body.literals.push(Literal::Aggregate(Aggregate { result, fold, value, body: inner.literals, exported: None }));
         if let Some(other) = self.of_sort(&body.bound, sort).filter(|_| self.chance(15)) {
             body.literals.push(Literal::Compare("=", Expr::Variable(other), Expr::Variable(result)));
-        } else {
-            body.bound.push(result);
         }
+        body.bound.push(result);
     }
 
     fn add_reader(&mut self) {
