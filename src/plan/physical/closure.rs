@@ -16,12 +16,12 @@ pub(super) fn closed_edges(
     heads: &[Head],
     is_finished: impl Fn(RelationId) -> bool,
 ) -> Option<View> {
-    let steps: Vec<_> = clauses.iter().map(|clause| Step::of(clause, heads)).collect();
+    let steps: Vec<_> = clauses.iter().map(|clause| EdgeStep::of(clause, heads)).collect();
     let edges = &steps.iter().flatten().find(|step| is_finished(step.edges.relation))?.edges;
-    let is_content = |(clause, step): (&&Clause, &Option<Step>)| {
+    let is_content = |(clause, step): (&&Clause, &Option<EdgeStep>)| {
         let mut reads_edges = false;
         clause.body.visit_atoms(&mut |atom| reads_edges |= atom.relation == edges.relation);
-        let has_those_edges = |step: &&Step| step.edges == *edges || step.edges == edges.reversed();
+        let has_those_edges = |step: &&EdgeStep| step.edges == *edges || step.edges == edges.reversed();
         !reads_edges
             || step.as_ref().filter(has_those_edges).is_some()
             || steps.iter().flatten().filter(has_those_edges).any(|step| step.is_started_by(clause))
@@ -30,14 +30,14 @@ pub(super) fn closed_edges(
 }
 
 /// A clause that moves one column of its head along an edge, and hands the others on.
-struct Step {
+struct EdgeStep {
     head: RelationId,
     column: usize,
     edges: View,
 }
 
-impl Step {
-    fn of(clause: &Clause, heads: &[Head]) -> Option<Step> {
+impl EdgeStep {
+    fn of(clause: &Clause, heads: &[Head]) -> Option<EdgeStep> {
         let [first, second] = &clause.body.atoms[..] else { return None };
         let [path, edge] = if first.relation == clause.head { [first, second] } else { [second, first] };
         let head = &heads[clause.head];
@@ -53,7 +53,7 @@ impl Step {
             && !path.has(end)
             && edge.bindings().count() == 2
             && clause.body.operations == [Operation::NotNull(joint)];
-        Some(Step { head: clause.head, column, edges: View::of(edge, &[joint, end]).filter(|_| only_moves)? })
+        Some(EdgeStep { head: clause.head, column, edges: View::of(edge, &[joint, end]).filter(|_| only_moves)? })
     }
 
     /// Whether the clause only makes a path of each of this step's edges.

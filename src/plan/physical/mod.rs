@@ -15,6 +15,7 @@ mod lanes;
 mod linear;
 mod measure;
 mod numeric;
+mod operations;
 mod position;
 mod restate;
 mod scans;

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::disjoint::share_no_fact;
+use super::open_body::{Folding, OpenBody};
 use super::partials::{self, Partials, Total};
-use super::scope::{Folding, Scope};
 use super::split::{Folded, Split};
 use crate::ir::{
     Aggregate, Atom, Column, Comparison, Expr, Fold, Literal, Program, RelationId, Reshaping, Role, Rule, Term, Type,
@@ -79,7 +79,7 @@ struct Grouping {
 }
 
 /// A rule that derives rows, as it derives partial results.
-struct Source {
+struct Contribution {
     written: Rule,
     partials: Partials,
     totals: Vec<Total>,
@@ -153,7 +153,7 @@ impl Grouping {
         self.keys.iter().map(|&(column, _)| source.head.terms[column].clone()).collect()
     }
 
-    fn source(&self, program: &mut Program, survey: &Survey, index: usize, is_alone: bool) -> Option<Source> {
+    fn source(&self, program: &mut Program, survey: &Survey, index: usize, is_alone: bool) -> Option<Contribution> {
         let rule = &program.rules[index];
         let keys: Vec<Variable> = self.key_terms(rule).iter().filter_map(Term::variable).collect();
         let values: Vec<Variable> =
@@ -183,7 +183,7 @@ impl Grouping {
         Some(self.with_totals(program, rule, Partials::new(split, never_null, is_uniform), &outside - &of_group))
     }
 
-    fn with_totals(&self, program: &Program, written: Rule, mut partials: Partials, others: Variables) -> Source {
+    fn with_totals(&self, program: &Program, written: Rule, mut partials: Partials, others: Variables) -> Contribution {
         let total = |(column, aggregate): &(usize, Aggregate)| {
             let value = match &written.head.terms[*column] {
                 Term::Constant(value) => {
@@ -194,11 +194,11 @@ impl Grouping {
             partials.add(aggregate.function, &value, &program.rules[self.folding].variables[aggregate.result].ty)
         };
         let totals = self.folds.iter().map(total).collect();
-        Source { written, partials, totals, others }
+        Contribution { written, partials, totals, others }
     }
 
     /// The rows that the other rules still derive, with one partial result for each group.
-    fn remaining_rows(&self, program: &Program) -> Source {
+    fn remaining_rows(&self, program: &Program) -> Contribution {
         let mut written = program.rules[self.folding].clone();
         let inside = self.folds[0].1.body.clone();
         let mut any_row = conjunction::atoms(&inside).next().expect("it reads the rows").clone();
@@ -209,14 +209,14 @@ impl Grouping {
             written.head.terms[column] = Term::Variable(key);
         }
         let body = vec![Literal::Atom(any_row)];
-        let outside = Scope { body, outer: Variables::new(), variables: written.variables.clone() };
+        let outside = OpenBody { body, outer: Variables::new(), variables: written.variables.clone() };
         let split = Split { outside, own: conjunction::bound(&inside), inside };
         self.with_totals(program, written, Partials::new(split, Variables::new(), false), Variables::new())
     }
 
     /// The folding rule with the source's body, if each group has one partial result, which is its total.
-    fn in_one_rule(&self, folding: &Rule, source: &Source) -> Option<Rule> {
-        let Source { written, partials, .. } = source;
+    fn in_one_rule(&self, folding: &Rule, source: &Contribution) -> Option<Rule> {
+        let Contribution { written, partials, .. } = source;
         if !partials.is_uniform || self.keys.is_empty() || !source.others.is_empty() {
             return None;
         }
@@ -237,10 +237,10 @@ impl Grouping {
 
     /// Adds a relation for the partial results, makes the groups and their totals read it, and returns its rules. It
     /// has the keys, the results, the source's number, and then columns of its own for each source.
-    fn fold_partials(&self, program: &mut Program, sources: Vec<Source>) -> Vec<Rule> {
+    fn fold_partials(&self, program: &mut Program, sources: Vec<Contribution>) -> Vec<Rule> {
         let relation = edit::add_helper(program, self.rows, Role::Partial, &[]);
         let described =
-            |source: &Source, variable: &Variable| source.partials.split.outside.variables[*variable].clone();
+            |source: &Contribution, variable: &Variable| source.partials.split.outside.variables[*variable].clone();
         let mut columns: Vec<Column> =
             self.keys.iter().map(|&(column, _)| program.relations[self.rows].columns[column].clone()).collect();
         columns.extend(sources[0].partials.results.iter().map(|result| described(&sources[0], result)));
@@ -279,7 +279,7 @@ impl Grouping {
         let results: Vec<Variable> = results.map(|column| first + column).collect();
         folding.body.retain(|literal| !matches!(literal, Literal::Aggregate(_)));
         let body = std::mem::take(&mut folding.body);
-        let mut scope = Scope { body, outer: Variables::new(), variables: folding.variables.clone() };
+        let mut scope = OpenBody { body, outer: Variables::new(), variables: folding.variables.clone() };
         for (total, (_, written)) in totals.into_iter().zip(&self.folds) {
             let value = total.add_to(&mut scope, &group, &results, written.function == Fold::Count);
             scope.conclude(written, value);

@@ -8,10 +8,10 @@ mod disjoint;
 mod heads;
 mod joins;
 mod nested;
+mod open_body;
 mod partials;
 mod parts;
 mod ranges;
-mod scope;
 mod split;
 
 use super::survey::Survey;

@@ -1,7 +1,7 @@
 //! Folds one side of a body aggregate over pairs in an aggregate of its own, once for each row of the rest.
 
+use super::open_body::{self, OpenBody};
 use super::partials::{self, Partials};
-use super::scope::{self, Scope};
 use super::split::{Folded, Split};
 use crate::ir::{Atom, Expr, Fold, Literal, Program, Reshaping, Rule, Term, Type, Value};
 use crate::rewrite::conjunction::{self, Variables};
@@ -23,7 +23,7 @@ fn nest(program: &mut Program, survey: &Survey, rule: &Rule, place: usize) -> Op
     let Literal::Aggregate(written) = &rule.body[place] else { return None };
     let value = written.value.map_or(Expr::Constant(Value::Int(1), Type::Int64), Expr::Variable);
     let overflows = partials::may_overflow(written.function, value.ty(&rule.variables));
-    if overflows || !scope::is_replaceable(rule, place, written) {
+    if overflows || !open_body::is_replaceable(rule, place, written) {
         return None;
     }
     let outer: Variables = written.outer.iter().copied().collect();
@@ -38,8 +38,8 @@ fn nest(program: &mut Program, survey: &Survey, rule: &Rule, place: usize) -> Op
     split.join_once(program, survey, rule, values, counts);
     let mut partials = Partials::new(split, never_null, false);
     let total = partials.add(written.function, &value, &rule.variables[written.result].ty);
-    let Scope { body, variables, .. } = partials.split.outside;
-    let mut scope = Scope { variables, ..Scope::without(rule, place) };
+    let OpenBody { body, variables, .. } = partials.split.outside;
+    let mut scope = OpenBody { variables, ..OpenBody::without(rule, place) };
     let total = total.add_to(&mut scope, &body, &partials.results, written.function == Fold::Count);
     scope.conclude(written, total);
     Some(scope.into_rule(rule.head.clone(), rule, Reshaping::Folded))

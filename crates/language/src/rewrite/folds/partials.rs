@@ -3,7 +3,7 @@
 //! The fold of a group is the fold of those, as every fold here is associative. A row outside that has nothing to fold
 //! gives none, so it makes no group, and the inside still guards the outside's expressions.
 
-use super::scope::{self, Folding, Scope};
+use super::open_body::{self, Folding, OpenBody};
 use super::split::Split;
 use crate::ir::{Expr, Fold, Function, Literal, Type, Value, Variable};
 use crate::rewrite::conjunction::Variables;
@@ -42,10 +42,10 @@ impl Partials {
             Fold::Min | Fold::Max => Total::Fold(function, self.partial(function, value, ty.clone())),
             // Equal parts are no larger than their total.
             Fold::Sum if self.is_uniform => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, ty.clone())),
-            Fold::Sum => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, scope::wide_sum(ty))),
+            Fold::Sum => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, open_body::wide_sum(ty))),
             Fold::Mean if self.is_uniform => Total::Fold(Fold::Min, self.partial(Fold::Mean, value, ty.clone())),
             Fold::Mean => {
-                let sum = scope::mean_sum(value.ty(&self.split.outside.variables));
+                let sum = open_body::mean_sum(value.ty(&self.split.outside.variables));
                 Total::Quotient(self.partial(Fold::Sum, value, sum), self.partial(Fold::Count, value, Type::Int64))
             }
         }
@@ -83,8 +83,8 @@ impl Partials {
 
 impl Total {
     /// Adds the aggregates that fold the instantiations of `body`, in which `results` are the partial results.
-    /// The value is as [`Scope::conclude`] takes it.
-    pub fn add_to(self, scope: &mut Scope, body: &[Literal], results: &[Variable], is_count: bool) -> Expr {
+    /// The value is as [`OpenBody::conclude`] takes it.
+    pub fn add_to(self, scope: &mut OpenBody, body: &[Literal], results: &[Variable], is_count: bool) -> Expr {
         let mut fold = |function, place: usize| {
             let value = results[place];
             let ty = scope.variables[value].ty.clone();
@@ -96,7 +96,7 @@ impl Total {
             Total::Quotient(sums, counts) => {
                 let sum = fold(Fold::Sum, sums);
                 let count = fold(Fold::Sum, counts);
-                scope::quotient(sum, count, &scope.variables)
+                open_body::quotient(sum, count, &scope.variables)
             }
         }
     }

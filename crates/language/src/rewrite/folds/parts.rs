@@ -3,8 +3,8 @@
 //! The rows with `j != i` are those with `j < i` and those with `j > i`, and all three tests fail on NULL. The spans
 //! with `lo <= t, t < hi` are those that have begun less those that have ended, if only spans with `lo < hi` take part.
 
+use super::open_body::{self, Folding, OpenBody};
 use super::partials;
-use super::scope::{self, Folding, Scope};
 use crate::ir::{Aggregate, Column, Comparison, Expr, Fold, Function, Literal, Reshaping, Rule, Type, Value};
 use crate::rewrite::conjunction::{self, Variables};
 
@@ -13,10 +13,10 @@ pub fn separate(rule: &mut Rule) {
     // What replaces an aggregate goes to the end of the body.
     for place in (0..rule.body.len()).rev() {
         if let Literal::Aggregate(written) = &rule.body[place]
-            && scope::is_replaceable(rule, place, written)
+            && open_body::is_replaceable(rule, place, written)
             && let Some(parts) = Parts::new(written, &rule.variables)
         {
-            let mut scope = Scope::without(rule, place);
+            let mut scope = OpenBody::without(rule, place);
             let total = parts.total(&mut scope, written.function, &rule.variables[written.result].ty);
             scope.conclude(written, total);
             *rule = scope.into_rule(rule.head.clone(), rule, Reshaping::Parted);
@@ -100,21 +100,21 @@ impl<'a> Parts<'a> {
         }
     }
 
-    /// Adds what computes this fold of the written aggregate's rows. The value is as [`Scope::conclude`] takes it.
-    fn total(&self, scope: &mut Scope, function: Fold, ty: &Type) -> Expr {
+    /// Adds what computes this fold of the written aggregate's rows. The value is as [`OpenBody::conclude`] takes it.
+    fn total(&self, scope: &mut OpenBody, function: Fold, ty: &Type) -> Expr {
         let operator = match function {
             Fold::Mean => {
                 let values = self.written.value.map_or(Type::Int64, |value| scope.variables[value].ty.clone());
-                let sum = self.total(scope, Fold::Sum, &scope::mean_sum(&values));
+                let sum = self.total(scope, Fold::Sum, &open_body::mean_sum(&values));
                 let count = self.total(scope, Fold::Count, &Type::Int64);
-                return scope::quotient(sum, count, &scope.variables);
+                return open_body::quotient(sum, count, &scope.variables);
             }
             Fold::Min => Function::Min,
             Fold::Max => Function::Max,
             Fold::Count | Fold::Sum if self.is_difference => Function::Subtract,
             Fold::Count | Fold::Sum => Function::Add,
         };
-        let ty = if function == Fold::Sum { scope::wide_sum(ty) } else { ty.clone() };
+        let ty = if function == Fold::Sum { open_body::wide_sum(ty) } else { ty.clone() };
         let when_empty = if function == Fold::Count { Value::Int(0) } else { Value::Null };
         let [first, second] = self.bodies.each_ref().map(|body| {
             let when_empty = Some(when_empty.clone());
@@ -130,7 +130,7 @@ impl<'a> Parts<'a> {
         if function == Fold::Count {
             return both;
         }
-        let either = scope::first_value(vec![both, first, second], &ty);
+        let either = open_body::first_value(vec![both, first, second], &ty);
         if !self.is_difference {
             return either;
         }

@@ -1,7 +1,7 @@
 //! Splits a body into the side that only feeds its aggregates, and the rest.
 
 use super::joins;
-use super::scope::{Folding, Scope};
+use super::open_body::{Folding, OpenBody};
 use crate::ir::{Comparison, Expr, Fold, Literal, Program, Rule, Type, Value, Variable};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::projection;
@@ -11,7 +11,7 @@ use crate::rewrite::survey::Survey;
 /// An instantiation of the body is one of `outside`, with one of `inside` for that.
 pub struct Split {
     /// The literals that do not need the folded side, to which aggregates are added.
-    pub outside: Scope,
+    pub outside: OpenBody,
     pub inside: Vec<Literal>,
     /// The variables that only `inside` has.
     pub own: Variables,
@@ -78,7 +78,7 @@ impl Split {
         used.extend(rule.head.variables());
         outside.retain(|literal| !matches!(literal, Literal::Bind(variable, _) if !used.contains(variable)));
         let own = &conjunction::bound(&inside) - &known;
-        let outside = Scope { body: outside, outer: outer.clone(), variables: rule.variables.clone() };
+        let outside = OpenBody { body: outside, outer: outer.clone(), variables: rule.variables.clone() };
         Some(Split { outside, inside, own })
     }
 

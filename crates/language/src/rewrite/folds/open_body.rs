@@ -9,7 +9,7 @@ use crate::rewrite::conjunction::{self, Variables};
 
 /// The body of a rule or of an aggregate, while it is written.
 #[derive(Clone)]
-pub struct Scope {
+pub struct OpenBody {
     pub body: Vec<Literal>,
     /// The variables that are bound around it.
     pub outer: Variables,
@@ -27,12 +27,12 @@ pub struct Folding<'a> {
     pub when_empty: Option<Value>,
 }
 
-impl Scope {
+impl OpenBody {
     /// The rule's body, without the literal at `place`.
-    pub fn without(rule: &Rule, place: usize) -> Scope {
+    pub fn without(rule: &Rule, place: usize) -> OpenBody {
         let mut body = rule.body.clone();
         body.remove(place);
-        Scope { body, outer: Variables::new(), variables: rule.variables.clone() }
+        OpenBody { body, outer: Variables::new(), variables: rule.variables.clone() }
     }
 
     /// The rule that it becomes, as a reshaping of `written`.
@@ -105,7 +105,7 @@ impl Scope {
     }
 }
 
-/// Whether [`Scope::conclude`] can stand in for the aggregate at `place`. Its result must not be one that another
+/// Whether [`OpenBody::conclude`] can stand in for the aggregate at `place`. Its result must not be one that another
 /// literal computes, or one that the aggregate waits for.
 pub fn is_replaceable(rule: &Rule, place: usize, aggregate: &Aggregate) -> bool {
     let computes = |(other, literal): (usize, &Literal)| {
