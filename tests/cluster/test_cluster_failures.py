@@ -196,7 +196,7 @@ def test_a_task_s_inputs_count_against_its_limit_as_they_are_read(case):
 
 def test_the_planning_of_a_task_can_be_stopped():
     session = _engine.Session()
-    session.call("parse", program="r(0). " + " ".join(f"r(x + {n}) :- r(x), x < -{n}." for n in range(1, 2000)))
+    session.call("parse", program="r(0). " + " ".join(f"r(x + {n}) :- r(x), x < -{n}." for n in range(1, 6000)))
     session.call("prepare")
 
     def press_control_c():

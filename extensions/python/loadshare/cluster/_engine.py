@@ -68,8 +68,9 @@ class Session:
         with concurrent.futures.ThreadPoolExecutor(1) as pool:
             try:
                 planning = pool.submit(self.call, "task", None, **arguments)
-                while not concurrent.futures.wait([planning], _PATIENCE).done:
+                while not planning.done():
                     check()
+                    concurrent.futures.wait([planning], _PATIENCE)
             except BaseException:
                 self._stop.value = True
                 raise
