@@ -21,7 +21,7 @@ pub(crate) fn describe_joins(run: ClauseRun<'_>, mut database: &Database) -> Res
     Describer { run, database, folding: None }.joins(&incidence, Start { driver, parameters: &[], outputs }, &order)
 }
 
-/// The same for each aggregate of the clause, as in `max: seek quote(symbol) in the order of time`.
+/// The same for each aggregate of the clause, as in `max: seek quote(symbol) in an ordered index on time`.
 pub(crate) fn describe_aggregates(run: ClauseRun<'_>, database: &Database) -> Result<Vec<String>> {
     let mut lines = Vec::new();
     let mut bodies = vec![&run.clause.body];

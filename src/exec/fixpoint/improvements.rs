@@ -48,10 +48,7 @@ fn edges(stage: &Stage, stratum: &Stratum, column: usize) -> Option<Vec<View>> {
         };
         let ends = [from, clause.outputs[column]];
         let mut finished = clause.body.atoms.iter().filter(|atom| !stage.computes(atom.relation) && ends[0] != ends[1]);
-        views.push(finished.find_map(|atom| {
-            let columns = ends.iter().map(|&end| atom.variables.iter().position(|&variable| variable == Some(end)));
-            Some(View { relation: atom.relation, columns: columns.collect::<Option<_>>()? })
-        })?);
+        views.push(finished.find_map(|atom| View::of(atom, &ends))?);
     }
     Some(views)
 }

@@ -91,7 +91,11 @@ impl<'a> Input<'a> {
 }
 
 /// Calls `visit` with batches of the view's rows, and the variable of each of its columns.
-fn read(database: &Database, view: &View, mut visit: impl FnMut(&Batch, &[Variable]) -> Result<()>) -> Result<()> {
+pub(super) fn read(
+    database: &Database,
+    view: &View,
+    mut visit: impl FnMut(&Batch, &[Variable]) -> Result<()>,
+) -> Result<()> {
     let control = &database.context.control;
     let mut loaded = view.columns.clone();
     loaded.sort_unstable();

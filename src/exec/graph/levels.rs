@@ -3,9 +3,10 @@
 use loadshare_kernels::graph::{ACYCLIC, Adjacency, Node, strong_components};
 use loadshare_kernels::{BATCH, Buffer, Numbers, Word};
 
+use super::input::read;
 use crate::Result;
 use crate::exec::Control;
-use crate::exec::storage::{Database, Feeder, Levels};
+use crate::exec::storage::{Database, Levels};
 use crate::plan::View;
 
 /// Each view has two columns: the start of an edge and its end.
@@ -14,19 +15,14 @@ pub(crate) fn levels(database: &Database, views: &[View]) -> Result<Levels> {
     let mut nodes = Numbers::new(&control.memory);
     let mut ends = [(); 2].map(|()| Buffer::<Node>::new(&control.memory));
     for view in views {
-        let relation = database.finished(view.relation);
-        let mut feeder = Feeder::default();
-        relation.scan(0..relation.blocks, control, |rows, blocks| {
-            feeder.feed(rows, blocks, &view.columns, None, |batch| {
-                control.check()?;
-                for (variable, ends) in ends.iter_mut().enumerate() {
-                    let words: Vec<u64> = batch.column(variable).iter().map(|&word: &Word| word.into()).collect();
-                    let start = ends.len();
-                    ends.resize(start + words.len())?;
-                    nodes.intern(&words, |row, node| ends[start + row] = node)?;
-                }
-                Ok(())
-            })
+        read(database, view, |batch, variables| {
+            for (&variable, ends) in variables.iter().zip(&mut ends) {
+                let words: Vec<u64> = batch.column(variable).iter().map(|&word: &Word| word.into()).collect();
+                let start = ends.len();
+                ends.resize(start + words.len())?;
+                nodes.intern(&words, |row, node| ends[start + row] = node)?;
+            }
+            Ok(())
         })?;
     }
     let count = nodes.values().len();

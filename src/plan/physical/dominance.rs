@@ -5,8 +5,6 @@ use std::cmp::Ordering;
 use loadshare_language::ir::{Comparison, Expr, Literal, Program, RelationId, Rule, Term, Type};
 use loadshare_language::parallel::Stratum;
 
-use super::restate::mirrored;
-
 /// A fact dominates another that it agrees with on `keys`, and is at least as good as in each `ranked` column. The
 /// other columns are only carried. That is a strict partial order, so it does not matter when a dominated fact goes.
 #[derive(Debug, Clone, PartialEq)]
@@ -71,7 +69,8 @@ fn read(rule: &Rule) -> Option<(Dominance, Option<usize>)> {
             better.terms.iter().zip(&worse.terms).position(|terms| terms == pair && of_better != of_worse)
         };
         let as_written = column_of(left, right).map(|column| (column, comparison));
-        let (column, comparison) = as_written.or(column_of(right, left).map(|column| (column, mirrored(comparison))))?;
+        let (column, comparison) =
+            as_written.or(column_of(right, left).map(|column| (column, comparison.mirrored())))?;
         let (greatest, is_strict) = match comparison {
             Comparison::Distinct if differing.replace(column).is_none() => continue,
             Comparison::Less => (false, true),

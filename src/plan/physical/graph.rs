@@ -71,7 +71,7 @@ impl GraphPlan {
 
 impl View {
     /// The columns in which the atom has these variables.
-    pub(super) fn of(atom: &Access, variables: &[Variable]) -> Option<View> {
+    pub fn of(atom: &Access, variables: &[Variable]) -> Option<View> {
         let column = |&variable: &Variable| atom.variables.iter().position(|&other| other == Some(variable));
         Some(View { relation: atom.relation, columns: variables.iter().map(column).collect::<Option<_>>()? })
     }

@@ -7,7 +7,7 @@ use super::clause::{Composing, Operation};
 use super::flatten::Flattener;
 use super::formula::Formula;
 use super::numeric::{Number, Numeric, Variable, bits_of};
-use super::restate::{elapsed, isolated, mirrored, split_extreme, ticks};
+use super::restate::{elapsed, isolated, split_extreme, ticks};
 use crate::plan::logical::is_native;
 use crate::{Result, functions, values_to_arrow};
 
@@ -57,7 +57,7 @@ impl Flattener<'_> {
 
     /// Adds what lets an index serve a comparison of a difference with a constant. Returns whether that is all of it.
     fn compare_difference(&mut self, comparison: Comparison, left: &ir::Expr, right: &ir::Expr) -> Result<bool> {
-        for (comparison, difference, limit) in [(comparison, left, right), (mirrored(comparison), right, left)] {
+        for (comparison, difference, limit) in [(comparison, left, right), (comparison.mirrored(), right, left)] {
             if let Some((ends, ty)) = elapsed(difference, &self.variables)
                 && let Some(ticks) = ticks(limit, &ty)
             {

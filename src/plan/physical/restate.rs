@@ -4,17 +4,6 @@ use loadshare_language::ir::{Column, Comparison, Expr, Function, Type, Value};
 
 use crate::functions::{interval_length, tick};
 
-/// The comparison with its sides swapped.
-pub(super) fn mirrored(comparison: Comparison) -> Comparison {
-    match comparison {
-        Comparison::Less => Comparison::Greater,
-        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
-        Comparison::Greater => Comparison::Less,
-        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
-        symmetric => symmetric,
-    }
-}
-
 /// `later - earlier`, for two dates or timestamps of one type.
 pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &[Column]) -> Option<(&'a [Expr], Type)> {
     let Expr::Call(Function::Subtract, ends, _) = expr else { return None };

@@ -103,6 +103,19 @@ pub enum Comparison {
     Distinct,
 }
 
+impl Comparison {
+    /// The comparison that says the same with its sides swapped.
+    pub fn mirrored(self) -> Comparison {
+        match self {
+            Comparison::Less => Comparison::Greater,
+            Comparison::LessOrEqual => Comparison::GreaterOrEqual,
+            Comparison::Greater => Comparison::Less,
+            Comparison::GreaterOrEqual => Comparison::LessOrEqual,
+            Comparison::Equal | Comparison::NotEqual | Comparison::Same | Comparison::Distinct => self,
+        }
+    }
+}
+
 /// Folds `value` over the distinct instantiations of the body's own variables, skipping NULL.
 ///
 /// Columns under [`Term::Any`] do not tell instantiations apart, so the checker gives them

@@ -115,6 +115,13 @@ pub struct Column {
     pub ty: Type,
 }
 
+impl Column {
+    /// The same with its [widest](Type::widest) type.
+    pub(crate) fn widest(&self) -> Column {
+        Column { name: self.name.clone(), ty: self.ty.widest() }
+    }
+}
+
 /// An index into [`Program::composites`](super::Program::composites).
 pub type CompositeId = usize;
 

@@ -78,18 +78,7 @@ pub fn counts(function: Fold) -> bool {
 
 /// Whether it is `<`, `<=`, `>` or `>=`.
 pub fn is_order(comparison: Comparison) -> bool {
-    mirrored(comparison) != comparison
-}
-
-/// The comparison that says the same with its sides swapped.
-pub fn mirrored(comparison: Comparison) -> Comparison {
-    match comparison {
-        Comparison::Less => Comparison::Greater,
-        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
-        Comparison::Greater => Comparison::Less,
-        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
-        Comparison::Equal | Comparison::NotEqual | Comparison::Same | Comparison::Distinct => comparison,
-    }
+    comparison.mirrored() != comparison
 }
 
 /// Whether evaluating it may fail the run. It may unless all its functions are known not to.
@@ -170,7 +159,7 @@ pub fn has_test(body: &[Literal], test: &Literal) -> bool {
     body.iter().any(|literal| match literal {
         Literal::Compare(known, one, other) => {
             (one == left && other == right && implies(*known))
-                || (one == right && other == left && implies(mirrored(*known)))
+                || (one == right && other == left && implies(known.mirrored()))
         }
         _ => false,
     })

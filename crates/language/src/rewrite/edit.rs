@@ -57,10 +57,9 @@ pub fn binding_pattern(relation: &Relation) -> Option<&[ArgumentClass]> {
 
 /// Appends a set with some columns of `like`, widened.
 pub fn add_helper(program: &mut Program, like: RelationId, role: Role, columns: &[usize]) -> RelationId {
-    let widen = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
     program.relations.push(Relation {
         name: unused_name(program, like, &role),
-        columns: columns.iter().map(|&column| widen(&program.relations[like].columns[column])).collect(),
+        columns: columns.iter().map(|&column| program.relations[like].columns[column].widest()).collect(),
         source: Source::Rules,
         merge: Merge::Set,
         size_limit: None,
@@ -73,7 +72,7 @@ pub fn add_helper(program: &mut Program, like: RelationId, role: Role, columns: 
 
 /// Adds a variable for the values of `column`.
 pub fn add_variable(rule: &mut Rule, column: &Column) -> Term {
-    rule.variables.push(Column { name: column.name.clone(), ty: column.ty.widest() });
+    rule.variables.push(column.widest());
     Term::Variable(rule.variables.len() - 1)
 }
 

@@ -152,7 +152,7 @@ fn beats(test: &Literal, outer: &Variables) -> Option<(Fold, [Variable; 2])> {
     let Literal::Compare(comparison, Expr::Variable(left), Expr::Variable(right)) = *test else { return None };
     let (comparison, compared) = match [left, right].map(|variable| outer.contains(&variable)) {
         [false, true] => (comparison, [left, right]),
-        [true, false] => (conjunction::mirrored(comparison), [right, left]),
+        [true, false] => (comparison.mirrored(), [right, left]),
         _ => return None,
     };
     match comparison {

@@ -50,8 +50,7 @@ impl Checker<'_> {
 
         // The last rule's first variables are the head's columns.
         let keys: Vec<_> = (0..targets.len()).filter(|index| folds.iter().all(|(folded, _)| folded != index)).collect();
-        let widest = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-        let mut variables: Vec<_> = targets.iter().map(widest).collect();
+        let mut variables: Vec<_> = targets.iter().map(Column::widest).collect();
         let mut body = Vec::new();
         if !keys.is_empty() {
             let key_columns = keys.iter().map(|&key| columns[key].clone()).collect();

@@ -95,18 +95,12 @@ fn differences(rule: &Rule) -> Vec<(usize, &Term, &Term)> {
 
 /// The comparison of `left` with `right`, if the literal is one.
 fn compares(literal: &Literal, left: &Term, right: &Term) -> Option<Comparison> {
-    use Comparison::*;
     let Literal::Compare(comparison, Expr::Variable(first), Expr::Variable(second)) = literal else { return None };
     let pair = (left.variable()?, right.variable()?);
-    match comparison {
-        _ if pair == (*first, *second) => Some(*comparison),
-        _ if pair != (*second, *first) => None,
-        Less => Some(Greater),
-        LessOrEqual => Some(GreaterOrEqual),
-        Greater => Some(Less),
-        GreaterOrEqual => Some(LessOrEqual),
-        symmetric => Some(*symmetric),
+    if pair == (*first, *second) {
+        return Some(*comparison);
     }
+    (pair == (*second, *first)).then(|| comparison.mirrored())
 }
 
 /// The merge that a subsumption amounts to, if it only orders one column.

@@ -3,9 +3,7 @@
 
 use std::collections::HashMap;
 
-use crate::ir::{
-    Atom, Column, Comparison, Expr, Literal, Merge, Program, Relation, Reshaping, Role, Rule, Source, Term, Variable,
-};
+use crate::ir::{Atom, Column, Comparison, Expr, Literal, Program, Reshaping, Role, Rule, Term, Variable};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::edit;
 
@@ -13,7 +11,7 @@ use crate::rewrite::edit;
 pub struct Range<'a> {
     pub body: &'a [Literal],
     pub outer: &'a Variables,
-    /// The variables that are range.
+    /// The variables that are folded.
     pub values: &'a [Variable],
     /// Whether the number of instantiations matters.
     pub counts: bool,
@@ -72,17 +70,9 @@ pub fn store(
     kept.extend(generated.into_iter().filter(|_| range.counts));
     let columns: Vec<Variable> = keys.iter().chain(kept.intersection(&own)).copied().collect();
     let owner = program.written_relation(rule.head.relation);
-    program.relations.push(Relation {
-        name: edit::unused_name(program, owner, &Role::Joined),
-        columns: columns.iter().map(|&variable| rule.variables[variable].clone()).collect(),
-        source: Source::Rules,
-        merge: Merge::Set,
-        size_limit: None,
-        algorithm: None,
-        stands_for: None,
-        purpose: program.purpose(owner, Role::Joined),
-    });
-    let atom = Atom { relation: program.relations.len() - 1, terms: columns.into_iter().map(Term::Variable).collect() };
+    let relation = edit::add_helper(program, owner, Role::Joined, &[]);
+    program.relations[relation].columns = columns.iter().map(|&variable| rule.variables[variable].clone()).collect();
+    let atom = Atom { relation, terms: columns.into_iter().map(Term::Variable).collect() };
     let stored = whole.excerpt(atom.clone(), source);
     program.rules.push(Rule { origin: stored.origin.with(Reshaping::Joined), ..stored });
     body.insert(0, Literal::Atom(atom));

@@ -14,6 +14,8 @@ mod parts;
 mod ranges;
 mod split;
 
+pub use open_body::{mean_sum, quotient};
+
 use super::survey::Survey;
 use super::{edit, extremes};
 use crate::ir::{Program, RelationId};

@@ -46,7 +46,7 @@ impl<'a> Bound<'a> {
                 && given.variables().iter().all(|variable| outer.contains(variable));
             is_apart.then_some(Bound { own, comparison, given })
         };
-        bound(left, *comparison, right).or_else(|| bound(right, conjunction::mirrored(*comparison), left))
+        bound(left, *comparison, right).or_else(|| bound(right, comparison.mirrored(), left))
     }
 
     fn with(&self, comparison: Comparison) -> Literal {

@@ -222,8 +222,7 @@ impl Closure {
     /// The columns of an edge.
     pub fn columns(&self, draft: &Draft<'_>) -> Vec<Column> {
         let own = &draft.program.relations[self.relation].columns;
-        let widest = |&column: &usize| Column { name: own[column].name.clone(), ty: own[column].ty.widest() };
-        self.context.iter().chain(&self.ends).map(widest).collect()
+        self.context.iter().chain(&self.ends).map(|&column| own[column].widest()).collect()
     }
 
     pub fn sketch(&self, draft: &Draft<'_>) -> Sketch {

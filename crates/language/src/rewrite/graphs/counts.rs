@@ -5,12 +5,10 @@
 
 use super::draft::Draft;
 use super::factors::Factors;
-use super::implication::holding;
 use super::side::Side;
 use super::sketch::{add_variable, null_test, terms_in, twins, variables_of};
-use crate::ir::{
-    Aggregate, Atom, Column, Expr, Fold, Function, Literal, Rule, Type, Value, Variable, change_variables,
-};
+use crate::ir::{Aggregate, Atom, Column, Expr, Fold, Literal, Rule, Type, Value, change_body_variables};
+use crate::rewrite::folds::{mean_sum, quotient};
 
 /// Makes a `Count` or a `Sum` fold one side of its atom at `place` in an aggregate of its own, if a side allows it.
 pub fn nest(
@@ -58,34 +56,21 @@ pub fn nest(
 /// A `Mean` as a `Sum`, a `Count` and their quotient.
 pub fn split_mean(rule: &mut Rule, mean: &Aggregate) -> Vec<Literal> {
     let values = mean.value.map_or(Type::Float64, |value| rule.variables[value].ty.clone());
-    let total_type = if matches!(values, Type::Int64 | Type::UInt64) { Type::HugeInt } else { values };
-    let total = add_variable(rule, &Column { name: "total".to_owned(), ty: total_type });
+    let total = add_variable(rule, &Column { name: "total".to_owned(), ty: mean_sum(&values) });
     let sum = Aggregate { result: total, function: Fold::Sum, ..mean.clone() };
 
     // The variables of an aggregate's body occur nowhere else.
     let count = Aggregate { function: Fold::Count, when_empty: Some(Value::Int(0)), ..mean.clone() };
-    let mut holder = holding(rule, vec![Literal::Aggregate(count)]);
+    let mut count = vec![Literal::Aggregate(count)];
     let number = add_variable(rule, &Column { name: "count".to_owned(), ty: Type::Int64 });
     let mut copies: Vec<_> = mean.outer.iter().map(|&outer| (outer, outer)).chain([(mean.result, number)]).collect();
-    change_variables(&mut holder, &mut |variable| {
+    change_body_variables(&mut count, &mut |variable| {
         let known = copies.iter().find(|(original, _)| original == variable).map(|(_, copy)| *copy);
         let copy = known.unwrap_or_else(|| add_variable(rule, &rule.variables[*variable].clone()));
         copies.push((*variable, copy));
         *variable = copy;
     });
 
-    let as_float = |variable: Variable| match rule.variables[variable].ty {
-        Type::Float64 => Expr::Variable(variable),
-        _ => Expr::Call(Function::Cast, vec![Expr::Variable(variable)], Type::Float64),
-    };
-    let mut operands = [as_float(total), as_float(number)];
-    if let Type::Decimal { scale, .. } = rule.variables[total].ty {
-        // In its least unit the total is a whole number, so that only the quotient is rounded.
-        let unit = Expr::Constant(Value::Float(10f64.powi(scale.into())), Type::Float64);
-        let [total, number] =
-            operands.map(|one| Expr::Call(Function::Multiply, vec![one, unit.clone()], Type::Float64));
-        operands = [Expr::Call(Function::Sql("round".to_owned()), vec![total], Type::Float64), number];
-    }
-    let quotient = Expr::Call(Function::Divide, operands.into(), Type::Float64);
-    [vec![Literal::Aggregate(sum)], holder.body, vec![Literal::Bind(mean.result, quotient)]].concat()
+    let value = quotient(Expr::Variable(total), Expr::Variable(number), &rule.variables);
+    [vec![Literal::Aggregate(sum)], count, vec![Literal::Bind(mean.result, value)]].concat()
 }

@@ -133,10 +133,7 @@ impl Factors {
             let body = [vec![Literal::Atom(self.halves[end].atom(atom, &key))], rest].concat();
             let own = columns.iter().map(|&column| &draft.program.relations[owner].columns[column]);
             let mut all = key_columns.clone();
-            all.splice(
-                context.len()..context.len(),
-                own.map(|one| Column { name: one.name.clone(), ty: one.ty.widest() }),
-            );
+            all.splice(context.len()..context.len(), own.map(Column::widest));
             Half { relation: draft.add_defined(owner, Role::Members, &all, vec![rule.excerpt(head, body)]), columns }
         };
         let first = add(&rule, 0, near_columns, near_body);

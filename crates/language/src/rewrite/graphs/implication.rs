@@ -5,7 +5,7 @@
 
 use super::draft::{Draft, Permutation};
 use super::sketch::{are_distinct, mirrored};
-use crate::ir::{Atom, Comparison, Literal, RelationId, Rule, Term, Variable, change_variables};
+use crate::ir::{Literal, RelationId, Rule, Term, Variable, change_body_variables};
 use crate::rewrite::edit;
 use crate::tuning::{MOST_GRAPH_COLUMNS, MOST_GRAPH_LITERALS, MOST_GRAPH_RULES, MOST_VIEWS_DEEP, SUBSUMPTION_STEPS};
 
@@ -121,7 +121,7 @@ impl Search<'_> {
             }
             (Literal::Atom(_), _) | (_, Literal::Atom(_)) => Vec::new(),
             (_, Literal::Compare(comparison, left, right)) => {
-                vec![target.clone(), Literal::Compare(reversed(*comparison), right.clone(), left.clone())]
+                vec![target.clone(), Literal::Compare(comparison.mirrored(), right.clone(), left.clone())]
             }
             _ => vec![target.clone()],
         }
@@ -131,8 +131,8 @@ impl Search<'_> {
         if let (Literal::Atom(atom), Literal::Atom(target)) = (literal, target) {
             return self.map_terms(&atom.terms, &target.terms, images);
         }
-        let (skeleton, variables) = take_variables(self.general, literal);
-        let (target_skeleton, targets) = take_variables(self.specific, target);
+        let (skeleton, variables) = take_variables(literal);
+        let (target_skeleton, targets) = take_variables(target);
         skeleton == target_skeleton && variables.into_iter().zip(targets).all(|(from, to)| self.map(from, to, images))
     }
 
@@ -156,27 +156,10 @@ impl Search<'_> {
     }
 }
 
-/// A literal of the rule with one variable in every place, and the variables that stood there.
-fn take_variables(rule: &Rule, literal: &Literal) -> (Vec<Literal>, Vec<Variable>) {
-    let mut holder = holding(rule, vec![literal.clone()]);
+/// The literal with one variable in every place, and the variables that stood there.
+fn take_variables(literal: &Literal) -> ([Literal; 1], Vec<Variable>) {
+    let mut skeleton = [literal.clone()];
     let mut variables = Vec::new();
-    change_variables(&mut holder, &mut |variable| variables.push(std::mem::take(variable)));
-    (holder.body, variables)
-}
-
-/// A rule that only holds some literals of another, so that their variables can be changed.
-pub fn holding(rule: &Rule, body: Vec<Literal>) -> Rule {
-    let head = Atom { relation: rule.head.relation, terms: Vec::new() };
-    Rule { head, body, variables: Vec::new(), deletes: false, origin: rule.origin.clone() }
-}
-
-/// The comparison that holds with the sides swapped.
-pub fn reversed(comparison: Comparison) -> Comparison {
-    match comparison {
-        Comparison::Less => Comparison::Greater,
-        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
-        Comparison::Greater => Comparison::Less,
-        Comparison::GreaterOrEqual => Comparison::LessOrEqual,
-        symmetric => symmetric,
-    }
+    change_body_variables(&mut skeleton, &mut |variable| variables.push(std::mem::take(variable)));
+    (skeleton, variables)
 }

@@ -5,7 +5,6 @@
 
 use super::closure::{are_worth_listing, step_of};
 use super::draft::Draft;
-use super::implication::reversed;
 use super::sketch::{add_variable, are_distinct, copy_of, looped, terms_in, viewed};
 use crate::ir::{
     Algorithm, Atom, Best, Cause, Column, Comparison, Expr, Literal, Nature, Program, RelationId, Role, Rule, Term,
@@ -85,8 +84,7 @@ impl Passing {
 
     fn install(self, draft: &mut Draft<'_>) {
         let Passing { relation, ref context, ref moving, guard, .. } = self;
-        let widest = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-        let columns: Vec<_> = draft.program.relations[relation].columns.iter().map(widest).collect();
+        let columns: Vec<_> = draft.program.relations[relation].columns.iter().map(Column::widest).collect();
         let edge: Vec<_> = [&context[..], moving, moving].concat().iter().map(|&key| columns[key].clone()).collect();
         let is_undirected = draft.is_symmetric(&self.steps, moving.len()) && self.is_guard_idle(draft);
         let mut edges = if is_undirected {
@@ -140,11 +138,11 @@ fn take_guard(rule: &mut Rule, node: usize, best: Best) -> Option<Comparison> {
             Some((place, comparison))
         }
         Literal::Compare(comparison, Expr::Variable(left), Expr::Variable(right)) if (right, left) == (label, node) => {
-            Some((place, reversed(comparison)))
+            Some((place, comparison.mirrored()))
         }
         _ => None,
     })?;
-    let for_least = if best.greatest { reversed(comparison) } else { comparison };
+    let for_least = if best.greatest { comparison.mirrored() } else { comparison };
     matches!(for_least, Comparison::Less | Comparison::LessOrEqual).then(|| {
         rule.body.remove(place);
         comparison

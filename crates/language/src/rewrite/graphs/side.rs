@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::implication::reversed;
 use super::sketch::{can_fail, variables_of};
 use crate::ir::{Comparison, Expr, Literal, Term, Variable};
 use crate::tuning::MOST_GRAPH_LITERALS;
@@ -97,7 +96,7 @@ impl Side {
             let side = Side::of(body, place, ends, context, Some(skipped)).filter(stands_alone)?;
             let (value, comparison) = match [left, right].map(|one| side.variables.contains(&one)) {
                 [true, false] => (left, comparison),
-                [false, true] => (right, reversed(comparison)),
+                [false, true] => (right, comparison.mirrored()),
                 _ => return None,
             };
             let extremes: &[bool] = match comparison {

@@ -35,8 +35,7 @@ fn hide(
 ) -> RelationId {
     let target = &mut schema.program.relations[relation];
     let arity = target.columns.len();
-    let widest = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-    let variables: Vec<_> = target.columns.iter().map(widest).collect();
+    let variables: Vec<_> = target.columns.iter().map(Column::widest).collect();
     let size_limit = target.size_limit.take();
     let mut merge = std::mem::replace(&mut target.merge, Merge::Set);
     let best = merge.best();

@@ -55,8 +55,7 @@ impl<'a> Views<'a> {
     }
 
     fn columns(&self, relation: RelationId) -> Vec<Column> {
-        let widest = |column: &Column| Column { name: column.name.clone(), ty: column.ty.widest() };
-        self.schema.program.relations[relation].columns.iter().map(widest).collect()
+        self.schema.program.relations[relation].columns.iter().map(Column::widest).collect()
     }
 
     /// The body, its variables, and those of them that are the view's columns.
