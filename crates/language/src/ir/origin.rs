@@ -43,6 +43,14 @@ pub enum Reshaping {
     Reduced,
     /// It has a minimum or a maximum in place of a test that no row lies between two.
     Extreme,
+    /// It computes a minimum or a maximum from the few rows at which that can occur.
+    Monotone,
+    /// It applies what a sum is given to the total, and not to each row.
+    Factored,
+    /// It tells the pairs that only one instantiation gives from those that several may.
+    Distinct,
+    /// It has the least or greatest value in place of an atom that only has to lie between two others.
+    Earliest,
 }
 
 /// What gave rise to a rule.
@@ -144,6 +152,12 @@ impl fmt::Display for Reshaping {
             Reshaping::Parted => f.write_str("in two ranges: an aggregate is their sum or their difference"),
             Reshaping::Joined => f.write_str("joined once: an aggregate reads ranges of this relation"),
             Reshaping::Reduced => f.write_str("reduced first: a comparison searches these rows for any one match"),
+            Reshaping::Monotone => f.write_str("monotone: only the rows that can give the best value are looked at"),
+            Reshaping::Factored => f.write_str("factored: what is the same for every row is applied to the total"),
+            Reshaping::Distinct => f.write_str("counted apart: only the pairs that several rows may give are listed"),
+            Reshaping::Earliest => {
+                f.write_str("first that fits: one row stands for all that may lie between two others")
+            }
             Reshaping::Extreme => {
                 f.write_str("nearest row: that no row lies between is found as a minimum or a maximum")
             }

@@ -58,6 +58,10 @@ pub enum Role {
     Partial,
     /// The part of the body of one of its aggregates that is the same for every range.
     Joined,
+    /// The rows of one side of its pairs, with as few as possible for each value that the pairs keep.
+    Side,
+    /// Those of its pairs that several rows may give.
+    Repeated,
     /// The rows of which a comparison in one of its rules needs any one.
     Witnesses,
     /// The exit facts whose pivot is computed.
@@ -122,6 +126,8 @@ impl Role {
             Role::Asked => "asked",
             Role::Partial => "partial",
             Role::Joined => "joined",
+            Role::Side => "side",
+            Role::Repeated => "repeated",
             Role::Witnesses => "witnesses",
             Role::Seed => "seed",
             Role::Inbox => "in",
@@ -149,6 +155,8 @@ impl Role {
             Role::Demand => "the set of values asked of ",
             Role::Asked => "what is asked of ",
             Role::Partial => "the set of partial aggregates of ",
+            Role::Side => "one side of the pairs of ",
+            Role::Repeated => "some of the pairs of ",
             Role::Witnesses => "a join in a rule of ",
             Role::Joined => "the input of an aggregate of ",
             Role::Search => "the search for ",
