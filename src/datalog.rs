@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::compute::concat_batches;
 use arrow::datatypes::{Schema, SchemaRef};
+use datafusion_expr::ScalarUDF;
 use loadshare_language::front::parse_diagnosed;
 use loadshare_language::{Code, Diagnostic};
 
@@ -15,7 +16,7 @@ use crate::error::Error;
 use crate::host::find_input;
 use crate::options::{LocalFiles, Options};
 use crate::query::Query;
-use crate::{Goal, Preprocessing, Text};
+use crate::{Functions, Goal, Preprocessing, Text};
 
 /// A program with its inputs.
 ///
@@ -32,6 +33,7 @@ use crate::{Goal, Preprocessing, Text};
 pub struct Datalog {
     program: ProgramText,
     inputs: Vec<(String, RecordBatch)>,
+    functions: Functions,
     options: Options,
 }
 
@@ -57,7 +59,12 @@ pub struct ResultTable {
 impl Datalog {
     /// The program with this text.
     pub fn new(text: impl Into<String>) -> Self {
-        Datalog { program: ProgramText::Inline(text.into()), inputs: Vec::new(), options: Options::default() }
+        Datalog {
+            program: ProgramText::Inline(text.into()),
+            inputs: Vec::new(),
+            functions: Functions::default(),
+            options: Options::default(),
+        }
     }
 
     /// The program in this file, which is read when it runs.
@@ -69,6 +76,13 @@ impl Datalog {
     #[must_use]
     pub fn input(mut self, name: impl Into<String>, batch: RecordBatch) -> Self {
         self.inputs.push((name.into(), batch));
+        self
+    }
+
+    /// Lets rules call a function of the caller's. [`Functions`] has an example.
+    #[must_use]
+    pub fn function(mut self, udf: impl Into<Arc<ScalarUDF>>) -> Self {
+        self.functions.register(udf);
         self
     }
 
@@ -110,7 +124,7 @@ impl Datalog {
             ProgramText::Inline(text) => Text::Inline(text),
             ProgramText::File(path) => Text::File(path),
         };
-        let parsed = parse_diagnosed(text, &Preprocessing::default(), &mut LocalFiles)?;
+        let parsed = self.functions.supply(&parse_diagnosed(text, &Preprocessing::default(), &mut LocalFiles)?);
         let known = parsed.inputs();
         let mut tables = HashMap::new();
         let mut batches: HashMap<&str, Vec<&RecordBatch>> = HashMap::new();

@@ -58,15 +58,18 @@ mod values;
 
 pub use arrow;
 pub use arrow_types::{arrow_field, arrow_type, column_of};
+pub use datafusion_expr;
 pub use datalog::{Answer, Datalog, ResultTable};
 pub use error::{Error, Result, catch_panic};
-pub use functions::{hash_values, values_from_arrow, values_to_arrow};
+pub use functions::{
+    CallBatch, ForeignFunction, Functions, hash_values, is_built_in, values_from_arrow, values_to_arrow,
+};
 pub use limits::default_memory_limit;
 pub use loadshare_language as language;
 pub use loadshare_language::front::{
-    Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, Text, parse,
+    Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, Text, WordSize, parse,
 };
-pub use loadshare_language::ir::{Column, TimeUnit, Type, Value};
+pub use loadshare_language::ir::{CallTypes, Column, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
 pub use loadshare_language::{Code, Diagnostic, Place};
 pub use options::{LocalFiles, Options, parse_bytes};

@@ -3,10 +3,16 @@
 use loadshare_language::ir::{Function, Type, Value};
 
 use super::calendar;
-use super::kernel::{Kernel, row_by_row};
+use super::kernel::{Kernel, Outcome, row_by_row};
 
 pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Option<Kernel> {
+    if name == Function::WRAPPING_POWER {
+        return Some(row_by_row(arguments, result, wrapping_power));
+    }
     let apply: fn(&Value) -> Option<Value> = match name {
+        Function::SINGLE_BITS if *result == Type::Int64 => |value| Some(Value::Int(single_bits(value)?.into())),
+        Function::SINGLE_BITS if *result == Type::UInt64 => |value| Some(Value::Unsigned(single_bits(value)?.into())),
+        Function::SINGLE_BITS => |value| Some(Value::Float(f32::from_bits(single_bits(value)?).into())),
         Function::NEAREST_SINGLE => |value| match *value {
             Value::Float(float) => Some(Value::Float((float as f32).into())),
             _ => None,
@@ -22,4 +28,24 @@ pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Option<Ke
     };
     let refusal = format!("`{name}` does not apply to its argument");
     Some(row_by_row(arguments, result, move |row| apply(row[0]).ok_or_else(|| refusal.clone())))
+}
+
+fn single_bits(value: &Value) -> Option<u32> {
+    match *value {
+        Value::Float(float) => Some((float as f32).to_bits()),
+        Value::Int(number) => Some(number as u32),
+        Value::Unsigned(number) => Some(number as u32),
+        _ => None,
+    }
+}
+
+fn wrapping_power(operands: &[&Value]) -> Outcome<Value> {
+    let [&Value::Int(base), &Value::Int(exponent)] = *operands else { return Ok(Value::Null) };
+    let bit_by_bit =
+        |power: i64, bit: u32| power.wrapping_mul(power).wrapping_mul(base.pow((exponent >> bit & 1) as u32));
+    match (base, exponent) {
+        (0, ..0) => Err("division by zero".to_owned()),
+        (..=-2 | 2.., ..0) => Ok(Value::Int(0)),
+        _ => Ok(Value::Int((0..i64::BITS).rev().fold(1, bit_by_bit))),
+    }
 }

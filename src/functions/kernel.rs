@@ -12,6 +12,10 @@ pub(super) type Outcome<T> = std::result::Result<T, String>;
 /// Computes a call for this many rows.
 pub(super) type Kernel = Box<dyn Fn(&[ColumnarValue], usize) -> Outcome<ArrayRef> + Send + Sync>;
 
+/// The same, and gives up if it has to wait and the last argument says that the run has been stopped.
+pub(super) type StoppableKernel =
+    Box<dyn Fn(&[ColumnarValue], usize, &dyn Fn() -> bool) -> Outcome<ArrayRef> + Send + Sync>;
+
 /// The argument's values: one for a constant, else one a row.
 pub(super) fn compact(argument: &ColumnarValue) -> Outcome<ArrayRef> {
     match argument {

@@ -1,4 +1,4 @@
-//! Scalar functions over Arrow arrays: DataFusion's, and Soufflé's on text.
+//! Scalar functions over Arrow arrays: DataFusion's, Soufflé's on text, and the user's.
 
 mod arithmetic;
 pub(crate) mod calendar;
@@ -13,6 +13,8 @@ mod suggest;
 mod tests;
 mod text;
 mod type_name;
+mod udf;
+mod user;
 mod values;
 
 use std::fmt;
@@ -22,14 +24,15 @@ use std::sync::Arc;
 use arrow::datatypes::DataType;
 use datafusion_common::{DataFusionError, ScalarValue};
 use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility};
-use loadshare_language::front::Signatures;
+use loadshare_language::front::{Signatures, is_intrinsic};
 use loadshare_language::ir::{Function, Type};
 
 pub(crate) use calendar::{length as interval_length, tick};
 pub use hash::hash_values;
+pub use user::{CallBatch, ForeignFunction, Functions};
 pub use values::{values_from_arrow, values_to_arrow};
 
-use self::kernel::{Kernel, Outcome};
+use self::kernel::{Kernel, Outcome, StoppableKernel};
 use crate::{Error, Result, arrow_type};
 
 /// The functions that rules can call.
@@ -50,12 +53,37 @@ impl Signatures for Catalog {
     }
 }
 
+/// Whether a call of this name has a meaning without a function of the user's.
+pub fn is_built_in(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    is_intrinsic(&name) || sql::exists(&name)
+}
+
 /// The implementation of a call that the engine's own numeric and composite operators do not cover.
 ///
 /// It takes and returns the [`arrow_type`]s of these types. A constant argument comes as a scalar.
 /// If any row fails, the error is a `DataFusionError::Execution` whose text is for the user.
 pub(crate) fn scalar(function: &Function, arguments: &[Type], result: &Type) -> Result<Arc<ScalarUDF>> {
-    let (name, kernel) = match (function, arguments) {
+    let (name, kernel) = match function {
+        Function::User(user) => (format!("{user:?}"), user::kernel(user, arguments, result)),
+        _ => {
+            let (name, kernel) = built_in(function, arguments, result);
+            (
+                name,
+                kernel.map(|kernel| -> StoppableKernel { Box::new(move |arguments, rows, _| kernel(arguments, rows)) }),
+            )
+        }
+    };
+    Ok(Arc::new(ScalarUDF::new_from_impl(Call {
+        name,
+        signature: Signature::exact(arguments.iter().map(arrow_type).collect(), Volatility::Immutable),
+        types: (arguments.to_vec(), result.clone()),
+        kernel: kernel.map_err(Error::Invalid)?,
+    })))
+}
+
+fn built_in(function: &Function, arguments: &[Type], result: &Type) -> (String, Outcome<Kernel>) {
+    match (function, arguments) {
         (Function::Sql(name), _) => {
             let internal = internal::kernel(name, arguments, result);
             (name.clone(), internal.map_or_else(|| sql::kernel(name, arguments, result), Ok))
@@ -68,13 +96,17 @@ pub(crate) fn scalar(function: &Function, arguments: &[Type], result: &Type) -> 
             format!("{function:?}").to_lowercase(),
             text::kernel(function).map_or_else(|| arithmetic::kernel(function, arguments, result), Ok),
         ),
-    };
-    Ok(Arc::new(ScalarUDF::new_from_impl(Call {
-        name,
-        signature: Signature::exact(arguments.iter().map(arrow_type).collect(), Volatility::Immutable),
-        types: (arguments.to_vec(), result.clone()),
-        kernel: kernel.map_err(Error::Invalid)?,
-    })))
+    }
+}
+
+/// Calls what [`scalar`] gave. A function of the user's that has to wait gives up once the run `is_stopped`.
+pub(crate) fn invoke(
+    function: &ScalarUDF,
+    arguments: &[ColumnarValue],
+    is_stopped: &dyn Fn() -> bool,
+) -> Outcome<ColumnarValue> {
+    let call = function.inner().downcast_ref::<Call>().ok_or_else(|| format!("`{}` has no kernel", function.name()))?;
+    call.invoke(arguments, is_stopped)
 }
 
 /// A function at fixed types. Its name and types tell it from any other.
@@ -82,7 +114,21 @@ struct Call {
     name: String,
     signature: Signature,
     types: (Vec<Type>, Type),
-    kernel: Kernel,
+    kernel: StoppableKernel,
+}
+
+impl Call {
+    fn invoke(&self, arguments: &[ColumnarValue], is_stopped: &dyn Fn() -> bool) -> Outcome<ColumnarValue> {
+        let rows = arguments.iter().find_map(|argument| match argument {
+            ColumnarValue::Array(array) => Some(array.len()),
+            ColumnarValue::Scalar(_) => None,
+        });
+        let array = (self.kernel)(arguments, rows.unwrap_or(1), is_stopped)?;
+        Ok(match rows {
+            Some(_) => ColumnarValue::Array(array),
+            None => ColumnarValue::Scalar(ScalarValue::try_from_array(&array, 0).map_err(udf::cause)?),
+        })
+    }
 }
 
 impl ScalarUDFImpl for Call {
@@ -99,15 +145,7 @@ impl ScalarUDFImpl for Call {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> datafusion_common::Result<ColumnarValue> {
-        let rows = call.args.iter().find_map(|argument| match argument {
-            ColumnarValue::Array(array) => Some(array.len()),
-            ColumnarValue::Scalar(_) => None,
-        });
-        let array = (self.kernel)(&call.args, rows.unwrap_or(1)).map_err(DataFusionError::Execution)?;
-        Ok(match rows {
-            Some(_) => ColumnarValue::Array(array),
-            None => ColumnarValue::Scalar(ScalarValue::try_from_array(&array, 0)?),
-        })
+        self.invoke(&call.args, &|| false).map_err(DataFusionError::Execution)
     }
 }
 

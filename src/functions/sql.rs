@@ -3,13 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{Array, ArrayRef, new_null_array};
-use arrow::compute::{concat, is_not_null, kernels::zip::zip};
-use arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
-use datafusion_common::config::ConfigOptions;
-use datafusion_common::{DataFusionError, ScalarValue};
-use datafusion_expr::type_coercion::functions::fields_with_udf;
-use datafusion_expr::{ColumnarValue, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, Volatility};
+use arrow::array::ArrayRef;
+use arrow::compute::{is_not_null, kernels::zip::zip};
+use datafusion_expr::{ColumnarValue, ScalarUDF, Volatility};
 use datafusion_functions::{core, datetime, encoding, math, regex, string, unicode};
 use loadshare_language::ir::{Type, Value};
 
@@ -17,10 +13,9 @@ use super::arithmetic::{common_type, compare, interval};
 use super::calendar::SECOND;
 use super::kernel::{Kernel, Outcome, row_by_row};
 use super::suggest::advice;
-use super::type_name::type_name;
-use super::values::{strict_cast, values_from_arrow, values_to_arrow};
-use crate::arrow_type;
-use crate::arrow_types::type_of;
+use super::type_name::type_names;
+use super::udf::{Invocation, cause, coerce, result_type};
+use super::values::{values_from_arrow, values_to_arrow};
 
 enum Entry {
     DataFusion(Arc<ScalarUDF>),
@@ -80,6 +75,11 @@ fn find(name: &str) -> Outcome<&'static Entry> {
     }
 }
 
+/// `name` is in lower case.
+pub(super) fn exists(name: &str) -> bool {
+    REGISTRY.contains_key(name)
+}
+
 fn is_volatile(entry: &Entry) -> bool {
     matches!(entry, Entry::DataFusion(udf) if udf.signature().volatility != Volatility::Immutable)
 }
@@ -123,38 +123,7 @@ pub(super) fn resolve(name: &str, arguments: &[Type]) -> Outcome<(Vec<Type>, Typ
             (result.map(|ty| (arguments.to_vec(), ty.widest())), format!("the form `{}`", usage.unwrap_or(name)))
         }
     };
-    resolved.ok_or_else(|| {
-        let names: Vec<String> = arguments.iter().map(type_name).collect();
-        format!("`{name}` does not apply to ({}): it takes {usage}", names.join(", "))
-    })
-}
-
-/// The arguments as the function wants them.
-fn coerce(udf: &ScalarUDF, arguments: &[Type]) -> Option<Vec<FieldRef>> {
-    // Arrow's types for these would pass for text, a number and a blob.
-    if arguments.iter().any(|ty| matches!(ty, Type::Composite(_) | Type::TimeTz | Type::Uuid)) {
-        return None;
-    }
-    let field = |data_type| Arc::new(Field::new("argument", data_type, true));
-    let given: Vec<FieldRef> = arguments.iter().map(|ty| field(arrow_type(ty))).collect();
-    let wanted = fields_with_udf(&given, udf).ok()?;
-    // DataFusion makes a date a timestamp in nanoseconds, which end in the year 2262.
-    let roomy = wanted.iter().zip(arguments).map(|(wanted, ty)| match (wanted.data_type(), ty) {
-        (DataType::Timestamp(..), Type::Date) => field(DataType::Timestamp(TimeUnit::Microsecond, None)),
-        _ => wanted.clone(),
-    });
-    fields_with_udf(&roomy.collect::<Vec<_>>(), udf).ok().or(Some(wanted))
-}
-
-fn result_type(udf: &ScalarUDF, arg_fields: &[FieldRef]) -> Option<Type> {
-    // Some functions want to see a constant unit or time zone. Any one gives the same widest type.
-    let text = ScalarValue::from("UTC");
-    let field = [None, Some(&text)].into_iter().find_map(|constant| {
-        let constants: Vec<_> =
-            arg_fields.iter().map(|field| constant.filter(|_| field.data_type().is_string())).collect();
-        udf.return_field_from_args(ReturnFieldArgs { arg_fields, scalar_arguments: &constants }).ok()
-    });
-    Some(type_of(field?.data_type()))
+    resolved.ok_or_else(|| format!("`{name}` does not apply to ({}): it takes {usage}", type_names(arguments)))
 }
 
 pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Outcome<Kernel> {
@@ -176,8 +145,7 @@ pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Outcome<K
             interval(unit.map(|part| part * i128::from(count))).ok_or_else(|| format!("overflow in {name}({count})"))
         }),
         Entry::DataFusion(udf) => {
-            let fields = coerce(udf, arguments).ok_or_else(|| format!("`{name}` does not apply to its arguments"))?;
-            let call = Invocation { udf, fields, result: arrow_type(result), options: Arc::default() };
+            let call = Invocation::new(udf, arguments, result)?;
             Box::new(move |arguments, rows| {
                 let result = call.at_once(arguments, rows).or_else(|_| call.as_constants(arguments, rows));
                 result.map_err(|error| format!("{name}: {}", cause(error)))
@@ -203,61 +171,4 @@ fn choose(choice: Choice, arguments: &[ColumnarValue], rows: usize, ty: &Type) -
         }
     }
     values_to_arrow(&chosen, ty)
-}
-
-/// One of DataFusion's functions, between the casts from and to the language's types.
-struct Invocation {
-    udf: &'static ScalarUDF,
-    fields: Vec<FieldRef>,
-    result: DataType,
-    options: Arc<ConfigOptions>,
-}
-
-impl Invocation {
-    fn at_once(&self, arguments: &[ColumnarValue], rows: usize) -> datafusion_common::Result<ArrayRef> {
-        let cast = |(argument, field): (&ColumnarValue, &FieldRef)| argument.cast_to(field.data_type(), None);
-        let args: Vec<_> = arguments.iter().zip(&self.fields).map(cast).collect::<Result<_, _>>()?;
-        let constants: Vec<_> = (args.iter())
-            .map(|argument| if let ColumnarValue::Scalar(scalar) = argument { Some(scalar) } else { None })
-            .collect();
-        let return_field = self
-            .udf
-            .return_field_from_args(ReturnFieldArgs { arg_fields: &self.fields, scalar_arguments: &constants })?;
-        let arg_fields = self.fields.clone();
-        let config_options = self.options.clone();
-        let call = ScalarFunctionArgs { args, arg_fields, number_rows: rows, return_field, config_options };
-        Ok(strict_cast(&self.udf.invoke_with_args(call)?.into_array(rows)?, &self.result)?)
-    }
-
-    /// A call for each row, for the functions that insist on a constant, such as `date_trunc`'s unit.
-    fn as_constants(&self, arguments: &[ColumnarValue], rows: usize) -> datafusion_common::Result<ArrayRef> {
-        let mut results = vec![new_null_array(&self.result, 0)];
-        for row in 0..rows {
-            let constant = |argument: &ColumnarValue| match argument {
-                ColumnarValue::Array(array) => ScalarValue::try_from_array(array, row),
-                ColumnarValue::Scalar(scalar) => Ok(scalar.clone()),
-            };
-            let constants: Vec<_> = arguments.iter().map(constant).collect::<Result<_, _>>()?;
-            let has_null = constants.iter().any(ScalarValue::is_null);
-            results.push(
-                match self.at_once(&constants.into_iter().map(ColumnarValue::Scalar).collect::<Vec<_>>(), 1) {
-                    Err(_) if has_null => new_null_array(&self.result, 1),
-                    result => result?,
-                },
-            );
-        }
-        Ok(concat(&results.iter().map(|array| array.as_ref()).collect::<Vec<&dyn Array>>())?)
-    }
-}
-
-/// The error's own words, without the names of the layers that it passed.
-fn cause(error: DataFusionError) -> String {
-    match error.find_root() {
-        DataFusionError::Internal(text) => text.clone(),
-        DataFusionError::ArrowError(error, _) => {
-            let text = error.to_string();
-            text.split_once(" error: ").map_or(text.as_str(), |(_, cause)| cause).to_owned()
-        }
-        root => root.message().into_owned(),
-    }
 }

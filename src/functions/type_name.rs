@@ -15,3 +15,8 @@ pub(super) fn type_name(ty: &Type) -> String {
         _ => ty.to_string(),
     }
 }
+
+/// The names of a call's types, with commas between them.
+pub(super) fn type_names(types: &[Type]) -> String {
+    types.iter().map(type_name).collect::<Vec<_>>().join(", ")
+}

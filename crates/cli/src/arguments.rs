@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Args, Parser, ValueEnum};
 use encoding_rs::Encoding;
-use loadshare::{Part, Preprocessing, Strategy};
+use loadshare::{Part, Preprocessing, Strategy, WordSize};
 
 /// Runs a Datalog program over fact files, CSV, Parquet, JSON or a SQLite database.
 #[derive(Debug, Parser)]
@@ -68,6 +68,16 @@ pub struct Arguments {
     #[arg(long, help_heading = "Evaluation")]
     pub no_demand: bool,
 
+    /// Wrap integers, and pass them to functors, as a Soufflé built with 32 or 64 bits does
+    #[arg(long, value_name = "BITS", help_heading = "Functors")]
+    word_size: Option<WordSize>,
+    /// Load C functors from libNAME.so, if the program calls any [default with -L: functors]
+    #[arg(short = 'l', long, value_name = "NAME", help_heading = "Functors")]
+    pub libraries: Vec<String>,
+    /// Look for those libraries here [default: .]
+    #[arg(short = 'L', long, value_name = "DIR", help_heading = "Functors")]
+    pub library_dir: Vec<PathBuf>,
+
     /// Print the plan, or the rule/goal graph for Graphviz, and do not run
     #[arg(long, value_name = "FORM", num_args = 0..=1, require_equals = true, default_missing_value = "text")]
     #[arg(conflicts_with_all = ["profile", "profile_file"], help_heading = "Reports")]
@@ -101,8 +111,8 @@ struct Ignored {
     #[arg(short_aliases = ['C', 'v'])]
     #[arg(aliases = ["compile-many", "verbose", "legacy", "no-preprocessor", "emit-statistics", "profile-frequency"])]
     compile: u8,
-    #[arg(short = 'm', long, hide = true, short_aliases = ['z', 'L', 'l', 'W', 'a'])]
-    #[arg(aliases = ["magic-transform-exclude", "inline-exclude", "disable-transformers", "library-dir", "libraries"])]
+    #[arg(short = 'm', long, hide = true, short_aliases = ['z', 'W', 'a'])]
+    #[arg(aliases = ["magic-transform-exclude", "inline-exclude", "disable-transformers"])]
     #[arg(aliases = ["warn", "wno", "auto-schedule", "preprocessor"])]
     magic_transform: Vec<String>,
 }
@@ -125,6 +135,13 @@ pub enum Explain {
 }
 
 impl Arguments {
+    /// From `--word-size`, else from `-P`.
+    pub fn word_size(&self) -> Result<Option<WordSize>, String> {
+        let pragma =
+            self.pragma.iter().rev().find_map(|pragma| pragma.strip_prefix(WordSize::PRAGMA)?.strip_prefix(':'));
+        self.word_size.map(Ok).or(pragma.map(str::parse)).transpose()
+    }
+
     pub fn preprocessing(&self) -> Preprocessing {
         let define = |definition: &str| {
             let (name, text) = definition.split_once('=').unwrap_or((definition, "1"));

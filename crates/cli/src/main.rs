@@ -5,6 +5,8 @@ mod budget;
 mod directive;
 mod facts;
 mod failure;
+#[cfg(unix)]
+mod functors;
 mod input;
 mod output;
 mod parquet_interval;
@@ -20,7 +22,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use loadshare::{Goal, Options, Parameter, Query, Text};
+use loadshare::{Goal, Options, Parameter, Parsed, Query, Text, WordSize};
 
 use arguments::{Arguments, Explain};
 use budget::Budget;
@@ -55,7 +57,7 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     staging::undo_on_interrupt(move || shown.finish_and_clear())?;
 
     let mut protected = Protected::default();
-    let program = loadshare::parse(Text::File(&arguments.program), &arguments.preprocessing(), &mut protected)?;
+    let program = program(arguments, &mut protected)?;
     arguments.apply(program.pragmas());
     arguments.db.iter().for_each(|database| protected.add_database(database));
     let options = options(arguments, input::parameters(&program.inputs(), &arguments.param)?);
@@ -91,6 +93,18 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     }
     staging::commit()?;
     Ok(printouts)
+}
+
+/// The program, with the word size and the functors that the arguments give it.
+fn program(arguments: &Arguments, protected: &mut Protected) -> Result<Parsed> {
+    let word_size = arguments.word_size().map_err(Failure)?;
+    let mut preprocessing = arguments.preprocessing();
+    preprocessing.macros.extend(word_size.map(WordSize::definition));
+    let program = loadshare::parse(Text::File(&arguments.program), &preprocessing, protected)?;
+    let program = word_size.map(|size| program.with_word_size(size)).unwrap_or(program);
+    #[cfg(unix)]
+    let program = functors::supply(&program, arguments)?;
+    Ok(program)
 }
 
 fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Options {

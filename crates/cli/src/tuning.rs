@@ -59,3 +59,6 @@ pub const MOST_SCREEN_BYTES: usize = 16 << 20;
 /// Under a memory limit, a freed array of this size goes back to the system. A smaller one is not worth the call.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 pub const RETURNED_ARRAY_BYTES: i32 = 1 << 20;
+
+/// After a functor has crashed, the cleanup removes a few files. If it takes this long, it waits for a lock.
+pub const CRASH_CLEANUP_SECONDS: u32 = 10;

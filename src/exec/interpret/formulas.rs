@@ -4,15 +4,13 @@
 
 use std::hash::BuildHasher;
 use std::ops::Range;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array, make_comparator};
 use arrow::buffer::NullBuffer;
 use arrow::compute::SortOptions;
-use arrow::datatypes::{Field, Float64Type, Int64Type};
-use datafusion_common::DataFusionError;
-use datafusion_common::config::ConfigOptions;
-use datafusion_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
+use arrow::datatypes::{Float64Type, Int64Type};
+use datafusion_expr::{ColumnarValue, ScalarUDF};
 use foldhash::quality::FixedState;
 use loadshare_kernels::Batch;
 use loadshare_language::ir::{Comparison, Type};
@@ -21,7 +19,7 @@ use super::arithmetic::{Calculator, ExpressionContext, Failures, Status, holds};
 use crate::exec::{Reservation, tuning};
 use crate::plan::{Formula, Number, Numeric};
 use crate::values::{compare_numbers, numbers_to_arrow};
-use crate::{Error, Result, arrow_type};
+use crate::{Error, Result, functions};
 
 /// Why a piece of rows has no result.
 enum Setback {
@@ -139,22 +137,13 @@ impl Piece<'_> {
     }
 
     fn call(&mut self, function: &ScalarUDF, args: Vec<ColumnarValue>, result: &Type) -> Attempt<ColumnarValue> {
-        static SETTINGS: LazyLock<Arc<ConfigOptions>> = LazyLock::new(Arc::default);
         if matches!(result, Type::Text | Type::Blob) {
             self.admit(result_bytes(function.name(), &args, self.rows.len())?)?;
         }
-        let field = |data_type| Arc::new(Field::new("", data_type, true));
-        let invocation = ScalarFunctionArgs {
-            arg_fields: args.iter().map(|argument| field(argument.data_type())).collect(),
-            args,
-            number_rows: self.rows.len(),
-            return_field: field(arrow_type(result)),
-            config_options: SETTINGS.clone(),
-        };
-        function.invoke_with_args(invocation).map_err(|error| match error {
-            DataFusionError::Execution(message) => Setback::Failed(message),
-            other => Setback::Failed(other.message().into_owned()),
-        })
+        let control = &self.expressions.context.control;
+        let outcome = functions::invoke(function, &args, &|| control.check().is_err());
+        control.check()?;
+        outcome.map_err(Setback::Failed)
     }
 }
 

@@ -30,6 +30,7 @@ impl Intrinsic {
     pub fn call(meaning: Meaning, arguments: Vec<Expr>, result: &Type) -> Expr {
         let name = match &meaning {
             Meaning::Call(Function::Sql(name)) => name.clone(),
+            Meaning::Call(Function::User(user)) => format!("{user:?}"),
             Meaning::Call(Function::Cast) => format!("to_{result}").to_lowercase(),
             Meaning::Call(Function::Part(count)) => format!("part_of_{count}"),
             Meaning::Call(function) => format!("{function:?}").to_lowercase(),

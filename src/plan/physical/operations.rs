@@ -163,13 +163,14 @@ impl Flattener<'_> {
             (Function::Iteration, _) => Numeric::Iteration,
             (Function::Ord, Some(_)) => self.numeric(&arguments[0])?,
             (Function::Ord, None) => Numeric::Ord(self.variable(&arguments[0])?),
+            (Function::Bits, _) => Numeric::Cast(kind, kind, self.numeric(&arguments[0])?.into()),
             (Function::Cast, Some(from)) if is_native(&first) => {
                 Numeric::Cast(from, kind, self.numeric(&arguments[0])?.into())
             }
             (Function::Sql(name), _) if name == "abs" && first == *ty && kind != Number::Unsigned => {
                 Numeric::Abs(kind, self.numeric(&arguments[0])?.into())
             }
-            (Function::Cast | Function::Part(_) | Function::Sql(_), _) => return Ok(None),
+            (Function::Cast | Function::Part(_) | Function::Sql(_) | Function::User(_), _) => return Ok(None),
             _ if arguments.iter().any(|argument| argument.ty(&self.variables) != ty) => return Ok(None),
             _ => {
                 let operands = arguments.iter().map(|argument| self.numeric(argument)).collect::<Result<_>>()?;

@@ -8,6 +8,7 @@ mod check;
 mod components;
 mod constants;
 mod decode;
+mod functions;
 mod goals;
 mod inputs;
 mod interface;
@@ -19,7 +20,10 @@ mod source;
 mod syntax;
 mod types;
 mod unit;
+mod word_size;
 
+pub use check::is_intrinsic;
 pub use constants::{NULL_SYMBOL, format_float, parse_composite, parse_composite_with};
 pub use interface::*;
 pub use parsed::{Parsed, parse, parse_diagnosed};
+pub use word_size::WordSize;

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::source::{Fallible, Sources};
 use super::unit::{Named, Unit};
 use super::{
-    Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage, check, read,
+    Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage, WordSize, check,
+    read,
 };
-use crate::ir::{Column, Type};
+use crate::ir::{Column, Functor, Implementation, Type};
 use crate::{Code, Diagnostic, Error};
 
 /// A program whose syntax is right, with its includes, macros and components expanded.
@@ -33,6 +34,13 @@ pub fn parse_diagnosed(
     let read = read::read(text, preprocessing, files, &mut sources);
     let (items, standalone) = read.map_err(|fault| sources.render(&fault, Code::Syntax))?;
     let unit = Unit::new(&items).map_err(|fault| sources.render(&fault, Code::Declaration))?;
+    // A pragma is known only after the preprocessor has run, whose macro must agree with it.
+    if unit.word_size == Some(WordSize::Bits32) && !preprocessing.macros.iter().any(|(name, _)| name == WordSize::MACRO)
+    {
+        let mut preprocessing = preprocessing.clone();
+        preprocessing.macros.push(WordSize::Bits32.definition());
+        return parse_diagnosed(text, &preprocessing, files);
+    }
     Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: standalone.into() })
 }
 
@@ -71,6 +79,39 @@ impl Parsed {
     /// The name and the value of each `.pragma`. A missing value is empty.
     pub fn pragmas(&self) -> &[(String, String)] {
         &self.unit.pragmas
+    }
+
+    /// The size that its `.pragma` or [`Self::with_word_size`] gives. Without one, overflow is an error.
+    pub fn word_size(&self) -> Option<WordSize> {
+        self.unit.word_size
+    }
+
+    /// The program with this word size, whatever its `.pragma` says. Parse it with [`WordSize::definition`].
+    #[must_use]
+    pub fn with_word_size(&self, size: WordSize) -> Parsed {
+        self.changed(|unit| unit.word_size = Some(size))
+    }
+
+    /// The functions that its rules call, each spelled `f` or `@f` as it is written, in order.
+    pub fn called_functions(&self) -> Vec<&str> {
+        self.unit.called_functions().into_iter().collect()
+    }
+
+    /// What the `.functor` line for `name` says, if there is one and its types exist.
+    pub fn functor(&self, name: &str) -> Option<Functor> {
+        self.unit.functor(name).ok().flatten()
+    }
+
+    /// The program with these functions, by name. A name that starts with `@` answers only to calls that do.
+    #[must_use]
+    pub fn with_functions(&self, functions: impl IntoIterator<Item = (String, Arc<dyn Implementation>)>) -> Parsed {
+        self.changed(|unit| unit.functions.supplied.extend(functions))
+    }
+
+    fn changed(&self, change: impl FnOnce(&mut Unit)) -> Parsed {
+        let mut changed = self.clone();
+        change(Arc::make_mut(&mut changed.unit));
+        changed
     }
 
     /// The names of the relations that `goal` selects, which needs no tables.

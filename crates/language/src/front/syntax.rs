@@ -35,6 +35,16 @@ pub enum Item {
     Override(Name),
     Pragma(String, String),
     Policy(PolicyDirective),
+    Functor(FunctorDeclaration),
+}
+
+#[derive(Debug, Clone)]
+pub struct FunctorDeclaration {
+    pub name: Name,
+    /// The names of types.
+    pub parameters: Vec<Name>,
+    pub result: Name,
+    pub is_stateful: bool,
 }
 
 /// `.policy`: for each option, the columns that it hashes.
@@ -148,6 +158,7 @@ pub enum ExprKind {
     Wildcard,
     Constant(Constant),
     Operator(Function),
+    /// The function's name, after an `@` if it is written with one.
     Call(String),
     Record,
     Branch(Box<Name>),
@@ -191,6 +202,7 @@ impl Item {
             Item::Policy(policy) => size = 1 + policy.produce.iter().chain(&policy.consume).flatten().count(),
             Item::Clause(clause) => clause.walk(&mut |_| size += 1),
             Item::Pragma(key, value) => size = key.len() + value.len(),
+            Item::Functor(functor) => size = 2 + functor.parameters.len(),
             Item::Query(..) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
         }
         size

@@ -3,12 +3,13 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::OutputDirective;
 use super::components::{self, Expansion};
+use super::functions::Functions;
 use super::scopes::{ScopeId, Scopes, TOP_LEVEL};
 use super::source::{Fallible, Span, fault};
 use super::syntax::*;
 use super::types::Types;
+use super::{OutputDirective, WordSize};
 use crate::Code;
 use crate::ir::{Column, RelationId};
 
@@ -56,6 +57,8 @@ pub struct Unit {
     pub clauses: Vec<(ScopeId, Arc<Clause>)>,
     pub outputs: Vec<(RelationId, OutputDirective)>,
     pub pragmas: Vec<(String, String)>,
+    pub functions: Functions,
+    pub word_size: Option<WordSize>,
     /// The relation of the `?-`, whose rule is the last clause.
     pub query: Option<RelationId>,
 }
@@ -69,6 +72,7 @@ impl Unit {
         let mut queries = Vec::new();
         let mut pragmas = Vec::new();
         let mut policies = Vec::new();
+        let mut functions = Functions::default();
         for (scope, item) in placed {
             match item {
                 Item::Type(declaration) => types.push((scope, declaration)),
@@ -77,6 +81,9 @@ impl Unit {
                 Item::Policy(policy) => policies.push((scope, policy)),
                 Item::Query(body, span) => queries.push((scope, Arc::new(query_clause(body, *span)))),
                 Item::Pragma(key, value) => pragmas.push((key.clone(), value.clone())),
+                Item::Functor(functor) => {
+                    _ = functions.declared.insert(functor.name.text.clone(), (scope, functor.clone()))
+                }
                 Item::Clause(_) | Item::Component(_) | Item::Instance(..) | Item::Override(_) => {}
             }
         }
@@ -91,7 +98,9 @@ impl Unit {
             ids: HashMap::new(),
             clauses: Vec::new(),
             outputs: Vec::new(),
+            word_size: pragmas.iter().rfind(|(key, _)| key == WordSize::PRAGMA).and_then(|(_, size)| size.parse().ok()),
             pragmas,
+            functions,
             query: None,
         };
         unit.declare(&declarations)?;

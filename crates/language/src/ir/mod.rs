@@ -13,6 +13,7 @@ mod role;
 mod rule;
 mod strata;
 mod types;
+mod user;
 mod value;
 
 pub use algorithm::*;
@@ -25,4 +26,5 @@ pub use role::*;
 pub use rule::*;
 pub use strata::*;
 pub use types::*;
+pub use user::*;
 pub use value::*;

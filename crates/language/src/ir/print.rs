@@ -208,6 +208,8 @@ impl<'a> Printer<'a> {
                 }
             }
             (Function::Cast, _) => format!("cast({} as {})", all(), self.program.show_type(ty)),
+            (Function::Bits, _) => format!("bits({} as {})", all(), self.program.show_type(ty)),
+            (Function::User(user), _) => format!("{user:?}({})", all()),
             (Function::Iteration, _) => "recursive_iteration_cnt()".to_owned(),
             (Function::Sql(name), _) => format!("{name}({})", all()),
             _ => format!("{}({})", format!("{function:?}").to_lowercase(), all()),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Column, CompositeId, Origin, RelationId, Type, Value};
+use super::{Column, CompositeId, Origin, RelationId, Type, UserFunction, Value};
 
 /// An index into [`Rule::variables`].
 pub type Variable = usize;
@@ -165,7 +165,7 @@ pub enum Expr {
     Call(Function, Vec<Expr>, Type),
 }
 
-/// A NULL argument gives NULL, but for `Construct`, `Part` and `Sql` functions such as `coalesce`.
+/// A NULL argument gives NULL, but for `Construct`, `Part`, `User` and `Sql` functions such as `coalesce`.
 ///
 /// On `Int64`, `UInt64` and `Float64`, an operator's operands and result have one type. The first six
 /// also take decimals, huge integers, dates, timestamps and intervals, as SQL does.
@@ -214,6 +214,8 @@ pub enum Function {
     /// To the result's type. It covers `to_number`, `to_string` and the like, and text to and from
     /// composites. A composite as a `Blob` is the key that it shares with those that equal it.
     Cast,
+    /// The `Int64`, `UInt64` or `Float64` that has the bits of another of these.
+    Bits,
     /// Any number of texts.
     Cat,
     /// `strlen(text)`.
@@ -237,6 +239,8 @@ pub enum Function {
     Part(u64),
     /// One of DataFusion's scalar functions.
     Sql(String),
+    /// One that the caller supplies.
+    User(Arc<UserFunction>),
 }
 
 /// The names of the [`Function::Sql`]s that the checker adds, which no program can write.
@@ -247,6 +251,10 @@ impl Function {
     pub const EXACT_TEXT: &str = "@exact_text";
     /// The nanoseconds by which an interval compares, as `HugeInt`.
     pub const INTERVAL_LENGTH: &str = "@length";
+    /// `a ^ b` on `Int64`, modulo two to the 64.
+    pub const WRAPPING_POWER: &str = "@wrapping_power";
+    /// As [`Function::Bits`], to or from a float of 32 bits.
+    pub const SINGLE_BITS: &str = "@single_bits";
 }
 
 impl Expr {
@@ -365,7 +373,7 @@ impl Rule {
     }
 
     /// Calls `visit` on the function of each call in the body.
-    pub(super) fn each_call(&self, visit: &mut impl FnMut(&Function)) {
+    pub(crate) fn each_call(&self, visit: &mut impl FnMut(&Function)) {
         let mut look = |expr: &Expr| {
             expr.walk(&mut |expr| {
                 if let Expr::Call(function, ..) = expr {

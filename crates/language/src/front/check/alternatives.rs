@@ -79,8 +79,7 @@ impl<'a> Flattener<'a> {
             Some(relation) => Item::Negation(self.atom(atom, relation, Counting::None)?),
             None => {
                 let span = atom.span;
-                let call =
-                    Node { kind: Kind::Call(atom.name.text.clone()), arguments: self.nodes(&atom.arguments)?, span };
+                let call = Node { kind: self.callee(&atom.name.text)?, arguments: self.nodes(&atom.arguments)?, span };
                 Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(positive)), span)])
             }
         };

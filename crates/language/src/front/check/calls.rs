@@ -7,7 +7,7 @@ use super::functors::{Intrinsic, first_choice, intrinsic, is_strict};
 use super::typing::{Certainty, Spelling, Typing, combine, is_primitive_number};
 use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault};
-use crate::ir::{Expr, Function, Type, Value};
+use crate::ir::{Expr, Function, Type};
 
 /// The types that a NULL argument is tried as, until the function takes one.
 const NULL_TYPES: [Type; 6] = [Type::Text, Type::Int64, Type::Float64, Type::Date, Type::Interval, Type::Blob];
@@ -37,7 +37,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn functor(&mut self, name: &str, intrinsic: Intrinsic, mut operands: Vec<Typed>, node: &Node) -> Fallible<Typed> {
+    fn functor(&self, name: &str, intrinsic: Intrinsic, mut operands: Vec<Typed>, node: &Node) -> Fallible<Typed> {
         let Intrinsic { function, parameters, result } = intrinsic;
         if operands.len() != parameters.len() && (function != Function::Cat || operands.is_empty()) {
             let message = format!("`{name}` takes {}, not {}", counted(parameters.len(), "argument"), operands.len());
@@ -58,14 +58,19 @@ impl Lowerer<'_> {
     }
 
     /// `as(value, ty)`. As in Soufflé, a symbol or a record as a number is its ordinal, and `number`
-    /// and `unsigned` keep their bits.
+    /// and `unsigned` keep their bits. With a word size, floats do too.
     #[inline(never)]
-    pub fn reinterpret(&mut self, value: Typed, ty: &Type, span: Span) -> Fallible<Typed> {
+    pub fn reinterpret(&self, value: Typed, ty: &Type, span: Span) -> Fallible<Typed> {
         let expr = match (value.ty(), ty) {
             (Type::Text | Type::Composite(_), Type::Int64 | Type::UInt64) => {
                 cast(Expr::Call(Function::Ord, vec![value.expr], Type::Int64), &Type::Int64, ty)
             }
-            (Type::UInt64, Type::Int64) => signed_bits(Expr::Variable(self.variable(value))),
+            (Type::UInt64, Type::Int64) => Expr::Call(Function::Bits, vec![value.expr], ty.clone()),
+            (Type::Float64, Type::Int64 | Type::UInt64) | (Type::Int64 | Type::UInt64, Type::Float64)
+                if self.schema.word_size.is_some() =>
+            {
+                Expr::Call(Function::Bits, vec![value.expr], ty.clone())
+            }
             _ => return self.converted(value, ty, span),
         };
         Ok(Typed::firm(expr, ty.clone()))
@@ -170,17 +175,6 @@ fn computed_certainty(function: &Function, operands: &[Typed]) -> Certainty {
         _ => None,
     });
     Certainty::Constant(Spelling { digits, fits_single: false })
-}
-
-/// The `number` with the bits of an `unsigned`. A cast fails on the highest bit, so that is shifted in.
-fn signed_bits(unsigned: Expr) -> Expr {
-    let part = |function| {
-        let operands = vec![unsigned.clone(), Expr::Constant(Value::Unsigned(1), Type::UInt64)];
-        cast(Expr::Call(function, operands, Type::UInt64), &Type::UInt64, &Type::Int64)
-    };
-    let high = vec![part(Function::ShiftRightUnsigned), Expr::Constant(Value::Int(1), Type::Int64)];
-    let parts = vec![Expr::Call(Function::ShiftLeft, high, Type::Int64), part(Function::BitAnd)];
-    Expr::Call(Function::BitOr, parts, Type::Int64)
 }
 
 /// A binary function over many operands, as a tree of little depth.

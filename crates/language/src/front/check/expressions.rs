@@ -33,6 +33,7 @@ impl Lowerer<'_> {
             Kind::Variable(_) | Kind::Any => self.read(node, wanted),
             Kind::Constant(constant) => self.constant(constant, wanted, node.span),
             Kind::Record | Kind::Branch(..) => self.construct(node, wanted),
+            Kind::User(function) => self.user_call(function, node),
             Kind::As(ty) => {
                 let value = self.expr(&node.arguments[0], Some(ty).filter(|ty| **ty != Type::Text))?;
                 self.reinterpret(value, ty, node.span)

@@ -1,10 +1,11 @@
 //! Flat rules: one head and a conjunction, with names resolved, but with no types yet.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::front::source::Span;
 use crate::front::syntax::Constant;
-use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type};
+use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type, UserFunction};
 
 /// An index into [`Variables`].
 pub type Var = usize;
@@ -125,7 +126,9 @@ pub enum Kind {
     Any,
     Constant(Constant),
     Operator(Function),
+    /// A built-in function, in lower case.
     Call(String),
+    User(Arc<UserFunction>),
     Record,
     Branch(CompositeId, usize),
     As(Type),

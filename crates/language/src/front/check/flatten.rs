@@ -260,7 +260,7 @@ impl<'a> Flattener<'a> {
                 let (composite, constructor) = types.branch(name, self.scope, scopes)?;
                 Kind::Branch(composite, constructor)
             }
-            ExprKind::Call(name) if name == "range" => {
+            ExprKind::Call(name) if name == "range" && !self.unit.is_users(name) => {
                 if !matches!(expr.arguments.len(), 2 | 3) {
                     return Err(
                         fault(expr.span, "`range` takes a start, an end and perhaps a step").code(Code::Function)
@@ -271,8 +271,16 @@ impl<'a> Flattener<'a> {
                 self.lifted.push(Item::Range(variable, bounds, expr.span));
                 Kind::Variable(variable)
             }
-            ExprKind::Call(name) => Kind::Call(name.to_ascii_lowercase()),
+            ExprKind::Call(spelling) => self.callee(spelling)?,
             ExprKind::Aggregate(fold, body) => Kind::Variable(self.aggregate(*fold, body, expr)?),
+        })
+    }
+
+    pub fn callee(&self, spelling: &str) -> Fallible<Kind> {
+        Ok(if self.unit.is_users(spelling) {
+            Kind::User(self.unit.user_function(spelling)?.into())
+        } else {
+            Kind::Call(spelling.trim_start_matches('@').to_ascii_lowercase())
         })
     }
 

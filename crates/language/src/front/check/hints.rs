@@ -64,6 +64,7 @@ impl Hints {
             Kind::As(ty) => Some(ty.clone()),
             _ if node.is_overloaded() => self.of_all(&node.arguments).filter(is_primitive_number),
             Kind::Call(name) => intrinsic(name).map(|intrinsic| intrinsic.result),
+            Kind::User(function) => Some(function.declared.as_ref()?.result.clone()),
             _ => None,
         }
     }
@@ -130,8 +131,10 @@ impl Hints {
         if node.is_overloaded() {
             shared = self.of_all(&node.arguments).or(ty.cloned()).filter(is_primitive_number);
         }
+        let functor = if let Kind::User(function) = &node.kind { function.declared.as_ref() } else { None };
         for (index, argument) in node.arguments.iter().enumerate() {
-            self.push(argument, fields.get(index).map(|field| &field.ty).or(shared.as_ref()), schema);
+            let own = fields.get(index).map(|field| &field.ty).or_else(|| functor?.parameters.get(index));
+            self.push(argument, own.or(shared.as_ref()), schema);
         }
     }
 }

@@ -33,6 +33,8 @@ mod subsumption;
 mod sugar;
 mod typing;
 mod unbound;
+mod user_calls;
+mod wrapping;
 
 use std::collections::HashSet;
 
@@ -41,7 +43,7 @@ use self::schema::Schema;
 use super::interface::{Checked, Environment, Goal, RareValues};
 use super::limits::{self, Budget};
 use super::source::{Fallible, Sources, fault};
-use super::syntax::{Constant, Expr, ExprKind, Visited};
+use super::syntax::{Constant, Expr, ExprKind, Visited, fold_named};
 use super::unit::Unit;
 use crate::ir::{Function, Role, Type};
 
@@ -83,6 +85,12 @@ pub fn check(
 
     let Checker { mut schema, assumes_no_null, .. } = checker;
     pruning::prune(&mut schema.program, &goals);
+    if let Some(missing) = user_calls::missing_functor(&schema.program, unit) {
+        return Err(missing);
+    }
+    if let Some(size) = unit.word_size {
+        wrapping::wrap(&mut schema.program, size);
+    }
     let negative_zero = expected.negative_zero || forms::has_negative_zero(&schema.program);
     forms::separate(&mut schema, &goals, negative_zero);
     let mut program = schema.program;
@@ -105,6 +113,11 @@ pub fn check(
         }
     }
     Ok((Checked { program, goals }, RareValues { null: !assumes_no_null, negative_zero }))
+}
+
+/// Whether the checker itself gives this name, in lower case, its meaning in a call.
+pub fn is_intrinsic(name: &str) -> bool {
+    functors::intrinsic(name).is_some() || fold_named(name).is_some() || name == "range"
 }
 
 /// The text constants, in the order of the program's text.

@@ -9,7 +9,7 @@ use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
 use crate::front::syntax::{Atom, Expr, ExprKind, Name, PolicyDirective};
 use crate::front::unit::{Named, Unit};
-use crate::front::{Environment, Parameter};
+use crate::front::{Environment, Parameter, WordSize};
 use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Role, Source, Type, Value};
 
 /// The program under construction.
@@ -22,6 +22,7 @@ pub struct Schema {
     pub feeds: Vec<Option<(Source, Vec<Type>)>>,
     /// Whether some table or parameter has a FLOAT column.
     pub has_single: bool,
+    pub word_size: Option<WordSize>,
 }
 
 impl Schema {
@@ -42,7 +43,8 @@ impl Schema {
             }
         }
         let program = Program { composites: unit.types.composites.clone(), ..Program::default() };
-        let mut schema = Schema { program, certainty: Vec::new(), feeds: Vec::new(), has_single: false };
+        let mut schema =
+            Schema { program, certainty: Vec::new(), feeds: Vec::new(), has_single: false, word_size: unit.word_size };
         for (named, parameter) in unit.relations.iter().zip(parameters) {
             let table = environment.tables.get(&named.name.text).filter(|_| named.is_input());
             let (mut columns, feed) = match (parameter, table, &named.declared) {

@@ -71,7 +71,11 @@ impl Checker<'_> {
 
 /// Whether it can derive NULL from values that are not.
 fn makes_null(rule: &flat::Rule) -> bool {
-    let is_source = |node: &Node| node.is_null() || matches!(&node.kind, Kind::Call(name) if name == "nullif");
+    let is_source = |node: &Node| match &node.kind {
+        Kind::Call(name) => name == "nullif",
+        Kind::User(function) => function.implementation.as_ref().is_some_and(|code| code.makes_null()),
+        _ => node.is_null(),
+    };
     let has_source = |nodes: &[Node]| nodes.iter().any(|node| node.find(&is_source).is_some());
     let has_no_group = rule.folds.len() == rule.head.arguments.len();
     let mut found =

@@ -112,9 +112,13 @@ impl Parser<'_> {
                 }
             }
             _ if text == "@" && self.token(1).kind == TokenKind::Word && self.peek(2) == "(" => {
-                let message = format!("`@{}` is a functor written in C++, which is not supported", self.peek(1));
-                let help = "SQL's text, regex, maths and date functions can be called by name, without `@`";
-                return Err(fault(span.to(self.token(1).span), message).code(Code::Function).help(help));
+                self.take();
+                ExprKind::Call(format!("@{}", self.take()))
+            }
+            _ if text == "@" && self.peek(1) == "@" => {
+                let help = "use `count`, `sum`, `min`, `max` or `mean`, or fold the values with a recursive rule";
+                let refusal = fault(span.to(self.token(2).span), "user-defined aggregates are not supported");
+                return Err(refusal.code(Code::Function).help(help));
             }
             _ => return Err(self.expected("a variable, a constant or an expression")),
         })

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::cursor::Parser;
 use super::lexer::TokenKind;
 use crate::Code;
-use crate::front::limits;
 use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
+use crate::front::{WordSize, limits};
 
 pub const KEYWORDS: [&str; 16] = [
     "decl",
@@ -33,6 +33,12 @@ const HINTS: [&str; 7] = ["overridable", "no_inline", "magic", "no_magic", "brie
 fn too_many_items(span: Span) -> Box<Fault> {
     let message = format!("the program has more than the limit of {} facts, rules and directives", limits::ITEMS);
     fault(span, message).code(Code::Limit).help("put the facts in a table or a file")
+}
+
+fn lattice(span: Span) -> Box<Fault> {
+    let help = "keep the best value with `min(x)` or `max(x)` in the head, or write the lattice's order as a \
+                subsumption: `r(k, a) <= r(k, b) :- below(a, b).`";
+    fault(span, "lattices are not supported: they need stateful functors written in C++").help(help)
 }
 
 impl Parser<'_> {
@@ -101,10 +107,14 @@ impl Parser<'_> {
                 }
                 let key = self.take_value();
                 let has_value = self.token(0).kind == TokenKind::Text && self.peek(1) != "(";
-                items.push(Item::Pragma(key, if has_value { self.take_value() } else { String::new() }));
+                let value = if has_value { self.take_value() } else { String::new() };
+                if key == WordSize::PRAGMA {
+                    value.parse::<WordSize>().map_err(|cause| fault(self.since(span), cause))?;
+                }
+                items.push(Item::Pragma(key, value));
             }
-            "functor" => self.functor()?,
-            "lattice" => return Err(fault(span, "lattices are not supported: they need functors written in C++")),
+            "functor" => items.push(Item::Functor(self.functor()?)),
+            "lattice" => return Err(lattice(span)),
             other => return Err(fault(span, format!("unknown directive `.{other}`")).suggest(other, KEYWORDS)),
         }
         Ok(())
@@ -127,7 +137,11 @@ impl Parser<'_> {
         if !self.eat(":") {
             return Err(self.expected("`:` and a type, as in `x: number`"));
         }
-        Ok(Attribute { name, ty: self.type_name()? })
+        let ty = self.type_name()?;
+        if self.peek(0) == "<>" {
+            return Err(lattice(ty.span.to(self.span())));
+        }
+        Ok(Attribute { name, ty })
     }
 
     fn declaration(&mut self, items: &mut Vec<Item>) -> Fallible<()> {
@@ -240,16 +254,14 @@ impl Parser<'_> {
         self.list(["(", ")"], Self::digits).map(drop)
     }
 
-    /// Declaring a functor does no harm. A call of one is refused.
-    fn functor(&mut self) -> Fallible<()> {
-        self.name("the functor's name")?;
-        self.list(["(", ")"], |parser| {
-            if parser.peek(1) == ":" { parser.attribute().map(drop) } else { parser.type_name().map(drop) }
+    fn functor(&mut self) -> Fallible<FunctorDeclaration> {
+        let name = self.name("the functor's name")?;
+        let parameters = self.list(["(", ")"], |parser| {
+            if parser.peek(1) == ":" { parser.attribute().map(|attribute| attribute.ty) } else { parser.type_name() }
         })?;
         self.expect(":")?;
-        self.type_name()?;
-        self.eat("stateful");
-        Ok(())
+        let result = self.type_name()?;
+        Ok(FunctorDeclaration { name, parameters, result, is_stateful: self.eat("stateful") })
     }
 
     fn component_use(&mut self) -> Fallible<ComponentUse> {
