@@ -8,14 +8,14 @@ use std::sync::atomic::{
 use std::sync::{Arc, OnceLock};
 
 use datafusion_common::human_readable_size;
-use loadshare_kernels::Memory;
+use loadshare_kernels::{Memory, Team};
 use loadshare_language::Place;
 use loadshare_language::ir::Origin;
 use parking_lot::Mutex;
 
 use super::memory::Pool;
-use super::threads::HelperThreads;
-use super::tuning::Threshold;
+use super::threads::{HelperThreads, on_new_threads};
+use super::tuning::{PARALLEL_VALUES, Threshold};
 use crate::{Error, Options, Result, catch_panic, default_memory_limit};
 
 /// A run's limits, its threads, and the flag that stops them.
@@ -38,6 +38,8 @@ pub(crate) struct Control {
     failures: Mutex<Vec<(Error, Option<Place>)>>,
     /// All workers but the run's own thread. They start when first needed.
     helpers: OnceLock<Result<HelperThreads>>,
+    /// Whether they are at work.
+    are_helpers_busy: AtomicBool,
 }
 
 impl Control {
@@ -57,6 +59,7 @@ impl Control {
             cancelled: AtomicBool::new(false),
             failures: Mutex::default(),
             helpers: OnceLock::new(),
+            are_helpers_busy: AtomicBool::new(false),
         }
     }
 
@@ -98,26 +101,54 @@ impl Control {
         if items.len() <= 1 {
             return items.iter_mut().try_for_each(|item| work(0, item));
         }
-        let helpers = self
-            .helpers
-            .get_or_init(|| HelperThreads::start((self.workers - 1).max(1)))
-            .as_ref()
-            .map_err(Error::clone)?;
         let failure = Mutex::new(None);
-        helpers.run(items, |index, item| {
+        self.on_threads(items, |index, item| {
             if let Err(error) = catch_panic(|| work(index, item)) {
                 failure.lock().get_or_insert(error);
                 self.stopped.store(true, SeqCst);
             }
-        });
+        })?;
         failure.into_inner().map_or(Ok(()), Err)
     }
 
-    /// Calls `work` on each task, on up to `workers` threads that each take the next one left.
+    /// A worker can share a task too, such as building an index. The others then soon wait for its result, so the task
+    /// gets threads of its own.
+    fn on_threads<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) -> Result<()> {
+        let helpers = self.helpers.get_or_init(|| HelperThreads::start((self.workers - 1).max(1)));
+        let helpers = helpers.as_ref().map_err(Error::clone)?;
+        if self.are_helpers_busy.swap(true, SeqCst) {
+            return on_new_threads(items, work);
+        }
+        helpers.run(items, work);
+        self.are_helpers_busy.store(false, SeqCst);
+        Ok(())
+    }
+
+    /// Calls `work` on each task, on up to `workers` threads that each take the next one left. After a failure they
+    /// take no more, and the run can go on.
     pub fn share<T: Send>(&self, workers: usize, tasks: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
-        let mut workers = vec![(); workers.min(tasks.len())];
-        let tasks = Mutex::new(tasks.into_iter());
-        self.parallel(&mut workers, |_, ()| std::iter::from_fn(|| tasks.lock().next()).try_for_each(&work))
+        let work = |task| self.check().and_then(|()| work(task));
+        let mut threads = vec![(); workers.min(tasks.len())];
+        if threads.len() <= 1 {
+            return tasks.into_iter().try_for_each(work);
+        }
+        let tasks = Mutex::new(Ok(tasks.into_iter()));
+        self.on_threads(&mut threads, |_, ()| {
+            let mut own = std::iter::from_fn(|| tasks.lock().as_mut().ok()?.next());
+            if let Err(error) = catch_panic(|| own.try_for_each(&work)) {
+                let mut tasks = tasks.lock();
+                if tasks.is_ok() {
+                    *tasks = Err(error);
+                }
+            }
+        })?;
+        tasks.into_inner().map(drop)
+    }
+
+    /// The workers for a task that handles so many values: just one, if starting another would take longer.
+    pub fn team(&self, values: usize) -> Workers<'_> {
+        let count = if values < self.threshold(PARALLEL_VALUES) { 1 } else { self.concurrent_workers() };
+        Workers { control: self, count }
     }
 
     /// The error of a rule that failed on the data.
@@ -147,5 +178,23 @@ impl Control {
         let source = if self.has_default_limit { ", the default for this machine" } else { "" };
         let advice = advice.unwrap_or_else(|| "Raise the limit, or ask a narrower question".to_owned());
         Error::Memory(format!("out of memory: {what} does not fit in memory_limit ({limit}{source}). {advice}"))
+    }
+}
+
+/// Some of a run's workers, for the kernels.
+pub(crate) struct Workers<'a> {
+    control: &'a Control,
+    pub count: usize,
+}
+
+impl Team for Workers<'_> {
+    type Error = Error;
+
+    fn check(&self) -> Result<()> {
+        self.control.check()
+    }
+
+    fn each<T: Send>(&self, tasks: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
+        self.control.share(self.count, tasks, work)
     }
 }

@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use datafusion_execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryPool, MemoryReservation};
 use loadshare_kernels::{Budget, Memory, OutOfMemory};
 
+use super::tuning::{AMPLE_SHARE, LEAST_AMPLE_BYTES};
+
 /// The memory of one run.
 pub(crate) struct Pool {
     reservation: MemoryReservation,
@@ -39,6 +41,10 @@ impl Budget for Pool {
 
     fn give_back(&self, bytes: usize) {
         self.reservation.shrink(bytes);
+    }
+
+    fn is_ample(&self) -> bool {
+        self.used() < self.limit / AMPLE_SHARE && self.limit >= LEAST_AMPLE_BYTES
     }
 }
 

@@ -22,6 +22,6 @@ pub(crate) mod tuning;
 mod version;
 
 pub(crate) use context::Context;
-pub(crate) use control::Control;
+pub(crate) use control::{Control, Workers};
 pub(crate) use memory::Reservation;
 pub(crate) use version::{Split, Version};

@@ -67,6 +67,21 @@ impl HelperThreads {
     }
 }
 
+/// As [`HelperThreads::run`], on threads that last only for the call.
+pub(super) fn on_new_threads<T: Send>(items: &mut [T], work: impl Fn(usize, &mut T) + Sync) -> Result<()> {
+    let Some((first, others)) = items.split_first_mut() else { return Ok(()) };
+    let work = &work;
+    std::thread::scope(|scope| {
+        for (index, item) in others.iter_mut().enumerate() {
+            let builder = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES);
+            let started = builder.spawn_scoped(scope, move || work(index + 1, item));
+            started.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
+        }
+        work(0, first);
+        Ok(())
+    })
+}
+
 impl Drop for HelperThreads {
     fn drop(&mut self) {
         self.awake = Arc::default();

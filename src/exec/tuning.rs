@@ -56,6 +56,13 @@ pub(crate) const UNMEASURED_BYTES: usize = 1 << 20;
 /// A worker's batches are charged in steps of this size. An ordinary rule needs less, and so runs under any limit.
 pub(crate) const UNCHARGED_BATCH_BYTES: usize = 4 << 20;
 
+/// Buffers get huge pages while less than one in so many bytes of the limit is in use. Rounding them up can double
+/// what they take, which is not charged.
+pub(crate) const AMPLE_SHARE: usize = 4;
+
+/// Under a smaller limit they never do, as the pages that are partly used or kept spare would be a large share of it.
+pub(crate) const LEAST_AMPLE_BYTES: usize = 256 << 20;
+
 // ---- Words
 
 /// Integers within so small a range stand for themselves, however few of them there are.
@@ -67,12 +74,13 @@ pub(crate) const SURVEYED_RANGE_A_VALUE: u64 = 64;
 /// They stand for themselves if one in so many occurs. With fewer, masks and arrays would be mostly empty.
 pub(crate) const DENSE_RANGE_SHARE: usize = 3;
 
-/// Texts that need no word of their own are stored without a lookup while under one in so many is a repeat. That
-/// wastes at most a third of what the distinct ones take.
-pub(crate) const RARE_REPEATS: usize = 50;
-
-/// After so many such batches, one is looked up to see whether that still holds.
+/// Texts that need no word of their own are stored without a lookup while repeats are rare. After so many such
+/// batches, one is looked up to see whether they still are.
 pub(crate) const UNCHECKED_TEXT_BATCHES: usize = 15;
+
+/// Several threads fill a dictionary only if the limit has this many bytes for each value. Their hash table grows in
+/// larger steps, and the words of all the columns are needed at once.
+pub(crate) const BYTES_A_SHARED_VALUE: usize = 128;
 
 // ---- Statistics
 
@@ -165,6 +173,16 @@ pub(crate) const LARGE_INPUT_FACTS: usize = 1 << 18;
 
 /// So such an input may have this many copies of a row.
 pub(crate) const TOLERATED_COPIES_WHEN_LARGE: f64 = 4.0;
+
+/// A column is tested for being a key in a bitmap, if that has at most this many bits for each row.
+pub(crate) const KEY_BITS_A_ROW: usize = 64;
+
+/// An index is an array with a place for each word in its keys' range, if there are at most this many for each row.
+/// It then takes no more memory than a hash table.
+pub(crate) const DIRECT_WORDS_A_ROW: usize = 6;
+
+/// Fewer rows than this are not worth these tests: any index on them stays in the cache.
+pub(crate) const DIRECT_ROWS: Threshold<usize> = Threshold { usual: 2048, eager: 2 };
 
 /// An index on a growing relation is rebuilt when it has this many times the entries that it needs. Rebuilding then
 /// costs no more than adding the surplus did.
@@ -329,8 +347,26 @@ pub(crate) const CONDENSED_SHARE: usize = 16;
 
 // ---- Inputs and results
 
-/// Fewer values than this are encoded on one thread, in less time than starting another takes.
+/// A table of this many rows is first narrowed to those that the rules can ask for. A smaller one is encoded and
+/// indexed in about a millisecond.
+pub(crate) const NARROWED_ROWS: Threshold<usize> = Threshold { usual: 1 << 16, eager: 4 };
+
+/// That starts from the tables that are smaller by this factor, and is given up once it has found one in so many rows.
+/// A row that it finds costs about as much as this many cost to encode.
+pub(crate) const NARROWED_SHARE: Threshold<usize> = Threshold { usual: 128, eager: 2 };
+
+/// It is also given up after so many passes over the keys, which together cost about what an index does.
+pub(crate) const NARROWING_PASSES: usize = 48;
+
+/// A pass compares the keys with up to so many values directly. With more it goes through a bitmap, and counts as
+/// this many passes.
+pub(crate) const COMPARED_VALUES: usize = 4;
+
+/// Fewer values than this are encoded or indexed on one thread, in less time than starting another takes.
 pub(crate) const PARALLEL_VALUES: Threshold<usize> = Threshold { usual: 30_000, eager: 0 };
+
+/// A thread that only scans a column takes so many words at a time, which is a few microseconds of work.
+pub(crate) const SCANNED_WORDS: usize = 1 << 15;
 
 /// A growing relation is read in pieces of this many blocks, which stay in the cache.
 pub(crate) const SCANNED_PIECE_BLOCKS: usize = 4 * 1024;

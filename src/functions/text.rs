@@ -1,9 +1,10 @@
 //! Soufflé's functions on text. Lengths and positions count bytes, as they do there.
 
 use std::collections::HashMap;
+use std::fmt::Write;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array, StringArray};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Int64Array, StringArray, StringBuilder};
 use arrow::datatypes::Int64Type;
 use loadshare_language::ir::Function;
 use parking_lot::Mutex;
@@ -61,11 +62,27 @@ pub(super) fn kernel(function: &Function) -> Option<Kernel> {
 }
 
 fn cat(arguments: &[Argument], rows: usize) -> Outcome<ArrayRef> {
-    let pieces = |row| arguments.iter().map(move |argument| argument.text(row));
-    if (0..rows).flat_map(pieces).flatten().map(str::len).sum::<usize>() > i32::MAX as usize {
+    let pieces: Vec<_> = arguments.iter().map(|argument| argument.0.as_string::<i32>()).collect();
+    let length = |piece: &&StringArray| {
+        let offsets = piece.value_offsets();
+        (offsets[piece.len()] - offsets[0]) as usize * if piece.len() < rows { rows } else { 1 }
+    };
+    let bytes: usize = pieces.iter().map(length).sum();
+    if bytes > i32::MAX as usize {
         return Err("cat would make more than 2 GiB of text".to_owned());
     }
-    Ok(Arc::new((0..rows).map(|row| pieces(row).collect::<Option<String>>()).collect::<StringArray>()))
+    let has_nulls = pieces.iter().any(|piece| piece.null_count() > 0);
+    let mut texts = StringBuilder::with_capacity(rows, bytes);
+    for row in 0..rows {
+        if has_nulls && arguments.iter().any(|argument| argument.index(row).is_none()) {
+            texts.append_null();
+            continue;
+        }
+        // What is written becomes the start of the next value.
+        pieces.iter().for_each(|piece| _ = texts.write_str(piece.value(row.min(piece.len() - 1))));
+        texts.append_value("");
+    }
+    Ok(Arc::new(texts.finish()))
 }
 
 /// A character goes with its first byte, so that pieces are valid text and still add up to the whole.

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, NullArray, RecordBatch};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
-use loadshare_kernels::{Buffer, Rows, Word};
+use loadshare_kernels::{Buffer, Rows};
 use loadshare_language::ir::{RelationId, Source, Type, Value};
 
+use super::given::{GivenColumn, GivenRelation, encode_waiting};
+use super::narrowing::narrow;
 use super::part_words;
 use crate::exec::storage::{Database, FinishedBuilder};
-use crate::exec::{Context, Control, Reservation, tuning};
+use crate::exec::{Context, Control, Reservation};
 use crate::plan::{DomainId, Number, Plan};
 use crate::rare_values::unnamed_batch;
 use crate::values::{Domain, Values};
@@ -26,34 +28,6 @@ pub(crate) struct Inputs {
     relations: Vec<GivenRelation>,
     /// By domain: whether its arrays must wait.
     must_wait: Vec<bool>,
-}
-
-/// A relation that is given and not derived.
-struct GivenRelation {
-    id: RelationId,
-    /// For a table: its scan, and the place of each column in that scan's batches.
-    scan: Option<(usize, Vec<usize>)>,
-    len: usize,
-    columns: Vec<GivenColumn>,
-}
-
-struct GivenColumn {
-    relation: RelationId,
-    column: usize,
-    domain: DomainId,
-    words: Buffer<Word>,
-    /// What comes after `words`, each array with its memory if that is the run's.
-    waiting: Vec<(ArrayRef, Option<Reservation>)>,
-}
-
-impl GivenColumn {
-    fn arrays(&self) -> impl Iterator<Item = &ArrayRef> {
-        self.waiting.iter().map(|(array, _)| array)
-    }
-
-    fn waiting_values(&self) -> usize {
-        self.arrays().map(|array| array.len()).sum()
-    }
 }
 
 /// Encodes the batches of each of the plan's scans, which the caller holds outside the memory limit.
@@ -137,8 +111,7 @@ impl Inputs {
                     (false, _) => Ok(Some((array, None))),
                     (true, true) => keep(array, &self.control).map(Some),
                     (true, false) => {
-                        append(&array, &self.values.domains[column.domain], &mut column.words, &self.control)
-                            .map(|()| None)
+                        column.append(&array, &self.values.domains[column.domain], &self.control).map(|()| None)
                     }
                 };
                 let rows = given.len;
@@ -186,12 +159,9 @@ impl Inputs {
         let control = self.control.clone();
         let blame = |error| control.blame(error, || "the program".into());
         mark_nullable(&plan, &mut self.values.domains);
-        let waiting: usize =
-            self.relations.iter().flat_map(|given| &given.columns).map(GivenColumn::waiting_values).sum();
-        let workers =
-            if waiting < control.threshold(tuning::PARALLEL_VALUES) { 1 } else { control.concurrent_workers() };
-        self.choose_words(workers).map_err(blame)?;
-        self.encode_waiting(workers)?;
+        narrow(&mut self.relations, &self.values, &control)?;
+        self.choose_words().map_err(blame)?;
+        encode_waiting(&mut self.relations, &self.values, &control)?;
         let constants = plan.domains.constants.iter().map(|(value, domain)| self.values.encode_value(*domain, value));
         self.values.constants = constants.collect::<Result<_>>().map_err(blame)?;
 
@@ -207,7 +177,7 @@ impl Inputs {
     }
 
     /// Lets the domains that have waited settle which values get which words.
-    fn choose_words(&mut self, workers: usize) -> Result<()> {
+    fn choose_words(&mut self) -> Result<()> {
         let plan = self.values.plan.clone();
         let control = &self.control;
         let columns = self.relations.iter().flat_map(|given| &given.columns);
@@ -219,39 +189,15 @@ impl Inputs {
                 arrays_to_survey[given.domain].clear();
             }
         }
-        let surveys = self.values.domains.iter_mut().zip(arrays_to_survey);
-        let surveys = surveys.filter(|(domain, arrays)| domain.number.is_some() && !arrays.is_empty()).collect();
-        control
-            .share(workers, surveys, |(domain, arrays)| domain.survey(&arrays, &control.memory, &|| control.check()))?;
+        for (domain, arrays) in self.values.domains.iter_mut().zip(arrays_to_survey) {
+            domain.survey(&arrays, control)?;
+        }
         if let Some(ordinals) = plan.domains.ordinals {
             for symbol in &plan.program.symbols {
                 self.values.encode_value(ordinals, &Value::Text(symbol.clone()))?;
             }
         }
         Ok(())
-    }
-
-    fn encode_waiting(&mut self, workers: usize) -> Result<()> {
-        let mut by_domain: Vec<Vec<&mut GivenColumn>> = self.values.domains.iter().map(|_| Vec::new()).collect();
-        self.relations
-            .iter_mut()
-            .flat_map(|given| &mut given.columns)
-            .for_each(|given| by_domain[given.domain].push(given));
-        // Columns that share a dictionary take turns, so that its ids do not depend on timing.
-        let mut tasks = Vec::new();
-        for (domain, columns) in self.values.domains.iter().zip(by_domain).filter(|(_, columns)| !columns.is_empty()) {
-            if domain.has_inline() {
-                tasks.extend(columns.into_iter().map(|given| vec![given]))
-            } else {
-                tasks.push(columns)
-            }
-        }
-        tasks.sort_by_cached_key(|task| {
-            std::cmp::Reverse(task.iter().map(|given| given.waiting_values()).sum::<usize>())
-        });
-        self.control.share(workers, tasks, |task| {
-            task.into_iter().try_for_each(|given| encode(given, &self.values, &self.control))
-        })
     }
 }
 
@@ -285,34 +231,4 @@ fn mark_nullable(plan: &Plan, domains: &mut [Domain]) {
     if plan.domains.makes_null || !plan.program.composites.is_empty() || domains.iter().any(|domain| domain.nullable) {
         domains.iter_mut().for_each(|domain| domain.nullable |= domain.open);
     }
-}
-
-fn encode(given: &mut GivenColumn, values: &Values, control: &Control) -> Result<()> {
-    let relation = &values.plan.program.relations[given.relation];
-    let domain = &values.domains[given.domain];
-    let len = given.words.len() + given.waiting_values();
-    let mut fill = || {
-        if let (Type::Composite(_), Source::Facts(facts)) = (&domain.ty, &relation.source) {
-            let word = |fact: &Vec<Value>| values.encode_value(given.domain, &fact[given.column]);
-            return facts.iter().try_for_each(|fact| Ok(given.words.push(word(fact)?)?));
-        }
-        given.words.reserve(given.waiting_values())?;
-        let mut waiting = std::mem::take(&mut given.waiting).into_iter();
-        waiting.try_for_each(|(array, _reservation)| append(&array, domain, &mut given.words, control))
-    };
-    fill().map_err(|error| {
-        control.blame(error, || {
-            format!("the input `{}`, which has {len} rows,", values.plan.program.written_name(given.relation))
-        })
-    })
-}
-
-fn append(array: &ArrayRef, domain: &Domain, words: &mut Buffer<Word>, control: &Control) -> Result<()> {
-    for rows in Rows::batches(0..array.len()) {
-        control.check()?;
-        let start = words.len();
-        words.resize(start + rows.len())?;
-        domain.encode_array(array, rows.start, &mut words[start..])?;
-    }
-    Ok(())
 }

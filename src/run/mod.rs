@@ -1,10 +1,12 @@
 //! A run: reads the inputs, computes the stages in order, and hands the goals' rows to readers.
 
 mod explain;
+mod given;
 mod graph;
 mod handle;
 mod load;
 mod loader;
+mod narrowing;
 mod network;
 mod part_words;
 mod profile;

@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayData, ArrayRef, BinaryArray, BooleanArray, StringArray, make_array};
+use arrow::array::{
+    ArrayData, ArrayRef, BinaryArray, BooleanArray, Decimal128Array, FixedSizeBinaryArray, StringArray, make_array,
+};
 use arrow::buffer::{BooleanBuffer, Buffer, NullBuffer, OffsetBuffer};
 use arrow::datatypes::ArrowNativeType;
 use loadshare_kernels::{NULL, Word};
 use loadshare_language::ir::{Type, Value};
 
-use super::{Domain, Values, huge_from_bytes};
+use super::{Domain, Values};
 use crate::plan::DomainId;
 use crate::{Error, Result, arrow_type, values_to_arrow};
 
@@ -34,6 +36,14 @@ impl Values {
                 let (offsets, data) = domain.concatenate(words)?;
                 Arc::new(BinaryArray::try_new(offsets, data, nulls)?)
             }
+            Type::Uuid => {
+                let reading = domain.read();
+                let known = reading.dictionary.bytes.as_arrays::<16>();
+                let uuid =
+                    |word: &Word| known.get(word.wrapping_sub(1) as usize).map_or(0, |&uuid| u128::from_ne_bytes(uuid));
+                Arc::new(FixedSizeBinaryArray::try_new(16, Buffer::from_vec(words.iter().map(uuid).collect()), nulls)?)
+            }
+            Type::Decimal { .. } if let Some(decimals) = domain.decode_decimals(words, ty, nulls) => Arc::new(decimals),
             _ => values_to_arrow(&words.iter().map(|&word| domain.decode_wide(word)).collect::<Vec<_>>(), ty)?,
         })
     }
@@ -65,10 +75,21 @@ impl Domain {
         Buffer::from_vec(out)
     }
 
+    /// `None` if one has more digits than the type allows.
+    fn decode_decimals(&self, words: &[Word], ty: &Type, nulls: Option<NullBuffer>) -> Option<Decimal128Array> {
+        let &Type::Decimal { precision, .. } = ty else { return None };
+        let reading = self.read();
+        let digits: Vec<_> = words.iter().map(|&word| if word == NULL { 0 } else { reading.digits(word) }).collect();
+        let bound = 10u128.pow(precision.into());
+        let fit = digits.iter().all(|digits| digits.unsigned_abs() < bound);
+        fit.then(|| Decimal128Array::new(digits.into(), nulls).with_data_type(arrow_type(ty)))
+    }
+
     fn concatenate(&self, words: &[Word]) -> Result<(OffsetBuffer<i32>, Buffer)> {
         let too_long = || Error::Memory(format!("{} values of one column exceed 2 GB together", words.len()));
         let (offsets, bytes) = self.read().concatenate(words).ok_or_else(too_long)?;
-        Ok((OffsetBuffer::new(offsets.into()), Buffer::from_vec(bytes)))
+        // SAFETY: the offsets start at zero, and ascend.
+        Ok((unsafe { OffsetBuffer::new_unchecked(offsets.into()) }, Buffer::from_vec(bytes)))
     }
 
     /// A decimal, a huge integer, a UUID or an interval.
@@ -80,15 +101,17 @@ impl Domain {
             return Value::Null;
         }
         let reading = self.read();
+        if self.has_digits() {
+            return Value::Huge(reading.digits(word));
+        }
         let bytes = reading.bytes(word);
         match self.ty {
-            Type::UHugeInt | Type::Uuid => Value::UnsignedHuge(u128::from_be_bytes(at(bytes, 0))),
             Type::Interval => Value::Interval {
                 months: i32::from_be_bytes(at(bytes, 16)),
                 days: i32::from_be_bytes(at(bytes, 20)),
                 nanoseconds: i64::from_be_bytes(at(bytes, 24)),
             },
-            _ => Value::Huge(huge_from_bytes(bytes)),
+            _ => Value::UnsignedHuge(u128::from_be_bytes(at(bytes, 0))),
         }
     }
 }

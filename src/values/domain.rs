@@ -2,10 +2,11 @@
 
 use std::cmp::Ordering;
 
-use loadshare_kernels::{BATCH, Bytes, Extent, Memory, NULL, Numbers, Word, vectorized};
+use loadshare_kernels::{BATCH, Bytes, Extent, Memory, NULL, Numbers, RARE_REPEATS, Word, vectorized};
 use loadshare_language::ir::Type;
 use parking_lot::{RwLock, RwLockReadGuard};
 
+use super::digits::has_digits;
 use crate::Result;
 use crate::exec::tuning;
 use crate::plan::{DomainPlan, Number};
@@ -17,7 +18,7 @@ pub(crate) const ZEROS: [Word; 2] = [1, 2];
 pub(super) const INTERVAL_LENGTH_BYTES: usize = 16;
 
 /// Word 0 is NULL. The next `inline` words stand for the integers from `first` on, `step` apart, and the rest for
-/// the entries of a dictionary.
+/// the entries of a dictionary. A decimal counts as the integer of its digits.
 pub(crate) struct Domain {
     pub ty: Type,
     pub number: Option<Number>,
@@ -26,10 +27,10 @@ pub(crate) struct Domain {
     /// Whether NULL can occur. It is final once the inputs are read.
     pub nullable: bool,
     pub(super) is_measured: bool,
-    is_transient: bool,
-    first: u64,
-    step: u64,
-    inline: Word,
+    pub(super) is_transient: bool,
+    pub(super) first: u64,
+    pub(super) step: u64,
+    pub(super) inline: Word,
     pub(super) dictionary: RwLock<Dictionary>,
 }
 
@@ -43,21 +44,23 @@ pub(super) struct Dictionary {
 
 /// Reads values. While it lives, the domain takes no new ones.
 pub(crate) struct Reading<'a> {
-    domain: &'a Domain,
-    dictionary: RwLockReadGuard<'a, Dictionary>,
+    pub(super) domain: &'a Domain,
+    pub(super) dictionary: RwLockReadGuard<'a, Dictionary>,
 }
 
 impl Domain {
     pub fn new(plan: &DomainPlan, memory: &Memory) -> Result<Self> {
         let number = Number::of(&plan.ty);
-        let mut dictionary = Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(memory), unchecked: 0 };
+        let width = (has_digits(&plan.ty) || plan.ty == Type::Uuid).then_some(size_of::<u128>());
+        let mut dictionary =
+            Dictionary { numbers: Numbers::new(memory), bytes: Bytes::new(width, memory), unchecked: 0 };
         let (first, inline) = match number {
             Some(Number::Float) => {
                 dictionary.numbers.intern(&[0.0f64.to_bits(), (-0.0f64).to_bits()], |_, _| {})?;
                 (0, 0)
             }
-            Some(Number::Signed) if plan.open => ((-1i64 << 30) as u64, 3 << 30),
             Some(Number::Unsigned) if plan.open => (0, 3 << 30),
+            _ if plan.open && (number.is_some() || has_digits(&plan.ty)) => ((-1i64 << 30) as u64, 3 << 30),
             _ => (0, 0),
         };
         let ty = plan.ty.clone();
@@ -199,40 +202,23 @@ impl Domain {
         }
     }
 
-    /// Writes the word of each byte string, or NULL where there is none.
+    /// Writes the word of each row's byte string, or NULL where there is none.
     #[inline]
-    pub fn encode_bytes<B: AsRef<[u8]>>(
-        &self,
-        values: impl Iterator<Item = Option<B>>,
-        words: &mut [Word],
-    ) -> Result<()> {
-        let mut values: Vec<_> = values.collect();
-        // Real columns repeat their last value often, and comparing is cheaper than hashing.
-        const AS_BEFORE: Word = Word::MAX;
+    pub fn encode_bytes<B: AsRef<[u8]>>(&self, value: impl Fn(usize) -> Option<B>, words: &mut [Word]) -> Result<()> {
         words.fill(NULL);
-        for row in (1..values.len()).rev() {
-            if matches!((&values[row - 1], &values[row]), (Some(previous), Some(value)) if previous.as_ref() == value.as_ref())
-            {
-                values[row] = None;
-                words[row] = AS_BEFORE;
-            }
-        }
         let Dictionary { bytes, unchecked, .. } = &mut *self.dictionary.write();
         if *unchecked > 0 {
             *unchecked -= 1;
-            for (word, value) in words.iter_mut().zip(&values) {
-                *word = value.as_ref().map_or(Ok(*word), |value| bytes.append(value.as_ref()).map(|id| id + 1))?;
+            for (row, word) in words.iter_mut().enumerate() {
+                *word = value(row).map_or(Ok(NULL), |value| bytes.append(value.as_ref()).map(|id| id + 1))?;
             }
-        } else {
-            let before = bytes.count();
-            bytes.intern_all(&values, |row, id| words[row] = id + 1)?;
-            let repeats = values.iter().flatten().count() - (bytes.count() - before);
-            if self.is_transient && repeats * tuning::RARE_REPEATS < values.len() {
-                *unchecked = tuning::UNCHECKED_TEXT_BATCHES;
-            }
+            return Ok(());
         }
-        for row in 1..words.len() {
-            words[row] = if words[row] == AS_BEFORE { words[row - 1] } else { words[row] };
+        let before = bytes.count();
+        bytes.intern_all(words.len(), value, |row, id| words[row] = id + 1)?;
+        let repeats = || words.iter().filter(|&&word| word != NULL).count() - (bytes.count() - before);
+        if self.is_transient && repeats() * RARE_REPEATS < words.len() {
+            *unchecked = tuning::UNCHECKED_TEXT_BATCHES;
         }
         Ok(())
     }
@@ -241,7 +227,7 @@ impl Domain {
 impl Reading<'_> {
     /// Whether words sort as their values do.
     pub fn is_sorted(&self) -> bool {
-        self.domain.has_inline() && self.dictionary.numbers.values().is_empty()
+        self.domain.has_inline() && self.dictionary.numbers.values().len() + self.dictionary.bytes.count() == 0
     }
 
     pub fn concatenate(&self, words: &[Word]) -> Option<(Vec<i32>, Vec<u8>)> {
@@ -257,7 +243,7 @@ impl Reading<'_> {
         }
     }
 
-    /// Of a word that is not NULL.
+    /// Of a word that is not NULL, in a domain that has neither numbers nor digits.
     #[inline]
     pub fn bytes(&self, word: Word) -> &[u8] {
         self.dictionary.bytes.get(word - 1)

@@ -2,34 +2,26 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, StringArray, make_array, new_null_array};
+use arrow::array::{Array, ArrayRef, ArrowPrimitiveType, AsArray, StringArray, make_array, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
-use arrow::datatypes::{DataType, Int32Type, Int64Type};
+use arrow::datatypes::{DataType, Decimal32Type, Decimal64Type, Decimal128Type, Int32Type, Int64Type};
 use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
-use loadshare_kernels::{BATCH, NULL, Word, vectorized};
+use loadshare_kernels::{BATCH, NULL, Strings, Word, vectorized};
 use loadshare_language::ir::{Type, Value};
 
+use super::digits::huge_to_bytes;
+use super::strings::StringRows;
 use super::{Domain, Values};
 use crate::plan::{DomainId, bits_of};
 use crate::{Error, Result, arrow_type, values_from_arrow};
 
-/// Bytes that sort as the integers do.
-pub(crate) fn huge_to_bytes(number: i128) -> [u8; 16] {
-    (number ^ i128::MIN).to_be_bytes()
-}
-
-pub(crate) fn huge_from_bytes(bytes: &[u8]) -> i128 {
-    i128::from_be_bytes(*bytes.first_chunk().expect("a huge integer has 16 bytes")) ^ i128::MIN
-}
-
-/// The dictionary entry of a value that is neither a number nor a composite.
+/// The dictionary entry of a value that has neither a number nor digits, and is no composite.
 fn bytes_of(value: &Value) -> Option<Vec<u8>> {
     const NANOSECONDS_A_DAY: i128 = 86_400_000_000_000;
     match value {
         Value::Text(text) => Some(text.clone().into_bytes()),
         Value::Blob(bytes) => Some(bytes.clone()),
-        Value::Huge(number) => Some(huge_to_bytes(*number).to_vec()),
         Value::UnsignedHuge(number) => Some(number.to_be_bytes().to_vec()),
         Value::Interval { months, days, nanoseconds } => {
             let length = (i128::from(*months) * 30 + i128::from(*days)) * NANOSECONDS_A_DAY + i128::from(*nanoseconds);
@@ -54,7 +46,11 @@ impl Values {
                 return domain.construct(*constructor, &fields.collect::<Result<Vec<_>>>()?);
             }
             (_, _, Some(bits)) => domain.encode_numbers(&[bits], |_| true, true, &mut word)?,
-            _ => domain.encode_bytes([bytes_of(value)].into_iter(), &mut word)?,
+            (Value::Huge(digits), ..) => domain.encode_digits(|_| Some(*digits), &mut word)?,
+            _ => {
+                let bytes = bytes_of(value);
+                domain.encode_bytes(|_| bytes.as_ref(), &mut word)?
+            }
         }
         Ok(word[0])
     }
@@ -63,7 +59,9 @@ impl Values {
 impl Domain {
     /// The array in a form that [`Domain::encode_array`] takes: for numbers, 32 or 64 bits each.
     pub fn conform(&self, array: &ArrayRef) -> std::result::Result<ArrayRef, ArrowError> {
-        use DataType::{BinaryView, Dictionary, Int32, Int64, LargeUtf8, Utf8, Utf8View};
+        use DataType::{
+            BinaryView, Decimal32, Decimal64, Decimal128, Dictionary, Int32, Int64, LargeUtf8, Utf8, Utf8View,
+        };
         let strict = CastOptions { safe: false, ..CastOptions::default() };
         let array = match (&self.ty, array.data_type()) {
             // A column that has no type of its own comes as any that holds NULL.
@@ -71,6 +69,11 @@ impl Domain {
                 return self.conform(&new_null_array(&arrow_type(ty), array.len()));
             }
             (Type::Int64, Int32 | Int64) | (Type::Text, Utf8 | LargeUtf8 | Utf8View) | (Type::Blob, BinaryView) => {
+                return Ok(array.clone());
+            }
+            (&Type::Decimal { scale, .. }, &(Decimal32(_, own) | Decimal64(_, own) | Decimal128(_, own)))
+                if own == scale as i8 =>
+            {
                 return Ok(array.clone());
             }
             (Type::Text, other) if !matches!(other, Dictionary(..)) => {
@@ -96,7 +99,9 @@ impl Domain {
 
     /// Writes the words of at most [`BATCH`] values of a conformed array, from `start` on.
     pub fn encode_array(&self, array: &dyn Array, start: usize, words: &mut [Word]) -> Result<()> {
-        let rows = start..start + words.len();
+        if let Some(strings) = StringRows::of(array, start) {
+            return self.encode_bytes(|row| strings.get(row), words);
+        }
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
         let valid = |row: usize| nulls.is_none_or(|nulls| nulls.is_valid(row));
         match array.data_type() {
@@ -114,26 +119,24 @@ impl Domain {
                     },
                 )
             }
-            DataType::Utf8 => {
-                let array = array.as_string::<i32>();
-                self.encode_bytes(rows.map(|row| valid(row).then(|| array.value(row))), words)
+            DataType::Decimal32(..) | DataType::Decimal64(..) => {
+                let mut numbers = [0; BATCH];
+                widen(array, start, &mut numbers[..words.len()]);
+                self.encode_digits(|row| valid(start + row).then(|| (numbers[row] as i64).into()), words)
             }
-            DataType::LargeUtf8 => {
-                let array = array.as_string::<i64>();
-                self.encode_bytes(rows.map(|row| valid(row).then(|| array.value(row))), words)
+            DataType::Decimal128(..) => {
+                let digits = &array.as_primitive::<Decimal128Type>().values()[start..];
+                self.encode_digits(|row| valid(start + row).then(|| digits[row]), words)
             }
-            DataType::Utf8View => {
-                let array = array.as_string_view();
-                self.encode_bytes(rows.map(|row| valid(row).then(|| array.value(row))), words)
+            _ => {
+                let values = values_from_arrow(&array.slice(start, words.len()), &self.ty)?;
+                if self.has_digits() {
+                    let digits = |row| if let Value::Huge(digits) = values[row] { Some(digits) } else { None };
+                    return self.encode_digits(digits, words);
+                }
+                let entries: Vec<_> = values.iter().map(bytes_of).collect();
+                self.encode_bytes(|row| entries[row].as_ref(), words)
             }
-            DataType::BinaryView => {
-                let array = array.as_binary_view();
-                self.encode_bytes(rows.map(|row| valid(row).then(|| array.value(row))), words)
-            }
-            _ => self.encode_bytes(
-                values_from_arrow(&array.slice(start, words.len()), &self.ty)?.iter().map(bytes_of),
-                words,
-            ),
         }
     }
 
@@ -146,13 +149,25 @@ impl Domain {
     }
 }
 
+/// The numbers of a conformed array from `start` on, or the digits of its decimals. Those beyond 64 bits saturate.
 #[inline(always)]
 pub(super) fn widen(array: &dyn Array, start: usize, numbers: &mut [u64]) {
-    match array.as_primitive_opt::<Int32Type>() {
-        Some(narrow) => numbers.iter_mut().zip(&narrow.values()[start..]).for_each(|(to, &from)| *to = from as u64),
-        None => {
-            let wide = &array.as_primitive::<Int64Type>().values()[start..];
-            numbers.iter_mut().zip(wide).for_each(|(to, &from)| *to = from as u64);
-        }
+    #[inline(always)]
+    fn each<T: ArrowPrimitiveType>(
+        array: &dyn Array,
+        start: usize,
+        numbers: &mut [u64],
+        to: impl Fn(T::Native) -> i64,
+    ) {
+        let values = &array.as_primitive::<T>().values()[start..];
+        numbers.iter_mut().zip(values).for_each(|(number, &value)| *number = to(value) as u64);
+    }
+    let saturated = |digits: i128| digits.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
+    match array.data_type() {
+        DataType::Int32 => each::<Int32Type>(array, start, numbers, i64::from),
+        DataType::Decimal32(..) => each::<Decimal32Type>(array, start, numbers, i64::from),
+        DataType::Decimal64(..) => each::<Decimal64Type>(array, start, numbers, i64::from),
+        DataType::Decimal128(..) => each::<Decimal128Type>(array, start, numbers, saturated),
+        _ => each::<Int64Type>(array, start, numbers, i64::from),
     }
 }

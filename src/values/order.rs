@@ -57,6 +57,7 @@ fn by_value(domain: &Domain, reading: &Reading<'_>, left: Word, right: Word) -> 
     match domain.number {
         _ if domain.is_inline(left.max(right)) => left.cmp(&right),
         Some(kind) => compare_numbers(kind, reading.number(left), reading.number(right)),
+        None if domain.has_digits() => reading.digits(left).cmp(&reading.digits(right)),
         None => value_bytes(domain, reading, left).cmp(value_bytes(domain, reading, right)),
     }
 }
@@ -65,6 +66,7 @@ fn by_value(domain: &Domain, reading: &Reading<'_>, left: Word, right: Word) -> 
 fn by_form(domain: &Domain, reading: &Reading<'_>, left: Word, right: Word) -> Ordering {
     match domain.number {
         Some(_) => (reading.number(left) as i64).cmp(&(reading.number(right) as i64)),
+        None if domain.has_digits() => Ordering::Equal,
         None => reading.bytes(left).cmp(reading.bytes(right)),
     }
 }
@@ -128,6 +130,7 @@ impl Values {
                 }
                 (_, Some(Number::Float)) => key.extend((f64::from_bits(reading.number(word)) + 0.0).to_le_bytes()),
                 (_, Some(_)) => key.extend(reading.number(word).to_le_bytes()),
+                (_, None) if domain.has_digits() => key.extend(reading.digits(word).to_le_bytes()),
                 (_, None) => {
                     let bytes = value_bytes(domain, &reading, word);
                     key.extend(bytes.len().to_le_bytes());

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use loadshare_kernels::{BATCH, Buffer, Keyed, Memory, NULL, Run, Sorter, Word, partition};
 use loadshare_language::ir::Type;
 
-use super::encode::huge_from_bytes;
+use super::digits::huge_from_bytes;
 use super::order::Order;
 use crate::Result;
 
@@ -47,8 +47,10 @@ impl Digest {
         match self {
             Digest::Nothing => 0,
             Digest::Huge => {
-                let number = huge_from_bytes(order.reading.bytes(word)).clamp(i64::MIN.into(), i64::MAX.into());
-                (number as i64 ^ i64::MIN) as u64
+                let Order { domain, reading, .. } = order;
+                let number =
+                    if domain.has_digits() { reading.digits(word) } else { huge_from_bytes(reading.bytes(word)) };
+                (number.clamp(i64::MIN.into(), i64::MAX.into()) as i64 ^ i64::MIN) as u64
             }
             Digest::Bytes(prefix) => match order.reading.bytes(word) {
                 bytes if bytes.starts_with(prefix) => eight_bytes(bytes, prefix.len()),

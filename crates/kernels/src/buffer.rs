@@ -1,7 +1,11 @@
 //! Growable arrays whose memory is accounted for before it is taken.
 
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
+
+use crate::allocation::Allocation;
 
 /// Grants memory.
 pub trait Budget: Send + Sync {
@@ -9,6 +13,10 @@ pub trait Budget: Send + Sync {
     fn take(&self, bytes: usize) -> bool;
     /// Takes back bytes that it granted.
     fn give_back(&self, bytes: usize);
+    /// Whether so much is left that speed matters more than the room lost by rounding up to huge pages.
+    fn is_ample(&self) -> bool {
+        true
+    }
 }
 
 /// A shared [`Budget`].
@@ -29,17 +37,49 @@ impl Budget for Unlimited {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct OutOfMemory;
 
+/// A type whose default has only zero bytes.
+///
+/// # Safety
+///
+/// Zero bytes must be a value of it.
+pub unsafe trait Zero: Copy + Default {}
+
+// SAFETY: any bytes are an integer.
+unsafe impl Zero for u8 {}
+// SAFETY: the same.
+unsafe impl Zero for u32 {}
+// SAFETY: the same.
+unsafe impl Zero for u64 {}
+// SAFETY: the same.
+unsafe impl Zero for i128 {}
+
 /// A vector whose capacity is charged to a budget. Only `reserve` and the fallible methods grow it.
 pub struct Buffer<T> {
-    items: Vec<T>,
-    charged: usize,
+    /// It has room for `capacity` items, of which the first `len` have been written.
+    allocation: Allocation,
+    len: usize,
+    capacity: usize,
     memory: Memory,
+    items: PhantomData<T>,
+}
+
+impl<T: Zero> Buffer<T> {
+    /// As [`Buffer::filled`], but a large one is not touched: each page costs time only when some thread first uses it.
+    pub fn zeroed(len: usize, memory: &Memory) -> Result<Self, OutOfMemory> {
+        let mut buffer = Self::new(memory);
+        buffer.reserve(len)?;
+        if buffer.allocation.starts_zeroed() {
+            buffer.len = len;
+        }
+        buffer.resize(len)?;
+        Ok(buffer)
+    }
 }
 
 impl<T: Copy + Default> Buffer<T> {
     /// An empty one.
     pub fn new(memory: &Memory) -> Self {
-        Buffer { items: Vec::new(), charged: 0, memory: memory.clone() }
+        Buffer { allocation: Allocation::empty(), len: 0, capacity: 0, memory: memory.clone(), items: PhantomData }
     }
 
     /// `len` default items.
@@ -57,98 +97,94 @@ impl<T: Copy + Default> Buffer<T> {
     /// Makes room for `more` items.
     #[inline]
     pub fn reserve(&mut self, more: usize) -> Result<(), OutOfMemory> {
-        if self.items.capacity() - self.items.len() >= more { Ok(()) } else { self.grow(more) }
+        if self.capacity - self.len >= more { Ok(()) } else { self.grow(more) }
     }
 
     #[cold]
     fn grow(&mut self, more: usize) -> Result<(), OutOfMemory> {
-        let needed = self.items.len().checked_add(more).ok_or(OutOfMemory)?;
+        let needed = self.len.checked_add(more).ok_or(OutOfMemory)?;
         // Double if the budget allows, and otherwise creep.
-        for capacity in [self.items.capacity() * 2, self.items.capacity() / 8 * 9] {
+        for capacity in [self.capacity * 2, self.capacity / 8 * 9] {
             let capacity = capacity.max(needed);
-            let extra = capacity.checked_mul(size_of::<T>()).ok_or(OutOfMemory)? - self.charged;
+            let bytes = capacity.checked_mul(size_of::<T>()).ok_or(OutOfMemory)?;
+            let extra = bytes - self.capacity * size_of::<T>();
             if self.memory.take(extra) {
-                if self.items.try_reserve_exact(capacity - self.items.len()).is_err() {
-                    self.memory.give_back(extra);
-                    continue;
+                let used = self.len * size_of::<T>();
+                if self.allocation.grow(bytes, align_of::<T>(), used, || self.memory.is_ample()) {
+                    self.capacity = capacity;
+                    return Ok(());
                 }
-                self.charged += extra;
-                advise_huge_pages(self.items.as_ptr() as usize, self.charged);
-                return Ok(());
+                self.memory.give_back(extra);
             }
         }
         Err(OutOfMemory)
     }
 
+    /// Makes room for `more` items, and returns it.
+    #[inline(always)]
+    fn room(&mut self, more: usize) -> Result<&mut [MaybeUninit<T>], OutOfMemory> {
+        self.reserve(more)?;
+        // SAFETY: the allocation has room for that many more, and nothing else refers to it.
+        Ok(unsafe {
+            std::slice::from_raw_parts_mut(self.allocation.start().cast::<MaybeUninit<T>>().add(self.len), more)
+        })
+    }
+
     /// Cuts it to `len` items, or fills it up with the default.
     #[inline]
     pub fn resize(&mut self, len: usize) -> Result<(), OutOfMemory> {
-        self.reserve(len.saturating_sub(self.items.len()))?;
-        self.items.resize(len, T::default());
+        if len > self.len {
+            self.room(len - self.len)?.fill(MaybeUninit::new(T::default()));
+        }
+        self.len = len;
         Ok(())
     }
 
     /// Appends an item.
     #[inline]
     pub fn push(&mut self, item: T) -> Result<(), OutOfMemory> {
-        self.reserve(1)?;
-        self.items.push(item);
+        self.room(1)?[0].write(item);
+        self.len += 1;
         Ok(())
     }
 
     /// Appends some items.
     #[inline(always)]
     pub fn extend(&mut self, items: impl ExactSizeIterator<Item = T>) -> Result<(), OutOfMemory> {
-        self.reserve(items.len())?;
-        let len = self.items.len();
         let mut written = 0;
-        // A loop of our own is inlined into the caller's `vectorized` block, where `Vec::extend` is not.
-        for (slot, item) in self.items.spare_capacity_mut().iter_mut().zip(items) {
+        for (slot, item) in self.room(items.len())?.iter_mut().zip(items) {
             slot.write(item);
             written += 1;
         }
-        // SAFETY: that many items were just written.
-        unsafe { self.items.set_len(len + written) };
+        self.len += written;
         Ok(())
     }
 
     /// Appends a copy of some items.
     #[inline]
     pub fn extend_from_slice(&mut self, items: &[T]) -> Result<(), OutOfMemory> {
-        self.reserve(items.len())?;
-        self.items.extend_from_slice(items);
+        self.room(items.len())?.write_copy_of_slice(items);
+        self.len += items.len();
         Ok(())
     }
 
     /// Keeps the first `len` items.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.items.truncate(len);
+        self.len = self.len.min(len);
     }
 
     /// Empties it, and keeps its capacity.
     #[inline]
     pub fn clear(&mut self) {
-        self.items.clear();
+        self.len = 0;
     }
-}
-
-/// Page faults and TLB misses dominate the first and the random accesses to a large array.
-fn advise_huge_pages(start: usize, bytes: usize) {
-    #[cfg(target_os = "linux")]
-    if bytes >= crate::tuning::HUGE_PAGES_BYTES {
-        let first = start & !4095;
-        // SAFETY: the pages are mapped, and the advice changes none of their contents.
-        unsafe { libc::madvise(first as *mut libc::c_void, start + bytes - first, libc::MADV_HUGEPAGE) };
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = (start, bytes);
 }
 
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
-        if self.charged > 0 {
-            self.memory.give_back(self.charged);
+        if self.capacity > 0 {
+            self.memory.give_back(self.capacity * size_of::<T>());
         }
     }
 }
@@ -158,13 +194,15 @@ impl<T> Deref for Buffer<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        &self.items
+        // SAFETY: the allocation is aligned for the items, and that many have been written.
+        unsafe { std::slice::from_raw_parts(self.allocation.start().cast(), self.len) }
     }
 }
 
 impl<T> DerefMut for Buffer<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
-        &mut self.items
+        // SAFETY: the same, and the buffer is borrowed exclusively.
+        unsafe { std::slice::from_raw_parts_mut(self.allocation.start().cast(), self.len) }
     }
 }

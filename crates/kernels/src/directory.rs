@@ -5,7 +5,7 @@
 use crate::hash::mix;
 use crate::processor::prefetch;
 use crate::tuning::{CACHED_LINES, LINES_AHEAD};
-use crate::{BATCH, Buffer, Memory, OutOfMemory};
+use crate::{BATCH, Buffer, Memory, OutOfMemory, Zero};
 
 /// Entries fill a line from its start, and go on to the next line when it is full.
 #[derive(Clone, Copy, Default)]
@@ -16,6 +16,9 @@ struct Line {
     /// Zero where vacant.
     numbers: [u32; 8],
 }
+
+// SAFETY: it has only integers.
+unsafe impl Zero for Line {}
 
 impl Line {
     /// A bit for each entry that has this tag or is vacant.
@@ -116,7 +119,7 @@ impl Directory {
     pub fn grow(&mut self, keys: usize) -> Result<(), OutOfMemory> {
         u32::try_from(keys).map_err(|_| OutOfMemory)?;
         let factor = if self.lines.len() < CACHED_LINES / 2 { 4 } else { 2 };
-        let mut lines = Buffer::<Line>::filled(keys.div_ceil(5).max(self.lines.len() * factor), self.lines.memory())?;
+        let mut lines = Buffer::<Line>::zeroed(keys.div_ceil(5).max(self.lines.len() * factor), self.lines.memory())?;
         let mut filled = Buffer::<u8>::filled(lines.len(), self.lines.memory())?;
         let count = lines.len();
         // Homes keep their order, so this writes the new lines nearly in sequence.

@@ -1,11 +1,14 @@
 //! Indexes: from the words of some columns to the blocks that have them.
 
+use std::sync::Arc;
+
 use crate::batch::ROOM;
+use crate::direct::{Direct, Source, WordSet};
 use crate::keys::Keys;
 use crate::processor::prefetch;
 use crate::slots::Slots;
 use crate::tuning::SLOTS_AHEAD;
-use crate::{BATCH, Batch, Buffer, Cursor, Extent, Memory, OutOfMemory, Run, Word, vectorized};
+use crate::{BATCH, Batch, Buffer, Cursor, Extent, Memory, OutOfMemory, Run, Team, Word, Zero, vectorized};
 
 /// A run of entries.
 #[derive(Clone, Copy, Default)]
@@ -14,6 +17,9 @@ struct Bucket {
     len: u32,
 }
 
+// SAFETY: it has only integers.
+unsafe impl Zero for Bucket {}
+
 /// In a bucket's start, marks it while a batch is pushed.
 const TOUCHED: u32 = 1 << 31;
 
@@ -21,7 +27,8 @@ const TOUCHED: u32 = 1 << 31;
 /// followed by two words of mask if the last of them is a lane.
 ///
 /// An index is either built once and tightly ([`Index::count`], [`Index::allot`], [`Index::place`])
-/// or grown ([`Index::push`]). These methods take the key's variables followed by the values'.
+/// or grown ([`Index::push`]). These methods take the key's variables followed by the values'. One on a single column
+/// whose words lie close together can also be built at once, and on several threads.
 pub struct Index {
     keys: Keys,
     key_width: usize,
@@ -32,6 +39,8 @@ pub struct Index {
     len: usize,
     /// The positions of a grown index's buckets, for clearing.
     used: Buffer<u32>,
+    /// For one that was built at once, it takes the place of `keys` and `buckets`.
+    direct: Option<Direct>,
 }
 
 impl Index {
@@ -41,7 +50,36 @@ impl Index {
         let buckets = Slots::new(keys.space, memory);
         let entries = Buffer::new(memory);
         let used = Buffer::new(memory);
-        Index { keys, key_width: key.len(), value_width, laned, buckets, entries, len: 0, used }
+        Index { keys, key_width: key.len(), value_width, laned, buckets, entries, len: 0, used, direct: None }
+    }
+
+    /// An index on rows whose keys are among the `count` from `first` on.
+    pub fn of_range<T: Team>(
+        source: &Source<'_>,
+        first: Word,
+        count: usize,
+        memory: &Memory,
+        team: &T,
+    ) -> Result<Self, T::Error> {
+        let (starts, entries) = source.place_in_runs(first, count, memory, team)?;
+        Ok(Index::with_direct(Direct::Runs { first, starts }, entries, source, memory))
+    }
+
+    /// An index on rows without a lane, each of which has another of these keys.
+    pub fn of_unique<T: Team>(
+        source: &Source<'_>,
+        keys: Arc<WordSet>,
+        memory: &Memory,
+        team: &T,
+    ) -> Result<Self, T::Error> {
+        assert!(!source.is_laned && source.shift == 0);
+        let entries = source.place_unique(&keys, memory, team)?;
+        Ok(Index::with_direct(Direct::Unique(keys), entries, source, memory))
+    }
+
+    fn with_direct(direct: Direct, entries: Buffer<Word>, source: &Source<'_>, memory: &Memory) -> Self {
+        let empty = Index::new(&[Extent::Below(1)], source.values.len(), source.is_laned, memory);
+        Index { direct: Some(direct), entries, len: source.blocks(), ..empty }
     }
 
     /// The number of entries.
@@ -103,7 +141,8 @@ impl Index {
             end += bucket.len;
             bucket.start = end;
         }
-        self.entries.resize(self.len * self.stride())
+        self.entries = Buffer::zeroed(self.len * self.stride(), self.entries.memory())?;
+        Ok(())
     }
 
     /// The second pass, over the same rows.
@@ -214,6 +253,9 @@ impl Index {
         vectorized(
             #[inline(always)]
             || {
+                if let Some(direct) = &self.direct {
+                    return direct.find(&batch.columns[key[0]][..batch.len], &mut batch.runs[..]);
+                }
                 self.keys.find(batch, key);
                 let runs = &mut *batch.runs;
                 self.buckets.read(&batch.keys[..batch.len], &mut batch.positions[..], |row, bucket| {
@@ -221,6 +263,21 @@ impl Index {
                 });
             },
         );
+    }
+
+    /// If no key has several entries, joins in place: writes each row's entry to the variables `values`, and sets its
+    /// `bits` to whether it has one. Returns whether it did.
+    #[inline]
+    pub fn join_unique(&self, batch: &mut Batch, key: &[usize], values: &[usize]) -> bool {
+        let Some(Direct::Unique(keys)) = &self.direct else { return false };
+        let rows = batch.positions.iter_mut().zip(batch.bits.iter_mut());
+        for ((position, bits), &word) in rows.zip(&batch.columns[key[0]][..batch.len]) {
+            let (place, is_held) = keys.find(word);
+            *position = place;
+            *bits = is_held.into();
+        }
+        self.load(values, batch);
+        true
     }
 
     /// Keeps those rows of a batch, just expanded and not yet carried into, whose `value` is in the run
@@ -278,9 +335,11 @@ impl Index {
 
     /// Writes the entries that [`Batch::take_entries`] listed to the variables `values`. The index has no lane.
     pub fn load(&self, values: &[usize], out: &mut Batch) {
+        let entries = &self.entries[..];
+        let stride = self.value_width;
         for (offset, &variable) in values.iter().enumerate() {
             let pairs = out.columns[variable].iter_mut().zip(&out.positions[..out.len]);
-            pairs.for_each(|(word, &position)| *word = self.entries[position as usize * self.value_width + offset]);
+            pairs.for_each(|(word, &position)| *word = entries[position as usize * stride + offset]);
         }
     }
 

@@ -6,15 +6,19 @@
 
 #![warn(missing_docs)]
 
+mod allocation;
 mod batch;
 mod buffer;
 mod dictionary;
+mod direct;
 mod directory;
 pub mod graph;
 mod grouping;
 mod hash;
 mod index;
 mod keys;
+#[cfg(target_os = "linux")]
+mod pages;
 mod processor;
 mod pyramid;
 mod rows;
@@ -23,12 +27,14 @@ mod slots;
 mod sort;
 mod sorted;
 mod table;
+mod team;
 mod tuning;
 mod word;
 
 pub use batch::{BATCH, Batch, Cursor, Run};
-pub use buffer::{Budget, Buffer, Memory, OutOfMemory, Unlimited};
-pub use dictionary::{Bytes, Numbers, Tuples};
+pub use buffer::{Budget, Buffer, Memory, OutOfMemory, Unlimited, Zero};
+pub use dictionary::{Bytes, Numbers, PIECE, Strings, Tuples, copy_string};
+pub use direct::{Source, WordSet};
 pub use grouping::Unsorted;
 pub use hash::mix;
 pub use index::Index;
@@ -40,4 +46,6 @@ pub use shards::{Shards, route};
 pub use sort::{Keyed, Sorter};
 pub use sorted::{Limits, SortedIndex, partition};
 pub use table::{Payload, Table};
+pub use team::Team;
+pub use tuning::RARE_REPEATS;
 pub use word::{NULL, Word};

@@ -23,12 +23,18 @@ pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
 /// Asks for an item's cache line. The position may be out of bounds.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T], position: usize) {
+    prefetch_address(items.as_ptr().wrapping_add(position).cast());
+}
+
+/// Asks for the cache line of any address.
+#[inline(always)]
+pub(crate) fn prefetch_address(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(items.as_ptr().wrapping_add(position).cast());
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = (items, position);
+    let _ = address;
 }

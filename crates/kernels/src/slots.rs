@@ -2,7 +2,7 @@
 
 use crate::directory::Directory;
 use crate::tuning::{DENSE_PREMIUM, SMALL_ARRAY_BYTES};
-use crate::{Buffer, Memory, OutOfMemory};
+use crate::{Buffer, Memory, OutOfMemory, Zero};
 
 /// An array of values, in which each key has a *position*: the number that a hash table gives it or,
 /// once that takes about as little memory, the key itself. A key without a value finds the default.
@@ -17,7 +17,7 @@ pub(crate) struct Slots<V> {
 /// What a key takes in a directory.
 const DIRECTORY_BYTES: usize = 24;
 
-impl<V: Copy + Default> Slots<V> {
+impl<V: Zero> Slots<V> {
     pub fn new(space: u64, memory: &Memory) -> Self {
         Slots { space, directory: Some(Directory::new(space, memory)), values: Buffer::new(memory) }
     }
@@ -45,7 +45,7 @@ impl<V: Copy + Default> Slots<V> {
         let affordable = SMALL_ARRAY_BYTES.max(keys * (DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM);
         if let Some(directory) = &self.directory
             && self.space <= ((affordable / size_of::<V>()) as u64).min(u32::MAX.into())
-            && let Ok(mut dense) = Buffer::filled(self.space as usize, self.values.memory())
+            && let Ok(mut dense) = Buffer::zeroed(self.space as usize, self.values.memory())
         {
             for position in 1..directory.len() {
                 dense[directory.keys()[position] as usize] = self.values[position];

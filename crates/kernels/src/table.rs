@@ -7,7 +7,7 @@ use crate::keys::Keys;
 use crate::processor::prefetch;
 use crate::slots::Slots;
 use crate::tuning::SLOTS_AHEAD;
-use crate::{BATCH, Batch, Buffer, Extent, Memory, OutOfMemory, Rows, Word, vectorized};
+use crate::{BATCH, Batch, Buffer, Extent, Memory, OutOfMemory, Rows, Word, Zero, vectorized};
 
 /// The column that a table keeps in its slots and not in its keys.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,6 +27,9 @@ struct Bits {
     /// The part of `all` that came since the last drain.
     fresh: u64,
 }
+
+// SAFETY: it has only integers.
+unsafe impl Zero for Bits {}
 
 const PRESENT: u64 = 1 << 32;
 

@@ -15,8 +15,13 @@ pub(crate) const SMALL_ARRAY_BYTES: usize = 1 << 18;
 /// Going without a hash table is worth this many times the memory.
 pub(crate) const DENSE_PREMIUM: usize = 4;
 
-/// An array of this size gets huge pages. It then holds at least one whole page of 2 MB.
-pub(crate) const HUGE_PAGES_BYTES: usize = 4 << 20;
+/// A buffer of this size is cut from huge pages. The global allocator reuses smaller ones well by itself.
+#[cfg(target_os = "linux")]
+pub(crate) const LEAST_PAGED_BYTES: usize = 16 << 10;
+
+/// So many empty huge pages, 16 MB, are kept for the next buffers. That is about what a short run needs in all.
+#[cfg(target_os = "linux")]
+pub(crate) const SPARE_HUGE_PAGES: usize = 8;
 
 /// So few items are sorted by comparing them, in less time than a radix sort takes to count its digits.
 pub(crate) const COMPARED_ITEMS: usize = 48;
@@ -32,3 +37,17 @@ pub(crate) const SHORT_BAND: u32 = 15;
 
 /// Strings are looked up so many at a time, so that their cache misses overlap and their lines stay in the cache.
 pub(crate) const STRINGS_AT_ONCE: usize = 64;
+
+/// The first wave of a dictionary that several threads fill has so many pieces: enough to show how often values repeat.
+pub(crate) const FIRST_WAVE_PIECES: usize = 8;
+
+/// When its hash table is full, the next wave has this many rows for each string so far, and the table grows to hold
+/// them all. It is then at most four times as large as it need be, and rehashing adds a third.
+pub(crate) const WAVE_GROWTH: usize = 3;
+
+/// Values that need no id of their own are stored without a lookup while under one in so many is a repeat. That wastes
+/// at most a third of what the distinct ones take.
+pub const RARE_REPEATS: usize = 50;
+
+/// A dictionary of so many strings stays in the cache, and its lookups are not announced.
+pub(crate) const CACHED_STRINGS: usize = 1 << 14;

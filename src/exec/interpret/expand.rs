@@ -40,6 +40,11 @@ impl Interpreter<'_> {
     #[inline]
     pub(super) fn join(&mut self, index: &IndexLocation, at: Running<'_>, batch: &mut Batch) -> Result<()> {
         let index = self.index(index);
+        if index.join_unique(batch, &at.step.reads, &at.step.writes) {
+            batch.lane = batch.lane.filter(|lane| at.step.carried.contains(lane));
+            batch.keep_with_bits(&at.step.live);
+            return Ok(());
+        }
         index.find(batch, &at.step.reads);
         self.expand(at, batch, |batch, cursor, out| {
             index.expand(batch, cursor, &at.step.writes, out);

@@ -9,7 +9,7 @@ use loadshare_language::ir::{Fold, Type};
 use crate::Result;
 use crate::exec::storage::{Compensated, Summary};
 use crate::plan::{Number, Variable};
-use crate::values::{Domain, Order, huge_from_bytes, huge_to_bytes};
+use crate::values::{Domain, Order};
 
 /// The results of an aggregate so far, by the binding of its outer variables.
 pub(crate) struct Memo {
@@ -115,7 +115,7 @@ pub(super) fn fold(
             (_, Some(Number::Float)) => accumulator.add_floats(Compensated::new(f64::from_bits(reading.number(word)))),
             (_, Some(Number::Signed)) => accumulator.total += i128::from(reading.number(word) as i64),
             (_, Some(Number::Unsigned)) => accumulator.total += i128::from(reading.number(word)),
-            (_, None) => accumulator.add_exact(huge_from_bytes(reading.bytes(word)), &domain.ty),
+            (_, None) => accumulator.add_exact(reading.digits(word), &domain.ty),
         }
     }
 }
@@ -182,7 +182,7 @@ impl Accumulator {
             (Fold::Sum, None) if self.wraps != 0 || is_too_long => Folded::Overflow,
             (Fold::Sum, None) => {
                 let mut word = [NULL];
-                result.encode_bytes([Some(huge_to_bytes(self.total))].into_iter(), &mut word)?;
+                result.encode_digits(|_| Some(self.total), &mut word)?;
                 Folded::Word(word[0])
             }
         })

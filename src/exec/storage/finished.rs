@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use loadshare_kernels::{Batch, Extent, Index, Rows, Table};
+use loadshare_kernels::{Batch, Index, Rows, Table, WordSet};
 use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
@@ -38,6 +38,7 @@ pub(crate) struct Finished {
     chunks: Vec<(Range<usize>, Chunk)>,
     spill: Option<Spill>,
     statistics: Cache<(), Statistics>,
+    key_words: Cache<usize, Option<Arc<WordSet>>>,
     sets: Cache<Shape, Table>,
     indexes: Cache<Shape, Index>,
     /// The number that each shape has in `searches`.
@@ -64,6 +65,7 @@ impl FinishedBuilder {
             chunks: Vec::new(),
             spill: None,
             statistics: Cache::default(),
+            key_words: Cache::default(),
             sets: Cache::default(),
             indexes: Cache::default(),
             search_shapes: Mutex::default(),
@@ -117,6 +119,11 @@ impl Finished {
         self.spill.is_some()
     }
 
+    /// Its chunks, unless some are in a file.
+    pub(super) fn held(&self) -> Option<Vec<&Rows>> {
+        self.chunks.iter().map(|(_, chunk)| if let Chunk::Held(rows) = chunk { Some(&**rows) } else { None }).collect()
+    }
+
     /// Calls `visit` with each chunk that has some of these blocks, and their range in it.
     pub fn scan(
         &self,
@@ -141,7 +148,7 @@ impl Finished {
     }
 
     /// Feeds some blocks to `sink` as the variables `0..columns.len()`, with a lane only at position `lane`.
-    fn feed(
+    pub(super) fn feed(
         &self,
         blocks: Range<usize>,
         columns: &[usize],
@@ -194,17 +201,35 @@ impl Finished {
         }
     }
 
+    /// Whether a column is known to have another word in each fact.
+    pub fn is_key(&self, column: usize, context: &Context) -> Result<bool> {
+        Ok(self.facts <= 1 || self.key_words(column, context)?.is_some())
+    }
+
+    pub(super) fn key_words(&self, column: usize, context: &Context) -> Result<Option<Arc<WordSet>>> {
+        let find = || Ok(self.find_key_words(column, context)?.map(Arc::new));
+        Ok(Option::clone(&*self.cached(&self.key_words, &column, context, find)?))
+    }
+
     /// Whether these columns may repeat a row: at all if `exact`, else often enough to cost time.
     pub fn repeats(&self, columns: &[usize], exact: bool, context: &Context) -> Result<bool> {
         if self.distinct && columns.len() == self.arity {
             return Ok(false);
         }
+        if exact {
+            for &column in columns {
+                if self.is_key(column, context)? {
+                    return Ok(false);
+                }
+            }
+            return Ok(true);
+        }
         let is_large = self.facts > tuning::LARGE_INPUT_FACTS;
         let tolerated = if is_large { tuning::TOLERATED_COPIES_WHEN_LARGE } else { tuning::TOLERATED_COPIES };
-        Ok(exact || self.statistics(context)?.multiplicity(columns, None) > tolerated)
+        Ok(self.statistics(context)?.multiplicity(columns, None) > tolerated)
     }
 
-    fn build_set(&self, shape: &Shape, context: &Context) -> Result<Table> {
+    pub(super) fn build_set(&self, shape: &Shape, context: &Context) -> Result<Table> {
         let mut set = shape.set(&context.values.extents(self.id), &context.control.memory);
         set.expect(self.blocks);
         let variables = shape.variables();
@@ -214,47 +239,12 @@ impl Finished {
         Ok(set)
     }
 
-    /// Gathers the masks of an index without a hash table, if the facts of a block come one after another.
-    /// Returns false, and leaves `rows` empty, if they do not.
-    fn gather_sorted(&self, shape: &Shape, rows: &mut Rows, context: &Context) -> Result<bool> {
-        let Some(lane) = shape.lane.filter(|_| !shape.exact) else { return Ok(false) };
-        let variables = shape.variables();
-        self.feed(0..self.blocks, &shape.columns, None, &context.control, &mut |batch| {
-            batch.gather_masks(lane, &variables[..lane]);
-            Ok(rows.append(batch, &variables)?)
-        })?;
-        let is_gathered = rows.len * 3 <= self.facts * 2 && !self.repeats(&shape.columns, false, context)?;
-        if !is_gathered {
-            rows.clear();
-        }
-        Ok(is_gathered)
-    }
-
     pub fn set(&self, shape: &Shape, context: &Context) -> Result<Arc<Table>> {
         self.cached(&self.sets, shape, context, || self.build_set(shape, context))
     }
 
     pub fn index(&self, shape: &Shape, context: &Context) -> Result<Arc<Index>> {
-        self.cached(&self.indexes, shape, context, || {
-            let control = &*context.control;
-            let variables = shape.variables();
-            let index = shape.index(&context.values.extents(self.id), &control.memory);
-            if shape.keeps_lane(self.lane) && !self.repeats(&shape.columns, shape.exact, context)? {
-                return build(index, self.blocks, &variables, |sink| {
-                    self.feed(0..self.blocks, &shape.columns, shape.lane, control, sink)
-                });
-            }
-            let mut rows = Rows::new(variables.len(), shape.lane, &control.memory);
-            if !self.gather_sorted(shape, &mut rows, context)? {
-                self.build_set(shape, context)?.drain(&mut rows)?;
-            }
-            let mut feeder = Feeder::default();
-            build(index, rows.len, &variables, |sink| {
-                feeder.feed(&rows, 0..rows.len, &variables, shape.lane, |batch| {
-                    control.check().and_then(|()| sink(batch))
-                })
-            })
-        })
+        self.cached(&self.indexes, shape, context, || self.build_index(shape, context))
     }
 
     /// Steps compute a search index's keys, so it is the caller that can `collect` a chunk's blocks. Where they call
@@ -321,19 +311,7 @@ impl Finished {
         context: &Context,
     ) -> Result<Arc<Index>> {
         self.cached(&self.partitions, &(columns.to_vec(), hashed.to_vec(), slice), context, || {
-            let blocks = self.slice(slice, self.slices(context));
-            let control = &*context.control;
-            let version = columns.len();
-            let hashed: Vec<_> =
-                hashed.iter().filter_map(|column| columns.iter().position(|other| other == column)).collect();
-            let variables: Vec<_> = [version].into_iter().chain(0..version).collect();
-            let index = Index::new(&[Extent::Below(split.count() as u64)], columns.len(), false, &control.memory);
-            build(index, self.facts, &variables, |sink| {
-                self.feed(blocks.clone(), columns, None, control, &mut |batch| {
-                    split.assign(batch, &hashed, version);
-                    sink(batch)
-                })
-            })
+            self.build_partition(columns, hashed, split, self.slice(slice, self.slices(context)), context)
         })
     }
 
@@ -344,17 +322,4 @@ impl Finished {
         self.searches.lock().clear();
         self.collected.lock().clear();
     }
-}
-
-fn build(
-    mut index: Index,
-    entries: usize,
-    variables: &[usize],
-    mut pass: impl FnMut(&mut dyn FnMut(&mut Batch) -> Result<()>) -> Result<()>,
-) -> Result<Index> {
-    index.expect(entries);
-    pass(&mut |batch| Ok(index.count(batch, variables)?))?;
-    index.allot()?;
-    pass(&mut |batch| Ok(index.place(batch, variables)?))?;
-    Ok(index)
 }

@@ -9,6 +9,7 @@ mod database;
 mod feed;
 mod finished;
 mod growing;
+mod indexes;
 mod merge;
 mod search;
 mod shape;

@@ -114,7 +114,7 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
                 ty: ty.clone(),
                 open: matches!(ty, Type::Composite(_)),
                 matched: false,
-                is_measured: false,
+                is_measured: matches!(ty, Type::Decimal { .. }),
                 is_transient: !has_ord,
             });
         }

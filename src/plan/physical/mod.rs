@@ -1,5 +1,6 @@
 //! Optimised logical plans to clauses, and the choices that all clauses share: domains, lanes and scans.
 
+mod asked;
 mod clause;
 mod closure;
 mod condition;
@@ -23,6 +24,7 @@ mod simplify;
 mod stage;
 mod ties;
 
+pub(crate) use asked::asked_columns;
 pub(crate) use clause::{Access, Aggregation, Body, Clause, Composing, DomainId, Operation};
 pub use condition::Condition;
 pub(crate) use domains::{DomainPlan, Domains, assign_domains};

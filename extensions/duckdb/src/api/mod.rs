@@ -1,5 +1,6 @@
 //! DuckDB's C API in Rust's terms. Nothing here knows about programs.
 
+pub mod builder;
 pub mod function;
 pub mod handles;
 pub mod read;

@@ -8,8 +8,9 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, IntervalMonthDayNanoType};
 use loadshare::{Error, Result, Type, arrow_type};
 
+use crate::api::builder::no_memory;
 use crate::api::handles::{CHUNK_ROWS, Owned, has_api_1_5_6};
-use crate::api::read::{INLINE_BYTES, no_memory};
+use crate::api::read::INLINE_BYTES;
 use crate::api::types::{decimal_width, enum_width, returned_as};
 use crate::ffi;
 

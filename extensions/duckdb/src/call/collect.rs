@@ -4,18 +4,19 @@ use std::ptr::null_mut;
 use std::slice;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Field, Schema};
 use loadshare::host::Argument;
-use loadshare::{Column, Error, Result, Type, Value, arrow_field, default_memory_limit};
+use loadshare::{Column, Error, Result, Type, Value, default_memory_limit};
 
 use super::address::Address;
 use super::arguments::constant;
 use super::errors::{depends_on_outer_row, misused};
 use super::state::Call;
+use crate::api::builder::Builder;
 use crate::api::function::{drop_boxed, guard, into_host, register_scalar, registered};
 use crate::api::handles::{CHUNK_ROWS, Connection, Owned, is_version_2};
-use crate::api::read::{Builder, Vector};
+use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::Target;
 use crate::ffi;
@@ -60,7 +61,6 @@ struct Collector {
     call: Arc<Call>,
     scan: usize,
     columns: Vec<Column>,
-    schema: SchemaRef,
     batches: Vec<RecordBatch>,
     /// The batch being filled, which has `rows` rows.
     builders: Vec<Builder>,
@@ -95,7 +95,6 @@ impl Collector {
                 untyped.push(position);
             }
         }
-        let schema = Arc::new(Schema::new(columns.iter().map(arrow_field).collect::<Vec<_>>()));
         let arguments = &call.request()?.arguments;
         let memory_limit = arguments.given.options.memory_limit.unwrap_or_else(default_memory_limit);
         let row_bytes: usize = columns.iter().map(|column| Builder::room_for_row(&column.ty)).sum();
@@ -104,7 +103,6 @@ impl Collector {
             call,
             scan,
             columns,
-            schema,
             batches: Vec::new(),
             builders: Vec::new(),
             rows: 0,
@@ -186,9 +184,12 @@ impl Collector {
 
     fn flush(&mut self) -> Result<()> {
         if self.rows > 0 {
-            let arrays = self.builders.drain(..).map(Builder::finish).collect();
+            let arrays: Vec<_> = self.builders.drain(..).map(Builder::finish).collect();
+            let field =
+                |(column, array): (&Column, &ArrayRef)| Field::new(&column.name, array.data_type().clone(), true);
+            let schema = Arc::new(Schema::new(self.columns.iter().zip(&arrays).map(field).collect::<Vec<_>>()));
             let options = RecordBatchOptions::new().with_row_count(Some(std::mem::take(&mut self.rows)));
-            self.batches.push(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?);
+            self.batches.push(RecordBatch::try_new_with_options(schema, arrays, &options)?);
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use loadshare_language::ir::Fold;
 
 use crate::Result;
 use crate::plan::Number;
-use crate::values::{Order, huge_from_bytes};
+use crate::values::Order;
 
 pub(crate) enum Summary {
     /// A run's length is its count.
@@ -66,7 +66,7 @@ impl Summary {
                     let addend = match kind {
                         Some(Number::Signed) => i128::from(reading.number(word) as i64),
                         Some(_) => i128::from(reading.number(word)),
-                        None => huge_from_bytes(reading.bytes(word)),
+                        None => reading.digits(word),
                     };
                     // Within half of the range, the difference of two totals cannot overflow either.
                     match totals[position].checked_add(addend).filter(|total| total.unsigned_abs() < 1 << 126) {
