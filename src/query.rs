@@ -7,7 +7,7 @@ use arrow::array::RecordBatch;
 use loadshare_language::front::{Checked, Environment, RareValues};
 use loadshare_language::ir::{Program, RelationId};
 use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
-use loadshare_language::rewrite::{Rewrites, rewrite, rule_goal_dot};
+use loadshare_language::rewrite::{Rewrites, SmallTables, depends_on_sizes, rewrite_for, rule_goal_dot};
 
 use crate::exec::Control;
 use crate::functions::Catalog;
@@ -40,6 +40,22 @@ struct Recipe {
     program: Parsed,
     tables: HashMap<String, Vec<Column>>,
     edits: Vec<Edit>,
+    small_tables: SmallTables,
+}
+
+impl Recipe {
+    fn new(program: &Parsed, tables: &HashMap<String, Vec<Column>>) -> Self {
+        Recipe {
+            program: program.clone(),
+            tables: tables.clone(),
+            edits: Vec::new(),
+            small_tables: SmallTables::default(),
+        }
+    }
+}
+
+fn rewrites(options: &Options) -> Rewrites {
+    Rewrites { demand: options.demand, linearize: options.strategy == Strategy::Auto }
 }
 
 /// A checked program, and its schedule.
@@ -54,12 +70,13 @@ pub(crate) struct Scheduled {
 impl Scheduled {
     /// For the tasks of a cluster, which each see some of the rows, and must all have one plan whatever they see.
     pub fn for_cluster(program: &Parsed, tables: &HashMap<String, Vec<Column>>, options: &Options) -> Result<Self> {
-        let recipe = Recipe { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+        let recipe = Recipe::new(program, tables);
         let with_null = Scheduled::new(&recipe, options, RareValues { null: true, negative_zero: false });
         Ok(with_null.or_else(|_| Scheduled::new(&recipe, options, RareValues::default()))?)
     }
 
-    fn new(Recipe { program, tables, edits }: &Recipe, options: &Options, expected: RareValues) -> Diagnosed<Self> {
+    fn new(recipe: &Recipe, options: &Options, expected: RareValues) -> Diagnosed<Self> {
+        let Recipe { program, tables, edits, small_tables } = recipe;
         let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
         let (Checked { program: mut written, goals }, handled) =
             program.check_for(&environment, &options.goal, expected)?;
@@ -74,7 +91,7 @@ impl Scheduled {
         let outputs = goals.iter().map(output).collect();
         let mut goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
         edits.iter().for_each(|edit| edit(&mut written, &mut goals));
-        Scheduled::of_checked(written, goals, outputs, handled, options)
+        Scheduled::of_checked(written, goals, outputs, handled, small_tables, options)
     }
 
     fn of_checked(
@@ -82,16 +99,18 @@ impl Scheduled {
         goals: Vec<RelationId>,
         outputs: Arc<[Output]>,
         handled: RareValues,
+        small_tables: &SmallTables,
         options: &Options,
     ) -> Diagnosed<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
         let attempt = |demand| {
-            let rewrites = Rewrites { demand, linearize: options.strategy == Strategy::Auto };
-            schedule_diagnosed(&written, rewrite(&written, &goals, rewrites), &goals, request)
+            let rewritten = rewrite_for(&written, &goals, Rewrites { demand, ..rewrites(options) }, small_tables);
+            schedule_diagnosed(&written, rewritten, &goals, request)
         };
-        // Demand must never be the reason that a strategy or a part is refused.
+        // Demand must never be the reason that a strategy or a part is refused. One from small tables leaves the usual plan.
+        let may_drop_demand = options.demand && small_tables.is_empty();
         let schedule =
-            attempt(options.demand).or_else(|refusal| if options.demand { attempt(false) } else { Err(refusal) })?;
+            attempt(options.demand).or_else(|refusal| if may_drop_demand { attempt(false) } else { Err(refusal) })?;
         Ok(Scheduled { written, goals, outputs, schedule, handled })
     }
 }
@@ -131,7 +150,7 @@ impl Query {
     ) -> Result<Diagnosed<Query>> {
         options.validate()?;
         interruptibly(is_interrupted, |check| {
-            let recipe = Recipe { program: program.clone(), tables: tables.clone(), edits: Vec::new() };
+            let recipe = Recipe::new(program, tables);
             match Scheduled::new(&recipe, options, RareValues::default()) {
                 Ok(scheduled) => Query::plan(scheduled, Arc::new(recipe), Arc::new(options.clone()), check).map(Ok),
                 Err(refusal) => Ok(Err(refusal)),
@@ -149,12 +168,61 @@ impl Query {
             let mut program = Program::clone(&self.written);
             let mut goals = self.plan.goals.clone();
             edit(&mut program, &mut goals);
-            let scheduled = Scheduled::of_checked(program, goals, self.outputs.clone(), self.handled, &self.options)?;
             let mut recipe = Recipe::clone(&self.recipe);
             recipe.edits.push(Arc::new(edit));
-            let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), check)?;
-            Ok(Query { spill_limit: self.spill_limit, ..query })
+            self.planned_again(program, goals, recipe, check)
         })
+    }
+
+    /// The query for scans of so many `rows`, if the small ones give demand that this one lacks.
+    fn sized(&self, rows: &[usize]) -> Result<Option<Query>> {
+        let tables: Vec<_> = self.scans().iter().map(|scan| scan.input.as_str()).zip(rows.iter().copied()).collect();
+        let small_tables = SmallTables::among(&tables);
+        // All parts must have one plan, whatever rows each of them sees. Loading refuses a wrong number of inputs.
+        if small_tables.is_empty() || self.options.part.is_some() || rows.len() != self.scans().len() {
+            return Ok(None);
+        }
+        with_own_stack(|| {
+            if !depends_on_sizes(&self.written, self.goals(), rewrites(&self.options), &small_tables) {
+                return Ok(None);
+            }
+            let recipe = Recipe { small_tables, ..Recipe::clone(&self.recipe) };
+            let query = self.planned_again(Program::clone(&self.written), self.goals().to_vec(), recipe, &|| Ok(()));
+            // The size of a table must never be the reason that a run fails.
+            Ok(query.ok().filter(|query| query.scans().iter().all(|scan| self.find_scan(scan).is_some())))
+        })
+    }
+
+    /// The place of the scan that reads all the columns of `other`, which is another plan's.
+    pub(crate) fn find_scan(&self, other: &Scan) -> Option<usize> {
+        let has_all = |own: &Scan| other.columns.iter().all(|column| own.columns.contains(column));
+        self.scans().iter().position(|own| own.input == other.input && has_all(own))
+    }
+
+    /// A query with the same outputs and options. `recipe` must give the checked `program`.
+    fn planned_again(
+        &self,
+        program: Program,
+        goals: Vec<RelationId>,
+        recipe: Recipe,
+        check: Check<'_>,
+    ) -> Result<Query> {
+        let outputs = self.outputs.clone();
+        let scheduled =
+            Scheduled::of_checked(program, goals, outputs, self.handled, &recipe.small_tables, &self.options)?;
+        let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), check)?;
+        Ok(Query { spill_limit: self.spill_limit, ..query })
+    }
+
+    /// The plan that suits the batches of the scans, and the batches of its own scans.
+    fn plan_to_run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<(Arc<Plan>, Vec<Vec<RecordBatch>>)> {
+        let rows: Vec<usize> = inputs.iter().map(|batches| batches.iter().map(RecordBatch::num_rows).sum()).collect();
+        match self.sized(&rows)? {
+            Some(sized) => {
+                sized.fallback().choose(&sized.plan, rare_values::rearrange_all(inputs, self.scans(), sized.scans())?)
+            }
+            None => self.fallback().choose(&self.plan, inputs),
+        }
     }
 
     fn plan(
@@ -236,19 +304,21 @@ impl Query {
 
     /// Starts a run on its own threads. `inputs` has the batches of each of [`Self::scans`].
     pub fn run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<Run> {
-        let (plan, inputs) = self.fallback().choose(&self.plan, inputs)?;
+        let (plan, inputs) = self.plan_to_run(inputs)?;
         Run::start(plan, self.outputs.clone(), self.control(), inputs)
     }
 
     /// Starts a run that takes its inputs a batch at a time, for a caller that does not hold them already.
     pub fn loader(&self) -> Result<Loader> {
-        Loader::new(self.plan.clone(), self.fallback(), self.outputs.clone(), self.control())
+        let query = self.clone();
+        let sized = move |rows: &[usize]| Ok(query.sized(rows)?.map(|sized| (sized.plan.clone(), sized.fallback())));
+        Loader::new(self.plan.clone(), self.fallback(), Arc::new(sized), self.outputs.clone(), Arc::new(self.control()))
     }
 
-    /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Join orders
-    /// follow the inputs' sizes.
+    /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Demand and join
+    /// orders follow the inputs' sizes.
     pub fn explain(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<RecordBatch> {
-        let (plan, inputs) = self.fallback().choose(&self.plan, inputs)?;
+        let (plan, inputs) = self.plan_to_run(inputs)?;
         with_own_stack(|| run::explain(&run::load(&plan, Arc::new(self.control()), inputs)?))
     }
 

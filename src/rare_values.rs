@@ -48,14 +48,7 @@ impl Fallback {
             return Ok((usual.clone(), inputs));
         };
         let plan = (self.plan_for)(found)?;
-        let mut moved = vec![Vec::new(); plan.scans.len()];
-        for (scan, batches) in usual.scans.iter().zip(inputs) {
-            for batch in batches {
-                if let Some((place, batch)) = rearrange(&batch, scan, &plan.scans)? {
-                    moved[place].push(batch);
-                }
-            }
-        }
+        let moved = rearrange_all(inputs, &usual.scans, &plan.scans)?;
         Ok((plan, moved))
     }
 }
@@ -134,6 +127,23 @@ pub(crate) fn rearrange(batch: &RecordBatch, given: &Scan, scans: &[Scan]) -> Re
         None => Arc::new(NullArray::new(batch.num_rows())),
     };
     Ok(Some((place, unnamed_batch(scans[place].columns.iter().map(array).collect(), batch.num_rows())?)))
+}
+
+/// As [`rearrange`], for the batches of each of the `given` scans.
+pub(crate) fn rearrange_all(
+    inputs: Vec<Vec<RecordBatch>>,
+    given: &[Scan],
+    scans: &[Scan],
+) -> Result<Vec<Vec<RecordBatch>>> {
+    let mut moved = vec![Vec::new(); scans.len()];
+    for (scan, batches) in given.iter().zip(inputs) {
+        for batch in batches {
+            if let Some((place, batch)) = rearrange(&batch, scan, scans)? {
+                moved[place].push(batch);
+            }
+        }
+    }
+    Ok(moved)
 }
 
 /// A batch of so many rows, whose columns have no names.

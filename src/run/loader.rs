@@ -14,6 +14,9 @@ use crate::rare_values::{Fallback, rearrange};
 use crate::stack::with_own_stack;
 use crate::{Error, Result, catch_panic};
 
+/// Gives a plan and its fallback for scans of so many rows, if that is better than the usual plan.
+type SizedPlan = Arc<dyn Fn(&[usize]) -> Result<Option<(Arc<Plan>, Fallback)>> + Send + Sync>;
+
 /// A run that is still reading its inputs. It encodes each batch as it comes, inside the memory limit, so the caller
 /// need never hold a whole table.
 pub struct Loader {
@@ -22,18 +25,31 @@ pub struct Loader {
     /// The plan that will run. It is the usual one until a batch holds a value which that is wrong for.
     plan: Arc<Plan>,
     fallback: Fallback,
+    sized: SizedPlan,
+    /// The rows that each of the usual plan's scans has had.
+    rows: Vec<usize>,
     outputs: Arc<[Output]>,
     inputs: Inputs,
 }
 
 impl Loader {
-    pub(crate) fn new(plan: Arc<Plan>, fallback: Fallback, outputs: Arc<[Output]>, control: Control) -> Result<Self> {
-        let inputs = catch_panic(|| Inputs::new(&plan, Arc::new(control)))?;
-        Ok(Loader { usual: plan.clone(), plan, fallback, outputs, inputs })
+    pub(crate) fn new(
+        plan: Arc<Plan>,
+        fallback: Fallback,
+        sized: SizedPlan,
+        outputs: Arc<[Output]>,
+        control: Arc<Control>,
+    ) -> Result<Self> {
+        let inputs = catch_panic(|| Inputs::new(&plan, control))?;
+        let rows = vec![0; plan.scans.len()];
+        Ok(Loader { usual: plan.clone(), plan, fallback, sized, rows, outputs, inputs })
     }
 
     /// Takes some rows for the scan with this place in [`Query::scans`](crate::Query::scans).
     pub fn push(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
+        if let Some(rows) = self.rows.get_mut(scan) {
+            *rows += batch.num_rows();
+        }
         catch_panic(|| {
             if Arc::ptr_eq(&self.plan, &self.usual) {
                 if self.fallback.find(std::iter::once((scan, batch))).is_none() {
@@ -62,14 +78,30 @@ impl Loader {
         }
     }
 
+    /// Moves the rows to the plan that suits their numbers, unless there is no room to encode them again.
+    fn into_sized(self) -> Result<Loader> {
+        let control = self.inputs.control.clone();
+        let sized = if control.is_memory_short() { None } else { (self.sized)(&self.rows)? };
+        let Some((plan, fallback)) = sized else { return Ok(self) };
+        let mut loader = Loader::new(plan.clone(), fallback, self.sized, self.outputs, control)?;
+        catch_panic(|| {
+            self.inputs.give_back(|scan, batch| match rearrange(&batch, &self.plan.scans[scan], &plan.scans)? {
+                Some((scan, batch)) => loader.push(scan, &batch),
+                None => Ok(()),
+            })
+        })?;
+        Ok(loader)
+    }
+
     /// Starts the run on its own threads.
     pub fn run(self) -> Result<Run> {
-        let Loader { plan, outputs, inputs, .. } = self;
+        let Loader { plan, outputs, inputs, .. } = self.into_sized()?;
         Run::start_with(plan, outputs, inputs.control.clone(), || inputs.finish())
     }
 
     /// As [`Query::explain`](crate::Query::explain).
     pub fn explain(self) -> Result<RecordBatch> {
-        with_own_stack(|| explain(&self.inputs.finish()?))
+        let inputs = self.into_sized()?.inputs;
+        with_own_stack(|| explain(&inputs.finish()?))
     }
 }

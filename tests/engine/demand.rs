@@ -246,3 +246,71 @@ fn r1_and_r2_have_monotone_flow_and_r3_does_not() {
         database.expect(&program, [[1, 7]], 3);
     }
 }
+
+const ONE_ROAD: &str = "d(x, y, min(w)) :- road(x, y, w).";
+const ONWARD: &str = "d(x, z, min(c + w)) :- d(x, y, c), road(y, z, w).";
+const BACKWARD: &str = "d(x, z, min(w + c)) :- road(x, y, w), d(y, z, c).";
+const DOUBLING: &str = "d(x, z, min(a + b)) :- d(x, y, a), d(y, z, b).";
+
+/// A chain whose steps have the length 2, and a way round each two of them.
+fn roads() -> Database {
+    Database::new().with("road", (0..3000).flat_map(|node| [[node, node + 1, 2], [node, (node + 2).min(3000), 4]]))
+}
+
+#[test]
+fn shortest_paths_are_one_search_in_every_form_and_from_either_end() {
+    let roads = roads();
+    for step in [ONWARD, BACKWARD, DOUBLING] {
+        let onward = (2901..=3000).map(|y| [y, 2 * (y - 2900)]);
+        roads.expect(&format!("{ONE_ROAD} {step} ?- d(2900, y, c)."), onward, 400);
+        roads.expect(&format!("{ONE_ROAD} {step} ?- d(x, 100, c)."), (0..100).map(|x| [x, 2 * (100 - x)]), 400);
+    }
+    let hops = "d(x, y, min(1)) :- road(x, y, _). d(x, z, min(n + 1)) :- d(x, y, n), road(y, z, _).";
+    roads.expect(&format!("{hops} ?- d(x, 100, n)."), (0..100).map(|x| [x, (101 - x) / 2]), 400);
+    let widest = "d(x, y, max(w)) :- road(x, y, w). d(x, z, max(min(c, w))) :- d(x, y, c), road(y, z, w).";
+    roads.expect(&format!("{widest} ?- d(x, 100, c)."), (0..100).map(|x| [x, if x % 2 == 0 { 4 } else { 2 }]), 400);
+}
+
+#[test]
+fn shortest_paths_that_start_at_zero_are_one_search_from_the_far_end() {
+    let program = format!("d(x, x, min(0)) :- road(x, _, _). {ONWARD} ?- d(x, 100, c).");
+    roads().expect(&program, (0..=100).map(|x| [x, 2 * (100 - x)]), 3001 + 600);
+}
+
+#[test]
+fn a_search_from_the_far_end_stays_out_of_a_negative_cycle_that_no_path_meets() {
+    let mut roads = Database::new().with("road", [[1, 2, 4], [7, 8, -1], [8, 7, -1], [8, 2, 1]]);
+    roads.options.max_iterations = Some(100);
+    roads.expect(&format!("d(1, 1, min(0)). {ONWARD} ?- d(x, 2, c)."), [[1, 4]], 20);
+}
+
+#[test]
+fn a_small_table_of_any_arity_restricts_what_it_joins() {
+    let trips = [[2900, 2950], [2990, 2991], [2999, 5]];
+    let roads = roads().with("trip", trips).with("place", (0..3000).map(|node| [node, node]));
+    for reader in [
+        "?- trip(a, b), d(a, b, c).",
+        ".decl trip(a: unsigned, b: unsigned) .input trip ask(as(a, number), as(b, number)) :- trip(a, b). ?- ask(a, b), d(a, b, c).",
+        "ask(a, b) :- trip(m, n), place(m, a), place(n, b). ?- ask(a, b), d(a, b, c).",
+    ] {
+        roads.expect(&format!("{ONE_ROAD} {ONWARD} {reader}"), [[2900, 2950, 100], [2990, 2991, 2]], 500);
+    }
+    // Chains of 100 nodes, with a million paths in all.
+    let steps = |nodes| (0..nodes).filter(|node| node % 100 != 99).map(|node| [node, node + 1]);
+    let many = Database::new().with("edge", steps(20_000)).with("trip", steps(1000));
+    for closure in CLOSURES {
+        many.expect(&format!("{closure} ?- trip(a, b), path(a, b)."), steps(1000), 60_000);
+    }
+}
+
+#[test]
+fn inputs_that_come_a_batch_at_a_time_give_demand_too() {
+    let chain = Database::chain(3000).with("trip", [[2990, 2995], [2999, 5]]);
+    let (query, inputs) = chain.prepare(&format!("{LEFT} ?- trip(a, b), path(a, b)."));
+    let mut loader = query.loader().unwrap();
+    inputs.iter().enumerate().for_each(|(scan, batches)| loader.push(scan, &batches[0]).unwrap());
+    let run = loader.run().unwrap();
+    assert_eq!(run.collect().unwrap()[0].iter().map(RecordBatch::num_rows).sum::<usize>(), 1);
+    let derived: i64 = run.profile().unwrap()["derived"].as_primitive::<Int64Type>().values().iter().sum();
+    assert!(derived < 5000, "{derived}");
+}

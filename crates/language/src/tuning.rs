@@ -2,11 +2,19 @@
 //!
 //! The limits that refuse a program are in `front/limits.rs`.
 
-// Demand. It is planned without the data, so these bound what a wrong guess can cost.
+// Demand. It knows no more of the data than the tables' sizes, so these bound what a wrong guess can cost.
 
-/// A list of facts with up to this many rows counts as constants. A search from each of them still
+/// A table or a list of facts with up to this many rows counts as constants. A search from each of them still
 /// costs about as much as one.
 pub const FEW_ROWS: usize = 64;
+
+/// A table that is this many times smaller than a run's largest is taken for a list of questions. Magic sets cost a few
+/// times the whole relation at worst, so they are worth trying only where most of it is likely to be left out.
+pub const SELECTED_TABLE_RATIO: usize = 64;
+
+/// A table that is this many times smaller may still name every node of a graph with that many edges a node. It
+/// restricts only in the ways that cost about as much as the whole relation at worst.
+pub const SMALLER_TABLE_RATIO: usize = 4;
 
 /// Each binding pattern that readers ask of a stratum gets a copy of it, and copies overlap. With more
 /// than this, computing the stratum whole is likely to be less work.

@@ -11,6 +11,7 @@ mod generate;
 mod graphs;
 mod host;
 mod pairs;
+mod paths;
 mod shrink;
 mod template;
 

@@ -1,14 +1,16 @@
 //! Makes cases from rules in a shorthand, so that a family can list the spellings that it covers.
 //!
 //! A relation or a variable is one letter. `i`, `j` and `m` hold numbers, `t` holds a mean, and all other variables
-//! hold nodes. `1` is some node. Literals are set apart by `, ` and terms by `,` alone.
+//! hold nodes. `1` is some node, and any other digit a number. `m := i + j` computes a value, from left to right.
+//! Literals are set apart by `, ` and terms by `,` alone.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use fastrand::Rng;
 
 use super::data::Values;
-use crate::naive::syntax::{Aggregate, Atom, Case, Expr, Fold, Kind, Literal, Relation, Role, Rule};
+use crate::naive::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Relation, Role, Rule};
 
 /// The variable of the column that tells one graph from another.
 const CONTEXT: usize = 26;
@@ -47,6 +49,21 @@ impl Builder {
         let columns: Vec<_> = self.known[&name].1.iter().map(drawn_column).collect();
         let arrange = |row: &Vec<_>| columns.iter().map(|&column| Clone::clone(&row[column])).collect();
         self.case.relations[relation].rows = rows.iter().map(arrange).collect();
+    }
+
+    /// Adds the table `w`, of edges with weights.
+    pub fn add_weighted_edges(&mut self, weights: Range<i64>) {
+        let Values { main, has_nulls, .. } = self.values;
+        let drawn: Vec<_> = [main, main].into_iter().chain(self.context).collect();
+        let rows = self.values.rows(&mut self.random, &drawn, 2 * self.values.count(), has_nulls);
+        let relation = self.add_relation('w', vec![main, main, Kind::Number], Role::Table);
+        for mut row in rows {
+            let is_null = has_nulls && self.random.usize(..10) == 0;
+            row.insert(2, if is_null { Datum::Null } else { Datum::Number(self.random.i64(weights.clone())) });
+            self.case.relations[relation]
+                .rows
+                .push(self.known[&'w'].1.iter().map(|&place| row[place].clone()).collect());
+        }
     }
 
     fn add_relation(&mut self, name: char, mut kinds: Vec<Kind>, mut role: Role) -> usize {
@@ -108,7 +125,7 @@ impl Builder {
             };
             kinds.push(match (function, term.chars().last()) {
                 (Some(Fold::Mean), _) | (_, Some('t')) => Kind::Float,
-                (Some(Fold::Count), _) | (_, Some('i' | 'j' | 'm')) => Kind::Number,
+                (Some(Fold::Count), _) | (_, Some('i' | 'j' | 'm' | '0' | '2'..='9')) => Kind::Number,
                 _ => self.values.main,
             });
         }
@@ -133,6 +150,14 @@ impl Builder {
             [atom] => Literal::Holds(self.atom(atom)),
             [left, ";", right] => Literal::Either(vec![self.literal(left)], vec![self.literal(right)]),
             [value, "is", "null"] => Literal::IsNull(self.term(value), true),
+            [result, ":=", first, ref rest @ ..] => {
+                let mut value = self.term(first);
+                for pair in rest.chunks(2) {
+                    let operator = ["+", "min", "max"].into_iter().find(|known| *known == pair[0]).unwrap();
+                    value = Expr::Apply(operator, vec![value, self.term(pair[1])]);
+                }
+                Literal::Let(self.term(result).variables()[0], value)
+            }
             [left, sign, right] => {
                 let sign = ["=", "!=", "<", "<=", ">", ">="].into_iter().find(|known| *known == sign).unwrap();
                 Literal::Compare(sign, self.term(left), self.term(right))
@@ -152,6 +177,7 @@ impl Builder {
         match text.bytes().last().unwrap() {
             b'_' => Expr::Any,
             b'1' => Expr::Constant(self.values.common(&mut self.random, self.values.main)),
+            digit @ b'0'..=b'9' => Expr::Constant(Datum::Number((digit - b'0').into())),
             letter => Expr::Variable((letter - b'a').into()),
         }
     }

@@ -4,8 +4,9 @@
 //! If every recursive rule carries `x` untouched, a fact of `p` is an exit fact followed by steps
 //! that do not depend on `x`. The steps behind the second atom can then be taken from the first
 //! atom's `x` just as well, so the second atom need only read the exit facts. The same joins are
-//! made either way, so NULL ends a chain in both forms.
+//! made either way, so NULL ends a chain in both forms. The same holds where paths have a [cost](super::costs).
 
+use super::costs::PathCost;
 use super::edit;
 use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule, change_atoms};
 
@@ -18,10 +19,13 @@ pub fn linearize(program: &mut Program, goals: &[RelationId]) {
     for stratum in strata {
         let [relation] = stratum[..] else { continue };
         let own = || by_head[relation].iter().map(|&rule| &program.rules[rule]);
-        if natures[relation] == Nature::Monotone && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
+        if natures[relation] != Nature::Ordered && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
             let rules: Vec<Rule> = own().cloned().collect();
             let width = program.relations[relation].columns.len();
-            if let Some(linear) = (0..width).find_map(|column| carrying(program, &rules, column)) {
+            let cost = PathCost::of(program, &rules);
+            if (natures[relation] == Nature::Monotone || cost.is_some())
+                && let Some(linear) = (0..width).find_map(|column| carrying(program, &rules, column, cost.as_ref()))
+            {
                 replaced[relation] = true;
                 added.extend(linear);
             }
@@ -31,9 +35,9 @@ pub fn linearize(program: &mut Program, goals: &[RelationId]) {
     program.rules.extend(added);
 }
 
-/// For the non-linear rules of a monotone stratum of one relation, equal linear rules that carry
-/// `column`, and the rules of a new relation of the exit facts.
-pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<Vec<Rule>> {
+/// For the non-linear rules of a stratum of one relation, which is monotone or has a `cost`, equal linear rules that
+/// carry `column`, and the rules of a new relation of the exit facts.
+pub fn carrying(program: &mut Program, rules: &[Rule], column: usize, cost: Option<&PathCost>) -> Option<Vec<Rule>> {
     let (exits, recursive): (Vec<&Rule>, Vec<&Rule>) = rules.iter().partition(|rule| edit::is_exit(rule));
     let relation = exits.first()?.head.relation;
     // In each rule, the atom that stays recursive.
@@ -50,6 +54,7 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
         near.iter_mut().zip(edit::carried(rule, atom)).for_each(|(near, carried)| *near &= carried);
     }
     let is_context = |column: usize| super::selection::persists(rules, column);
+    let is_cost = |column: usize| cost.is_some_and(|cost| cost.best.column == column);
     let mut is_linear = true;
     for (rule, &kept) in recursive.iter().zip(&kept) {
         let others: Vec<&Atom> = edit::recursive_atoms(rule).filter(|&atom| !std::ptr::eq(atom, kept)).collect();
@@ -58,7 +63,7 @@ pub fn carrying(program: &mut Program, rules: &[Rule], column: usize) -> Option<
             [] => true,
             [last] => {
                 let far = edit::carried(rule, last);
-                (0..width).all(|column| near[column] || far[column] || is_context(column))
+                (0..width).all(|column| near[column] || far[column] || is_context(column) || is_cost(column))
             }
             _ => recursive.len() == 1 && is_power(rule),
         };

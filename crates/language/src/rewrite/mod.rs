@@ -9,6 +9,7 @@
 mod closure;
 mod conjunction;
 mod copies;
+mod costs;
 mod demand;
 mod edit;
 mod equalities;
@@ -32,6 +33,7 @@ mod tests;
 mod unfold;
 mod witnesses;
 
+pub use demand::SmallTables;
 pub use explain::{describe, rule_goal_dot};
 pub use graham::is_acyclic;
 
@@ -50,6 +52,18 @@ pub struct Rewrites {
 /// Relations keep their ids and the goals keep their rows. New relations are appended, and those
 /// that the goals do not need lose their rules.
 pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> Program {
+    rewrite_for(program, goals, rewrites, &SmallTables::default())
+}
+
+/// Whether [`rewrite_for`] gives other rules than [`rewrite`].
+pub fn depends_on_sizes(program: &Program, goals: &[RelationId], rewrites: Rewrites, small: &SmallTables) -> bool {
+    let rules =
+        |small| rewrite_for(program, goals, rewrites, small).rules.into_iter().map(|rule| (rule.head, rule.body));
+    rewrites.demand && !small.is_empty() && rules(small).ne(rules(&SmallTables::default()))
+}
+
+/// As [`rewrite`], with demand from the `small` tables. The result is right for tables of any size.
+pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, small: &SmallTables) -> Program {
     let written = program.relations.len();
     let mut program = program.clone();
     edit::prune(&mut program, goals);
@@ -61,7 +75,7 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
         products::avoid(&mut program, goals);
         folds::push(&mut program, goals);
         copies::inline(&mut program, goals, 0);
-        demand::restrict(&mut program, goals);
+        demand::restrict(&mut program, goals, small, false);
         projection::project(&mut program, goals, written);
         witnesses::store(&mut program, goals);
     }
@@ -71,4 +85,14 @@ pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> P
     copies::inline(&mut program, goals, written);
     graphs::pass_labels(&mut program, goals, rewrites.linearize);
     program
+}
+
+/// Only restricts the relations to what the goals ask for. Each copy `stands_for` its original and has all its columns.
+/// If it `keeps_derivations`, no recursion changes its form, so the copies hold every fact that some derivation of an
+/// answer has.
+#[allow(dead_code)]
+pub(crate) fn restrict(program: &mut Program, goals: &[RelationId], keeps_derivations: bool) {
+    edit::prune(program, goals);
+    equalities::substitute(program, goals);
+    demand::restrict(program, goals, &SmallTables::default(), keeps_derivations);
 }

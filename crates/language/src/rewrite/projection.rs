@@ -1,11 +1,13 @@
 //! Drops existential columns: those whose values no reader uses, in recursion too.
 //!
 //! A column is needed where an atom joins on it, tests it, counts over it, or hands it to a needed
-//! column of its head. The needed columns are the least fixpoint of that, from the goals down.
+//! column of its head. The needed columns are the least fixpoint of that, from the goals down. The keys of a minimum or
+//! a maximum are needed too, but for one that holds a single value.
 
 use super::edit;
 use crate::ir::{
-    ArgumentClass, Atom, Expr, Fold, Literal, Nature, Program, RelationId, Role, Rule, Source, Term, change_atoms,
+    ArgumentClass, Atom, Expr, Fold, Literal, Merge, Nature, Program, RelationId, Role, Rule, Source, Term,
+    change_atoms,
 };
 
 /// The relations below `written` keep their columns, and get narrower stand-ins.
@@ -46,8 +48,16 @@ fn needed_columns(program: &Program, goals: &[RelationId], natures: &[Nature]) -
             vec![nature != Nature::Monotone || !matches!(relation.source, Source::Rules); relation.columns.len()]
         })
         .collect();
-    goals.iter().for_each(|&goal| needed[goal].fill(true));
     let by_head = edit::rules_by_head(program);
+    for (id, relation) in program.relations.iter().enumerate() {
+        let keys = relation.key_columns();
+        if natures[id] == Nature::Improving && relation.merge.best().is_some() && keys.len() + 1 == needed[id].len() {
+            let terms = |key: usize| by_head[id].iter().map(move |&rule| &program.rules[rule].head.terms[key]);
+            let is_constant = |key| terms(key).all(|term| term.variable().is_none() && Some(term) == terms(key).next());
+            keys.into_iter().for_each(|key| needed[id][key] = !is_constant(key));
+        }
+    }
+    goals.iter().for_each(|&goal| needed[goal].fill(true));
     // Readers come off the stack before what they read, so most relations are visited once.
     let mut open: Vec<RelationId> = program.strata(goals).concat();
     let mut is_open = vec![true; needed.len()];
@@ -138,5 +148,8 @@ fn narrow(program: &mut Program, relation: RelationId, kept: &[usize], in_place:
         program.relations[relation].purpose = program.purpose(relation, role);
     }
     program.relations[narrowed].columns = kept.iter().map(|&column| whole.columns[column].clone()).collect();
+    if let Merge::Best { column, .. } = &mut program.relations[narrowed].merge {
+        *column = kept.partition_point(|other| other < column);
+    }
     narrowed
 }

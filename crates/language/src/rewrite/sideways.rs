@@ -4,14 +4,14 @@ use super::edit;
 use crate::ir::{Atom, Literal, Term, Value, Variable};
 use crate::tuning::MOST_SIDEWAYS_LITERALS;
 
-/// What the program's structure says about the number of values in a binding.
+/// What the program's structure and its tables' sizes say about the number of values in a binding.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Size {
-    /// Constants, or a short list of them.
+    /// Constants, or a short list or table of them.
     Few,
-    /// What joins lead to from those.
+    /// What joins lead to from those, or a table that is far smaller than the others.
     Selected,
-    /// From a relation of one column, which may list a few starts or every node.
+    /// From a relation of one column or a smaller table, which may list a few starts or every node.
     Unknown,
 }
 

@@ -1,6 +1,6 @@
 //! A program while its strata are being replaced, with an index of who derives and who reads each relation.
 
-use super::sizes;
+use super::sizes::{self, SmallTables};
 use crate::ir::{Atom, Literal, Nature, Program, RelationId, Rule};
 use crate::rewrite::sideways::Size;
 use crate::tuning::{DEMAND_ALLOWANCE, DEMAND_GROWTH};
@@ -32,9 +32,9 @@ pub struct Knowledge {
 
 impl<'a> Draft<'a> {
     /// Takes the rules out of the program.
-    pub fn new(program: &'a mut Program, strata: &[Vec<RelationId>]) -> Self {
+    pub fn new(program: &'a mut Program, strata: &[Vec<RelationId>], small: &SmallTables) -> Self {
         let natures = program.natures(strata);
-        let sizes = sizes::estimate(program, strata);
+        let sizes = sizes::estimate(program, strata, small);
         let rules = std::mem::take(&mut program.rules);
         let literals: usize = rules.iter().map(|rule| 1 + rule.body.len()).sum();
         let allowance = DEMAND_ALLOWANCE + DEMAND_GROWTH * literals;
@@ -61,9 +61,9 @@ impl<'a> Draft<'a> {
             Knowledge { rules: Vec::new(), readers: Vec::new(), nature: Nature::Monotone, size: None, is_deep: false };
         self.knowledge.resize(self.program.relations.len(), nothing);
         for relation in first_new..self.knowledge.len() {
-            if let Some(original) = self.program.relations[relation].stands_for {
-                self.knowledge[relation].nature = self.knowledge[original].nature;
-            }
+            let added = &self.program.relations[relation];
+            self.knowledge[relation].nature =
+                added.stands_for.map_or(added.nature(), |original| self.knowledge[original].nature);
         }
         for rule in rules {
             self.allowance = self.allowance.saturating_sub(1 + rule.body.len());

@@ -3,6 +3,7 @@
 use super::calls::{Call, CallGroup};
 use super::draft::Draft;
 use crate::ir::{Nature, Program, RelationId, Role, Rule, Term, Value};
+use crate::rewrite::costs::PathCost;
 use crate::rewrite::edit;
 use crate::rewrite::magic::{self, Adorned};
 use crate::rewrite::sideways::Size;
@@ -20,7 +21,13 @@ pub struct Restriction {
 }
 
 /// `rules` are the stratum's.
-pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], group: &CallGroup) -> Option<Restriction> {
+pub fn choose(
+    draft: &mut Draft,
+    stratum: &[RelationId],
+    rules: &[Rule],
+    group: &CallGroup,
+    keeps_derivations: bool,
+) -> Option<Restriction> {
     let bound = group.calls[0].binding.columns();
     let nature = draft.knowledge[group.relation].nature;
     let size = group.size_of(&bound);
@@ -30,17 +37,8 @@ pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], group: 
         if persistent == bound {
             return select(draft, rules, group, &bound);
         }
-        if nature == Nature::Monotone {
-            if let Some((turned, columns)) = turn(draft.program, rules, group, &bound)
-                && group.weight(&columns) > group.weight(&persistent)
-            {
-                return select(draft, &turned, group, &columns);
-            }
-            // Reversal searches once for each start, and may find far more knowledge than answers.
-            let is_one_search = group.is_absorbed(draft, &bound);
-            if (size == Size::Few || is_one_search) && reversal::applies(rules, &bound) {
-                return Some(reverse(draft, rules, group, &bound));
-            }
+        if !keeps_derivations && let Some(restriction) = reshape(draft, rules, group, &bound, &persistent) {
+            return Some(restriction);
         }
         if 2 * group.weight(&persistent) >= group.weight(&bound) {
             return select(draft, rules, group, &persistent);
@@ -55,16 +53,59 @@ pub fn choose(draft: &mut Draft, stratum: &[RelationId], rules: &[Rule], group: 
     }
 }
 
+/// Serves the calls by another form of a relation's recursion, if that does better than to select on the `persistent` columns.
+fn reshape(
+    draft: &mut Draft,
+    rules: &[Rule],
+    group: &CallGroup,
+    bound: &[usize],
+    persistent: &[usize],
+) -> Option<Restriction> {
+    let cost = PathCost::of(draft.program, rules);
+    if draft.knowledge[group.relation].nature != Nature::Monotone && cost.is_none() {
+        return None;
+    }
+    let cost = cost.as_ref();
+    if let Some((turned, columns)) = turn(draft.program, rules, group, bound, cost)
+        && group.weight(&columns) > group.weight(persistent)
+    {
+        return select(draft, &turned, group, &columns);
+    }
+    // Reversal searches once for each start, and may find far more facts than answers.
+    let starts = match cost {
+        Some(_) => far_end(rules, group, bound),
+        None => (group.size_of(bound) == Size::Few || group.is_absorbed(draft, bound)).then(|| bound.to_vec()),
+    };
+    let starts = starts.filter(|starts| reversal::applies(rules, starts, cost))?;
+    Some(reverse(draft, rules, group, &starts, cost))
+}
+
 fn persistent_among(rules: &[Rule], columns: &[usize]) -> Vec<usize> {
     columns.iter().copied().filter(|&column| selection::persists(rules, column)).collect()
 }
 
+/// The bound columns that the recursion looks at, if they have few values and those that it only carries do not.
+fn far_end(rules: &[Rule], group: &CallGroup, bound: &[usize]) -> Option<Vec<usize>> {
+    let is_carried = |&column: &usize| {
+        rules.iter().all(|rule| edit::recursive_atoms(rule).all(|atom| edit::carried(rule, atom)[column]))
+    };
+    let (near, far): (Vec<usize>, Vec<usize>) = bound.iter().copied().partition(is_carried);
+    let has_few = |column: &usize| group.size_of(&[*column]) == Size::Few;
+    (far.iter().all(has_few) && !near.iter().any(has_few)).then_some(far)
+}
+
 /// The form of a closure in which the most selective of the bound columns persist, and those columns.
-fn turn(program: &mut Program, rules: &[Rule], group: &CallGroup, bound: &[usize]) -> Option<(Vec<Rule>, Vec<usize>)> {
+fn turn(
+    program: &mut Program,
+    rules: &[Rule],
+    group: &CallGroup,
+    bound: &[usize],
+    cost: Option<&PathCost>,
+) -> Option<(Vec<Rule>, Vec<usize>)> {
     let mut moving: Vec<usize> = bound.iter().copied().filter(|&column| !selection::persists(rules, column)).collect();
     moving.sort_by_key(|&column| group.size_of(&[column]));
     let turned = moving.into_iter().find_map(|column| {
-        closure::carrying(program, rules, column).or_else(|| linearize::carrying(program, rules, column))
+        closure::carrying(rules, column, cost).or_else(|| linearize::carrying(program, rules, column, cost))
     })?;
     let columns = persistent_among(&turned, bound);
     Some((turned, columns))
@@ -105,10 +146,16 @@ fn select(draft: &mut Draft, rules: &[Rule], group: &CallGroup, columns: &[usize
     Some(Restriction { adorned, rules: own, guarded, settled, size })
 }
 
-fn reverse(draft: &mut Draft, rules: &[Rule], group: &CallGroup, bound: &[usize]) -> Restriction {
+fn reverse(
+    draft: &mut Draft,
+    rules: &[Rule],
+    group: &CallGroup,
+    bound: &[usize],
+    cost: Option<&PathCost>,
+) -> Restriction {
     let adorned = Adorned::add(draft.program, group.relation, bound, &group.constant_columns(bound));
     let rules: Vec<Rule> = rules.iter().map(|rule| edit::redirected(rule, group.relation, adorned.copy)).collect();
-    let rules = reversal::reverse(draft.program, &rules, bound, adorned.demand);
+    let rules = reversal::reverse(draft.program, &rules, bound, adorned.demand, cost);
     let settled = if group.is_absorbed(draft, bound) { bound.to_vec() } else { Vec::new() };
     Restriction { adorned, rules, guarded: bound.to_vec(), settled, size: group.size_of(bound) }
 }

@@ -20,15 +20,17 @@ use crate::tuning::MOST_PATTERNS_ASKED;
 use calls::{Call, CallGroup};
 use draft::Draft;
 use method::Restriction;
+pub use sizes::SmallTables;
 
-pub fn restrict(program: &mut Program, goals: &[RelationId]) {
+/// If it `keeps_derivations`, it only selects and makes magic sets.
+pub fn restrict(program: &mut Program, goals: &[RelationId], small: &SmallTables, keeps_derivations: bool) {
     let strata = program.strata(goals);
-    let mut draft = Draft::new(program, &strata);
+    let mut draft = Draft::new(program, &strata, small);
     for stratum in strata.iter().rev() {
         let is_free = draft.knowledge[stratum[0]].nature != Nature::Ordered && draft.allowance > 0;
         if is_free && !goals.iter().any(|goal| stratum.binary_search(goal).is_ok()) {
             let relations = draft.program.relations.len();
-            if draft.restrict(stratum).is_none() {
+            if draft.restrict(stratum, keeps_derivations).is_none() {
                 draft.program.relations.truncate(relations);
             }
         }
@@ -39,7 +41,7 @@ pub fn restrict(program: &mut Program, goals: &[RelationId]) {
 
 impl Draft<'_> {
     /// Replaces the stratum, or changes no rule.
-    fn restrict(&mut self, stratum: &[RelationId]) -> Option<()> {
+    fn restrict(&mut self, stratum: &[RelationId], keeps_derivations: bool) -> Option<()> {
         let mut groups: Vec<CallGroup> = Vec::new();
         let readers = self.readers_of(stratum);
         readers.iter().for_each(|&reader| self.strata_asked[reader] += 1);
@@ -61,8 +63,10 @@ impl Draft<'_> {
             return None;
         }
         let rules: Vec<Rule> = self.rules_of(stratum).cloned().collect();
-        let restrictions: Vec<Restriction> =
-            groups.iter().map(|group| method::choose(self, stratum, &rules, group)).collect::<Option<_>>()?;
+        let restrictions: Vec<Restriction> = groups
+            .iter()
+            .map(|group| method::choose(self, stratum, &rules, group, keeps_derivations))
+            .collect::<Option<_>>()?;
 
         for &relation in stratum {
             std::mem::take(&mut self.knowledge[relation].rules).into_iter().for_each(|rule| self.rules[rule] = None);
