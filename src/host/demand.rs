@@ -7,7 +7,8 @@
 use std::sync::Arc;
 
 use loadshare_language::ir::{
-    ArgumentClass, Atom, Function, Literal, Merge, Program, Purpose, Relation, RelationId, Role, Rule, Source, Term,
+    ArgumentClass, Atom, Comparison, Expr, Function, Literal, Merge, Program, Purpose, Relation, RelationId, Role,
+    Rule, Source, Term,
 };
 
 use crate::{Column, Error, Query, Result, Scan, Strategy, Type, Value};
@@ -64,7 +65,7 @@ impl Restricted {
             Err(Error::Invalid(_)) if options.strategy != Strategy::Auto => return Ok(None),
             query => query?,
         };
-        let projections: Option<_> = query.scans().iter().map(|scan| projection(scan, whole.scans())).collect();
+        let projections: Option<_> = query.scans().iter().map(|scan| projection(scan, whole)).collect();
         Ok(projections.map(|projections| Restricted { query, projections }))
     }
 }
@@ -88,6 +89,13 @@ fn select(program: &mut Program, goal: RelationId, keys: &[Key]) -> RelationId {
     let mut body = Vec::new();
     let mut classes = vec![ArgumentClass::Free; columns.len()];
     for key in keys {
+        // A constant restricts better than a list of one: the relations below can drop its column.
+        if let [value] = &key.values[..] {
+            classes[key.column] = ArgumentClass::Constant;
+            let constant = Expr::Constant(value.clone(), variables[key.column].ty.clone());
+            body.push(Literal::Compare(Comparison::Equal, Expr::Variable(key.column), constant));
+            continue;
+        }
         classes[key.column] = ArgumentClass::Dynamic;
         let facts = Source::Facts(Arc::new(key.values.iter().map(|value| vec![value.clone()]).collect()));
         let relation = add_relation(program, goal, Role::Demand, vec![variables[key.column].clone()], facts);
@@ -124,11 +132,11 @@ fn add_relation(
     id
 }
 
-/// The scan among `read` that has the columns of `scan`, and their places in it. Its rows are enough for the
+/// The scan of `whole` that has the columns of `scan`, and their places in it. Its rows are enough for the
 /// whole output, and so for any part.
-fn projection(scan: &Scan, read: &[Scan]) -> Option<Projection> {
-    let index = read.iter().position(|other| other.input == scan.input)?;
-    let place = |column| read[index].columns.iter().position(|other| other == column);
+fn projection(scan: &Scan, whole: &Query) -> Option<Projection> {
+    let index = whole.find_scan(scan)?;
+    let place = |column| whole.scans()[index].columns.iter().position(|other| other == column);
     Some(Projection { scan: index, columns: scan.columns.iter().map(place).collect::<Option<_>>()? })
 }
 
