@@ -2,6 +2,7 @@
 //!
 //! [`front`] parses and checks text into an [`ir::Program`], [`rewrite`] turns that into a cheaper
 //! program with the same answers, and [`parallel`] splits it into stages with a strategy each.
+//! [`why`] derives the programs that explain a fact.
 //!
 //! Parsing, checking and scheduling return an [`Error`]. Each has a twin named `..._diagnosed`, whose
 //! [`Diagnostic`] adds a code and a place to the same text.
@@ -17,6 +18,7 @@ pub mod rewrite;
 #[cfg(test)]
 mod testing;
 mod tuning;
+pub mod why;
 
 pub use diagnostic::{Code, Diagnostic, Place};
 pub use error::{Error, Result};

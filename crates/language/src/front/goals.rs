@@ -16,6 +16,7 @@ fn distinct(ids: impl IntoIterator<Item = RelationId>) -> Vec<RelationId> {
 impl Unit {
     pub fn goals(&self, goal: &Goal) -> Fallible<Vec<RelationId>> {
         match goal {
+            _ if self.is_question => Ok(Vec::from_iter(self.query)),
             Goal::Named(names) => {
                 Ok(distinct(names.iter().map(|name| self.named(name)).collect::<Fallible<Vec<_>>>()?))
             }

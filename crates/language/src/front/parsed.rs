@@ -1,12 +1,14 @@
 //! The front end's two steps: parsing, which needs no tables, and checking, which does.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::source::{Fallible, Sources};
+use super::source::Sources;
 use super::unit::{Named, Unit};
+use super::wording::Annotated;
 use super::{
     Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage, WordSize, check,
-    read,
+    question, read,
 };
 use crate::ir::{Column, Functor, Implementation, Type};
 use crate::{Code, Diagnostic, Error};
@@ -108,6 +110,16 @@ impl Parsed {
         self.changed(|unit| unit.functions.supplied.extend(functions))
     }
 
+    /// The program that explains a fact, such as `path(1, _)`. It has the same inputs, and ignores any goal.
+    ///
+    /// Checking it checks the fact too, and gives a program that only reads the tables that the fact depends on.
+    pub fn asking(&self, fact: &str) -> Result<Parsed, Diagnostic> {
+        let mut sources = Sources::clone(&self.sources);
+        let unit =
+            question::ask(&self.unit, fact, &mut sources).map_err(|fault| sources.render(&fault, Code::Syntax))?;
+        Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: self.standalone.clone() })
+    }
+
     fn changed(&self, change: impl FnOnce(&mut Unit)) -> Parsed {
         let mut changed = self.clone();
         change(Arc::make_mut(&mut changed.unit));
@@ -148,23 +160,43 @@ impl Parsed {
         goal: &Goal,
         expected: RareValues,
     ) -> Result<(Checked, RareValues), Diagnostic> {
-        self.check_unit(environment, goal, expected).map_err(|fault| self.sources.render(&fault, Code::Type))
+        if self.unit.is_question {
+            return self.annotate(environment, expected).map(check::reading);
+        }
+        check::check(
+            &self.unit_for(environment, goal),
+            &self.sources,
+            self.standalone.len(),
+            environment,
+            goal,
+            expected,
+        )
+        .map_err(|fault| self.sources.render(&fault, Code::Type))
     }
 
-    fn check_unit(
+    /// Lowers a program that comes from [`Self::asking`].
+    pub(crate) fn annotate(
         &self,
         environment: &Environment<'_>,
-        goal: &Goal,
         expected: RareValues,
-    ) -> Fallible<(Checked, RareValues)> {
+    ) -> Result<Annotated, Diagnostic> {
+        if !self.unit.is_question {
+            return Err(Diagnostic::new(Code::Argument, "there is no fact to explain: give one to `Parsed::asking`"));
+        }
+        let unit = self.unit_for(environment, &Goal::Default);
+        check::annotate(&unit, &self.sources, self.standalone.len(), environment, expected)
+            .map_err(|fault| self.sources.render(&fault, Code::Type))
+    }
+
+    /// The unit without the inputs that the goal does not need and the environment does not have.
+    fn unit_for(&self, environment: &Environment<'_>, goal: &Goal) -> Cow<'_, Unit> {
         let mut absent = self.unit.unneeded_inputs(goal);
         absent.retain(|&id| {
             let name = &self.unit.relations[id].name.text;
             let is_parameter = environment.parameters.iter().any(|given| given.name.eq_ignore_ascii_case(name));
             !is_parameter && !environment.tables.contains_key(name)
         });
-        let unit = if absent.is_empty() { &*self.unit } else { &self.unit.without_inputs(&absent) };
-        check::check(unit, &self.sources, self.standalone.len(), environment, goal, expected)
+        if absent.is_empty() { Cow::Borrowed(&self.unit) } else { Cow::Owned(self.unit.without_inputs(&absent)) }
     }
 }
 

@@ -99,7 +99,7 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct File {
     name: String,
     span: Span,
@@ -107,7 +107,7 @@ struct File {
 }
 
 /// All files end to end, with the text that the preprocessor makes between them.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Sources {
     text: String,
     files: Vec<File>,

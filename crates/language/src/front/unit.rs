@@ -61,6 +61,8 @@ pub struct Unit {
     pub word_size: Option<WordSize>,
     /// The relation of the `?-`, whose rule is the last clause.
     pub query: Option<RelationId>,
+    /// Whether the query is a fact to explain. It is then the only goal.
+    pub is_question: bool,
 }
 
 impl Unit {
@@ -102,6 +104,7 @@ impl Unit {
             pragmas,
             functions,
             query: None,
+            is_question: false,
         };
         unit.declare(&declarations)?;
         // A head that nothing declares belongs to its instance, unless the top level has it too.
@@ -137,6 +140,16 @@ impl Unit {
             }
         }
         Ok(unit)
+    }
+
+    /// Adds a query that is a fact to explain. A former query must have been given a name.
+    pub fn set_question(&mut self, body: &Formula, span: Span) {
+        let head = Atom { name: Name::plain("query", span), arguments: Vec::new(), labels: Vec::new(), span };
+        self.query = Some(self.relations.len());
+        self.is_question = true;
+        self.relations.push(Named { heads: vec![(self.clauses.len(), 0)], ..named(head.name.clone()) });
+        self.clauses
+            .push((TOP_LEVEL, Arc::new(Clause { heads: vec![head], dominating: None, body: body.clone(), span })));
     }
 
     pub fn find(&self, scope: ScopeId, name: &Name) -> Option<RelationId> {

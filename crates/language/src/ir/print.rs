@@ -130,16 +130,9 @@ impl<'a> Printer<'a> {
             Literal::Compare(comparison, left, right) => {
                 let null = matches!(right, Expr::Constant(Value::Null, _));
                 let sign = match comparison {
-                    Comparison::Equal => "=",
-                    Comparison::NotEqual => "!=",
-                    Comparison::Less => "<",
-                    Comparison::LessOrEqual => "<=",
-                    Comparison::Greater => ">",
-                    Comparison::GreaterOrEqual => ">=",
                     Comparison::Same if null => "is",
                     Comparison::Distinct if null => "is not",
-                    Comparison::Same => "is not distinct from",
-                    Comparison::Distinct => "is distinct from",
+                    _ => comparison.sign(),
                 };
                 format!("{} {sign} {}", self.expr(left), self.expr(right))
             }
@@ -152,13 +145,7 @@ impl<'a> Printer<'a> {
                 format!("{} = {built}", self.names[*value])
             }
             Literal::Aggregate(aggregate) => {
-                let function = match aggregate.function {
-                    Fold::Count => "count",
-                    Fold::Sum => "sum",
-                    Fold::Mean => "mean",
-                    Fold::Min => "min",
-                    Fold::Max => "max",
-                };
+                let function = aggregate.function.name();
                 let value = aggregate.value.map(|value| format!(" {}", self.names[value])).unwrap_or_default();
                 format!("{} = {function}{value} : {{ {} }}", self.names[aggregate.result], self.body(&aggregate.body))
             }
@@ -186,10 +173,10 @@ impl<'a> Printer<'a> {
             Expr::Call(function, arguments, ty) => (function, arguments.as_slice(), ty),
         };
         let operand = |expr: &Expr| match expr {
-            Expr::Call(function, ..) if operator(function).is_some() => format!("({})", self.expr(expr)),
+            Expr::Call(function, ..) if function.operator().is_some() => format!("({})", self.expr(expr)),
             _ => self.expr(expr),
         };
-        match (operator(function), arguments) {
+        match (function.operator(), arguments) {
             (Some(sign), [only]) => return format!("{sign}{}", operand(only)),
             (Some(sign), [left, right]) => return format!("{} {sign} {}", operand(left), operand(right)),
             _ => {}
@@ -245,25 +232,55 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn operator(function: &Function) -> Option<&'static str> {
-    Some(match function {
-        Function::Add => "+",
-        Function::Subtract | Function::Negate => "-",
-        Function::Multiply => "*",
-        Function::Divide => "/",
-        Function::Remainder => "%",
-        Function::Power => "^",
-        Function::BitAnd => "band",
-        Function::BitOr => "bor",
-        Function::BitXor => "bxor",
-        Function::BitNot => "bnot ",
-        Function::ShiftLeft => "bshl",
-        Function::ShiftRight => "bshr",
-        Function::ShiftRightUnsigned => "bshru",
-        Function::LogicalAnd => "land",
-        Function::LogicalOr => "lor",
-        Function::LogicalXor => "lxor",
-        Function::LogicalNot => "lnot ",
-        _ => return None,
-    })
+impl Comparison {
+    pub(crate) fn sign(self) -> &'static str {
+        match self {
+            Comparison::Equal => "=",
+            Comparison::NotEqual => "!=",
+            Comparison::Less => "<",
+            Comparison::LessOrEqual => "<=",
+            Comparison::Greater => ">",
+            Comparison::GreaterOrEqual => ">=",
+            Comparison::Same => "is not distinct from",
+            Comparison::Distinct => "is distinct from",
+        }
+    }
+}
+
+impl Fold {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Fold::Count => "count",
+            Fold::Sum => "sum",
+            Fold::Mean => "mean",
+            Fold::Min => "min",
+            Fold::Max => "max",
+        }
+    }
+}
+
+impl Function {
+    /// Its sign, if it is written before its operand or between two.
+    pub(crate) fn operator(&self) -> Option<&'static str> {
+        Some(match self {
+            Function::Add => "+",
+            Function::Subtract | Function::Negate => "-",
+            Function::Multiply => "*",
+            Function::Divide => "/",
+            Function::Remainder => "%",
+            Function::Power => "^",
+            Function::BitAnd => "band",
+            Function::BitOr => "bor",
+            Function::BitXor => "bxor",
+            Function::BitNot => "bnot ",
+            Function::ShiftLeft => "bshl",
+            Function::ShiftRight => "bshr",
+            Function::ShiftRightUnsigned => "bshru",
+            Function::LogicalAnd => "land",
+            Function::LogicalOr => "lor",
+            Function::LogicalXor => "lxor",
+            Function::LogicalNot => "lnot ",
+            _ => return None,
+        })
+    }
 }

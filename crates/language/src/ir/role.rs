@@ -74,6 +74,8 @@ pub enum Role {
     Whole,
     /// The results of a cluster's tasks, before they are deduplicated.
     Overlapping,
+    /// What it takes to explain one of its facts.
+    Proof,
 }
 
 /// What is known of an argument when its relation is asked (Van Gelder, §2).
@@ -134,6 +136,7 @@ impl Role {
             Role::Outbox => "out",
             Role::Whole => "whole",
             Role::Overlapping => "overlapping",
+            Role::Proof => "proof",
         };
         format!("{owner}@{suffix}")
     }
@@ -161,6 +164,7 @@ impl Role {
             Role::Joined => "the input of an aggregate of ",
             Role::Search => "the search for ",
             Role::Base | Role::Seed => "the set of exit facts of ",
+            Role::Proof => "the search for a proof in ",
             Role::Inbox | Role::Outbox => "a worker's share of ",
         }
     }

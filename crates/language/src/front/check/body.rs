@@ -1,6 +1,7 @@
 //! Lowers a rule's body: finds an order that binds every variable, which gives each its type.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
 use super::agenda::Agenda;
 use super::coercion::Typed;
@@ -104,6 +105,8 @@ pub struct Lowerer<'a> {
     /// Of the innermost body.
     pub literals: Vec<Literal>,
     pub scope: Scope<'a>,
+    /// Each task that is done, with the places of the literals that it added to its body.
+    pub done: Vec<(Task<'a>, Range<usize>)>,
 }
 
 impl<'a> Lowerer<'a> {
@@ -143,6 +146,7 @@ impl<'a> Lowerer<'a> {
             traits: Vec::new(),
             literals: Vec::new(),
             scope: Scope { counts: rule.counts || rule.deletes, ..Scope::default() },
+            done: Vec::new(),
         }
     }
 
@@ -187,10 +191,11 @@ impl<'a> Lowerer<'a> {
 
     /// Does the task and takes it away, if it is there and need not wait. Says whether it is gone.
     fn advance(&mut self, slot: &mut Option<Task<'a>>, is_stuck: bool) -> Fallible<bool> {
+        let first = self.literals.len();
         if let Some(task) = slot
             && self.attempt(task, is_stuck)?
         {
-            *slot = None;
+            self.done.extend(slot.take().map(|task| (task, first..self.literals.len())));
         }
         Ok(slot.is_none())
     }

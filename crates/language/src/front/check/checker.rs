@@ -6,6 +6,7 @@ use super::schema::Schema;
 use crate::front::limits::Budget;
 use crate::front::source::{Sources, Span};
 use crate::front::unit::Unit;
+use crate::front::wording::Notes;
 use crate::front::{RareValues, Signatures};
 use crate::ir::{Cause, Origin, Value};
 
@@ -21,6 +22,8 @@ pub struct Checker<'a> {
     pub expected: RareValues,
     /// Whether some rule was lowered in a way that is right only if no table holds NULL.
     pub assumes_no_null: bool,
+    /// Kept only for a proof.
+    pub notes: Option<Notes>,
 }
 
 impl Checker<'_> {

@@ -105,14 +105,20 @@ impl Checker<'_> {
                 return Err(fault(first.head.span, message).code(Code::Rule));
             }
             if let Some(fact) = self.fact(first).filter(|_| alternatives.len() == 1) {
+                self.note_fact(first, &fact);
                 self.facts[relation].push(fact);
                 continue;
             }
             let origin = self.origin(Cause::Clause(first.clause), first.span);
-            for lowered in self.lower_alternatives(alternatives, |lowerer| lowerer.lowered(is_recursive)) {
-                let Lowered { terms, typings, body, variables, chosen } = lowered?;
+            let quoted = self.notes.is_some().then_some(self.unit);
+            let finish = |lowerer: &mut Lowerer<'_>| {
+                Ok((quoted.map(|unit| lowerer.wording(unit)), lowerer.lowered(is_recursive)?))
+            };
+            for lowered in self.lower_alternatives(alternatives, finish) {
+                let (wording, Lowered { terms, typings, body, variables, chosen }) = lowered?;
+                let origin = self.note_rule(wording, first, body.len(), &origin);
                 let head = Atom { relation, terms };
-                let rule = Rule { head, body, variables, deletes: first.deletes, origin: origin.clone() };
+                let rule = Rule { head, body, variables, deletes: first.deletes, origin };
                 let is_unconverted =
                     |(column, _): (usize, Fold)| typings[column].ty != self.schema.typing(relation, column).ty;
                 if first.deletes {

@@ -6,6 +6,7 @@
 
 mod agenda;
 mod alternatives;
+mod annotate;
 mod body;
 mod calls;
 mod checker;
@@ -26,6 +27,7 @@ mod least;
 mod narrowing;
 mod nested;
 mod pruning;
+mod quoting;
 mod records;
 mod schema;
 mod scoping;
@@ -38,6 +40,7 @@ mod wrapping;
 
 use std::collections::HashSet;
 
+pub use self::annotate::{annotate, finish, reading};
 use self::checker::Checker;
 use self::schema::Schema;
 use super::interface::{Checked, Environment, Goal, RareValues};
@@ -45,7 +48,8 @@ use super::limits::{self, Budget};
 use super::source::{Fallible, Sources, fault};
 use super::syntax::{Constant, Expr, ExprKind, Visited, fold_named};
 use super::unit::Unit;
-use crate::ir::{Function, Role, Type};
+use super::wording::Notes;
+use crate::ir::{Function, Program, RelationId, Role, Type};
 
 /// Returns the program, and the rare values that it is right for, which include those `expected`.
 ///
@@ -58,6 +62,47 @@ pub fn check(
     goal: &Goal,
     expected: RareValues,
 ) -> Fallible<(Checked, RareValues)> {
+    let Lowered { checker, goals, parameters } = lower(unit, sources, text_bytes, environment, goal, expected, None)?;
+    let Checker { mut schema, assumes_no_null, .. } = checker;
+    pruning::prune(&mut schema.program, &goals);
+    user_calls::missing_functor(&schema.program, unit).map_or(Ok(()), Err)?;
+    let (mut program, negative_zero) = settle(schema, &goals, &parameters, expected.negative_zero);
+    for &goal in &goals {
+        if let Some(column) = program.relations[goal].columns.iter().find(|column| matches!(column.ty, Type::Other(_)))
+        {
+            let message = format!("the column `{}` has the unsupported type {}", column.name, column.ty);
+            return Err(fault(unit.relations[goal].name.span, message));
+        }
+    }
+    program.symbols = symbols(unit, &program);
+    let goals = goals.into_iter().map(|goal| (unit.relations[goal].name.text.clone(), goal)).collect();
+    if let Some(query) = unit.query {
+        program.relations[query].purpose = program.purpose(query, Role::Query);
+        if unit.ids.contains_key("query") {
+            program.relations[query].name = Role::Query.name_after("query");
+        }
+    }
+    Ok((Checked { program, goals }, RareValues { null: !assumes_no_null, negative_zero }))
+}
+
+/// A program that has all its rules.
+struct Lowered<'a> {
+    checker: Checker<'a>,
+    goals: Vec<RelationId>,
+    /// The relations that hold parameters.
+    parameters: Vec<RelationId>,
+}
+
+/// Types and lowers every rule. It adds to the `notes`, if there are any.
+fn lower<'a>(
+    unit: &'a Unit,
+    sources: &'a Sources,
+    text_bytes: usize,
+    environment: &Environment<'a>,
+    goal: &Goal,
+    expected: RareValues,
+    notes: Option<Notes>,
+) -> Fallible<Lowered<'a>> {
     let schema = Schema::new(unit, environment)?;
     let goals = unit.goals(goal)?;
     let refusal = format!(
@@ -73,7 +118,8 @@ pub fn check(
 
     let facts = vec![Vec::new(); unit.relations.len()];
     let signatures = environment.signatures;
-    let mut checker = Checker { unit, sources, signatures, schema, budget, facts, expected, assumes_no_null: false };
+    let mut checker =
+        Checker { unit, sources, signatures, schema, budget, facts, expected, assumes_no_null: false, notes };
     let nulls = checker.nulls(&rules_of, &strata);
     for stratum in &strata.members {
         checker.infer(stratum, &rules_of, &strata)?;
@@ -82,37 +128,23 @@ pub fn check(
         }
     }
     let parameters = checker.desugar(&goals, &strata);
+    Ok(Lowered { checker, goals, parameters })
+}
 
-    let Checker { mut schema, assumes_no_null, .. } = checker;
-    pruning::prune(&mut schema.program, &goals);
-    if let Some(missing) = user_calls::missing_functor(&schema.program, unit) {
-        return Err(missing);
-    }
-    if let Some(size) = unit.word_size {
+/// Gives a pruned program its word size, its keys and its narrow types. Also says whether it keeps `-0.0` apart.
+fn settle(
+    mut schema: Schema,
+    goals: &[RelationId],
+    parameters: &[RelationId],
+    expects_negative_zero: bool,
+) -> (Program, bool) {
+    if let Some(size) = schema.word_size {
         wrapping::wrap(&mut schema.program, size);
     }
-    let negative_zero = expected.negative_zero || forms::has_negative_zero(&schema.program);
-    forms::separate(&mut schema, &goals, negative_zero);
-    let mut program = schema.program;
-    narrowing::narrow(&mut program, &parameters);
-    for &goal in &goals {
-        if let Some(column) = program.relations[goal].columns.iter().find(|column| matches!(column.ty, Type::Other(_)))
-        {
-            let message = format!("the column `{}` has the unsupported type {}", column.name, column.ty);
-            return Err(fault(unit.relations[goal].name.span, message));
-        }
-    }
-    if program.rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord)) {
-        program.symbols = symbols(unit);
-    }
-    let goals = goals.into_iter().map(|goal| (unit.relations[goal].name.text.clone(), goal)).collect();
-    if let Some(query) = unit.query {
-        program.relations[query].purpose = program.purpose(query, Role::Query);
-        if unit.ids.contains_key("query") {
-            program.relations[query].name = Role::Query.name_after("query");
-        }
-    }
-    Ok((Checked { program, goals }, RareValues { null: !assumes_no_null, negative_zero }))
+    let negative_zero = expects_negative_zero || forms::has_negative_zero(&schema.program);
+    forms::separate(&mut schema, goals, negative_zero);
+    narrowing::narrow(&mut schema.program, parameters);
+    (schema.program, negative_zero)
 }
 
 /// Whether the checker itself gives this name, in lower case, its meaning in a call.
@@ -120,11 +152,14 @@ pub fn is_intrinsic(name: &str) -> bool {
     functors::intrinsic(name).is_some() || fold_named(name).is_some() || name == "range"
 }
 
-/// The text constants, in the order of the program's text.
-fn symbols(unit: &Unit) -> Vec<String> {
+/// The text constants in the order of the program's text, if some rule calls `ord`.
+fn symbols(unit: &Unit, program: &Program) -> Vec<String> {
+    if !program.rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord)) {
+        return Vec::new();
+    }
     let mut seen = HashSet::new();
     let mut symbols = Vec::new();
-    for (_, clause) in &unit.clauses {
+    for (_, clause) in &unit.clauses[..unit.clauses.len() - usize::from(unit.is_question)] {
         clause.walk(&mut |part| {
             if let Visited::Expr(Expr { kind: ExprKind::Constant(Constant::Text(text)), .. }) = part
                 && seen.insert(text)

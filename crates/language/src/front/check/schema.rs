@@ -43,8 +43,7 @@ impl Schema {
             }
         }
         let program = Program { composites: unit.types.composites.clone(), ..Program::default() };
-        let mut schema =
-            Schema { program, certainty: Vec::new(), feeds: Vec::new(), has_single: false, word_size: unit.word_size };
+        let mut schema = Schema::around(program, unit.word_size);
         for (named, parameter) in unit.relations.iter().zip(parameters) {
             let table = environment.tables.get(&named.name.text).filter(|_| named.is_input());
             let (mut columns, feed) = match (parameter, table, &named.declared) {
@@ -81,6 +80,11 @@ impl Schema {
             }
         }
         Ok(schema)
+    }
+
+    /// It knows nothing of the program's relations but what the program says.
+    pub fn around(program: Program, word_size: Option<WordSize>) -> Schema {
+        Schema { program, certainty: Vec::new(), feeds: Vec::new(), has_single: false, word_size }
     }
 
     /// Of a named relation's column.

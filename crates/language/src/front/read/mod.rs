@@ -13,8 +13,8 @@ mod preprocess;
 
 pub use lexer::unescape;
 
-use super::source::{Fallible, Sources};
-use super::syntax::Item;
+use super::source::{Fallible, Sources, Span};
+use super::syntax::{Atom, Item};
 use super::{Files, Preprocessing, Text};
 
 /// The program's items, and its text after preprocessing.
@@ -29,4 +29,20 @@ pub fn read(
     let mut items = cursor::Parser::new(tokens, sources)?.program()?;
     nulls::resolve(&mut items);
     Ok((items, standalone))
+}
+
+/// One atom, which may end in a full stop. Errors call its text `fact`.
+pub fn fact(text: &str, sources: &mut Sources) -> Fallible<Atom> {
+    let whole = sources.add_file("fact".to_owned(), text);
+    let mut parser = cursor::Parser::new(lexer::tokenize(sources, whole)?, sources)?;
+    let atom = parser.atom()?;
+    parser.eat(".");
+    if parser.token(0).kind == lexer::TokenKind::End { Ok(atom) } else { Err(parser.expected("the end of the fact")) }
+}
+
+/// Some text of the program on one line, without its comments.
+pub fn one_line(span: Span, sources: &Sources) -> Option<String> {
+    let mut tokens = lexer::tokenize(sources, span).ok()?;
+    tokens.iter_mut().for_each(|token| token.starts_line = false);
+    Some(lexer::spell(&tokens, sources))
 }

@@ -1,0 +1,218 @@
+//! Gives the [`Wording`] of a rule whose body has just been lowered.
+
+use std::ptr;
+
+use super::body::{Lowerer, Task};
+use super::flat::{Aggregate, Atom, Item, Kind, Node, Standing, Var};
+use crate::front::syntax::Constant;
+use crate::front::unit::{Named, Unit};
+use crate::front::wording::{Form, Phrase, Piece, Wording, WrittenLiteral, enclosed, quote_text};
+use crate::ir::{Comparison, Fold, Literal, Term};
+
+impl Lowerer<'_> {
+    /// It lacks the rule's text, and the end of its `head_places`.
+    pub fn wording(&self, unit: &Unit) -> Wording {
+        let quoter = Quoter { lowerer: self, unit, unnamed: Vec::new() };
+        let argument = |(column, node): (usize, &Node)| match self.rule.folds.iter().find(|fold| fold.0 == column) {
+            Some((_, Fold::Count)) if matches!(node.kind, Kind::Constant(_)) => vec!["count(*)".into()],
+            Some((_, fold)) if self.rule.groups() => enclosed(&format!("{}(", fold.name()), [quoter.node(node)], ")"),
+            _ => quoter.node(node),
+        };
+        Wording {
+            text: "".into(),
+            head: self.rule.head.arguments.iter().enumerate().map(argument).collect(),
+            folded: self.rule.folds.iter().map(|fold| fold.0).collect(),
+            body: quoter.body(&self.rule.body, &self.literals),
+            head_places: self.literals.len()..self.literals.len(),
+        }
+    }
+}
+
+/// A relation's name as a program spells it.
+pub fn spelled_name(relation: &Named) -> String {
+    if relation.name.quoted { quote_text(&relation.name.text) } else { relation.name.text.clone() }
+}
+
+struct Quoter<'a> {
+    lowerer: &'a Lowerer<'a>,
+    unit: &'a Unit,
+    /// The variables that are written `_` where they have no value.
+    unnamed: Vec<Var>,
+}
+
+impl Quoter<'_> {
+    /// `lowered` is what the items became. It starts with their positive atoms, in order.
+    fn body(&self, items: &[Item], lowered: &[Literal]) -> Vec<WrittenLiteral> {
+        let mut atoms = 0..;
+        let mut written = Vec::new();
+        for item in items {
+            let mut places = Vec::from_iter(matches!(item, Item::Atom(_)).then(|| atoms.next()).flatten());
+            let tasks = self.lowerer.done.iter().filter(|(task, _)| serves(task, item));
+            places.extend(tasks.flat_map(|(_, places)| places.clone()));
+            let mut own = places.iter().map(|&place| &lowered[place]);
+            let (form, phrase) = match item {
+                Item::Atom(atom) => {
+                    let arguments = self.arguments(atom, None);
+                    (Form::Atom(arguments.clone()), self.atom("", atom, arguments))
+                }
+                Item::Negation(atom) => {
+                    let terms = own.find_map(|literal| match literal {
+                        Literal::Negation(lowered) => Some(&lowered.terms[..]),
+                        _ => None,
+                    });
+                    (Form::Negation, self.atom("!", atom, self.arguments(atom, terms)))
+                }
+                Item::Aggregate(aggregate) => self.lowered_aggregate(aggregate, own),
+                _ if self.is_link(item, places.is_empty()) => (Form::Link, self.item(item)),
+                _ => (Form::Test, self.item(item)),
+            };
+            written.push(WrittenLiteral { form, phrase, places });
+        }
+        written
+    }
+
+    fn lowered_aggregate<'l>(&self, aggregate: &Aggregate, own: impl Iterator<Item = &'l Literal>) -> (Form, Phrase) {
+        let mut body = Vec::new();
+        let mut result = vec!["_".into()];
+        for literal in own {
+            if let Literal::Aggregate(lowered) = literal {
+                body = self.body(&aggregate.body, &lowered.body);
+                result = vec![Piece::Value(lowered.result, result)];
+            }
+        }
+        (Form::Aggregate(body), [result, vec![" = ".into()], self.aggregate(aggregate)].concat())
+    }
+
+    /// Whether it only names the result of an aggregate or a range, or ties a witness to its aggregate.
+    fn is_link(&self, item: &Item, became_nothing: bool) -> bool {
+        let Item::Compare(comparison, [left, right]) = item else { return false };
+        let variables = &self.lowerer.rule.variables;
+        let is_unwritten = |node: &Node| node.variable().is_some_and(|variable| variables.names[variable] == "_");
+        let is_result = left.variable().is_some_and(|variable| variables.standings[variable] == Standing::Result);
+        match comparison {
+            Comparison::Same => left.variable().is_some() && left.span == right.span,
+            Comparison::Equal if is_result && left.span.range().contains(&(right.span.start as usize)) => true,
+            Comparison::Equal => became_nothing && (is_unwritten(left) || is_unwritten(right)),
+            _ => false,
+        }
+    }
+
+    /// Where the atom's lowered `terms` are given, a computed argument shows its value.
+    fn arguments(&self, atom: &Atom, terms: Option<&[Term]>) -> Vec<Phrase> {
+        let all: Vec<Var> = atom.arguments.iter().flat_map(Node::variables).collect();
+        let is_alone = |variable: &Var| all.iter().filter(|other| *other == variable).count() == 1;
+        let quoter = Quoter { unnamed: all.iter().copied().filter(is_alone).collect(), ..*self };
+        let argument = |(column, node): (usize, &Node)| match terms.and_then(|terms| terms[column].variable()) {
+            Some(value) if node.variable().is_none() => vec![Piece::Value(value, quoter.node(node))],
+            _ => quoter.node(node),
+        };
+        atom.arguments.iter().enumerate().map(argument).collect()
+    }
+
+    fn atom(&self, sign: &str, atom: &Atom, arguments: impl IntoIterator<Item = Phrase>) -> Phrase {
+        enclosed(&format!("{sign}{}(", spelled_name(&self.unit.relations[atom.relation])), arguments, ")")
+    }
+
+    fn item(&self, item: &Item) -> Phrase {
+        let (result, value) = match item {
+            Item::Atom(atom) => return self.atom("", atom, self.nodes(&atom.arguments)),
+            Item::Negation(atom) => return self.atom("!", atom, self.nodes(&atom.arguments)),
+            Item::Compare(comparison, sides) => return self.comparison(*comparison, sides),
+            Item::Range(variable, bounds, _) => (*variable, enclosed("range(", self.nodes(bounds), ")")),
+            Item::Aggregate(aggregate) => (aggregate.result, self.aggregate(aggregate)),
+        };
+        [self.variable(result), vec![" = ".into()], value].concat()
+    }
+
+    fn aggregate(&self, aggregate: &Aggregate) -> Phrase {
+        let value = aggregate.value.iter().flat_map(|value| [vec![" ".into()], self.node(value)].concat());
+        let is_written = |item: &&Item| !self.is_link(item, false);
+        let body = enclosed(" : { ", aggregate.body.iter().filter(is_written).map(|item| self.item(item)), " }");
+        [aggregate.fold.name().into()].into_iter().chain(value).chain(body).collect()
+    }
+
+    fn comparison(&self, comparison: Comparison, [left, right]: &[Node; 2]) -> Phrase {
+        let [first, second] = [left, right].map(|side| self.node(side));
+        let sign = match (comparison, &left.kind, &right.kind) {
+            // A function that stands as a literal.
+            (Comparison::Equal, Kind::Call(_), Kind::Constant(Constant::Bool(holds))) if left.span == right.span => {
+                return [vec![if *holds { "" } else { "!" }.into()], first].concat();
+            }
+            // Only the fields of records are compared so.
+            (Comparison::Same | Comparison::Distinct, ..) if !right.is_null() => {
+                let between = if comparison == Comparison::Same { "] = [" } else { "] != [" };
+                return [enclosed("[", [first], between), enclosed("", [second], "]")].concat();
+            }
+            (Comparison::Same, ..) => "is",
+            (Comparison::Distinct, ..) => "is not",
+            _ => comparison.sign(),
+        };
+        [first, vec![Piece::Text(format!(" {sign} "))], second].concat()
+    }
+
+    fn nodes(&self, nodes: &[Node]) -> Vec<Phrase> {
+        nodes.iter().map(|node| self.node(node)).collect()
+    }
+
+    fn node(&self, node: &Node) -> Phrase {
+        let program = &self.lowerer.schema.program;
+        let around = |open: &str, close: &str| enclosed(open, self.nodes(&node.arguments), close);
+        match &node.kind {
+            Kind::Variable(variable) => self.variable(*variable),
+            Kind::Any => vec!["_".into()],
+            Kind::Constant(constant) => vec![Piece::Text(spelled_constant(constant))],
+            Kind::Operator(function) => self.operation(function.operator().unwrap_or_default(), &node.arguments),
+            Kind::Call(name) => around(&format!("{name}("), ")"),
+            Kind::User(function) => {
+                around(&format!("{}{}(", if function.declared.is_some() { "@" } else { "" }, function.name), ")")
+            }
+            Kind::Record => around("[", "]"),
+            Kind::Branch(composite, constructor) => {
+                around(&format!("${}(", program.composites[*composite].constructors[*constructor].name), ")")
+            }
+            Kind::As(ty) => around("as(", &format!(", {})", program.show_type(ty))),
+        }
+    }
+
+    fn operation(&self, sign: &str, operands: &[Node]) -> Phrase {
+        let operand = |node: &Node| match node.kind {
+            Kind::Operator(_) => enclosed("(", [self.node(node)], ")"),
+            _ => self.node(node),
+        };
+        match operands {
+            [left, right] => [operand(left), vec![Piece::Text(format!(" {sign} "))], operand(right)].concat(),
+            _ => [sign.into()].into_iter().chain(operands.iter().flat_map(operand)).collect(),
+        }
+    }
+
+    fn variable(&self, written: Var) -> Phrase {
+        let name = if self.unnamed.contains(&written) { "_" } else { &self.lowerer.rule.variables.names[written] };
+        match self.lowerer.bound[written] {
+            Some(binding) => vec![Piece::Value(binding.variable, vec![name.into()])],
+            None => vec![name.into()],
+        }
+    }
+}
+
+/// Whether the task lowered the item, or matched one of its patterns in the body where the item stands.
+fn serves(task: &Task<'_>, item: &Item) -> bool {
+    match (task, item) {
+        (Task::Item(own), _) => ptr::eq(*own, item),
+        (Task::Match(_, pattern, _), Item::Atom(_) | Item::Compare(..)) => {
+            item.nodes().iter().any(|node| node.find(&|node| ptr::eq(node, *pattern)).is_some())
+        }
+        _ => false,
+    }
+}
+
+fn spelled_constant(constant: &Constant) -> String {
+    match constant {
+        Constant::Integer(is_negative, size) => format!("{}{size}", if *is_negative { "-" } else { "" }),
+        Constant::Unsigned(value) => format!("{value}u"),
+        Constant::Real(digits) => digits.clone(),
+        Constant::Text(text) => quote_text(text),
+        Constant::Bool(truth) => truth.to_string(),
+        Constant::Nil => "nil".to_owned(),
+        Constant::Null => "null".to_owned(),
+    }
+}

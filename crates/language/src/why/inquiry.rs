@@ -1,0 +1,162 @@
+//! A program with a fact to explain, and the programs that are derived from it.
+
+use super::draft::{Draft, fresh};
+use super::layout::{AttemptsLayout, ProofLayout};
+use super::model::{self, Model};
+use super::proof::Tracer;
+use super::steps::Steps;
+use super::wanted::Wanted;
+use super::{attempts, doubling};
+use crate::Diagnostic;
+use crate::front::wording::Annotated;
+use crate::front::{self, Checked, Environment, Parsed, RareValues};
+use crate::ir::*;
+
+/// A checked program, and a fact to explain.
+#[derive(Debug, Clone)]
+pub struct Inquiry {
+    annotated: Annotated,
+    has_demand: bool,
+}
+
+/// A program for the engine to run.
+#[derive(Debug, Clone)]
+pub struct Derived {
+    /// The program and its goals.
+    pub checked: Checked,
+    /// The rare values that it is right for.
+    pub handled: RareValues,
+}
+
+impl Inquiry {
+    /// The most rows that a proof shows of one aggregate.
+    pub const ROWS_SHOWN: usize = super::AGGREGATE_ROWS_SHOWN;
+
+    /// `program` comes from [`Parsed::asking`], and its tables may hold the `expected` values. With `has_demand`,
+    /// only the facts that bear on the question are computed.
+    pub fn new(
+        program: &Parsed,
+        environment: &Environment<'_>,
+        expected: RareValues,
+        has_demand: bool,
+    ) -> Result<Inquiry, Diagnostic> {
+        Ok(Inquiry { annotated: program.annotate(environment, expected)?, has_demand })
+    }
+
+    /// The program whose only output has the values that matching rows have for some of the fact's `_`.
+    ///
+    /// Proving one such row is much cheaper than proving them all, and this search may take any algorithm.
+    pub fn matches(&self) -> Derived {
+        let mut draft = self.draft();
+        let mut rule = self.asking_rule().clone();
+        let mut shown = Vec::new();
+        if let Some(Literal::Atom(mut atom)) = rule.body.first().cloned() {
+            let types = draft.types(atom.relation);
+            for column in self.open_columns() {
+                atom.terms[column] = Term::Variable(fresh(&mut rule, types[column].clone()));
+                shown.push((atom.terms[column].clone(), types[column].clone()));
+            }
+            rule.body[0] = Literal::Atom(atom);
+        }
+        let (terms, types): (_, Vec<_>) = shown.into_iter().unzip();
+        let matches = draft.relation(self.annotated.asked, types, Merge::Set);
+        draft.derive(matches, terms, &rule);
+        draft.output(matches);
+        self.finish(draft)
+    }
+
+    /// Whether [`Self::matches`] has any column.
+    pub fn is_open(&self) -> bool {
+        !self.open_columns().is_empty()
+    }
+
+    /// Asks about one row of [`Self::matches`] from now on.
+    pub fn narrow(&mut self, row: Vec<Value>) {
+        let columns = self.open_columns();
+        let Annotated { program, asked, .. } = &mut self.annotated;
+        let rule = program.rules.iter_mut().find(|rule| rule.head.relation == *asked);
+        if let Some(Literal::Atom(atom)) = rule.and_then(|rule| rule.body.first_mut()) {
+            let known = columns.into_iter().zip(row).filter(|(_, value)| *value != Value::Null);
+            known.for_each(|(column, value)| atom.terms[column] = Term::Constant(value));
+        }
+    }
+
+    /// The program that proves the fact, if it holds.
+    ///
+    /// The proof has only facts that the result has. With `uses_dropped` it may also pass through those that a
+    /// minimum, a maximum or a subsumption dropped after its recursion had read them.
+    pub fn proof(&self, uses_dropped: bool) -> (Derived, ProofLayout) {
+        let asked = self.annotated.asked;
+        let mut draft = self.draft();
+        let mut steps = Steps::new(&self.annotated, &draft);
+        let links = doubling::straighten(&mut draft, &mut steps, asked);
+        let model = Model::new(&mut draft, asked, self.has_demand, uses_dropped);
+        let layout = Tracer::new(&mut draft, &steps, &model, &links).prove(asked);
+        (self.finish(draft), layout)
+    }
+
+    /// Whether some recursion drops facts, so that `uses_dropped` makes a difference to [`Self::proof`].
+    pub fn drops_facts(&self) -> bool {
+        !model::dropping(&self.annotated.program, self.annotated.asked).is_empty()
+    }
+
+    /// The program that finds how far each rule gets, for a fact that does not hold.
+    ///
+    /// A part of a rule can fail where the whole does not, by dividing before the test that guards it. If it
+    /// `is_cautious`, literals that can fail come as late as they can.
+    pub fn attempts(&self, is_cautious: bool) -> (Derived, AttemptsLayout) {
+        let mut draft = self.draft();
+        let steps = Steps::new(&self.annotated, &draft);
+        let wanted = Wanted::new(&steps.of[&self.annotated.asked][0], |relation| draft.types(relation));
+        let wanted = wanted.expect("checking has seen that the query is one atom");
+        let layout = attempts::find(&mut draft, &steps, &wanted, self.has_demand, is_cautious);
+        (self.finish(draft), layout)
+    }
+
+    /// Each fact in the program's text: its relation as a program spells it, its columns, its values and its line.
+    pub fn stated_facts(&self) -> impl Iterator<Item = (&str, &[Column], &[Value], usize)> {
+        let Annotated { program, names, notes, .. } = &self.annotated;
+        let columns = |relation: RelationId| &program.relations[relation].columns[..];
+        notes
+            .facts
+            .iter()
+            .map(move |fact| (&names[fact.relation][..], columns(fact.relation), &fact.values[..], fact.line))
+    }
+
+    /// The record types and algebraic data types.
+    pub fn composites(&self) -> &[Composite] {
+        &self.annotated.program.composites
+    }
+
+    fn draft(&self) -> Draft {
+        // A policy places the work of a relation that the derived programs no longer have in that form.
+        Draft { program: Program { policies: Vec::new(), ..self.annotated.program.clone() }, goals: Vec::new() }
+    }
+
+    fn finish(&self, Draft { program, goals }: Draft) -> Derived {
+        let (checked, handled) = front::finish(program, &goals, &self.annotated.finishing);
+        Derived { checked, handled }
+    }
+
+    fn asking_rule(&self) -> &Rule {
+        let mut rules = self.annotated.program.rules.iter();
+        rules.find(|rule| rule.head.relation == self.annotated.asked).expect("the query has a rule")
+    }
+
+    /// The columns in which the fact has `_` and a constant can stand for a value. There are none if a second run
+    /// could have other rows than the first.
+    fn open_columns(&self) -> Vec<usize> {
+        let Annotated { program, asked, .. } = &self.annotated;
+        let strata = program.strata(&[*asked]);
+        let natures = program.natures(&strata);
+        let Some(Literal::Atom(atom)) = self.asking_rule().body.first() else { return Vec::new() };
+        if strata.iter().any(|stratum| natures[stratum[0]] == Nature::Ordered) {
+            return Vec::new();
+        }
+        let is_open = |&column: &usize| {
+            let ty = program.relations[atom.relation].columns[column].ty.widest();
+            atom.terms[column] == Term::Any && !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_))
+        };
+        (0..atom.terms.len()).filter(is_open).collect()
+    }
+}

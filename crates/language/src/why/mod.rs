@@ -1,0 +1,23 @@
+//! Programs that say why a fact holds, or why it does not.
+//!
+//! An [`Inquiry`] derives them from the checked program, and the engine runs them as it runs any other. So a proof
+//! agrees with the result in every type, function and error. Each comes with a [`layout`] that says how its outputs
+//! make up a tree.
+//!
+//! `steps` pairs each rule with its wording, and `doubling` replaces a closure that would be too slow to trace.
+//! For a fact that holds, `model` computes the facts that its proofs can have, and `proof` picks one of least height.
+//! For one that does not, `attempts` finds how far each rule gets, in the order that `prefixes` gives its literals.
+
+mod attempts;
+mod doubling;
+mod draft;
+mod inquiry;
+pub mod layout;
+mod model;
+mod prefixes;
+mod proof;
+mod steps;
+mod wanted;
+
+pub use inquiry::{Derived, Inquiry};
+const AGGREGATE_ROWS_SHOWN: usize = 20;
