@@ -382,3 +382,12 @@ pub(crate) const QUEUED_CHUNKS: (usize, usize) = (2, 32);
 
 /// A worker adds to the run's shared count of facts once it has derived this many, so that workers seldom contend for it.
 pub(crate) const UNREPORTED_FACTS: u64 = 1 << 16;
+
+// ---- Progress
+
+/// A recursive stage counts as this many others. Those mostly copy or select what it finds.
+pub(crate) const RECURSIVE_STAGE_WEIGHT: f64 = 8.0;
+
+/// A stage of unknown size counts as half done at this many facts. A progress bar appears after about two seconds, in
+/// which a stage without a pivot derives some tens of millions.
+pub(crate) const HALFWAY_FACTS: f64 = 100e6;

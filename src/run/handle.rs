@@ -1,6 +1,6 @@
 //! Starts a run on its own thread, and lets the caller follow it.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use super::load::load;
 use super::profile::Profile;
 use super::queue::Queue;
 use super::reader::{Next, Reader};
-use super::shared::{Output, Shared};
+use super::shared::{Gauge, Output, Shared};
 use super::stages;
 use crate::exec::Control;
 use crate::exec::storage::Database;
@@ -65,7 +65,7 @@ impl Run {
             memory_limit: control.pool.limit,
             zeros: Default::default(),
             profile: Profile::default(),
-            stages_done: AtomicUsize::new(0),
+            gauge: Gauge::default(),
         });
         let work = {
             let shared = shared.clone();
@@ -111,7 +111,7 @@ impl Run {
     /// How far it has come.
     pub fn progress(&self) -> Progress {
         let plan = &self.shared.plan;
-        let done = self.shared.stages_done.load(Relaxed);
+        let done = self.shared.gauge.stages_done();
         let running = plan.stages.get(done).into_iter().flat_map(|stage| &stage.relations);
         let mut names: Vec<_> = running.map(|&relation| plan.program.written_name(relation)).collect();
         names.sort_unstable();
@@ -122,6 +122,11 @@ impl Run {
             relations: names.join(", "),
             facts: self.control.facts.load(Relaxed),
         }
+    }
+
+    /// An estimate of the share of its work that is done, from 0 to 1. It can fall back a little.
+    pub fn fraction_done(&self) -> f64 {
+        self.shared.gauge.fraction(&self.shared.plan.stages, self.control.facts.load(Relaxed))
     }
 
     /// The rows of `datalog_profile`, with [`profile_columns`](crate::profile_columns). It is whole after [`Next::Done`].

@@ -26,7 +26,7 @@ pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
             Some(last) if last > index => database.finished(relation).end_stage(),
             _ => database.free(relation),
         });
-        shared.stages_done.store(index + 1, Relaxed);
+        shared.gauge.end_stage(database.context.control.facts.load(Relaxed));
     }
     Ok(())
 }
@@ -42,7 +42,7 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
         Mode::Rounds => whole_or_in_pieces(database, stage, workers, &results)?,
         Mode::Versions { pivots } => match choose_split(database, stage, pivots)? {
             Split::Whole => whole_or_in_pieces(database, stage, workers, &results)?,
-            split => Versions::new(database, stage, pivots, split).run(&results)?,
+            split => Versions::new(database, stage, pivots, split).run(&results, &shared.gauge)?,
         },
         Mode::Network(policy) => network::run(database, stage, policy, &results)?,
     };

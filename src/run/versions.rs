@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::profile::Entry;
 use super::results::{Pending, Results};
+use super::shared::Gauge;
 use crate::exec::fixpoint::Evaluator;
 use crate::exec::graph::condense;
 use crate::exec::storage::Database;
@@ -45,7 +46,7 @@ impl<'a> Versions<'a> {
         Versions { database, stage, pivots, split, next: AtomicUsize::new(0), postponed: Mutex::default(), overlaps }
     }
 
-    pub fn run(&self, results: &Results<'_>) -> Result<Vec<Entry>> {
+    pub fn run(&self, results: &Results<'_>, gauge: &Gauge) -> Result<Vec<Entry>> {
         let control = &self.database.context.control;
         let mut workers: Vec<_> =
             (0..control.workers.min(self.split.count())).map(|number| self.worker(number, results)).collect();
@@ -54,20 +55,20 @@ impl<'a> Versions<'a> {
         // Shorter paths take fewer rounds, which a limit on them would notice.
         let closed_edges = self.stage.closed_edges.as_ref().filter(|_| !has_few && control.max_iterations.is_none());
         let Some(edges) = closed_edges else {
-            self.share(&mut workers, results, u64::MAX)?;
+            self.share(&mut workers, results, gauge, u64::MAX)?;
             return self.finish(workers, results);
         };
         let original = self.database.finished(edges.relation);
         let facts = original.facts as u64 * control.threshold(CONDENSED_AFTER_FACTS_AN_EDGE);
         let facts_a_worker = facts / workers.len() as u64;
-        self.share(&mut workers, results, facts_a_worker)?;
+        self.share(&mut workers, results, gauge, facts_a_worker)?;
         if self.next.load(Relaxed) < self.split.count() {
             match condense(self.database, edges) {
                 Ok(Some(condensed)) => self.database.put(condensed),
                 Ok(None) | Err(Error::Memory(_)) => {}
                 Err(error) => return Err(error),
             }
-            self.share(&mut workers, results, u64::MAX)?;
+            self.share(&mut workers, results, gauge, u64::MAX)?;
         }
         let entries = self.finish(workers, results);
         self.database.put(original);
@@ -75,7 +76,13 @@ impl<'a> Versions<'a> {
     }
 
     /// Each worker takes versions until none is left, or it has produced more than so many facts.
-    fn share(&self, workers: &mut [VersionWorker<'a>], results: &Results<'_>, most_facts: u64) -> Result<()> {
+    fn share(
+        &self,
+        workers: &mut [VersionWorker<'a>],
+        results: &Results<'_>,
+        gauge: &Gauge,
+        most_facts: u64,
+    ) -> Result<()> {
         let has_few = workers.len() == self.split.count();
         self.database.context.control.parallel(workers, |number, worker| {
             let own = has_few.then_some(number).into_iter();
@@ -88,6 +95,7 @@ impl<'a> Versions<'a> {
                     self.postponed.lock().push(Version::whole(index));
                     break;
                 }
+                gauge.end_version(self.split.count());
                 if worker.entries.iter().map(|entry| entry.counters.produced).sum::<u64>() > most_facts {
                     break;
                 }
