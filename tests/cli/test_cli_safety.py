@@ -82,6 +82,14 @@ def test_a_replaced_file_keeps_its_link_and_mode(cli, closure):
     assert (cli.path / "real.txt").stat().st_mode & 0o777 == 0o640
 
 
+def test_in_place_lets_an_output_replace_facts_but_not_the_program(cli):
+    cli.write("n.csv", "1\n")
+    program = '.decl old, n(x: number)\n.input old(filename="n.csv")\nn(x + 1) :- old(x).\n.output n'
+    cli.succeeds(program, "--in-place")
+    assert cli.read("n.csv") == "2\n"
+    assert "would replace the input prog.dl" in cli.fails(program + '(filename="prog.dl")', "--in-place")
+
+
 def test_outputs_replace_neither_an_input_nor_each_other(cli):
     cli.write("a.csv", "x\n1\n")
     assert "would replace the input" in cli.fails('b(x) :- a(x).\n.output b(filename="a.csv")')

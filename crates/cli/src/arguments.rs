@@ -47,6 +47,9 @@ pub struct Arguments {
     /// Let outputs replace SQLite tables and views that loadshare did not write
     #[arg(long, help_heading = "Outputs")]
     pub replace: bool,
+    /// Let outputs replace the files that inputs are read from, as Soufflé does
+    #[arg(long, help_heading = "Outputs")]
+    pub in_place: bool,
 
     /// The number of workers, or auto for one a core [default: auto]
     #[arg(short = 'j', long, visible_alias = "workers", value_name = "N", value_parser = jobs)]

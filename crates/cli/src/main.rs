@@ -56,7 +56,7 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     let shown = line.clone();
     staging::undo_on_interrupt(move || shown.finish_and_clear())?;
 
-    let mut protected = Protected::default();
+    let mut protected = Protected::new(arguments.in_place);
     let program = program(arguments, &mut protected)?;
     arguments.apply(program.pragmas());
     arguments.db.iter().for_each(|database| protected.add_database(database));

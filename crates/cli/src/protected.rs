@@ -25,6 +25,8 @@ impl FileId {
 
 #[derive(Default)]
 pub struct Protected {
+    /// Whether the user lets outputs replace the files of inputs. The program and databases stay protected.
+    in_place: bool,
     /// Each with the name that the user gave it.
     files: Vec<(FileId, PathBuf)>,
     databases: Vec<(FileId, PathBuf)>,
@@ -33,8 +35,18 @@ pub struct Protected {
 }
 
 impl Protected {
-    /// Standard input is `-`.
+    pub fn new(in_place: bool) -> Self {
+        Protected { in_place, ..Protected::default() }
+    }
+
+    /// An input's file. Standard input is `-`.
     pub fn add_file(&mut self, path: &Path) {
+        if !self.in_place {
+            self.protect(path);
+        }
+    }
+
+    fn protect(&mut self, path: &Path) {
         let path = if path == Path::new("-") { Path::new("/dev/stdin") } else { path };
         self.files.extend(FileId::of(path).map(|id| (id, path.into())));
     }
@@ -44,7 +56,7 @@ impl Protected {
         // Committed rows can be in the write-ahead log alone.
         let mut log = path.as_os_str().to_owned();
         log.push("-wal");
-        self.add_file(log.as_ref());
+        self.protect(log.as_ref());
     }
 
     pub fn add_table(&mut self, database: &Path, name: &str, is_required: bool) {
@@ -78,7 +90,8 @@ fn refuse_among<'a>(files: impl IntoIterator<Item = &'a (FileId, PathBuf)>, what
     let id = FileId::of(path);
     match files.into_iter().find(|(input, _)| Some(input) == id.as_ref()) {
         Some((_, input)) => fail(format!(
-            "{what} would replace the input {}; name another file, or another directory with -D",
+            "{what} would replace the input {}; name another file, or another directory with -D \
+             (--in-place allows it for a file of facts)",
             input.display()
         )),
         None => Ok(()),
@@ -88,7 +101,7 @@ fn refuse_among<'a>(files: impl IntoIterator<Item = &'a (FileId, PathBuf)>, what
 /// Reads a program and its includes, and protects each.
 impl Files for Protected {
     fn read(&mut self, path: &Path) -> std::io::Result<Vec<u8>> {
-        self.add_file(path);
+        self.protect(path);
         LocalFiles.read(path)
     }
 }
