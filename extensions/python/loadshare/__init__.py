@@ -9,11 +9,12 @@
 import importlib
 from typing import Any
 
+from loadshare._batches import arrow
 from loadshare._evaluate import eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
 from loadshare._views import create_views
 
-__all__ = ["LoadError", "connect", "create_views", "eval", "explain", "extension_path", "load", "profile"]
+__all__ = ["LoadError", "arrow", "connect", "create_views", "eval", "explain", "extension_path", "load", "profile"]
 
 
 def __getattr__(name: str) -> Any:

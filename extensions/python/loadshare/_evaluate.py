@@ -1,7 +1,7 @@
 """Runs a program over data frames, as a DuckDB relation."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import duckdb
@@ -22,6 +22,7 @@ def eval(
     relation: str | None = None,
     inputs: Mapping[str, object] | None = None,
     params: Mapping[str, object] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
     workers: int | None = None,
     strategy: str | None = None,
     part: tuple[int, int] | None = None,
@@ -34,11 +35,13 @@ def eval(
 
     `program` is a path that ends in .dl, or the program's text. Each of `tables` and `inputs` gives an input relation
     as a pandas or Polars frame, Arrow data, a DuckDB relation, a table's name or one SELECT. Other inputs are the
-    tables of `connection`. The remaining arguments are those of `datalog_eval`.
+    tables of `connection`. Rules can call the `functions` by their names. The remaining arguments are those of
+    `datalog_eval`.
     """
     options = {
         "relation": relation,
         "params": params,
+        "functions": functions,
         "workers": workers,
         "strategy": strategy,
         "part": part,
@@ -65,6 +68,8 @@ _OPTIONS = ("relation", "params", "workers", "strategy", "part", "memory_limit",
 def _call(function: str, program: Program, arguments: dict[str, Any]) -> duckdb.DuckDBPyRelation:
     connection = _connection(arguments.pop("connection", None))
     inputs = dict(arguments.pop("inputs", None) or {})
+    # A table may have this name too.
+    functions = arguments.pop("functions") if _are_functions(arguments.get("functions", "")) else None
     options = {name: arguments.pop(name, None) for name in _OPTIONS}
     for name, value in options.items():
         if is_frame(value):
@@ -75,12 +80,21 @@ def _call(function: str, program: Program, arguments: dict[str, Any]) -> duckdb.
 
     selects = {name: source for name, source in inputs.items() if isinstance(source, str)}
     frames = {name: rereadable(name, source) for name, source in inputs.items() if name not in selects}
+    if functions:
+        # It needs pyarrow, which is optional.
+        from loadshare._functions import lend
+
+        frames |= lend(functions, connection)
     options["inputs"] = selects | frame_inputs(frames, selects.values())
     given = [f"{name} => {literal(value)}" for name, value in options.items() if value is not None and value != {}]
     source = text(program_argument(program))
     if function == "datalog_eval":
         return bind(connection, f"FROM {stackable_call(source, ', '.join(given))}", frames)
     return bind(connection, f"FROM {function}({', '.join([source, *given])})", frames)
+
+
+def _are_functions(value: object) -> bool:
+    return not (isinstance(value, str) or is_frame(value))
 
 
 def _connection(given: duckdb.DuckDBPyConnection | None) -> duckdb.DuckDBPyConnection:

@@ -28,7 +28,7 @@ use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::Target;
 use crate::interrupt::Watch;
-use crate::{ffi, files};
+use crate::{ffi, files, python};
 
 thread_local! {
     /// The call that this thread is binding. An input can be a view over another call, so each
@@ -84,8 +84,15 @@ unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     if mode == Mode::Outputs {
         arguments.given.options.goal = Goal::Outputs;
     }
-    let inputs = arguments.given.tables(&call.program)?.into_iter().map(probed_input).collect();
-    let request = call.request.get_or_init(|| Request { mode, arguments, inputs });
+    let lease = arguments.given.inputs.extract_if(.., |(name, _)| name.starts_with(python::MARK)).next();
+    let program = match &lease {
+        Some((name, _)) => python::supply(&name[python::MARK.len()..], &call.program)?,
+        None => call.program.clone(),
+    };
+    let mut inputs: Vec<_> = arguments.given.tables(&program)?.into_iter().map(probed_input).collect();
+    // Python's client keeps what a query names alive.
+    inputs.extend(lease.map(|(name, table)| ProbedInput::of(name, sql::given_source(&table))));
+    let request = call.request.get_or_init(|| Request { program, mode, arguments, inputs });
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, sql::probe(call.id, &request.inputs).as_bytes()) }
 }
@@ -178,7 +185,7 @@ fn prepare(call: &Call) -> Result<PreparedCall> {
     let watch = Watch::start();
     let attempt = |tables| {
         let options = &request.arguments.given.options;
-        let mut query = Query::prepare_interruptibly(&call.program, &tables, options, &|| watch.check().is_err())?;
+        let mut query = Query::prepare_interruptibly(&request.program, &tables, options, &|| watch.check().is_err())?;
         if let Some(bytes) = request.arguments.spill_limit {
             query = query.with_spill_limit(bytes as u64);
         }

@@ -9,4 +9,4 @@ mod errors;
 pub mod mode;
 pub mod scan;
 pub mod sql;
-mod state;
+pub mod state;

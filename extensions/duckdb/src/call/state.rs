@@ -34,6 +34,8 @@ pub struct Call {
 
 /// What is known once the arguments are read.
 pub struct Request {
+    /// The call's program, with the functions that Python lends it.
+    pub program: Parsed,
     pub mode: Mode,
     pub arguments: CallArguments,
     pub inputs: Vec<ProbedInput>,
@@ -50,6 +52,13 @@ pub struct ProbedInput {
     pub is_optional: bool,
     /// Set while the probe is bound: `None` for an optional table that is missing.
     pub columns: OnceLock<Option<Vec<Column>>>,
+}
+
+impl ProbedInput {
+    /// One that must be there, in this FROM item.
+    pub fn of(relation: String, from: String) -> Self {
+        ProbedInput { relation, from, own_table: None, is_optional: false, columns: OnceLock::new() }
+    }
 }
 
 /// What is known once the inputs' columns are, and the rows on their way from the collectors to the scan.

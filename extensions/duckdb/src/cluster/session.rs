@@ -52,6 +52,7 @@ impl Session {
                 let program = self.program.insert(parse(source, &Preprocessing::default(), &mut LocalFiles)?);
                 reply = program.standalone().into();
             }
+            "functions" => self.program = Some(crate::python::supply(text("token")?, self.program()?)?),
             "inputs" => reply = arguments::input_tables(self.program()?, request)?,
             "missing" => {
                 let tables: Vec<_> = arguments::texts(&request["tables"]).collect();

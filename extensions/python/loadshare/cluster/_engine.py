@@ -5,12 +5,13 @@ import ctypes
 import functools
 import json
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
 
+from loadshare._functions import lease
 from loadshare._hosts import extension_path
 
 # Seconds between two looks for Ctrl-C or a cancellation while a task is planned.
@@ -63,6 +64,13 @@ class Session:
     def call(self, do: str, batch: pa.RecordBatch | None = None, **arguments: object) -> Any:
         return self.exchange(do, batch, **arguments)[0]
 
+    def parse(self, program: str, functions: Mapping[str, Callable[..., Any]], inline: bool = False) -> str:
+        """Reads the program, gives it the functions, and returns it as one text."""
+        text = self.call("parse", program=program, inline=inline)
+        if functions:
+            self.call("functions", token=lease(functions, self))
+        return text
+
     def plan_task(self, check: Callable[[], None], **arguments: object) -> list[dict[str, Any]]:
         """The task's scans. Another thread plans it, so that Ctrl-C, or `check` by raising, can stop that."""
         with concurrent.futures.ThreadPoolExecutor(1) as pool:
@@ -105,6 +113,7 @@ class Job:
     relations: list[str] | None
     #: Those that every host has, as text.
     arguments: dict[str, str]
+    functions: dict[str, Callable[..., Any]]
 
     def prepare(self, session: Session, temp_directory: str | None = None, **defaults: str) -> list[dict[str, Any]]:
         """The steps. The session has parsed the program."""

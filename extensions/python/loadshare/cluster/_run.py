@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,6 +68,7 @@ def run(
     output: str | os.PathLike[str],
     inputs: Mapping[str, Paths] | None = None,
     params: Mapping[str, object] | None = None,
+    functions: Mapping[str, Callable[..., Any]] | None = None,
     connection: Any = None,
     replace: bool = False,
     relation: str | Sequence[str] | None = None,
@@ -97,7 +99,7 @@ def run(
 
     session = Session()
     database = None if connection is None else _database_of(connection, session)
-    text = session.call("parse", program=program_argument(program))
+    text = session.parse(program_argument(program), functions or {})
     relations = relation if relation is None else [relation] if isinstance(relation, str) else list(relation)
     sources = _inputs.resolve(session, relations, inputs or {}, params or {}, database)
     arguments = {"strategy": strategy, "memory_limit": memory_limit, "max_iterations": max_iterations, "demand": demand}
@@ -107,6 +109,7 @@ def run(
         {name: _inputs.parameter(name, value) for name, value in (params or {}).items()},
         relations,
         {name: str(value) for name, value in arguments.items() if value is not None},
+        dict(functions or {}),
     )
     plans = job.prepare(session)
     outputs = {table["relation"]: table["name"] for plan in plans for table in plan["writes"] if table["is_output"]}
@@ -194,6 +197,9 @@ def _check_storage(client: Client, paths: list[str]) -> None:
 
 def _fingerprint(version: str, job: Job, plans: object, parts: int | None, inputs: object) -> str:
     """It is the same only for runs whose tasks write the same rows."""
+    if job.functions:
+        # Nothing tells whether a function, or what it calls, has changed since an earlier run.
+        return secrets.token_hex(16)
     params = {name: (str(values.type), repr(values.to_pylist())) for name, values in job.params.items()}
     arguments = {name: value for name, value in job.arguments.items() if name != "memory_limit"}
     facts = json.dumps([version, job.text, params, job.relations, arguments, plans, parts, inputs], sort_keys=True)

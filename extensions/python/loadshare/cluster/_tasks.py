@@ -80,7 +80,7 @@ def begin(step: JobStep, task: int, check: Callable[[], None]) -> Session:
         raise mismatch(worker.address, f"loadshare {found}", step.version)
     memory = worker.memory_manager.memory_limit
     defaults = {"memory_limit": str(int(memory * _MEMORY_SHARE / worker.state.nthreads))} if memory else {}
-    session.call("parse", program=step.job.text, inline=True)
+    session.parse(step.job.text, step.job.functions, inline=True)
     plans = step.job.prepare(session, worker.local_directory, **defaults)
     if plans[step.number : step.number + 1] != [step.plan]:
         raise mismatch(worker.address, "a build of loadshare that plans the program differently", step.version)
