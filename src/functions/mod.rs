@@ -3,6 +3,7 @@
 mod arithmetic;
 pub(crate) mod calendar;
 mod cast;
+mod duckdb;
 pub(crate) mod exact;
 mod hash;
 mod internal;

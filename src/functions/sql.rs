@@ -1,4 +1,4 @@
-//! SQL's functions by name: DataFusion's, and a few of our own that must follow the language's types.
+//! SQL's functions by name: DataFusion's, DuckDB's, and a few of our own that must follow the language's types.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
@@ -11,6 +11,7 @@ use loadshare_language::ir::{Type, Value};
 
 use super::arithmetic::{common_type, compare, interval};
 use super::calendar::SECOND;
+use super::duckdb;
 use super::kernel::{Kernel, Outcome, row_by_row};
 use super::suggest::advice;
 use super::type_name::type_names;
@@ -19,6 +20,7 @@ use super::values::{values_from_arrow, values_to_arrow};
 
 enum Entry {
     DataFusion(Arc<ScalarUDF>),
+    DuckDb,
     /// Returns one of its arguments, which have a common type. DataFusion's would mix numbers with text.
     Choice(Choice),
     /// `nvl2(test, if_not_null, if_null)`.
@@ -50,14 +52,27 @@ static REGISTRY: LazyLock<BTreeMap<String, Entry>> = LazyLock::new(|| {
         ("to_hours", Entry::Interval([0, 0, 3600 * SECOND])),
         ("to_minutes", Entry::Interval([0, 0, 60 * SECOND])),
         ("to_seconds", Entry::Interval([0, 0, SECOND])),
+        ("to_weeks", Entry::Interval([0, 7, 0])),
+        ("to_milliseconds", Entry::Interval([0, 0, 1_000_000])),
+        ("to_microseconds", Entry::Interval([0, 0, 1000])),
     ];
-    let mut registry: BTreeMap<_, _> = own.into_iter().map(|(name, entry)| (name.to_owned(), entry)).collect();
+    let own = own.into_iter().chain(duckdb::names().map(|name| (name, Entry::DuckDb)));
+    let mut registry: BTreeMap<_, _> = own.map(|(name, entry)| (name.to_owned(), entry)).collect();
     let groups = [string::functions, unicode::functions, regex::functions, math::functions, datetime::functions];
     for udf in groups.into_iter().flat_map(|group| group()).chain(encoding::functions()).chain([core::overlay()]) {
         for name in udf.aliases().iter().map(String::as_str).chain([udf.name()]) {
             registry.insert(name.to_owned(), Entry::DataFusion(udf.clone()));
         }
     }
+    let duckdb_names = [
+        ("ceiling", math::ceil()),
+        ("editdist3", string::levenshtein()),
+        ("lcase", string::lower()),
+        ("prefix", string::starts_with()),
+        ("suffix", string::ends_with()),
+        ("ucase", string::upper()),
+    ];
+    registry.extend(duckdb_names.map(|(name, udf)| (name.to_owned(), Entry::DataFusion(udf))));
     registry
 });
 
@@ -96,6 +111,7 @@ pub(super) fn callable_names() -> impl Iterator<Item = &'static str> {
 pub(super) fn resolve(name: &str, arguments: &[Type]) -> Outcome<(Vec<Type>, Type)> {
     let common = |types: &[Type]| types.iter().try_fold(types.first()?.clone(), |all, ty| common_type(&all, ty));
     let (resolved, usage) = match (find(name)?, arguments) {
+        (Entry::DuckDb, _) => return duckdb::resolve(name, arguments),
         (Entry::Choice(Choice::NullIf), _) => {
             let ty = common(arguments).filter(|_| arguments.len() == 2);
             (ty.map(|ty| (vec![ty.clone(); 2], ty)), "two values of one type".to_owned())
@@ -134,6 +150,7 @@ pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Outcome<K
         Entry::Choice(choice) => {
             Box::new(move |arguments, rows| choose(*choice, arguments, rows, &ty).map_err(|error| error.to_string()))
         }
+        Entry::DuckDb => duckdb::kernel(&name, arguments)?,
         Entry::IfNotNull => Box::new(|arguments, _| {
             let arrays = ColumnarValue::values_to_arrays(arguments).map_err(cause)?;
             is_not_null(&arrays[0])

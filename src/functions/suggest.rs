@@ -42,24 +42,14 @@ fn is_misspelling(name: &str, known: &str) -> bool {
 fn from_other_systems(name: &str) -> Option<String> {
     let instead = match name {
         "len" | "size" => "length(text)",
-        "strftime" => "to_char(time, format)",
-        "strptime" => "to_timestamp(text, format)",
-        "regexp_extract" | "regexp_substr" => r#"regexp_replace(text, ".*?(pattern).*", "\\1")"#,
-        "regexp_matches" | "regexp" => "regexp_like(text, pattern)",
-        "regexp_full_match" | "like" | "glob" => "match(pattern, text)",
-        "year" | "quarter" | "month" | "week" | "day" | "hour" | "minute" | "second" | "epoch" => {
-            return Some(format!("write `date_part(\"{name}\", time)`"));
-        }
+        "regexp_substr" => "regexp_extract(text, pattern)",
+        "regexp" => "regexp_matches(text, pattern)",
+        "like" | "glob" => "regexp_full_match(text, pattern)",
         "extract" => "date_part(part, time)",
-        "date_diff" | "datediff" | "date_sub" | "age" => "later - earlier",
+        "age" => "later - earlier",
         "date_add" | "dateadd" => "time + \"3 days\"",
         "cast" | "try_cast" | "convert" => "as(value, type)",
-        "sign" => "signum(x)",
-        "ceiling" => "ceil(x)",
         "mod" => "x % y",
-        "hex" => "to_hex(x)",
-        "lcase" => "lower(text)",
-        "ucase" => "upper(text)",
         "if" | "iif" | "case" => "(test, x = a ; !(test), x = b)",
         "list" | "array_agg" | "list_value" | "string_agg" | "group_concat" | "string_split" | "split" | "unnest" => {
             return Some("rules have no lists, so return the rows and collect them in SQL".to_owned());

@@ -112,7 +112,7 @@ def test_an_input_that_the_result_does_not_need_may_have_no_table(db):
     ("program", "advice"),
     [
         ("reach(x, y) :- edge(x, y). ?- raech(1, y).", "did you mean `reach`"),
-        ('p(x) :- edge(x, _), regexp_matches(to_string(x), "1").', "regexp_like"),
+        ('p(x) :- edge(x, _), rlike(to_string(x), "1").', "regexp_like"),
         ("p(x) :- edeg(x, _).", 'Did you mean "edge"'),
     ],
 )

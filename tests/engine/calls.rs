@@ -123,13 +123,13 @@ fn an_unknown_function_leads_to_one_that_works() {
         error.lines().next().unwrap().split_once(&format!("`{name}`")).unwrap().1.to_owned()
     };
     assert_eq!(advice("len"), ": write `length(text)`");
-    assert_eq!(advice("strftime"), ": write `to_char(time, format)`");
+    assert_eq!(advice("mod"), ": write `x % y`");
     assert_eq!(advice("lenght"), ": did you mean `length`?");
     assert!(advice("list").contains("no lists"));
     for name in ["norm", "rando", "last", "current_dat"] {
         assert_eq!(advice(name), "", "{name}");
     }
-    let extract = advice("regexp_extract").replace("pattern", "[a-z]+@").replace("text", "e");
+    let extract = advice("regexp_substr").replace("pattern", "[a-z]+@").replace("text", "e");
     let call = extract.split('`').nth(1).unwrap();
     database().check(&[(&format!("out({call}) :- person(email: e)."), "bo@; nn@")]);
 }

@@ -122,19 +122,16 @@ impl Unit {
 fn sql_test(name: &str) -> Option<String> {
     let name = name.to_ascii_lowercase();
     let instead = match name.as_str() {
-        "regexp_matches" | "regexp_match" | "regexp_contains" | "regexp" | "regex" | "rlike" | "matches" => {
-            "regexp_like(text, pattern)"
-        }
+        "regexp_match" | "regexp_contains" | "regexp" | "regex" | "rlike" | "matches" => "regexp_like(text, pattern)",
         "like" | "ilike" | "glob" => {
             return Some("write `regexp_like(text, pattern)`, with a regular expression".into());
         }
-        "regexp_full_match" => "match(pattern, text)",
         "prefix" | "startswith" => "starts_with(text, start)",
         "suffix" | "endswith" => "ends_with(text, end)",
         "isnull" | "is_null" => "x is null",
         "notnull" | "not_null" | "is_not_null" => "x is not null",
         "is_nan" => "isnan(x)",
-        "isfinite" | "isinf" => return Some("compare the number with a bound, or write `isnan(x)`".into()),
+        "isfinite" | "isinf" => return Some(format!("write `{name}(x) = true`")),
         "between" => "low <= x, x <= high",
         "dif" => "x != y",
         known if PREDICATES.contains(&known) => return Some(format!("write `{known}` in lower case, without quotes")),

@@ -6,7 +6,17 @@ use super::source::Span;
 use crate::ir::{Comparison, Fold, Function};
 
 /// The functions that can stand as a literal, unless the program has a relation of that name.
-pub const PREDICATES: [&str; 7] = ["contains", "match", "starts_with", "ends_with", "regexp_like", "isnan", "iszero"];
+pub const PREDICATES: [&str; 9] = [
+    "contains",
+    "match",
+    "starts_with",
+    "ends_with",
+    "regexp_like",
+    "regexp_matches",
+    "regexp_full_match",
+    "isnan",
+    "iszero",
+];
 
 /// A name with its qualifiers, such as `graph.edge`.
 #[derive(Debug, Clone)]

@@ -61,7 +61,7 @@ fn a_missing_table_leads_to_the_fix() {
         ("reach(1). r(x) :-\n raech(x).", "raech", "did you mean `reach`?"),
         (".comp C { reach(1). r(x) :-\n raech(x). } .init graph = C", "raech", "did you mean `reach`?"),
         ("r(x) :-\n flihgt(x).", "flihgt", "did you mean `flight`?"),
-        ("r(x) :- t(x),\n regexp_matches(x, \"a\").", "regexp_matches", "write `regexp_like(text, pattern)`"),
+        ("r(x) :- t(x),\n rlike(x, \"a\").", "rlike", "write `regexp_like(text, pattern)`"),
         ("r(x) :- t(x),\n start_with(x, \"a\").", "start_with", "did you mean `starts_with`?"),
         ("r(x) :- t(x),\n is_prime(x + 1).", "is_prime", "compare its result: `is_prime(...) = true`"),
     ] {

@@ -72,7 +72,7 @@ impl Checker<'_> {
 /// Whether it can derive NULL from values that are not.
 fn makes_null(rule: &flat::Rule) -> bool {
     let is_source = |node: &Node| match &node.kind {
-        Kind::Call(name) => name == "nullif",
+        Kind::Call(name) => name == "nullif" || name == "try_strptime",
         Kind::User(function) => function.implementation.as_ref().is_some_and(|code| code.makes_null()),
         _ => node.is_null(),
     };
