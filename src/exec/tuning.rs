@@ -36,6 +36,17 @@ pub(crate) const MOST_LINEAR_TERMS: usize = 32;
 /// A side of a comparison that is a minimum or a maximum is taken apart into about so many. Each pair makes a bound.
 pub(crate) const MOST_LINKS_A_SIDE: usize = 4;
 
+/// A join under an aggregate is crowded if it has so many pairs for each row of its tables. Folding one side first
+/// costs up to five times as much for a row as the join does for a pair.
+pub(crate) const CROWDED_PAIRS_A_ROW: Threshold<f64> = Threshold { usual: 8.0, eager: 0.25 };
+
+/// Fewer pairs than this are listed in less time than it takes to plan again.
+pub(crate) const LEAST_CROWDED_PAIRS: Threshold<f64> = Threshold { usual: 100_000.0, eager: 0.0 };
+
+/// The keys that are sampled of each table to tell that, at least. Two tables of ten million rows that are just crowded
+/// have about 25 pairs in their samples.
+pub(crate) const CENSUS_ROWS: usize = 4096;
+
 /// Comparisons are chained into new ones until there are about so many. That covers all chains through four atoms.
 pub(crate) const MOST_CHAINED_LINKS: usize = 32;
 
@@ -198,6 +209,13 @@ pub(crate) const DEDUPLICATION_TRIAL: usize = 8192;
 
 /// Fewer fresh facts than this all go into the delta at once, as a smaller round is mostly overhead.
 pub(crate) const BEST_FIRST_FACTS: Threshold<usize> = Threshold { usual: 2048, eager: 2 };
+
+/// The least that it falls to. It is halved whenever most of the facts that went into deltas were beaten later, as on a
+/// long and narrow graph, which never has that many fresh facts.
+pub(crate) const LEAST_BEST_FIRST_FACTS: usize = 8;
+
+/// That is so with more than this many facts for each new key. A search in the right order has little over one.
+pub(crate) const MOST_FACTS_A_KEY: usize = 6;
 
 /// One in so many of the fresh facts goes into each delta. More are beaten after they are joined; fewer take more rounds.
 pub(crate) const BEST_FIRST_SHARE: usize = 12;

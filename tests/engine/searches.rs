@@ -210,3 +210,34 @@ fn the_longest_ways_along_a_chain_are_each_improved_a_few_times() {
     let derived: i64 = run.profile().unwrap()["derived"].as_primitive::<Int64Type>().values().iter().sum();
     assert!(derived < 20 * 3000, "{derived}");
 }
+
+#[test]
+fn an_overlap_is_searched_by_the_ends_of_its_spans() {
+    let columns = ["id", "lo", "hi"].map(|name| (name, Type::Int64));
+    let rows: Vec<String> = (0..100).map(|id| format!("{id}|{}|{}", 10 * id, 10 * id + 15)).collect();
+    let database = Database::default().table("span", &columns, &rows.iter().map(String::as_str).collect::<Vec<_>>());
+    for sign in ["<", ">"] {
+        let program = format!("q(i, j) :- span(i, a, b), span(j, c, d), i {sign} j, a < d, c < b.");
+        let plan = database.plan(&program);
+        assert!(plan.contains("index on lo and hi") || plan.contains("index on hi and lo"), "{plan}");
+        assert_eq!(database.rows(&program).len(), 99);
+    }
+}
+
+#[test]
+fn a_long_and_narrow_graph_is_searched_best_first() {
+    const NODES: i64 = 20_000;
+    // Two short steps beat one long one, so each node is first reached at nearly its worst.
+    let database = Database::default().edges((0..NODES).flat_map(|node| [(node, node + 1), (node, node + 2)]));
+    for rules in [
+        "far(0, 0, 0).  far(b, a, d + (b - a) * (b - a)) :- far(a, _, d), edge(a, b).
+         far(a, _, d) <= far(a, _, e) :- e < d.  q(max(d)) :- far(_, _, d).",
+        "far(0, min(0)).  far(b, min(d + (b - a) * (b - a))) :- far(a, d), (edge(a, b) ; edge(b, a)).
+         q(max(d)) :- far(_, d).",
+    ] {
+        let run = database.start(&format!("{rules} .output q")).unwrap();
+        assert_eq!(run.collect().unwrap()[0][0].column(0).as_primitive::<Int64Type>().value(0), NODES + 3);
+        let derived: i64 = run.profile().unwrap()["derived"].as_primitive::<Int64Type>().values().iter().sum();
+        assert!(derived <= 100 * NODES, "{rules}\nderived {derived} facts");
+    }
+}

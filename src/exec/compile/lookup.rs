@@ -123,7 +123,9 @@ impl Lookup<'_> {
                 self.apply(link, &mut plan);
             }
         }
-        plan.sorted.sort_by_key(|(_, bounds)| !is_two_sided(bounds));
+        let span = self.span(&plan).filter(|_| plan.sorted.len() > 2);
+        let is_end = |key: &SortKey| span.is_some_and(|ends| ends.iter().any(|&end| key.measure.is(end)));
+        plan.sorted.sort_by_key(|(key, bounds)| (!is_two_sided(bounds), !is_end(key)));
         if let Some(folding) = folding.filter(|_| self.is_last_join()) {
             self.find_shortcut(folding, &enforced, &mut plan);
         }
@@ -133,6 +135,20 @@ impl Lookup<'_> {
             key.is_descending = !bounds.iter().any(|bound| bound.is_lower);
         }
         plan
+    }
+
+    /// The two compared variables that are likeliest to be the ends of a span: the nearest columns of which the first is
+    /// bounded from above and the second from below. Those narrow a search far more than a test such as `i < j` does.
+    fn span(&self, plan: &SearchPlan) -> Option<[Variable; 2]> {
+        let bounded = |is_lower: bool| {
+            self.incidence.body.atoms[self.atom].bindings().filter(move |&(_, variable)| {
+                let mut keys = plan.sorted.iter().filter(|(key, _)| key.measure.is(variable));
+                keys.any(|(_, bounds)| bounds.iter().any(|bound| bound.is_lower == is_lower))
+            })
+        };
+        let pairs = bounded(false).flat_map(|start| bounded(true).map(move |end| (start, end)));
+        let nearest = pairs.filter(|(start, end)| start.0 < end.0).min_by_key(|(start, end)| end.0 - start.0);
+        nearest.map(|(start, end)| [start.1, end.1])
     }
 
     /// Adds a link to the plan if it has the atom on one side. Returns whether the plan then tests it exactly.

@@ -59,23 +59,61 @@ pub(super) struct BestFirst {
     leader: Option<Word>,
     /// Set once rules have improved on the facts they read. Then order promises nothing.
     is_off: bool,
+    /// How often the number of fresh facts from which some are held back has been halved.
+    halvings: u32,
+    /// The facts that went into deltas since that was last considered, and the keys that there were then.
+    handed: usize,
+    keys: usize,
 }
 
 impl BestFirst {
     pub fn drain(&mut self, ranking: Ranking, table: &mut Table, delta: &mut Rows, context: &Context) -> Result<()> {
-        if self.is_off || table.fresh_blocks() < context.control.threshold(tuning::BEST_FIRST_FACTS) {
-            self.leader = None;
-            return Ok(table.drain(delta)?);
+        let sample = || table.sample_fresh(tuning::BEST_FIRST_SAMPLE);
+        let bound = self.bound(ranking, table.fresh_blocks(), sample, context);
+        match bound {
+            Some(bound) => with_order!(ranking, context, |beats| table.drain_due(delta, |word| !beats(bound, word)))?,
+            None => table.drain(delta)?,
         }
-        with_order!(ranking, context, |beats| {
-            let mut sample = table.sample_fresh(tuning::BEST_FIRST_SAMPLE);
-            sample.sort_unstable_by(|&left, &right| beats(right, left).cmp(&beats(left, right)));
-            let bound = sample[sample.len() / tuning::BEST_FIRST_SHARE];
-            table.drain_due(delta, |word| !beats(bound, word))?;
-            let words = delta.columns[ranking.column].iter();
-            let best = words.fold(bound, |best, &word| if beats(word, best) { word } else { best });
-            self.is_off = self.leader.replace(best).is_some_and(|leader| beats(best, leader));
-        });
+        self.note(ranking, bound, delta, table.blocks(), context);
         Ok(())
+    }
+
+    /// The worst value that goes into the next delta, unless all the `fresh` facts do. `sample` gives some of their values.
+    pub fn bound(
+        &self,
+        ranking: Ranking,
+        fresh: usize,
+        sample: impl FnOnce() -> Vec<Word>,
+        context: &Context,
+    ) -> Option<Word> {
+        if self.is_off || fresh < context.control.threshold(tuning::BEST_FIRST_FACTS) >> self.halvings {
+            return None;
+        }
+        let mut sample = sample();
+        with_order!(ranking, context, |beats| {
+            sample.sort_unstable_by(|&left, &right| beats(right, left).cmp(&beats(left, right)))
+        });
+        sample.get(sample.len() / tuning::BEST_FIRST_SHARE).copied()
+    }
+
+    /// Learns from a delta that was made with this bound, when the relation has so many keys.
+    pub fn note(&mut self, ranking: Ranking, bound: Option<Word>, delta: &Rows, keys: usize, context: &Context) {
+        let leader = self.leader.take();
+        if let Some(bound) = bound {
+            with_order!(ranking, context, |beats| {
+                let words = delta.columns[ranking.column].iter();
+                let best = words.fold(bound, |best, &word| if beats(word, best) { word } else { best });
+                self.is_off = leader.is_some_and(|leader| beats(best, leader));
+                self.leader = Some(best);
+            });
+        }
+        let usual = context.control.threshold(tuning::BEST_FIRST_FACTS);
+        self.handed += delta.len;
+        if self.handed > usual * tuning::MOST_FACTS_A_KEY {
+            let is_wasteful = self.handed > keys.saturating_sub(self.keys) * tuning::MOST_FACTS_A_KEY;
+            self.halvings += u32::from(is_wasteful && usual >> self.halvings > tuning::LEAST_BEST_FIRST_FACTS);
+            self.handed = 0;
+            self.keys = keys;
+        }
     }
 }

@@ -5,7 +5,7 @@
 
 use loadshare_kernels::{Batch, Extent, NULL, Payload, Rows, Table, Word};
 
-use super::best::Ranking;
+use super::best::{BestFirst, Ranking};
 use crate::Result;
 use crate::exec::storage::feed::Feeder;
 use crate::exec::{Context, tuning};
@@ -18,7 +18,8 @@ pub(super) struct Contest {
     best: Table,
     /// Facts that were held back from the delta, as better ones may yet beat them.
     waiting: Rows,
-    may_wait: bool,
+    /// Absent if every fresh fact must go into the next delta.
+    order: Option<BestFirst>,
 }
 
 impl Contest {
@@ -30,7 +31,7 @@ impl Contest {
             ranking: Ranking { column: ties.column, domain, greatest: ties.greatest },
             best: Table::new(&own_extents, Payload::Best(ties.keys.len()), memory),
             waiting: Rows::new(extents.len(), None, memory),
-            may_wait: may_wait && ties.is_best_first,
+            order: (may_wait && ties.is_best_first).then(BestFirst::default),
             columns,
         }
     }
@@ -38,6 +39,7 @@ impl Contest {
     pub fn clear(&mut self, window: Word) {
         self.best.clear(window);
         self.waiting.clear();
+        self.order.iter_mut().for_each(|order| *order = BestFirst::default());
     }
 
     pub fn is_waiting(&self) -> bool {
@@ -96,22 +98,17 @@ impl Contest {
             batch.bits[..batch.len].iter_mut().for_each(|bits| *bits ^= 1);
             Ok(delta.append_bits(batch, &all)?)
         })?;
+        if let Some(order) = &mut self.order {
+            order.note(self.ranking, bound, delta, self.best.fresh_blocks(), context);
+        }
         // All that were due may have been beaten.
         if delta.len == 0 && self.is_waiting() { self.drain(table, delta, feeder, context) } else { Ok(()) }
     }
 
     /// The worst value that goes into the next delta, unless all do.
     fn bound(&self, context: &Context) -> Option<Word> {
-        if !self.may_wait || self.waiting.len < context.control.threshold(tuning::BEST_FIRST_FACTS) {
-            return None;
-        }
-        let Ranking { column, domain, greatest } = self.ranking;
-        let order = context.values.order(&context.values.domains[domain]);
         let stride = (self.waiting.len / tuning::BEST_FIRST_SAMPLE).max(1);
-        let mut sample: Vec<_> = self.waiting.columns[column].iter().copied().step_by(stride).collect();
-        sample.sort_unstable_by(|&left, &right| {
-            order.beats(right, left, greatest).cmp(&order.beats(left, right, greatest))
-        });
-        Some(sample[sample.len() / tuning::BEST_FIRST_SHARE])
+        let sample = || self.waiting.columns[self.ranking.column].iter().copied().step_by(stride).collect();
+        self.order.as_ref()?.bound(self.ranking, self.waiting.len, sample, context)
     }
 }
