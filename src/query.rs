@@ -7,12 +7,15 @@ use arrow::array::RecordBatch;
 use loadshare_language::front::{Checked, Environment, RareValues};
 use loadshare_language::ir::{Program, RelationId};
 use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
-use loadshare_language::rewrite::{Rewrites, SmallTables, depends_on_sizes, rewrite_for, rule_goal_dot};
+use loadshare_language::rewrite::{
+    KeyJoin, Observed, Rewrites, depends_on_sizes, folded_joins, rewrite_for, rule_goal_dot,
+};
 
 use crate::exec::Control;
 use crate::functions::Catalog;
 use crate::plan::Plan;
 use crate::rare_values::{self, Fallback};
+use crate::run::Census;
 use crate::stack::{Check, interruptibly, with_own_stack};
 use crate::{Column, Diagnostic, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
 
@@ -27,6 +30,8 @@ pub struct Query {
     recipe: Arc<Recipe>,
     /// The rare values that `written` is right for.
     handled: RareValues,
+    /// The joins for which another plan may be better if many rows meet many.
+    folded_joins: Arc<[KeyJoin]>,
 }
 
 type Diagnosed<T> = std::result::Result<T, Diagnostic>;
@@ -40,17 +45,12 @@ struct Recipe {
     program: Parsed,
     tables: HashMap<String, Vec<Column>>,
     edits: Vec<Edit>,
-    small_tables: SmallTables,
+    observed: Observed,
 }
 
 impl Recipe {
     fn new(program: &Parsed, tables: &HashMap<String, Vec<Column>>) -> Self {
-        Recipe {
-            program: program.clone(),
-            tables: tables.clone(),
-            edits: Vec::new(),
-            small_tables: SmallTables::default(),
-        }
+        Recipe { program: program.clone(), tables: tables.clone(), edits: Vec::new(), observed: Observed::default() }
     }
 }
 
@@ -76,7 +76,7 @@ impl Scheduled {
     }
 
     fn new(recipe: &Recipe, options: &Options, expected: RareValues) -> Diagnosed<Self> {
-        let Recipe { program, tables, edits, small_tables } = recipe;
+        let Recipe { program, tables, edits, observed } = recipe;
         let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
         let (Checked { program: mut written, goals }, handled) =
             program.check_for(&environment, &options.goal, expected)?;
@@ -91,7 +91,7 @@ impl Scheduled {
         let outputs = goals.iter().map(output).collect();
         let mut goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
         edits.iter().for_each(|edit| edit(&mut written, &mut goals));
-        Scheduled::of_checked(written, goals, outputs, handled, small_tables, options)
+        Scheduled::of_checked(written, goals, outputs, handled, observed, options)
     }
 
     fn of_checked(
@@ -99,16 +99,16 @@ impl Scheduled {
         goals: Vec<RelationId>,
         outputs: Arc<[Output]>,
         handled: RareValues,
-        small_tables: &SmallTables,
+        observed: &Observed,
         options: &Options,
     ) -> Diagnosed<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
         let attempt = |demand| {
-            let rewritten = rewrite_for(&written, &goals, Rewrites { demand, ..rewrites(options) }, small_tables);
+            let rewritten = rewrite_for(&written, &goals, Rewrites { demand, ..rewrites(options) }, observed);
             schedule_diagnosed(&written, rewritten, &goals, request)
         };
-        // Demand must never be the reason that a strategy or a part is refused. One from small tables leaves the usual plan.
-        let may_drop_demand = options.demand && small_tables.is_empty();
+        // Demand must never be the reason that a strategy or a part is refused. One that suits the inputs leaves the usual plan.
+        let may_drop_demand = options.demand && observed.is_empty();
         let schedule =
             attempt(options.demand).or_else(|refusal| if may_drop_demand { attempt(false) } else { Err(refusal) })?;
         Ok(Scheduled { written, goals, outputs, schedule, handled })
@@ -174,19 +174,17 @@ impl Query {
         })
     }
 
-    /// The query for scans of so many `rows`, if the small ones give demand that this one lacks.
-    fn sized(&self, rows: &[usize]) -> Result<Option<Query>> {
-        let tables: Vec<_> = self.scans().iter().map(|scan| scan.input.as_str()).zip(rows.iter().copied()).collect();
-        let small_tables = SmallTables::among(&tables);
-        // All parts must have one plan, whatever rows each of them sees. Loading refuses a wrong number of inputs.
-        if small_tables.is_empty() || self.options.part.is_some() || rows.len() != self.scans().len() {
+    /// The query for such inputs, if they call for other rules than this one has.
+    fn sized(&self, observed: Observed) -> Result<Option<Query>> {
+        // All parts must have one plan, whatever rows each of them sees.
+        if observed.is_empty() || self.options.part.is_some() {
             return Ok(None);
         }
         with_own_stack(|| {
-            if !depends_on_sizes(&self.written, self.goals(), rewrites(&self.options), &small_tables) {
+            if !depends_on_sizes(&self.written, self.goals(), rewrites(&self.options), &observed) {
                 return Ok(None);
             }
-            let recipe = Recipe { small_tables, ..Recipe::clone(&self.recipe) };
+            let recipe = Recipe { observed, ..Recipe::clone(&self.recipe) };
             let query = self.planned_again(Program::clone(&self.written), self.goals().to_vec(), recipe, &|| Ok(()));
             // The size of a table must never be the reason that a run fails.
             Ok(query.ok().filter(|query| query.scans().iter().all(|scan| self.find_scan(scan).is_some())))
@@ -208,16 +206,24 @@ impl Query {
         check: Check<'_>,
     ) -> Result<Query> {
         let outputs = self.outputs.clone();
-        let scheduled =
-            Scheduled::of_checked(program, goals, outputs, self.handled, &recipe.small_tables, &self.options)?;
+        let scheduled = Scheduled::of_checked(program, goals, outputs, self.handled, &recipe.observed, &self.options)?;
         let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), check)?;
         Ok(Query { spill_limit: self.spill_limit, ..query })
     }
 
+    fn census(&self) -> Census {
+        Census::new(&self.folded_joins, self.scans())
+    }
+
     /// The plan that suits the batches of the scans, and the batches of its own scans.
     fn plan_to_run(&self, inputs: Vec<Vec<RecordBatch>>) -> Result<(Arc<Plan>, Vec<Vec<RecordBatch>>)> {
-        let rows: Vec<usize> = inputs.iter().map(|batches| batches.iter().map(RecordBatch::num_rows).sum()).collect();
-        match self.sized(&rows)? {
+        let mut census = self.census();
+        for (scan, batches) in inputs.iter().enumerate() {
+            batches.iter().for_each(|batch| census.add(scan, batch));
+        }
+        // Loading refuses a wrong number of inputs.
+        let is_complete = inputs.len() == self.scans().len();
+        match self.sized(if is_complete { census.observed(&self.control()) } else { Observed::default() })? {
             Some(sized) => {
                 sized.fallback().choose(&sized.plan, rare_values::rearrange_all(inputs, self.scans(), sized.scans())?)
             }
@@ -231,10 +237,21 @@ impl Query {
         options: Arc<Options>,
         check: Check<'_>,
     ) -> Result<Query> {
+        let may_fold = options.demand && options.part.is_none();
+        let folded_joins = if may_fold { folded_joins(&written, &goals) } else { Vec::new() }.into();
         let mut plan = Plan::new(schedule, goals, check)?;
         plan.domains.domains.iter_mut().for_each(|domain| domain.matched &= !handled.negative_zero);
         let plan = Arc::new(plan);
-        Ok(Query { written: Arc::new(written), plan, outputs, options, spill_limit: None, recipe, handled })
+        Ok(Query {
+            written: Arc::new(written),
+            plan,
+            outputs,
+            options,
+            spill_limit: None,
+            recipe,
+            handled,
+            folded_joins,
+        })
     }
 
     /// What a run does if its inputs hold values that the plan is wrong for.
@@ -311,8 +328,15 @@ impl Query {
     /// Starts a run that takes its inputs a batch at a time, for a caller that does not hold them already.
     pub fn loader(&self) -> Result<Loader> {
         let query = self.clone();
-        let sized = move |rows: &[usize]| Ok(query.sized(rows)?.map(|sized| (sized.plan.clone(), sized.fallback())));
-        Loader::new(self.plan.clone(), self.fallback(), Arc::new(sized), self.outputs.clone(), Arc::new(self.control()))
+        let sized = move |observed| Ok(query.sized(observed)?.map(|sized| (sized.plan.clone(), sized.fallback())));
+        Loader::new(
+            self.plan.clone(),
+            self.fallback(),
+            Arc::new(sized),
+            self.census(),
+            self.outputs.clone(),
+            Arc::new(self.control()),
+        )
     }
 
     /// The rows of `datalog_explain`, with [`explain_columns`](crate::explain_columns). Demand and join

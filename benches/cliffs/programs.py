@@ -9,8 +9,8 @@ from string import Template
 
 from cliffs.tables import Tables
 
-#: Passes all the rows on, with a `v` that depends on the step's result.
-LINK = """mark#(id, max(strlen(to_string(x)))) :- hit#(id, x).
+#: Passes all the rows on, with a `v` that depends on the step's result. A join may have given `id` another numeric type.
+LINK = """mark#(to_number(id), max(strlen(to_string(x)))) :- hit#(id, x).
 row{next}(id, k, t, (v + m) % 1000) :- row#(id, k, t, v), (mark#(id, m) ; !mark#(id, _), m = 0)."""
 
 

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use loadshare_language::rewrite::Observed;
 
+use super::census::Census;
 use super::explain::explain;
 use super::handle::Run;
 use super::load::Inputs;
@@ -14,8 +16,8 @@ use crate::rare_values::{Fallback, rearrange};
 use crate::stack::with_own_stack;
 use crate::{Error, Result, catch_panic};
 
-/// Gives a plan and its fallback for scans of so many rows, if that is better than the usual plan.
-type SizedPlan = Arc<dyn Fn(&[usize]) -> Result<Option<(Arc<Plan>, Fallback)>> + Send + Sync>;
+/// Gives a plan and its fallback for such inputs, if that is better than the usual plan.
+type SizedPlan = Arc<dyn Fn(Observed) -> Result<Option<(Arc<Plan>, Fallback)>> + Send + Sync>;
 
 /// A run that is still reading its inputs. It encodes each batch as it comes, inside the memory limit, so the caller
 /// need never hold a whole table.
@@ -26,8 +28,8 @@ pub struct Loader {
     plan: Arc<Plan>,
     fallback: Fallback,
     sized: SizedPlan,
-    /// The rows that each of the usual plan's scans has had.
-    rows: Vec<usize>,
+    /// Of the usual plan's scans.
+    census: Census,
     outputs: Arc<[Output]>,
     inputs: Inputs,
 }
@@ -37,20 +39,18 @@ impl Loader {
         plan: Arc<Plan>,
         fallback: Fallback,
         sized: SizedPlan,
+        census: Census,
         outputs: Arc<[Output]>,
         control: Arc<Control>,
     ) -> Result<Self> {
         let inputs = catch_panic(|| Inputs::new(&plan, control))?;
-        let rows = vec![0; plan.scans.len()];
-        Ok(Loader { usual: plan.clone(), plan, fallback, sized, rows, outputs, inputs })
+        Ok(Loader { usual: plan.clone(), plan, fallback, sized, census, outputs, inputs })
     }
 
     /// Takes some rows for the scan with this place in [`Query::scans`](crate::Query::scans).
     pub fn push(&mut self, scan: usize, batch: &RecordBatch) -> Result<()> {
-        if let Some(rows) = self.rows.get_mut(scan) {
-            *rows += batch.num_rows();
-        }
         catch_panic(|| {
+            self.census.add(scan, batch);
             if Arc::ptr_eq(&self.plan, &self.usual) {
                 if self.fallback.find(std::iter::once((scan, batch))).is_none() {
                     return self.inputs.add(scan, batch, true);
@@ -78,12 +78,12 @@ impl Loader {
         }
     }
 
-    /// Moves the rows to the plan that suits their numbers, unless there is no room to encode them again.
+    /// Moves the rows to the plan that suits them, unless there is no room to encode them again.
     fn into_sized(self) -> Result<Loader> {
         let control = self.inputs.control.clone();
-        let sized = if control.is_memory_short() { None } else { (self.sized)(&self.rows)? };
+        let sized = if control.is_memory_short() { None } else { (self.sized)(self.census.observed(&control))? };
         let Some((plan, fallback)) = sized else { return Ok(self) };
-        let mut loader = Loader::new(plan.clone(), fallback, self.sized, self.outputs, control)?;
+        let mut loader = Loader::new(plan.clone(), fallback, self.sized, Census::default(), self.outputs, control)?;
         catch_panic(|| {
             self.inputs.give_back(|scan, batch| match rearrange(&batch, &self.plan.scans[scan], &plan.scans)? {
                 Some((scan, batch)) => loader.push(scan, &batch),

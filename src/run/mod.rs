@@ -1,5 +1,6 @@
 //! A run: reads the inputs, computes the stages in order, and hands the goals' rows to readers.
 
+mod census;
 mod explain;
 mod given;
 mod graph;
@@ -18,6 +19,7 @@ mod stages;
 mod union;
 mod versions;
 
+pub(crate) use census::Census;
 pub(crate) use explain::explain;
 pub use explain::explain_columns;
 pub use handle::{Progress, Run};

@@ -81,6 +81,15 @@ pub const UNFOLDING_PASSES: usize = 3;
 /// The atoms of a negated body that are matched against the rule around it. The search is exponential in them.
 pub const MOST_ATOMS_MATCHED: usize = 3;
 
+/// The joins of a longer body are not looked at for many rows that meet many. Each pair of its atoms is analysed.
+pub const MOST_ATOMS_CROWDED: usize = 8;
+
+/// The equations that are written out to see how an aggregate's value depends on a row. Each may use the last twice.
+pub const MOST_EQUATIONS_FOLLOWED: usize = 8;
+
+/// One rewrite replaces at most so many aggregates of a rule. Each becomes a few, and those inside them multiply.
+pub const MOST_AGGREGATES_REPLACED: usize = 16;
+
 // Strategies.
 
 /// The dimensions of a rule's cube, of which each of its atoms has an address. A dimension that is used

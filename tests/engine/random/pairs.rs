@@ -9,7 +9,7 @@ use super::data::Values;
 use super::host::{self, Setting};
 use crate::naive::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Relation, Role, Rule};
 
-const SEEDS: Range<u64> = 0..400;
+const SEEDS: Range<u64> = 0..500;
 
 #[test]
 fn programs_that_pair_up_rows() {
@@ -28,13 +28,34 @@ fn pairs_reach_every_reshaping() {
         "in two ranges:",
         "nearest row:",
         "reduced first:",
+        "monotone:",
+        "factored:",
+        "counted apart:",
+        "@repeated",
+        "first that fits:",
     ];
     let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
     println!("{counts:?}");
     assert!(counts.iter().all(|(_, count)| *count >= 5), "{counts:?}");
 }
 
+#[test]
+fn pairs_reach_crowded_joins() {
+    // Small tables only count as crowded under `eager_parallelism`.
+    let folds = |seed, eager_parallelism| {
+        let plan = host::plan(&case(seed), Setting { eager_parallelism, ..Setting::PLAIN });
+        plan.is_ok_and(|plan| plan.contains("folded early:"))
+    };
+    assert_eq!(SEEDS.filter(|&seed| folds(seed, true) && !folds(seed, false)).take(5).count(), 5);
+}
+
 const TABLES: usize = 3;
+/// The columns of a table. Only some have the last.
+const ID: usize = 0;
+const TIME: usize = 1;
+const GROUP: usize = 2;
+const AMOUNT: usize = 3;
+const END: usize = 4;
 const ORDERS: [&str; 4] = ["<", "<=", ">", ">="];
 const FOLDS: [Fold; 5] = [Fold::Count, Fold::Min, Fold::Max, Fold::Sum, Fold::Mean];
 
@@ -61,8 +82,13 @@ fn case(seed: u64) -> Case {
     for _ in 0..generator.random.choice([0, 1, 1, 1, 2, 3]).unwrap() {
         if generator.chance(85) { generator.add_helper() } else { generator.add_folded() }
     }
-    match generator.random.usize(..10) {
+    match generator.random.usize(..17) {
         0..4 => generator.add_folded(),
+        10..13 => generator.add_mixed(),
+        13 => generator.add_sequence(),
+        14 => generator.add_subsumed(),
+        15 => generator.add_overlaps(),
+        16 => generator.add_counted(),
         4 => generator.add_nearest(),
         5 => generator.add_recursion(),
         _ => generator.add_reader(),
@@ -431,6 +457,145 @@ impl Generator {
         self.add_further_rule(relation, &self.sorts[relation].clone(), body);
     }
 
+    /// Adds a row of a table with a variable for each column, and returns those. It may be in the given group.
+    fn add_row(&mut self, body: &mut Body, group: Option<usize>) -> Vec<usize> {
+        let relation = self.random.usize(..TABLES);
+        let group = group.filter(|_| self.chance(60));
+        let sorts = self.sorts[relation].clone();
+        let variable = |sort| group.filter(|_| sort == Sort::Group).unwrap_or_else(|| self.variable(sort));
+        let row: Vec<usize> = sorts.into_iter().map(variable).collect();
+        body.bound.extend(row.iter().filter(|&&variable| Some(variable) != group));
+        body.literals.push(Literal::Holds(Atom { relation, terms: row.iter().copied().map(Expr::Variable).collect() }));
+        row
+    }
+
+    fn order(&mut self, left: usize, right: usize) -> Literal {
+        Literal::Compare(self.random.choice(ORDERS).unwrap(), self.near(left), Expr::Variable(right))
+    }
+
+    /// Adds a relation with a fold of `value` for each row of `outside`, in its head or in its body.
+    fn conclude_with_fold(&mut self, mut outside: Body, inside: Body, value: usize) {
+        let (fold, sort) = self.fold_of(value);
+        let mut head = self.some(&outside.bound, 4);
+        if self.chance(50) || fold == Fold::Sum && self.kind(sort) != Kind::Number {
+            let sorts = head.iter().map(|&variable| self.variables[variable]).chain([sort]).collect();
+            let relation = self.add_relation(sorts, Role::Folded(head.len(), fold));
+            outside.literals.extend(inside.literals);
+            return self.add_rule(relation, head.into_iter().chain([value]).map(Expr::Variable).collect(), outside);
+        }
+        let result = self.variable(sort);
+        let value = if fold == Fold::Count { Expr::Any } else { Expr::Variable(value) };
+        outside.literals.push(Literal::Aggregate(Aggregate {
+            result,
+            fold,
+            value,
+            body: inside.literals,
+            exported: None,
+        }));
+        head.push(result);
+        self.conclude(&head, outside);
+    }
+
+    /// A fold of a value that needs both rows of a pair.
+    fn add_mixed(&mut self) {
+        let [mut outside, mut inside] = [Body::default(), Body::default()];
+        let given = self.add_row(&mut outside, None);
+        let own = self.add_row(&mut inside, Some(given[GROUP]));
+        if self.chance(65) {
+            inside.literals.push(self.order(own[TIME], given[TIME]));
+        }
+        if self.chance(20) {
+            inside.literals.push(Literal::Compare("!=", Expr::Variable(own[ID]), Expr::Variable(given[ID])));
+        }
+        let kind = self.kind(Sort::Amount);
+        let operators = &["-", "+", "-", "*", "*"][..if kind == Kind::Decimal { 3 } else { 5 }];
+        let mut value = Expr::Variable(own[AMOUNT]);
+        for step in 0..self.random.choice([1, 1, 2, 3]).unwrap() {
+            let other = match self.random.usize(..6) {
+                0 if step > 0 => Expr::Variable(own[if kind == Kind::Number { ID } else { AMOUNT }]),
+                1 if step > 0 => self.constant(Sort::Amount),
+                2 => self.near(given[AMOUNT]),
+                _ => Expr::Variable(given[AMOUNT]),
+            };
+            let mut operands = vec![value, other];
+            self.random.shuffle(&mut operands);
+            let operator = *self.random.choice(operators).unwrap();
+            value = Expr::Apply(operator, operands);
+            if operator == "-" && self.chance(40) {
+                let is_squared = kind != Kind::Decimal && self.chance(25);
+                value = if is_squared { Expr::Apply("*", vec![value; 2]) } else { Expr::Apply("abs", vec![value]) };
+            }
+        }
+        let result = self.variable(Sort::Amount);
+        inside.literals.push(Literal::Let(result, value));
+        self.conclude_with_fold(outside, inside, result);
+    }
+
+    /// A fold over the spans that overlap one, or over a window, perhaps without the row itself.
+    fn add_overlaps(&mut self) {
+        let [mut outside, mut inside] = [Body::default(), Body::default()];
+        let given = self.add_row(&mut outside, None);
+        let own = self.add_row(&mut inside, Some(given[GROUP]));
+        let ends = |row: &[usize]| match row.get(END) {
+            Some(&end) => [row[TIME], end],
+            None if self.kind(Sort::Time) == self.kind(Sort::Amount) => [row[TIME], row[AMOUNT]],
+            None => [row[TIME]; 2],
+        };
+        let [[start, end], [low, high]] = [ends(&given), ends(&own)];
+        inside.literals.push(Literal::Compare(ORDERS[self.random.usize(..2)], Expr::Variable(low), self.near(end)));
+        inside.literals.push(Literal::Compare(ORDERS[self.random.usize(..2)], self.near(start), Expr::Variable(high)));
+        if self.chance(50) {
+            inside.literals.push(Literal::Compare("!=", Expr::Variable(own[ID]), Expr::Variable(given[ID])));
+        }
+        self.conclude_with_fold(outside, inside, own[AMOUNT]);
+    }
+
+    /// A fold over pairs that lack the columns that they were compared on.
+    fn add_counted(&mut self) {
+        let mut pairs = Body::default();
+        let first = self.add_row(&mut pairs, None);
+        let second = self.add_row(&mut pairs, Some(first[GROUP]));
+        for _ in 0..self.random.choice([1, 1, 2]).unwrap() {
+            pairs.literals.push(self.order(second[TIME], first[TIME]));
+        }
+        let head = [vec![first[ID], second[AMOUNT]], self.some(&[second[ID], second[GROUP], first[TIME]], 2)].concat();
+        let relation = self.conclude(&head, pairs);
+        let [mut outside, mut inside] = [Body::default(), Body::default()];
+        let mut row: Vec<usize> = self.sorts[relation].clone().into_iter().map(|sort| self.variable(sort)).collect();
+        row[0] = self.add_row(&mut outside, None)[ID];
+        let value = row[1];
+        inside.literals.push(Literal::Holds(Atom { relation, terms: row.into_iter().map(Expr::Variable).collect() }));
+        self.conclude_with_fold(outside, inside, value);
+    }
+
+    /// Rows that each come before or after the last, of which the head has the first and perhaps another.
+    fn add_sequence(&mut self) {
+        let mut body = Body::default();
+        let first = self.add_row(&mut body, None);
+        let mut last = first.clone();
+        for _ in 0..self.random.usize(2..4) {
+            let next = self.add_row(&mut body, Some(first[GROUP]));
+            body.literals.push(self.order(last[TIME], next[TIME]));
+            last = next;
+        }
+        let mut head = self.some(&first, 3);
+        head.extend(self.chance(40).then_some(last[TIME]));
+        self.conclude(&head, body);
+    }
+
+    /// Pairs of which a subsumption keeps the latest or the earliest.
+    fn add_subsumed(&mut self) {
+        let mut body = Body::default();
+        let first = self.add_row(&mut body, None);
+        let second = self.add_row(&mut body, Some(first[GROUP]));
+        body.literals.push(self.order(second[TIME], first[TIME]));
+        let ranked = if self.chance(80) && self.kind(Sort::Time) != Kind::Interval { TIME } else { AMOUNT };
+        let relation = self.conclude(&[first[ID], second[ranked], second[ID]], body);
+        let mut dominance = vec!["=", self.random.choice(["<", ">"]).unwrap()];
+        dominance.resize(self.sorts[relation].len(), "any");
+        self.case.relations[relation].dominance = dominance;
+    }
+
     /// The rows of a relation that no rival beats, with now and then a twist that makes them no extreme.
     fn add_nearest(&mut self) {
         let relation = self.relation();
@@ -448,7 +613,7 @@ impl Generator {
         let mut rivals = vec![Literal::Holds(Atom { relation, terms: atom.terms.iter().map(term).collect() })];
         if let Some(point) = self.of_sort(&point, Sort::Time) {
             let sign = self.random.choice(ORDERS).unwrap();
-            candidate.literals.push(Literal::Compare(sign, Expr::Variable(best), Expr::Variable(point)));
+            candidate.literals.push(Literal::Compare(sign, self.near(best), Expr::Variable(point)));
             let sign = if self.chance(75) { sign } else { self.random.choice(ORDERS).unwrap() };
             rivals.push(Literal::Compare(sign, Expr::Variable(rival), Expr::Variable(point)));
         }

@@ -3,7 +3,8 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::ir::{
-    Aggregate, Atom, Column, Comparison, Expr, Fold, Function, Literal, Term, Value, Variable, change_body_variables,
+    Aggregate, Atom, Column, Comparison, Expr, Fold, Function, Literal, Term, Type, Value, Variable,
+    change_body_variables,
 };
 
 pub type Variables = BTreeSet<Variable>;
@@ -81,24 +82,84 @@ pub fn is_order(comparison: Comparison) -> bool {
     comparison.mirrored() != comparison
 }
 
+/// The number that the expression converts to a type which holds any such, or else the expression. That keeps the order
+/// of numbers, though a float may make two of them equal.
+pub fn before_widening<'a>(expr: &'a Expr, variables: &[Column]) -> &'a Expr {
+    let Expr::Call(Function::Cast, arguments, wide) = expr else { return expr };
+    let holds = match (wide, arguments[0].ty(variables)) {
+        (Type::Float64, Type::HugeInt | Type::UHugeInt | Type::Decimal { .. }) => true,
+        (Type::Float64 | Type::HugeInt, Type::Int64 | Type::UInt64) => true,
+        // A 64-bit integer has up to 20 digits.
+        (&Type::Decimal { precision, scale }, Type::Int64 | Type::UInt64) => precision >= scale + 20,
+        _ => false,
+    };
+    if holds { &arguments[0] } else { expr }
+}
+
 /// Whether evaluating it may fail the run. It may unless all its functions are known not to.
-pub fn expr_can_fail(expr: &Expr) -> bool {
+pub fn expr_can_fail(expr: &Expr, variables: &[Column]) -> bool {
     use Function::*;
-    let Expr::Call(function, arguments, _) = expr else { return false };
-    let is_total = matches!(function, BitAnd | BitOr | BitXor | BitNot | LogicalAnd | LogicalOr | LogicalXor)
-        || matches!(function, LogicalNot | Min | Max | Cat | Strlen | Contains | Ord | Construct(_));
-    !is_total || arguments.iter().any(expr_can_fail)
+    let Expr::Call(function, arguments, ty) = expr else { return false };
+    let is_total = match function {
+        BitAnd | BitOr | BitXor | BitNot | LogicalAnd | LogicalOr | LogicalXor | LogicalNot => true,
+        Min | Max | Cat | Strlen | Contains | Ord | Bits | Construct(_) => true,
+        Add | Subtract | Multiply | Negate => *ty == Type::Float64,
+        Sql(name) => name == "abs" && *ty == Type::Float64,
+        Cast => before_widening(expr, variables) != expr,
+        _ => false,
+    };
+    !is_total || arguments.iter().any(|argument| expr_can_fail(argument, variables))
 }
 
 /// As [`expr_can_fail`]. A sum can overflow, and the step of a range can be wrong.
-pub fn can_fail(literal: &Literal) -> bool {
+pub fn can_fail(literal: &Literal, variables: &[Column]) -> bool {
     match literal {
-        Literal::Compare(_, left, right) => expr_can_fail(left) || expr_can_fail(right),
-        Literal::Bind(_, value) => expr_can_fail(value),
+        Literal::Compare(_, left, right) => expr_can_fail(left, variables) || expr_can_fail(right, variables),
+        Literal::Bind(_, value) => expr_can_fail(value, variables),
         Literal::Range(..) => true,
-        Literal::Aggregate(aggregate) => aggregate.function == Fold::Sum || aggregate.body.iter().any(can_fail),
+        Literal::Aggregate(aggregate) => {
+            aggregate.function == Fold::Sum || aggregate.body.iter().any(|literal| can_fail(literal, variables))
+        }
         Literal::Atom(_) | Literal::Negation(_) | Literal::Unpack { .. } | Literal::Restrict(_) => false,
     }
+}
+
+/// For a test that orders one of the `own` variables against what has none of them: that variable, and whether the test
+/// holds for its greatest value if it does for any. If not, that is so for the least.
+pub fn favoured(test: &Literal, own: &Variables, variables: &[Column]) -> Option<(Variable, bool)> {
+    let Literal::Compare(comparison, left, right) = test else { return None };
+    [(left, *comparison, right), (right, comparison.mirrored(), left)].into_iter().find_map(
+        |(one, comparison, other)| {
+            let &Expr::Variable(variable) = before_widening(one, variables) else { return None };
+            let is_apart = own.contains(&variable) && other.variables().iter().all(|read| !own.contains(read));
+            let is_ordered = is_order(comparison) && !matches!(variables[variable].ty, Type::Composite(_));
+            (is_apart && is_ordered)
+                .then_some((variable, matches!(comparison, Comparison::Greater | Comparison::GreaterOrEqual)))
+        },
+    )
+}
+
+/// `value is null`.
+pub fn is_null(value: Expr, variables: &[Column]) -> Literal {
+    let null = Expr::Constant(Value::Null, value.ty(variables).clone());
+    Literal::Compare(Comparison::Same, value, null)
+}
+
+/// `value is not null`.
+pub fn not_null(value: Expr, variables: &[Column]) -> Literal {
+    let null = Expr::Constant(Value::Null, value.ty(variables).clone());
+    Literal::Compare(Comparison::Distinct, value, null)
+}
+
+/// Tests that neither variable is below the other. Where values can be equal without being the same, `=` does not say that.
+pub fn equal_in_order(one: Variable, other: Variable, variables: &[Column]) -> Vec<Literal> {
+    let comparisons = match variables[one].ty {
+        Type::Float64 | Type::Interval | Type::Composite(_) => {
+            &[Comparison::LessOrEqual, Comparison::GreaterOrEqual][..]
+        }
+        _ => &[Comparison::Equal],
+    };
+    comparisons.iter().map(|&sign| Literal::Compare(sign, Expr::Variable(one), Expr::Variable(other))).collect()
 }
 
 /// Whether the expression is NULL whenever the variable is.
@@ -209,8 +270,7 @@ fn tidy_within(body: &mut Vec<Literal>, around: &[Literal], variables: &[Column]
         for variable in literal.binds() {
             let is_joined = outside.contains(&variable) && generated(body).contains(&variable);
             if !is_joined && !is_never_null(body, variable) && !is_never_null(around, variable) {
-                let null = Expr::Constant(Value::Null, variables[variable].ty.clone());
-                body.push(Literal::Compare(Comparison::Distinct, Expr::Variable(variable), null));
+                body.push(not_null(Expr::Variable(variable), variables));
             }
         }
     }

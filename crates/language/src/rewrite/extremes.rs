@@ -9,7 +9,8 @@ use super::conjunction::{self, Variables};
 use super::edit;
 use super::survey::Survey;
 use crate::ir::{
-    Aggregate, Atom, Comparison, Expr, Fold, Literal, Program, Reshaping, Rule, Term, Type, Value, Variable,
+    Aggregate, Atom, Column, Comparison, Expr, Fold, Function, Literal, Program, Reshaping, Rule, Term, Type, Value,
+    Variable,
 };
 use crate::tuning::MOST_ATOMS_MATCHED;
 
@@ -112,21 +113,19 @@ fn replace(rule: &Rule, place: usize) -> Option<Vec<Rule>> {
     let empties = |&variable: &Variable| joined.contains(&variable) || conjunction::is_compared(&body, variable);
     let nullable: Vec<Variable> =
         outer.iter().copied().filter(empties).filter(|&given| !conjunction::is_never_null(&around, given)).collect();
-    let null_test = |comparison, variable: Variable| {
-        let null = Expr::Constant(Value::Null, rule.variables[variable].ty.clone());
-        Literal::Compare(comparison, Expr::Variable(variable), null)
-    };
     let with_null = |&variable: &Variable| Rule {
-        body: [&around[..], &[null_test(Comparison::Same, variable)]].concat(),
+        body: [&around[..], &[conjunction::is_null(Expr::Variable(variable), &rule.variables)]].concat(),
         ..rule.clone()
     };
     let null_cases: Vec<Rule> = nullable.iter().map(with_null).collect();
-    around.extend(nullable.iter().map(|&variable| null_test(Comparison::Distinct, variable)));
+    around.extend(nullable.iter().map(|&variable| conjunction::not_null(Expr::Variable(variable), &rule.variables)));
+    let orders = around.iter().filter_map(|test| implied_order(test, &rule.variables));
+    let proved: Vec<Literal> = around.iter().cloned().chain(orders).collect();
     let (rivals, function, [rival, best]) = (0..body.len()).find_map(|test| {
         let mut rivals = body.clone();
         let (function, compared) = beats(&rivals.remove(test), &outer)?;
         rivals.retain(|test| !matches!(test, Literal::Compare(..)) || !conjunction::has_test(&around, test));
-        is_among(&rivals, compared, &outer, &around).then_some((rivals, function, compared))
+        is_among(&rivals, compared, &outer, &proved, &rule.variables).then_some((rivals, function, compared))
     })?;
 
     let mut rule = rule.clone();
@@ -135,16 +134,37 @@ fn replace(rule: &Rule, place: usize) -> Option<Vec<Rule>> {
         Aggregate { result, function, value: Some(rival), outer: Vec::new(), body: rivals, when_empty: None };
     conjunction::find_outer(&mut extreme, &outer);
     around.push(Literal::Aggregate(extreme));
-    // Where values can be equal without being the same, only an order comparison sees that.
-    let comparisons = match rule.variables[best].ty {
-        Type::Float64 | Type::Interval | Type::Composite(_) => {
-            &[Comparison::LessOrEqual, Comparison::GreaterOrEqual][..]
-        }
-        _ => &[Comparison::Equal],
-    };
-    around.extend(comparisons.iter().map(|&sign| Literal::Compare(sign, Expr::Variable(best), Expr::Variable(result))));
+    around.extend(conjunction::equal_in_order(best, result, &rule.variables));
     let nearest = Rule { body: around, origin: rule.origin.with(Reshaping::Extreme), ..rule };
     Some([nearest].into_iter().chain(null_cases).collect())
+}
+
+/// `a < b`, if the test says that `b` is some way beyond `a`, as `a + 1 < b` and `b - a >= 5` do.
+fn implied_order(test: &Literal, variables: &[Column]) -> Option<Literal> {
+    use Function::{Add, Subtract};
+    let Literal::Compare(comparison, left, right) = test else { return None };
+    let (lesser, greater) = match comparison {
+        Comparison::Less | Comparison::LessOrEqual => (left, right),
+        Comparison::Greater | Comparison::GreaterOrEqual => (right, left),
+        _ => return None,
+    };
+    let (low, high, gap) = match (lesser, greater) {
+        (Expr::Call(Add, terms, _), high) => (&terms[0], high, &terms[1]),
+        (gap @ Expr::Constant(..), Expr::Call(Subtract, ends, _)) => (&ends[1], &ends[0], gap),
+        (low, Expr::Call(Subtract, terms, _)) => (low, &terms[0], &terms[1]),
+        _ => return None,
+    };
+    let is_strict = matches!(comparison, Comparison::Less | Comparison::Greater);
+    // Times of day wrap around, and adding to an infinite date leaves it as it is.
+    let is_beyond = match (low.ty(variables), gap) {
+        (Type::Int64, &Expr::Constant(Value::Int(gap), _)) => gap >= i64::from(!is_strict),
+        (Type::Date, &Expr::Constant(Value::Int(gap), Type::Int64)) => is_strict && gap >= 0,
+        (Type::Timestamp { .. }, &Expr::Constant(Value::Interval { months, days, nanoseconds }, _)) => {
+            is_strict && months >= 0 && days >= 0 && nanoseconds >= 0
+        }
+        _ => false,
+    };
+    is_beyond.then(|| Literal::Compare(Comparison::Less, low.clone(), high.clone()))
 }
 
 /// For a test that an own variable is strictly beyond an outer one: the fold that finds the farthest, and the two.
@@ -164,11 +184,18 @@ fn beats(test: &Literal, outer: &Variables) -> Option<(Fold, [Variable; 2])> {
 
 /// Whether the literals `around` prove that `rivals` holds with `best` for `rival`, and `rivals` does not depend
 /// on `best`.
-fn is_among(rivals: &[Literal], [rival, best]: [Variable; 2], outer: &Variables, around: &[Literal]) -> bool {
+fn is_among(
+    rivals: &[Literal],
+    [rival, best]: [Variable; 2],
+    outer: &Variables,
+    around: &[Literal],
+    variables: &[Column],
+) -> bool {
     let is_allowed = |literal: &Literal| match literal {
         // More rivals are looked at than before, so nothing that is computed from one may fail.
         Literal::Compare(_, left, right) => [left, right].into_iter().all(|side| {
-            !conjunction::expr_can_fail(side) || side.variables().iter().all(|variable| outer.contains(variable))
+            !conjunction::expr_can_fail(side, variables)
+                || side.variables().iter().all(|variable| outer.contains(variable))
         }),
         Literal::Atom(_) | Literal::Negation(_) => true,
         _ => false,

@@ -1,6 +1,7 @@
 //! Rewrites that keep the goals' rows and cut the work.
 //!
 //! They run in this order: [`equalities`] moves constants into atoms; [`products`] and [`folds`] avoid listing pairs;
+//! [`distances`] bounds what is looked up by its distance;
 //! [`copies`] brings constants next to the relations they select from; [`demand`] restricts each stratum to what its
 //! readers ask for; [`projection`] drops the columns that nothing reads; [`witnesses`] stores semi-joins that a
 //! comparison searches; and [`linearize`] takes the non-linear closures that are left.
@@ -10,11 +11,15 @@ mod closure;
 mod conjunction;
 mod copies;
 mod costs;
+mod crowds;
 mod demand;
+mod distances;
+mod distinct;
 mod edit;
 mod equalities;
 mod explain;
 mod extremes;
+mod folded_joins;
 mod folds;
 mod graham;
 mod graph;
@@ -33,10 +38,13 @@ mod tests;
 mod unfold;
 mod witnesses;
 
+pub use crowds::{KeyJoin, TableKey};
 pub use demand::SmallTables;
 pub use explain::{describe, rule_goal_dot};
+pub use folded_joins::folded_joins;
 pub use graham::is_acyclic;
 
+use self::crowds::Crowds;
 use crate::ir::{Program, RelationId};
 
 /// The rewrites to apply.
@@ -52,18 +60,36 @@ pub struct Rewrites {
 /// Relations keep their ids and the goals keep their rows. New relations are appended, and those
 /// that the goals do not need lose their rules.
 pub fn rewrite(program: &Program, goals: &[RelationId], rewrites: Rewrites) -> Program {
-    rewrite_for(program, goals, rewrites, &SmallTables::default())
+    rewrite_for(program, goals, rewrites, &Observed::default())
+}
+
+/// What a run has seen of its inputs. The default says nothing.
+#[derive(Debug, Clone, Default)]
+pub struct Observed {
+    /// Those that demand may start from.
+    pub small: SmallTables,
+    /// Those of the [`folded_joins`] in which many rows meet many.
+    pub crowded: Vec<KeyJoin>,
+}
+
+impl Observed {
+    /// Whether it says nothing.
+    pub fn is_empty(&self) -> bool {
+        self.small.is_empty() && self.crowded.is_empty()
+    }
 }
 
 /// Whether [`rewrite_for`] gives other rules than [`rewrite`].
-pub fn depends_on_sizes(program: &Program, goals: &[RelationId], rewrites: Rewrites, small: &SmallTables) -> bool {
+pub fn depends_on_sizes(program: &Program, goals: &[RelationId], rewrites: Rewrites, observed: &Observed) -> bool {
     let rules =
-        |small| rewrite_for(program, goals, rewrites, small).rules.into_iter().map(|rule| (rule.head, rule.body));
-    rewrites.demand && !small.is_empty() && rules(small).ne(rules(&SmallTables::default()))
+        |observed| rewrite_for(program, goals, rewrites, observed).rules.into_iter().map(|rule| (rule.head, rule.body));
+    rewrites.demand && !observed.is_empty() && rules(observed).ne(rules(&Observed::default()))
 }
 
-/// As [`rewrite`], with demand from the `small` tables. The result is right for tables of any size.
-pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, small: &SmallTables) -> Program {
+/// As [`rewrite`], to suit what was `observed`. The result is right for any tables.
+pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, observed: &Observed) -> Program {
+    let crowded = &observed.crowded;
+    let crowds = if crowded.is_empty() { Crowds::default() } else { Crowds::new(program, goals, crowded) };
     let written = program.relations.len();
     let mut program = program.clone();
     edit::prune(&mut program, goals);
@@ -72,10 +98,11 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
     }
     graphs::factor(&mut program, goals, rewrites.linearize, rewrites.demand);
     if rewrites.demand {
-        products::avoid(&mut program, goals);
-        folds::push(&mut program, goals);
+        products::avoid(&mut program, goals, &crowds);
+        folds::push(&mut program, goals, &crowds);
+        distances::bound(&mut program, goals);
         copies::inline(&mut program, goals, 0);
-        demand::restrict(&mut program, goals, small, false);
+        demand::restrict(&mut program, goals, &observed.small, false);
         projection::project(&mut program, goals, written);
         witnesses::store(&mut program, goals);
     }

@@ -1,12 +1,13 @@
 //! Splits a body into *sides*: groups of atoms whose rows pair up freely.
 //!
 //! `shelf(s), slot(k)` has two, as no equality connects them. So has `visit(w, a), visit(w, b), a < b`: within
-//! one value of the *key* `w`, only a comparison ties them. An analysis that errs costs time, and never an answer.
+//! one value of the *key* `w`, only a comparison ties them. A join on a key has two as well, if it is a self-join or
+//! [crowded](super::crowds). An analysis that errs costs time, and never an answer.
 
 use super::conjunction::{self, Variables};
 use super::survey::Survey;
 use crate::ir::{Atom, Comparison, Expr, Literal, Term, Variable};
-use crate::tuning::MOST_LITERALS_RESHAPED;
+use crate::tuning::{MOST_ATOMS_CROWDED, MOST_LITERALS_RESHAPED};
 
 /// A set of sides, with a bit for each.
 pub type SideSet = u64;
@@ -28,6 +29,44 @@ pub struct Sides {
 impl Sides {
     /// The body has at most [`MOST_LITERALS_RESHAPED`] literals, and its variables are below `width`.
     pub fn new(body: &[Literal], width: usize, survey: &Survey) -> Self {
+        Sides::alternatives(body, width, survey).swap_remove(0)
+    }
+
+    /// As [`Sides::new`], with one for each crowded join at which the body can be parted.
+    pub fn alternatives(body: &[Literal], width: usize, survey: &Survey) -> Vec<Self> {
+        let by_rules = Sides::by_rules(body, width, survey);
+        let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
+        if by_rules.each().count() > 1 || atoms.len() > MOST_ATOMS_CROWDED {
+            return vec![by_rules];
+        }
+        let crowded: Vec<[usize; 2]> =
+            pairs(atoms.len()).filter(|&[one, other]| survey.crowds.is_crowded(atoms[one], atoms[other])).collect();
+        let parted = crowded.iter().map(|&[one, other]| {
+            let keys: Variables = shared(atoms[one], atoms[other]).into_iter().collect();
+            let alike =
+                crowded.iter().filter(|&&[one, other]| Variables::from_iter(shared(atoms[one], atoms[other])) == keys);
+            let keyed = alike.flatten().fold(0, |set, atom| set | 1 << atom);
+            Sides::on_keys(body, width, survey, keys, keyed)
+        });
+        let parted: Vec<Sides> = parted.filter(|sides| sides.each().count() > 1).collect();
+        if parted.is_empty() { vec![by_rules] } else { parted }
+    }
+
+    /// The pairs of atoms whose join would give the body more than one side if it were crowded.
+    pub fn parting_joins<'a>(body: &'a [Literal], width: usize, survey: &Survey) -> Vec<[&'a Atom; 2]> {
+        if Sides::by_rules(body, width, survey).each().count() > 1 {
+            return Vec::new();
+        }
+        let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
+        let parts = |&[one, other]: &[usize; 2]| {
+            let keys = shared(atoms[one], atoms[other]).into_iter().collect();
+            Sides::on_keys(body, width, survey, keys, 1 << one | 1 << other).each().count() > 1
+        };
+        pairs(atoms.len()).filter(parts).map(|pair| pair.map(|atom| atoms[atom])).collect()
+    }
+
+    /// The sides that the rules alone show.
+    fn by_rules(body: &[Literal], width: usize, survey: &Survey) -> Self {
         let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
         let compared = compared_pairs(body, &atoms, width);
         let mut keys: Variables = compared.iter().flat_map(|&[one, other]| shared(atoms[one], atoms[other])).collect();
@@ -41,6 +80,13 @@ impl Sides {
                 }
             }
         }
+        Sides::on_keys(body, width, survey, keys, keyed)
+    }
+
+    /// `keyed` are the atoms whose rows pair up within one value of the keys.
+    fn on_keys(body: &[Literal], width: usize, survey: &Survey, keys: Variables, keyed: AtomSet) -> Self {
+        let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
+        let compared = compared_pairs(body, &atoms, width);
         let sources = sources(body, &atoms, width, &keys);
         let groups = connect(body, &atoms, &sources, &keys, &compared);
 
@@ -75,6 +121,10 @@ impl Sides {
 
 fn members(set: u64) -> impl Iterator<Item = usize> {
     (0..u64::BITS as usize).filter(move |bit| set >> bit & 1 == 1)
+}
+
+fn pairs(count: usize) -> impl Iterator<Item = [usize; 2]> {
+    (0..count).flat_map(|other| (0..other).map(move |one| [one, other]))
 }
 
 fn shared(one: &Atom, other: &Atom) -> Vec<Variable> {

@@ -1,7 +1,8 @@
 //! What the rewrites of products and folds need to know of each relation.
 
+use super::crowds::Crowds;
 use super::{conjunction, edit};
-use crate::ir::{Literal, Nature, OrderDependence, Program, RelationId, Rule, Source};
+use crate::ir::{Literal, Nature, OrderDependence, Program, RelationId, Role, Rule, Source};
 use crate::tuning::{FEW_ROWS, MOST_LITERALS_RESHAPED};
 
 /// A relation that is added later counts as large and monotone, and as having a stratum of its own.
@@ -13,6 +14,9 @@ pub struct Survey {
     is_small: Vec<bool>,
     /// Whether the rules of its stratum must keep their form.
     is_fixed: Vec<bool>,
+    /// Whether it keeps a minimum or a maximum, or has the rows of a head's aggregates.
+    is_folded: Vec<bool>,
+    pub crowds: Crowds,
 }
 
 impl Survey {
@@ -44,7 +48,20 @@ impl Survey {
                 is_small[relation] |= by_head[relation].len() <= FEW_ROWS && by_head[relation].iter().all(adds_few);
             }
         }
-        Survey { strata, stratum_of, natures, is_small, is_fixed }
+        let is_folded = (program.relations.iter())
+            .map(|own| own.merge.best().is_some() || own.purpose.as_ref().is_some_and(|own| own.role == Role::Rows))
+            .collect();
+        Survey { strata, stratum_of, natures, is_small, is_fixed, is_folded, crowds: Crowds::default() }
+    }
+
+    /// The same, with what is known of the data.
+    pub fn with_crowds(self, crowds: &Crowds) -> Self {
+        Survey { crowds: crowds.clone(), ..self }
+    }
+
+    /// Whether the rule is not recursive, and what it derives only feeds the aggregates of its head.
+    pub fn is_folded(&self, rule: &Rule) -> bool {
+        self.is_folded.get(rule.head.relation) == Some(&true) && !self.is_recursive(rule)
     }
 
     /// Whether the rules alone show that it has few rows.

@@ -10,7 +10,7 @@ use super::conjunction::{self, Variables};
 use super::edit;
 use super::sides::Sides;
 use super::survey::Survey;
-use crate::ir::{Atom, Column, Expr, Function, Literal, Program, RelationId, Reshaping, Role, Rule, Term, Type};
+use crate::ir::{Atom, Column, Literal, Program, RelationId, Reshaping, Role, Rule, Term};
 
 pub fn store(program: &mut Program, goals: &[RelationId]) {
     let survey = Survey::new(program, goals);
@@ -71,24 +71,8 @@ impl Reduction {
     }
 }
 
-/// Whether the literal cannot fail. It may widen a number, as a join of two numeric types does.
+/// Whether the literal is an atom, a test or an equation, and cannot fail.
 fn is_total(literal: &Literal, variables: &[Column]) -> bool {
-    let holds = |wide: &Type, narrow: &Type| match (wide, narrow) {
-        (Type::Float64, Type::HugeInt | Type::UHugeInt | Type::Decimal { .. }) => true,
-        (Type::Float64 | Type::HugeInt, Type::Int64 | Type::UInt64) => true,
-        // A 64-bit integer has up to 20 digits.
-        (&Type::Decimal { precision, scale }, Type::Int64 | Type::UInt64) => precision >= scale + 20,
-        _ => false,
-    };
-    let has_value = |expr: &Expr| match expr {
-        Expr::Call(Function::Cast, arguments, ty) => {
-            matches!(&arguments[..], [value] if !conjunction::expr_can_fail(value) && holds(ty, value.ty(variables)))
-        }
-        _ => !conjunction::expr_can_fail(expr),
-    };
-    match literal {
-        Literal::Compare(_, left, right) => has_value(left) && has_value(right),
-        Literal::Bind(_, value) => has_value(value),
-        _ => matches!(literal, Literal::Atom(_) | Literal::Negation(_)),
-    }
+    matches!(literal, Literal::Atom(_) | Literal::Negation(_) | Literal::Compare(..) | Literal::Bind(..))
+        && !conjunction::can_fail(literal, variables)
 }

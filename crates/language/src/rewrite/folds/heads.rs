@@ -11,6 +11,7 @@ use crate::ir::{
     Value, Variable,
 };
 use crate::rewrite::conjunction::{self, Variables};
+use crate::rewrite::distinct::{self, Separated};
 use crate::rewrite::survey::Survey;
 use crate::rewrite::{edit, unfold};
 use crate::tuning::MOST_RULES_FOLDED;
@@ -124,12 +125,21 @@ impl Grouping {
         };
         let mut places = Vec::new();
         let mut folded = Vec::new();
+        let mut has_rows = false;
         for &index in sources {
-            if is_apart(program, index)
-                && let Some(source) = self.source(program, survey, index, sources.len() == 1)
-            {
+            let rule = program.rules[index].clone();
+            let is_alone = sources.len() == 1;
+            if !is_apart(program, index) {
+                has_rows = true;
+            } else if let Some(source) = self.source(program, survey, &rule, is_alone) {
                 places.push(index);
                 folded.push(source);
+            } else if let Some((source, repeats)) = self.separated_source(program, survey, &rule, is_alone) {
+                places.push(index);
+                folded.push(source);
+                has_rows |= repeats;
+            } else {
+                has_rows = true;
             }
         }
         if folded.is_empty() {
@@ -141,7 +151,7 @@ impl Grouping {
             program.rules[self.folding] = rule;
             return;
         }
-        if folded.len() < sources.len() {
+        if has_rows {
             folded.push(self.remaining_rows(program));
         }
         let mut rules = self.fold_partials(program, folded).into_iter();
@@ -153,8 +163,30 @@ impl Grouping {
         self.keys.iter().map(|&(column, _)| source.head.terms[column].clone()).collect()
     }
 
-    fn source(&self, program: &mut Program, survey: &Survey, index: usize, is_alone: bool) -> Option<Contribution> {
-        let rule = &program.rules[index];
+    fn counts(&self) -> bool {
+        self.folds.iter().any(|(_, aggregate)| conjunction::counts(aggregate.function))
+    }
+
+    /// For a rule that may give a row several times: the source of those that it gives once. Adds rules that derive the
+    /// others, and says whether there are any.
+    fn separated_source(
+        &self,
+        program: &mut Program,
+        survey: &Survey,
+        rule: &Rule,
+        is_alone: bool,
+    ) -> Option<(Contribution, bool)> {
+        let Separated { mut once, repeated, helpers } =
+            self.counts().then(|| distinct::separate(program, rule, survey))??;
+        once.head.terms.extend(conjunction::generated(&once.body).into_iter().map(Term::Variable));
+        let repeats = !repeated.is_empty();
+        let source = self.source(program, survey, &once, is_alone && !repeats)?;
+        program.rules.extend(helpers.into_iter().chain(repeated));
+        Some((source, repeats))
+    }
+
+    /// The rule's head starts with the columns of the rows, and may go on with more that tell them apart.
+    fn source(&self, program: &mut Program, survey: &Survey, rule: &Rule, is_alone: bool) -> Option<Contribution> {
         let keys: Vec<Variable> = self.key_terms(rule).iter().filter_map(Term::variable).collect();
         let values: Vec<Variable> =
             self.folds.iter().filter_map(|(column, _)| rule.head.terms[*column].variable()).collect();
@@ -162,7 +194,7 @@ impl Grouping {
 
         // The rows are told apart by their columns, which need not be all the variables of the rule.
         let columns: Variables = rule.head.variables().collect();
-        let counts = self.folds.iter().any(|(_, aggregate)| conjunction::counts(aggregate.function));
+        let counts = self.counts();
         let given = split.given();
         let outside = &columns - &split.own;
         let tells_apart = given.is_subset(&conjunction::determined(&split.outside.body, outside.clone()))

@@ -62,7 +62,8 @@ pub fn store(
 
     let generated = conjunction::generated(&fixed);
     let has_all = |atom: &Atom| generated.iter().all(|&variable| atom.terms.contains(&Term::Variable(variable)));
-    let is_safe = conjunction::atoms(&fixed).any(has_all) && !fixed.iter().any(conjunction::can_fail);
+    let is_safe = conjunction::atoms(&fixed).any(has_all)
+        && !fixed.iter().any(|literal| conjunction::can_fail(literal, &rule.variables));
     let mut whole = rule.clone();
     let source = if is_safe { fixed } else { conjoin(context?, range.body, &mut whole.variables) };
 

@@ -6,6 +6,7 @@ use crate::ir::{
     Aggregate, Atom, Column, Comparison, Expr, Fold, Function, Literal, Reshaping, Rule, Type, Value, Variable,
 };
 use crate::rewrite::conjunction::{self, Variables};
+use crate::tuning::MOST_AGGREGATES_REPLACED;
 
 /// The body of a rule or of an aggregate, while it is written.
 #[derive(Clone)]
@@ -65,6 +66,34 @@ impl OpenBody {
         result
     }
 
+    /// Adds the number of a body's instantiations.
+    pub fn count(&mut self, body: &[Literal]) -> Variable {
+        self.fold(Folding {
+            function: Fold::Count,
+            value: None,
+            body,
+            ty: Type::Int64,
+            when_empty: Some(Value::Int(0)),
+        })
+    }
+
+    /// A variable that has the value in `inner`, the body of an aggregate that is still to be added.
+    pub fn name(&mut self, value: &Expr, inner: &mut Vec<Literal>) -> Variable {
+        if let Expr::Variable(variable) = value {
+            return *variable;
+        }
+        let variable = self.add_variable(value.ty(&self.variables).clone());
+        inner.push(Literal::Bind(variable, value.clone()));
+        variable
+    }
+
+    /// The operator applied to two results of one type, or else the one that is not NULL.
+    pub fn combine(&mut self, operator: Function, first: Expr, second: Expr) -> Expr {
+        let [first, second] = [first, second].map(|value| Expr::Variable(self.bind(value)));
+        let ty = first.ty(&self.variables).clone();
+        first_value(vec![Expr::Call(operator, vec![first.clone(), second.clone()], ty.clone()), first, second], &ty)
+    }
+
     /// A variable that has the value.
     pub fn bind(&mut self, value: Expr) -> Variable {
         if let Expr::Variable(variable) = value {
@@ -99,21 +128,64 @@ impl OpenBody {
         }
     }
 
+    /// See [`replace_aggregates`], which may replace `allowance` more.
+    fn replace_aggregates(&mut self, replace: &mut Replace<'_>, allowance: &mut usize) {
+        // What replaces an aggregate goes to the end of the body.
+        for place in (0..self.body.len()).rev() {
+            if let Literal::Aggregate(written) = &self.body[place]
+                && *allowance > 0
+                && is_replaceable(&self.body, place, written)
+            {
+                let mut rest = self.clone();
+                rest.body.remove(place);
+                if let Some(total) = replace(&mut rest, written) {
+                    rest.conclude(written, total);
+                    *self = rest;
+                    *allowance -= 1;
+                }
+            }
+        }
+        for literal in &mut self.body {
+            if let Literal::Aggregate(Aggregate { body, outer, .. }) = literal {
+                let variables = std::mem::take(&mut self.variables);
+                let mut inner =
+                    OpenBody { body: std::mem::take(body), outer: outer.iter().copied().collect(), variables };
+                inner.replace_aggregates(replace, allowance);
+                *body = inner.body;
+                self.variables = inner.variables;
+            }
+        }
+    }
+
     fn add_variable(&mut self, ty: Type) -> Variable {
         self.variables.push(Column { name: "_".to_owned(), ty });
         self.variables.len() - 1
     }
 }
 
+/// Given an aggregate and the literals beside it, may add others that compute it, and return its total.
+type Replace<'a> = dyn FnMut(&mut OpenBody, &Aggregate) -> Option<Expr> + 'a;
+
+/// Offers each aggregate of the rule to `replace`, and then those inside the aggregates that the rule has by then.
+pub fn replace_aggregates(rule: &mut Rule, reshaping: Reshaping, replace: &mut Replace<'_>) {
+    let mut scope = OpenBody { body: rule.body.clone(), outer: Variables::new(), variables: rule.variables.clone() };
+    let mut allowance = MOST_AGGREGATES_REPLACED;
+    scope.replace_aggregates(replace, &mut allowance);
+    if allowance < MOST_AGGREGATES_REPLACED {
+        let deletes = rule.deletes;
+        *rule = Rule { deletes, ..scope.into_rule(rule.head.clone(), rule, reshaping) };
+    }
+}
+
 /// Whether [`OpenBody::conclude`] can stand in for the aggregate at `place`. Its result must not be one that another
 /// literal computes, or one that the aggregate waits for.
-pub fn is_replaceable(rule: &Rule, place: usize, aggregate: &Aggregate) -> bool {
+pub fn is_replaceable(body: &[Literal], place: usize, aggregate: &Aggregate) -> bool {
     let computes = |(other, literal): (usize, &Literal)| {
         other != place && !matches!(literal, Literal::Atom(_)) && literal.binds().contains(&aggregate.result)
     };
     (aggregate.function != Fold::Count || aggregate.when_empty == Some(Value::Int(0)))
         && !aggregate.outer.contains(&aggregate.result)
-        && !rule.body.iter().enumerate().any(computes)
+        && !body.iter().enumerate().any(computes)
 }
 
 /// The first of the values that is not NULL.

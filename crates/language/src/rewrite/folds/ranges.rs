@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::joins::{self, Range};
-use crate::ir::{Aggregate, Comparison, Expr, Fold, Function, Literal, Program, Rule, Type, Value, Variable};
+use crate::ir::{Aggregate, Expr, Fold, Literal, Program, Rule, Value, Variable};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::survey::Survey;
 
@@ -17,13 +17,9 @@ pub fn simplify(program: &mut Program, survey: &Survey, index: usize) {
         let mut aggregate = aggregate.clone();
         let mut rule = program.rules[index].clone();
         let context = context(&rule, place, survey);
-        let counts = conjunction::counts(aggregate.function);
         // The stored rule must have the body as written, under which its expressions were known not to fail.
         if let Some(body) = with_range(&aggregate, |range| joins::store(program, &rule, range, context)) {
             aggregate.body = body;
-        }
-        if !counts {
-            shift_value(&mut aggregate, &mut rule);
         }
         move_conditions(&mut aggregate, &mut rule);
         conjunction::find_outer(&mut aggregate, &conjunction::bound(&rule.body));
@@ -63,57 +59,12 @@ fn context(rule: &Rule, place: usize, survey: &Survey) -> Option<Vec<Literal>> {
     }
     // The aggregate, or a test of its result, may be what guards an expression that it does not wait for.
     let is_guarded_alike = |literal: &Literal| {
-        !conjunction::can_fail(literal) || matches!(literal, Literal::Bind(own, _) if aggregate.outer.contains(own))
+        !conjunction::can_fail(literal, &rule.variables)
+            || matches!(literal, Literal::Bind(own, _) if aggregate.outer.contains(own))
     };
     let known = conjunction::bound(&context);
     let is_whole = aggregate.outer.iter().all(|variable| known.contains(variable));
     (is_whole && !survey.is_recursive(rule) && context.iter().all(is_guarded_alike)).then_some(context)
-}
-
-/// Turns `min v - t : { ... }` into `(min v : { ... }) - t`, and likewise any sum or difference of an own variable
-/// and what is known outside. Both are monotone in exact arithmetic.
-fn shift_value(aggregate: &mut Aggregate, rule: &mut Rule) -> Option<()> {
-    let value = aggregate.value?;
-    let place = aggregate.body.iter().position(|literal| matches!(literal, Literal::Bind(own, _) if *own == value))?;
-    let Literal::Bind(_, Expr::Call(function @ (Function::Add | Function::Subtract), operands, ty)) =
-        &aggregate.body[place]
-    else {
-        return None;
-    };
-    let is_outer = |operand: &Expr| operand.variables().iter().all(|variable| aggregate.outer.contains(variable));
-    let side = operands.iter().position(|operand| !is_outer(operand))?;
-    let Expr::Variable(own) = operands[side] else { return None };
-    let is_exact = |operand: &Expr| {
-        let ty = operand.ty(&rule.variables);
-        matches!(ty, Type::Int64 | Type::HugeInt | Type::Decimal { .. } | Type::Date | Type::Timestamp { .. })
-    };
-    let shift = &operands[1 - side];
-    let binders = rule.body.iter().filter(|literal| literal.binds().contains(&aggregate.result));
-    if !is_outer(shift)
-        || matches!(shift, Expr::Call(..))
-        || !operands.iter().all(is_exact)
-        || binders.count() > 1
-        || !matches!(aggregate.when_empty, None | Some(Value::Null))
-        || aggregate.body.iter().any(|literal| literal.reads().contains(&value))
-    {
-        return None;
-    }
-    let best = conjunction::add_twin(&mut rule.variables, own);
-    let mut operands = operands.clone();
-    operands[side] = Expr::Variable(best);
-    rule.body.push(Literal::Bind(aggregate.result, Expr::Call(function.clone(), operands, ty.clone())));
-    // A NULL shift leaves nothing to fold.
-    if aggregate.when_empty.is_none() {
-        let null = Expr::Constant(Value::Null, shift.ty(&rule.variables).clone());
-        rule.body.push(Literal::Compare(Comparison::Distinct, shift.clone(), null));
-    }
-    if *function == Function::Subtract && side == 1 {
-        aggregate.function = if aggregate.function == Fold::Min { Fold::Max } else { Fold::Min };
-    }
-    aggregate.body.remove(place);
-    aggregate.result = best;
-    aggregate.value = Some(own);
-    Some(())
 }
 
 /// Moves the atoms that only test outer variables to an aggregate of their own. That gives a bound of the range
@@ -127,14 +78,14 @@ fn move_conditions(aggregate: &mut Aggregate, rule: &mut Rule) -> Option<()> {
     // The conditions may have guarded an expression, so that must now be NULL where they do not hold.
     let is_silenced_by = |bound: Variable| {
         let is_silenced = |expr: &Expr| match expr {
-            Expr::Call(_, operands, _) if conjunction::expr_can_fail(expr) => {
+            Expr::Call(_, operands, _) if conjunction::expr_can_fail(expr, &rule.variables) => {
                 conjunction::passes_null(expr, bound) && operands.iter().all(|one| !matches!(one, Expr::Call(..)))
             }
             _ => true,
         };
         body.iter().all(|literal| match literal {
             Literal::Compare(_, left, right) => is_silenced(left) && is_silenced(right),
-            _ => !conjunction::can_fail(literal),
+            _ => !conjunction::can_fail(literal, &rule.variables),
         })
     };
     let mut bounds = outer.iter().copied();

@@ -1,11 +1,11 @@
 //! Splits a body into the side that only feeds its aggregates, and the rest.
 
 use super::joins;
-use super::open_body::{Folding, OpenBody};
-use crate::ir::{Comparison, Expr, Fold, Literal, Program, Rule, Type, Value, Variable};
+use super::open_body::OpenBody;
+use crate::ir::{Comparison, Expr, Literal, Program, Rule, Type, Value, Variable};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::projection;
-use crate::rewrite::sides::Sides;
+use crate::rewrite::sides::{SideSet, Sides};
 use crate::rewrite::survey::Survey;
 
 /// An instantiation of the body is one of `outside`, with one of `inside` for that.
@@ -30,28 +30,38 @@ pub struct Folded<'a> {
 impl Split {
     /// Finds a finished side that gives no value to the keys, if possible one that gives the values. The rule's head
     /// has every variable that is needed or counted.
-    ///
-    /// A join of two relations on equalities has one side. Most meet one row of either, and folding those first costs
-    /// several times the join.
     pub fn new(rule: &Rule, folded: &Folded<'_>, survey: &Survey) -> Option<Split> {
         if rule.positive_atoms().count() < 2 || !survey.may_change(rule) {
             return None;
         }
         let body = projection::trimmed_body(rule, &vec![true; rule.head.terms.len()]);
-        let sides = Sides::new(&body, rule.variables.len(), survey);
-        if sides.each().count() < 2 {
+        let alternatives = Sides::alternatives(&body, rule.variables.len(), survey);
+        let splits = alternatives.iter().filter_map(|sides| Split::among(sides, rule, &body, folded, survey));
+        // The atoms outside are still joined row by row.
+        splits.min_by_key(|split| conjunction::atoms(&split.outside.body).count())
+    }
+
+    fn among(sides: &Sides, rule: &Rule, body: &[Literal], folded: &Folded<'_>, survey: &Survey) -> Option<Split> {
+        let count = sides.each().count();
+        if count < 2 {
             return None;
         }
-        let own = |side| (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & side != 0).collect();
-        let mut candidates: Vec<Variables> = sides.each().map(own).collect();
-        candidates.retain(|own| !folded.keys.iter().any(|key| own.contains(key)));
-        candidates.sort_by_key(|own| !folded.values.iter().any(|value| own.contains(value)));
-        let mut splits = candidates.iter().filter_map(|own| Split::at(own, rule, &body, folded.outer, survey));
+        let grouping = sides.of(folded.keys.iter().copied());
+        let mut candidates: Vec<SideSet> = sides.each().filter(|side| side & grouping == 0).collect();
+        candidates.sort_by_key(|side| side & sides.of(folded.values.iter().copied()) == 0);
+        // Sides that only share a key are folded together, and come apart again inside the aggregate.
+        if !sides.is_compared && count > 2 {
+            candidates.insert(0, candidates.iter().take(count - 1).sum());
+        }
+        let own = |set| (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & set != 0).collect();
+        let mut splits = (candidates.into_iter().filter(|&set| set != 0))
+            .filter_map(|set| Split::at(&own(set), rule, body, folded.outer, survey));
         // Sides that only the folded one ties together would be left as a product.
         splits.find(|split| sides.of(split.given()).count_ones() <= 1)
     }
 
-    fn at(own: &Variables, rule: &Rule, body: &[Literal], outer: &Variables, survey: &Survey) -> Option<Split> {
+    /// Puts the literals of the rule's `body` inside that have one of the `own` variables.
+    pub fn at(own: &Variables, rule: &Rule, body: &[Literal], outer: &Variables, survey: &Survey) -> Option<Split> {
         let is_inside = |literal: &Literal| !conjunction::mentioned(literal).is_disjoint(own);
         let (mut inside, mut outside): (Vec<Literal>, Vec<Literal>) = body.iter().cloned().partition(is_inside);
         let known = &conjunction::bound(&outside) | outer;
@@ -64,12 +74,13 @@ impl Split {
         // An aggregate cannot guard an expression whose value it waits for, so it computes such a value itself.
         for literal in &outside {
             if let Literal::Bind(variable, value) = literal
-                && conjunction::expr_can_fail(value)
+                && conjunction::expr_can_fail(value, &rule.variables)
             {
                 inside.iter_mut().for_each(|literal| substitute(literal, *variable, value));
             }
         }
-        let failing = outside.iter().filter(|literal| conjunction::can_fail(literal)).flat_map(Literal::binds);
+        let failing =
+            outside.iter().filter(|literal| conjunction::can_fail(literal, &rule.variables)).flat_map(Literal::binds);
         let awaited = conjunction::dependent(&outside, failing.collect());
         if inside.iter().any(|literal| !conjunction::mentioned(literal).is_disjoint(&awaited)) {
             return None;
@@ -113,11 +124,9 @@ impl Split {
 
     /// Makes `outside` hold only where `inside` has instantiations, and returns their number.
     pub fn require_some(&mut self) -> Variable {
-        let zero = Value::Int(0);
-        let when_empty = Some(zero.clone());
-        let counting = Folding { function: Fold::Count, value: None, body: &self.inside, ty: Type::Int64, when_empty };
-        let count = self.outside.fold(counting);
-        let test = Literal::Compare(Comparison::Greater, Expr::Variable(count), Expr::Constant(zero, Type::Int64));
+        let count = self.outside.count(&self.inside);
+        let test =
+            Literal::Compare(Comparison::Greater, Expr::Variable(count), Expr::Constant(Value::Int(0), Type::Int64));
         self.outside.body.push(test);
         count
     }

@@ -133,7 +133,8 @@ impl Call {
             let variables: Variables = atom.variables().collect();
             let is_usable = atom.relation != self.atom.relation && survey.is_below(atom.relation, rule);
             let narrows = |literal: &&Literal| {
-                let is_test = matches!(literal, Literal::Compare(..)) && !conjunction::can_fail(literal);
+                let is_test =
+                    matches!(literal, Literal::Compare(..)) && !conjunction::can_fail(literal, &rule.variables);
                 is_test && conjunction::mentioned(literal).is_subset(&variables)
             };
             let tests = around.iter().filter(narrows).cloned();

@@ -12,6 +12,9 @@ use std::collections::HashMap;
 use self::calls::Call;
 use self::product::Product;
 use super::conjunction::{self, Variables};
+use super::crowds::Crowds;
+use super::distinct::{self, Separated};
+use super::folds::{self, OpenBody, Part};
 use super::survey::Survey;
 use super::{edit, equalities, extremes, unfold};
 use crate::ir::{
@@ -22,14 +25,14 @@ use crate::tuning::{
     MOST_LITERALS_RESHAPED, MOST_RULES_UNFOLDED, UNFOLDING_ALLOWANCE, UNFOLDING_GROWTH, UNFOLDING_PASSES,
 };
 
-pub fn avoid(program: &mut Program, goals: &[RelationId]) {
+pub fn avoid(program: &mut Program, goals: &[RelationId], crowds: &Crowds) {
     let literals: usize = program.rules.iter().map(|rule| conjunction::size(&rule.body)).sum();
     let mut allowance = UNFOLDING_GROWTH * literals + UNFOLDING_ALLOWANCE;
     extremes::find_all(program, &Survey::new(program, goals));
     // A negation shows that it asks for an extreme only as long as the atoms below it are as written.
-    allowance = run(program, goals, allowance, |pass, relation| pass.find_extremes(relation));
+    allowance = run(program, goals, crowds, allowance, |pass, relation| pass.find_extremes(relation));
     for _ in 0..UNFOLDING_PASSES {
-        let left = run(program, goals, allowance, |pass, relation| pass.visit(relation));
+        let left = run(program, goals, crowds, allowance, |pass, relation| pass.visit(relation));
         if std::mem::replace(&mut allowance, left) == left {
             return;
         }
@@ -37,8 +40,14 @@ pub fn avoid(program: &mut Program, goals: &[RelationId]) {
 }
 
 /// Visits each relation that has a stratum to itself and is no goal, and returns what is left of the allowance.
-fn run(program: &mut Program, goals: &[RelationId], allowance: usize, visit: fn(&mut Pass<'_>, RelationId)) -> usize {
-    let survey = Survey::new(program, goals);
+fn run(
+    program: &mut Program,
+    goals: &[RelationId],
+    crowds: &Crowds,
+    allowance: usize,
+    visit: fn(&mut Pass<'_>, RelationId),
+) -> usize {
+    let survey = Survey::new(program, goals).with_crowds(crowds);
     let mut pass = Pass::new(program, &survey, allowance);
     for stratum in &survey.strata {
         if let [relation] = stratum[..]
@@ -109,7 +118,11 @@ impl<'a> Pass<'a> {
         }
         // Where finding its facts costs more than reading them, that is done once or not at all.
         let may_list = !product.is_equijoin() && (calls.len() == 1 || product.is_dense());
-        if !may_list && !calls.iter().all(|(reader, call)| self.is_settled(&product, reader, call)) {
+        let lists_none = |(reader, call): &(&Rule, Call)| {
+            let is_folded = !call.is_negated && (!call.path.is_empty() || self.survey.is_folded(reader));
+            is_folded && product.is_ranged() || self.is_settled(&product, reader, call)
+        };
+        if !may_list && !calls.iter().all(lists_none) {
             return;
         }
         self.replace_calls(relation, |pass, reader, call| pass.serve(&product, reader, call));
@@ -177,6 +190,9 @@ impl<'a> Pass<'a> {
         if let Some(rules) = unfolded.and_then(|rules| self.spend(rules)) {
             return Some(rules);
         }
+        if let Some(rules) = (!is_settled).then(|| self.count_apart(product, reader, call)).flatten() {
+            return Some(rules);
+        }
         let support =
             settling.or(supports.iter().max_by_key(|support| given(support).len()).filter(|_| !is_repeated))?;
         self.read_copy(product, reader, call, Some(support))
@@ -226,6 +242,38 @@ impl<'a> Pass<'a> {
         unfolded.collect()
     }
 
+    /// For a count or a sum over just the call, whose facts may each have several instantiations: the reader with the total
+    /// of two aggregates. One has the body that gives facts once, and the other reads a relation with the rest.
+    fn count_apart(&mut self, product: &Product, reader: &Rule, call: &Call) -> Option<Vec<Rule>> {
+        let [place] = call.path[..] else { return None };
+        let Literal::Aggregate(written) = &reader.body[place] else { return None };
+        let [definition] = &self.definitions(product, call)?[..] else { return None };
+        let purpose = self.program.relations[product.relation].purpose.as_ref();
+        if !call.is_counted
+            || conjunction::atoms(&written.body).count() > 1
+            || purpose.is_some_and(|purpose| purpose.role == Role::Repeated)
+            || !folds::is_replaceable(&reader.body, place, written)
+        {
+            return None;
+        }
+        let Separated { once, mut repeated, helpers } = distinct::separate(self.program, definition, self.survey)?;
+        let mut scope = OpenBody::without(reader, place);
+        let siblings = call.siblings(reader);
+        let unfolded = unfold::expand(&call.atom, &once, &siblings, &call.outer, &mut scope.variables)?;
+        let mut parts = vec![Part::Added([&siblings[..], &unfolded].concat())];
+        if !repeated.is_empty() {
+            let rest = edit::add_helper(self.program, product.relation, Role::Repeated, &call.read);
+            repeated.iter_mut().for_each(|rule| rule.head = edit::pick(rest, &rule.head, &call.read));
+            parts.push(Part::Added([siblings, vec![Literal::Atom(edit::pick(rest, &call.atom, &call.read))]].concat()));
+        }
+        let total = folds::add_up(&mut scope, written, &parts)?;
+        scope.conclude(written, total);
+        let mut rule = scope.into_rule(reader.head.clone(), reader, Reshaping::Distinct);
+        rule.deletes = reader.deletes;
+        self.note(&mut rule, product, definition);
+        self.spend([helpers, repeated, vec![rule]].concat())
+    }
+
     /// The reader with `count : { body } = 0` for each rule of the product, in place of a negated call.
     fn unfold_negation(&self, product: &Product, reader: &Rule, call: &Call) -> Option<Rule> {
         let mut rule = reader.clone();
@@ -248,7 +296,7 @@ impl<'a> Pass<'a> {
 
     fn note(&self, rule: &mut Rule, product: &Product, definition: &Rule) {
         let name = self.program.written_name(product.relation).to_owned();
-        let can_fail = definition.body.iter().any(conjunction::can_fail);
+        let can_fail = definition.body.iter().any(|literal| conjunction::can_fail(literal, &definition.variables));
         rule.origin = rule.origin.with_unfolded(name, &definition.origin, can_fail);
     }
 

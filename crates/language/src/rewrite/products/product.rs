@@ -45,22 +45,19 @@ impl Product {
         })
     }
 
-    /// Whether listing its facts from the rules costs about as much as reading them: one plain comparison rules out
-    /// pairs, or nothing does and no key is dropped, which could merge them.
+    /// Whether listing its facts from the rules costs about as much as reading them: one comparison of two sides rules
+    /// out pairs, or nothing does and no key is dropped, which could merge them.
     pub fn is_dense(&self) -> bool {
-        self.rules.iter().all(|(rule, sides)| {
-            let is_tie = |literal: &&Literal| {
-                let keeps_most = matches!(literal, Literal::Compare(Comparison::NotEqual, ..) | Literal::Negation(_));
-                let is_test = !matches!(literal, Literal::Bind(..)) && !keeps_most;
-                is_test && sides.of(conjunction::mentioned(literal)).count_ones() > 1
-            };
-            let ties: Vec<&Literal> = rule.body.iter().filter(is_tie).collect();
-            match ties[..] {
-                [] => sides.keys.iter().all(|&key| rule.head.terms.contains(&Term::Variable(key))),
-                [tie] => matches!(tie, Literal::Compare(_, Expr::Variable(_), Expr::Variable(_))),
-                _ => false,
-            }
+        self.rules.iter().all(|(rule, sides)| match ties(rule, sides)[..] {
+            [] => sides.keys.iter().all(|&key| rule.head.terms.contains(&Term::Variable(key))),
+            [tie] => is_bound(tie, sides),
+            _ => false,
         })
+    }
+
+    /// Whether all that rules out pairs are comparisons of two sides, so that an aggregate over it is one over ranges.
+    pub fn is_ranged(&self) -> bool {
+        self.rules.iter().all(|(rule, sides)| ties(rule, sides).into_iter().all(|tie| is_bound(tie, sides)))
     }
 
     /// Whether its sides are only joined on keys. Such a relation may well be small.
@@ -86,6 +83,22 @@ impl Product {
 pub fn derives_once(rule: &Rule) -> bool {
     let known = conjunction::determined(&rule.body, rule.head.variables().collect::<Variables>());
     conjunction::generated(&rule.body).is_subset(&known)
+}
+
+/// The tests of several sides that may rule out most pairs.
+fn ties<'a>(rule: &'a Rule, sides: &Sides) -> Vec<&'a Literal> {
+    let is_tie = |literal: &&Literal| {
+        let keeps_most = matches!(literal, Literal::Compare(Comparison::NotEqual, ..) | Literal::Negation(_));
+        let is_test = !matches!(literal, Literal::Bind(..)) && !keeps_most;
+        is_test && sides.of(conjunction::mentioned(literal)).count_ones() > 1
+    };
+    rule.body.iter().filter(is_tie).collect()
+}
+
+/// Whether it compares a value of one side with a value of another.
+fn is_bound(tie: &Literal, sides: &Sides) -> bool {
+    let is_of_one = |value: &Expr| sides.of(value.variables()).count_ones() == 1;
+    matches!(tie, Literal::Compare(_, left, right) if is_of_one(left) && is_of_one(right))
 }
 
 fn sides_of(rule: &Rule, sides: &Sides, columns: &[usize]) -> SideSet {
