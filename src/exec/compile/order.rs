@@ -204,7 +204,9 @@ impl Planner<'_> {
             (true, true) => matches.powf(tuning::TWO_SIDED_EXPONENT),
             (true, false) => matches * tuning::ONE_SIDED_SELECTIVITY,
         };
-        let fanout = narrowed.min(if dependents().is_some() { 1.0 } else { matches });
+        // A row that another atom must also have can come last, or never, so the search may read all that it narrows to.
+        let takes_first = dependents().is_some_and(|found| found.atoms.is_empty());
+        let fanout = narrowed.min(if takes_first { 1.0 } else { matches });
         if matches <= tuning::SEARCHED_MATCHES.usual {
             return (Join { fanout, ..Join::plain(atom, matches) }, true);
         }
