@@ -250,6 +250,24 @@ impl Batch {
         let words = &mut *out.columns[lane];
         let selection = &mut *out.selection;
         let first = cursor.row;
+        // Sparse data often has a fact a block, and then the rows stay as they are.
+        let is_single = |mask: &u64| mask & (mask - 1) == 0;
+        if first == 0 && masks[..blocks.len()].iter().all(is_single) {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for ((word, &block), mask) in words.iter_mut().zip(blocks).zip(masks) {
+                        *word = (block << 6) | mask.trailing_zeros();
+                    }
+                },
+            );
+            cursor.row = self.len;
+            out.len = self.len;
+            out.lane = None;
+            return carried
+                .iter()
+                .for_each(|&variable| out.column_mut(variable).copy_from_slice(self.column(variable)));
+        }
         (cursor.row, out.len) = vectorized(
             #[inline(always)]
             move || {

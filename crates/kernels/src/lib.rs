@@ -17,6 +17,7 @@ mod grouping;
 mod hash;
 mod index;
 mod keys;
+mod numbering;
 #[cfg(target_os = "linux")]
 mod pages;
 mod processor;
@@ -39,6 +40,7 @@ pub use grouping::Unsorted;
 pub use hash::mix;
 pub use index::Index;
 pub use keys::Extent;
+pub use numbering::Numbering;
 pub use processor::vectorized;
 pub use pyramid::Pyramid;
 pub use rows::{Rows, count_bits};

@@ -77,29 +77,52 @@ impl Rows {
 
     /// Appends rows that have the same lane.
     pub fn extend(&mut self, other: &Rows) -> Result<(), OutOfMemory> {
+        self.extend_from(other, 0..other.len)
+    }
+
+    /// Appends some blocks of rows that have the same lane.
+    pub fn extend_from(&mut self, other: &Rows, blocks: Range<usize>) -> Result<(), OutOfMemory> {
         for (column, more) in self.columns.iter_mut().zip(&other.columns) {
-            column.extend_from_slice(more)?;
+            column.extend_from_slice(&more[blocks.clone()])?;
         }
-        self.masks.extend_from_slice(&other.masks)?;
-        self.len += other.len;
+        if other.lane.is_some() {
+            self.masks.extend_from_slice(&other.masks[blocks.clone()])?;
+        }
+        self.len += blocks.len();
         Ok(())
+    }
+
+    /// Keeps the first `len` blocks.
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+        self.columns.iter_mut().for_each(|column| column.truncate(len));
+        self.masks.truncate(len);
     }
 
     /// Appends the rows of a batch that have some `bits`. If these rows have a lane, the bits are
     /// the mask, and the batch has either words or block numbers there.
     pub fn append_bits(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<(), OutOfMemory> {
+        if !batch.bits[..batch.len].contains(&0) {
+            return self.append_rows(batch, variables, 0..batch.len.min(BATCH));
+        }
         let kept = batch.select_bits();
-        let rows = batch.selection[..kept].iter().map(|&row| row as usize % BATCH);
+        self.append_rows(batch, variables, batch.selection[..kept].iter().map(|&row| row as usize % BATCH))
+    }
+
+    #[inline(always)]
+    fn append_rows(
+        &mut self,
+        batch: &Batch,
+        variables: &[usize],
+        rows: impl ExactSizeIterator<Item = usize> + Clone,
+    ) -> Result<(), OutOfMemory> {
         for (index, (column, &variable)) in self.columns.iter_mut().zip(variables).enumerate() {
-            let words = &batch.columns[variable];
+            let words = &*batch.columns[variable];
             let shift = if self.lane == Some(index) && batch.lane != Some(variable) { 6 } else { 0 };
             column.extend(rows.clone().map(|row| words[row] >> shift))?;
         }
-        if self.lane.is_some() {
-            self.masks.extend(rows.map(|row| batch.bits[row]))?;
-        }
-        self.len += kept;
-        Ok(())
+        self.len += rows.len();
+        if self.lane.is_some() { self.masks.extend(rows.map(|row| batch.bits[row])) } else { Ok(()) }
     }
 
     /// Appends a batch's `variables`. The batch has a lane in the same place, if these rows have one.

@@ -22,6 +22,15 @@ impl<V: Zero> Slots<V> {
         Slots { space, directory: Some(Directory::new(space, memory)), values: Buffer::new(memory) }
     }
 
+    /// One without a directory, if that is worth it for so many keys, and if the array fits.
+    pub fn array(space: u64, keys: usize, memory: &Memory) -> Option<Self> {
+        let affordable = SMALL_ARRAY_BYTES.max(keys.saturating_mul((DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM));
+        if space > ((affordable / size_of::<V>()) as u64).min(u32::MAX.into()) {
+            return None;
+        }
+        Some(Slots { space, directory: None, values: Buffer::zeroed(space as usize, memory).ok()? })
+    }
+
     /// Makes room for `more` new keys. If that moves the positions, `moved` gets the new one of each.
     #[inline]
     pub fn reserve(&mut self, more: usize, moved: impl FnOnce(&[u64])) -> Result<(), OutOfMemory> {
@@ -42,10 +51,8 @@ impl<V: Zero> Slots<V> {
     /// Drops the directory if that is worth it for so many keys, and if the array fits.
     #[cold]
     fn densify(&mut self, keys: usize, moved: impl FnOnce(&[u64])) {
-        let affordable = SMALL_ARRAY_BYTES.max(keys * (DIRECTORY_BYTES + size_of::<V>()) * DENSE_PREMIUM);
         if let Some(directory) = &self.directory
-            && self.space <= ((affordable / size_of::<V>()) as u64).min(u32::MAX.into())
-            && let Ok(mut dense) = Buffer::zeroed(self.space as usize, self.values.memory())
+            && let Some(Slots { values: mut dense, .. }) = Slots::array(self.space, keys, self.values.memory())
         {
             for position in 1..directory.len() {
                 dense[directory.keys()[position] as usize] = self.values[position];

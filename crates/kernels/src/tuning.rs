@@ -12,6 +12,9 @@ pub(crate) const SLOTS_AHEAD: usize = 16;
 /// An array of this size is cheap however few keys it holds.
 pub(crate) const SMALL_ARRAY_BYTES: usize = 1 << 18;
 
+/// A table that is cleared again and again may become an array of this size, of which each use touches little.
+pub(crate) const REUSED_ARRAY_BYTES: u64 = 4 << 20;
+
 /// Going without a hash table is worth this many times the memory.
 pub(crate) const DENSE_PREMIUM: usize = 4;
 

@@ -33,7 +33,8 @@ fn place_of(row: Row) -> (usize, usize) {
     ((row - 1) as usize / PIECE, (row - 1) as usize % PIECE)
 }
 
-/// The work on one piece.
+/// The work on one piece. Threads count in neighbouring ones, which must not share a cache line.
+#[repr(align(128))]
 struct Piece<'a> {
     number: usize,
     /// For each row: the `Row` of an equal string that is no later, and in the end the word.

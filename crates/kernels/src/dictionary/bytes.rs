@@ -140,6 +140,11 @@ impl Bytes {
         Some((offsets, bytes))
     }
 
+    /// The length of all the strings together.
+    pub fn total_len(&self) -> usize {
+        self.data.len()
+    }
+
     /// The length of the longest string.
     pub fn longest(&self) -> usize {
         self.longest
