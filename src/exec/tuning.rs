@@ -205,6 +205,31 @@ pub(crate) const BLOATED_SLACK: usize = 64;
 /// Deduplication between joins is judged after so many blocks, which is enough to show whether rows repeat.
 pub(crate) const DEDUPLICATION_TRIAL: usize = 8192;
 
+/// An aggregate folds all its groups in one pass if there are at most this many for each row that may ask for one.
+/// That pass costs less than an index does, but it computes the values of all the rows.
+pub(crate) const GROUPS_AN_ASKER: usize = 8;
+
+/// Its groups are numbered in an array from the start if that would pay with so many rows for each.
+pub(crate) const ROWS_A_GROUP: usize = 4;
+
+// ---- Facts that cannot repeat
+
+/// A stage that reads fewer rows than this deduplicates within the cache, in less time than finding keys takes.
+pub(crate) const LISTED_ROWS: Threshold<usize> = Threshold { usual: 4096, eager: 2 };
+
+/// Keys are not followed through a body of more atoms, which takes quadratic time.
+pub(crate) const MOST_KEYED_ATOMS: usize = 32;
+
+/// The closure of a forest is listed if a path to a root has at most this many edges on average, by so many samples.
+pub(crate) const LISTED_DEPTH: usize = 32;
+pub(crate) const SAMPLED_PATHS: usize = 128;
+
+/// A worker takes so many blocks at a time of a rule that needs no table. What it derives stays in the cache.
+pub(crate) const SLICE_BLOCKS: Threshold<usize> = Threshold { usual: 4096, eager: 3 };
+
+/// A generous guess at what a listed fact takes, with the index that another stratum may build on it.
+pub(crate) const BYTES_A_LISTED_FACT: usize = 96;
+
 // ---- Keeping the best
 
 /// Fewer fresh facts than this all go into the delta at once, as a smaller round is mostly overhead.
@@ -388,6 +413,9 @@ pub(crate) const SCANNED_WORDS: usize = 1 << 15;
 
 /// A growing relation is read in pieces of this many blocks, which stay in the cache.
 pub(crate) const SCANNED_PIECE_BLOCKS: usize = 4 * 1024;
+
+/// A reader is given a whole dictionary only up to this size, which is far below what an Arrow array can hold.
+pub(crate) const MOST_SHARED_DICTIONARY_BYTES: usize = 1 << 30;
 
 /// Results are passed on in chunks of at least this many blocks, so that the queue's lock is seldom taken.
 pub(crate) const CHUNK_BLOCKS: usize = 8192;

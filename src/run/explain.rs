@@ -6,8 +6,9 @@ use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
 use arrow::datatypes::Schema;
 use loadshare_language::rewrite::describe;
 
+use super::slices;
 use crate::exec::compile::{ClauseRun, describe_aggregates, describe_joins};
-use crate::exec::fixpoint::would_split;
+use crate::exec::fixpoint::{Listing, Listings, find_listings, would_split};
 use crate::exec::storage::Database;
 use crate::plan::{Stage, Stratum};
 use crate::{Column, Result, Type, arrow_field};
@@ -23,9 +24,10 @@ pub(crate) fn explain(database: &Database) -> Result<RecordBatch> {
     let strata: Vec<_> = plan.stages.iter().flat_map(|stage| &stage.strata).collect();
     let mut plans = Vec::new();
     for stage in &plan.stages {
-        let is_split = would_split(database, stage)?;
+        let listings = if stage.inboxes().is_empty() { find_listings(database, stage)? } else { Listings::new() };
+        let is_split = !slices::suits(database, stage, &listings)? && would_split(database, stage)?;
         for stratum in &stage.strata {
-            plans.push(describe_plan(database, stage, stratum, is_split)?);
+            plans.push(describe_plan(database, stage, stratum, is_split, &listings)?);
         }
     }
     let names =
@@ -47,7 +49,13 @@ pub(crate) fn explain(database: &Database) -> Result<RecordBatch> {
 }
 
 /// The logical plan, the binding patterns, and the join orders that the run would start with.
-fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split: bool) -> Result<String> {
+fn describe_plan(
+    database: &Database,
+    stage: &Stage,
+    stratum: &Stratum,
+    is_split: bool,
+    listings: &Listings,
+) -> Result<String> {
     let plan = &*database.context.plan;
     let mut lines = vec![stratum.logical.display_indent().to_string()];
     lines.extend(stratum.scheduled.relations.iter().flat_map(|&relation| describe(&plan.program, relation)));
@@ -59,12 +67,26 @@ fn describe_plan(database: &Database, stage: &Stage, stratum: &Stratum, is_split
             lines.push(format!("subsumption at {place}: keeps the facts that tie for the best {column}{order}"));
             continue;
         }
-        let run = |delta| ClauseRun { plan, stage, clause, delta, is_split };
+        let run = |delta| ClauseRun { plan, stage, clause, delta, is_split, driver: None };
         for delta in stratum.deltas(clause).into_iter().filter(|_| clause.body.atoms.len() > 1) {
             lines.push(format!("join order at {place}: {}", describe_joins(run(delta), database)?));
         }
         let aggregates = describe_aggregates(run(None), database)?;
         lines.extend(aggregates.into_iter().map(|aggregate| format!("aggregate at {place}, {aggregate}")));
+    }
+    for &(relation, listing) in listings.iter().filter(|(relation, _)| stratum.scheduled.relations.contains(relation)) {
+        let relation = &plan.program.relations[relation];
+        lines.push(match listing {
+            Listing::Proved => {
+                format!("{} is not deduplicated: the keys of its tables let no fact come twice", relation.name)
+            }
+            Listing::Guarded(column) => {
+                format!(
+                    "{} is not deduplicated unless a value of {} comes twice",
+                    relation.name, relation.columns[column].name
+                )
+            }
+        });
     }
     if let Some(edges) = stage.closed_edges.as_ref().filter(|_| is_split && stratum.is_recursive()) {
         let name = plan.names(&[edges.relation]);

@@ -58,6 +58,8 @@ impl Run {
         encode_inputs: impl FnOnce() -> Result<Database> + Send + 'static,
     ) -> Result<Run> {
         let shared = Arc::new(Shared {
+            dictionaries: plan.domains.domains.iter().map(|_| Default::default()).collect(),
+            memory: control.memory.clone(),
             plan,
             outputs,
             values: OnceLock::new(),

@@ -1,6 +1,7 @@
 //! A run: reads the inputs, computes the stages in order, and hands the goals' rows to readers.
 
 mod census;
+mod dictionaries;
 mod explain;
 mod given;
 mod graph;
@@ -15,6 +16,7 @@ mod queue;
 mod reader;
 mod results;
 mod shared;
+mod slices;
 mod stages;
 mod union;
 mod versions;

@@ -203,8 +203,11 @@ struct Sought {
     digests: HashSet<u32>,
     /// If they are few, all of them, with repeats to fill it.
     few: Option<[u32; tuning::COMPARED_VALUES]>,
-    /// Otherwise a bit for each, by its hash.
-    filter: Vec<u64>,
+    /// A bit for each, by its hash.
+    filter: Box<[u32; (1 << Sought::FILTER_BITS) / 32]>,
+    /// Their range.
+    least: u32,
+    span: u32,
 }
 
 impl Sought {
@@ -219,11 +222,11 @@ impl Sought {
         let mut repeated = digests.iter().copied().cycle();
         let few =
             (digests.len() <= tuning::COMPARED_VALUES).then(|| std::array::from_fn(|_| repeated.next().unwrap_or(0)));
-        let mut filter = vec![0; if few.is_some() { 0 } else { (1 << Self::FILTER_BITS) / 64 }];
-        for bit in digests.iter().filter(|_| few.is_none()).map(|&digest| Self::bit(digest)) {
-            filter[bit / 64] |= 1 << (bit % 64);
-        }
-        Sought { digests, few, filter }
+        let mut filter = Box::new([0; (1 << Sought::FILTER_BITS) / 32]);
+        digests.iter().map(|&digest| Self::bit(digest)).for_each(|bit| filter[bit / 32] |= 1 << (bit % 32));
+        let least = digests.iter().copied().min().unwrap_or(0);
+        let span = digests.iter().map(|digest| digest - least).max().unwrap_or(0);
+        Sought { digests, few, filter, least, span }
     }
 
     /// Of one row, in passes that compare.
@@ -237,17 +240,24 @@ impl Sought {
         vectorized(
             #[inline(always)]
             || {
-                let is_in_filter =
-                    |digest: u32| (self.filter[Self::bit(digest) / 64] >> (Self::bit(digest) % 64)) & 1 == 1;
+                let filter = &*self.filter;
+                let is_in_filter = |digest: u32| (filter[Self::bit(digest) / 32] >> (Self::bit(digest) % 32)) & 1;
                 for (start, block) in (0..).step_by(BLOCK).zip(digests.chunks(BLOCK)) {
-                    let has_any = |few: [u32; tuning::COMPARED_VALUES]| {
-                        block.iter().fold(false, |any, &digest| few.iter().fold(any, |any, &own| any | (own == digest)))
+                    let may_have_any = match self.few {
+                        Some(few) => block
+                            .iter()
+                            .fold(false, |any, &digest| few.iter().fold(any, |any, &own| any | (own == digest))),
+                        // Ids that were handed out in sequence lie close together, and then the range rules most blocks out.
+                        None => {
+                            block
+                                .iter()
+                                .fold(false, |any, &digest| any | (digest.wrapping_sub(self.least) <= self.span))
+                                && block.iter().fold(0, |any, &digest| any | is_in_filter(digest)) != 0
+                        }
                     };
-                    if self.few.is_none_or(has_any) {
-                        for (place, &digest) in (start..).zip(block) {
-                            if (self.few.is_some() || is_in_filter(digest)) && self.digests.contains(&digest) {
-                                found(place);
-                            }
+                    for (place, &digest) in (start..).zip(block).take_while(|_| may_have_any) {
+                        if is_in_filter(digest) != 0 && self.digests.contains(&digest) {
+                            found(place);
                         }
                     }
                 }

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
-use loadshare_kernels::{BATCH, Batch, Cursor, Rows, Word};
+use arrow::array::{ArrayRef, DictionaryArray, RecordBatch, RecordBatchOptions, UInt32Array};
+use arrow::datatypes::{Field, Schema, SchemaRef};
+use loadshare_kernels::{BATCH, Batch, Cursor, NULL, Rows, Word};
 
 use super::queue::Taken;
 use super::shared::{Shared, ZeroRows};
@@ -30,6 +30,7 @@ pub struct Reader {
     shared: Arc<Shared>,
     batch_rows: usize,
     projection: Option<Vec<usize>>,
+    takes_dictionaries: bool,
     /// How the last chunk's output is read.
     layout: Option<Layout>,
     /// The chunk in hand and its next block.
@@ -65,6 +66,7 @@ impl Reader {
             shared,
             batch_rows,
             projection,
+            takes_dictionaries: false,
             layout: None,
             chunk: None,
             blocks,
@@ -74,6 +76,12 @@ impl Reader {
             delivered: 0,
             words: Vec::new(),
         }
+    }
+
+    /// Lets a column of texts, blobs or UUIDs come as a dictionary array with `UInt32` keys and no NULL, in the batches
+    /// where that saves copying. Its values are the same array in all of them.
+    pub fn with_dictionaries(self) -> Reader {
+        Reader { takes_dictionaries: true, ..self }
     }
 
     /// Waits at most about `patience` for the next batch.
@@ -185,14 +193,34 @@ impl Reader {
             self.delivered = taken.end;
         }
         let Some(layout) = self.layout.as_ref().filter(|_| len > 0) else { return Ok(None) };
-        let plan = &self.shared.plan;
-        let declared = &self.shared.outputs[layout.output].columns;
-        let domains = &plan.domains.columns[plan.goals[layout.output]];
         let columns = layout.columns.iter().zip(&self.words);
-        let arrays = columns.map(|(&column, words)| self.values().decode(domains[column], words, &declared[column].ty));
+        let arrays =
+            columns.map(|(&column, words)| self.array(layout.output, column, words)).collect::<Result<Vec<_>>>()?;
+        let fields = || layout.schema.fields().iter().zip(&arrays);
+        let mut schema = layout.schema.clone();
+        if fields().any(|(field, array)| field.data_type() != array.data_type()) {
+            let retyped = fields().map(|(field, array)| Field::clone(field).with_data_type(array.data_type().clone()));
+            schema = Arc::new(Schema::new(retyped.collect::<Vec<_>>()));
+        }
         let options = RecordBatchOptions::new().with_row_count(Some(len));
-        let batch = RecordBatch::try_new_with_options(layout.schema.clone(), arrays.collect::<Result<_>>()?, &options)?;
-        Ok(Some(Next::Rows(layout.output, batch)))
+        Ok(Some(Next::Rows(layout.output, RecordBatch::try_new_with_options(schema, arrays, &options)?)))
+    }
+
+    fn array(&self, output: usize, column: usize, words: &[Word]) -> Result<ArrayRef> {
+        let Shared { plan, outputs, dictionaries, memory, .. } = &*self.shared;
+        let id = plan.domains.columns[plan.goals[output]][column];
+        let ty = &outputs[output].columns[column].ty;
+        let domain = &self.values().domains[id];
+        if self.takes_dictionaries
+            && *ty == domain.ty
+            && !(domain.nullable && words.contains(&NULL))
+            && let Some(values) = dictionaries[id].get(id, words.len(), self.values(), memory)
+        {
+            let keys = UInt32Array::from_iter_values(words.iter().map(|word| word - 1));
+            // SAFETY: the array has a value for each word of the domain but NULL, which is not among these.
+            return Ok(Arc::new(unsafe { DictionaryArray::new_unchecked(keys, values.clone()) }));
+        }
+        self.values().decode(id, words, ty)
     }
 }
 

@@ -31,13 +31,14 @@ pub(super) struct Results<'a> {
 pub(super) struct Pending(Vec<Rows>);
 
 impl<'a> Results<'a> {
-    pub fn new(context: &'a Context, shared: &'a Shared, stage: &Stage) -> Self {
+    /// The relations that are `also_read` are stored although no later stage of the plan reads them.
+    pub fn new(context: &'a Context, shared: &'a Shared, stage: &Stage, also_read: &[RelationId]) -> Self {
         let plan = &context.plan;
         let outlets = stage.relations.iter().map(|&relation| {
             let arity = plan.program.relations[relation].columns.len();
             let lane = plan.lanes[relation];
-            let builder =
-                plan.last_reader[relation].map(|_| Mutex::new(FinishedBuilder::new(relation, arity, lane, true)));
+            let is_read = plan.last_reader[relation].is_some() || also_read.contains(&relation);
+            let builder = is_read.then(|| Mutex::new(FinishedBuilder::new(relation, arity, lane, true)));
             Outlet { relation, output: plan.goals.iter().position(|&goal| goal == relation), builder }
         });
         let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.builder.is_some()).collect();

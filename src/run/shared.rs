@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use loadshare_kernels::Word;
+use loadshare_kernels::{Memory, Word};
 use loadshare_language::ir::Column;
 use parking_lot::Mutex;
 
+use super::dictionaries::SharedDictionary;
 use super::profile::Profile;
 use super::queue::Queue;
 use crate::exec::tuning::{HALFWAY_FACTS, RECURSIVE_STAGE_WEIGHT};
@@ -30,7 +31,10 @@ pub(super) struct Shared {
     pub values: OnceLock<Arc<Values>>,
     pub queue: Queue,
     pub memory_limit: usize,
+    pub memory: Memory,
     pub zeros: ZeroRows,
+    /// By domain.
+    pub dictionaries: Vec<SharedDictionary>,
     pub profile: Profile,
     pub gauge: Gauge,
 }

@@ -9,11 +9,11 @@ use super::profile::Entry;
 use super::results::Results;
 use super::shared::Shared;
 use super::versions::Versions;
-use super::{graph, network, union};
+use super::{graph, network, slices, union};
 use crate::exec::Split;
-use crate::exec::fixpoint::{Evaluator, choose_split};
+use crate::exec::fixpoint::{Evaluator, Listings, bounding_atom, choose_split, find_listings};
 use crate::exec::storage::Database;
-use crate::plan::Stage;
+use crate::plan::{Stage, Stratum};
 use crate::{Error, Result};
 
 pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
@@ -32,17 +32,24 @@ pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
 }
 
 fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<Entry>> {
-    let results = Results::new(&database.context, shared, stage);
+    let listings = &match stage.mode {
+        Mode::Serial | Mode::Rounds | Mode::Versions { .. } if stage.graph.is_none() => find_listings(database, stage)?,
+        _ => Listings::new(),
+    };
+    if slices::suits(database, stage, listings)? {
+        return stratum_by_stratum(database, shared, stage);
+    }
+    let results = Results::new(&database.context, shared, stage, &[]);
     let workers = database.context.control.concurrent_workers();
     let entries = match &stage.mode {
         Mode::Serial => match &stage.graph {
             Some(plan) => vec![graph::run(database, stage, plan, &results)?],
-            None => whole(database, stage, 1, &results)?,
+            None => whole(database, stage, 1, listings, &results)?,
         },
-        Mode::Rounds => whole_or_in_pieces(database, stage, workers, &results)?,
-        Mode::Versions { pivots } => match choose_split(database, stage, pivots)? {
-            Split::Whole => whole_or_in_pieces(database, stage, workers, &results)?,
-            split => Versions::new(database, stage, pivots, split).run(&results, &shared.gauge)?,
+        Mode::Rounds => whole_or_in_pieces(database, stage, workers, listings, &results)?,
+        Mode::Versions { pivots } => match choose_split(database, stage, pivots, listings)? {
+            Split::Whole => whole_or_in_pieces(database, stage, workers, listings, &results)?,
+            split => Versions::new(database, stage, pivots, split, listings).run(&results, &shared.gauge)?,
         },
         Mode::Network(policy) => network::run(database, stage, policy, &results)?,
     };
@@ -50,30 +57,72 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
     Ok(entries)
 }
 
-fn whole(database: &Database, stage: &Stage, workers: usize, results: &Results<'_>) -> Result<Vec<Entry>> {
-    let (evaluator, entries) = evaluate_whole(database, stage, workers)?;
+/// Runs each stratum of a stage that [suits](slices::suits) slices as a stage of its own.
+fn stratum_by_stratum(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<Entry>> {
+    let context = &database.context;
+    let plan = &context.plan;
+    let alone =
+        |stratum: &Stratum| Stage::new(vec![stratum.clone()], Mode::Rounds, &plan.program, &plan.heads, &plan.goals);
+    let parts: Vec<_> = stage.strata.iter().map(alone).collect();
+    let mut read = Vec::new();
+    parts.iter().for_each(|part| part.visit_finished(&mut |relation| read.push(relation)));
+    let mut entries = Vec::new();
+    for part in &parts {
+        let results = Results::new(context, shared, part, &read);
+        let listings = &find_listings(database, part)?;
+        let driver =
+            if listings.is_empty() { None } else { bounding_atom(database, part, &part.strata[0].clauses[0])? };
+        entries.extend(match driver {
+            Some(driver) => slices::run(database, part, listings, driver, &results, &shared.gauge)?,
+            None => whole_or_in_pieces(database, part, context.control.concurrent_workers(), listings, &results)?,
+        });
+        results.finish(database);
+    }
+    for &relation in stage.relations.iter().filter(|relation| read.contains(relation)) {
+        match plan.last_reader[relation] {
+            Some(_) => database.finished(relation).end_stage(),
+            None => database.free(relation),
+        }
+    }
+    Ok(entries)
+}
+
+fn whole(
+    database: &Database,
+    stage: &Stage,
+    workers: usize,
+    listings: &Listings,
+    results: &Results<'_>,
+) -> Result<Vec<Entry>> {
+    let (evaluator, entries) = evaluate_whole(database, stage, workers, listings)?;
     results.take_all(&evaluator)?;
     Ok(entries)
 }
 
 /// A stage that is not recursive can always be computed a piece at a time, which is slower and needs less memory.
-fn whole_or_in_pieces(database: &Database, stage: &Stage, workers: usize, results: &Results<'_>) -> Result<Vec<Entry>> {
+fn whole_or_in_pieces(
+    database: &Database,
+    stage: &Stage,
+    workers: usize,
+    listings: &Listings,
+    results: &Results<'_>,
+) -> Result<Vec<Entry>> {
     if stage.is_recursive() {
-        return whole(database, stage, workers, results);
+        return whole(database, stage, workers, listings, results);
     }
     let headroom = results.headroom();
-    let outcome = evaluate_whole(database, stage, workers);
+    let outcome = evaluate_whole(database, stage, workers, listings);
     drop(headroom);
     match (outcome, &stage.mode) {
         (Ok((evaluator, entries)), _) => results.take_all(&evaluator).map(|()| entries),
         (Err(Error::Memory(_)), mode) if database.context.control.resume() => match mode {
             Mode::Versions { pivots } if stage.strata.len() > 1 => {
-                Versions::new(database, stage, pivots, Split::Hashed(1)).run_in_pieces(results)
+                Versions::new(database, stage, pivots, Split::Hashed(1), listings).run_in_pieces(results)
             }
             _ => {
                 // The pieces are disjoint, as versions with a pivot are.
                 let disjoint = stage.relations.iter().map(|&relation| (relation, Vec::new())).collect();
-                Versions::new(database, stage, &disjoint, Split::Whole).run_in_pieces(results)
+                Versions::new(database, stage, &disjoint, Split::Whole, listings).run_in_pieces(results)
             }
         },
         (Err(error), _) => Err(error),
@@ -81,8 +130,14 @@ fn whole_or_in_pieces(database: &Database, stage: &Stage, workers: usize, result
 }
 
 /// Computes the stage unrestricted, with its large rounds shared among the workers.
-fn evaluate_whole<'a>(database: &'a Database, stage: &'a Stage, workers: usize) -> Result<(Evaluator<'a>, Vec<Entry>)> {
+fn evaluate_whole<'a>(
+    database: &'a Database,
+    stage: &'a Stage,
+    workers: usize,
+    listings: &Listings,
+) -> Result<(Evaluator<'a>, Vec<Entry>)> {
     let mut evaluator = Evaluator::new(database, stage, Split::Whole, workers);
+    evaluator.list(listings);
     let mut entries = Vec::new();
     for (index, stratum) in stage.strata.iter().enumerate() {
         let start = Instant::now();

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use super::profile::Entry;
 use super::results::{Pending, Results};
 use super::shared::Gauge;
-use crate::exec::fixpoint::Evaluator;
+use crate::exec::fixpoint::{Evaluator, Listings};
 use crate::exec::graph::condense;
 use crate::exec::storage::Database;
 use crate::exec::tuning::{CONDENSED_AFTER_FACTS_AN_EDGE, MOST_PIECES};
@@ -25,6 +25,7 @@ pub(super) struct Versions<'a> {
     stage: &'a Stage,
     pivots: &'a Pivots,
     split: Split,
+    listings: &'a Listings,
     next: AtomicUsize,
     /// The versions that did not fit in memory beside others.
     postponed: Mutex<Vec<Version>>,
@@ -41,9 +42,24 @@ struct VersionWorker<'a> {
 }
 
 impl<'a> Versions<'a> {
-    pub fn new(database: &'a Database, stage: &'a Stage, pivots: &'a Pivots, split: Split) -> Self {
+    pub fn new(
+        database: &'a Database,
+        stage: &'a Stage,
+        pivots: &'a Pivots,
+        split: Split,
+        listings: &'a Listings,
+    ) -> Self {
         let overlaps = Mutex::new(Evaluator::new(database, stage, Split::Whole, 1));
-        Versions { database, stage, pivots, split, next: AtomicUsize::new(0), postponed: Mutex::default(), overlaps }
+        Versions {
+            database,
+            stage,
+            pivots,
+            split,
+            listings,
+            next: AtomicUsize::new(0),
+            postponed: Mutex::default(),
+            overlaps,
+        }
     }
 
     pub fn run(&self, results: &Results<'_>, gauge: &Gauge) -> Result<Vec<Entry>> {
@@ -158,8 +174,11 @@ impl<'a> Versions<'a> {
         results: &Results<'_>,
     ) -> Result<Option<Error>> {
         self.database.context.control.check()?;
-        let evaluator =
-            worker.evaluator.get_or_insert_with(|| Evaluator::new(self.database, self.stage, self.split, 1));
+        let evaluator = worker.evaluator.get_or_insert_with(|| {
+            let mut evaluator = Evaluator::new(self.database, self.stage, self.split, 1);
+            evaluator.list(self.listings);
+            evaluator
+        });
         evaluator.start(version);
         let headroom = (2..MOST_PIECES).contains(&version.pieces).then(|| results.headroom());
         for (stratum, entry) in worker.entries.iter_mut().enumerate() {

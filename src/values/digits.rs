@@ -7,6 +7,7 @@ use loadshare_language::ir::Type;
 
 use super::domain::{Domain, Reading};
 use crate::Result;
+use crate::plan::Number;
 
 pub(super) fn has_digits(ty: &Type) -> bool {
     matches!(ty, Type::Decimal { .. } | Type::HugeInt)
@@ -56,6 +57,16 @@ impl Domain {
 }
 
 impl Reading<'_> {
+    /// An integer, or the digits of a decimal. `kind` is the domain's [`Domain::number`], and the word is not NULL.
+    #[inline(always)]
+    pub fn exact(&self, word: Word, kind: Option<Number>) -> i128 {
+        match kind {
+            Some(Number::Signed) => (self.number(word) as i64).into(),
+            Some(_) => self.number(word).into(),
+            None => self.digits(word),
+        }
+    }
+
     /// The digits of a word. What it gives for NULL means nothing.
     #[inline]
     pub fn digits(&self, word: Word) -> i128 {

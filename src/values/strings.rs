@@ -85,6 +85,11 @@ impl Domain {
         matches!(self.ty, Type::Text | Type::Blob | Type::Uuid)
     }
 
+    /// The bytes of all its dictionary's entries.
+    pub fn string_bytes(&self) -> usize {
+        self.dictionary.read().bytes.total_len()
+    }
+
     /// Whether [`Domain::fill`] can take these arrays.
     pub fn can_fill<'a>(&self, arrays: impl Iterator<Item = &'a ArrayRef>) -> bool {
         self.has_strings() && self.dictionary.read().bytes.can_fill(arrays.flat_map(pieces).count())

@@ -9,7 +9,8 @@ use super::lookup::Folding;
 use super::order::{Start, order};
 use super::step::{Action, Aggregate, Reach, Step};
 use crate::Result;
-use crate::plan::Aggregation;
+use crate::exec::tuning;
+use crate::plan::{Aggregation, Clause, Operation, Stage};
 
 impl Compiler<'_> {
     pub fn aggregate(&mut self, aggregation: &Aggregation) -> Result<Aggregate> {
@@ -27,9 +28,7 @@ impl Compiler<'_> {
 
         let mut reads_finished = true;
         body.visit_atoms(&mut |atom| reads_finished &= !self.paths.stage.computes(atom.relation));
-        let at_once = reads_finished
-            && body.atoms.iter().any(|atom| self.paths.is_spilled(atom.relation))
-            && inner.iter().all(|&twin| body.atoms.iter().any(|atom| atom.has(twin)));
+        let at_once = folds_at_once(aggregation, self.clause, self.paths.stage, &mut self.paths)?;
         let is_kept = reads_finished && (at_once || !aggregation.outer.iter().any(|outer| self.pivots.contains(outer)));
 
         let given = if at_once { Vec::new() } else { [&inner[..], &[group]].concat() };
@@ -44,6 +43,7 @@ impl Compiler<'_> {
         given.iter().for_each(|&variable| builder.bind(variable));
         builder.group = Some(group);
         builder.folding = (!at_once).then_some((folding, accumulators));
+        builder.scans_repeats = at_once;
         builder.exact = aggregation.counts();
         builder.wanted_lane = wanted_lane;
         builder.lay_out(&order.joins)?;
@@ -56,6 +56,49 @@ impl Compiler<'_> {
         let is_shortcut = |step: &Step| matches!(&step.action, Action::Search(search) if matches!(search.reach, Reach::Seek(_) | Reach::Folded { .. }));
         let is_cheap = body.atoms.len() == 1 && steps.iter().any(is_shortcut);
         let inner = inner.clone();
-        Ok(Aggregate { function, steps, inner, group, when_empty, memo, accumulators, is_kept, at_once, is_cheap })
+        let relation = body.atoms.first().filter(|_| at_once).map(|atom| self.paths.database.finished(atom.relation));
+        Ok(Aggregate {
+            expected_groups: relation.as_ref().map_or(0, |relation| relation.facts / tuning::ROWS_A_GROUP),
+            at_once: relation.map(|relation| relation.shared_memo(aggregation)),
+            function,
+            value,
+            steps,
+            inner,
+            group,
+            when_empty,
+            memo,
+            accumulators,
+            is_kept,
+            is_cheap,
+        })
     }
+}
+
+/// Whether an aggregate of a clause folds all its groups in one pass, and does not look each one up in an index. It must
+/// where the index would not fit, and it is quicker where the clause is likely to ask for most groups of one relation.
+pub(super) fn folds_at_once(
+    aggregation: &Aggregation,
+    clause: &Clause,
+    stage: &Stage,
+    sizes: &mut dyn Sizes,
+) -> Result<bool> {
+    let Aggregation { inner, body, .. } = aggregation;
+    let mut reads_finished = true;
+    body.visit_atoms(&mut |atom| reads_finished &= !stage.computes(atom.relation));
+    if !reads_finished || !inner.iter().all(|&twin| body.atoms.iter().any(|atom| atom.has(twin))) {
+        return Ok(false);
+    }
+    if body.atoms.iter().any(|atom| sizes.is_spilled(atom.relation)) {
+        return Ok(true);
+    }
+    let is_unbounded = |operation: &Operation| {
+        matches!(operation, Operation::Range { .. } | Operation::Aggregate(_)) || operation.is_volatile()
+    };
+    let ([atom], false) = (&body.atoms[..], body.operations.iter().any(is_unbounded)) else { return Ok(false) };
+    let keys: Vec<_> = atom.bindings().filter(|(_, variable)| inner.contains(variable)).map(|key| key.0).collect();
+    let groups = sizes.statistics(atom.relation)?.distinct(&keys);
+    let asking = clause.body.atoms.iter().map(|atom| sizes.facts(atom.relation)).max().unwrap_or(1);
+    // A version may have only some of the rows that ask.
+    let is_asked_in_parts = clause.body.atoms.iter().any(|atom| stage.computes(atom.relation));
+    Ok(is_asked_in_parts && !stage.is_recursive() || (asking * tuning::GROUPS_AN_ASKER) as f64 >= groups)
 }

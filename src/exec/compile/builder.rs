@@ -63,6 +63,8 @@ pub(super) struct StepBuilder<'a, 'b> {
     pub dropped: usize,
     /// Whether every instantiation must arrive exactly once.
     pub exact: bool,
+    /// Whether a relation that is read once is scanned even if it repeats rows, unless they must be `exact`.
+    pub scans_repeats: bool,
     /// The variables whose computation can fail.
     pub fallible: Vec<Variable>,
     /// In an aggregate, the variable that numbers the groups. It belongs to no domain.
@@ -90,6 +92,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
             lane: None,
             steps: Vec::new(),
             dropped: 0,
+            scans_repeats: false,
             fallible: Vec::new(),
             group: None,
             folding: None,

@@ -2,6 +2,7 @@
 
 use loadshare_language::ir::Fold;
 
+use super::aggregates::folds_at_once;
 use super::driver::{ClauseRun, JoinPlan};
 use super::estimates::{Sizes, estimate};
 use super::incidence::Incidence;
@@ -51,6 +52,10 @@ fn describe_aggregate(aggregation: &Aggregation, run: ClauseRun<'_>, mut databas
         Fold::Min => "min",
         Fold::Max => "max",
     };
+    if folds_at_once(aggregation, run.clause, run.stage, &mut database)? {
+        let read: Vec<_> = body.atoms.iter().map(|atom| atom.relation).collect();
+        return Ok(format!("{name}: fold all groups in one pass over {}", run.plan.names(&read)));
+    }
     Ok(format!("{name}: {}", describer.joins(&incidence, start, &order)?))
 }
 

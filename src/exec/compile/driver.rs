@@ -19,6 +19,8 @@ pub(crate) struct ClauseRun<'a> {
     pub delta: Option<usize>,
     /// Whether the stage runs as several versions.
     pub is_split: bool,
+    /// The atom that must drive a run without a delta.
+    pub driver: Option<usize>,
 }
 
 pub(super) struct JoinPlan {
@@ -76,8 +78,8 @@ impl ClauseRun<'_> {
     fn possible_drivers(&self) -> Vec<usize> {
         let body = &self.clause.body;
         let atoms = 0..body.atoms.len();
-        if let Some(delta) = self.delta {
-            return vec![delta];
+        if let Some(atom) = self.delta.or(self.driver) {
+            return vec![atom];
         }
         // In a version, the driver must be what confines the rule to it.
         if self.is_split {

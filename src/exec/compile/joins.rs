@@ -108,8 +108,9 @@ impl StepBuilder<'_, '_> {
         let (plain, key) = self.shape(atom, &values, false);
         if key.is_empty() && !self.compiler.paths.stage.computes(atom.relation) {
             let finished = self.compiler.paths.database.finished(atom.relation);
+            let is_read_once = self.scans_repeats && self.body.atoms.len() == 1;
             if finished.facts > context.control.threshold(tuning::SCANNED_ROWS)
-                && !finished.repeats(&plain.columns, self.exact, context)?
+                && (is_read_once && !self.exact || !finished.repeats(&plain.columns, self.exact, context)?)
             {
                 self.end_lane(&[]);
                 self.take_atom(index);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use loadshare_kernels::{Extent, Index, Table, Word};
 use loadshare_language::ir::{Comparison, Fold, Origin, RelationId};
 
-use crate::exec::storage::{ArrangementHandle, Finished, SearchIndex, SearchShape};
+use crate::exec::storage::{ArrangementHandle, Finished, SearchIndex, SearchShape, SharedMemo};
 use crate::plan::{Composing, DomainId, Formula, Linear, Measure, Number, Numeric, Position, Variable};
 
 pub(crate) struct Pipeline {
@@ -273,6 +273,8 @@ pub(crate) enum NewTexts {
 /// Runs `steps` once for each new binding of the step's `reads`, and remembers the result.
 pub(crate) struct Aggregate {
     pub function: Fold,
+    /// The variable that is folded, unless rows are only counted.
+    pub value: Option<Variable>,
     pub steps: Vec<Step>,
     /// The twins of the step's `reads`, and the variable that numbers their bindings.
     pub inner: Vec<Variable>,
@@ -282,8 +284,10 @@ pub(crate) struct Aggregate {
     pub accumulators: usize,
     /// Whether its results hold in the next version, and can be asked for there.
     pub is_kept: bool,
-    /// Whether the steps run once, for every group that the body has, and so need no index to find one.
-    pub at_once: bool,
+    /// Where the results go if the steps run once, for every group that the body has, and so need no index to find one.
+    pub at_once: Option<SharedMemo>,
+    /// About how many groups that is.
+    pub expected_groups: usize,
     /// Whether a result takes no longer to find again than to remember.
     pub is_cheap: bool,
 }

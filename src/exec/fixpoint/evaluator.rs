@@ -6,6 +6,7 @@ use loadshare_kernels::{Extent, Rows};
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::Mode;
 
+use super::repeats::{Listing, Listings};
 use super::variant::Variant;
 use crate::Result;
 use crate::exec::compile::{ClauseRun, SearchSlot};
@@ -83,7 +84,7 @@ impl<'a> Evaluator<'a> {
                 let start = variants.len();
                 for clause in stratum.clauses.iter().filter(|clause| context.plan.runs(clause)) {
                     let is_split = split != Split::Whole;
-                    let run = |delta| ClauseRun { plan: &context.plan, stage, clause, delta, is_split };
+                    let run = |delta| ClauseRun { plan: &context.plan, stage, clause, delta, is_split, driver: None };
                     let runs = stratum.deltas(clause).into_iter().map(run).filter(is_wanted);
                     variants.extend(runs.map(|run| Variant::new(database, stratum, run)));
                 }
@@ -117,6 +118,18 @@ impl<'a> Evaluator<'a> {
             facts,
             variants,
             phases,
+        }
+    }
+
+    /// Lets these relations take their facts as new. They must be empty, and only their rules may add to them.
+    pub fn list(&mut self, listings: &Listings) {
+        for &(relation, listing) in listings {
+            let guard = match listing {
+                Listing::Proved => None,
+                Listing::Guarded(column) => Some((column, self.context.values.column(relation, column).size())),
+            };
+            let position = self.position(relation);
+            self.facts[position].list(guard, self.context);
         }
     }
 

@@ -1,11 +1,13 @@
 //! Semi-naive evaluation: repeats a stratum's clauses on each round's new facts, until there are none.
 //!
 //! `evaluator` holds the state, `rounds` takes it from round to round, and `parallel` shares a large round among
-//! workers. `split` decides whether a stage runs as many versions, each with an evaluation of its own.
+//! workers. `split` decides whether a stage runs as many versions, each with an evaluation of its own, and `repeats`
+//! which of its relations need no deduplication.
 
 mod evaluator;
 mod improvements;
 mod parallel;
+mod repeats;
 mod rounds;
 mod runaway;
 mod searches;
@@ -14,4 +16,5 @@ mod subsumption;
 mod variant;
 
 pub(crate) use evaluator::Evaluator;
+pub(crate) use repeats::{Listing, Listings, bounding_atom, find_listings};
 pub(crate) use split::{choose_split, would_split};

@@ -9,7 +9,7 @@ use super::evaluator::{Evaluator, Worker};
 use crate::Result;
 use crate::exec::compile::{AccessPaths, Driver, SearchSlot, compile};
 use crate::exec::interpret::{ExpressionContext, Interpreter, State, Target};
-use crate::exec::tuning;
+use crate::exec::{Version, tuning};
 use crate::plan::Position;
 
 /// A `stratum` is named by its place in the stage.
@@ -51,6 +51,22 @@ impl Evaluator<'_> {
     pub fn seed(&mut self, stratum: usize) -> Result<()> {
         self.iteration = 0;
         self.execute(self.phases[stratum].exits.clone())
+    }
+
+    /// Computes a stage of one rule from these blocks of one of its atoms, in the place of what it held.
+    pub fn derive_slice(&mut self, atom: usize, blocks: Range<usize>) -> Result<()> {
+        self.start(Version::whole(0));
+        let mut derive = || {
+            if self.variants.first().is_some_and(|variant| variant.has_work(&self.relations, &self.facts)) {
+                self.variants[0].run.driver = Some(atom);
+                self.prepare(0)?;
+                self.drive(0, blocks.clone())?;
+            }
+            self.advance(0).map(drop)
+        };
+        let outcome = derive();
+        self.report();
+        outcome.map_err(|error| self.blame(error, 0))
     }
 
     /// Applies the recursive rules to the deltas.

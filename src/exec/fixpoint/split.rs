@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::{Mode, Strategy};
 
+use super::repeats::{Listing, Listings};
 use crate::Result;
 use crate::exec::compile::ClauseRun;
 use crate::exec::storage::{Database, Finished};
@@ -25,11 +26,11 @@ struct Seeds<'a> {
 }
 
 /// The split of a stage that is about to run, with its drivers partitioned. It is `Whole` where versions do not pay.
-pub(crate) fn choose_split(database: &Database, stage: &Stage, pivots: &Pivots) -> Result<Split> {
+pub(crate) fn choose_split(database: &Database, stage: &Stage, pivots: &Pivots, listings: &Listings) -> Result<Split> {
     let context = &database.context;
     let control = &context.control;
     let seeds = Seeds::of(database, stage)?;
-    let split = seeds.split(database, stage, pivots);
+    let split = seeds.split(database, stage, pivots, listings);
     if split != Split::Whole {
         // Left to the versions, the workers would all wait for one partition after another.
         let slices_of = |&atom: &&'_ Access| 0..database.finished(atom.relation).slices(context);
@@ -51,7 +52,7 @@ pub(crate) fn would_split(database: &Database, stage: &Stage) -> Result<bool> {
     Ok(match &stage.mode {
         Mode::Serial | Mode::Rounds => false,
         Mode::Versions { pivots } if stage.clauses().all(|clause| clause.body.atoms.iter().all(is_known)) => {
-            Seeds::of(database, stage)?.split(database, stage, pivots) != Split::Whole
+            Seeds::of(database, stage)?.split(database, stage, pivots, &Listings::new()) != Split::Whole
         }
         Mode::Versions { .. } | Mode::Network(_) => true,
     })
@@ -63,7 +64,8 @@ impl<'a> Seeds<'a> {
         for clause in stage.clauses().filter(|clause| clause.is_restricted()) {
             let atoms = &clause.body.atoms;
             let reads_stage = atoms.iter().any(|atom| stage.computes(atom.relation));
-            let run = ClauseRun { plan: &database.context.plan, stage, clause, delta: None, is_split: true };
+            let run =
+                ClauseRun { plan: &database.context.plan, stage, clause, delta: None, is_split: true, driver: None };
             let driver = if reads_stage { None } else { run.driver(database)? };
             seeds.has_misled_clause |= driver.is_some() && run.suffers_from_split(database)?;
             match driver.map(|atom| &atoms[atom]).filter(|atom| atom.restricted.is_some()) {
@@ -81,7 +83,7 @@ impl<'a> Seeds<'a> {
         self.rows < database.context.control.threshold(tuning::LEAST_SEEDS)
     }
 
-    fn split(&self, database: &Database, stage: &Stage, pivots: &Pivots) -> Split {
+    fn split(&self, database: &Database, stage: &Stage, pivots: &Pivots, listings: &Listings) -> Split {
         let workers = database.context.control.workers;
         if stage.strata.iter().any(|stratum| stratum.scheduled.strategy == Strategy::Share) {
             Split::Hashed(workers)
@@ -90,7 +92,7 @@ impl<'a> Seeds<'a> {
         } else if self.has_filtered_clause {
             Split::Hashed(workers * tuning::FEW_VERSIONS_A_WORKER)
         } else {
-            self.split_by_pivot(database, stage, pivots)
+            self.split_by_pivot(database, stage, pivots, listings)
         }
     }
 
@@ -111,7 +113,7 @@ impl<'a> Seeds<'a> {
             || self.drivers.iter().any(|atom| is_packed(&database.finished(atom.relation)))
     }
 
-    fn split_by_pivot(&self, database: &Database, stage: &Stage, pivots: &Pivots) -> Split {
+    fn split_by_pivot(&self, database: &Database, stage: &Stage, pivots: &Pivots, listings: &Listings) -> Split {
         let context = &database.context;
         let workers = context.control.concurrent_workers();
         let mut words = 0;
@@ -129,14 +131,19 @@ impl<'a> Seeds<'a> {
             return Split::Whole;
         }
         let recursive = stage.strata.iter().filter(|stratum| stratum.is_recursive());
+        // A list has no masks to fill and no table to keep small.
+        let in_tables: Vec<_> = recursive
+            .flat_map(|stratum| stratum.scheduled.relations.iter().copied())
+            .filter(|&id| !listings.contains(&(id, Listing::Proved)))
+            .collect();
         let pivot_is_lane =
             |id: &RelationId| pivots.get(id).is_some_and(|pivot| context.plan.lanes[*id].as_slice() == &pivot[..]);
-        let wanted = if recursive.flat_map(|stratum| &stratum.scheduled.relations).any(pivot_is_lane) {
+        let wanted = if in_tables.iter().any(pivot_is_lane) {
             // One mask's worth of pivot values each.
             (self.rows.min(words.try_into().unwrap_or(usize::MAX)) / 64).max(workers * tuning::FEW_VERSIONS_A_WORKER)
         } else {
             let seeds_a_version =
-                if stage.is_recursive() { tuning::RECURSIVE_SEEDS_A_VERSION } else { tuning::SEEDS_A_VERSION };
+                if in_tables.is_empty() { tuning::SEEDS_A_VERSION } else { tuning::RECURSIVE_SEEDS_A_VERSION };
             (self.rows / seeds_a_version).max(workers * tuning::VERSIONS_A_WORKER)
         };
         if words >= 1 << 32 {

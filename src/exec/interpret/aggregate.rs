@@ -1,61 +1,106 @@
-//! Runs an aggregate's steps for the bindings that it has not seen, and remembers the results.
+//! Runs an aggregate's steps for the bindings that it has not seen, or once for all, and remembers the results.
 
-use loadshare_kernels::{Batch, Buffer, NULL};
-use loadshare_language::ir::Fold;
+use std::sync::Arc;
+
+use loadshare_kernels::{Batch, NULL};
 
 use super::arithmetic::Failures;
-use super::fold::{Memo, fold};
 use super::interpreter::{Interpreter, Running};
 use super::state::State;
 use crate::Result;
 use crate::exec::compile::{Action, Aggregate, Step};
+use crate::exec::storage::{Accumulators, Memo, SharedMemo};
 
 impl Interpreter<'_> {
     pub(super) fn aggregate(&mut self, aggregate: &Aggregate, at: Running<'_>, batch: &mut Batch) -> Result<()> {
-        let memo = self.fold_new_groups(aggregate, at.step, batch)?;
-        let mut failures = Failures::new();
-        for row in 0..batch.len {
-            let group = batch.selection[row];
-            let result = memo.results[group as usize];
-            batch.accepted[row] = result.is_some();
-            batch.columns[at.step.writes[0]][row] = result.unwrap_or(NULL);
-            failures.extend(memo.failed.get(&group).map(|message| (row, message.clone())));
-        }
-        self.states[aggregate.memo] = State::Memo(memo);
+        let failures = match &aggregate.at_once {
+            Some(shared) => {
+                let memo = self.fold_all_groups(aggregate, shared, at.step)?;
+                memo.groups.find(batch, &at.step.reads);
+                write_results(&memo, aggregate, at.step, batch)
+            }
+            None => {
+                let memo = self.fold_new_groups(aggregate, at.step, batch)?;
+                let failures = write_results(&memo, aggregate, at.step, batch);
+                self.states[aggregate.memo] = State::Memo(memo);
+                failures
+            }
+        };
         self.pursue(failures, at, batch)?;
         batch.keep_accepted(&at.step.live);
         Ok(())
     }
 
+    fn new_memo(&self, aggregate: &Aggregate, step: &Step) -> Box<Memo> {
+        let extents: Vec<_> = step.reads.iter().map(|&variable| self.domain(variable).extent()).collect();
+        Box::new(Memo::new(&extents, aggregate.is_kept, &self.context().control.memory))
+    }
+
+    fn fold_all_groups(&mut self, aggregate: &Aggregate, shared: &SharedMemo, step: &Step) -> Result<Arc<Memo>> {
+        let mut shared = shared.lock();
+        if let Some(memo) = &*shared {
+            return Ok(memo.clone());
+        }
+        let mut memo = self.new_memo(aggregate, step);
+        memo.groups.expect(aggregate.expected_groups);
+        let mut start = self.batch();
+        start.len = 1;
+        start.lane = None;
+        let memo = self.fold(aggregate, step, memo, start, 0)?;
+        self.states[aggregate.accumulators] = State::Unused;
+        Ok(shared.insert(memo.into()).clone())
+    }
+
     /// Sets `selection` to each row's group, and folds those that are new to the memo, all in one run of the
     /// aggregate's steps. Returns the memo, which it takes out of the states.
     fn fold_new_groups(&mut self, aggregate: &Aggregate, step: &Step, batch: &mut Batch) -> Result<Box<Memo>> {
-        let memory = &self.context().control.memory;
         let mut memo = match std::mem::take(&mut self.states[aggregate.memo]) {
             State::Memo(memo) => memo,
-            _ => Box::new(Memo::new(step.reads.len(), aggregate.is_kept, memory)),
+            _ => self.new_memo(aggregate, step),
         };
         if aggregate.is_cheap {
             memo.clear();
             batch.selection.iter_mut().zip(0..batch.len as u32).for_each(|(group, row)| *group = row);
         } else {
-            memo.number(batch, &step.reads)?;
+            memo.groups.number(batch, &step.reads)?;
         }
         let known = memo.results.len();
-        let groups = if aggregate.is_cheap { batch.len } else { memo.groups.count() };
-        let accumulators = Buffer::filled(groups - known, memory)?;
         let mut inner = self.batch();
-        inner.len = usize::from(aggregate.at_once && known == 0);
+        inner.len = 0;
         inner.lane = None;
-        for row in (0..batch.len).filter(|_| !aggregate.at_once) {
-            if batch.selection[row] as usize == known + inner.len {
-                for (&twin, &variable) in aggregate.inner.iter().zip(&step.reads) {
-                    inner.columns[twin][inner.len] = batch.columns[variable][row];
-                }
-                inner.columns[aggregate.group][inner.len] = inner.len as u32;
-                inner.len += 1;
-            }
+        for (row, &group) in batch.selection[..batch.len].iter().enumerate() {
+            inner.selection[inner.len] = row as u32;
+            inner.len += usize::from(group as usize == known + inner.len);
         }
+        for (&twin, &variable) in aggregate.inner.iter().zip(&step.reads) {
+            let words = inner.columns[twin].iter_mut().zip(&inner.selection[..inner.len]);
+            words.for_each(|(word, &row)| *word = batch.columns[variable][row as usize]);
+        }
+        inner.column_mut(aggregate.group).iter_mut().zip(0..).for_each(|(group, number)| *group = number);
+        let groups = inner.len;
+        self.fold(aggregate, step, memo, inner, groups)
+    }
+
+    /// Runs the aggregate's steps from `start`, which has so many new `groups`, and records them and those that the
+    /// steps add.
+    fn fold(
+        &mut self,
+        aggregate: &Aggregate,
+        step: &Step,
+        memo: Box<Memo>,
+        mut start: Box<Batch>,
+        groups: usize,
+    ) -> Result<Box<Memo>> {
+        let known = memo.results.len();
+        let mut accumulators = match std::mem::take(&mut self.states[aggregate.accumulators]) {
+            State::Accumulators(accumulators) => accumulators,
+            _ => {
+                let folded = aggregate.value.map(|value| self.domain(value));
+                Box::new(Accumulators::new(aggregate.function, folded, &self.context().control.memory))
+            }
+        };
+        accumulators.resize(0)?;
+        accumulators.resize(groups)?;
         self.states[aggregate.memo] = State::Memo(memo);
         self.states[aggregate.accumulators] = State::Accumulators(accumulators);
         // Group numbers start again in each run, so what was seen under them is forgotten.
@@ -64,13 +109,15 @@ impl Interpreter<'_> {
                 self.states[state].reset();
             }
         }
-        self.run(&aggregate.steps, &mut inner, None)?;
-        self.scratch.recycle(inner);
-        let states = [aggregate.memo, aggregate.accumulators].map(|state| std::mem::take(&mut self.states[state]));
-        let [State::Memo(mut memo), State::Accumulators(accumulators)] = states else {
+        self.run(&aggregate.steps, &mut start, None)?;
+        self.scratch.recycle(start);
+        let (State::Memo(mut memo), State::Accumulators(accumulators)) =
+            (std::mem::take(&mut self.states[aggregate.memo]), &self.states[aggregate.accumulators])
+        else {
             unreachable!("they were just put there")
         };
-        memo.record(&accumulators, aggregate.function, aggregate.when_empty, self.domain(step.writes[0]))?;
+        let groups = if aggregate.at_once.is_some() { memo.groups.count() } else { groups };
+        memo.record(accumulators, groups, self.domain(step.writes[0]))?;
         let failed = self.scratch.failed_groups.extract_if(.., |(state, _), _| *state == aggregate.accumulators);
         memo.failed.extend(failed.map(|((_, group), message)| (known as u32 + group, message)));
         Ok(memo)
@@ -88,17 +135,30 @@ impl Interpreter<'_> {
         else {
             unreachable!("an aggregate has its states while it runs")
         };
-        memo.number(batch, &step.reads)?;
+        memo.groups.number(batch, &step.reads)?;
         batch.columns[step.writes[0]][..batch.len].copy_from_slice(&batch.selection[..batch.len]);
-        Ok(accumulators.resize(memo.groups.count())?)
+        accumulators.resize(memo.groups.count())
     }
 
-    pub(super) fn fold(&mut self, state: usize, function: Fold, has_value: bool, step: &Step, batch: &mut Batch) {
+    pub(super) fn accumulate(&mut self, state: usize, has_value: bool, step: &Step, batch: &mut Batch) {
         let value = has_value.then(|| (step.reads[1], self.context().values.order(self.domain(step.reads[1]))));
         let State::Accumulators(accumulators) = &mut self.states[state] else {
             unreachable!("a fold has accumulators")
         };
         batch.lane = batch.lane.filter(|lane| step.reads.contains(lane));
-        fold(function, step.reads[0], value, batch, accumulators);
+        accumulators.add(step.reads[0], value, batch);
     }
+}
+
+/// Binds each row to the result of the group in its `selection`, and accepts those that have one.
+fn write_results(memo: &Memo, aggregate: &Aggregate, step: &Step, batch: &mut Batch) -> Failures {
+    let groups = &batch.selection[..batch.len];
+    let rows = batch.accepted.iter_mut().zip(batch.columns[step.writes[0]].iter_mut());
+    for ((accepted, word), &group) in rows.zip(groups) {
+        let result = memo.result(group).or(aggregate.when_empty);
+        *accepted = result.is_some();
+        *word = result.unwrap_or(NULL);
+    }
+    let rows = groups.iter().enumerate().take_while(|_| !memo.failed.is_empty());
+    rows.filter_map(|(row, group)| Some((row, memo.failed.get(group)?.clone()))).collect()
 }

@@ -52,7 +52,7 @@ impl Interpreter<'_> {
                 Action::Restrict => self.keep_version(step, batch),
                 Action::Aggregate(aggregate) => self.aggregate(aggregate, at, batch)?,
                 Action::Group { memo, accumulators } => self.number_groups(*memo, *accumulators, step, batch)?,
-                Action::Fold { state, function, has_value } => self.fold(*state, *function, *has_value, step, batch),
+                Action::Fold { state, has_value, .. } => self.accumulate(*state, *has_value, step, batch),
                 Action::Insert(relation) => self.insert(*relation, &step.reads, batch)?,
                 Action::Remove(relation) => self.remove(*relation, &step.reads, batch)?,
                 Action::Collect { shape, key } => self.collect(shape, key, batch)?,

@@ -13,7 +13,6 @@ mod drive;
 mod exists;
 mod expand;
 mod failure;
-mod fold;
 mod formulas;
 mod interpreter;
 mod intersect;

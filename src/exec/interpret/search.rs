@@ -140,14 +140,14 @@ impl Interpreter<'_> {
         is_exact: &[bool],
         batch: &mut Batch,
     ) {
-        let (Some(summary), Some((function, value))) = (&segment.summary, search.shape.folded) else { return };
+        let (Some(summary), Some((_, value))) = (&segment.summary, search.shape.folded) else { return };
         let order = value.map(|variable| self.context().values.order(self.domain(variable)));
         let State::Accumulators(accumulators) = &mut self.states[state] else {
             unreachable!("a fold has accumulators")
         };
         for row in (0..batch.len).filter(|&row| is_exact[row]) {
             let entries = std::mem::take(&mut batch.runs[row]).range();
-            accumulators[batch.columns[group][row] as usize].add_range(function, summary, entries, order.as_ref());
+            accumulators.add_range(batch.columns[group][row] as usize, summary, entries, order.as_ref());
         }
     }
 }

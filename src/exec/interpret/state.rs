@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use loadshare_kernels::{BATCH, Batch, Buffer, Memory};
+use loadshare_kernels::{BATCH, Batch, Memory};
 
 use super::arithmetic::Calculator;
 use super::deduplicate::Seen;
-use super::fold::{Accumulator, Memo};
 use crate::Result;
+use crate::exec::storage::{Accumulators, Memo};
 use crate::exec::{Reservation, tuning};
 
 /// Counts for `datalog_profile`.
@@ -77,7 +77,7 @@ pub(crate) enum State {
     Unused,
     Seen(Box<Seen>),
     Memo(Box<Memo>),
-    Accumulators(Buffer<Accumulator>),
+    Accumulators(Box<Accumulators>),
     /// For each row of a batch, whether it has a witness.
     Witnessed(Box<[bool; BATCH]>),
 }

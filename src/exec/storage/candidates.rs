@@ -42,6 +42,10 @@ impl Candidates {
     pub fn add(&mut self, known: &Facts, batch: &mut Batch, variables: &[Variable], context: &Context) -> Result<()> {
         let control = &context.control;
         if let ([list], [table]) = (&mut self.lists[..], &known.tables.tables[..]) {
+            if table.is_list() {
+                table.own_bits(batch, variables);
+                return Ok(list.rows.append_bits(batch, variables)?);
+            }
             let copies = table.dense_bytes().saturating_mul(control.workers as u64);
             self.keeps_copy |= table.is_dense()
                 && table.lane().is_some()

@@ -10,12 +10,14 @@ use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
 use super::feed::Feeder;
+use super::memo::SharedMemo;
 use super::search::{Collected, SearchIndex, SearchShape};
 use super::shape::Shape;
 use super::spill::Spill;
 use super::statistics::{Sampler, Statistics};
-use crate::Result;
 use crate::exec::{Context, Control, Split, tuning};
+use crate::plan::Aggregation;
+use crate::{Error, Result};
 
 enum Chunk {
     Held(Arc<Rows>),
@@ -39,6 +41,7 @@ pub(crate) struct Finished {
     spill: Option<Spill>,
     statistics: Cache<(), Statistics>,
     key_words: Cache<usize, Option<Arc<WordSet>>>,
+    is_set: Cache<(), bool>,
     sets: Cache<Shape, Table>,
     indexes: Cache<Shape, Index>,
     /// The number that each shape has in `searches`.
@@ -47,6 +50,8 @@ pub(crate) struct Finished {
     /// By shape and slice, until the index takes them. Workers start at the slice after the last one's.
     collected: Cache<(usize, usize), Mutex<Option<Collected>>>,
     next_slice: AtomicUsize,
+    /// By the address of an aggregate of the running stage.
+    memos: Mutex<HashMap<usize, SharedMemo>>,
     partitions: Cache<(Vec<usize>, Vec<usize>, usize), Index>,
 }
 
@@ -72,6 +77,8 @@ impl FinishedBuilder {
             searches: Cache::default(),
             collected: Cache::default(),
             next_slice: AtomicUsize::new(0),
+            memos: Mutex::default(),
+            is_set: Cache::default(),
             partitions: Cache::default(),
         })
     }
@@ -206,9 +213,25 @@ impl Finished {
         Ok(self.facts <= 1 || self.key_words(column, context)?.is_some())
     }
 
+    /// Whether no row is there twice. It finds that out only where it is small enough to be hashed within the cache.
+    pub fn is_known_as_set(&self, context: &Context) -> Result<bool> {
+        if self.distinct || self.facts > tuning::LARGE_INPUT_FACTS {
+            return Ok(self.distinct);
+        }
+        let find = || {
+            let columns: Vec<_> = (0..self.arity).collect();
+            let shape = Shape { lane: self.arity.checked_sub(1), columns, keys: None, exact: false };
+            let mut rows = Rows::new(self.arity, shape.lane, &context.control.memory);
+            self.build_set(&shape, context)?.drain(&mut rows)?;
+            Ok(rows.facts() == self.facts)
+        };
+        Ok(unless_memory_is_short(self.cached(&self.is_set, &(), context, find))?.is_some_and(|is_set| *is_set))
+    }
+
     pub(super) fn key_words(&self, column: usize, context: &Context) -> Result<Option<Arc<WordSet>>> {
         let find = || Ok(self.find_key_words(column, context)?.map(Arc::new));
-        Ok(Option::clone(&*self.cached(&self.key_words, &column, context, find)?))
+        Ok(unless_memory_is_short(self.cached(&self.key_words, &column, context, find))?
+            .and_then(|words| (*words).clone()))
     }
 
     /// Whether these columns may repeat a row: at all if `exact`, else often enough to cost time.
@@ -315,11 +338,22 @@ impl Finished {
         })
     }
 
-    /// Frees what serves only one stage: the partitions of its split, and the search indexes of its clauses.
+    /// The memo that all workers share for an aggregate that reads this relation first.
+    pub fn shared_memo(&self, aggregation: &Aggregation) -> SharedMemo {
+        self.memos.lock().entry(std::ptr::from_ref(aggregation).addr()).or_default().clone()
+    }
+
+    /// Frees what serves only one stage: the partitions of its split, and the search indexes and memos of its clauses.
     pub fn end_stage(&self) {
+        self.memos.lock().clear();
         self.partitions.lock().clear();
         self.search_shapes.lock().clear();
         self.searches.lock().clear();
         self.collected.lock().clear();
     }
+}
+
+/// For what only saves time.
+fn unless_memory_is_short<T>(outcome: Result<T>) -> Result<Option<T>> {
+    if let Err(Error::Memory(_)) = outcome { Ok(None) } else { outcome.map(Some) }
 }

@@ -3,6 +3,7 @@
 //! A relation is [`Growing`] while its stage runs, and then [`Finished`] for as long as a later stage reads it.
 //! Inputs are finished from the start.
 
+mod accumulators;
 mod arrangement;
 mod candidates;
 mod database;
@@ -10,19 +11,22 @@ mod feed;
 mod finished;
 mod growing;
 mod indexes;
+mod memo;
 mod merge;
 mod search;
 mod shape;
 mod spill;
 mod statistics;
 
+pub(super) use accumulators::Accumulators;
 pub(super) use arrangement::Arrangement;
 pub(super) use candidates::Candidates;
 pub(crate) use database::Database;
 pub(super) use feed::Feeder;
 pub(crate) use finished::{Finished, FinishedBuilder};
 pub(super) use growing::{ArrangementHandle, Growing};
+pub(super) use memo::{Memo, SharedMemo};
 pub(super) use merge::{Facts, Insertion, Levels, Topological};
-pub(super) use search::{Collected, Compensated, SearchIndex, SearchShape, Segment, SortKey, Summary};
+pub(super) use search::{Collected, SearchIndex, SearchShape, Segment, SortKey};
 pub(super) use shape::Shape;
 pub(crate) use statistics::Statistics;

@@ -12,6 +12,7 @@ use super::numeric::{Number, Numeric, Variable};
 pub(crate) type DomainId = usize;
 
 /// Equal words join, NULL too: where NULL must not join, the body says [`Operation::NotNull`].
+#[derive(Clone)]
 pub(crate) struct Clause {
     pub head: RelationId,
     pub outputs: Vec<Variable>,

@@ -26,6 +26,7 @@ pub(crate) struct Stage {
     positions: HashMap<RelationId, Position>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Stratum {
     /// Its number in `datalog_explain` and `datalog_profile`.
     pub number: usize,

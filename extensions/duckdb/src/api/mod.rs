@@ -1,6 +1,7 @@
 //! DuckDB's C API in Rust's terms. Nothing here knows about programs.
 
 pub mod builder;
+pub mod dictionary;
 pub mod function;
 pub mod handles;
 pub mod read;

@@ -9,7 +9,7 @@ use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, IntervalMonthDa
 use loadshare::{Error, Result, Type, arrow_type};
 
 use crate::api::builder::no_memory;
-use crate::api::handles::{CHUNK_ROWS, Owned, has_api_1_5_6};
+use crate::api::handles::{Owned, has_api_1_5_6};
 use crate::api::read::INLINE_BYTES;
 use crate::api::types::{decimal_width, enum_width, returned_as};
 use crate::ffi;
@@ -27,6 +27,10 @@ impl Target {
     /// The vector must be flat and outlive the target, with room for the rows written to it.
     pub unsafe fn new(vector: ffi::duckdb_vector) -> Self {
         Target(vector)
+    }
+
+    pub(super) fn raw(self) -> ffi::duckdb_vector {
+        self.0
     }
 
     /// # Safety
@@ -152,19 +156,22 @@ impl Writer {
         Writer { data_type: arrow_type(&ty), ty, codes }
     }
 
+    pub(super) fn ty(&self) -> &Type {
+        &self.ty
+    }
+
     /// # Safety
     ///
     /// The target must have the type [`LogicalType::of`](crate::api::types::LogicalType::of) the writer's, and
-    /// room for a whole chunk.
+    /// room for the rows.
     pub unsafe fn write(&self, array: &ArrayRef, target: Target) -> Result<()> {
-        assert!(array.len() <= CHUNK_ROWS, "a batch is larger than a chunk");
         if *array.data_type() != self.data_type {
             let converted =
                 cast_with_options(array, &self.data_type, &CastOptions { safe: false, ..Default::default() })?;
             // SAFETY: the caller's promise.
             return unsafe { self.write(&converted, target) };
         }
-        // SAFETY: each arm writes what DuckDB stores for its type, for no more rows than a chunk has.
+        // SAFETY: each arm writes what DuckDB stores for its type, for the rows of the array.
         unsafe {
             match &self.ty {
                 Type::Text => {

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loadshare_kernels::graph::Classes;
-use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Word};
+use loadshare_kernels::{Batch, Extent, Payload, Rows, Shards, Table, Word};
 use loadshare_language::ir::{Merge, RelationId};
 
 use super::best::{BestFirst, Ranking};
@@ -91,6 +91,12 @@ impl Facts {
         }
     }
 
+    /// Makes an empty set a [list](Table::list).
+    pub fn list(&mut self, guard: Option<(usize, u64)>, context: &Context) {
+        self.tables =
+            Shards::new(Table::list(&self.extents, self.tables.first().lane(), guard, &context.control.memory));
+    }
+
     pub fn extents(&self) -> &[Extent] {
         &self.extents
     }
@@ -118,7 +124,7 @@ impl Facts {
     /// Whether a step that wants a set of all the columns, with this lane, can look in [`Facts::tables`].
     pub fn serves_as_set(&self, lane: Option<usize>) -> bool {
         let has_layout = self.tables.first().payload() == lane.map_or(Payload::None, Payload::Lane);
-        has_layout && matches!(self.merging, Merging::Set) && self.removed.is_none()
+        has_layout && !self.tables.first().is_list() && matches!(self.merging, Merging::Set) && self.removed.is_none()
     }
 
     /// Empties it, for the version whose window holds this word.
@@ -302,7 +308,7 @@ impl Facts {
         let ([table], Merging::Set) = (&self.tables.tables[..], &self.merging) else { return Ok(false) };
         let is_sparse = table.dense_bytes() > control.threshold(tuning::UNSHARDED_BYTES)
             && (!table.is_dense() || control.eager_parallelism);
-        if !is_sparse || table.blocks().max(incoming) < control.threshold(tuning::SHARDED_BLOCKS) {
+        if !is_sparse || table.is_list() || table.blocks().max(incoming) < control.threshold(tuning::SHARDED_BLOCKS) {
             return Ok(false);
         }
         let empty = |_| self.insertion.empty_table(&self.extents, &control.memory);

@@ -63,11 +63,7 @@ impl Summary {
             (Fold::Sum | Fold::Mean, kind) => {
                 let mut totals = Buffer::<i128>::filled(words.len() + 1, memory)?;
                 for (position, &word) in words.iter().enumerate() {
-                    let addend = match kind {
-                        Some(Number::Signed) => i128::from(reading.number(word) as i64),
-                        Some(_) => i128::from(reading.number(word)),
-                        None => reading.digits(word),
-                    };
+                    let addend = reading.exact(word, kind);
                     // Within half of the range, the difference of two totals cannot overflow either.
                     match totals[position].checked_add(addend).filter(|total| total.unsigned_abs() < 1 << 126) {
                         Some(total) => totals[position + 1] = total,
