@@ -16,7 +16,7 @@ use crate::error::Error;
 use crate::host::find_input;
 use crate::options::{LocalFiles, Options};
 use crate::query::Query;
-use crate::{Functions, Goal, Preprocessing, Text};
+use crate::{Functions, Goal, Preprocessing, Proof, Text};
 
 /// A program with its inputs.
 ///
@@ -102,7 +102,7 @@ impl Datalog {
 
     /// Runs it, and waits for the whole result. To stream that or to cancel, use a [`Query`].
     pub fn evaluate(&self) -> Result<Answer, Diagnostic> {
-        let (query, inputs) = self.prepare()?;
+        let (query, inputs) = self.prepare(None)?;
         let run = query.run(inputs)?;
         let outputs = run.collect().map_err(|error| run.diagnose(error))?;
         let tables = query.outputs().iter().zip(outputs).map(|(output, batches)| {
@@ -114,17 +114,32 @@ impl Datalog {
 
     /// The rows of `datalog_explain`.
     pub fn explain(&self) -> Result<RecordBatch, Diagnostic> {
-        let (query, inputs) = self.prepare()?;
+        let (query, inputs) = self.prepare(None)?;
         Ok(query.explain(inputs)?)
     }
 
-    /// The query, and the batches of each of its scans.
-    fn prepare(&self) -> Result<(Query, Vec<Vec<RecordBatch>>), Diagnostic> {
+    /// Why a fact holds, or why it does not. An argument can be `_`.
+    ///
+    /// ```
+    /// let program = loadshare::Datalog::new("n(1).  n(x + 1) :- n(x), x < 3.");
+    /// let proof = program.why("n(2)")?;
+    /// assert_eq!(Vec::from_iter(proof.nodes().iter().map(|node| &node.fact)), ["n(2)", "n(1)", "1 < 3"]);
+    /// assert!(!program.why("n(4)")?.holds());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn why(&self, fact: &str) -> Result<Proof, Diagnostic> {
+        let (query, inputs) = self.prepare(Some(fact))?;
+        Ok(query.why(inputs)?.wait()?)
+    }
+
+    /// The query, which explains the `fact` if there is one, and the batches of each of its scans.
+    fn prepare(&self, fact: Option<&str>) -> Result<(Query, Vec<Vec<RecordBatch>>), Diagnostic> {
         let text = match &self.program {
             ProgramText::Inline(text) => Text::Inline(text),
             ProgramText::File(path) => Text::File(path),
         };
         let parsed = self.functions.supply(&parse_diagnosed(text, &Preprocessing::default(), &mut LocalFiles)?);
+        let parsed = fact.map(|fact| parsed.asking(fact)).transpose()?.unwrap_or(parsed);
         let known = parsed.inputs();
         let mut tables = HashMap::new();
         let mut batches: HashMap<&str, Vec<&RecordBatch>> = HashMap::new();

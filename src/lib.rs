@@ -55,6 +55,7 @@ mod rare_values;
 mod run;
 mod stack;
 mod values;
+mod why;
 
 pub use arrow;
 pub use arrow_types::{arrow_field, arrow_type, column_of};
@@ -78,3 +79,4 @@ pub use query::Query;
 pub use values::text;
 
 pub use run::{Loader, Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
+pub use why::{NodeKind, Proof, ProofLoader, ProofNode, ProofSearch, why_columns};

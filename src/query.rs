@@ -10,6 +10,7 @@ use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
 use loadshare_language::rewrite::{
     KeyJoin, Observed, Rewrites, depends_on_sizes, folded_joins, rewrite_for, rule_goal_dot,
 };
+use loadshare_language::why::{Derived, Inquiry};
 
 use crate::exec::Control;
 use crate::functions::Catalog;
@@ -58,6 +59,18 @@ fn rewrites(options: &Options) -> Rewrites {
     Rewrites { demand: options.demand, linearize: options.strategy == Strategy::Auto }
 }
 
+fn outputs(written: &Program, goals: &[(String, RelationId)]) -> Arc<[Output]> {
+    let output = |(name, relation): &(String, usize)| {
+        let mut columns = written.relations[*relation].columns.clone();
+        columns
+            .iter_mut()
+            .filter(|column| matches!(column.ty, Type::Composite(_)))
+            .for_each(|column| column.ty = Type::Text);
+        Output { name: name.clone(), columns }
+    };
+    goals.iter().map(output).collect()
+}
+
 /// A checked program, and its schedule.
 pub(crate) struct Scheduled {
     pub written: Program,
@@ -80,15 +93,7 @@ impl Scheduled {
         let environment = Environment { tables, parameters: &options.parameters, signatures: &Catalog };
         let (Checked { program: mut written, goals }, handled) =
             program.check_for(&environment, &options.goal, expected)?;
-        let output = |(name, relation): &(String, usize)| {
-            let mut columns = written.relations[*relation].columns.clone();
-            columns
-                .iter_mut()
-                .filter(|column| matches!(column.ty, Type::Composite(_)))
-                .for_each(|column| column.ty = Type::Text);
-            Output { name: name.clone(), columns }
-        };
-        let outputs = goals.iter().map(output).collect();
+        let outputs = outputs(&written, &goals);
         let mut goals: Vec<_> = goals.into_iter().map(|(_, relation)| relation).collect();
         edits.iter().for_each(|edit| edit(&mut written, &mut goals));
         Scheduled::of_checked(written, goals, outputs, handled, observed, options)
@@ -172,6 +177,26 @@ impl Query {
             recipe.edits.push(Arc::new(edit));
             self.planned_again(program, goals, recipe, check)
         })
+    }
+
+    /// Its question, for tables that may hold the `expected` values.
+    pub(crate) fn inquiry(&self, expected: RareValues) -> Result<Inquiry> {
+        let environment =
+            Environment { tables: &self.recipe.tables, parameters: &self.options.parameters, signatures: &Catalog };
+        Ok(Inquiry::new(&self.recipe.program, &environment, expected, self.options.demand)?)
+    }
+
+    /// The query for a program of its [inquiry](Self::inquiry). Its inputs must have no rare value but the expected ones.
+    pub(crate) fn derived(
+        &self,
+        Derived { checked, handled }: Derived,
+        options: Options,
+        check: Check<'_>,
+    ) -> Result<Query> {
+        let outputs = outputs(&checked.program, &checked.goals);
+        let goals = checked.goals.into_iter().map(|(_, relation)| relation).collect();
+        let like = Query { outputs, handled, options: Arc::new(options), ..self.clone() };
+        like.planned_again(checked.program, goals, Recipe::clone(&self.recipe), check)
     }
 
     /// The query for such inputs, if they call for other rules than this one has.

@@ -71,7 +71,7 @@ pub(crate) fn scans_under_best(program: &Program, scans: &[Scan]) -> HashSet<usi
     rules.flat_map(Rule::atoms).filter_map(place).collect()
 }
 
-fn has_negative_zero(array: &ArrayRef) -> bool {
+pub(crate) fn has_negative_zero(array: &ArrayRef) -> bool {
     if let Some(dictionary) = array.as_any_dictionary_opt() {
         return has_negative_zero(dictionary.values());
     }

@@ -150,3 +150,6 @@ pub const MOST_CANDIDATES: usize = 2_000;
 /// Columns count characters up to this many bytes into a line, and bytes from there. Counting characters
 /// for every rule of a program on one line would take quadratic time.
 pub const COLUMN_BYTES_COUNTED: usize = 10_000;
+
+/// The rows that a proof shows of one aggregate. Each has a proof of its own, and a reader takes in about a screenful.
+pub const AGGREGATE_ROWS_SHOWN: usize = 20;

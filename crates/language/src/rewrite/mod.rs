@@ -117,7 +117,6 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
 /// Only restricts the relations to what the goals ask for. Each copy `stands_for` its original and has all its columns.
 /// If it `keeps_derivations`, no recursion changes its form, so the copies hold every fact that some derivation of an
 /// answer has.
-#[allow(dead_code)]
 pub(crate) fn restrict(program: &mut Program, goals: &[RelationId], keeps_derivations: bool) {
     edit::prune(program, goals);
     equalities::substitute(program, goals);

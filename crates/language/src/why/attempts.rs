@@ -12,6 +12,7 @@ use super::steps::{Step, Steps, leaf};
 use super::wanted::Wanted;
 use crate::front::wording::{Form, Piece, WrittenLiteral};
 use crate::ir::*;
+use crate::rewrite;
 
 /// The first column of each output. With one value there, a choice keeps one row.
 const ONLY_KEY: Term = Term::Constant(Value::Int(0));
@@ -45,7 +46,9 @@ pub fn find(draft: &mut Draft, steps: &Steps, wanted: &Wanted, has_demand: bool,
     let Draft { program, goals } = builder.draft;
     let choices: Vec<_> =
         goals.iter().map(|&goal| std::mem::replace(&mut program.relations[goal].merge, Merge::Set)).collect();
-    if has_demand {}
+    if has_demand {
+        rewrite::restrict(program, goals, false);
+    }
     goals.iter().zip(choices).for_each(|(&goal, choice)| program.relations[goal].merge = choice);
     let fact = format!("{}({})", steps.name(program, relation), wanted.texts.join(", "));
     AttemptsLayout { fact, attempts, rivals }

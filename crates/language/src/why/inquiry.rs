@@ -30,7 +30,7 @@ pub struct Derived {
 
 impl Inquiry {
     /// The most rows that a proof shows of one aggregate.
-    pub const ROWS_SHOWN: usize = super::AGGREGATE_ROWS_SHOWN;
+    pub const ROWS_SHOWN: usize = crate::tuning::AGGREGATE_ROWS_SHOWN;
 
     /// `program` comes from [`Parsed::asking`], and its tables may hold the `expected` values. With `has_demand`,
     /// only the facts that bear on the question are computed.

@@ -20,4 +20,3 @@ mod steps;
 mod wanted;
 
 pub use inquiry::{Derived, Inquiry};
-const AGGREGATE_ROWS_SHOWN: usize = 20;

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use super::draft::Draft;
 use crate::ir::*;
+use crate::rewrite;
 
 pub struct Model {
     /// For each relation that demand has replaced, the one that holds its facts.
@@ -22,7 +23,9 @@ impl Model {
     pub fn new(draft: &mut Draft, asked: RelationId, has_demand: bool, keeps_passing: bool) -> Model {
         let cycles = cycles(&draft.program, asked);
         let dropping: Vec<_> = if keeps_passing { dropping(&draft.program, asked) } else { Vec::new() };
-        if has_demand {}
+        if has_demand {
+            rewrite::restrict(&mut draft.program, &[asked], true);
+        }
         let mut copies: HashMap<RelationId, Vec<RelationId>> = HashMap::new();
         let mut originals = Vec::new();
         for relation in draft.program.strata(&[asked]).into_iter().flatten() {

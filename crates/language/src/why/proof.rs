@@ -9,7 +9,6 @@
 
 use std::collections::HashMap;
 
-use super::AGGREGATE_ROWS_SHOWN;
 use super::doubling::balanced_height;
 use super::draft::{Draft, Row, atom_text, bind, call, fresh, number, plain};
 use super::layout::{Inference, Premise, ProofLayout, Shape, Slot, Template};
@@ -17,6 +16,7 @@ use super::model::Model;
 use super::steps::{Step, Steps, leaf};
 use crate::front::wording::{Form, Wording, WrittenLiteral};
 use crate::ir::*;
+use crate::tuning::AGGREGATE_ROWS_SHOWN;
 
 /// The relations that trace the facts of one relation. All but the last start with its columns.
 #[derive(Clone, Copy)]
