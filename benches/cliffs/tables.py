@@ -108,6 +108,7 @@ class Tables:
     def traits(self) -> set[str]:
         order = ORDERS[self.order]
         holds = {"numeric": order.is_numeric, "distances": order.distance, "acyclic": GRAPHS[self.graph][2]}
+        holds["whole"] = {self.order, self.other_order} <= {"bigint", "integer", "date", "timestamp"}
         return {trait for trait, value in holds.items() if value}
 
     def distance(self, rows: int) -> str:

@@ -35,6 +35,11 @@ fn pairs_are_not_derived() {
         "q(t, sum(v)) :- edge(t, _), edge(s, v), s <= t.".to_owned(),
         "q(x, count(*)) :- edge(x, t), edge(y, s), (s < t ; s = t, y < x).".to_owned(),
         "q(x, sum(v)) :- edge(x, _), edge(y, v), x != y.  q(x, sum(v)) :- edge(x, v).".to_owned(),
+        "q(x, sum(v)) :- edge(x, _), edge(y, v), x % 3 = y / 100.".to_owned(),
+        "q(x, y, abs(t - s)) :- edge(x, t), edge(s, y).  q(x, _, d) <= q(x, _, e) :- e < d.".to_owned(),
+        "known(x, s) :- edge(x, t), edge(s, _), s <= t, s > t - 200.
+         stale(x, s) :- known(x, s), known(x, u), s < u.  q(x, s) :- known(x, s), !stale(x, s)."
+            .to_owned(),
         "q(x, sum(u * v)) :- edge(x, u), edge(y, v), y <= x.".to_owned(),
         "before(x, y) :- edge(x, t), edge(y, s), s < t.  q(x, count(y)) :- before(x, y).".to_owned(),
         "before(x, y) :- edge(x, t), edge(y, s), s < t.  q(x, n) :- edge(x, _), n = count : before(x, _).".to_owned(),
@@ -133,6 +138,14 @@ fn a_sum_is_factored() {
             ("q(t, n) :- a(1, t, _), n = sum w * (9 / t) : { b(1, s, w), s < t }.", "0|0; 3|30; 9|40"),
         ],
     );
+}
+
+#[test]
+fn differences_of_dates_are_factored() {
+    let database =
+        Database::default().table("a", &[("d", Type::Date)], &["1969-12-30", "1970-01-02", "1970-01-10", "NULL"]);
+    let program = "q(d, sum(d - e), avg(e - d)) :- a(d), a(e), e < d.";
+    check_reshaped(&database, "factored", &[(program, "1970-01-02|3|-3.0; 1970-01-10|19|-9.5")]);
 }
 
 #[test]
@@ -247,6 +260,10 @@ fn a_subsumption_keeps_ties_and_rows_without_a_key() {
     let database = tables(&["1|5|1", "1|2|2", "1|3|NULL"], &["1|1|10", "1|2|20", "1|4|30", "1|4|31"]);
     let program = "q(i, s, p) :- a(k, t, i), b(k, s, p), s <= t.  q(i, s, _) <= q(i, u, _) :- s < u.";
     check_reshaped(&database, "nearest row", &[(program, "1|4|30; 1|4|31; 2|2|20; NULL|1|10; NULL|2|20")]);
+    let nearest = "q(i, p, abs(t - s)) :- a(_, t, i), b(_, s, p).  q(i, _, d) <= q(i, _, e) :- e < d.";
+    let database = tables(&["1|3|1", "1|NULL|2"], &["1|2|10", "1|4|20", "1|9|30", "1|NULL|40"]);
+    let rows = "1|10|1; 1|20|1; 1|40|NULL; 2|10|NULL; 2|20|NULL; 2|30|NULL; 2|40|NULL";
+    check_reshaped(&database, "nearest row", &[(nearest, rows)]);
 }
 
 #[test]
@@ -260,6 +277,7 @@ fn a_join_is_folded_early_only_if_many_rows_meet_many() {
         ("q(k, count(*), sum(v * w)) :- a(k, _, v), b(k, _, w).", "0|90000|0; 1|90000|90000"),
         ("q(v, max(s - t)) :- a(k, t, v), b(k, s, _).", "0|598; 1|598"),
         ("q(n) :- n = count : { a(k, _, _), b(k, _, _), b(k, _, _) }.", "54000000"),
+        ("pair(t, s) :- a(k, t, _), b(k, s, _).  q(count(*)) :- pair(_, _).", "180000"),
         ("q(count(*)) :- a(k, _, _), b(k, _, v), a(_, _, v).", "54000000"),
         (
             "pair(t, s) :- a(k, t, _), b(k, s, _).  q(t, n) :- a(_, t, _), t < 2, n = sum s : pair(t, s).",

@@ -241,3 +241,15 @@ fn a_long_and_narrow_graph_is_searched_best_first() {
         assert!(derived <= 100 * NODES, "{rules}\nderived {derived} facts");
     }
 }
+
+#[test]
+fn a_difference_of_timestamps_and_a_distance_from_an_aggregate_are_ranges() {
+    let columns = [("n", Type::Int64), ("t", Type::Timestamp { unit: TimeUnit::Microsecond, zoned: false })];
+    let rows: Vec<String> = (0..60).map(|minute| format!("{}|2024-01-01T00:{minute:02}:00", minute * minute)).collect();
+    let database = Database::default().table("a", &columns, &rows.iter().map(String::as_str).collect::<Vec<_>>());
+    let window = r#"q(max(c)) :- a(_, t), c = count : { a(_, s), s < t, t - s <= "5 minutes" }."#;
+    let nearest = "q(max(m)) :- a(n, _), d = min abs(n - k) : { a(k, _), k != n }, a(m, _), abs(n - m) = d.";
+    database.check(&[(window, "5"), (nearest, "3364")]);
+    assert!(database.plan(window).contains("fold a range"), "{}", database.plan(window));
+    assert!(!database.plan(nearest).contains("testing every pair"), "{}", database.plan(nearest));
+}

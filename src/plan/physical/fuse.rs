@@ -174,12 +174,13 @@ impl<'a> Fuser<'a> {
         sources.len() <= 1 || body.atoms.iter().any(|atom| sources.iter().all(|&variable| atom.has(variable)))
     }
 
-    /// The variables that it depends on, other than those that are defined or constant.
+    /// The variables that it depends on, other than those that are defined, folded or constant.
     fn sources(&self, formula: &Formula, body: &Body) -> Vec<Variable> {
         let mut sources = formula.variables();
         let mut next = 0;
         while let Some(&variable) = sources.get(next) {
             let further = self.definitions[variable].iter().flat_map(Formula::variables);
+            let further = further.chain(self.given(variable, body).into_iter().flatten().copied());
             sources.extend(further.filter(|further| !sources.contains(further)).collect::<Vec<_>>());
             next += 1;
         }
@@ -188,8 +189,18 @@ impl<'a> Fuser<'a> {
                 .iter()
                 .any(|other| matches!(other, Operation::Constant { target, .. } if *target == variable))
         };
-        sources.retain(|&variable| self.definitions[variable].is_none() && !is_constant(variable));
+        let is_derived =
+            |variable: Variable| self.definitions[variable].is_some() || self.given(variable, body).is_some();
+        sources.retain(|&variable| !is_derived(variable) && !is_constant(variable));
         sources
+    }
+
+    /// The variables that an aggregate is given, if it alone binds this one.
+    fn given<'b>(&self, variable: Variable, body: &'b Body) -> Option<&'b [Variable]> {
+        body.operations.iter().filter(|_| self.binders[variable] == 1).find_map(|operation| match operation {
+            Operation::Aggregate(aggregation) if aggregation.target == variable => Some(&aggregation.outer[..]),
+            _ => None,
+        })
     }
 
     /// Drops the definitions that formulas have taken in and that nothing else reads.

@@ -3,6 +3,7 @@
 use loadshare_language::ir::{Column, Comparison, Expr, Function, Type, Value};
 
 use crate::functions::{interval_length, tick};
+use crate::text;
 
 /// `later - earlier`, for two dates or timestamps of one type.
 pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &[Column]) -> Option<(&'a [Expr], Type)> {
@@ -13,7 +14,10 @@ pub(super) fn elapsed<'a>(expr: &'a Expr, variables: &[Column]) -> Option<(&'a [
 
 /// The steps of a timestamp's type that a constant interval is, if it is a whole number of them.
 pub(super) fn ticks(expr: &Expr, ty: &Type) -> Option<i64> {
-    let Expr::Constant(Value::Interval { months, days, nanoseconds }, _) = *expr else { return None };
+    // The language has no interval literal, so a constant one is a text.
+    let Expr::Call(Function::Cast, arguments, Type::Interval) = expr else { return None };
+    let [Expr::Constant(Value::Text(written), _)] = &arguments[..] else { return None };
+    let Ok(Value::Interval { months, days, nanoseconds }) = text::parse(written, &Type::Interval) else { return None };
     let length = interval_length(months, days, nanoseconds);
     i64::try_from(length / tick(ty)).ok().filter(|ticks| length % tick(ty) == 0 && ticks.unsigned_abs() < 1 << 62)
 }

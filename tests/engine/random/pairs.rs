@@ -504,6 +504,11 @@ impl Generator {
         if self.chance(65) {
             inside.literals.push(self.order(own[TIME], given[TIME]));
         }
+        if self.chance(15) {
+            let bucket =
+                |row: &[usize]| Expr::Apply("/", vec![Expr::Variable(row[ID]), Expr::Constant(Datum::Number(3))]);
+            inside.literals.push(Literal::Compare("=", bucket(&own), bucket(&given)));
+        }
         if self.chance(20) {
             inside.literals.push(Literal::Compare("!=", Expr::Variable(own[ID]), Expr::Variable(given[ID])));
         }
@@ -590,7 +595,13 @@ impl Generator {
         let second = self.add_row(&mut body, Some(first[GROUP]));
         body.literals.push(self.order(second[TIME], first[TIME]));
         let ranked = if self.chance(80) && self.kind(Sort::Time) != Kind::Interval { TIME } else { AMOUNT };
-        let relation = self.conclude(&[first[ID], second[ranked], second[ID]], body);
+        let mut value = second[ranked];
+        if self.chance(30) {
+            let difference = Expr::Apply("-", [&first, &second].map(|row| Expr::Variable(row[AMOUNT])).into());
+            value = self.variable(Sort::Amount);
+            body.literals.push(Literal::Let(value, Expr::Apply("abs", vec![difference])));
+        }
+        let relation = self.conclude(&[first[ID], value, second[ID]], body);
         let mut dominance = vec!["=", self.random.choice(["<", ">"]).unwrap()];
         dominance.resize(self.sorts[relation].len(), "any");
         self.case.relations[relation].dominance = dominance;

@@ -155,13 +155,10 @@ fn implied_order(test: &Literal, variables: &[Column]) -> Option<Literal> {
         _ => return None,
     };
     let is_strict = matches!(comparison, Comparison::Less | Comparison::Greater);
-    // Times of day wrap around, and adding to an infinite date leaves it as it is.
+    // Adding to an infinite date leaves it as it is.
     let is_beyond = match (low.ty(variables), gap) {
         (Type::Int64, &Expr::Constant(Value::Int(gap), _)) => gap >= i64::from(!is_strict),
         (Type::Date, &Expr::Constant(Value::Int(gap), Type::Int64)) => is_strict && gap >= 0,
-        (Type::Timestamp { .. }, &Expr::Constant(Value::Interval { months, days, nanoseconds }, _)) => {
-            is_strict && months >= 0 && days >= 0 && nanoseconds >= 0
-        }
         _ => false,
     };
     is_beyond.then(|| Literal::Compare(Comparison::Less, low.clone(), high.clone()))

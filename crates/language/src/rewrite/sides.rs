@@ -6,7 +6,7 @@
 
 use super::conjunction::{self, Variables};
 use super::survey::Survey;
-use crate::ir::{Atom, Comparison, Expr, Literal, Term, Variable};
+use crate::ir::{Atom, Comparison, Expr, Function, Literal, Term, Variable};
 use crate::tuning::{MOST_ATOMS_CROWDED, MOST_LITERALS_RESHAPED};
 
 /// A set of sides, with a bit for each.
@@ -40,16 +40,39 @@ impl Sides {
             return vec![by_rules];
         }
         let crowded: Vec<[usize; 2]> =
-            pairs(atoms.len()).filter(|&[one, other]| survey.crowds.is_crowded(atoms[one], atoms[other])).collect();
+            pairs(atoms.len()).filter(|&[one, other]| survey.is_crowded(atoms[one], atoms[other])).collect();
         let parted = crowded.iter().map(|&[one, other]| {
             let keys: Variables = shared(atoms[one], atoms[other]).into_iter().collect();
             let alike =
                 crowded.iter().filter(|&&[one, other]| Variables::from_iter(shared(atoms[one], atoms[other])) == keys);
             let keyed = alike.flatten().fold(0, |set, atom| set | 1 << atom);
-            Sides::on_keys(body, width, survey, keys, keyed)
+            Sides::on_keys(body, width, survey, keys, keyed, &[])
         });
         let parted: Vec<Sides> = parted.filter(|sides| sides.each().count() > 1).collect();
         if parted.is_empty() { vec![by_rules] } else { parted }
+    }
+
+    /// The sides of a body that joins two atoms on a function of each, as `month(a) = month(b)` does. Such functions
+    /// put many values in one bucket, and no sample of a column shows that.
+    pub fn of_buckets(body: &[Literal], width: usize, survey: &Survey) -> Option<Self> {
+        let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
+        let sources = sources(body, &atoms, width, &Variables::new());
+        let bucketed_atom = |value: &Expr| {
+            let mut merges_values = false;
+            value.walk(&mut |part| {
+                use Function::{BitAnd, Divide, Remainder, ShiftRight, Sql, Substr};
+                merges_values |=
+                    matches!(part, Expr::Call(BitAnd | Divide | Remainder | ShiftRight | Sql(_) | Substr, ..));
+            });
+            let source = value.variables().into_iter().fold(0, |set, variable| set | sources[variable]);
+            (merges_values && source.is_power_of_two()).then_some(source.trailing_zeros() as usize)
+        };
+        let [one, other] = body.iter().find_map(|literal| {
+            let Literal::Compare(Comparison::Equal, left, right) = literal else { return None };
+            Some([bucketed_atom(left)?, bucketed_atom(right)?]).filter(|[one, other]| one != other)
+        })?;
+        let keys = shared(atoms[one], atoms[other]).into_iter().collect();
+        Some(Sides::on_keys(body, width, survey, keys, 1 << one | 1 << other, &[[one, other]]))
     }
 
     /// The pairs of atoms whose join would give the body more than one side if it were crowded.
@@ -60,7 +83,7 @@ impl Sides {
         let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
         let parts = |&[one, other]: &[usize; 2]| {
             let keys = shared(atoms[one], atoms[other]).into_iter().collect();
-            Sides::on_keys(body, width, survey, keys, 1 << one | 1 << other).each().count() > 1
+            Sides::on_keys(body, width, survey, keys, 1 << one | 1 << other, &[]).each().count() > 1
         };
         pairs(atoms.len()).filter(parts).map(|pair| pair.map(|atom| atoms[atom])).collect()
     }
@@ -80,15 +103,23 @@ impl Sides {
                 }
             }
         }
-        Sides::on_keys(body, width, survey, keys, keyed)
+        Sides::on_keys(body, width, survey, keys, keyed, &[])
     }
 
-    /// `keyed` are the atoms whose rows pair up within one value of the keys.
-    fn on_keys(body: &[Literal], width: usize, survey: &Survey, keys: Variables, keyed: AtomSet) -> Self {
+    /// `keyed` are the atoms whose rows pair up within one value of the keys. `bucketed` are pairs of them whose equalities
+    /// count as keys too.
+    fn on_keys(
+        body: &[Literal],
+        width: usize,
+        survey: &Survey,
+        keys: Variables,
+        keyed: AtomSet,
+        bucketed: &[[usize; 2]],
+    ) -> Self {
         let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
         let compared = compared_pairs(body, &atoms, width);
         let sources = sources(body, &atoms, width, &keys);
-        let groups = connect(body, &atoms, &sources, &keys, &compared);
+        let groups = connect(body, &atoms, &sources, &keys, &[&compared, bucketed].concat());
 
         // What only hangs on a key, such as its name, is part of the key.
         let is_side = |group: AtomSet| {

@@ -2,10 +2,10 @@
 
 use super::crowds::Crowds;
 use super::{conjunction, edit};
-use crate::ir::{Literal, Nature, OrderDependence, Program, RelationId, Role, Rule, Source};
+use crate::ir::{Atom, Literal, Nature, OrderDependence, Program, Relation, RelationId, Role, Rule, Source};
 use crate::tuning::{FEW_ROWS, MOST_LITERALS_RESHAPED};
 
-/// A relation that is added later counts as large and monotone, and as having a stratum of its own.
+/// A relation that is added later counts as large, monotone and a side of a product, and as having a stratum of its own.
 pub struct Survey {
     /// Each after those that it reads.
     pub strata: Vec<Vec<RelationId>>,
@@ -16,7 +16,9 @@ pub struct Survey {
     is_fixed: Vec<bool>,
     /// Whether it keeps a minimum or a maximum, or has the rows of a head's aggregates.
     is_folded: Vec<bool>,
-    pub crowds: Crowds,
+    /// Whether it holds one side of a product.
+    is_side: Vec<bool>,
+    crowds: Crowds,
 }
 
 impl Survey {
@@ -48,15 +50,22 @@ impl Survey {
                 is_small[relation] |= by_head[relation].len() <= FEW_ROWS && by_head[relation].iter().all(adds_few);
             }
         }
-        let is_folded = (program.relations.iter())
-            .map(|own| own.merge.best().is_some() || own.purpose.as_ref().is_some_and(|own| own.role == Role::Rows))
-            .collect();
-        Survey { strata, stratum_of, natures, is_small, is_fixed, is_folded, crowds: Crowds::default() }
+        let has_role = |own: &Relation, role| own.purpose.as_ref().is_some_and(|purpose| purpose.role == role);
+        let relations = || program.relations.iter();
+        let is_folded = relations().map(|own| own.merge.best().is_some() || has_role(own, Role::Rows)).collect();
+        let is_side = relations().map(|own| has_role(own, Role::Side)).collect();
+        Survey { strata, stratum_of, natures, is_small, is_fixed, is_folded, is_side, crowds: Crowds::default() }
     }
 
     /// The same, with what is known of the data.
     pub fn with_crowds(self, crowds: &Crowds) -> Self {
         Survey { crowds: crowds.clone(), ..self }
+    }
+
+    /// Whether many rows of one atom meet many of the other: the data say so, or they stand for the sides of a product.
+    pub fn is_crowded(&self, one: &Atom, other: &Atom) -> bool {
+        let is_side = |atom: &Atom| self.is_side.get(atom.relation) != Some(&false);
+        is_side(one) && is_side(other) || self.crowds.is_crowded(one, other)
     }
 
     /// Whether the rule is not recursive, and what it derives only feeds the aggregates of its head.

@@ -15,7 +15,8 @@ pub fn total(scope: &mut OpenBody, written: &Aggregate) -> Option<Expr> {
     if !matches!(written.function, Fold::Count | Fold::Sum | Fold::Mean) {
         return None;
     }
-    let mixed = Mixed::new(written)?;
+    let mut mixed = Mixed::new(written)?;
+    mixed.value = in_days(&mixed.value, &mixed, scope);
     let mut totals = Totals::new(&mixed, scope);
     let sum = totals.of_value()?;
     Some(match written.function {
@@ -34,6 +35,23 @@ pub fn total(scope: &mut OpenBody, written: &Aggregate) -> Option<Expr> {
         }
         _ => sum,
     })
+}
+
+/// The value with each difference of an own and a given date as one of their days since 1970, which can be added up.
+fn in_days(part: &Expr, mixed: &Mixed<'_>, scope: &OpenBody) -> Expr {
+    let Expr::Call(function, arguments, ty) = part else { return part.clone() };
+    if mixed.is_own(part) || mixed.is_given(part) {
+        return part.clone();
+    }
+    let are_dates = arguments.iter().all(|argument| *argument.ty(&scope.variables) == Type::Date);
+    let operand = |argument: &Expr| match function {
+        Function::Subtract if are_dates => {
+            let epoch = Expr::Constant(Value::Int(0), Type::Date);
+            Expr::Call(Function::Subtract, vec![argument.clone(), epoch], Type::Int64)
+        }
+        _ => in_days(argument, mixed, scope),
+    };
+    Expr::Call(function.clone(), arguments.iter().map(operand).collect(), ty.clone())
 }
 
 struct Totals<'a> {

@@ -35,7 +35,10 @@ impl Split {
             return None;
         }
         let body = projection::trimmed_body(rule, &vec![true; rule.head.terms.len()]);
-        let alternatives = Sides::alternatives(&body, rule.variables.len(), survey);
+        let mut alternatives = Sides::alternatives(&body, rule.variables.len(), survey);
+        if alternatives[0].each().count() < 2 {
+            alternatives.extend(Sides::of_buckets(&body, rule.variables.len(), survey));
+        }
         let splits = alternatives.iter().filter_map(|sides| Split::among(sides, rule, &body, folded, survey));
         // The atoms outside are still joined row by row.
         splits.min_by_key(|split| conjunction::atoms(&split.outside.body).count())

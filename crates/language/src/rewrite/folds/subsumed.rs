@@ -2,11 +2,13 @@
 //!
 //! With `q(id, s, _) <= q(id, u, _) :- s < u`, the rule `q(id, s, p) :- trade(id, t), quote(s, p), s <= t` only has to
 //! derive the last quote of each trade. That fact beats the others, and all that they would have beaten. A fact with NULL
-//! in its key beats none, so those get a rule as it was written.
+//! in its key or its value is beaten by none, so those get a rule as it was written.
 
 use super::open_body::Folding;
 use super::split::{Folded, Split};
-use crate::ir::{Best, Comparison, Expr, Fold, Literal, Program, Reshaping, Rule, Term, Type, Value, Variable};
+use crate::ir::{
+    Best, Comparison, Expr, Fold, Function, Literal, Program, Reshaping, Rule, Term, Type, Value, Variable,
+};
 use crate::rewrite::conjunction::{self, Variables};
 use crate::rewrite::edit;
 use crate::rewrite::survey::Survey;
@@ -65,10 +67,11 @@ impl Ranking {
         let key = edit::pick(0, &rule.head, &self.keys);
         let keys: Vec<Variable> = key.variables().collect();
         let split = Split::new(rule, &Folded { keys: &keys, values: &[value], outer: &Variables::new() }, survey)?;
-        let never_null = split.never_null(&[&keys[..], &[value]].concat());
+        let needed = [keys.clone(), operands(&rule.body, value)?].concat();
+        let never_null = split.never_null(&needed);
         let is_grouped =
             keys.iter().all(|key| !split.own.contains(key)) && !key.terms.contains(&Term::Constant(Value::Null));
-        if !is_grouped || !split.own.contains(&value) || !never_null.contains(&value) {
+        if !is_grouped || !split.own.contains(&value) {
             return None;
         }
         let Split { mut outside, inside, .. } = split;
@@ -79,12 +82,33 @@ impl Ranking {
         outside.body.extend(conjunction::equal_in_order(value, best, &outside.variables));
 
         let mut rules = Vec::new();
-        for key in keys.into_iter().filter(|key| !never_null.contains(key)) {
-            outside.body.push(conjunction::not_null(Expr::Variable(key), &rule.variables));
-            let is_null = conjunction::is_null(Expr::Variable(key), &rule.variables);
+        for variable in &Variables::from_iter(needed) - &never_null {
+            outside.body.push(conjunction::not_null(Expr::Variable(variable), &rule.variables));
+            let is_null = conjunction::is_null(Expr::Variable(variable), &rule.variables);
             rules.push(Rule { body: [&rule.body[..], &[is_null]].concat(), ..rule.clone() });
         }
         rules.insert(0, outside.into_rule(rule.head.clone(), rule, Reshaping::Extreme));
         Some(rules)
     }
+}
+
+/// Variables of which one is NULL just where the value is.
+fn operands(body: &[Literal], value: Variable) -> Option<Vec<Variable>> {
+    use Function::{Add, Cast, Divide, Multiply, Negate, Sql, Subtract};
+    let computed = body.iter().find_map(|literal| match literal {
+        Literal::Bind(own, computed) if *own == value => Some(computed),
+        _ => None,
+    });
+    let Some(computed) = computed.filter(|_| !conjunction::is_never_null(body, value)) else {
+        return Some(vec![value]);
+    };
+    let mut is_strict = true;
+    computed.walk(&mut |part| {
+        is_strict &= match part {
+            Expr::Call(Sql(name), ..) => name == "abs",
+            Expr::Call(function, ..) => matches!(function, Add | Cast | Divide | Multiply | Negate | Subtract),
+            _ => !matches!(part, Expr::Constant(Value::Null, _)),
+        }
+    });
+    is_strict.then(|| computed.variables())
 }

@@ -118,11 +118,15 @@ impl<'a> Pass<'a> {
         }
         // Where finding its facts costs more than reading them, that is done once or not at all.
         let may_list = !product.is_equijoin() && (calls.len() == 1 || product.is_dense());
-        let lists_none = |(reader, call): &(&Rule, Call)| {
-            let is_folded = !call.is_negated && (!call.path.is_empty() || self.survey.is_folded(reader));
-            is_folded && product.is_ranged() || self.is_settled(&product, reader, call)
+        let is_folded = |(reader, call): &(&Rule, Call)| {
+            !call.is_negated && (!call.path.is_empty() || self.survey.is_folded(reader))
         };
-        if !may_list && !calls.iter().all(lists_none) {
+        let may_fold = product.is_ranged() && calls.iter().any(is_folded);
+        // An index finds the facts of a range about as fast as they are read, but a key join may be worth storing.
+        let is_served = |pair @ (reader, call): &(&Rule, Call)| {
+            may_fold && (is_folded(pair) || !product.is_equijoin()) || self.is_settled(&product, reader, call)
+        };
+        if !may_list && !calls.iter().all(is_served) {
             return;
         }
         self.replace_calls(relation, |pass, reader, call| pass.serve(&product, reader, call));
