@@ -6,12 +6,13 @@
 
 use std::sync::Arc;
 
+use arrow::array::RecordBatch;
 use loadshare_language::ir::{
     ArgumentClass, Atom, Comparison, Expr, Function, Literal, Merge, Program, Purpose, Relation, RelationId, Role,
     Rule, Source, Term,
 };
 
-use crate::{Column, Error, Query, Result, Scan, Strategy, Type, Value};
+use crate::{Column, Error, Query, Result, Run, Scan, Strategy, Type, Value};
 
 /// The only values of one column that the outer query wants.
 #[derive(Debug, Clone)]
@@ -20,6 +21,27 @@ pub struct Key {
     pub column: usize,
     /// Values of the column's [widest](Type::widest) type.
     pub values: Vec<Value>,
+}
+
+/// Keys that the rows which match both `first` and `second` match. Of two on one column, the shorter stays.
+pub fn both(mut first: Vec<Key>, second: Vec<Key>) -> Vec<Key> {
+    for key in second {
+        match first.iter_mut().find(|own| own.column == key.column) {
+            Some(own) if own.values.len() > key.values.len() => *own = key,
+            Some(_) => {}
+            None => first.push(key),
+        }
+    }
+    first
+}
+
+/// Keys that the rows which match `first` or `second` match: one for each column that has a key in both.
+pub fn either(mut first: Vec<Key>, second: Vec<Key>) -> Vec<Key> {
+    first.retain_mut(|own| {
+        let other = second.iter().find(|other| other.column == own.column);
+        other.map(|other| own.values.extend_from_slice(&other.values)).is_some()
+    });
+    first
 }
 
 /// A query that derives only what some keys need.
@@ -68,6 +90,17 @@ impl Restricted {
         let projections: Option<_> = query.scans().iter().map(|scan| projection(scan, whole)).collect();
         Ok(projections.map(|projections| Restricted { query, projections }))
     }
+
+    /// Starts a run on the batches of each of the whole query's scans.
+    pub fn run(&self, read: Vec<Vec<RecordBatch>>) -> Result<Run> {
+        let project = |Projection { scan, columns }: &Projection| {
+            read[*scan].iter().map(|batch| Ok(batch.project(columns)?)).collect::<Result<_>>()
+        };
+        let inputs = self.projections.iter().map(project).collect::<Result<_>>()?;
+        // The run frees each batch once it is encoded.
+        drop(read);
+        self.query.run(inputs)
+    }
 }
 
 /// A plan for tables that hold `-0.0` keeps the two zeros apart, while the host takes them to be equal.
@@ -89,8 +122,8 @@ fn select(program: &mut Program, goal: RelationId, keys: &[Key]) -> RelationId {
     let mut body = Vec::new();
     let mut classes = vec![ArgumentClass::Free; columns.len()];
     for key in keys {
-        // A constant restricts better than a list of one: the relations below can drop its column.
-        if let [value] = &key.values[..] {
+        // These constants can take a variable's place, so that the relations below drop its column.
+        if let [value @ (Value::Int(_) | Value::Text(_) | Value::UnsignedHuge(_))] = &key.values[..] {
             classes[key.column] = ArgumentClass::Constant;
             let constant = Expr::Constant(value.clone(), variables[key.column].ty.clone());
             body.push(Literal::Compare(Comparison::Equal, Expr::Variable(key.column), constant));
@@ -143,8 +176,6 @@ fn projection(scan: &Scan, whole: &Query) -> Option<Projection> {
 #[cfg(test)]
 mod tests {
     use std::collections::HashMap;
-
-    use arrow::array::RecordBatch;
 
     use super::*;
     use crate::{LocalFiles, Options, Preprocessing, Text, parse, values_from_arrow};

@@ -170,3 +170,69 @@ def test_the_stored_format_is_the_documented_one(db):
     assert statement.startswith(start) and statement.endswith(end)
     db.execute(f"{start}{CLOSURE}{end}")
     assert rows(db, "FROM path") == PATHS
+
+
+FROM_START = f"{CLOSURE} reached(y) :- start(x), path(x, y). .output reached, path"
+
+
+@pytest.mark.parametrize("tables", ["false", "true"])
+def test_outputs_take_the_arguments_of_eval(db, create, tables):
+    db.execute("ALTER TABLE edge RENAME TO leg")
+    inputs = "{'edge': 'FROM leg WHERE dst::TEXT <> ''2'''}"
+    create(db, FROM_START, f", inputs = {inputs}, params = {{'start': [2, 9]}}, workers = 2, tables = {tables}")
+    assert rows(db, "FROM path") == [(2, 3), (2, 4), (3, 4)]
+    db.execute("INSERT INTO leg VALUES (9, 10)")
+    assert rows(db, "FROM reached") == [(3,), (4,)] + [(10,)] * (tables == "false")
+
+
+def test_a_view_keeps_its_limits_and_relation_picks_one(db, create):
+    create(db, TWO_OUTPUTS, ", relation = 'path', max_iterations = 5, inputs = MAP {'edge': 'main.edge'}")
+    assert objects(db) == [("path", "VIEW")]
+    assert rows(db, "FROM path") == PATHS
+    db.execute("INSERT INTO edge SELECT n, n + 1 FROM range(20) t(n)")
+    with pytest.raises(duckdb.Error, match="max_iterations"):
+        rows(db, "FROM path")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "['it''s', '', NULL, 'a' || chr(0) || 'b', '$options -- $$']",
+        "[-2147483648, 7]::INTEGER[]",
+        "[18446744073709551615]::UBIGINT[]",
+        "['0.1', 'nan', '-inf', '1e300']::DOUBLE[]",
+        "[0.1]::FLOAT[]",
+        "[-1.50]",
+        "[true]",
+        "['0044-03-15 (BC)', 'infinity', '2024-02-29']::DATE[]",
+        "['2024-01-01 12:00:00.123456789']::TIMESTAMP_NS[]",
+        "['2024-01-01 12:00:00.5+02']::TIMESTAMPTZ[]",
+        "['12:00:01+05:30']::TIMETZ[]",
+        "[INTERVAL '1 month -2 days 3.5 seconds']",
+        r"['\x00\x27\xFF'::BLOB]",
+        "['550e8400-e29b-41d4-a716-446655440000'::UUID]",
+        "['b']::ENUM('a''', 'b')[]",
+        "[]::DATE[]",
+    ],
+)
+def test_a_view_keeps_the_values_and_types_of_its_params(db, create, values):
+    create(db, "kept(x) :- given(x).", f", params = {{'given': {values}}}")
+    direct = f"FROM datalog_eval('kept(x) :- given(x).', params => {{'given': {values}}})"
+    assert columns(db, "FROM kept") == columns(db, direct)
+    assert rows(db, "SELECT x::TEXT FROM kept") == rows(db, f"SELECT x::TEXT FROM ({direct})")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("workers = 0", "workers must be"),
+        ("inputs = {'edges': 'edge'}", "not an input"),
+        ("params = {'edge': MAP {1: 2}}", "a scalar or a list"),
+        ("relation = 'paths'", "paths"),
+        ("inputs = {'edge': 'path'}, tables = true, replace = true", "name of an input's table"),
+    ],
+)
+def test_a_wrong_argument_makes_nothing(db, create, options, cause):
+    with pytest.raises(duckdb.Error, match=cause):
+        create(db, CLOSURE, f", {options}")
+    assert objects(db) == []

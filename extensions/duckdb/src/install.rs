@@ -1,19 +1,16 @@
 //! Registers the functions, and puts the macros where the host allows.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use loadshare::{Error, Result};
 
 use crate::api::function::{Lines, register_table};
-use crate::api::handles::{Connection, is_version_2, text};
+use crate::api::handles::{Connection, is_version_2};
 use crate::api::types::LogicalType;
 use crate::call::{bind, collect, scan};
 use crate::macros::Macro;
 use crate::quote::literal;
-use crate::{ffi, hash, views};
-
-/// The extension beside this one that has the entry point in [`v2`](crate::v2).
-const COMPANION: &str = "datalog_v2.duckdb_extension";
+use crate::{ffi, hash, v2, views};
 
 const CREATE_TEMP: &str = "CREATE OR REPLACE TEMP MACRO";
 
@@ -30,15 +27,19 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
     views::register(&connection)?;
     hash::register(&connection)?;
 
-    // Only the v2 API can put a macro in the system catalog. It fits one patch release, and another refuses it.
-    let companion = own_path().filter(|_| is_version_2()).map(|path| path.with_file_name(COMPANION));
+    // The companion has the macros and the scan's tables. It fits one patch release, and another refuses it.
+    let companion = v2::companion_path().filter(|_| is_version_2());
     let load = |path: PathBuf| connection.run(&format!("LOAD {}", literal(&path.to_string_lossy()))).is_ok();
     let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all(is_version_2()) };
     let setup: Vec<_> = missing.iter().map(|missing| missing.statement(CREATE_TEMP)).collect();
     register_table(&connection, "datalog_setup", &[], &[], move |binder| {
         Ok(Lines::bind(binder, "sql", setup.clone()))
     })?;
-    if missing.is_empty() { Ok(()) } else { install_without_system_macros(&connection, &missing) }
+    if missing.is_empty() {
+        return Ok(());
+    }
+    scan::register_tables(&connection)?;
+    install_without_system_macros(&connection, &missing)
 }
 
 /// Creates the macros if that changes no file. A macro hides a table function of its name, so each
@@ -55,19 +56,10 @@ fn install_without_system_macros(connection: &Connection, macros: &[Macro]) -> R
             missing.statement(CREATE_TEMP)
         );
         let refuse = move |_: &_| Err::<Lines, _>(Error::Invalid(advice.clone()));
-        register_table(connection, missing.name, &[LogicalType::any()], missing.options, refuse)?;
+        register_table(connection, missing.name, &[LogicalType::any()], &missing.options, refuse)?;
         if in_memory {
             connection.run(&missing.statement("CREATE MACRO IF NOT EXISTS"))?;
         }
     }
     Ok(())
-}
-
-/// The file that this code was loaded from.
-fn own_path() -> Option<PathBuf> {
-    // SAFETY: `dladdr` fills the struct, whose name then lives as long as this library.
-    unsafe {
-        let mut info: libc::Dl_info = std::mem::zeroed();
-        (libc::dladdr(own_path as *const _, &mut info) != 0).then(|| Path::new(&text(info.dli_fname)).to_owned())
-    }
 }

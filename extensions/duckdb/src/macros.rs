@@ -10,7 +10,9 @@ use crate::files::program_arguments;
 use crate::quote::literal;
 
 /// The arguments that follow the program in `datalog_create_views`.
-pub const VIEW_OPTIONS: &[&str] = &["schema", "replace", "tables"];
+pub fn view_options() -> Vec<&'static str> {
+    ["schema", "replace", "tables"].into_iter().chain(ARGUMENT_NAMES).collect()
+}
 
 /// A FROM item with one row that reads a macro's parameter. DuckDB checks a new macro only as far as the first
 /// such item, so with this before our functions the macro can be created where they are missing. IMPORT DATABASE
@@ -20,7 +22,7 @@ const UNBOUND: &str = "unnest([program IS NULL]) __datalog_unbound(__datalog_unb
 /// A macro whose parameters are `program` and then the options, which default to NULL.
 pub struct Macro {
     pub name: &'static str,
-    pub options: &'static [&'static str],
+    pub options: Vec<&'static str>,
     pub body: String,
 }
 
@@ -30,13 +32,13 @@ impl Macro {
         let options: Vec<_> = ARGUMENT_NAMES.iter().map(|option| format!("'{option}': {option}")).collect();
         let call = |mode: Mode| Macro {
             name: mode.name(),
-            options: &ARGUMENT_NAMES,
+            options: ARGUMENT_NAMES.to_vec(),
             body: body(&call_template(mode, is_version_2), "program", &options.join(", "), UNBOUND),
         };
         let views = Macro {
             name: "datalog_create_views_sql",
-            options: VIEW_OPTIONS,
-            body: body(include_str!("../../../sql/extension/views.sql"), "program", "", UNBOUND),
+            options: view_options(),
+            body: body(include_str!("../../../sql/extension/views.sql"), "program", &options.join(", "), UNBOUND),
         };
         Mode::ALL.into_iter().map(call).chain([views]).collect()
     }

@@ -1,29 +1,35 @@
 //! The statements that store a program's outputs as views or tables.
 
 use arrow::array::AsArray;
-use loadshare::host::InputTable;
 use loadshare::host::quote::{Dialect, name_parts, sql_name, sql_qualified};
-use loadshare::{Error, Goal, Parsed, Result, Type};
+use loadshare::host::{Argument, Arguments, InputTable};
+use loadshare::{Error, Goal, Options, Parsed, Result, Type, Value};
 
-use crate::api::function::{Lines, register_scalar, register_table};
+use crate::api::function::register_scalar;
 use crate::api::handles::Connection;
 use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::Target;
+use crate::call::arguments::constant;
+use crate::call::bind::take_opened_call;
+use crate::call::errors::misused;
 use crate::call::mode::Mode;
 use crate::call::scan::{OUTPUT, column_prefix};
-use crate::files;
 use crate::macros::call_body;
-use crate::quote::literal;
+use crate::quote::{expression, literal};
 
 /// Holds every output between the one evaluation and the tables that are made from it.
 const STAGE: &str = "temp.main.__datalog_stage";
 
 /// The arguments of `datalog_create_views`.
 pub struct ViewOptions {
-    pub schema: Option<String>,
-    pub replace: bool,
-    pub tables: bool,
+    schema: Option<String>,
+    replace: bool,
+    tables: bool,
+    /// Those that it shares with `datalog_eval`.
+    arguments: Arguments,
+    /// The same as SQL, but for `relation`.
+    stored: Vec<String>,
 }
 
 /// Where the outputs go.
@@ -35,6 +41,25 @@ enum Destination {
 }
 
 impl ViewOptions {
+    /// Reads the arguments that follow the program.
+    pub fn new(named: Vec<(String, Argument)>) -> Result<Self> {
+        let arguments = Arguments::new(Options { goal: Goal::Outputs, ..Options::default() });
+        let mut options = ViewOptions { schema: None, replace: false, tables: false, arguments, stored: Vec::new() };
+        for (name, argument) in named {
+            match name.as_str() {
+                _ if matches!(argument, Argument::Scalar(_, Value::Null)) => {}
+                "schema" => options.schema = Some(argument.text(&name)?),
+                "replace" => options.replace = argument.flag(&name)?,
+                "tables" => options.tables = argument.flag(&name)?,
+                _ => {
+                    options.stored.extend((name != "relation").then(|| format!("{name} => {}", expression(&argument))));
+                    options.arguments.set(&name, argument)?;
+                }
+            }
+        }
+        Ok(options)
+    }
+
     fn destination(&self) -> Destination {
         let Some(schema) = &self.schema else { return Destination::CurrentSchema };
         let parts = name_parts(schema, Dialect::DuckDb).unwrap_or_else(|| vec![schema.clone()]);
@@ -53,16 +78,18 @@ fn same_name(parts: &[String], others: &[impl AsRef<str>]) -> bool {
 pub fn register(connection: &Connection) -> Result<()> {
     let texts = [Type::Text, Type::Text, Type::Text].map(|ty| LogicalType::of(&ty));
     register_scalar(connection, "datalog_sql", &[&texts[..2], &texts], &Type::Text, call_text)?;
-    let mut parameters = files::program_parameters();
-    let first = parameters.len();
-    parameters.extend([Type::Text, Type::Bool, Type::Bool].iter().map(LogicalType::of));
-    register_table(connection, "__datalog_views", &parameters, &[], move |binder| {
-        let flag = |index| binder.argument(index).flag().unwrap_or(false);
-        let options =
-            ViewOptions { schema: binder.argument(first).text(), replace: flag(first + 1), tables: flag(first + 2) };
-        // This API cannot see the databases, so the macro drops the statement for a schema that is one.
-        Ok(Lines::bind(binder, "sql", statements(&files::bound_program(binder)?, &options, |_| false)?))
-    })
+    register_scalar(connection, "__datalog_views", &[&[LogicalType::any()]], &Type::Text, statements_query)
+}
+
+/// `__datalog_views`: a query that lists the statements for the program that was just opened, each with its place.
+unsafe fn statements_query(arguments: &[Vector<'_>], target: Target) -> Result<()> {
+    let Argument::Fields(named) = constant(arguments[0])? else { return Err(misused()) };
+    // This API cannot see the databases, so the macro drops the statement for a schema that is one.
+    let statements = statements(&take_opened_call()?.program, &ViewOptions::new(named)?, |_| false)?;
+    let rows: Vec<_> =
+        statements.iter().enumerate().map(|(place, sql)| format!("({place}, {})", literal(sql))).collect();
+    // SAFETY: the result is a VARCHAR.
+    unsafe { target.set_string(0, format!("FROM (VALUES {}) statements(place, sql)", rows.join(", ")).as_bytes()) }
 }
 
 /// `datalog_sql`: what `datalog_eval` expands to. A view stores this in place of the macro, because
@@ -86,13 +113,13 @@ unsafe fn call_text(arguments: &[Vector<'_>], target: Target) -> Result<()> {
 /// The statements that make a view or a table of each output, in order. A schema is not created if its name
 /// `is_database`: the outputs then go to that database's main schema.
 pub fn statements(program: &Parsed, options: &ViewOptions, is_database: impl Fn(&str) -> bool) -> Result<Vec<String>> {
-    let outputs = program.goal_names(&Goal::Outputs)?;
+    let outputs = program.goal_names(&options.arguments.options.goal)?;
     let (schema, temporary) = match options.destination() {
         Destination::CurrentSchema => (Vec::new(), ""),
         Destination::Temporary => (Vec::new(), " TEMP"),
         Destination::Schema(parts) => (parts, ""),
     };
-    check_names(program, &schema, &outputs)?;
+    check_names(program, &options.arguments, &schema, &outputs)?;
     // The last newline keeps the text from ending in `.dl`, like a file's name.
     let text = literal(&format!("{}\n", program.standalone().trim_end()));
     let create = |output: &str, query: String| {
@@ -107,7 +134,8 @@ pub fn statements(program: &Parsed, options: &ViewOptions, is_database: impl Fn(
         statements.push(format!("CREATE SCHEMA IF NOT EXISTS {};", sql_qualified(&schema)));
     }
     if options.tables && outputs.len() > 1 {
-        statements.push(format!("CREATE TEMP TABLE {STAGE} AS FROM {}({text});", Mode::Outputs.name()));
+        let arguments: String = options.stored.iter().map(|argument| format!(", {argument}")).collect();
+        statements.push(format!("CREATE TEMP TABLE {STAGE} AS FROM {}({text}{arguments});", Mode::Outputs.name()));
         for output in &outputs {
             let tag = column_prefix(output);
             statements.push(create(
@@ -117,17 +145,24 @@ pub fn statements(program: &Parsed, options: &ViewOptions, is_database: impl Fn(
         }
         statements.push(format!("DROP TABLE {STAGE};"));
     } else {
+        let others = match &options.stored[..] {
+            [] => String::new(),
+            stored => format!(", {}", literal(&stored.join(", "))),
+        };
         // Databases keep this text, so `datalog_sql` must go on accepting it.
-        let query = |output| format!("SELECT * FROM query(datalog_sql({text}, {}))", literal(output));
+        let query = |output| format!("SELECT * FROM query(datalog_sql({text}, {}{others}))", literal(output));
         statements.extend(outputs.iter().map(|output| create(output, query(output))));
     }
     Ok(statements)
 }
 
 /// Refuses outputs in `schema` that would take the place of an input, or of each other.
-fn check_names(program: &Parsed, schema: &[String], outputs: &[String]) -> Result<()> {
-    let tables = program.inputs().into_iter().map(|input| InputTable { input, given: None }.own_name());
-    let tables: Vec<_> = tables.collect();
+fn check_names(program: &Parsed, arguments: &Arguments, schema: &[String], outputs: &[String]) -> Result<()> {
+    let name = |table: &InputTable| match &table.given {
+        Some(given) => name_parts(given, Dialect::DuckDb),
+        None => Some(table.own_name()),
+    };
+    let tables: Vec<_> = arguments.clone().tables(program)?.iter().filter_map(name).collect();
     for (index, output) in outputs.iter().enumerate() {
         let full_name = [schema, std::slice::from_ref(output)].concat();
         if tables.iter().any(|table| (0..full_name.len()).any(|start| same_name(table, &full_name[start..]))) {

@@ -239,15 +239,33 @@ unsafe extern "C" fn next_chunk<T: Table>(info: ffi::duckdb_function_info, chunk
             let table = &*ffi::duckdb_function_get_bind_data(info).cast::<T>();
             let shared = &*ffi::duckdb_function_get_init_data(info).cast();
             let local = &mut *ffi::duckdb_function_get_local_init_data(info).cast();
-            let columns = 0..ffi::duckdb_data_chunk_get_column_count(chunk);
-            let targets: Vec<_> = columns.map(|i| Target::new(ffi::duckdb_data_chunk_get_vector(chunk, i))).collect();
-            ffi::duckdb_data_chunk_set_size(chunk, table.next(shared, local, &targets)? as u64);
-            Ok(())
+            fill_chunk(table, shared, local, chunk)
         });
     }
 }
 
+/// Puts a table's next rows in the chunk.
+///
+/// # Safety
+///
+/// The chunk must be the one that DuckDB lent for an execution with these states.
+pub unsafe fn fill_chunk<T: Table>(
+    table: &T,
+    shared: &T::Shared,
+    local: &mut T::Local,
+    chunk: ffi::duckdb_data_chunk,
+) -> Result<()> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let columns = 0..ffi::duckdb_data_chunk_get_column_count(chunk);
+        let targets: Vec<_> = columns.map(|i| Target::new(ffi::duckdb_data_chunk_get_vector(chunk, i))).collect();
+        ffi::duckdb_data_chunk_set_size(chunk, table.next(shared, local, &targets)? as u64);
+    }
+    Ok(())
+}
+
 /// A table of one column of text.
+#[derive(Default)]
 pub struct Lines(Vec<String>);
 
 impl Lines {

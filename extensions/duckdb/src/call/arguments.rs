@@ -4,9 +4,10 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use loadshare::host::{Argument, Arguments};
-use loadshare::{Error, Result, Type, Value, parse_bytes, values_from_arrow};
+use loadshare::{Error, Goal, Result, Type, Value, parse_bytes, values_from_arrow};
 
 use super::errors::misused;
+use super::mode::Mode;
 use crate::api::read::Vector;
 use crate::ffi;
 
@@ -25,7 +26,7 @@ pub struct CallArguments {
 
 impl CallArguments {
     /// Reads the struct. The host's settings come first in it, as defaults.
-    pub fn read(packed: Vector<'_>) -> Result<Self> {
+    pub fn read(packed: Vector<'_>, mode: Mode) -> Result<Self> {
         let Argument::Fields(fields) = constant(packed)? else { return Err(misused()) };
         // `datalog_sql` packs the arguments after the relation in a struct of their own.
         let fields = fields.into_iter().flat_map(|(name, argument)| match argument {
@@ -33,10 +34,13 @@ impl CallArguments {
             argument => vec![(name, argument)],
         });
         let mut arguments = Self::default();
+        if mode == Mode::Outputs {
+            arguments.given.options.goal = Goal::Outputs;
+        }
         let mut seen = HashSet::new();
         for (name, argument) in fields.filter(|(_, argument)| !matches!(argument, Argument::Scalar(_, Value::Null))) {
             let name = name.to_ascii_lowercase();
-            arguments.set(&name, argument)?;
+            arguments.set(&name, argument, mode)?;
             if let Some(name) = seen.replace(name) {
                 return Err(Error::Invalid(format!("the argument {name} is given twice")));
             }
@@ -44,7 +48,7 @@ impl CallArguments {
         Ok(arguments)
     }
 
-    fn set(&mut self, name: &str, argument: Argument) -> Result<()> {
+    fn set(&mut self, name: &str, argument: Argument, mode: Mode) -> Result<()> {
         // A host without a limit reports one that is no size.
         let size = || Ok::<_, Error>(parse_bytes(&argument.text(name)?).ok());
         match name {
@@ -54,6 +58,15 @@ impl CallArguments {
             }
             "host_memory" => self.given.options.memory_limit = size()?,
             "host_spill" => self.spill_limit = size()?,
+            "relation" if mode != Mode::Eval => {
+                let names = match argument {
+                    Argument::List(ty, names) => {
+                        names.into_iter().map(|name| Argument::Scalar(ty.clone(), name)).collect()
+                    }
+                    one => vec![one],
+                };
+                self.given.options.goal = Goal::Named(names.iter().map(|one| one.text(name)).collect::<Result<_>>()?);
+            }
             _ => self.given.set(name, argument)?,
         }
         Ok(())

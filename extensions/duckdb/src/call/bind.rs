@@ -14,13 +14,13 @@ use std::sync::{Arc, OnceLock};
 
 use loadshare::host::InputTable;
 use loadshare::host::quote::sql_qualified;
-use loadshare::{Column, Error, Goal, Query, Result, Type};
+use loadshare::{Column, Error, Query, Result, Type};
 
 use super::address::Address;
 use super::arguments::{CallArguments, constant};
 use super::errors::misused;
 use super::mode::Mode;
-use super::sql::{self, BLANK, EMPTY, MISSING};
+use super::sql::{self, BLANK, MISSING};
 use super::state::{Call, PreparedCall, ProbedInput, Request};
 use crate::api::function::{Binder, Lines, Table, guard, register_scalar, register_table};
 use crate::api::handles::{Connection, Owned, c_text, text};
@@ -42,7 +42,6 @@ thread_local! {
 pub unsafe fn register(connection: &Connection, database: ffi::duckdb_database) -> Result<()> {
     let of = LogicalType::of;
     register_table(connection, "__datalog_open", &files::program_parameters(), &[], open)?;
-    register_table(connection, EMPTY, &[], &[], |binder| Ok(Lines::bind(binder, EMPTY, Vec::new())))?;
     register_table(connection, MISSING, &[], &[], missing)?;
     register_scalar(connection, "__datalog_probe", &[&[of(&Type::Text), LogicalType::any()]], &Type::Text, probe)?;
     let parameters = [of(&Type::Int64), of(&Type::Int32), LogicalType::any()];
@@ -76,14 +75,16 @@ fn open(binder: &Binder) -> Result<Opened> {
     Ok(Opened { _call: call })
 }
 
+/// The call that this thread is binding, for the last step.
+pub fn take_opened_call() -> Result<Arc<Call>> {
+    Call::find(BINDING.replace(0))
+}
+
 unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     let call = Call::find(BINDING.get())?;
     let mode = Mode::named(&constant(arguments[0])?.text("the mode")?).ok_or_else(misused)?;
-    let mut arguments = CallArguments::read(arguments[1])?;
+    let mut arguments = CallArguments::read(arguments[1], mode)?;
     arguments.given.options.temp_directory = call.temp_directory.clone();
-    if mode == Mode::Outputs {
-        arguments.given.options.goal = Goal::Outputs;
-    }
     let lease = arguments.given.inputs.extract_if(.., |(name, _)| name.starts_with(python::MARK)).next();
     let program = match &lease {
         Some((name, _)) => python::supply(&name[python::MARK.len()..], &call.program)?,
@@ -156,7 +157,7 @@ unsafe fn note(arguments: &[Vector<'_>], target: Target) -> Result<()> {
 }
 
 unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
-    let call = Call::find(BINDING.replace(0))?;
+    let call = take_opened_call()?;
     let inputs = &call.request()?.inputs;
     let prepared = prepare(&call)?;
     let prepared = call.prepared.get_or_init(|| prepared);

@@ -11,8 +11,8 @@ pub fn misused() -> Error {
 pub fn depends_on_outer_row() -> Error {
     Error::Invalid(
         "an input depends on the outer query's row or is read again for each, but a program runs once for the whole \
-         query: put the questions in a table and join it in the rules, as in `answer(x, y) :- question(x), path(x, y).`, \
-         and then join the result to the outer query"
+         query: put the questions in a table and join it in the rules, as in `?- trip(a, b), distance(a, b, c).`, \
+         which computes only what they need. Then join the result to the outer query"
             .into(),
     )
 }

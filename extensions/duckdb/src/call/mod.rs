@@ -2,11 +2,13 @@
 //! writes its query, [`collect`] gathers its inputs, and [`scan`] runs it. They meet in [`state`].
 
 mod address;
-mod arguments;
+pub mod arguments;
 pub mod bind;
 pub mod collect;
-mod errors;
+mod demand;
+pub mod errors;
 pub mod mode;
+mod progress;
 pub mod scan;
 pub mod sql;
 pub mod state;

@@ -3,22 +3,25 @@
 //! DuckDB looks for an interrupt only between chunks. So while no rows are ready the scan returns a
 //! heartbeat, a row that the query filters out; and the run is cancelled when DuckDB drops its state.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use arrow::array::RecordBatch;
 use loadshare::host::column_names;
-use loadshare::{Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
+use loadshare::host::demand::Restricted;
+use loadshare::{Column, Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
 
+use super::demand::Demand;
 use super::errors::{misused, with_spill_setting};
 use super::mode::Mode;
-use super::sql::{BARRIER, LIVE};
-use super::state::{Call, lock};
-use crate::api::function::{Binder, Table, register_table, register_volatile_scalar};
+use super::progress::WatchedRun;
+use super::sql::{BARRIER, EMPTY, LIVE, SCAN};
+use super::state::Call;
+use crate::api::function::{Lines, Table, register_table, register_volatile_scalar};
 use crate::api::handles::{CHUNK_ROWS, Connection};
 use crate::api::read::Vector;
-use crate::api::types::LogicalType;
+use crate::api::types::{LogicalType, returned_as};
 use crate::api::write::{Target, Writer};
 use crate::interrupt::Watch;
 
@@ -26,14 +29,24 @@ use crate::interrupt::Watch;
 const HEARTBEAT: Duration = Duration::from_millis(2);
 
 /// The size is unknown before the run. A large guess keeps the result on the streaming side of a join.
-const ESTIMATED_ROWS: u64 = 10_000_000;
+pub const ESTIMATED_ROWS: u64 = 10_000_000;
 
 /// In [`Mode::Outputs`], the column that says which output a row belongs to.
 pub const OUTPUT: &str = "output";
 
 pub fn register(connection: &Connection) -> Result<()> {
-    register_volatile_scalar(connection, BARRIER, &[LogicalType::of(&Type::Bool)], &Type::Bool, always_true)?;
-    register_table(connection, "__datalog_scan", &[LogicalType::of(&Type::Int64)], &[], ResultScan::bind)
+    register_volatile_scalar(connection, BARRIER, &[LogicalType::of(&Type::Bool)], &Type::Bool, always_true)
+}
+
+/// Registers the tables of a call's query, for a DuckDB in which [`v2`](crate::v2) has not.
+pub fn register_tables(connection: &Connection) -> Result<()> {
+    register_table(connection, EMPTY, &[], &[], |binder| Ok(Lines::bind(binder, EMPTY, Vec::new())))?;
+    register_table(connection, SCAN, &[LogicalType::of(&Type::Int64)], &[], |binder| {
+        let scan = ResultScan::new(binder.argument(0).integer())?;
+        scan.columns.iter().for_each(|Column { name, ty }| binder.add_column(name, ty));
+        binder.estimate_rows(ESTIMATED_ROWS);
+        Ok(scan)
+    })
 }
 
 unsafe fn always_true(arguments: &[Vector<'_>], target: Target) -> Result<()> {
@@ -56,24 +69,26 @@ enum Content {
     },
 }
 
-struct ResultScan {
+pub struct ResultScan {
     call: Arc<Call>,
     mode: Mode,
     threads: usize,
+    pub columns: Vec<Column>,
+    /// One for each of the columns.
     contents: Vec<Content>,
+    pub demand: Demand,
 }
 
-struct Execution {
+pub struct Execution {
     /// For each target, its index in the scan's contents and its position in a batch.
     targets: Vec<(usize, usize)>,
     projection: Option<Vec<usize>>,
-    /// Started by the first chunk, when the inputs have arrived.
-    run: Mutex<Option<Result<Run>>>,
+    pub run: WatchedRun,
     watch: Watch,
 }
 
 #[derive(Default)]
-enum Cursor {
+pub enum Cursor {
     #[default]
     Unstarted,
     Reading(Box<Reader>),
@@ -82,8 +97,9 @@ enum Cursor {
 }
 
 impl ResultScan {
-    fn bind(binder: &Binder) -> Result<ResultScan> {
-        let call = Call::find(binder.argument(0).integer().ok_or_else(misused)?)?;
+    /// Binds a scan of the call with this id.
+    pub fn new(call: Option<i64>) -> Result<ResultScan> {
+        let call = Call::find(call.ok_or_else(misused)?)?;
         let request = call.request()?;
         let report = |columns| vec![Output { name: String::new(), columns }];
         let (outputs, threads) = match request.mode {
@@ -92,10 +108,10 @@ impl ResultScan {
             Mode::Profile => (report(profile_columns()), 1),
         };
         let mut contents = vec![Content::Live];
-        binder.add_column(LIVE, &Type::Bool);
+        let mut returned = vec![Column { name: LIVE.into(), ty: Type::Bool }];
         if request.mode == Mode::Outputs {
             contents.push(Content::OutputTag);
-            binder.add_column(OUTPUT, &Type::Text);
+            returned.push(Column { name: OUTPUT.into(), ty: Type::Text });
         }
         for (output, Output { name, columns }) in outputs.iter().enumerate() {
             let prefix = if request.mode == Mode::Outputs { column_prefix(name) } else { String::new() };
@@ -106,18 +122,31 @@ impl ResultScan {
                     column,
                     writer: Writer::new(ty),
                 }));
-                binder.add_column(&format!("{prefix}{name}"), ty.unwrap_or(&Type::Bool));
+                returned.push(Column { name: format!("{prefix}{name}"), ty: ty.cloned().unwrap_or(Type::Bool) });
             }
         }
-        binder.estimate_rows(ESTIMATED_ROWS);
         call.prepared()?.copies.fetch_add(1, Ordering::Relaxed);
-        Ok(ResultScan { mode: request.mode, threads, contents, call })
+        let demand = Demand::new(call.clone());
+        Ok(ResultScan { mode: request.mode, threads, columns: returned, contents, demand, call })
+    }
+
+    /// The column of the result that this one of the scan holds, if DuckDB's values for it are the engine's.
+    pub fn key_column(&self, index: usize) -> Option<usize> {
+        let Content::Values { column, .. } = self.contents.get(index)? else { return None };
+        let ty = &self.columns[index].ty;
+        (self.mode == Mode::Eval && returned_as(ty) == *ty).then_some(*column)
     }
 
     fn with_run<T>(&self, execution: &Execution, work: impl FnOnce(&Run) -> Result<T>) -> Result<T> {
         let prepared = self.call.prepared()?;
-        let mut run = lock(&execution.run);
-        work(run.get_or_insert_with(|| prepared.query.run(prepared.claim()?)).as_ref().map_err(Clone::clone)?)
+        let start = || {
+            let inputs = prepared.claim()?;
+            match Restricted::new(&prepared.query, &self.demand.keys(), &|| execution.watch.check().is_err())? {
+                Some(restricted) => restricted.run(inputs),
+                None => prepared.query.run(inputs),
+            }
+        };
+        execution.run.with(start, work)
     }
 
     fn advance(&self, execution: &Execution, cursor: &mut Cursor) -> Result<Next> {
@@ -178,7 +207,7 @@ impl Table for ResultScan {
             _ => 0,
         };
         let targets = columns.iter().map(|&index| (index, position(index))).collect();
-        Execution { targets, projection, run: Mutex::new(None), watch: Watch::start() }
+        Execution { targets, projection, run: WatchedRun::default(), watch: Watch::start() }
     }
 
     fn threads(&self) -> usize {
@@ -187,7 +216,12 @@ impl Table for ResultScan {
 
     unsafe fn next(&self, execution: &Execution, cursor: &mut Cursor, targets: &[Target]) -> Result<usize> {
         let spill_limit = self.call.request()?.arguments.spill_limit;
-        let batch = match self.advance(execution, cursor).map_err(|error| with_spill_setting(error, spill_limit))? {
+        let next = self.advance(execution, cursor);
+        match next {
+            Ok(Next::Rows(..) | Next::Pending) => execution.run.tick(),
+            Ok(Next::Done) | Err(_) => execution.run.clear_bar(),
+        }
+        let batch = match next.map_err(|error| with_spill_setting(error, spill_limit))? {
             Next::Done => return Ok(0),
             Next::Rows(output, batch) if batch.num_rows() > 0 => Some((output, batch)),
             _ => None,
@@ -195,7 +229,7 @@ impl Table for ResultScan {
         let rows = batch.as_ref().map_or(1, |(_, batch)| batch.num_rows());
         assert!(rows <= CHUNK_ROWS, "a batch is larger than a chunk");
         for (&(index, position), &target) in execution.targets.iter().zip(targets) {
-            // SAFETY: each target has the type that `bind` gave its content, and room for a chunk.
+            // SAFETY: each target has the type that `new` gave its content, and room for a chunk.
             unsafe {
                 match (self.contents.get(index), &batch) {
                     (Some(Content::Live | Content::Holds), _) => target.set_all(rows, batch.is_some()),

@@ -11,6 +11,9 @@ use crate::quote::literal;
 /// The scan's first column: false in a heartbeat, and left out of the result.
 pub const LIVE: &str = "__datalog";
 
+/// The table function that runs a call.
+pub const SCAN: &str = "__datalog_scan";
+
 /// A table function without rows, and its one column.
 pub const EMPTY: &str = "__datalog_empty";
 
@@ -76,7 +79,7 @@ pub fn run(call: i64, mut collectors: Vec<String>) -> String {
         }
         join = format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL "));
     }
-    format!("FROM __datalog_scan({call}){join} WHERE {LIVE} > false")
+    format!("FROM {SCAN}({call}){join} WHERE {LIVE} > false")
 }
 
 /// The select list of a call's result, for a DuckDB that `is_version_2` or an earlier one.

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use arrow::array::RecordBatch;
+use loadshare::host::demand::Key;
 use loadshare::{Column, Parsed, Query, Result};
 
 use super::arguments::CallArguments;
@@ -30,6 +31,18 @@ pub struct Call {
     pub temp_directory: Option<PathBuf>,
     pub request: OnceLock<Request>,
     pub prepared: OnceLock<PreparedCall>,
+    pub dropped_scans: Mutex<DroppedScans>,
+}
+
+/// The copies of a call's scan that DuckDB has dropped, whose rows another may have to return.
+#[derive(Default)]
+pub enum DroppedScans {
+    /// No copy has had filters yet, so one that is dropped is only the original of the others.
+    #[default]
+    Originals,
+    None,
+    /// The keys that all their rows match.
+    Asked(Vec<Key>),
 }
 
 /// What is known once the arguments are read.
@@ -88,7 +101,14 @@ impl Call {
         let mut calls = lock(&CALLS);
         let mut ids = std::iter::repeat_with(|| (RandomState::new().hash_one(()) >> 1) as i64);
         let id = ids.find(|id| !calls.contains_key(id)).expect("the ids never end");
-        let call = Arc::new(Call { id, program, temp_directory, request: OnceLock::new(), prepared: OnceLock::new() });
+        let call = Arc::new(Call {
+            id,
+            program,
+            temp_directory,
+            request: OnceLock::new(),
+            prepared: OnceLock::new(),
+            dropped_scans: Mutex::default(),
+        });
         calls.insert(id, Arc::downgrade(&call));
         call
     }

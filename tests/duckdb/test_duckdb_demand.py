@@ -1,0 +1,115 @@
+"""The outer query's conditions become demand, and long runs report their progress."""
+
+import threading
+import time
+
+import duckdb
+import pytest
+from duckdb_host import CALL, CLOSURE, needs_version_2, rows
+
+pytestmark = needs_version_2
+
+# From the node 0 it counts for ever, so a query ends only if it does not ask for that.
+COUNTING = "walk(x, n) :- node(x, n). walk(x, n + 1) :- walk(x, n), n != 3."
+WALKS = [(1,), (2,), (3,)]
+
+
+def store_walks(db, ty="BIGINT", endless="0", first="1", second="2"):
+    db.execute(
+        f"CREATE TABLE node (x {ty}, n BIGINT); INSERT INTO node VALUES ({endless}, 9), ({first}, 1), ({second}, 3)"
+    )
+    db.execute(f"PRAGMA datalog_create_views('{COUNTING}', max_iterations = 50)")
+    with pytest.raises(duckdb.Error, match="max_iterations"):
+        rows(db, "FROM walk")
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT n FROM walk WHERE x = 1",
+        "SELECT n FROM walk WHERE 1 = x AND n > 0",
+        "SELECT n FROM walk WHERE x IS NOT DISTINCT FROM 1",
+        "SELECT n FROM walk WHERE x IN (1, 5, NULL)",
+        f"SELECT n FROM walk WHERE x IN (1, {', '.join(map(str, range(5, 3000)))})",
+        "SELECT n FROM walk WHERE x IN (1, 1000000000000000000000)",
+        "SELECT n FROM walk WHERE x IN [1, 5]",
+        "SELECT n FROM walk WHERE x = 1.0",
+        "SELECT n FROM walk WHERE x::TEXT = '1'",
+        "SELECT n FROM walk WHERE (x = 1 AND n < 9) OR (x = 2 AND n = 9)",
+        "SELECT n FROM walk JOIN edge ON x = src WHERE src = 1",
+        "SELECT dst - 1 FROM edge WHERE src IN (SELECT n FROM walk WHERE x = 1)",
+        "SELECT a.n FROM walk a, walk b WHERE a.x = 1 AND b.x = 2",
+        "WITH w AS (FROM walk) SELECT a.n FROM w a, w b WHERE a.x = 1 AND b.x = 2",
+        "WITH w AS NOT MATERIALIZED (FROM walk) SELECT a.n FROM w a, w b WHERE a.x = 1 AND b.x = 2",
+        f"SELECT n FROM datalog_eval('{COUNTING}', max_iterations => 50) WHERE x = 1",
+        "FROM datalog_eval('?- walk(1, n).')",
+    ],
+    ids=lambda query: query[:70],
+)
+def test_only_what_a_condition_asks_for_is_derived(db, query):
+    store_walks(db)
+    assert rows(db, query) == WALKS
+
+
+@pytest.mark.parametrize(
+    ("ty", "values"),
+    [
+        ("TINYINT", "0 1 2"),
+        ("UHUGEINT", "0 1 2"),
+        ("DECIMAL(5, 2)", "0 1.25 2"),
+        ("FLOAT", "9 '0.1' 2"),
+        ("DOUBLE", "9 'nan' 2"),
+        ("VARCHAR", "'A' 'a' 'b'"),
+        ("ENUM('a', 'b', 'c')", "'a' 'b' 'c'"),
+        ("BLOB", "'a' 'b' 'c'"),
+        ("DATE", "'2024-01-01' '2024-01-02' '2024-01-03'"),
+        ("TIMESTAMPTZ", "'2024-01-01' '2024-01-02' '2024-01-03'"),
+        ("UUID", f"'{'0' * 32}' '{'f' * 32}' '{'1' * 32}'"),
+    ],
+)
+def test_a_prepared_statement_asks_anew_for_each_value(db, ty, values):
+    endless, first, second = values.split()
+    store_walks(db, ty, endless, first, second)
+    db.execute("PREPARE steps AS SELECT n FROM walk WHERE x = $1")
+    for value, expected in [(first, WALKS), (second, [(3,)]), ("NULL", []), (first, WALKS)]:
+        assert rows(db, f"EXECUTE steps({value})") == expected
+
+
+def test_a_list_can_be_a_parameter(db):
+    store_walks(db)
+    assert rows(db, "SELECT n FROM walk WHERE x IN ?", [1, 7]) == WALKS
+
+
+def test_copies_of_a_scan_that_duckdb_merges_serve_all_their_conditions(db):
+    # A long IN list becomes a join above the scan, which leaves the two copies alike.
+    first, second = (f"FROM p WHERE x IN ({x}, 11, 13, 15, 17, 19, 21)" for x in (2, 3))
+    query = f"WITH p AS NOT MATERIALIZED (FROM {CALL}) {first} UNION ALL {second}"
+    assert rows(db, query) == [(2, 3), (2, 4), (3, 4)]
+
+
+def test_a_part_stays_the_same_part_under_a_condition(db):
+    for index in range(3):
+        part = f"FROM datalog_eval('{CLOSURE}', part => [{index}, 3])"
+        assert rows(db, f"{part} WHERE y = 4") == [row for row in rows(db, part) if row[1] == 4]
+
+
+@pytest.mark.parametrize("program", [CLOSURE, "n(0). n(x + 1) :- n(x). ?- n(x), x < 0."])
+def test_query_progress_rises_during_a_run(db, program):
+    db.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false; SET progress_bar_time = 0")
+    db.execute("INSERT INTO edge SELECT n, n + 1 FROM range(200000) t(n)")
+
+    def run():
+        with pytest.raises(duckdb.InterruptException):
+            db.execute(f"SELECT count(*) FROM datalog_eval('{program}')")
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    seen = []
+    deadline = time.monotonic() + 120
+    while len(set(seen)) < 10 and time.monotonic() < deadline:
+        time.sleep(0.01)
+        seen += [percent for percent in [db.query_progress()] if percent > 0]
+    db.interrupt()
+    thread.join()
+    assert len(set(seen)) >= 10
+    assert seen == sorted(seen) and seen[-1] < 100
