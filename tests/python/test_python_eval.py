@@ -248,3 +248,30 @@ def test_mistakes(arguments, error, message):
 def test_the_packages_own_variables_are_no_tables():
     with pytest.raises(duckdb.Error, match="does not exist"):
         loadshare.eval("?- scope(x), query(x), frames(x).")
+
+
+def test_several_relations_come_from_one_evaluation():
+    db = loadshare.connect()
+    db.execute("CREATE SEQUENCE reads")
+    program = f'{CLOSURE} "read: at"(n, "it\'s") :- clock(n). linked() :- path(1, 3). none(x) :- path(x, x).'
+    names = ["read: at", "path", "linked", "none"]
+    clock = "SELECT nextval('reads')"
+    found = loadshare.eval(program, relation=names, edge=pyarrow.table(EDGES), clock=clock, connection=db)
+    assert list(found) == names
+    assert found["path"].columns == ["x", "y"]
+    for _ in range(2):
+        assert [sorted(found[name].fetchall()) for name in names] == [[(1, "it's")], PATHS, [(True,)], []]
+    assert db.execute("SELECT currval('reads')").fetchall() == [(1,)]
+    assert sorted(loadshare.eval("?- p(1, y).", p=found["path"], connection=db).fetchall()) == [(2,), (3,)]
+    with pytest.raises(duckdb.Error, match="paths"):
+        loadshare.eval(CLOSURE, relation=["path", "paths"], edge=pyarrow.table(EDGES))
+
+
+@pytest.mark.skipif(duckdb.__version__.startswith("1."), reason="only DuckDB 2.0 passes filters on")
+def test_a_filter_becomes_demand():
+    program = "walk(x, n) :- node(x, n). walk(x, n + 1) :- walk(x, n), n != 3."
+    walk = loadshare.eval(program, node=pandas.DataFrame({"x": ["endless", "short"], "n": [9, 2]}), max_iterations=50)
+    for condition in ["x = 'short'", duckdb.ColumnExpression("x").isin(duckdb.ConstantExpression("short"))]:
+        assert sorted(walk.filter(condition).fetchall()) == [("short", 2), ("short", 3)]
+    with pytest.raises(duckdb.Error, match="max_iterations"):
+        walk.fetchall()

@@ -9,6 +9,8 @@ from pathlib import Path
 import apsw
 import duckdb
 import loadshare
+import numpy
+import pandas
 import psutil
 import pytest
 
@@ -158,3 +160,18 @@ def test_ctrl_c_stops_a_run_and_the_connection_goes_on(opening, method):
             print("interrupt" in repr(error).lower(), db.execute("SELECT 1").fetchall())
     """
     assert interrupted(script).endswith("True [(1,)]")
+
+
+@pytest.mark.parametrize("tables", [False, True])
+def test_views_keep_the_arguments_of_eval(db, reopen, tables):
+    program = f"{CLOSURE} reached(y, t) :- start(x), path(x, y), tag(t)."
+    inputs = {"edge": "SELECT dst, src FROM edge WHERE 'a,' <> 'b'"}
+    params = {"start": numpy.array([2, 9]), "tag": "it's"}
+    loadshare.create_views(db, program, inputs=inputs, params=params, tables=tables, workers=2, demand=False)
+    db.execute("INSERT INTO edge VALUES (8, 9)")
+    db.close()
+    later = loadshare.load(reopen())
+    assert sorted(later.execute("SELECT * FROM reached").fetchall()) == [(1, "it's")] + [(8, "it's")] * (not tables)
+    with pytest.raises(TypeError, match="cannot keep a data frame"):
+        loadshare.create_views(later, CLOSURE, inputs={"edge": pandas.DataFrame({"a": [1], "b": [2]})})
+    later.close()

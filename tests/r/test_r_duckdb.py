@@ -95,3 +95,12 @@ def test_create_views_joins_the_callers_transaction_or_makes_one(db):
     with pytest.raises(AssertionError, match="source"):
         run_r(db, f'datalog_create_views(connection, "{CLOSURE} source(x) :- edge(x, _). .output path, source")')
     assert db.execute("SHOW TABLES").fetchall() == [("edge",), ("source",)]
+
+
+def test_views_keep_the_arguments_of_eval(db):
+    run_r(
+        db,
+        f"""datalog_create_views(connection, "{CLOSURE} reached(y) :- start(x), path(x, y).", max_iterations = 9,
+            inputs = list(edge = "SELECT #2, #1 FROM edge"), params = list(start = c(2, 9)))""",
+    )
+    assert db.execute("FROM reached").fetchall() == [(1,)]

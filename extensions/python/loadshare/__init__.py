@@ -12,9 +12,21 @@ from typing import Any
 from loadshare._batches import arrow
 from loadshare._evaluate import eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
+from loadshare._progress import show_progress
 from loadshare._views import create_views
 
-__all__ = ["LoadError", "arrow", "connect", "create_views", "eval", "explain", "extension_path", "load", "profile"]
+__all__ = [
+    "LoadError",
+    "arrow",
+    "connect",
+    "create_views",
+    "eval",
+    "explain",
+    "extension_path",
+    "load",
+    "profile",
+    "show_progress",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,25 +1,35 @@
 """Runs a program over data frames, as a DuckDB relation."""
 
 import threading
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
 
 import duckdb
 
 from loadshare._frames import bind, frame_inputs, is_frame, rereadable
 from loadshare._hosts import connect, ensure_loaded, host_of
-from loadshare._sql import Program, program_argument, stackable_call, text
+from loadshare._sql import Program, identifier, program_argument, stackable_call, text
 from loadshare._values import literal
 
 _local = threading.local()
 
+# The function that returns several outputs side by side. A column `output` has each row's tag, and the names of that
+# output's columns start with it.
+_OUTPUTS = "__datalog_outputs"
 
+
+@overload
+def eval(program: Program, /, *, relation: str | None = None, **arguments: Any) -> duckdb.DuckDBPyRelation: ...
+@overload
+def eval(
+    program: Program, /, *, relation: list[str] | tuple[str, ...], **arguments: Any
+) -> dict[str, duckdb.DuckDBPyRelation]: ...
 def eval(
     program: Program,
     /,
     *,
     connection: duckdb.DuckDBPyConnection | None = None,
-    relation: str | None = None,
+    relation: str | Sequence[str] | None = None,
     inputs: Mapping[str, object] | None = None,
     params: Mapping[str, object] | None = None,
     functions: Mapping[str, Callable[..., Any]] | None = None,
@@ -30,8 +40,10 @@ def eval(
     max_iterations: int | None = None,
     demand: bool | None = None,
     **tables: object,
-) -> duckdb.DuckDBPyRelation:
+) -> duckdb.DuckDBPyRelation | dict[str, duckdb.DuckDBPyRelation]:
     """Checks a program, and returns its result as a relation, which runs when its rows are asked for.
+
+    With a list of names as `relation`, it runs the program at once, and returns a relation with the rows of each.
 
     `program` is a path that ends in .dl, or the program's text. Each of `tables` and `inputs` gives an input relation
     as a pandas or Polars frame, Arrow data, a DuckDB relation, a table's name or one SELECT. Other inputs are the
@@ -49,7 +61,12 @@ def eval(
         "max_iterations": max_iterations,
         "demand": demand,
     }
-    return _call("datalog_eval", program, {"connection": connection, "inputs": inputs, **options, **tables})
+    arguments = {"connection": connection, "inputs": inputs, **options, **tables}
+    if not isinstance(relation, list | tuple):
+        return _call("datalog_eval", program, arguments)
+    if not (names := list(dict.fromkeys(relation))):
+        raise ValueError("relation must name at least one relation")
+    return dict(zip(names, _apart(_call(_OUTPUTS, program, arguments | {"relation": names})), strict=True))
 
 
 def explain(program: Program, /, **arguments: Any) -> duckdb.DuckDBPyRelation:
@@ -90,7 +107,22 @@ def _call(function: str, program: Program, arguments: dict[str, Any]) -> duckdb.
     source = text(program_argument(program))
     if function == "datalog_eval":
         return bind(connection, f"FROM {stackable_call(source, ', '.join(given))}", frames)
-    return bind(connection, f"FROM {function}({', '.join([source, *given])})", frames)
+    query = f"FROM {function}({', '.join([source, *given])})"
+    # A relation with a parameter runs at once, and keeps its rows.
+    return (
+        bind(connection, f"{query} WHERE ?", frames, [True])
+        if function == _OUTPUTS
+        else bind(connection, query, frames)
+    )
+
+
+def _apart(outputs: duckdb.DuckDBPyRelation) -> list[duckdb.DuckDBPyRelation]:
+    """A relation for each of the outputs that stand side by side."""
+    selections: dict[str, list[str]] = {}
+    for column in outputs.columns[1:]:
+        tag, _, name = column.partition(":")
+        selections.setdefault(tag, []).append(f"{identifier(column)} AS {identifier(name)}")
+    return [outputs.filter(f"output = '{tag}:'").project(", ".join(columns)) for tag, columns in selections.items()]
 
 
 def _are_functions(value: object) -> bool:

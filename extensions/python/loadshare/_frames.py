@@ -73,7 +73,9 @@ def _as_arrow(source: object) -> object:
     return pyarrow.table(source)
 
 
-def bind(connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, object]) -> duckdb.DuckDBPyRelation:
+def bind(
+    connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, object], params: list[object] | None = None
+) -> duckdb.DuckDBPyRelation:
     """Binds `query` with each frame under its name.
 
     DuckDB takes an unknown table for a variable of the Python code that calls it, and the relation then owns that
@@ -85,7 +87,7 @@ def bind(connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, ob
             scope[variable] = _as_arrow(frame)
     names = zip(frames, scope, strict=True)
     definitions = ", ".join(f"{identifier(name)} AS NOT MATERIALIZED (FROM {variable})" for name, variable in names)
-    return _in_scope(connection, f"WITH {definitions} {query}" if frames else query, scope)
+    return _in_scope(connection, f"WITH {definitions} {query}" if frames else query, scope, params)
 
 
 def _belongs(relation: duckdb.DuckDBPyRelation, connection: duckdb.DuckDBPyConnection) -> bool:
@@ -96,5 +98,9 @@ def _belongs(relation: duckdb.DuckDBPyRelation, connection: duckdb.DuckDBPyConne
     return True
 
 
-def _in_scope(connection: duckdb.DuckDBPyConnection, query: str, scope: dict[str, object]) -> duckdb.DuckDBPyRelation:
-    return builtins.eval("__sql(__query)", {"__sql": connection.sql, "__query": query, **scope})
+def _in_scope(
+    connection: duckdb.DuckDBPyConnection, query: str, scope: dict[str, object], params: list[object] | None
+) -> duckdb.DuckDBPyRelation:
+    return builtins.eval(
+        "__sql(__query, params=__params)", {"__sql": connection.sql, "__query": query, "__params": params, **scope}
+    )

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import duckdb
 
-from loadshare import _interrupt
+from loadshare import _interrupt, _progress
 from loadshare._sql import text
 
 Connection = TypeVar("Connection")
@@ -61,6 +61,7 @@ def load(connection: Connection, *, interruptible: bool = True) -> Connection:
     host = host_of(connection)
     if host == "duckdb":
         _load_duckdb(connection)
+        _progress.attach(extension_path("duckdb"))
         if interruptible:
             _interrupt.listen(extension_path("duckdb"))
     else:

@@ -63,13 +63,19 @@ def literal(value: object) -> str:
             return f"to_days({value.days}) + to_microseconds({value.seconds * 1_000_000 + value.microseconds})"
         case Mapping():
             return "{" + ", ".join(f"{identifier(name)}: {literal(item)}" for name, item in value.items()) + "}"
-    # The arrays and scalars of NumPy, pandas, Polars and Arrow.
-    for method in ("to_pylist", "to_list", "tolist", "as_py"):
-        if hasattr(value, method):
-            return literal(getattr(value, method)())
+    if (plain := unwrapped(value)) is not value:
+        return literal(plain)
     if isinstance(value, Iterable) and not hasattr(value, "columns"):
         return _list(value)
     raise TypeError(f"a {type(value).__name__} has no SQL value: pass text, a number, a date or a list of them")
+
+
+def unwrapped(value: object) -> object:
+    """An array or a scalar of NumPy, pandas, Polars or Arrow in Python's own types. Any other value is itself."""
+    for method in ("to_pylist", "to_list", "tolist", "as_py"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    return value
 
 
 def _list(items: Iterable[object]) -> str:

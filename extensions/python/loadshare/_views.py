@@ -1,31 +1,70 @@
 """Stores a program's outputs in a database."""
 
 import contextlib
-from collections.abc import Iterator
+import datetime
+import json
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from loadshare._hosts import ensure_loaded, host_of, in_transaction
-from loadshare._sql import Program, program_argument, text
+from loadshare._sql import Program, identifier, program_argument, text
+from loadshare._values import literal, unwrapped
 
 
 def create_views(
-    connection: Any, program: Program, *, schema: str | None = None, replace: bool = False, tables: bool = False
+    connection: Any,
+    program: Program,
+    *,
+    schema: str | None = None,
+    replace: bool = False,
+    tables: bool = False,
+    inputs: Mapping[str, str] | None = None,
+    params: Mapping[str, object] | None = None,
+    **options: object,
 ) -> None:
     """Makes a live view of each output in a duckdb, sqlite3 or apsw connection, all or nothing.
 
     It joins an open transaction. With `tables` it writes tables instead, from one evaluation. An existing name is an
-    error unless `replace` is true.
+    error unless `replace` is true. `inputs`, `params` and the `options` are the arguments of `datalog_eval`, and the
+    views keep them. So an input is a table's name or one SELECT, and no data frame.
     """
+    for name, rows in (inputs or {}).items():
+        if not isinstance(rows, str):
+            raise TypeError(f"the input {name} must be a table's name or a SELECT: a database cannot keep a data frame")
     ensure_loaded(connection)
     source = program_argument(program)
+    own = {"schema": schema or None, "replace": bool(replace), "tables": bool(tables)}
+    arguments = {**own, "inputs": inputs or None, "params": params or None, **options}
+    given = {name: value for name, value in arguments.items() if value is not None}
     if host_of(connection) != "duckdb":
-        options = f"replace={int(replace)}, tables={int(tables)}" + (f", schema={text(schema)}" if schema else "")
-        list(connection.execute("SELECT datalog_create_views(?, ?)", (source, options)))
+        settings = ", ".join(f"{name}={text(_setting(value))}" for name, value in given.items())
+        list(connection.execute("SELECT datalog_create_views(?, ?)", (source, settings)))
         return
-    call = 'FROM datalog_create_views_sql(?, "schema" => ?, "replace" => ?, "tables" => ?)'
-    script = "\n".join(line for (line,) in connection.execute(call, [source, schema, replace, tables]).fetchall())
+    named = "".join(f", {identifier(name)} => {literal(value)}" for name, value in given.items())
+    statements = connection.execute(f"FROM datalog_create_views_sql(?{named})", [source]).fetchall()
     with transaction(connection):
-        connection.execute(script)
+        connection.execute("\n".join(statement for (statement,) in statements))
+
+
+def _setting(value: object) -> str:
+    """An argument as SQLite takes it: text as it is, and all else as JSON."""
+    return value if isinstance(value, str) else json.dumps(value, default=_for_json, allow_nan=False)
+
+
+def _for_json(value: object) -> object:
+    match value:
+        case datetime.date() | datetime.time():
+            return str(value)
+        case numbers.Integral():
+            return int(value)
+        case Mapping():
+            return dict(value)
+    if (plain := unwrapped(value)) is not value:
+        return plain
+    if isinstance(value, Iterable) and not isinstance(value, bytes) and not hasattr(value, "columns"):
+        return list(value)
+    raise TypeError(f"SQLite cannot keep a {type(value).__name__}: pass text, a number, a date or a list of them")
 
 
 @contextlib.contextmanager

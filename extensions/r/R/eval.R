@@ -4,14 +4,10 @@ datalog_eval <- function(.program, ..., connection = NULL, relation = NULL, work
                          max_iterations = NULL, demand = NULL) {
   program <- program_text(.program)
   inputs <- named(c(list(...), inputs), "inputs")
-  options <- list(
+  options <- given_options(
     relation = relation, workers = workers, strategy = strategy, part = part,
     memory_limit = memory_limit, max_iterations = max_iterations, demand = demand
   )
-  options <- Filter(Negate(is.null), options)
-  for (name in names(options)) {
-    check_option(name, options[[name]])
-  }
   params <- named(as.list(params), "params")
 
   if (is.null(connection)) {
@@ -30,16 +26,17 @@ datalog_eval <- function(.program, ..., connection = NULL, relation = NULL, work
       fail("the input ", name, " must be a data frame, a table's name or a SELECT")
     }
   }
-  if (length(inputs) > 0) options$inputs <- inputs
-  if (length(params) > 0) options$params <- params
-  backend_of(connection)$eval(connection, program, options)
+  backend_of(connection)$eval(connection, program, with_relations(options, inputs, params))
 }
 
-datalog_create_views <- function(connection, program, schema = NULL, replace = FALSE, tables = FALSE) {
-  options <- Filter(Negate(is.null), list(schema = schema, replace = replace, tables = tables))
-  for (name in names(options)) {
-    check_option(name, options[[name]])
+datalog_create_views <- function(connection, program, schema = NULL, replace = FALSE, tables = FALSE,
+                                 inputs = list(), params = list(), ...) {
+  options <- given_options(schema = schema, replace = replace, tables = tables, ...)
+  inputs <- named(as.list(inputs), "inputs")
+  for (name in names(Filter(Negate(is_string), inputs))) {
+    fail("the input ", name, " must be a table's name or a SELECT: a database cannot keep a data frame")
   }
+  options <- with_relations(options, inputs, named(as.list(params), "params"))
   datalog_load(connection)
   backend_of(connection)$create_views(connection, program_text(program), options)
   invisible(connection)
@@ -50,6 +47,22 @@ program_text <- function(program) {
     fail("the program must be its text, its lines, or the name of a .dl file")
   }
   if (length(program) == 1 && endsWith(program, ".dl")) path.expand(program) else paste(program, collapse = "\n")
+}
+
+# The options that are not NULL, checked.
+given_options <- function(...) {
+  options <- Filter(Negate(is.null), list(...))
+  if (!all(nzchar(names(options)))) {
+    fail("each further argument needs its name, as in workers = 2")
+  }
+  for (name in names(options)) {
+    check_option(name, options[[name]])
+  }
+  options
+}
+
+with_relations <- function(options, inputs, params) {
+  c(options, Filter(length, list(inputs = inputs, params = params)))
 }
 
 check_option <- function(name, value) {

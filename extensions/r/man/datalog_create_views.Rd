@@ -6,7 +6,8 @@
   program's text and follows its input tables. In SQLite it is a virtual table.
 }
 \usage{
-datalog_create_views(connection, program, schema = NULL, replace = FALSE, tables = FALSE)
+datalog_create_views(connection, program, schema = NULL, replace = FALSE, tables = FALSE,
+                     inputs = list(), params = list(), ...)
 }
 \arguments{
   \item{connection}{A connection from RSQLite or duckdb.}
@@ -14,6 +15,9 @@ datalog_create_views(connection, program, schema = NULL, replace = FALSE, tables
   \item{schema}{Where to create the views.}
   \item{replace}{Whether to replace an object that has an output's name.}
   \item{tables}{Whether to write ordinary tables, from one evaluation of all outputs.}
+  \item{inputs}{For an input relation, a table's name or one SELECT. The views keep these and the following.}
+  \item{params}{Named vectors, each a relation of one column.}
+  \item{...}{The other arguments of \code{\link{datalog_eval}}, such as \code{relation} or \code{max_iterations}.}
 }
 \value{The connection, invisibly.}
 \examples{

@@ -97,6 +97,11 @@ unlink(file)
 connection <- datalog_connect(database)
 DBI::dbExecute(connection, "DELETE FROM edge WHERE src = 2")
 expect_rows(DBI::dbReadTable(connection, "path"), paths[1, ])
+datalog_create_views(connection, c(closure, "next_to(y) :- start(x), path(x, y)."), relation = "next_to",
+  inputs = list(edge = "SELECT dst, src FROM edge"), params = list(start = 2), max_iterations = 9
+)
+expect_rows(DBI::dbReadTable(connection, "next_to"), data.frame(y = 1L))
+expect_error(datalog_create_views(connection, closure, inputs = list(edge = edges)), "cannot keep a data frame")
 datalog_create_views(connection, closure, replace = TRUE, tables = TRUE)
 DBI::dbRemoveTable(connection, "edge")
 expect_rows(DBI::dbReadTable(connection, "path"), paths[1, ])
