@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use loadshare_language::why::layout::{Attempt, AttemptsLayout, Kind, Stage};
+use loadshare_language::why::layout::{AttemptsLayout, Kind, Stage};
 
 use super::cells::Cells;
 use super::proof::Nodes;
@@ -19,10 +19,12 @@ pub(super) fn grow(
     let rival = layout.rivals.iter().find(|(output, _)| outputs[*output].rows > 0);
     // Without a rival, the relation had stopped growing, or had dropped the fact for one that it dropped in turn.
     let rival = rival.map_or_else(|| layout.fact.clone(), |(output, text)| outputs[*output].fill(0, text));
-    for Attempt { rule, stages } in &layout.attempts {
-        let Some(Stage { output, held, next }) = stages.iter().rfind(|stage| outputs[stage.output].rows > 0) else {
-            continue;
-        };
+    for alternatives in layout.attempts.chunk_by(|one, next| one.rule == next.rule) {
+        let reached =
+            alternatives.iter().filter_map(|one| one.stages.iter().rfind(|stage| outputs[stage.output].rows > 0));
+        let furthest = reached.rev().max_by_key(|stage| (stage.next.is_none(), stage.held.len()));
+        let Some(Stage { output, held, next }) = furthest else { continue };
+        let rule = &alternatives[0].rule;
         let cells = &outputs[*output];
         for leaf in held {
             let text = cells.fill(0, &leaf.text);

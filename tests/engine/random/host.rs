@@ -8,8 +8,8 @@ use loadshare::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
 use loadshare::arrow::datatypes::Schema;
 use loadshare::cluster::Job;
 use loadshare::{
-    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Parsed, Part, Preprocessing, Query, Result,
-    Scan, Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
+    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Parsed, Part, Preprocessing, Proof, Query,
+    Result, Scan, Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
 };
 
 use crate::naive::syntax::{Case, Datum, Kind, Relation, Role, Row};
@@ -87,7 +87,24 @@ fn arguments(case: &Case, setting: Setting, part: u64) -> Result<(Parsed, Tables
 /// The case's query, and the batches of its scans.
 fn prepare(case: &Case, setting: Setting, part: u64) -> Result<(Query, Vec<Vec<RecordBatch>>)> {
     let (program, tables, options) = arguments(case, setting, part)?;
-    let query = Query::prepare(&program, &tables, &options)?;
+    prepare_with(case, setting, &program, &tables, &options)
+}
+
+/// Why a fact holds, or why it does not.
+pub fn why(case: &Case, setting: Setting, fact: &str) -> Result<Proof> {
+    let (program, tables, options) = arguments(case, setting, 0)?;
+    let (query, inputs) = prepare_with(case, setting, &program.asking(fact)?, &tables, &options)?;
+    query.why(inputs)?.poll(PATIENCE)?.ok_or(Error::Cancelled)
+}
+
+fn prepare_with(
+    case: &Case,
+    setting: Setting,
+    program: &Parsed,
+    tables: &Tables,
+    options: &Options,
+) -> Result<(Query, Vec<Vec<RecordBatch>>)> {
+    let query = Query::prepare(program, tables, options)?;
     let read = |scan: &Scan| batches(&case.relations[named(case, &scan.input)], &tables[&scan.input], scan, setting);
     let inputs = query.scans().iter().map(read).collect::<Result<_>>()?;
     Ok((query, inputs))

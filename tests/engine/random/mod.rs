@@ -14,6 +14,7 @@ mod pairs;
 mod paths;
 mod shrink;
 mod template;
+mod why;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -83,12 +84,16 @@ fn check(family: Family, default_seeds: Range<u64>, steps: u64) {
     check_cases(&|seed| generate::case(seed, &family), default_seeds, steps);
 }
 
-/// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
-fn check_cases(case_of: &dyn Fn(u64) -> Case, default_seeds: Range<u64>, steps: u64) {
-    let seeds = std::env::var("LOADSHARE_SEEDS").map_or(default_seeds, |seeds| {
+fn chosen_seeds(default: Range<u64>) -> Range<u64> {
+    std::env::var("LOADSHARE_SEEDS").map_or(default, |seeds| {
         let (start, end) = seeds.split_once("..").expect("LOADSHARE_SEEDS is a range such as 0..1000");
         start.parse().unwrap()..end.parse().unwrap()
-    });
+    })
+}
+
+/// Runs each seed's case in every kind of setting. `steps` bounds the naive evaluator's work.
+fn check_cases(case_of: &dyn Fn(u64) -> Case, default_seeds: Range<u64>, steps: u64) {
+    let seeds = chosen_seeds(default_seeds);
     let mut applied: BTreeMap<&str, u64> = BTreeMap::new();
     let mut failures = 0;
     let mut answered = 0;

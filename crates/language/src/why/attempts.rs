@@ -97,8 +97,10 @@ impl Attempts<'_> {
             }
             let computing = take_computation(&mut for_head, variable);
             let is_result = |literal: &Literal| matches!(literal, Literal::Aggregate(one) if one.result == variable);
-            if computing.is_empty() && !step.rule.body.iter().any(is_result) {
-                waiting.extend(tests);
+            let own: Vec<_> = computing.iter().flat_map(Literal::binds).collect();
+            let reads_body = computing.iter().flat_map(Literal::reads).any(|read| !own.contains(&read));
+            if !reads_body && !step.rule.body.iter().any(is_result) {
+                waiting.extend(computing.into_iter().chain(tests));
             } else {
                 let phrase = [vec![Piece::Text(format!("{text} = "))], step.wording.head[column].clone()].concat();
                 let written = WrittenLiteral { form: Form::Test, phrase, places: Vec::new() };

@@ -168,14 +168,19 @@ impl Step {
         usize::from(self.shape == Shape::Derived)
     }
 
-    /// Gives each `_` of the written atoms a variable.
+    /// Gives each `_` of the written atoms a variable, and each constant that a row may hold in another form.
     pub fn fill_wildcards(&mut self, draft: &Draft) {
         let atoms: Vec<_> = self.atoms().map(|(place, atom)| (place, atom.clone())).collect();
         for (place, mut atom) in atoms {
-            for (term, ty) in
-                atom.terms.iter_mut().zip(draft.types(atom.relation)).filter(|(term, _)| **term == Term::Any)
-            {
-                *term = Term::Variable(fresh(&mut self.rule, ty));
+            for (term, ty) in atom.terms.iter_mut().zip(draft.types(atom.relation)) {
+                if !matches!(term, Term::Any | Term::Constant(Value::Float(_) | Value::Interval { .. })) {
+                    continue;
+                }
+                let variable = fresh(&mut self.rule, ty.clone());
+                if let Term::Constant(value) = std::mem::replace(term, Term::Variable(variable)) {
+                    let same = Literal::Compare(Comparison::Equal, Expr::Variable(variable), Expr::Constant(value, ty));
+                    self.rule.body.push(same);
+                }
             }
             self.rule.body[place] = Literal::Atom(atom);
         }

@@ -1,0 +1,100 @@
+//! Proofs of random facts of random programs, and failures of facts that do not hold, against a checker that knows
+//! only the naive evaluator and the nodes' texts.
+
+mod checker;
+mod literals;
+mod reference;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use super::generate::{self, Family};
+use super::host::{self, Setting};
+use crate::naive::syntax::{Case, Datum, Role, Row};
+use crate::naive::{self, text};
+use checker::Checker;
+
+const STEPS: u64 = 50_000;
+
+#[test]
+fn proofs_on_a_few_values() {
+    let family = Family { values: 3..9, strata: 1..5, bound: 20, is_rich: false };
+    check(family, 0..120, &["least heights", "repeats", "absent", "test", "aggregate", "furthest attempts", "rivals"]);
+}
+
+#[test]
+fn proofs_on_sqls_types_and_records() {
+    let family = Family { values: 3..10, strata: 1..5, bound: 25, is_rich: true };
+    check(family, 0..120, &["least heights", "absent", "test", "aggregate", "furthest attempts", "rivals"]);
+}
+
+#[test]
+fn proofs_of_long_paths() {
+    check(Family { values: 20..50, strata: 1..3, bound: 0, is_rich: false }, 0..40, &["least heights", "deep proofs"]);
+}
+
+/// Each of `reached` must have been checked a few times.
+fn check(family: Family, seeds: Range<u64>, reached: &[&str]) {
+    let mut counts = BTreeMap::new();
+    let mut failures = 0;
+    for seed in super::chosen_seeds(seeds) {
+        let mut case = generate::case(seed, &family);
+        // The order of the text decides how far an attempt gets.
+        case.rules.iter_mut().for_each(|rule| rule.shuffle = 0);
+        let Some(facts) = naive::evaluate(&case, STEPS) else { continue };
+        let mut checker = Checker::new(&case, &facts, &mut counts);
+        let mut random = Rng::with_seed(seed);
+        for (relation, pattern) in questions(&case, &facts, &mut random) {
+            let setting = Setting {
+                workers: random.usize(1..4),
+                demand: random.usize(..5) > 0,
+                eager_parallelism: random.bool(),
+                narrows: random.bool(),
+                varies_forms: random.bool(),
+                ..Setting::PLAIN
+            };
+            let arguments = pattern.iter().map(|value| value.as_ref().map_or("_".to_owned(), text::datum));
+            let fact = format!("{}({})", literals::name(&case, relation), text::list(arguments));
+            let outcome = host::why(&case, setting, &fact).map_err(|error| error.to_string());
+            let verdict = outcome
+                .and_then(|proof| checker.check(relation, &pattern, &proof).map_err(|flaw| format!("{flaw}\n{proof}")));
+            if let Err(flaw) = verdict {
+                println!("seed {seed}, {setting:?}\n{}\nwhy {fact}: {flaw}\n", text::program(&case));
+                failures += 1;
+                break;
+            }
+        }
+        assert!(failures < 5, "stopped at seed {seed}");
+    }
+    assert_eq!(failures, 0, "the checker refuses some answers");
+    println!("{counts:?}");
+    assert!(reached.iter().all(|what| counts.get(what).is_some_and(|count| *count >= 3)), "{counts:?}");
+}
+
+/// Some facts that hold and some that may not. `None` stands for `_`.
+fn questions(case: &Case, facts: &[BTreeSet<Row>], random: &mut Rng) -> Vec<(usize, Vec<Option<Datum>>)> {
+    let mentioned = case.mentioned();
+    let is_derived = |id: &usize| mentioned[*id] && !matches!(case.relations[*id].role, Role::Table | Role::Parameter);
+    let derived: Vec<_> = (0..facts.len()).filter(is_derived).collect();
+    let mut questions = Vec::new();
+    for is_changed in [false, false, true, true] {
+        let relation = derived[random.usize(..derived.len())];
+        let row = random.choice(&facts[relation]);
+        let kinds = &case.relations[relation].kinds;
+        let changed = random.usize(..kinds.len().max(1));
+        let argument = |(column, kind)| {
+            let alike = facts.iter().zip(&case.relations).flat_map(|(rows, other)| {
+                rows.iter().flat_map(move |row| row.iter().zip(&other.kinds).filter(move |cell| cell.1 == kind))
+            });
+            match row {
+                _ if random.usize(..8) == 0 => None,
+                Some(row) if !is_changed || column != changed => Some(Datum::clone(&row[column])),
+                _ => random.choice(Vec::from_iter(alike.map(|(value, _)| value.clone()))),
+            }
+        };
+        questions.push((relation, kinds.iter().enumerate().map(argument).collect()));
+    }
+    questions
+}
