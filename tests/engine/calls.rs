@@ -129,7 +129,7 @@ fn an_unknown_function_leads_to_one_that_works() {
     for name in ["norm", "rando", "last", "current_dat"] {
         assert_eq!(advice(name), "", "{name}");
     }
-    let extract = advice("regexp_substr").replace("pattern", "[a-z]+@").replace("text", "e");
+    let extract = advice("regexp_substr").replace("pattern", "\"[a-z]+@\"").replace("text", "e");
     let call = extract.split('`').nth(1).unwrap();
     database().check(&[(&format!("out({call}) :- person(email: e)."), "bo@; nn@")]);
 }
