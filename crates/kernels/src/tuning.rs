@@ -54,3 +54,6 @@ pub const RARE_REPEATS: usize = 50;
 
 /// A dictionary of so many strings stays in the cache, and its lookups are not announced.
 pub(crate) const CACHED_STRINGS: usize = 1 << 14;
+
+/// Each of the reads that a string's lookup takes is announced so many rows before the next.
+pub(crate) const STRINGS_AHEAD: usize = 8;

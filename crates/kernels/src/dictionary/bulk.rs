@@ -9,10 +9,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use foldhash::fast::RandomState;
 
 use super::bytes::{Bytes, are_equal, copy_string, hash};
-use super::ids::MOST_IDS;
+use super::ids::{LINE, MOST_IDS, candidates, home, next_line};
 use crate::processor::{prefetch, prefetch_address};
 use crate::team::shared_slots;
-use crate::tuning::{FIRST_WAVE_PIECES, RARE_REPEATS, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS, WAVE_GROWTH};
+use crate::tuning::{FIRST_WAVE_PIECES, RARE_REPEATS, STRINGS_AHEAD, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS, WAVE_GROWTH};
 use crate::{Buffer, NULL, OutOfMemory, Team, Word};
 
 /// The most rows of a piece.
@@ -238,9 +238,11 @@ struct Finder<'a, S> {
 }
 
 impl<S: Strings> Finder<'_, S> {
+    /// The line that starts at this slot, and its [`candidates`].
     #[inline(always)]
-    fn home(&self, hash: u64) -> usize {
-        (hash >> 32) as usize & (self.slots.len() - 1)
+    fn line(&self, first: usize, hash: u64) -> (&[AtomicU64; LINE], u32) {
+        let line: &[_; LINE] = self.slots[first..].first_chunk().expect("the table has whole lines");
+        (line, candidates(|slot| line[slot].load(Relaxed), hash))
     }
 
     #[inline(always)]
@@ -259,54 +261,72 @@ impl<S: Strings> Finder<'_, S> {
         }
     }
 
+    /// A row is hashed, and then its line, the place of its likely holder and the holder's string are each asked for
+    /// some rows before they are needed.
     fn find(&self, piece: &mut Piece<'_>) {
         let own = &self.strings[piece.number];
         let first = piece.first_row();
-        let mut hashes = [0; STRINGS_AT_ONCE];
-        let mut guesses = [0; STRINGS_AT_ONCE];
-        for start in (0..piece.words.len()).step_by(STRINGS_AT_ONCE) {
-            let hashes = &mut hashes[..STRINGS_AT_ONCE.min(piece.words.len() - start)];
-            for (place, own_hash) in (start..).zip(hashes.iter_mut()) {
-                *own_hash = own.get(place).map_or(0, |string| hash(self.hasher, string));
-                prefetch(self.slots, self.home(*own_hash));
-            }
-            if self.is_large {
-                let mut count = 0;
-                for &hash in &*hashes {
-                    let slot = self.slots[self.home(hash)].load(Relaxed);
-                    guesses[count % STRINGS_AT_ONCE] = slot as Row;
-                    count += usize::from((slot != 0) & (slot >> 32 == hash >> 32));
+        let words = std::mem::take(&mut piece.words);
+        let mut hashes = [0; PIECE + 5 * STRINGS_AHEAD];
+        let mut guesses = [0; PIECE + 5 * STRINGS_AHEAD];
+        for (place, own_hash) in hashes[..words.len().min(PIECE)].iter_mut().enumerate() {
+            *own_hash = own.get(place).map_or(0, |string| hash(self.hasher, string));
+        }
+        let mut found = 0;
+        for (start, words) in (0..).step_by(STRINGS_AT_ONCE).zip(words.chunks_mut(STRINGS_AT_ONCE)) {
+            // Guessing is of no use while nearly all strings are new, as in a table's key.
+            let guesses_holders = self.is_large && std::mem::take(&mut found) > STRINGS_AT_ONCE / 8;
+            for (place, word) in (start..PIECE).zip(words) {
+                prefetch(self.slots, home(hashes[place + 5 * STRINGS_AHEAD], self.slots.len()));
+                if guesses_holders {
+                    guesses[place + 2 * STRINGS_AHEAD] = self.guess(hashes[place + 2 * STRINGS_AHEAD]);
+                    if guesses[place + STRINGS_AHEAD] != NULL {
+                        prefetch(self.string(guesses[place + STRINGS_AHEAD]), 0);
+                    }
                 }
-                for (piece, place) in guesses[..count].iter().map(|&row| place_of(row)) {
-                    prefetch_address(self.strings[piece].address(place));
-                }
-                guesses[..count].iter().for_each(|&row| prefetch(self.string(row), 0));
-            }
-            for (place, &hash) in (start..).zip(&*hashes) {
-                piece.words[place] =
-                    own.get(place).map_or(NULL, |string| self.enter(string, hash, first + place as Row, piece));
+                let row = first + place as Row;
+                *word = own.get(place).map_or(NULL, |string| self.enter(string, hashes[place], row, piece));
+                found += usize::from(*word != row);
             }
         }
+        piece.words = words;
+    }
+
+    /// The row that most likely holds the string with this hash, or NULL. It asks for the place of that row.
+    #[inline(always)]
+    fn guess(&self, hash: u64) -> Row {
+        let (line, candidates) = self.line(home(hash, self.slots.len()), hash);
+        let holder = line[candidates.trailing_zeros() as usize % LINE].load(Relaxed) as Row;
+        let (piece, place) = place_of(holder.max(1));
+        prefetch_address(self.strings[piece].address(place));
+        holder
     }
 
     /// Returns the row that holds the string in the table, which is this one unless an earlier one is there.
     #[inline(always)]
     fn enter(&self, string: &[u8], hash: u64, row: Row, piece: &mut Piece<'_>) -> Row {
         let own = (hash >> 32 << 32) | u64::from(row);
-        let mut position = self.home(hash);
+        let mut first = home(hash, self.slots.len());
         loop {
-            let slot = self.slots[position].load(Relaxed);
-            let holder = slot as Row;
-            if slot != 0 && !(slot >> 32 == hash >> 32 && are_equal(self.string(holder), string)) {
-                position = (position + 1) & (self.slots.len() - 1);
-            } else if slot != 0 && holder < row {
-                return holder;
-            } else if self.slots[position].compare_exchange(slot, own, Relaxed, Relaxed).is_ok() {
-                piece.displaced.extend((slot != 0).then_some((holder, row)));
-                piece.firsts += 1;
-                piece.bytes += string.len();
-                return row;
+            let (line, mut candidates) = self.line(first, hash);
+            while candidates != 0 {
+                let slot = &line[candidates.trailing_zeros() as usize % LINE];
+                let seen = slot.load(Relaxed);
+                let holder = seen as Row;
+                if holder != NULL && !are_equal(self.string(holder), string) {
+                    candidates &= candidates - 1;
+                } else if holder != NULL && holder < row {
+                    return holder;
+                } else if slot.compare_exchange(seen, own, Relaxed, Relaxed).is_ok() {
+                    if holder != NULL {
+                        piece.displaced.push((holder, row));
+                    }
+                    piece.firsts += 1;
+                    piece.bytes += string.len();
+                    return row;
+                }
             }
+            first = next_line(first, self.slots.len());
         }
     }
 }

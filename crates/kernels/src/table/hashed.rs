@@ -12,6 +12,12 @@ use crate::{BATCH, Batch, Buffer, Memory, OutOfMemory, Zero};
 pub(super) trait Key: Zero + Eq + Into<u64> {
     fn of(key: u64) -> Self;
 
+    /// A bit for each of the `keys` that is this one or is vacant.
+    #[inline(always)]
+    fn candidates<const N: usize>(self, keys: &[Self; N]) -> u32 {
+        (0..N).fold(0, |bits, entry| bits | (u32::from((keys[entry] == self) | (keys[entry] == Self::default())) << entry))
+    }
+
     #[inline(always)]
     fn get(self) -> u64 {
         self.into() - 1
@@ -22,6 +28,19 @@ impl Key for u32 {
     #[inline(always)]
     fn of(key: u64) -> u32 {
         key as u32 + 1
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn candidates<const N: usize>(self, keys: &[u32; N]) -> u32 {
+        const { assert!(N == 4) };
+        // SAFETY: every x86-64 processor has SSE2, and the keys are one vector.
+        unsafe {
+            use std::arch::x86_64::*;
+            let keys = _mm_loadu_si128(keys.as_ptr().cast());
+            let found = _mm_or_si128(_mm_cmpeq_epi32(keys, _mm_set1_epi32(self as i32)), _mm_cmpeq_epi32(keys, _mm_setzero_si128()));
+            _mm_movemask_ps(_mm_castsi128_ps(found)) as u32
+        }
     }
 }
 
@@ -63,8 +82,7 @@ fn home(key: u64, lines: usize) -> u32 {
 fn probe<K: Key, const N: usize>(lines: &[Line<K, N>], home: u32, key: K) -> (usize, usize) {
     let mut line = home as usize;
     loop {
-        let is_candidate = |entry: usize| (lines[line].keys[entry] == key) | (lines[line].keys[entry] == K::default());
-        let candidates = (0..N).fold(0u32, |bits, entry| bits | (u32::from(is_candidate(entry)) << entry));
+        let candidates = key.candidates(&lines[line].keys);
         if candidates != 0 {
             return (line, (candidates.trailing_zeros() as usize).min(N - 1));
         }
@@ -117,15 +135,34 @@ impl<K: Key, const N: usize> Hashed<K, N> {
         let factor = if self.lines.len() < CACHED_LINES / 2 { 4 } else { 2 };
         let count = ((self.len() + more) * 8).div_ceil(N * 5).max(self.lines.len() * factor);
         // Stamps and the places of entries must fit in 32 bits.
-        i32::try_from(count * N).map_err(|_| OutOfMemory)?;
+        i32::try_from(count * 4).map_err(|_| OutOfMemory)?;
         let mut lines = Buffer::<Line<K, N>>::zeroed(count, self.lines.memory())?;
-        // Homes keep their order, so this writes the new lines nearly in sequence.
-        for old in self.lines.iter() {
-            for from in (0..N).take_while(|&from| old.keys[from] != K::default()) {
-                let (line, to) = probe(&lines, home(old.keys[from].get(), count), old.keys[from]);
-                lines[line].keys[to] = old.keys[from];
-                lines[line].masks[to] = old.masks[from];
-                lines[line].stamps[to] = old.stamps[from];
+        let mut filled = Buffer::<u8>::zeroed(count, self.lines.memory())?;
+        let new = &mut lines[..];
+        let filled = &mut filled[..];
+        // Homes keep their order, so this writes the new lines nearly in sequence. The entries are listed first, which
+        // takes no branch for the vacant ones.
+        let mut places = [0u16; BATCH];
+        for old in self.lines.chunks(BATCH / 4) {
+            let mut len = 0;
+            for (line, own) in old.iter().enumerate() {
+                for entry in 0..N {
+                    places[len % BATCH] = (line * 4 + entry) as u16;
+                    len += usize::from(own.keys[entry] != K::default());
+                }
+            }
+            for &place in &places[..len] {
+                let own = &old[place as usize / 4];
+                let from = (place as usize % 4).min(N - 1);
+                let mut line = home(own.keys[from].get(), count) as usize;
+                while filled[line] as usize >= N {
+                    line = if line + 1 == count { 0 } else { line + 1 };
+                }
+                let to = filled[line] as usize;
+                filled[line] += 1;
+                new[line].keys[to] = own.keys[from];
+                new[line].masks[to] = own.masks[from];
+                new[line].stamps[to] = own.stamps[from];
             }
         }
         self.lines = lines;
@@ -151,35 +188,41 @@ impl<K: Key, const N: usize> Hashed<K, N> {
         self.arrived.reserve(len)?;
         self.fresh.reserve(len)?;
         self.arrived.resize(arrivals + len)?;
-        let ahead = self.start(keys, &mut batch.positions[..]);
+        let positions = &mut *batch.positions;
+        let bits = &mut *batch.bits;
+        let selection = &mut *batch.selection;
+        let ahead = self.start(keys, positions).min(LINES_AHEAD);
         let lines = &mut self.lines[..];
         let arrived = &mut self.arrived[..];
         let mut changed = 0;
         for (row, key) in keys.iter().map(|&key| K::of(key)).enumerate() {
-            prefetch(lines, batch.positions[row + ahead] as usize);
-            let (line, entry) = probe(lines, batch.positions[row], key);
-            let before = lines[line].masks[entry];
-            let new = batch.bits[row] & !before;
-            lines[line].keys[entry] = key;
-            lines[line].masks[entry] = before | new;
+            prefetch(lines, positions[row + ahead] as usize);
+            let (line, entry) = probe(lines, positions[row], key);
+            let own = &mut lines[line];
+            let before = own.masks[entry];
+            let new = bits[row] & !before;
+            own.keys[entry] = key;
+            own.masks[entry] = before | new;
             arrived[arrivals] = key;
             arrivals += usize::from(before == 0);
-            batch.bits[row] = new;
-            batch.positions[row] = (line * N + entry) as u32;
-            batch.selection[changed % BATCH] = row as u32;
+            bits[row] = new;
+            positions[row] = (line * 4 + entry) as u32;
+            selection[changed % BATCH] = row as u32;
             changed += usize::from(new != 0);
         }
         self.arrived.truncate(arrivals);
         self.fresh.resize(fresh_len + changed)?;
         let fresh = &mut self.fresh[..];
-        for row in batch.selection[..changed].iter().map(|&row| row as usize % BATCH) {
-            let place = batch.positions[row] as usize;
-            let stamp = &mut lines[place / N].stamps[place % N];
-            let known = stamp.wrapping_sub(self.first_stamp) as usize;
-            let index = select_unpredictable(known < fresh_len, known, fresh_len);
-            *stamp = self.first_stamp + index as u32;
-            fresh[index] = (K::of(keys[row]), fresh[index].1 | batch.bits[row]);
-            fresh_len += usize::from(index == fresh_len);
+        let first_stamp = self.first_stamp;
+        for row in selection[..changed].iter().map(|&row| row as usize % BATCH) {
+            let place = positions[row] as usize;
+            let stamp = &mut lines[place / 4].stamps[(place % 4).min(N - 1)];
+            let known = stamp.wrapping_sub(first_stamp) as usize;
+            let is_new = known >= fresh_len;
+            let index = select_unpredictable(is_new, fresh_len, known);
+            *stamp = first_stamp + index as u32;
+            fresh[index] = (K::of(batch.keys[row]), fresh[index].1 | bits[row]);
+            fresh_len += usize::from(is_new);
         }
         self.fresh.truncate(fresh_len);
         Ok(())
