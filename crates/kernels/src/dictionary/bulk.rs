@@ -12,7 +12,9 @@ use super::bytes::{Bytes, are_equal, copy_string, hash};
 use super::ids::{LINE, MOST_IDS, candidates, home, next_line};
 use crate::processor::{prefetch, prefetch_address};
 use crate::team::shared_slots;
-use crate::tuning::{FIRST_WAVE_PIECES, RARE_REPEATS, STRINGS_AHEAD, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS, WAVE_GROWTH};
+use crate::tuning::{
+    FIRST_WAVE_PIECES, RARE_REPEATS, STRINGS_AHEAD, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS, WAVE_GROWTH,
+};
 use crate::{Buffer, NULL, OutOfMemory, Team, Word};
 
 /// The most rows of a piece.

@@ -15,7 +15,9 @@ pub(super) trait Key: Zero + Eq + Into<u64> {
     /// A bit for each of the `keys` that is this one or is vacant.
     #[inline(always)]
     fn candidates<const N: usize>(self, keys: &[Self; N]) -> u32 {
-        (0..N).fold(0, |bits, entry| bits | (u32::from((keys[entry] == self) | (keys[entry] == Self::default())) << entry))
+        (0..N).fold(0, |bits, entry| {
+            bits | (u32::from((keys[entry] == self) | (keys[entry] == Self::default())) << entry)
+        })
     }
 
     #[inline(always)]
@@ -38,7 +40,10 @@ impl Key for u32 {
         unsafe {
             use std::arch::x86_64::*;
             let keys = _mm_loadu_si128(keys.as_ptr().cast());
-            let found = _mm_or_si128(_mm_cmpeq_epi32(keys, _mm_set1_epi32(self as i32)), _mm_cmpeq_epi32(keys, _mm_setzero_si128()));
+            let found = _mm_or_si128(
+                _mm_cmpeq_epi32(keys, _mm_set1_epi32(self as i32)),
+                _mm_cmpeq_epi32(keys, _mm_setzero_si128()),
+            );
             _mm_movemask_ps(_mm_castsi128_ps(found)) as u32
         }
     }

@@ -18,6 +18,7 @@ use super::mode::Mode;
 use super::progress::WatchedRun;
 use super::sql::{BARRIER, EMPTY, LIVE, SCAN};
 use super::state::Call;
+use crate::api::dictionary::{self, Dictionaries};
 use crate::api::function::{Lines, Table, register_table, register_volatile_scalar};
 use crate::api::handles::{CHUNK_ROWS, Connection};
 use crate::api::read::Vector;
@@ -84,6 +85,7 @@ pub struct Execution {
     targets: Vec<(usize, usize)>,
     projection: Option<Vec<usize>>,
     pub run: WatchedRun,
+    dictionaries: Dictionaries,
     watch: Watch,
 }
 
@@ -160,9 +162,9 @@ impl ResultScan {
                 Cursor::Unstarted if self.mode == Mode::Profile => Cursor::Reading(
                     self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new())).into()))?,
                 ),
-                Cursor::Unstarted => Cursor::Reading(
-                    self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, execution.projection.clone()).into()))?,
-                ),
+                Cursor::Unstarted => Cursor::Reading(self.with_run(execution, |run| {
+                    Ok(dictionary::offer(run.reader(CHUNK_ROWS, execution.projection.clone())).into())
+                })?),
                 Cursor::Reading(reader) if self.mode == Mode::Profile => {
                     let start = Instant::now();
                     while !matches!(reader.next(HEARTBEAT)?, Next::Done) {
@@ -207,7 +209,13 @@ impl Table for ResultScan {
             _ => 0,
         };
         let targets = columns.iter().map(|&index| (index, position(index))).collect();
-        Execution { targets, projection, run: WatchedRun::default(), watch: Watch::start() }
+        Execution {
+            targets,
+            projection,
+            run: WatchedRun::default(),
+            dictionaries: Dictionaries::default(),
+            watch: Watch::start(),
+        }
     }
 
     fn threads(&self) -> usize {
@@ -238,7 +246,7 @@ impl Table for ResultScan {
                         (0..rows).try_for_each(|row| target.set_string(row, tag.as_bytes()))?;
                     }
                     (Some(Content::Values { output, writer, .. }), Some((of, batch))) if output == of => {
-                        writer.write(batch.column(position), target)?;
+                        execution.dictionaries.write(batch.column(position), writer, target)?;
                     }
                     _ => target.set_null(rows),
                 }
