@@ -22,6 +22,8 @@ ENGINES = {
     "loadshare": "Loadshare",
     "sql": "DuckDB SQL",
     "ascent": "Ascent",
+    "ascent_par": "Ascent, parallel",
+    "scipy": "SciPy",
     "flowlog": "FlowLog",
     "souffle": "Soufflé",
     "search": "hand-written",
@@ -62,6 +64,9 @@ class Engines:
             return self.loadshare(str(workload.path), workload.data)
         if engine == "sql":
             return self.statement(workload.query, workload.data) if workload.query else Result(skipped="not written")
+        if engine == "scipy":
+            job = Job(str(self.data.parquet(workload.data)), workload.program, self.workers, self.timeout)
+            return _run([sys.executable, str(HERE / "csgraph.py")], job.timeout, job)
         if engine == "souffle":
             return self._souffle(workload)
         command = [str(self._peers), engine, workload.program, str(self.data.words(workload)), str(self.workers)]

@@ -24,6 +24,11 @@ def power_law(nodes: int, edges: int) -> dict[str, str]:
     return {"edge": f"SELECT {end(1)} src, {end(2)} dst, 1 + pick(i, 3, 100) weight FROM ({draws})"}
 
 
+def renamed(graph: dict[str, str], name: str) -> dict[str, str]:
+    """A graph whose nodes have other keys. `name` is SQL, with `{}` for a node's number."""
+    return {"edge": f"SELECT {name.format('src')} src, {name.format('dst')} dst FROM ({graph['edge']})"}
+
+
 def path(edges: int) -> dict[str, str]:
     return {"edge": f"SELECT i::INTEGER src, (i + 1)::INTEGER dst FROM range({edges}) t(i)"}
 
@@ -106,4 +111,6 @@ GENERATORS = {
     "chain_10": path(10),
     "power_law_1m": power_law(100_000, 1_000_000),
     "power_law_10m": power_law(1_000_000, 10_000_000),
+    "uuid_pairs_10m": renamed(power_law(1_000_000, 10_000_000), "md5({}::VARCHAR)::UUID"),
+    "text_pairs_10m": renamed(power_law(1_000_000, 10_000_000), "'customer-' || {}"),
 }

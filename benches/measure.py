@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import apsw
 import duckdb
@@ -70,16 +69,18 @@ def digest_query(query: str, values: list[str]) -> str:
 
 def duckdb_digest(db: duckdb.DuckDBPyConnection, query: str) -> int:
     columns = db.execute(f"DESCRIBE {query}").fetchall()
-    values = [text_digest(f'"{name}"') if kind == "VARCHAR" else f'"{name}"' for name, kind, *_ in columns]
+    values = [
+        text_digest(f'"{name}"::VARCHAR') if kind in ("VARCHAR", "UUID") else f'"{name}"' for name, kind, *_ in columns
+    ]
     return int(db.execute(digest_query(query, values)).fetchall()[0][0])
 
 
-def timed(job: Job, fetch: Callable[[str], list[Any]], statement: str, digest: Callable[[], int]) -> Result:
+def timed(job: Job, count_rows: Callable[[], int], digest: Callable[[], int]) -> Result:
     def once() -> tuple[float, int]:
         # Nothing handles the alarm, so it ends the process, whatever the statement is doing.
         signal.setitimer(signal.ITIMER_REAL, job.timeout)
         start = time.perf_counter()
-        rows = fetch(statement)[0][0]
+        rows = count_rows()
         signal.setitimer(signal.ITIMER_REAL, 0)
         return time.perf_counter() - start, rows
 
@@ -115,16 +116,21 @@ def time_to_stop(db: duckdb.DuckDBPyConnection, statement: str, delay: float) ->
     return max(ended - sent[0], 0) if sent else 0
 
 
-def in_duckdb(job: Job) -> Result:
+def connect(job: Job) -> duckdb.DuckDBPyConnection:
     db = duckdb.connect(config={"allow_unsigned_extensions": True, "autoinstall_known_extensions": False})
     db.execute(f"SET threads = {job.workers}; SET enable_progress_bar = false")
     if job.extension:
         db.load_extension(job.extension)
     load(db, Path(job.data))
+    return db
+
+
+def in_duckdb(job: Job) -> Result:
+    db = connect(job)
     # The maxima make it deliver every column of every row.
     statement = f"SELECT count(*){'' if job.count_only else ', max(COLUMNS(*))'} FROM ({job.query})"
     try:
-        result = timed(job, lambda sql: db.execute(sql).fetchall(), statement, lambda: duckdb_digest(db, job.query))
+        result = timed(job, lambda: db.execute(statement).fetchall()[0][0], lambda: duckdb_digest(db, job.query))
         if job.interrupts and result.seconds:
             delays = [result.seconds * (turn + 0.5) / job.interrupts for turn in range(job.interrupts)]
             result.seconds = max(time_to_stop(db, statement, delay) for delay in delays)
@@ -155,7 +161,7 @@ def in_sqlite(job: Job) -> Result:
         values = [f"iif(typeof({name}) = 'text', text_digest({name}), {name})" for name in names]
         statement = f"SELECT count(*), {', '.join(f'max({name})' for name in names)} FROM answer"
         digest = digest_query("SELECT * FROM answer", values)
-        return timed(job, lambda sql: db.execute(sql).fetchall(), statement, lambda: int(db.execute(digest).get))
+        return timed(job, lambda: db.execute(statement).get[0], lambda: int(db.execute(digest).get))
     except apsw.Error as error:
         return Result(error=str(error).splitlines()[0])
 

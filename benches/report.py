@@ -8,7 +8,8 @@ from measure import Result
 from results import Results, megabytes, seconds
 from workloads import WORKLOADS
 
-COLOURS = dict(zip(ENGINES, ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#555555"], strict=True))
+PALETTE = ["#d55e00", "#0072b2", "#009e73", "#7fd6b9", "#56b4e9", "#cc79a7", "#e69f00", "#555555"]
+COLOURS = dict(zip(ENGINES, PALETTE, strict=True))
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -68,17 +69,18 @@ def chart(results: Results) -> str:
     ]
     powers = [math.log10(time) for _, _, time, _ in dots] or [0]
     low, high = math.floor(min(powers)), math.floor(max(powers)) + 1
-    width, left, right, top, step = 760, 110, 730, 56, 24
+    width, left, right, top, step = 800, 130, 770, 56, 24
     bottom = top + step * len(names)
 
     def x(time: float) -> float:
         return round(left + (right - left) * (math.log10(time) - low) / (high - low), 1)
 
     parts = [f'<rect width="{width}" height="{bottom + 44}" fill="white"/>']
-    for index, engine in enumerate(engines):
-        at = left + 104 * index
+    at = 20
+    for engine in engines:
         parts.append(f'<circle cx="{at}" cy="20" r="5" fill="{COLOURS[engine]}"/>')
         parts.append(f'<text x="{at + 10}" y="24">{ENGINES[engine]}</text>')
+        at += 28 + 6 * len(ENGINES[engine])
     for tick in (10.0**power for power in range(low, high + 1)):
         label = f"{tick * 1000:g} ms" if tick < 1 else f"{tick:g} s"
         parts.append(f'<path d="M{x(tick)} {top - 14}V{bottom - 8}" stroke="#ccc"/>')

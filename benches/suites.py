@@ -70,9 +70,7 @@ def workloads(bench: Bench) -> Iterator[Check]:
     for workload in bench.workloads:
         runs = bench.results.runs.setdefault(workload.name, {})
         # Peers first: on generated data they give the expected answer.
-        for engine in sorted(
-            bench.chosen_engines, key=["ascent", "sql", "search", "souffle", "flowlog", "loadshare"].index
-        ):
+        for engine in sorted(bench.chosen_engines, key=lambda engine: (engine == "loadshare", engine != "ascent")):
             runs.pop(engine, None)
             run = runs[engine] = bench.checked(workload, bench.engines.run(engine, workload))
             bench.results.save()
@@ -95,7 +93,7 @@ def _against_peers(workload: Workload, ours: Result, runs: dict[str, Result]) ->
 
 def scaling(bench: Bench) -> Iterator[Check]:
     """One, two and eight workers."""
-    gains = {"tc_gnutella": 1.7, "tc_wiki": 1.7, "sg_gnutella": 1.7, "cspa": 1.4, "ontology": 1.4}
+    gains = {"tc_gnutella": 1.7, "tc_wiki": 1.7, "sg_gnutella": 1.7, "sg_road": 1.5, "cspa": 1.5, "ontology": 1.5}
     for workload in bench.workloads:
         two = bench.run(workload, workers=2)
         if gain := gains.get(workload.name):
@@ -186,9 +184,10 @@ def costs(bench: Bench) -> Iterator[Check]:
         yield Check(name, f"{extra:.1f} ms", target, extra < 5)
 
     # Both must look at every row, and keep few.
-    ours = bench.engines.loadshare("loop(x) :- edge(src: x, dst: x).", "power_law_10m", repeats=7)
-    scan = bench.engines.statement("SELECT DISTINCT src FROM edge WHERE src = dst", "power_law_10m", repeats=7)
-    yield ratio("reading 10M rows: time over DuckDB's scan", _agreeing(ours, scan), scan, at_most=3)
+    for kind, data in [("integers", "power_law_10m"), ("UUIDs", "uuid_pairs_10m"), ("text", "text_pairs_10m")]:
+        ours = bench.engines.loadshare("loop(x) :- edge(src: x, dst: x).", data, repeats=7)
+        scan = bench.engines.statement("SELECT DISTINCT src FROM edge WHERE src = dst", data, repeats=7)
+        yield ratio(f"reading 10M rows of {kind}: time over DuckDB's scan", _agreeing(ours, scan), scan, at_most=3)
 
 
 def _agreeing(result: Result, expected: Result) -> Result:

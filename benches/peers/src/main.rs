@@ -21,7 +21,8 @@ fn main() -> ExitCode {
     };
     let bench = Bench { directory: directory.into(), workers: workers.parse().expect("WORKERS is a number") };
     let report = match engine.as_str() {
-        "ascent" => ascent_programs::run(program, &bench),
+        "ascent" => ascent_programs::serial::run(program, &bench),
+        "ascent_par" => ascent_programs::parallel::run_on_workers(program, &bench),
         #[cfg(feature = "flowlog")]
         "flowlog" => flowlog_programs::run(program, &bench),
         "search" => search::run(program, &bench),

@@ -1,8 +1,6 @@
-//! The programs in Ascent, on one thread, which is faster than its parallel mode on two cores.
-//!
-//! Ascent reorders only the first two atoms of a body. The bodies are in the order of benches/programs.
+// Ascent reorders only the first two atoms of a body. The bodies are in the order of benches/programs.
 
-use ascent::{Dual, ascent};
+use ascent::Dual;
 
 use crate::harness::{Bench, measure};
 
@@ -167,12 +165,11 @@ pub fn run(program: &str, bench: &Bench) -> Option<String> {
     macro_rules! run {
         ($program:expr, $($input:ident),+ => $output:ident $(, $row:expr)?) => {{
             let mut program = $program;
-            $(program.$input = bench.read(stringify!($input));)+
+            $(program.$input = bench.read(stringify!($input)).into_iter().collect();)+
             let ((), cost) = measure(|| program.run());
             bench.report(cost, program.$output.into_iter()$(.map($row))?)
         }};
     }
-    let least = |(key, Dual(value))| (key, value);
     Some(match program {
         "tc" => run!(Closure::default(), edge => path),
         "tc_nonlinear" => run!(Doubling::default(), edge => path),
@@ -189,8 +186,8 @@ pub fn run(program: &str, bench: &Bench) -> Option<String> {
         ),
         "triangles" => run!(Triangles::default(), edge => triangle),
         "components" => run!(Components::default(), edge => component, least),
-        "reach_from" => run!(Reach { source: vec![(1,)], ..Reach::default() }, edge => reached),
-        "reach" => run!(Reach { reached: vec![(0,)], ..Reach::default() }, edge => reached),
+        "reach_from" => run!(Reach { source: [(1,)].into_iter().collect(), ..Reach::default() }, edge => reached),
+        "reach" => run!(Reach { reached: [(0,)].into_iter().collect(), ..Reach::default() }, edge => reached),
         "shortest_paths" => run!(ShortestPaths::default(), edge => distance, least),
         "crdt" => run!(Crdt::default(), insert_input, remove_input => next_visible),
         _ => return None,
