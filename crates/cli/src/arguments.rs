@@ -85,6 +85,13 @@ pub struct Arguments {
     #[arg(long, value_name = "FORM", num_args = 0..=1, require_equals = true, default_missing_value = "text")]
     #[arg(conflicts_with_all = ["profile", "profile_file"], help_heading = "Reports")]
     pub explain: Option<Explain>,
+    /// Print why a fact such as 'path(1, _)' holds, or why it does not, and write no output
+    #[arg(long, value_name = "FACT", help_heading = "Reports")]
+    #[arg(conflicts_with_all = ["explain", "profile", "profile_file", "part"])]
+    pub why: Option<String>,
+    /// Print the answer of --why for Graphviz
+    #[arg(long, requires = "why", help_heading = "Reports")]
+    pub dot: bool,
     /// After the run, print the work of each stratum and worker, or write it to FILE
     #[arg(long, value_name = "FILE", num_args = 0..=1, require_equals = true, default_missing_value = "-")]
     #[arg(help_heading = "Reports")]

@@ -58,6 +58,8 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
 
     let mut protected = Protected::new(arguments.in_place);
     let program = program(arguments, &mut protected)?;
+    let asking = arguments.why.as_ref().map(|fact| program.asking(fact).map_err(loadshare::Error::from));
+    let program = asking.transpose()?.unwrap_or(program);
     arguments.apply(program.pragmas());
     arguments.db.iter().for_each(|database| protected.add_database(database));
     let options = options(arguments, input::parameters(&program.inputs(), &arguments.param)?);
@@ -71,6 +73,10 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     let query = Query::prepare(&program, &inputs.columns()?, &options)?;
     if arguments.explain == Some(Explain::Dot) {
         return Ok(vec![printout(query.dot())]);
+    }
+    if arguments.why.is_some() {
+        let proof = inputs.explain_fact(&query)?;
+        return Ok(vec![printout(if arguments.dot { proof.dot() } else { proof.to_string() })]);
     }
     // An output that cannot be written should stop the run before its work, not after.
     let targets = match arguments.explain {

@@ -24,15 +24,19 @@ duckdb_copy <- function(connection, copy, frame, program, relation) {
   paste0("SELECT *", paste(marks, collapse = ""), " FROM ", identifier(copy))
 }
 
-duckdb_call <- function(name, program, options) {
+duckdb_call <- function(name, texts, options) {
   arguments <- sprintf("%s := %s", identifier(names(options)), vapply(options, nested, "", sql_string))
-  sprintf("SELECT * FROM %s(%s)", name, paste(c(sql_string(program), arguments), collapse = ", "))
+  sprintf("SELECT * FROM %s(%s)", name, paste(c(vapply(texts, sql_string, ""), arguments), collapse = ", "))
 }
 
 duckdb_eval <- function(connection, program, options) {
   call <- duckdb_call("datalog_eval", program, options)
   columns <- DBI::dbGetQuery(connection, paste("SELECT column_name, column_type FROM (DESCRIBE", call, ")"))
   read_exactly(connection, paste0("(", call, ")"), columns$column_name[columns$column_type %in% c("INTEGER", "BIGINT")])
+}
+
+duckdb_why <- function(connection, program, fact, options) {
+  DBI::dbGetQuery(connection, duckdb_call("datalog_why", c(program, fact), options))
 }
 
 duckdb_create_views <- function(connection, program, options) {

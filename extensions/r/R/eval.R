@@ -1,33 +1,54 @@
-# The dot keeps R from matching an input named `p` to the program.
-datalog_eval <- function(.program, ..., connection = NULL, relation = NULL, workers = NULL, strategy = NULL,
-                         inputs = list(), params = list(), part = NULL, memory_limit = NULL,
-                         max_iterations = NULL, demand = NULL) {
-  program <- program_text(.program)
-  inputs <- named(c(list(...), inputs), "inputs")
-  options <- given_options(
-    relation = relation, workers = workers, strategy = strategy, part = part,
-    memory_limit = memory_limit, max_iterations = max_iterations, demand = demand
-  )
-  params <- named(as.list(params), "params")
+# A function with the arguments of datalog_eval, which sets up the inputs and then calls `run`.
+with_inputs <- function(run) {
+  # The dot keeps R from matching an input named `p` to the program.
+  function(.program, ..., connection = NULL, relation = NULL, workers = NULL, strategy = NULL,
+           inputs = list(), params = list(), part = NULL, memory_limit = NULL,
+           max_iterations = NULL, demand = NULL) {
+    program <- program_text(.program)
+    inputs <- named(c(list(...), inputs), "inputs")
+    options <- given_options(
+      relation = relation, workers = workers, strategy = strategy, part = part,
+      memory_limit = memory_limit, max_iterations = max_iterations, demand = demand
+    )
+    params <- named(as.list(params), "params")
 
-  if (is.null(connection)) {
-    connection <- datalog_connect()
-    on.exit(DBI::dbDisconnect(connection))
-  }
-  datalog_load(connection)
-  copies <- character()
-  on.exit(for (copy in copies) drop_temporary(connection, copy), add = TRUE, after = FALSE)
-  for (name in names(inputs)) {
-    if (is.data.frame(inputs[[name]])) {
-      copy <- paste(name, "(data frame)")
-      inputs[[name]] <- backend_of(connection)$copy(connection, copy, as.data.frame(inputs[[name]]), program, name)
-      copies <- c(copies, copy)
-    } else if (!is_string(inputs[[name]])) {
-      fail("the input ", name, " must be a data frame, a table's name or a SELECT")
+    if (is.null(connection)) {
+      connection <- datalog_connect()
+      on.exit(DBI::dbDisconnect(connection))
     }
+    datalog_load(connection)
+    copies <- character()
+    on.exit(for (copy in copies) drop_temporary(connection, copy), add = TRUE, after = FALSE)
+    for (name in names(inputs)) {
+      if (is.data.frame(inputs[[name]])) {
+        copy <- paste(name, "(data frame)")
+        inputs[[name]] <- backend_of(connection)$copy(connection, copy, as.data.frame(inputs[[name]]), program, name)
+        copies <- c(copies, copy)
+      } else if (!is_string(inputs[[name]])) {
+        fail("the input ", name, " must be a data frame, a table's name or a SELECT")
+      }
+    }
+    run(connection, program, with_relations(options, inputs, params))
   }
-  backend_of(connection)$eval(connection, program, with_relations(options, inputs, params))
 }
+
+datalog_eval <- with_inputs(function(connection, program, options) {
+  backend_of(connection)$eval(connection, program, options)
+})
+
+datalog_why <- function(.program, .fact, ...) {
+  if (!is_string(.fact)) {
+    fail("the fact must be one text, such as 'path(1, 2)'")
+  }
+  explain <- function(connection, program, options) backend_of(connection)$why(connection, program, .fact, options)
+  nodes <- with_inputs(explain)(.program, ...)
+  numbers <- c("node", "parent", "depth", "line")
+  nodes[numbers] <- lapply(nodes[numbers], as.integer)
+  nodes$rule <- as.character(nodes$rule)
+  nodes
+}
+
+why <- datalog_why
 
 datalog_create_views <- function(connection, program, schema = NULL, replace = FALSE, tables = FALSE,
                                  inputs = list(), params = list(), ...) {

@@ -52,6 +52,11 @@ sqlite_eval <- function(connection, program, options) {
   read_exactly(connection, paste0("temp.", identifier(name)), integers)
 }
 
+sqlite_why <- function(connection, program, fact, options) {
+  arguments <- paste(sqlite_arguments(options), collapse = ", ")
+  DBI::dbGetQuery(connection, "SELECT * FROM datalog_why(?, ?, ?)", params = list(program, fact, arguments))
+}
+
 sqlite_create_views <- function(connection, program, options) {
   arguments <- paste(sqlite_arguments(options), collapse = ", ")
   DBI::dbGetQuery(connection, "SELECT datalog_create_views(?, ?)", params = list(program, arguments))

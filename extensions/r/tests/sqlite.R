@@ -20,6 +20,17 @@ expect_error <- function(call, pattern) {
   if (!grepl(pattern, message, fixed = TRUE)) stop("expected '", pattern, "', but got: ", message)
 }
 
+# Proofs.
+proof <- datalog_why(closure, "path(1, 3)", edge = edges, workers = 1)
+stopifnot(
+  identical(proof$fact, c("path(1, 3)", "path(1, 2)", "edge(1, 2)", "edge(2, 3)")),
+  identical(proof$parent, c(NA, 0L, 1L, 0L)),
+  identical(proof$rule, c(rev(closure), NA, NA)),
+  identical(why(closure, "edge(3, _)", edge = edges)$kind, "missing")
+)
+expect_error(datalog_why(closure, "path(1)", edge = edges), "wrong arity")
+expect_error(datalog_why(closure, 1, edge = edges), "must be one text")
+
 # Data frames, files and arguments.
 expect_rows(datalog_eval(closure, edge = edges), paths)
 expect_rows(datalog_eval(closure, edge = edges[0, ]), paths[0, ])

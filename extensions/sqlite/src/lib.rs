@@ -67,6 +67,7 @@ fn register(db: Connection) -> Result<()> {
     db.create_module::<table::Table>(c"datalog")?;
     db.create_module::<reports::Report<reports::Explain>>(c"datalog_explain")?;
     db.create_module::<reports::Report<reports::Profile>>(c"datalog_profile")?;
+    db.create_module::<reports::Report<reports::Why>>(c"datalog_why")?;
     db.create_function::<hash::HashFunction>(c"datalog_hash", 1)?;
     db.create_function::<hash::PartFunction>(c"datalog_part", -1)?;
     db.create_function::<program::DeclaredTypes>(c"__datalog_declared", 2)?;

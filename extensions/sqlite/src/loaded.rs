@@ -7,11 +7,12 @@ use std::cell::Cell;
 
 use arrow::array::RecordBatch;
 use loadshare::host::demand::{Projection, Restricted};
-use loadshare::{Loader, Options, Query};
+use loadshare::{Loader, Options, Proof, ProofLoader, Query};
 
 use crate::host::{Connection, Result, Watch};
 use crate::running::Running;
 use crate::spool::Spool;
+use crate::tuning::WATCH_PERIOD;
 
 pub struct Loaded {
     db: Connection,
@@ -62,6 +63,21 @@ impl Loaded {
     pub fn explain(&self) -> Result<RecordBatch> {
         let loader = self.encoded.take().map_or_else(|| self.encode(&self.query, &self.all_columns()), Ok)?;
         Ok(loader.explain()?)
+    }
+
+    /// Explains the fact that the query asks about.
+    pub fn why(&self) -> Result<Proof> {
+        self.encoded.set(None);
+        let mut loader = ProofLoader::new(&self.query);
+        self.replay(&self.all_columns(), |scan, batch| Ok(loader.push(scan, batch)?))?;
+        let search = loader.start()?;
+        let mut watch = Watch::new(self.db);
+        loop {
+            watch.check()?;
+            if let Some(proof) = search.poll(WATCH_PERIOD)? {
+                return Ok(proof);
+            }
+        }
     }
 
     fn start(&self, query: &Query, projections: &[Projection]) -> Result<Running> {

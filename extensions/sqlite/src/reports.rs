@@ -1,18 +1,18 @@
-//! The table-valued functions `datalog_explain` and `datalog_profile`.
+//! The table-valued functions `datalog_explain`, `datalog_profile` and `datalog_why`.
 
 use std::ffi::c_int;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
 use arrow::array::RecordBatch;
-use loadshare::Column;
 use loadshare::host::sqlite::{Cell, Rows};
+use loadshare::{Column, Parsed};
 
-use crate::arguments;
+use crate::arguments::{self, Setting};
 use crate::fields::Field;
 use crate::host::{
     Access, AccessPath, Connection, Constraint, Declaration, Operand, Reply, Result, TableName, VirtualCursor,
-    VirtualTable,
+    VirtualTable, invalid,
 };
 use crate::job::Job;
 use crate::loaded::Loaded;
@@ -20,9 +20,17 @@ use crate::program::parse_argument;
 
 pub trait Kind {
     const NAME: &str;
+    /// Its hidden columns.
+    const PARAMETERS: &[&str] = &["program", "arguments"];
 
     fn columns() -> Vec<Column>;
     fn rows(loaded: Loaded) -> Result<RecordBatch>;
+
+    /// The program and the settings that the values of its parameters give.
+    fn read(values: &[Cell<'_>]) -> Result<(Parsed, Vec<Setting>)> {
+        let (program, settings) = arguments::of_call(Self::NAME, values)?;
+        Ok((parse_argument(program)?, settings))
+    }
 }
 
 pub struct Explain;
@@ -55,6 +63,33 @@ impl Kind for Profile {
     }
 }
 
+pub struct Why;
+
+impl Kind for Why {
+    const NAME: &str = "datalog_why";
+    const PARAMETERS: &[&str] = &["program", "asked", "arguments"];
+
+    fn columns() -> Vec<Column> {
+        loadshare::why_columns()
+    }
+
+    fn rows(loaded: Loaded) -> Result<RecordBatch> {
+        let proof = loaded.why()?;
+        Ok(proof.to_batch(0..proof.nodes().len())?)
+    }
+
+    fn read(values: &[Cell<'_>]) -> Result<(Parsed, Vec<Setting>)> {
+        let usage = || {
+            invalid(
+                "datalog_why takes a program, a fact and perhaps arguments, as text: datalog_why('prog.dl', 'path(1, 2)', 'workers=8')",
+            )
+        };
+        let fact = values.get(1).and_then(|fact| values[0].as_str().and(fact.as_str())).ok_or_else(usage)?;
+        let (program, settings) = arguments::of_call(Self::NAME, &[&values[..1], &values[2..]].concat())?;
+        Ok((parse_argument(program)?.asking(fact).map_err(loadshare::Error::from)?, settings))
+    }
+}
+
 pub struct Report<K> {
     db: Connection,
     width: usize,
@@ -71,13 +106,13 @@ impl<K: Kind> VirtualTable for Report<K> {
     fn connect(db: Connection, _: Rc<()>, _: TableName, _: &[String], _: bool) -> Result<(Self, Declaration)> {
         let mut columns: Declaration = Field::list(&K::columns(), true).iter().map(Field::sql).collect();
         let report = Report { db, width: columns.len(), kind: PhantomData };
-        columns.extend(["program HIDDEN".to_owned(), "arguments HIDDEN".to_owned()]);
+        columns.extend(K::PARAMETERS.iter().map(|name| format!("{name} HIDDEN")));
         Ok((report, columns))
     }
 
     fn access_path(&self, constraints: &[Constraint]) -> Result<Option<AccessPath>> {
         let given = |column| constraints.iter().position(|constraint| constraint.column == column);
-        let places: Vec<usize> = (self.width..self.width + 2).map_while(given).collect();
+        let places: Vec<usize> = (self.width..self.width + K::PARAMETERS.len()).map_while(given).collect();
         let usable = places.iter().all(|&place| constraints[place].usable);
         Ok(usable.then_some(AccessPath { number: 0, constraints: places, whole_lists: false, rows: 10 }))
     }
@@ -99,10 +134,10 @@ pub struct ReportCursor<K> {
 impl<K: Kind> VirtualCursor for ReportCursor<K> {
     fn filter(&mut self, _: c_int, operands: &[Operand<'_>]) -> Result<()> {
         let values: Vec<_> = operands.iter().map(|operand| operand.single).collect();
-        let (program, settings) = arguments::of_call(K::NAME, &values)?;
         let call: Vec<_> = values.iter().filter_map(|value| value.as_str().map(str::to_owned)).collect();
         if self.rows.is_none() || call != self.call {
-            let job = Job::of_call(self.db, &parse_argument(program)?, arguments::apply(self.db, &settings)?)?;
+            let (program, settings) = K::read(&values)?;
+            let job = Job::of_call(self.db, &program, arguments::apply(self.db, &settings)?)?;
             self.rows = Some(Rows::new(&K::rows(job.load(self.db)?)?, &K::columns())?);
         }
         self.call = call;
@@ -123,7 +158,9 @@ impl<K: Kind> VirtualCursor for ReportCursor<K> {
         let Some(rows) = &self.rows else { return };
         reply.set(match column.checked_sub(rows.width()) {
             None => rows.cell(self.row, column),
-            Some(hidden @ 0..2) => self.call.get(hidden).map_or(Cell::Null, |text| Cell::text(text)),
+            Some(hidden) if hidden < K::PARAMETERS.len() => {
+                self.call.get(hidden).map_or(Cell::Null, |text| Cell::text(text))
+            }
             Some(_) => Cell::Integer(self.row as i64),
         });
     }

@@ -17,7 +17,7 @@ mod text_file;
 use std::collections::HashMap;
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Goal, Input, Loader, Parsed, Query, Scan};
+use loadshare::{Column, Goal, Input, Loader, Parsed, Proof, ProofLoader, Query, Scan};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
@@ -104,6 +104,13 @@ impl InputTables {
         // The readers of a text file finish their blocks together, and need not wait to hand them over.
         relay(&mut loader, budget.readers, |take| self.read(query.scans(), take))?;
         Ok(loader)
+    }
+
+    /// Reads the rows of each scan, and explains the fact that the query asks about.
+    pub fn explain_fact(self, query: &Query) -> Result<Proof> {
+        let mut loader = ProofLoader::new(query);
+        self.read(query.scans(), &mut |scan, batch| Ok(loader.push(scan, batch)?))?;
+        Ok(loader.start()?.wait()?)
     }
 
     fn read(&self, scans: &[Scan], take: &mut dyn FnMut(usize, RecordBatch) -> Result<()>) -> Result<()> {
