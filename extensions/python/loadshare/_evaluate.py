@@ -82,7 +82,8 @@ def profile(program: Program, /, **arguments: Any) -> duckdb.DuckDBPyRelation:
 _OPTIONS = ("relation", "params", "workers", "strategy", "part", "memory_limit", "max_iterations", "demand")
 
 
-def _call(function: str, program: Program, arguments: dict[str, Any]) -> duckdb.DuckDBPyRelation:
+def _call(function: str, program: Program, arguments: dict[str, Any], *texts: str) -> duckdb.DuckDBPyRelation:
+    """The `texts` follow the program in the call."""
     connection = _connection(arguments.pop("connection", None))
     inputs = dict(arguments.pop("inputs", None) or {})
     # A table may have this name too.
@@ -107,7 +108,7 @@ def _call(function: str, program: Program, arguments: dict[str, Any]) -> duckdb.
     source = text(program_argument(program))
     if function == "datalog_eval":
         return bind(connection, f"FROM {stackable_call(source, ', '.join(given))}", frames)
-    query = f"FROM {function}({', '.join([source, *given])})"
+    query = f"FROM {function}({', '.join([source, *map(text, texts), *given])})"
     # A relation with a parameter runs at once, and keeps its rows.
     return (
         bind(connection, f"{query} WHERE ?", frames, [True])
