@@ -2,7 +2,7 @@
 //!
 //! A probe compares the eight tags of one cache line at once, so it rarely branches.
 
-use crate::hash::mix;
+use crate::hash::scatter;
 use crate::processor::prefetch;
 use crate::tuning::{CACHED_LINES, LINES_AHEAD};
 use crate::{BATCH, Buffer, Memory, OutOfMemory, Zero};
@@ -58,7 +58,7 @@ fn tag(key: u64, is_narrow: bool) -> u32 {
         let product = (key as u32).wrapping_mul(0x9e37_79b1);
         (product ^ (product >> 15)).wrapping_mul(0x85eb_ca6b)
     } else {
-        (mix(key) >> 32) as u32
+        (scatter(key) >> 32) as u32
     }
 }
 

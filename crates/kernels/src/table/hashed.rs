@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::hash::mix;
+use crate::hash::scatter;
 use crate::processor::prefetch;
 use crate::tuning::{CACHED_LINES, LINES_AHEAD};
 use crate::{BATCH, Batch, Buffer, Memory, OutOfMemory, Zero};
@@ -79,7 +79,7 @@ unsafe impl<K: Key, const N: usize> Zero for Line<K, N> {}
 
 #[inline(always)]
 fn home(key: u64, lines: usize) -> u32 {
-    (((mix(key) >> 32) * lines as u64) >> 32) as u32
+    (((scatter(key) >> 32) * lines as u64) >> 32) as u32
 }
 
 /// The line and the entry that have the key, or where it belongs.
