@@ -128,7 +128,9 @@ impl Control {
     /// take no more, and the run can go on.
     pub fn share<T: Send>(&self, workers: usize, tasks: Vec<T>, work: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
         let work = |task| self.check().and_then(|()| work(task));
-        let mut threads = vec![(); workers.min(tasks.len())];
+        // Threads of its own are dear to start, and no more of them can work than there are cores.
+        let most = if self.are_helpers_busy.load(SeqCst) { crate::limits::cores() } else { usize::MAX };
+        let mut threads = vec![(); workers.min(tasks.len()).min(most)];
         if threads.len() <= 1 {
             return tasks.into_iter().try_for_each(work);
         }

@@ -174,13 +174,17 @@ impl<'a> Versions<'a> {
         results: &Results<'_>,
     ) -> Result<Option<Error>> {
         self.database.context.control.check()?;
+        let headroom = (2..MOST_PIECES).contains(&version.pieces).then(|| {
+            // The tables of the last piece may hold the memory that is to be set aside.
+            worker.evaluator = None;
+            results.headroom()
+        });
         let evaluator = worker.evaluator.get_or_insert_with(|| {
             let mut evaluator = Evaluator::new(self.database, self.stage, self.split, 1);
             evaluator.list(self.listings);
             evaluator
         });
         evaluator.start(version);
-        let headroom = (2..MOST_PIECES).contains(&version.pieces).then(|| results.headroom());
         for (stratum, entry) in worker.entries.iter_mut().enumerate() {
             let start = Instant::now();
             match evaluator.fixpoint(stratum) {
