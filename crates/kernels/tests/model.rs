@@ -1,12 +1,13 @@
 //! Tables and indexes against the standard library's sets, in every layout.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fastrand::Rng;
 use loadshare_kernels::{
-    BATCH, Batch, Budget, Cursor, Extent, Index, Memory, OutOfMemory, Payload, Rows, Table, Unlimited, Word,
+    BATCH, Batch, Budget, Buffer, Cursor, Extent, Index, Memory, Numbering, OutOfMemory, Payload, Rows, Table,
+    Unlimited, Word,
 };
 
 type Facts = BTreeSet<Vec<Word>>;
@@ -112,6 +113,75 @@ fn built_and_grown_indexes_give_each_key_its_entries() {
             pairs.sort_unstable();
             assert_eq!(pairs, expected, "seed {seed}");
         }
+    }
+}
+
+#[test]
+fn a_guarded_list_becomes_a_set_at_the_first_repeat() {
+    let memory: Memory = Arc::new(Unlimited);
+    for lane in [None, Some(0), Some(1)] {
+        let mut table = Table::list(&[Extent::Below(1 << 20); 2], lane, Some((0, 1 << 20)), &memory);
+        let mut model = Facts::new();
+        // The third round repeats facts of both earlier ones.
+        for (round, nodes) in [0..300, 300..500, 250..600, 590..700].into_iter().enumerate() {
+            let mut batch = Batch::new(2);
+            batch.len = nodes.len();
+            for (row, node) in nodes.clone().enumerate() {
+                (batch.columns[0][row], batch.columns[1][row]) = (node, node % 7);
+            }
+            table.insert(&mut batch, &[0, 1]).unwrap();
+            let mut delta = Rows::new(2, lane, &memory);
+            table.drain(&mut delta).unwrap();
+            let new = nodes.map(|node| vec![node, node % 7]).filter(|fact| model.insert(fact.clone()));
+            assert_eq!(facts_of(&delta), Vec::from_iter(new), "{lane:?}");
+            assert_eq!(table.is_list(), round < 2);
+        }
+    }
+}
+
+#[test]
+fn tuples_are_numbered_in_order_of_arrival() {
+    let memory: Memory = Arc::new(Unlimited);
+    for seed in 0..24 {
+        let mut random = Rng::with_seed(seed);
+        let (arity, extent) = (random.usize(1..=3), EXTENTS[seed as usize % 4]);
+        let variables: Vec<_> = (0..arity).collect();
+        let mut numbering = Numbering::new(&vec![Extent::Below(extent); arity], &memory);
+        for rounds in [5, 2] {
+            let mut model = BTreeMap::new();
+            for _ in 0..rounds {
+                let (mut batch, tuples) = random_batch(&mut random, arity, extent);
+                numbering.find(&mut batch, &variables);
+                let known = tuples.iter().map(|tuple| model.get(tuple).copied().unwrap_or(Numbering::ABSENT));
+                assert_eq!(batch.selection[..batch.len], Vec::from_iter(known), "seed {seed}");
+                numbering.number(&mut batch, &variables).unwrap();
+                for (tuple, &number) in tuples.into_iter().zip(&*batch.selection) {
+                    let next = model.len() as u32;
+                    assert_eq!(number, *model.entry(tuple).or_insert(next), "seed {seed}");
+                }
+            }
+            assert_eq!(numbering.count(), model.len());
+            numbering.clear();
+        }
+    }
+}
+
+/// They pass from the heap to parts of a huge page, and then to mappings of their own.
+#[test]
+fn buffers_keep_their_items_as_they_grow_and_start_as_zeros() {
+    let memory: Memory = Arc::new(Unlimited);
+    let mut random = Rng::with_seed(1);
+    let mut buffers: Vec<Buffer<u32>> = (0..6).map(|_| Buffer::new(&memory)).collect();
+    for _ in 0..150 {
+        let owner = random.usize(..buffers.len());
+        let item = |place: usize| (place * 7 + owner) as u32;
+        let buffer = &mut buffers[owner];
+        assert!(buffer.iter().enumerate().all(|(place, &held)| held == item(place)));
+        if buffer.len() > 2 << 20 {
+            assert!(Buffer::<u32>::zeroed(1 << random.usize(10..21), &memory).unwrap().iter().all(|&zero| zero == 0));
+            *buffer = Buffer::new(&memory);
+        }
+        buffer.extend((buffer.len()..3 * buffer.len() + 1000).map(item)).unwrap();
     }
 }
 

@@ -9,6 +9,7 @@ mod data;
 mod features;
 mod generate;
 mod graphs;
+mod hierarchies;
 mod host;
 mod pairs;
 mod paths;

@@ -1,0 +1,104 @@
+//! Random walks and joins on tables that have keys, or nearly do. Keys let the engine skip deduplication, and a wrong
+//! proof would repeat a row or count it twice.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use super::data::Values;
+use super::host::{self, Setting};
+use super::template::Builder;
+use crate::naive::syntax::{Case, Relation};
+
+/// Each defines the pairs `p`.
+const WALKS: [&str; 20] = [
+    "p(x,y) :- e(x,y). p(x,y) :- p(x,z), e(z,y).",
+    "p(x,y) :- e(x,y). p(x,y) :- e(x,z), p(z,y).",
+    "p(x,x) :- n(x). p(x,y) :- p(x,z), e(z,y).",
+    "p(x,x) :- n(x). p(x,y) :- p(x,z), e(y,z).",
+    "p(x,x) :- e(x,_). p(x,y) :- p(x,z), e(z,y), !n(y).",
+    "p(x,y) :- f(x,y). p(x,y) :- p(x,z), e(z,y).",
+    "p(x,y) :- f(x,y). p(x,y) :- p(x,z), e(y,z).",
+    "p(x,y) :- e(x,y) ; f(x,y). p(x,y) :- p(x,z), e(z,y).",
+    "p(x,y) :- e(x,y). p(x,y) :- p(x,z), e(z,y), f(y,_).",
+    "p(x,y) :- e(x,y). p(x,y) :- p(x,z), e(z,y), v(y,i), i > 0.",
+    "p(x,x) :- n(x). p(y,z) :- p(z,_), e(z,y).",
+    "p(x,x) :- n(x). p(y,a) :- p(z,b), e(z,y), f(b,a).",
+    "s(x,0) :- n(x). s(y,m) :- s(x,i), e(x,y), i < 6, m := i + 2. | p(x,y) :- s(x,i), v(y,i).",
+    "s(x,0) :- e(x,_), !e(_,x). s(y,m) :- s(x,i), e(x,y), i < 9, m := i + 2. | p(x,y) :- s(x,i), s(y,i), n(y).",
+    "s(x,x,0) :- n(x). s(x,y,m) :- s(x,z,i), e(z,y), i < 8, m := i + 2. | p(x,y) :- s(x,y,_).",
+    "p(x,y) :- e(x,z), f(z,y).",
+    "p(x,y) :- e(x,z), f(y,z).",
+    "p(x,y) :- e(x,y), n(y).",
+    "p(x,y) :- e(x,y), v(y,_), !f(x,y).",
+    "p(x,y) :- e(x,z), e(z,y), x != y.",
+];
+
+/// Each defines the answer `q` from `p`.
+const READERS: [&str; 10] = [
+    "q(x,y) :- p(x,y).",
+    "q(y) :- p(_,y).",
+    "q(x,i) :- p(x,y), v(y,i).",
+    "q(x,count y) :- p(x,y).",
+    "q(y,count x) :- p(x,y), v(x,_).",
+    "q(x,sum i) :- p(x,y), v(y,i).",
+    "q(y,sum i) :- p(x,y), v(x,i).",
+    "q(y,mean i) :- p(x,y), v(x,i), n(x).",
+    "q(x,m) :- n(x), m = count : { p(x,_) }.",
+    "q(x,m) :- n(x), m = sum i : { p(x,y), v(y,i) }.",
+];
+
+/// Keeps one row for each value of a random column, and mostly only those that lead upward to the next column in a
+/// random order of the values. Then it may spoil that with one of the rows that it had.
+fn give_key(table: &mut Relation, random: &mut Rng) {
+    let key = random.usize(..table.kinds.len());
+    let parent = (0..table.kinds.len()).find(|&column| column != key && table.kinds[column] == table.kinds[key]);
+    let parent = parent.filter(|_| random.usize(..4) > 0);
+    let spoiler = random.choice(&table.rows).filter(|_| random.usize(..6) == 0).cloned();
+    let mut heights = BTreeMap::new();
+    let mut seen = BTreeSet::new();
+    table.rows.retain(|row| {
+        let mut height = |column: usize| *heights.entry(row[column].clone()).or_insert_with(|| random.u32(..));
+        parent.is_none_or(|parent| height(key) < height(parent)) && seen.insert(row[key].clone())
+    });
+    table.rows.extend(spoiler);
+}
+
+fn case(seed: u64, values: Range<usize>) -> Case {
+    let mut random = Rng::with_seed(seed);
+    let is_rich = random.usize(..3) == 0;
+    let values = Values::new(&mut random, values, is_rich);
+    let program = format!("{} | {}", random.choice(WALKS).unwrap(), random.choice(READERS).unwrap());
+    let mut builder = Builder::new(random, values);
+    builder.case.relations.iter_mut().for_each(|table| give_key(table, &mut builder.random));
+    builder.add(&program);
+    let Builder { mut case, mut random, .. } = builder;
+    case.outputs = case.strata.concat();
+    let last = case.relations.len() - 1;
+    case.outputs.retain(|&relation| relation == last || random.bool());
+    case
+}
+
+const FEW_VALUES: Range<usize> = 6..30;
+const SEEDS: Range<u64> = 0..150;
+
+#[test]
+fn hierarchies_of_a_few_nodes() {
+    super::check_cases(&|seed| case(seed, FEW_VALUES), SEEDS, 200_000);
+}
+
+#[test]
+fn hierarchies_of_hundreds_of_nodes() {
+    super::check_cases(&|seed| case(seed, 200..900), 1000..1020, 2_000_000);
+}
+
+#[test]
+fn hierarchies_reach_both_kinds_of_list() {
+    let setting = Setting { eager_parallelism: true, ..Setting::PLAIN };
+    let plans: Vec<String> = SEEDS.flat_map(|seed| host::plan(&case(seed, FEW_VALUES), setting)).collect();
+    let marks = ["let no fact come twice", "is not deduplicated unless"];
+    let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
+    println!("{counts:?}");
+    assert!(counts.iter().all(|(_, count)| *count >= 5), "{counts:?}");
+}
