@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import duckdb
 
-from loadshare._frames import bind, frame_inputs, is_frame, materialized, rereadable
+from loadshare._frames import bind, frame_inputs, is_frame, rereadable
 from loadshare._hosts import connect, ensure_loaded, host_of
 from loadshare._sql import Program, identifier, program_argument, stackable_call, text
 from loadshare._values import literal
@@ -108,8 +108,13 @@ def _call(function: str, program: Program, arguments: dict[str, Any], *texts: st
     source = text(program_argument(program))
     if function == "datalog_eval":
         return bind(connection, f"FROM {stackable_call(source, ', '.join(given))}", frames)
-    result = bind(connection, f"FROM {function}({', '.join([source, *map(text, texts), *given])})", frames)
-    return materialized(result, connection) if function == _OUTPUTS else result
+    query = f"FROM {function}({', '.join([source, *map(text, texts), *given])})"
+    # A relation with a parameter runs at once, and keeps its rows.
+    return (
+        bind(connection, f"{query} WHERE ?", frames, [True])
+        if function == _OUTPUTS
+        else bind(connection, query, frames)
+    )
 
 
 def _apart(outputs: duckdb.DuckDBPyRelation) -> list[duckdb.DuckDBPyRelation]:

@@ -73,7 +73,9 @@ def _as_arrow(source: object) -> object:
     return pyarrow.table(source)
 
 
-def bind(connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, object]) -> duckdb.DuckDBPyRelation:
+def bind(
+    connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, object], params: list[object] | None = None
+) -> duckdb.DuckDBPyRelation:
     """Binds `query` with each frame under its name.
 
     DuckDB takes an unknown table for a variable of the Python code that calls it, and the relation then owns that
@@ -85,14 +87,7 @@ def bind(connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, ob
             scope[variable] = _as_arrow(frame)
     names = zip(frames, scope, strict=True)
     definitions = ", ".join(f"{identifier(name)} AS NOT MATERIALIZED (FROM {variable})" for name, variable in names)
-    return _in_scope(connection, f"WITH {definitions} {query}" if frames else query, scope)
-
-
-def materialized(relation: duckdb.DuckDBPyRelation, connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyRelation:
-    """Runs a relation of the connection now, and returns one that keeps its rows."""
-    # A query with a parameter does so. Before DuckDB 2.0 it does not keep the frames that it names alive, so it names
-    # only the relation, which does.
-    return _in_scope(connection, "FROM __loadshare WHERE ?", {"__loadshare": relation}, [True])
+    return _in_scope(connection, f"WITH {definitions} {query}" if frames else query, scope, params)
 
 
 def _belongs(relation: duckdb.DuckDBPyRelation, connection: duckdb.DuckDBPyConnection) -> bool:
@@ -104,7 +99,7 @@ def _belongs(relation: duckdb.DuckDBPyRelation, connection: duckdb.DuckDBPyConne
 
 
 def _in_scope(
-    connection: duckdb.DuckDBPyConnection, query: str, scope: dict[str, object], params: list[object] | None = None
+    connection: duckdb.DuckDBPyConnection, query: str, scope: dict[str, object], params: list[object] | None
 ) -> duckdb.DuckDBPyRelation:
     return builtins.eval(
         "__sql(__query, params=__params)", {"__sql": connection.sql, "__query": query, "__params": params, **scope}
