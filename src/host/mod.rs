@@ -7,6 +7,7 @@
 mod argument;
 mod arguments;
 mod columns;
+pub mod computed;
 pub mod demand;
 mod inputs;
 pub mod quote;

@@ -100,6 +100,13 @@ def test_a_built_in_keeps_its_meaning_unless_its_name_is_passed():
     assert rows('r(upper("a")).', functions={"upper": shout}) == [("a!",)]
 
 
+def test_a_function_that_gives_a_truth_value_can_stand_as_a_test():
+    def odd(n: int) -> bool:
+        return n % 2 == 1
+
+    assert rows("r(x) :- x = range(0, 6), odd(x), !odd(x / 2).", functions={"odd": odd}) == [(1,), (5,)]
+
+
 def typed(returns, body):
     def function(x) -> returns:
         return body(x)

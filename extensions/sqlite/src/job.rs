@@ -5,6 +5,7 @@ use loadshare::host::sqlite::{InputColumn, Typing};
 use loadshare::{Options, Parsed, Query, Type};
 
 use crate::binding::Binding;
+use crate::computed;
 use crate::fields::Field;
 use crate::host::{Connection, Result, Watch, invalid};
 use crate::input::Input;
@@ -31,8 +32,9 @@ impl Job {
             Input::describe(db, binding, relation.and_then(|relation| relation.declared.as_deref()))
         };
         let mut inputs = bindings.iter().map(describe).collect::<Result<Vec<_>>>()?;
-        let query = plan(db, program, &mut inputs, options)?;
-        Ok(Job { query, program: program.clone(), options: options.clone(), inputs })
+        let program = computed::delegate(db, program, &mut inputs, options)?;
+        let query = plan(db, &program, &mut inputs, options)?;
+        Ok(Job { query, program, options: options.clone(), inputs })
     }
 
     /// Reads the inputs. Each time that shows a column to have another type, it plans anew and starts again.

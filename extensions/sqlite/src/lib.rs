@@ -12,6 +12,7 @@
 mod arguments;
 mod binding;
 mod bytecode;
+mod computed;
 mod cursor;
 mod evaluation;
 mod fields;

@@ -16,9 +16,15 @@ pub struct Functions {
     pub declared: BTreeMap<String, (ScopeId, FunctorDeclaration)>,
     /// One whose name starts with `@` answers only to calls that do, and leaves a built-in's name its meaning.
     pub supplied: BTreeMap<String, Arc<dyn Implementation>>,
+    /// How many columns the host computes, for each input that has any.
+    pub computed_columns: BTreeMap<String, usize>,
 }
 
 impl Functions {
+    pub fn computed(&self, input: &str) -> usize {
+        self.computed_columns.get(input).copied().unwrap_or(0)
+    }
+
     fn implementation(&self, spelling: &str) -> Option<&Arc<dyn Implementation>> {
         let name = spelling.trim_start_matches('@');
         let in_any_case = || Some(self.supplied.iter().find(|(given, _)| given.eq_ignore_ascii_case(name))?.1);
@@ -27,6 +33,18 @@ impl Functions {
 }
 
 impl Unit {
+    /// Adds a function. An atom of its name that nothing declares or derives becomes a test of its result.
+    pub fn supply(&mut self, name: String, implementation: Arc<dyn Implementation>) {
+        if let Some(&id) = self.ids.get(&name)
+            && self.relations[id].inputs.is_empty()
+            && self.relations[id].needs_table()
+        {
+            self.ids.remove(&name);
+            self.relations[id].declared = Some(Vec::new());
+        }
+        self.functions.supplied.insert(name, implementation);
+    }
+
     /// The declaration of the functor `name`, if it has one.
     pub fn functor(&self, name: &str) -> Fallible<Option<Functor>> {
         let Some((scope, declaration)) = self.functions.declared.get(name) else { return Ok(None) };
@@ -67,6 +85,20 @@ impl Unit {
                 }
             });
         }
+    }
+
+    /// The error for the first call of one of the host's `functions`, which no atom's scan could take over.
+    pub fn undelegated_call(&self, functions: &[&str]) -> Option<Box<Fault>> {
+        let mut first = None;
+        self.each_call(|spelling, span| first = first.or(functions.contains(&spelling).then_some((spelling, span))));
+        let (spelling, span) = first?;
+        let help = "the database computes a function of its own only if the arguments are constants and columns of \
+                    one table's atom, in the same rule and not under `!`";
+        Some(
+            fault(span, format!("there is no function `{spelling}` for these arguments"))
+                .code(Code::Function)
+                .help(help),
+        )
     }
 
     /// The error for a functor that the goal needs and nobody has supplied.

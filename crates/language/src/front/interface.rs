@@ -55,6 +55,31 @@ pub struct Input {
     pub required: bool,
 }
 
+/// An input that has the rows of another, with columns that the host computes from them.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ComputedInput {
+    /// The name of the new input.
+    pub name: String,
+    /// The [`Input::name`] of the one whose table it reads.
+    pub source: String,
+    /// The name and the value of each column that follows the table's own.
+    pub columns: Vec<(String, HostExpr)>,
+}
+
+/// An expression that a host computes from one row of a table.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum HostExpr {
+    /// The column at this position.
+    Column(usize),
+    /// A text constant.
+    Text(String),
+    /// Any other constant, as SQL writes it.
+    Literal(String),
+    /// One of the host's functions, and its arguments.
+    Call(String, Vec<HostExpr>),
+}
+
 /// What the rules say of an input's columns, which helps a host to read a file that does not describe itself.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]

@@ -7,8 +7,8 @@ use super::source::Sources;
 use super::unit::{Named, Unit};
 use super::wording::Annotated;
 use super::{
-    Checked, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage, WordSize, check,
-    question, read,
+    Checked, ComputedInput, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage,
+    WordSize, check, question, read,
 };
 use crate::ir::{Column, Functor, Implementation, Type};
 use crate::{Code, Diagnostic, Error};
@@ -99,6 +99,25 @@ impl Parsed {
         self.unit.called_functions().into_iter().collect()
     }
 
+    /// Those of the [called functions](Self::called_functions) that are not the user's.
+    pub fn unsupplied_functions(&self) -> Vec<&str> {
+        self.unit.called_functions().into_iter().filter(|spelling| !self.unit.is_users(spelling)).collect()
+    }
+
+    /// The program as it is when the host computes these `functions` in its scans, and the inputs that it then has
+    /// besides. The table of each must be that of its source, with the computed columns at the end.
+    pub fn delegate(
+        &self,
+        functions: &[&str],
+        environment: &Environment<'_>,
+        goal: &Goal,
+    ) -> Result<(Parsed, Vec<ComputedInput>), Diagnostic> {
+        let mut unit = self.unit_for(environment, goal).into_owned();
+        let inputs = check::delegate(&mut unit, environment, functions)
+            .map_err(|fault| self.sources.render(&fault, Code::Type))?;
+        Ok((Parsed { unit: unit.into(), ..self.clone() }, inputs))
+    }
+
     /// What the `.functor` line for `name` says, if there is one and its types exist.
     pub fn functor(&self, name: &str) -> Option<Functor> {
         self.unit.functor(name).ok().flatten()
@@ -107,7 +126,7 @@ impl Parsed {
     /// The program with these functions, by name. A name that starts with `@` answers only to calls that do.
     #[must_use]
     pub fn with_functions(&self, functions: impl IntoIterator<Item = (String, Arc<dyn Implementation>)>) -> Parsed {
-        self.changed(|unit| unit.functions.supplied.extend(functions))
+        self.changed(|unit| functions.into_iter().for_each(|(name, code)| unit.supply(name, code)))
     }
 
     /// The program that explains a fact, such as `path(1, _)`. It has the same inputs, and ignores any goal.

@@ -4,30 +4,30 @@
 //! 2. `__datalog_probe` reads the other arguments, and returns a query over each input's table.
 //! 3. `__datalog_note`, in that query, gets each table's columns. `__datalog_missing` stands in for a
 //!    table that does not exist.
-//! 4. `__datalog_plan` checks and plans the program, and returns the query that runs it.
+//! 4. `__datalog_plan` checks and plans the program, and returns the query that runs it. If DuckDB is to compute
+//!    some of its functions, it first returns a query that takes steps 3 and 4 for the tables that have their results.
 
 use std::cell::Cell;
-use std::collections::HashMap;
 use std::ffi::{c_char, c_void};
 use std::ptr::null_mut;
 use std::sync::{Arc, OnceLock};
 
 use loadshare::host::InputTable;
 use loadshare::host::quote::sql_qualified;
-use loadshare::{Column, Error, Query, Result, Type};
+use loadshare::{Error, Result, Type};
 
 use super::address::Address;
 use super::arguments::{CallArguments, constant};
 use super::errors::misused;
 use super::mode::Mode;
-use super::sql::{self, BLANK, MISSING};
-use super::state::{Call, PreparedCall, ProbedInput, Request};
+use super::prepare::{delegate, prepare};
+use super::sql::{self, LIVE, MISSING};
+use super::state::{Call, ProbedInput, Request};
 use crate::api::function::{Binder, Lines, Table, guard, register_scalar, register_table};
 use crate::api::handles::{Connection, Owned, c_text, text};
 use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::Target;
-use crate::interrupt::Watch;
 use crate::{ffi, files, python};
 
 thread_local! {
@@ -93,7 +93,8 @@ unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     let mut inputs: Vec<_> = arguments.given.tables(&program)?.into_iter().map(probed_input).collect();
     // Python's client keeps what a query names alive.
     inputs.extend(lease.map(|(name, table)| ProbedInput::of(name, sql::given_source(&table))));
-    let request = call.request.get_or_init(|| Request { program, mode, arguments, inputs });
+    let request =
+        call.request.get_or_init(|| Request { program, mode, arguments, inputs, delegation: OnceLock::new() });
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, sql::probe(call.id, &request.inputs).as_bytes()) }
 }
@@ -149,7 +150,7 @@ fn advice(call: &Call, input: &ProbedInput) -> Option<Error> {
 unsafe fn note(arguments: &[Vector<'_>], target: Target) -> Result<()> {
     let call = Call::find(constant(arguments[0])?.count("the call")? as i64)?;
     let index = constant(arguments[1])?.count("the input")? as usize;
-    let input = call.request()?.inputs.get(index).ok_or_else(misused)?;
+    let input = call.request()?.latest_inputs().get(index).ok_or_else(misused)?;
     input.columns.get_or_init(|| Some(arguments[2].logical_type().fields()));
     BINDING.set(call.id);
     // SAFETY: the result is a VARCHAR.
@@ -158,58 +159,25 @@ unsafe fn note(arguments: &[Vector<'_>], target: Target) -> Result<()> {
 
 unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
     let call = take_opened_call()?;
-    let inputs = &call.request()?.inputs;
-    let prepared = prepare(&call)?;
+    let request = call.request()?;
+    if request.delegation.get().is_none()
+        && let Some(delegation) = delegate(request)?
+        && let inputs @ [_, ..] = &request.delegation.get_or_init(|| delegation).inputs[..]
+    {
+        let probe = sql::probe(call.id, inputs);
+        let again =
+            format!("SELECT false AS {LIVE} FROM ({probe}) WHERE false UNION ALL BY NAME FROM query(__datalog_plan())");
+        // SAFETY: the result is a VARCHAR.
+        return unsafe { target.set_string(0, again.as_bytes()) };
+    }
+    let prepared = prepare(request)?;
     let prepared = call.prepared.get_or_init(|| prepared);
     let mut collectors = Vec::new();
     for (index, scan) in prepared.query.scans().iter().enumerate() {
-        let input = inputs.iter().find(|input| input.relation == scan.input).ok_or_else(misused)?;
+        let input = request.all_inputs().find(|input| input.relation == scan.input).ok_or_else(misused)?;
         let address = Address { call: call.id, scan: index };
         collectors.push(sql::collector(address, scan, &input.from, &prepared.tables[&scan.input]));
     }
     // SAFETY: the result is a VARCHAR.
     unsafe { target.set_string(0, sql::run(call.id, collectors).as_bytes()) }
-}
-
-/// Plans the program for its tables' own types. If it does not fit them, their blank columns take
-/// the types that the rules need.
-fn prepare(call: &Call) -> Result<PreparedCall> {
-    let request = call.request()?;
-    let mut as_typed = HashMap::new();
-    let mut as_needed = HashMap::new();
-    for input in &request.inputs {
-        let Some(columns) = input.columns.get().ok_or_else(misused)? else { continue };
-        let (typed, needed) = without_marks(columns);
-        as_typed.insert(input.relation.clone(), typed);
-        as_needed.insert(input.relation.clone(), needed);
-    }
-    let watch = Watch::start();
-    let attempt = |tables| {
-        let options = &request.arguments.given.options;
-        let mut query = Query::prepare_interruptibly(&request.program, &tables, options, &|| watch.check().is_err())?;
-        if let Some(bytes) = request.arguments.spill_limit {
-            query = query.with_spill_limit(bytes as u64);
-        }
-        Ok(PreparedCall::new(query, tables))
-    };
-    if as_typed == as_needed {
-        return attempt(as_typed);
-    }
-    match attempt(as_typed) {
-        Err(Error::Invalid(_)) => attempt(as_needed),
-        outcome => outcome,
-    }
-}
-
-/// A table's columns without its [`BLANK`] marks: as they are, and with the marked ones untyped.
-fn without_marks(columns: &[Column]) -> (Vec<Column>, Vec<Column>) {
-    let marked = |column: &Column| column.name.strip_prefix(BLANK)?.parse::<usize>().ok();
-    let typed: Vec<_> = columns.iter().filter(|column| marked(column).is_none()).cloned().collect();
-    let mut needed = typed.clone();
-    for position in columns.iter().filter_map(marked) {
-        if let Some(column) = needed.get_mut(position) {
-            column.ty = Type::untyped();
-        }
-    }
-    (typed, needed)
 }

@@ -8,6 +8,7 @@ pub mod collect;
 mod demand;
 pub mod errors;
 pub mod mode;
+mod prepare;
 mod progress;
 pub mod scan;
 pub mod sql;

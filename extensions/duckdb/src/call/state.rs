@@ -52,6 +52,25 @@ pub struct Request {
     pub mode: Mode,
     pub arguments: CallArguments,
     pub inputs: Vec<ProbedInput>,
+    /// Set after the first probe, if the program calls functions of DuckDB's.
+    pub delegation: OnceLock<Delegation>,
+}
+
+/// The program that reads the results of DuckDB's functions, and the inputs that have them.
+pub struct Delegation {
+    pub program: Parsed,
+    pub inputs: Vec<ProbedInput>,
+}
+
+impl Request {
+    pub fn all_inputs(&self) -> impl Iterator<Item = &ProbedInput> {
+        self.inputs.iter().chain(self.delegation.get().into_iter().flat_map(|delegation| &delegation.inputs))
+    }
+
+    /// Those of the latest probe.
+    pub fn latest_inputs(&self) -> &[ProbedInput] {
+        self.delegation.get().map_or(&self.inputs, |delegation| &delegation.inputs)
+    }
 }
 
 /// An input whose table the call looks for in the caller's query.

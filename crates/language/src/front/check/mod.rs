@@ -13,6 +13,7 @@ mod checker;
 mod clauses;
 mod coercion;
 mod cycles;
+mod delegation;
 mod expressions;
 mod flat;
 mod flatten;
@@ -42,6 +43,7 @@ use std::collections::HashSet;
 
 pub use self::annotate::{annotate, finish, reading};
 use self::checker::Checker;
+pub use self::delegation::delegate;
 use self::schema::Schema;
 use super::interface::{Checked, Environment, Goal, RareValues};
 use super::limits::{self, Budget};

@@ -48,7 +48,7 @@ impl Schema {
             let table = environment.tables.get(&named.name.text).filter(|_| named.is_input());
             let (mut columns, feed) = match (parameter, table, &named.declared) {
                 (Some(parameter), ..) => schema.parameter(named, parameter)?,
-                (_, Some(table), _) => schema.table(named, table)?,
+                (_, Some(table), _) => schema.table(named, table, unit.functions.computed(&named.name.text))?,
                 _ if named.needs_table() => {
                     return Err(unit.missing_table(&named.name.text, environment.tables.keys().map(String::as_str)));
                 }
@@ -57,7 +57,7 @@ impl Schema {
             };
             let certainty = |column: &Column| match parameter {
                 _ if column.ty == Type::Float32 => Certainty::Single,
-                _ if named.declared.is_some() => Certainty::Firm,
+                _ if named.declared.is_some() && !column.ty.is_untyped() => Certainty::Firm,
                 _ if feed.is_none() || column.ty.is_untyped() => Certainty::Unknown,
                 // Like a text constant, a text parameter can stand for a date.
                 Some(parameter) if parameter.ty == Type::Text => Certainty::Constant(spelling(&parameter.values)),
@@ -128,7 +128,9 @@ impl Schema {
         self.fed(named, source, vec![&given], "parameter")
     }
 
-    fn table(&self, named: &Named, table: &[Column]) -> Fallible<Fed> {
+    /// The host has `computed` the last columns, which no declaration covers.
+    fn table(&self, named: &Named, whole: &[Column], computed: usize) -> Fallible<Fed> {
+        let table = &whole[..whole.len().saturating_sub(computed)];
         let mut columns: Vec<_> = (0..table.len()).collect();
         if let Some(declared) = &named.declared {
             let by_name: Option<Vec<_>> = declared.iter().map(|column| position(table, &column.name)).collect();
@@ -151,7 +153,8 @@ impl Schema {
                 }
             }
         }
-        let given = columns.iter().map(|&column| &table[column]).collect();
+        columns.extend(table.len()..whole.len());
+        let given = columns.iter().map(|&column| &whole[column]).collect();
         self.fed(named, Source::Table { name: named.name.text.clone(), columns }, given, "table's column")
     }
 
