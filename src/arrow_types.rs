@@ -1,7 +1,7 @@
 //! How column types stand in Arrow.
 
 use arrow::datatypes::{DataType, Field, IntervalUnit, TimeUnit as ArrowUnit};
-use loadshare_language::ir::{Column, TimeUnit, Type};
+use loadshare_language::ir::{Column, Nested, TimeUnit, Type};
 
 /// The Arrow type of a column in a result. An input may come in any type that Arrow casts to it.
 pub fn arrow_type(ty: &Type) -> DataType {
@@ -19,7 +19,12 @@ pub fn arrow_type(ty: &Type) -> DataType {
         Type::Float32 => DataType::Float32,
         Type::Float64 => DataType::Float64,
         Type::Decimal { precision, scale } => DataType::Decimal128(*precision, *scale as i8),
-        Type::Text | Type::Enum(_) | Type::Composite(_) | Type::Other(_) => DataType::Utf8,
+        Type::Text | Type::Enum(_) | Type::Composite(_) => DataType::Utf8,
+        Type::Other(_) => match ty.nested() {
+            Some(Nested::List(element)) => DataType::new_list(arrow_type(&element), true),
+            Some(Nested::Struct(fields)) => DataType::Struct(fields.iter().map(arrow_field).collect()),
+            None => DataType::Utf8,
+        },
         Type::Blob => DataType::Binary,
         Type::Uuid => DataType::FixedSizeBinary(16),
         Type::Date => DataType::Date32,
@@ -69,6 +74,12 @@ pub(crate) fn type_of(data_type: &DataType) -> Type {
         Arrow::Timestamp(unit, zone) => Type::Timestamp { unit: unit_of(*unit), zoned: zone.is_some() },
         Arrow::Interval(_) | Arrow::Duration(_) => Type::Interval,
         Arrow::Dictionary(_, values) => type_of(values),
+        Arrow::List(element)
+        | Arrow::LargeList(element)
+        | Arrow::FixedSizeList(element, _)
+        | Arrow::ListView(element)
+        | Arrow::LargeListView(element) => Type::list_of(&type_of(element.data_type())),
+        Arrow::Struct(fields) => Type::struct_of(&Vec::from_iter(fields.iter().map(|field| column_of(field)))),
         other => Type::Other(other.to_string().into()),
     }
 }

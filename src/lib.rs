@@ -70,7 +70,7 @@ pub use loadshare_language as language;
 pub use loadshare_language::front::{
     Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, Text, WordSize, parse,
 };
-pub use loadshare_language::ir::{CallTypes, Column, TimeUnit, Type, Value};
+pub use loadshare_language::ir::{CallTypes, Column, Nested, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
 pub use loadshare_language::{Code, Diagnostic, Place};
 pub use options::{LocalFiles, Options, parse_bytes};

@@ -62,10 +62,7 @@ fn rewrites(options: &Options) -> Rewrites {
 fn outputs(written: &Program, goals: &[(String, RelationId)]) -> Arc<[Output]> {
     let output = |(name, relation): &(String, usize)| {
         let mut columns = written.relations[*relation].columns.clone();
-        columns
-            .iter_mut()
-            .filter(|column| matches!(column.ty, Type::Composite(_)))
-            .for_each(|column| column.ty = Type::Text);
+        columns.iter_mut().for_each(|column| column.ty = returned_type(&column.ty));
         Output { name: name.clone(), columns }
     };
     goals.iter().map(output).collect()
@@ -117,6 +114,15 @@ impl Scheduled {
         let schedule =
             attempt(options.demand).or_else(|refusal| if may_drop_demand { attempt(false) } else { Err(refusal) })?;
         Ok(Scheduled { written, goals, outputs, schedule, handled })
+    }
+}
+
+/// Records come as text, also in a list. So do the elements of a list that has had none but NULL.
+fn returned_type(ty: &Type) -> Type {
+    match ty.nested() {
+        Some(nested) => nested.map(returned_type),
+        None if matches!(ty, Type::Composite(_)) || ty.is_untyped() => Type::Text,
+        None => ty.clone(),
     }
 }
 

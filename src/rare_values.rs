@@ -75,6 +75,12 @@ pub(crate) fn has_negative_zero(array: &ArrayRef) -> bool {
     if let Some(dictionary) = array.as_any_dictionary_opt() {
         return has_negative_zero(dictionary.values());
     }
+    if let Some(lists) = array.as_list_opt::<i32>() {
+        return has_negative_zero(lists.values());
+    }
+    if let Some(structs) = array.as_struct_opt() {
+        return structs.columns().iter().any(has_negative_zero);
+    }
     // What lies under a NULL can only cause a slower plan.
     let is_negative_zero = |found: bool, float: f64| found | (float.to_bits() == (-0.0f64).to_bits());
     match (array.as_primitive_opt::<Float64Type>(), array.as_primitive_opt::<Float32Type>()) {

@@ -10,9 +10,10 @@ use loadshare_language::ir::RelationId;
 
 use crate::arrow_types::type_of;
 use crate::exec::Context;
+use crate::functions::hash_any;
 use crate::network::{Placement, coordinate};
 use crate::values::Values;
-use crate::{Column, Condition, Error, Result, Scan, Type, arrow_field, hash_values, values_to_arrow};
+use crate::{Column, Condition, Error, Result, Scan, Type, arrow_field, values_to_arrow};
 
 /// About the most rows in a batch that a task yields.
 pub(super) const BATCH_ROWS: usize = 32_768;
@@ -23,7 +24,7 @@ pub(super) struct ByValue<'a>(pub &'a Values);
 impl Placement for ByValue<'_> {
     fn add_hashes(&self, relation: RelationId, column: usize, words: &[Word], sums: &mut [u64]) -> Result<()> {
         let domain = self.0.plan.domains.columns[relation][column];
-        let hashes = hash_values(&self.0.decode(domain, words, &self.0.domains[domain].ty)?)?;
+        let hashes = hash_any(&self.0.decode(domain, words, &self.0.domains[domain].ty)?)?;
         sums.iter_mut().zip(hashes.values()).for_each(|(sum, hash)| *sum = sum.wrapping_add(*hash));
         Ok(())
     }
@@ -37,7 +38,7 @@ impl Placement for ByValue<'_> {
 fn hash_rows(batch: &RecordBatch, columns: impl IntoIterator<Item = usize>) -> Result<Vec<u64>> {
     let mut sums = vec![0u64; batch.num_rows()];
     for column in columns {
-        let hashes = hash_values(batch.column(column))?;
+        let hashes = hash_any(batch.column(column))?;
         sums.iter_mut().zip(hashes.values()).for_each(|(sum, hash)| *sum = sum.wrapping_add(*hash));
     }
     Ok(sums)
@@ -67,7 +68,7 @@ pub(super) fn needed_rows(scan: &Scan, batch: &RecordBatch) -> Result<RecordBatc
                     if matches!(ty, Type::Int64 | Type::Text)
                         && type_of(batch.column(column).data_type()).widest() == ty
                     {
-                        let wanted = hash_values(&values_to_arrow(std::slice::from_ref(value), &ty)?)?.value(0);
+                        let wanted = hash_any(&values_to_arrow(std::slice::from_ref(value), &ty)?)?.value(0);
                         test(hash_rows(batch, [column])?, &|hash| hash == wanted);
                     }
                 }
@@ -150,9 +151,7 @@ pub(super) fn encode(context: &Context, relation: RelationId, batch: &RecordBatc
         let domain = context.values.column(relation, column);
         let array = domain.conform(batch.column(column))?;
         words.resize(array.len())?;
-        for range in Rows::batches(0..array.len()) {
-            domain.encode_array(&array, range.start, &mut words[range])?;
-        }
+        context.values.encode_all(domain, &array, words)?;
     }
     Ok(rows)
 }

@@ -437,3 +437,10 @@ pub(crate) const RECURSIVE_STAGE_WEIGHT: f64 = 8.0;
 /// A stage of unknown size counts as half done at this many facts. A progress bar appears after about two seconds, in
 /// which a stage without a pivot derives some tens of millions.
 pub(crate) const HALFWAY_FACTS: f64 = 100e6;
+
+/// The error for a cycle of groups lists this many, which fill a few lines, and counts the rest.
+pub const SHOWN_GROUPS: usize = 24;
+
+/// Decoding lists remembers where so many prefixes already stand in the batch. At 8 bytes each they fit the second-level
+/// cache, beside the batch.
+pub const REMEMBERED_PREFIXES: usize = 1 << 15;

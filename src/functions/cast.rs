@@ -1,7 +1,7 @@
 //! Conversions between SQL's types. One that cannot keep the value fails: none gives NULL.
 
 use arrow::datatypes::i256;
-use loadshare_language::ir::{Type, Value};
+use loadshare_language::ir::{Nested, Type, Value};
 
 use super::calendar;
 use super::exact::{self, Rounding};
@@ -12,20 +12,32 @@ use crate::values::text;
 pub(super) fn kernel(from: &Type, to: &Type) -> Outcome<Kernel> {
     let source = from.widest();
     let target = to.widest();
-    let numeric = |ty: &Type| exact::scale(ty).is_some() || matches!(ty, Type::Float64 | Type::Bool);
-    let possible = match (&source, &target) {
-        (Type::Text, _) | (_, Type::Text) => true,
-        (Type::Date | Type::Timestamp { .. }, Type::Date | Type::Timestamp { .. }) => true,
-        (Type::Time(_) | Type::Timestamp { .. }, Type::Time(_)) => true,
-        _ => source == target || numeric(&source) && numeric(&target),
-    };
-    if !possible {
+    if !is_possible(&source, &target) {
         return Err(format!("{} cannot be converted to {}", type_name(from), type_name(to)));
     }
     let name = type_name(to);
     Ok(row_by_row(std::slice::from_ref(from), to, move |row| {
         convert(row[0], &source, &target).ok_or_else(|| format!("cannot convert {} to {name}", show(row[0], &source)))
     }))
+}
+
+fn is_possible(source: &Type, target: &Type) -> bool {
+    let numeric = |ty: &Type| exact::scale(ty).is_some() || matches!(ty, Type::Float64 | Type::Bool);
+    match (source, target) {
+        (Type::Text, _) | (_, Type::Text) => true,
+        (Type::Date | Type::Timestamp { .. }, Type::Date | Type::Timestamp { .. }) => true,
+        (Type::Time(_) | Type::Timestamp { .. }, Type::Time(_)) => true,
+        (Type::Other(_), Type::Other(_)) => match (source.nested(), target.nested()) {
+            (Some(Nested::List(from)), Some(Nested::List(to))) => {
+                from.is_untyped() || to.is_untyped() || is_possible(&from, &to)
+            }
+            (Some(Nested::Struct(from)), Some(Nested::Struct(to))) => {
+                from.len() == to.len() && from.iter().zip(&to).all(|(from, to)| is_possible(&from.ty, &to.ty))
+            }
+            _ => false,
+        },
+        _ => source == target || numeric(source) && numeric(target),
+    }
 }
 
 /// A value for a message.
@@ -42,6 +54,17 @@ fn convert(value: &Value, from: &Type, to: &Type) -> Option<Value> {
         _ if from == to => Some(value.clone()),
         (_, _, Type::Text) => Some(Value::Text(to_text(value, from))),
         (Value::Text(written), ..) => from_text(written, to),
+        (Value::Composite { fields, .. }, ..) => {
+            let [from, to] = [from.nested()?, to.nested()?];
+            let types = from.parts().into_iter().zip(to.parts()).cycle();
+            let part = |(part, (from, to)): (&Value, _)| {
+                if *part == Value::Null { Some(Value::Null) } else { convert(part, from, to) }
+            };
+            Some(Value::Composite {
+                constructor: 0,
+                fields: fields.iter().zip(types).map(part).collect::<Option<_>>()?,
+            })
+        }
         (&Value::Int(ticks), Type::Date | Type::Time(_) | Type::Timestamp { .. }, _) => {
             let instant = calendar::nanoseconds(ticks, from);
             let infinite = calendar::is_infinite(ticks, from);

@@ -87,6 +87,26 @@ fn hash_exact(mut digits: i256, mut scale: u8) -> u64 {
     }
 }
 
+/// As [`hash_values`], but it also takes lists and structs, which have no hash that users could rely on.
+pub(crate) fn hash_any(array: &dyn Array) -> Result<UInt64Array> {
+    fn of_parts(value: &Value, ty: &Type) -> u64 {
+        match (value, ty.nested()) {
+            (Value::Composite { fields, .. }, Some(nested)) => {
+                let parts = fields.iter().zip(nested.parts().into_iter().cycle());
+                hash(Kind::Bytes, &Vec::from_iter(parts.flat_map(|(part, ty)| of_parts(part, ty).to_le_bytes())))
+            }
+            (Value::Text(text), _) => hash(Kind::Bytes, text.as_bytes()),
+            (Value::Blob(bytes), _) => hash(Kind::Bytes, bytes),
+            _ => hash_value(value, ty),
+        }
+    }
+    let ty = type_of(array.data_type());
+    if !ty.is_nested() {
+        return hash_values(array);
+    }
+    Ok(values_from_arrow(array, &ty)?.iter().map(|value| of_parts(value, &ty)).collect())
+}
+
 /// Which of `count` parts each row falls in.
 pub(super) fn part(count: u64) -> Outcome<Kernel> {
     if count == 0 {
@@ -95,7 +115,7 @@ pub(super) fn part(count: u64) -> Outcome<Kernel> {
     Ok(Box::new(move |arguments, rows| {
         let mut sums = vec![0u64; rows];
         for argument in arguments {
-            let hashes = hash_values(&compact(argument)?).map_err(|error| error.to_string())?;
+            let hashes = hash_any(&compact(argument)?).map_err(|error| error.to_string())?;
             sums.iter_mut().zip(hashes.values().iter().cycle()).for_each(|(sum, hash)| *sum = sum.wrapping_add(*hash));
         }
         Ok(Arc::new(Int64Array::from_iter_values(sums.into_iter().map(|sum| (sum % count) as i64))))

@@ -2,14 +2,17 @@
 
 use loadshare_language::ir::{Function, Type, Value};
 
-use super::calendar;
 use super::kernel::{Kernel, Outcome, row_by_row};
+use super::{calendar, json, lists};
 
 pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Option<Kernel> {
     if name == Function::WRAPPING_POWER {
         return Some(row_by_row(arguments, result, wrapping_power));
     }
     let apply: fn(&Value) -> Option<Value> = match name {
+        Function::STRING_SPLIT => return Some(lists::string_split()),
+        Function::ARRAY_TO_STRING => return arguments[0].element().map(lists::array_to_string),
+        Function::JSON_EXTRACT_STRING => return Some(json::extract_string(arguments)),
         Function::SINGLE_BITS if *result == Type::Int64 => |value| Some(Value::Int(single_bits(value)?.into())),
         Function::SINGLE_BITS if *result == Type::UInt64 => |value| Some(Value::Unsigned(single_bits(value)?.into())),
         Function::SINGLE_BITS => |value| Some(Value::Float(f32::from_bits(single_bits(value)?).into())),

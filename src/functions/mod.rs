@@ -7,7 +7,9 @@ mod duckdb;
 pub(crate) mod exact;
 mod hash;
 mod internal;
+mod json;
 mod kernel;
+mod lists;
 mod sql;
 mod suggest;
 #[cfg(test)]
@@ -29,6 +31,7 @@ use loadshare_language::front::{Signatures, is_intrinsic};
 use loadshare_language::ir::{Function, Type};
 
 pub(crate) use calendar::{length as interval_length, tick};
+pub(crate) use hash::hash_any;
 pub use hash::hash_values;
 pub use user::{CallBatch, ForeignFunction, Functions};
 pub use values::{values_from_arrow, values_to_arrow};

@@ -41,7 +41,7 @@ fn is_misspelling(name: &str, known: &str) -> bool {
 /// For the functions of DuckDB, SQLite and PostgreSQL that are spelt otherwise here, or have no like.
 fn from_other_systems(name: &str) -> Option<String> {
     let instead = match name {
-        "len" | "size" => "length(text)",
+        "size" => "length(text)",
         "regexp_substr" => "regexp_extract(text, pattern)",
         "regexp" => "regexp_matches(text, pattern)",
         "like" | "glob" => "regexp_full_match(text, pattern)",
@@ -51,9 +51,10 @@ fn from_other_systems(name: &str) -> Option<String> {
         "cast" | "try_cast" | "convert" => "as(value, type)",
         "mod" => "x % y",
         "if" | "iif" | "case" => "(test, x = a ; !(test), x = b)",
-        "list" | "array_agg" | "list_value" | "string_agg" | "group_concat" | "string_split" | "split" | "unnest" => {
-            return Some("rules have no lists, so return the rows and collect them in SQL".to_owned());
-        }
+        "array_agg" => "list(value)",
+        "group_concat" => "string_agg(text, \", \")",
+        "split" => "string_split(text, separator)",
+        "unnest" => "element in list",
         _ => return None,
     };
     Some(format!("write `{instead}`"))

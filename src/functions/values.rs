@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BooleanArray, FixedSizeBinaryArray, PrimitiveArray,
-    StringArray,
+    Array, ArrayRef, ArrowPrimitiveType, AsArray, BinaryArray, BooleanArray, FixedSizeBinaryArray, ListArray,
+    PrimitiveArray, StringArray, StructArray,
 };
+use arrow::buffer::OffsetBuffer;
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::*;
 use arrow::error::ArrowError;
-use loadshare_language::ir::{Type, Value};
+use loadshare_language::ir::{Nested, Type, Value};
 
 use super::exact;
 use super::type_name::type_name;
@@ -23,6 +24,9 @@ pub(super) fn strict_cast(array: &dyn Array, to: &DataType) -> std::result::Resu
 /// Values of a type that is not composite, as an array of its [`arrow_type`].
 pub fn values_to_arrow(values: &[Value], ty: &Type) -> Result<ArrayRef> {
     let column = Writer { values, ty };
+    if let Some(nested) = ty.nested() {
+        return column.nested(&nested);
+    }
     match arrow_type(ty) {
         DataType::Boolean => {
             let truths = column.each(|value| exact::digits(value).map(|digits| digits != i256::ZERO))?;
@@ -87,6 +91,32 @@ impl<'a> Writer<'a> {
         self.values.iter().map(one).collect()
     }
 
+    fn nested(&self, nested: &Nested) -> Result<ArrayRef> {
+        let wholes =
+            self.each(|value| if let Value::Composite { fields, .. } = value { Some(&fields[..]) } else { None })?;
+        let nulls = Some(wholes.iter().map(Option::is_some).collect());
+        Ok(match (nested, arrow_type(self.ty)) {
+            (Nested::List(element), DataType::List(field)) => {
+                let elements: Vec<_> = wholes.iter().flatten().flat_map(|list| list.iter().cloned()).collect();
+                i32::try_from(elements.len())
+                    .map_err(|_| Error::Invalid("a batch has over 2 billion elements".into()))?;
+                let offsets = OffsetBuffer::from_lengths(wholes.iter().map(|list| list.map_or(0, <[Value]>::len)));
+                Arc::new(ListArray::try_new(field, offsets, values_to_arrow(&elements, element)?, nulls)?)
+            }
+            (nested, DataType::Struct(fields)) => {
+                let column = |(index, ty): (usize, &Type)| {
+                    let field = |whole: &Option<&[Value]>| {
+                        whole.and_then(|whole| whole.get(index).cloned()).unwrap_or(Value::Null)
+                    };
+                    values_to_arrow(&Vec::from_iter(wholes.iter().map(field)), ty)
+                };
+                let columns = nested.parts().into_iter().enumerate().map(column).collect::<Result<_>>()?;
+                Arc::new(StructArray::try_new(fields, columns, nulls)?)
+            }
+            _ => unreachable!("a nested type is a list or a struct in Arrow too"),
+        })
+    }
+
     fn digits(&self, value: &Value) -> Option<i256> {
         exact::digits(value).filter(|digits| exact::value(*digits, self.ty).is_some())
     }
@@ -108,6 +138,9 @@ pub fn values_from_arrow(array: &dyn Array, ty: &Type) -> Result<Vec<Value>> {
     }
     let unreadable = |cause: String| Error::Invalid(format!("cannot read a value as {}: {cause}", type_name(ty)));
     let array = strict_cast(array, &arrow_type(ty)).map_err(|error| unreadable(error.to_string()))?;
+    if let Some(nested) = ty.nested() {
+        return nested_from_arrow(&array, &nested);
+    }
     Ok(match array.data_type() {
         DataType::UInt64 => all(array.as_primitive::<UInt64Type>(), Value::Unsigned),
         DataType::Float32 => all(array.as_primitive::<Float32Type>(), |float| Value::Float(float.into())),
@@ -133,4 +166,28 @@ pub fn values_from_arrow(array: &dyn Array, ty: &Type) -> Result<Vec<Value>> {
         }
         _ => all(strict_cast(&array, &DataType::Int64)?.as_primitive::<Int64Type>(), Value::Int),
     })
+}
+
+fn nested_from_arrow(array: &ArrayRef, nested: &Nested) -> Result<Vec<Value>> {
+    let whole =
+        |row, fields| if array.is_valid(row) { Value::Composite { constructor: 0, fields } } else { Value::Null };
+    match nested {
+        Nested::List(element) => {
+            let lists = array.as_list::<i32>();
+            let first = lists.value_offsets()[0] as usize;
+            let elements = lists.values().slice(first, lists.value_offsets()[lists.len()] as usize - first);
+            let mut elements = values_from_arrow(&elements, element)?.into_iter();
+            Ok((0..lists.len())
+                .map(|row| whole(row, elements.by_ref().take(lists.value_length(row) as usize).collect()))
+                .collect())
+        }
+        Nested::Struct(fields) => {
+            let columns = array.as_struct().columns().iter().zip(fields);
+            let columns = columns.map(|(column, field)| Ok(values_from_arrow(column, &field.ty)?.into_iter()));
+            let mut columns = columns.collect::<Result<Vec<_>>>()?;
+            Ok((0..array.len())
+                .map(|row| whole(row, columns.iter_mut().filter_map(Iterator::next).collect()))
+                .collect())
+        }
+    }
 }

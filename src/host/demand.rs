@@ -75,7 +75,7 @@ impl Restricted {
             return Ok(None);
         }
         // The host has only the text of a record, and an interval equals others than itself.
-        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_) | Type::Interval);
+        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_) | Type::Other(_) | Type::Interval);
         let columns = &program.relations[goal].columns;
         let keys = keys.iter().filter(|key| columns.get(key.column).is_some_and(is_plain));
         let keys: Vec<Key> = keys.map(with_both_zeros).collect();

@@ -39,12 +39,18 @@ impl GivenColumn {
     }
 
     /// Encodes an array at once.
-    pub fn append(&mut self, array: &ArrayRef, domain: &Domain, control: &Control) -> Result<()> {
+    pub fn append(&mut self, array: &ArrayRef, values: &Values, control: &Control) -> Result<()> {
+        let domain = &values.domains[self.domain];
         for rows in Rows::batches(0..array.len()) {
             control.check()?;
             let start = self.words.len();
             self.words.resize(start + rows.len())?;
-            domain.encode_array(array, rows.start, &mut self.words[start..])?;
+            let words = &mut self.words[start..];
+            if domain.parts.is_nested() {
+                values.encode_all(domain, &array.slice(rows.start, rows.len()), words)?
+            } else {
+                domain.encode_array(array, rows.start, words)?
+            }
         }
         Ok(())
     }
@@ -60,7 +66,7 @@ impl GivenColumn {
         }
         self.words.reserve(self.waiting_values())?;
         let mut waiting = std::mem::take(&mut self.waiting).into_iter();
-        waiting.try_for_each(|(array, _reservation)| self.append(&array, domain, control))
+        waiting.try_for_each(|(array, _reservation)| self.append(&array, values, control))
     }
 
     /// Makes room for the words of a column that has none yet, and returns each array with the place for its own.

@@ -8,6 +8,7 @@ use arrow::datatypes::DataType;
 use loadshare_kernels::{Buffer, Rows};
 use loadshare_language::ir::{RelationId, Source, Type, Value};
 
+use super::bags::number_copies;
 use super::given::{GivenColumn, GivenRelation, encode_waiting};
 use super::narrowing::narrow;
 use super::part_words;
@@ -78,7 +79,9 @@ impl Inputs {
             Source::Table { name, columns } => {
                 let scan = plan.scans.iter().position(|scan| scan.input == *name).expect("it is scanned");
                 let place = |column| plan.scans[scan].columns.partition_point(|other| other < column);
-                given.scan = Some((scan, columns.iter().map(place).collect()));
+                let scanned = columns.strip_suffix(&[Source::COPY_NUMBER]).unwrap_or(columns);
+                given.columns.truncate(scanned.len());
+                given.scan = Some((scan, scanned.iter().map(place).collect()));
             }
             Source::Facts(facts) => {
                 given.len = facts.len();
@@ -110,9 +113,7 @@ impl Inputs {
                 let kept = match (is_lent, self.must_wait[column.domain]) {
                     (false, _) => Ok(Some((array, None))),
                     (true, true) => keep(array, &self.control).map(Some),
-                    (true, false) => {
-                        column.append(&array, &self.values.domains[column.domain], &self.control).map(|()| None)
-                    }
+                    (true, false) => column.append(&array, &self.values, &self.control).map(|()| None),
                 };
                 let rows = given.len;
                 let what = || format!("the input `{}`, which has at least {rows} rows,", wanted.input);
@@ -168,9 +169,16 @@ impl Inputs {
         let database =
             Database::new(Context { plan, control: self.control, values: Arc::new(self.values), autoinc: 0.into() });
         for GivenRelation { id, len, columns, .. } in self.relations {
-            let mut builder = FinishedBuilder::new(id, columns.len(), None, false);
             let columns = columns.into_iter().map(|column| column.words).collect();
-            builder.hold(Arc::new(Rows { len, columns, ..Rows::new(0, None, &control.memory) }));
+            let mut rows = Rows { len, columns, ..Rows::new(0, None, &control.memory) };
+            let values = &database.context.values;
+            let is_bag = rows.columns.len() < values.plan.program.relations[id].columns.len();
+            if is_bag {
+                let copies = number_copies(&rows, values.column(id, rows.columns.len()), &control);
+                rows.columns.push(copies.map_err(blame)?);
+            }
+            let mut builder = FinishedBuilder::new(id, rows.columns.len(), None, is_bag);
+            builder.hold(Arc::new(rows));
             database.put(builder.finish());
         }
         Ok(database)

@@ -1,5 +1,6 @@
 //! A run: reads the inputs, computes the stages in order, and hands the goals' rows to readers.
 
+mod bags;
 mod census;
 mod dictionaries;
 mod explain;

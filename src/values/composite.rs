@@ -1,6 +1,6 @@
 //! Records and algebraic data types: a value is its constructor and the words of its fields.
 
-use loadshare_kernels::Word;
+use loadshare_kernels::{NULL, Word};
 
 use super::Domain;
 use crate::Result;
@@ -14,6 +14,12 @@ impl Domain {
 }
 
 impl super::domain::Reading<'_> {
+    /// Of a record or a struct. Those of NULL are NULL.
+    #[inline]
+    pub fn field(&self, word: Word, index: usize) -> Word {
+        if word == NULL { NULL } else { Word::from_be_bytes(self.bytes(word).as_chunks().0[index + 1]) }
+    }
+
     /// The constructor of a composite that is not NULL, then its fields.
     #[inline]
     pub fn parts(&self, word: Word) -> impl DoubleEndedIterator<Item = Word> + ExactSizeIterator {

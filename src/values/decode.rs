@@ -27,6 +27,7 @@ impl Values {
             Type::Composite(_) => Arc::new(
                 words.iter().map(|&word| (word != NULL).then(|| self.format(id, word))).collect::<StringArray>(),
             ),
+            Type::Other(_) => self.decode_nested(domain, words, ty, nulls)?,
             Type::Text => {
                 let (offsets, data) = domain.concatenate(words)?;
                 // SAFETY: a text domain holds only whole strings, and the offsets are their bounds.

@@ -9,7 +9,7 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use super::digits::has_digits;
 use crate::Result;
 use crate::exec::tuning;
-use crate::plan::{DomainPlan, Number};
+use crate::plan::{DomainPlan, Number, Parts};
 
 /// The words of 0.0 and -0.0 in a domain of floats.
 pub(crate) const ZEROS: [Word; 2] = [1, 2];
@@ -22,6 +22,7 @@ pub(super) const INTERVAL_LENGTH_BYTES: usize = 16;
 pub(crate) struct Domain {
     pub ty: Type,
     pub number: Option<Number>,
+    pub parts: Parts,
     pub open: bool,
     matched: bool,
     /// Whether NULL can occur. It is final once the inputs are read.
@@ -68,6 +69,7 @@ impl Domain {
         Ok(Domain {
             ty,
             number,
+            parts: plan.parts.clone(),
             open: plan.open,
             matched: plan.matched,
             is_measured: plan.is_measured,

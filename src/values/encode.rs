@@ -14,7 +14,7 @@ use super::digits::huge_to_bytes;
 use super::strings::StringRows;
 use super::{Domain, Values};
 use crate::plan::{DomainId, bits_of};
-use crate::{Error, Result, arrow_type, values_from_arrow};
+use crate::{Error, Result, arrow_type, values_from_arrow, values_to_arrow};
 
 /// The dictionary entry of a value that has neither a number nor digits, and is no composite.
 fn bytes_of(value: &Value) -> Option<Vec<u8>> {
@@ -35,6 +35,14 @@ fn bytes_of(value: &Value) -> Option<Vec<u8>> {
 }
 
 impl Values {
+    /// The words of a function's result.
+    pub fn encode_result(&self, domain: &Domain, array: &ArrayRef, words: &mut [Word]) -> Result<()> {
+        if array.len() != words.len() {
+            return Err(Error::Internal("a function returned the wrong number of rows".into()));
+        }
+        self.encode_all(domain, &domain.conform(array)?, words)
+    }
+
     pub fn encode_value(&self, id: DomainId, value: &Value) -> Result<Word> {
         let domain = &self.domains[id];
         let mut word = [NULL];
@@ -44,6 +52,9 @@ impl Values {
                 let domains = &self.plan.domains.fields[*composite][*constructor];
                 let fields = domains.iter().zip(fields).map(|(&domain, field)| self.encode_value(domain, field));
                 return domain.construct(*constructor, &fields.collect::<Result<Vec<_>>>()?);
+            }
+            (_, ty @ Type::Other(_), _) => {
+                self.encode_all(domain, &values_to_arrow(std::slice::from_ref(value), ty)?, &mut word)?
             }
             (_, _, Some(bits)) => domain.encode_numbers(&[bits], |_| true, true, &mut word)?,
             (Value::Huge(digits), ..) => domain.encode_digits(|_| Some(*digits), &mut word)?,
@@ -138,14 +149,6 @@ impl Domain {
                 self.encode_bytes(|row| entries[row].as_ref(), words)
             }
         }
-    }
-
-    /// The words of a function's result.
-    pub fn encode_result(&self, array: &ArrayRef, words: &mut [Word]) -> Result<()> {
-        if array.len() != words.len() {
-            return Err(Error::Internal("a function returned the wrong number of rows".into()));
-        }
-        self.encode_array(&self.conform(array)?, 0, words)
     }
 }
 

@@ -10,7 +10,7 @@ use loadshare_language::ir::Type;
 
 use super::Values;
 use super::domain::{Domain, INTERVAL_LENGTH_BYTES, Reading, compare_numbers};
-use crate::plan::Number;
+use crate::plan::{Number, Parts};
 
 /// Compares the words of one domain. While it lives, the domain takes no new values.
 pub(crate) struct Order<'a> {
@@ -27,7 +27,7 @@ impl Order<'_> {
     #[inline]
     pub fn compare(&self, left: Word, right: Word) -> Ordering {
         match self.domain.ty {
-            Type::Composite(_) => self.values.compare_composites(self.domain, left, right, by_value),
+            Type::Composite(_) | Type::Other(_) => self.values.compare_composites(self.domain, left, right, by_value),
             _ => by_value(self.domain, &self.reading, left, right),
         }
     }
@@ -46,7 +46,7 @@ impl Order<'_> {
     #[cold]
     fn compare_forms(&self, left: Word, right: Word) -> Ordering {
         match self.domain.ty {
-            Type::Composite(_) => self.values.compare_composites(self.domain, left, right, by_form),
+            Type::Composite(_) | Type::Other(_) => self.values.compare_composites(self.domain, left, right, by_form),
             _ => by_form(self.domain, &self.reading, left, right),
         }
     }
@@ -83,6 +83,24 @@ impl Values {
         Order { values: self, domain, reading: domain.read() }
     }
 
+    /// That of the elements of a domain's lists, or of the first fields of its structs. The caller may be reading the domain.
+    pub fn order_of_ranks<'a>(&'a self, nested: &Domain) -> Order<'a> {
+        let domain = match &nested.parts {
+            Parts::List(element) => &self.domains[*element],
+            Parts::Struct(fields) => &self.domains[fields[0]],
+            Parts::None => unreachable!("only a nested domain has parts"),
+        };
+        Order { values: self, domain, reading: domain.read_nested() }
+    }
+
+    /// Part by part. A list comes before those that it starts.
+    fn compare_nested(&self, domain: &Domain, left: Word, right: Word, scalars: ScalarOrder) -> Ordering {
+        let [left, right] = [left, right].map(|word| self.parts_of(domain, word));
+        let pairs = left.iter().zip(&right).filter(|(left, right)| left.1 != right.1);
+        let mut orders = pairs.map(|(&(part, left), &(_, right))| self.compare_composites(part, left, right, scalars));
+        orders.find(|order| order.is_ne()).unwrap_or_else(|| left.len().cmp(&right.len()))
+    }
+
     /// A list can be a million deep, so this does not recurse.
     #[inline(never)]
     fn compare_composites(&self, domain: &Domain, left: Word, right: Word, scalars: ScalarOrder) -> Ordering {
@@ -103,6 +121,7 @@ impl Values {
                     pending.extend(fields.rev().map(|(&field, (left, right))| (&self.domains[field], left, right)));
                     Ordering::Equal
                 }
+                Type::Other(_) => self.compare_nested(domain, left, right, scalars),
                 _ => scalars(domain, &reading, left, right),
             };
             if order.is_ne() {
@@ -127,6 +146,11 @@ impl Values {
                     key.extend(constructor.to_le_bytes());
                     let fields = self.plan.domains.fields[composite][constructor as usize].iter();
                     pending.extend(fields.map(|&field| &self.domains[field]).zip(parts));
+                }
+                (Type::Other(_), _) => {
+                    let parts = self.parts_of(domain, word);
+                    key.extend(parts.len().to_le_bytes());
+                    pending.extend(parts);
                 }
                 (_, Some(Number::Float)) => key.extend((f64::from_bits(reading.number(word)) + 0.0).to_le_bytes()),
                 (_, Some(_)) => key.extend(reading.number(word).to_le_bytes()),

@@ -31,7 +31,7 @@ impl Digest {
     fn new(words: &[Word], order: &Order<'_>) -> Digest {
         match order.domain.ty {
             Type::Decimal { .. } | Type::HugeInt | Type::Interval => Digest::Huge,
-            Type::Composite(_) => Digest::Nothing,
+            Type::Composite(_) | Type::Other(_) => Digest::Nothing,
             _ if order.domain.number.is_some() => Digest::Nothing,
             _ => {
                 let common = words.iter().map(|&word| order.reading.bytes(word)).reduce(|prefix, bytes| {

@@ -19,6 +19,7 @@ impl Values {
         match domain.ty {
             Type::Text | Type::Blob => {}
             Type::Composite(_) => return self.formatted_bytes(id, words),
+            Type::Other(_) => return self.nested_bytes(domain, words),
             _ => return 0,
         }
         let dictionary = &domain.dictionary.read().bytes;
@@ -41,6 +42,7 @@ impl Values {
             let bytes = match domain.ty {
                 _ if word == NULL => SHORT,
                 Type::Text | Type::Blob => domain.read().bytes(word).len(),
+                Type::Other(_) => self.nested_bytes(domain, &[word]),
                 Type::Composite(composite) => {
                     let reading = domain.read();
                     let mut parts = reading.parts(word);

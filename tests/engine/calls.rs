@@ -122,10 +122,10 @@ fn an_unknown_function_leads_to_one_that_works() {
         let error = database().fails(&format!("out({name}(w)) :- word(w)."), &["there is no function"]).to_string();
         error.lines().next().unwrap().split_once(&format!("`{name}`")).unwrap().1.to_owned()
     };
-    assert_eq!(advice("len"), ": write `length(text)`");
+    assert_eq!(advice("size"), ": write `length(text)`");
     assert_eq!(advice("mod"), ": write `x % y`");
     assert_eq!(advice("lenght"), ": did you mean `length`?");
-    assert!(advice("list").contains("no lists"));
+    assert_eq!(advice("unnest"), ": write `element in list`");
     for name in ["norm", "rando", "last", "current_dat"] {
         assert_eq!(advice(name), "", "{name}");
     }

@@ -5,8 +5,12 @@ use std::sync::Arc;
 
 use loadshare::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
 use loadshare::arrow::compute::{CastOptions, cast_with_options};
+use loadshare::arrow::datatypes::FieldRef;
 use loadshare::arrow::util::display::{ArrayFormatter, FormatOptions};
-use loadshare::{Column, LocalFiles, Options, Preprocessing, Query, Result, Run, Text, Type, arrow_type, parse};
+use loadshare::text::{ColumnBuilder, format_array};
+use loadshare::{
+    Column, LocalFiles, Options, Preprocessing, Query, Result, Run, Text, Type, arrow_type, column_of, parse,
+};
 
 #[derive(Default)]
 pub struct Database {
@@ -31,6 +35,16 @@ impl Database {
         let column = |index: usize, ty: &Type| {
             let cells: StringArray =
                 rows.iter().map(|row| row.split('|').nth(index).filter(|cell| *cell != "NULL")).collect();
+            if ty.is_nested() {
+                let mut builder = ColumnBuilder::new(ty);
+                for cell in &cells {
+                    match cell {
+                        Some(json) => assert!(builder.push_text(json).is_ok(), "{json}"),
+                        None => builder.push_null(),
+                    }
+                }
+                return builder.finish().unwrap();
+            }
             cast_with_options(&cells, &arrow_type(ty), &CastOptions { safe: false, ..CastOptions::default() }).unwrap()
         };
         self.arrays(
@@ -96,8 +110,12 @@ impl Database {
         let format = FormatOptions::new().with_null("NULL");
         let mut rows = Vec::new();
         for batch in &batches {
-            let columns: Vec<_> =
-                batch.columns().iter().map(|array| ArrayFormatter::try_new(array, &format).unwrap()).collect();
+            let as_json = |(array, field): (&ArrayRef, &FieldRef)| match column_of(field).ty {
+                ty if ty.is_nested() => Arc::new(format_array(array, &ty).unwrap()) as ArrayRef,
+                _ => array.clone(),
+            };
+            let arrays: Vec<_> = batch.columns().iter().zip(batch.schema_ref().fields()).map(as_json).collect();
+            let columns: Vec<_> = arrays.iter().map(|array| ArrayFormatter::try_new(array, &format).unwrap()).collect();
             let row = |row| columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join("|");
             rows.extend((0..batch.num_rows()).map(row));
         }

@@ -193,9 +193,10 @@ fn decimals_compare_and_do_arithmetic_exactly() {
 
 #[test]
 fn an_unsupported_type_matters_only_if_a_rule_uses_it() {
-    let database = Database::default().table("t", &[("id", Int32), ("tags", Other("INTEGER[]".into()))], &["1|[1, 2]"]);
+    let database =
+        Database::default().table("t", &[("id", Int32), ("tags", Other("MAP(INTEGER, INTEGER)".into()))], &["1|{1=2}"]);
     database.check(&[("out(i) :- t(i, _).", "1"), ("out(i) :- t(id: i).", "1")]);
-    database.fails("out(x) :- t(_, x).", &["tags", "INTEGER[]"]);
+    database.fails("out(x) :- t(_, x).", &["tags", "MAP(INTEGER, INTEGER)"]);
 }
 
 #[test]

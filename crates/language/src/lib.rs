@@ -17,6 +17,7 @@ pub mod parallel;
 pub mod rewrite;
 #[cfg(test)]
 mod testing;
+mod totals;
 mod tuning;
 pub mod why;
 

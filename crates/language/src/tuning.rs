@@ -153,3 +153,7 @@ pub const COLUMN_BYTES_COUNTED: usize = 10_000;
 
 /// The rows that a proof shows of one aggregate. Each has a proof of its own, and a reader takes in about a screenful.
 pub const AGGREGATE_ROWS_SHOWN: usize = 20;
+
+/// The search for a recursion's counter gives up after so many columns, as the choices of mutually recursive relations
+/// multiply. A counter is nearly always found with the first few.
+pub const COUNTER_COLUMNS_TRIED: usize = 1_000;

@@ -92,7 +92,8 @@ pub(super) fn folds_at_once(
         return Ok(true);
     }
     let is_unbounded = |operation: &Operation| {
-        matches!(operation, Operation::Range { .. } | Operation::Aggregate(_)) || operation.is_volatile()
+        matches!(operation, Operation::Range { .. } | Operation::Elements { .. } | Operation::Aggregate(_))
+            || operation.is_volatile()
     };
     let ([atom], false) = (&body.atoms[..], body.operations.iter().any(is_unbounded)) else { return Ok(false) };
     let keys: Vec<_> = atom.bindings().filter(|(_, variable)| inner.contains(variable)).map(|key| key.0).collect();

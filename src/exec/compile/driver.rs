@@ -71,7 +71,7 @@ impl ClauseRun<'_> {
     pub(super) fn deciding_outputs(&self) -> Vec<Variable> {
         match self.plan.heads[self.clause.head].merge.choice_keys() {
             [key] if !self.clause.deletes => key.iter().map(|&column| self.clause.outputs[column]).collect(),
-            _ => self.clause.outputs.clone(),
+            _ => self.clause.kept(),
         }
     }
 
@@ -107,7 +107,7 @@ impl ClauseRun<'_> {
             drivers.drain(2..drivers.len() - 1);
         }
         let outputs = self.deciding_outputs();
-        let outputs = Some(&outputs[..]).filter(|_| !incidence.is_volatile());
+        let outputs = Some(&outputs[..]).filter(|_| !incidence.is_volatile() && self.clause.counted.is_none());
         let start = |driver| Start { driver, parameters: &[], outputs };
         let plans = drivers.into_iter().map(|driver| {
             let order = order(incidence, &estimates, start(Some(driver)));

@@ -57,6 +57,7 @@ impl StepBuilder<'_, '_> {
             | Operation::Call { .. }
             | Operation::Holds(_)
             | Operation::Compose { .. }
+            | Operation::Elements { .. }
             | Operation::Range { .. }
             | Operation::Aggregate(_) => Expense::Computation,
         }
@@ -96,7 +97,9 @@ impl StepBuilder<'_, '_> {
         match operation {
             _ if is_urgent || writes.is_empty() => true,
             Operation::Unpack { .. } => true,
-            Operation::Range { .. } | Operation::Aggregate(_) => self.feeds_join(writes, index),
+            Operation::Elements { .. } | Operation::Range { .. } | Operation::Aggregate(_) => {
+                self.feeds_join(writes, index)
+            }
             _ if operation.is_volatile() => self.feeds_join(writes, index),
             _ => {
                 let is_tested = self.pending_operations_with(writes[0]).any(|other| other != index);
@@ -178,6 +181,7 @@ impl StepBuilder<'_, '_> {
             }
             (Operation::Holds(formula), _) => Action::Holds(formula.clone()),
             (Operation::Compose { composing, .. }, _) => Action::Compose(*composing),
+            (Operation::Elements { .. }, _) => Action::Elements,
             (Operation::Range { kind, bounds, .. }, _) => Action::Range(*kind, bounds.clone()),
             (Operation::Unpack { value, constructor, .. }, _) if !self.is_bound(*value) => {
                 std::mem::swap(&mut reads, &mut writes);

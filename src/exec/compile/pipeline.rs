@@ -29,7 +29,7 @@ pub(crate) fn compile<'a>(
     let pivots = pivot_columns.into_iter().flatten().map(|&column| clause.outputs[column]).collect();
     let mut compiler =
         Compiler { paths, clause, pivots, searches: Vec::new(), domains: clause.domains.clone(), states: 0 };
-    let mut builder = StepBuilder::new(&mut compiler, &incidence, clause.outputs.clone());
+    let mut builder = StepBuilder::new(&mut compiler, &incidence, clause.kept());
     first.into_iter().for_each(|atom| builder.take_atom(atom));
     loads.iter().for_each(|&(_, variable)| builder.bind(variable));
     builder.lane = lane;
@@ -44,11 +44,35 @@ pub(crate) fn compile<'a>(
     // A delta holds no subsumed facts.
     let is_delta = |atom: &Access| delta.is_some() && Some(atom) == driving && !clause.is_victim(atom);
     builder.skip_operations(|operation| matches!(operation, Operation::Alive(atom) if is_delta(atom)));
+    if clause.counted.is_some() {
+        builder.exact = true;
+        driving.map_or(Ok(()), |atom| drop_repeats(&mut builder, atom))?;
+    }
     builder.lay_out(&order.joins)?;
     let head = stage.position(clause.head).expect("a stage computes its clauses' heads");
     let steps = builder.end(if clause.deletes { Action::Remove(head) } else { Action::Insert(head) });
     let Compiler { domains, states, searches, .. } = compiler;
     Ok(Pipeline { driver, loads, steps, domains, searches, states, cost: order.cost })
+}
+
+/// Lets each binding of the driver's variables through once.
+fn drop_repeats(builder: &mut StepBuilder<'_, '_>, driver: &Access) -> Result<()> {
+    let (columns, variables): (Vec<_>, Vec<_>) = driver.bindings().unzip();
+    let paths = &builder.compiler.paths;
+    // Of a group, the columns that are not folded tell the row.
+    let has_keys = paths.stage.computes(driver.relation)
+        && paths.context().plan.program.relations[driver.relation]
+            .key_columns()
+            .iter()
+            .all(|key| columns.contains(key));
+    if !has_keys && paths.repeats(driver.relation, &columns, true)? {
+        let extents = variables.iter().map(|&variable| builder.compiler.domain(variable).extent()).collect();
+        let state = builder.compiler.state();
+        builder.unmask(&variables);
+        builder.end_lane(&variables);
+        builder.push(Action::Unique { state, extents }, variables, Vec::new());
+    }
+    Ok(())
 }
 
 fn driver(paths: &AccessPaths<'_>, atom: &Access, is_delta: bool, split: Split) -> Result<Driver> {

@@ -105,6 +105,11 @@ pub(crate) enum Action {
         lane: Option<usize>,
         fanout: f64,
     },
+    /// Drops every row that came before, or fails for lack of memory.
+    Unique {
+        state: usize,
+        extents: Vec<Extent>,
+    },
     /// Binds a variable to a constant.
     Constant(Word),
     NotNull,
@@ -139,6 +144,8 @@ pub(crate) enum Action {
     Compose(Composing),
     /// Extends each row with the numbers between these bounds.
     Range(Number, Vec<Numeric>),
+    /// Extends each row with each distinct element of a list.
+    Elements,
     /// Keeps the composites that have this constructor, and binds their fields.
     Unpack(usize),
     /// Keeps the rows of the running version.

@@ -1,6 +1,7 @@
 //! The state of a stage's evaluation, for one version at a time.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use loadshare_kernels::{Extent, Rows};
 use loadshare_language::ir::RelationId;
@@ -11,7 +12,7 @@ use super::variant::Variant;
 use crate::Result;
 use crate::exec::compile::{ClauseRun, SearchSlot};
 use crate::exec::interpret::{Counters, Scratch, State};
-use crate::exec::storage::{Candidates, Database, Facts, Feeder, Growing};
+use crate::exec::storage::{Candidates, Database, Facts, Feeder, GroupLevels, Growing};
 use crate::exec::{Context, Split, Version, tuning};
 use crate::plan::{ByPosition, Position, Stage};
 
@@ -50,6 +51,8 @@ pub(super) struct Phases {
     pub subsuming: Range<usize>,
     /// Whether facts are subsumed, by those variants or by a relation itself.
     pub has_subsumption: bool,
+    /// The order of its groups, once that has been found from the data.
+    pub levels: Option<Arc<GroupLevels>>,
 }
 
 /// What one thread keeps for itself between batches.
@@ -95,8 +98,12 @@ impl<'a> Evaluator<'a> {
                 recursive: list(|run| run.delta.is_some() && !run.clause.deletes),
                 subsuming: list(|run| run.delta.is_some() && run.clause.deletes),
                 has_subsumption: stratum.clauses.iter().any(|clause| clause.deletes),
+                levels: None,
             });
         }
+        // Workers that share a round list their facts as sets, in which two equal addends would be one.
+        let has_totals = stage.relations.iter().any(|&id| context.plan.heads[id].merge.totals().is_some());
+        let workers = if has_totals { 1 } else { workers };
         let worker = |_| Worker {
             scratch: Scratch::default(),
             states: variants.iter().map(|_| Vec::new()).collect(),

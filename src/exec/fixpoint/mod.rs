@@ -13,6 +13,7 @@ mod runaway;
 mod searches;
 mod split;
 mod subsumption;
+mod totals;
 mod variant;
 
 pub(crate) use evaluator::Evaluator;

@@ -97,7 +97,7 @@ impl<'a> Knowledge<'a> {
 }
 
 fn multiplies(operation: &Operation) -> bool {
-    matches!(operation, Operation::Range { .. }) || operation.is_volatile()
+    matches!(operation, Operation::Range { .. } | Operation::Elements { .. }) || operation.is_volatile()
 }
 
 impl KeyReasoning<'_> {

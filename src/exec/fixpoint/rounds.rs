@@ -26,9 +26,10 @@ impl Evaluator<'_> {
         let heads = &self.context.plan.heads;
         let size_limit = |&position: &Position| Some((position, heads[self.relations[position].id].size_limit?));
         let size_limits: Vec<_> = positions.iter().filter_map(size_limit).collect();
+        let has_totals = self.start_totals(stratum)?;
         self.seed(stratum)?;
         let mut edges = self.edges_of_improving(stratum);
-        while self.advance(stratum)? {
+        while self.advance(stratum)? || has_totals && self.next_turn(stratum)? && self.advance(stratum)? {
             if edges.take_if(|edges| self.facts[positions[0]].keeps_improving(*edges, self.context)).is_some() {
                 self.order_topologically(stratum)?;
             }
@@ -189,7 +190,7 @@ impl Evaluator<'_> {
         Ok(match &self.variants[id].pipeline().driver {
             Driver::Unit | Driver::Partition { .. } => 1,
             Driver::Delta(position) => self.relations[*position].delta.len,
-            Driver::Growing(position) => self.facts[*position].tables.blocks(),
+            Driver::Growing(position) => self.facts[*position].blocks(),
             Driver::Finished(relation) => relation.blocks,
         })
     }

@@ -156,7 +156,10 @@ impl<'a> Seeds<'a> {
 
 fn only_filters(clause: &Clause) -> bool {
     let reads_more = |operation: &Operation| {
-        matches!(operation, Operation::Range { .. } | Operation::Aggregate(_) | Operation::Absent(_))
+        matches!(
+            operation,
+            Operation::Range { .. } | Operation::Elements { .. } | Operation::Aggregate(_) | Operation::Absent(_)
+        )
     };
     clause.body.atoms.len() <= 1 && !clause.body.operations.iter().any(reads_more)
 }

@@ -6,7 +6,7 @@ use loadshare_language::ir::RelationId;
 
 use crate::Result;
 use crate::exec::storage::{Database, Feeder};
-use crate::exec::{Control, tuning};
+use crate::exec::{Context, Control, tuning};
 use crate::plan::{Variable, View};
 
 /// A graph on its way from relations to an algorithm. Its nodes are numbered as they are read.
@@ -20,13 +20,7 @@ impl<'a> Input<'a> {
     pub fn new(database: &'a Database, relation: RelationId, columns: &[usize], views: &[View]) -> Self {
         let context = &database.context;
         let rows: usize = views.iter().map(|view| database.finished(view.relation).facts).sum();
-        let words = context.values.column(relation, columns[0]).size();
-        let nodes = if columns.len() == 1 && words <= (rows * tuning::WORDS_A_GRAPH_ROW) as u64 {
-            Nodes::of_words(words as usize)
-        } else {
-            Nodes::of_tuples(columns.len(), &context.control.memory)
-        };
-        Input { database, nodes }
+        Input { database, nodes: nodes_for(context, relation, columns, rows) }
     }
 
     pub fn control(&self) -> &'a Control {
@@ -87,6 +81,16 @@ impl<'a> Input<'a> {
                 visit(nodes, &starts, &ends)
             })
         })
+    }
+}
+
+/// No nodes yet, for those that about so many rows will have in these columns of a relation.
+pub(crate) fn nodes_for(context: &Context, relation: RelationId, columns: &[usize], rows: usize) -> Nodes {
+    let words = if let [column] = columns { context.values.column(relation, *column).size() } else { u64::MAX };
+    if words <= (rows * tuning::WORDS_A_GRAPH_ROW) as u64 {
+        Nodes::of_words(words as usize)
+    } else {
+        Nodes::of_tuples(columns.len(), &context.control.memory)
     }
 }
 

@@ -25,14 +25,38 @@ pub(crate) fn levels(database: &Database, views: &[View]) -> Result<Levels> {
             Ok(())
         })?;
     }
-    let count = nodes.values().len();
-    let leaders = strong_components(&adjacency(&ends, count, control)?, &|| control.check())?;
-    let component = |node: Node| if leaders[node as usize] == ACYCLIC { node } else { leaders[node as usize] };
-    ends.iter_mut().for_each(|ends| ends.iter_mut().for_each(|node| *node = component(*node)));
-    let depths = depths(&ends, count, control)?;
-    let mut of_nodes = Buffer::new(&control.memory);
-    of_nodes.extend((0..count as Node).map(|node| depths[component(node) as usize]))?;
+    let of_nodes = layers(ends, nodes.values().len(), control)?.depths;
     Ok(Levels { nodes, of_nodes })
+}
+
+pub(super) struct Layers {
+    /// By node: the longest way to its strong component.
+    pub depths: Buffer<u32>,
+    /// If there are cycles: the graph, and the leader of each node's component.
+    pub cycles: Option<(Adjacency, Buffer<Node>)>,
+}
+
+/// `ends` has the start of each edge, and its end.
+pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Layers> {
+    let graph = adjacency(&ends, nodes, control)?;
+    if let Some(depths) = depths(&graph, &ends[1], control)? {
+        return Ok(Layers { depths, cycles: None });
+    }
+    let leaders = strong_components(&graph, &|| control.check())?;
+    let component = |node: Node| if leaders[node as usize] == ACYCLIC { node } else { leaders[node as usize] };
+    let mut kept = 0;
+    for edge in 0..ends[0].len() {
+        let [start, end] = [ends[0][edge], ends[1][edge]].map(component);
+        ends[0][kept] = start;
+        ends[1][kept] = end;
+        kept += usize::from(start != end);
+    }
+    ends.iter_mut().for_each(|ends| ends.truncate(kept));
+    let of_components =
+        depths(&adjacency(&ends, nodes, control)?, &ends[1], control)?.expect("components form no cycle");
+    let mut depths = Buffer::new(&control.memory);
+    depths.extend((0..nodes as Node).map(|node| of_components[component(node) as usize]))?;
+    Ok(Layers { depths, cycles: Some((graph, leaders)) })
 }
 
 fn adjacency([starts, ends]: &[Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Adjacency> {
@@ -46,25 +70,26 @@ fn adjacency([starts, ends]: &[Buffer<Node>; 2], nodes: usize, control: &Control
     Ok(graph)
 }
 
-/// The longest way to each node of a graph whose only cycles are loops, by Kahn's algorithm.
-fn depths(edges: &[Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Buffer<u32>> {
-    let graph = adjacency(edges, nodes, control)?;
+/// The longest way to each node, by Kahn's algorithm, unless the graph has a cycle. `ends` has the end of each edge.
+fn depths(graph: &Adjacency, ends: &[Node], control: &Control) -> Result<Option<Buffer<u32>>> {
+    let nodes = graph.nodes();
     let mut awaited = Buffer::<u32>::filled(nodes, &control.memory)?;
-    edges[0].iter().zip(&edges[1][..]).for_each(|(start, &end)| awaited[end as usize] += u32::from(*start != end));
+    ends.iter().for_each(|&end| awaited[end as usize] += 1);
     let mut ready = Buffer::<Node>::new(&control.memory);
     (0..nodes as Node).filter(|&node| awaited[node as usize] == 0).try_for_each(|node| ready.push(node))?;
     let mut depths = Buffer::<u32>::filled(nodes, &control.memory)?;
     let mut next = 0;
+    // Nodes become ready in the order of their depths, so the last edge into a node is on its longest way.
     while let Some(&node) = ready.get(next) {
         control.check()?;
-        for &end in graph.successors(node).iter().filter(|&&end| end != node) {
-            depths[end as usize] = depths[end as usize].max(depths[node as usize] + 1);
+        for &end in graph.successors(node) {
             awaited[end as usize] -= 1;
             if awaited[end as usize] == 0 {
+                depths[end as usize] = depths[node as usize] + 1;
                 ready.push(end)?;
             }
         }
         next += 1;
     }
-    Ok(depths)
+    Ok((ready.len() == nodes).then_some(depths))
 }

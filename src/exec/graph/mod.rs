@@ -1,10 +1,13 @@
 //! Graph algorithms over finished relations. They compute a relation in place of rounds, or shorten the rounds.
 
 mod condensation;
+mod dependencies;
 mod input;
 mod labels;
 mod levels;
 
+pub(super) use dependencies::{group_levels, show_cycle};
+pub(super) use input::nodes_for;
 pub(super) use levels::levels;
 
 use loadshare_kernels::graph::{ACYCLIC, Node, Nodes, strong_components};

@@ -4,6 +4,7 @@ use loadshare_kernels::{Batch, NULL};
 use loadshare_language::ir::{Type, Value};
 
 use super::arithmetic::{ExpressionContext, Failures};
+use super::lists;
 use crate::Result;
 use crate::plan::{Composing, Variable};
 use crate::values::check_value_fits;
@@ -28,6 +29,7 @@ pub(super) fn compose(
                 batch.columns[target][row] = values.domains[id].construct(constructor, &fields)?;
             }
         }
+        Composing::Nested(function) => lists::apply(function, arguments, target, batch, expressions)?,
         Composing::Format | Composing::Parse => {
             let from = expressions.domains[arguments[0]];
             for row in 0..batch.len {

@@ -31,11 +31,13 @@ impl Interpreter<'_> {
                 Action::Intersect(probes) => return self.intersect(probes, at, batch),
                 Action::Scan(relation, loads) => return self.scan(relation, loads, at, batch),
                 Action::Range(kind, bounds) => return self.range(*kind, bounds, at, batch),
+                Action::Elements => return self.elements(at, batch),
                 Action::Member { set, held, nullable } => self.member(set, *held, nullable, step, batch),
                 Action::Alive { relation, is_victim } => self.keep_alive(*relation, *is_victim, step, batch),
                 Action::Distinct { state, extents, lane, fanout } => {
                     self.deduplicate(*state, extents, *lane, *fanout, at, batch)
                 }
+                Action::Unique { state, extents } => self.keep_unique(*state, extents, step, batch)?,
                 Action::Constant(word) => batch.column_mut(step.writes[0]).fill(*word),
                 Action::NotNull => keep_not_null(step, batch),
                 Action::Same(expected) => keep_same(*expected, step, batch),

@@ -44,7 +44,7 @@ impl Interpreter<'_> {
                 let mut rows = self.facts()[*relation].empty_rows(context);
                 for range in Rows::batches(blocks) {
                     rows.clear();
-                    self.facts()[*relation].tables.scan(range, &mut rows)?;
+                    self.facts()[*relation].read(range, &mut rows)?;
                     self.drive_rows(pipeline, &rows, 0..rows.len, share, &mut batch)?;
                 }
             }

@@ -16,6 +16,7 @@ mod failure;
 mod formulas;
 mod interpreter;
 mod intersect;
+mod lists;
 mod measures;
 mod rowwise;
 mod search;

@@ -143,7 +143,7 @@ impl Interpreter<'_> {
                 let words = &mut batch.columns[target][rows.clone()];
                 let accepted = &mut batch.accepted[rows];
                 match new_texts {
-                    NewTexts::GetWords => domain.encode_result(array, words)?,
+                    NewTexts::GetWords => self.expressions.context.values.encode_result(domain, array, words)?,
                     NewTexts::DropRows | NewTexts::BecomeNull => domain.find_texts(array.as_string(), words, accepted),
                 }
                 if new_texts != NewTexts::DropRows {

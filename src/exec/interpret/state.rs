@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use loadshare_kernels::{BATCH, Batch, Memory};
+use loadshare_kernels::{BATCH, Batch, Memory, Table};
 
 use super::arithmetic::Calculator;
 use super::deduplicate::Seen;
@@ -76,6 +76,7 @@ pub(crate) enum State {
     #[default]
     Unused,
     Seen(Box<Seen>),
+    Unique(Box<Table>),
     Memo(Box<Memo>),
     Accumulators(Box<Accumulators>),
     /// For each row of a batch, whether it has a witness.
@@ -87,6 +88,7 @@ impl State {
     pub fn reset(&mut self) {
         match self {
             State::Seen(seen) => seen.forget(),
+            State::Unique(seen) => seen.clear(0),
             State::Memo(memo) if !memo.is_kept => memo.clear(),
             _ => {}
         }

@@ -1,6 +1,6 @@
 //! The steps that look facts up in tables, and add them.
 
-use loadshare_kernels::{Batch, Extent, NULL, Table, count_bits};
+use loadshare_kernels::{Batch, Extent, NULL, Payload, Table, count_bits};
 
 use super::deduplicate::Seen;
 use super::interpreter::{Interpreter, Running, Target};
@@ -84,6 +84,25 @@ impl Interpreter<'_> {
         if let State::Seen(seen) = state {
             seen.filter(batch, &at.step.reads, &at.step.live, control.is_memory_short());
         }
+    }
+
+    pub(super) fn keep_unique(
+        &mut self,
+        state: usize,
+        extents: &[Extent],
+        step: &Step,
+        batch: &mut Batch,
+    ) -> Result<()> {
+        let memory = &self.context().control.memory;
+        let state = &mut self.states[state];
+        if !matches!(state, State::Unique(_)) {
+            *state = State::Unique(Box::new(Table::new(extents, Payload::None, memory)));
+        }
+        if let State::Unique(seen) = state {
+            seen.insert(batch, &step.reads)?;
+            batch.keep_with_bits(&step.live);
+        }
+        Ok(())
     }
 
     #[inline]

@@ -17,6 +17,7 @@ mod search;
 mod shape;
 mod spill;
 mod statistics;
+mod totals;
 
 pub(super) use accumulators::Accumulators;
 pub(super) use arrangement::Arrangement;
@@ -30,3 +31,4 @@ pub(super) use merge::{Facts, Insertion, Levels, Topological};
 pub(super) use search::{Collected, SearchIndex, SearchShape, Segment, SortKey};
 pub(super) use shape::Shape;
 pub(crate) use statistics::Statistics;
+pub(super) use totals::{GroupLevels, Groups, NodeKind};

@@ -31,6 +31,7 @@ impl Intrinsic {
         let name = match &meaning {
             Meaning::Call(Function::Sql(name)) => name.clone(),
             Meaning::Call(Function::User(user)) => format!("{user:?}"),
+            Meaning::Call(Function::Nested(function)) => function.name(),
             Meaning::Call(Function::Cast) => format!("to_{result}").to_lowercase(),
             Meaning::Call(Function::Part(count)) => format!("part_of_{count}"),
             Meaning::Call(function) => format!("{function:?}").to_lowercase(),

@@ -27,6 +27,8 @@ pub(crate) struct Extension {
 #[derive(Debug)]
 pub(crate) enum Generator {
     Range,
+    /// The distinct ones of a list.
+    Elements,
     Unpack {
         composite: CompositeId,
         constructor: usize,
@@ -62,6 +64,7 @@ impl UserDefinedLogicalNodeCore for Lateral {
         let columns = columns.iter().map(|column| &column.name[..]).collect::<Vec<_>>().join(", ");
         let arguments = self.arguments.iter().map(Expr::to_string).collect::<Vec<_>>().join(", ");
         match generator {
+            Generator::Elements => write!(f, "Lateral: {columns} from unnest({arguments})"),
             Generator::Range => write!(f, "Lateral: {columns} from range({arguments})"),
             Generator::Unpack { name, .. } => write!(f, "Lateral: {columns} from unpack({arguments}) as {name}"),
             Generator::Aggregate { plan, when_empty, .. } => {

@@ -1,6 +1,6 @@
 //! Lowers each rule's body to scans, joins and filters.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::datatypes::Schema;
@@ -10,7 +10,8 @@ use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, JoinConstraint, JoinType, LogicalPlan, LogicalPlanBuilder, lit};
 use datafusion_functions_aggregate::expr_fn::{avg, count, max, min, sum};
 use loadshare_language::ir::{
-    self, Aggregate, Atom, Column, Comparison, Fold, Function, Literal, Program, RelationId, Rule, Term, Variable,
+    self, Aggregate, Atom, Column, Comparison, Fold, Function, Literal, Program, RelationId, Rule, Term, Totals,
+    Variable,
 };
 use loadshare_language::parallel::Stratum;
 
@@ -81,8 +82,21 @@ impl<'a> Lowering<'a> {
             };
             outputs.push(value.alias(self.unique(&column.name)));
         }
+        let counts = head.merge.totals().is_some_and(Totals::counts);
+        if counts {
+            let generators =
+                rule.body.iter().filter(|literal| matches!(literal, Literal::Atom(_) | Literal::Range(..)));
+            let counted: BTreeSet<_> = generators.flat_map(Literal::binds).collect();
+            for variable in counted.into_iter().filter(|&variable| rule.head.variables().all(|own| own != variable)) {
+                outputs.push(partial.bound[&variable].clone().alias(self.unique(&rule.variables[variable].name)));
+            }
+        }
         let plan = LogicalPlan::Projection(Projection::try_new(outputs, partial.take().into())?);
-        let node = Arc::new(Derive::new(rule, self.optimizer.optimize(plan, &rule.body)?, self.program));
+        let mut plan = self.optimizer.optimize(plan, &rule.body)?;
+        if counts {
+            plan = LogicalPlan::Distinct(Distinct::All(plan.into()));
+        }
+        let node = Arc::new(Derive::new(rule, plan, self.program));
         Ok(LogicalPlan::Extension(logical::Extension { node }))
     }
 
@@ -216,7 +230,8 @@ impl<'a> Lowering<'a> {
             Literal::Range(variable, bounds) => {
                 let bounds = bounds.iter().map(|bound| expression(bound, variables, &partial.bound));
                 let columns = vec![variables[*variable].clone()];
-                (Generator::Range, bounds.collect::<Result<_>>()?, vec![Term::Variable(*variable)], columns)
+                let generator = if bounds.len() == 1 { Generator::Elements } else { Generator::Range };
+                (generator, bounds.collect::<Result<_>>()?, vec![Term::Variable(*variable)], columns)
             }
             Literal::Unpack { value: packed, composite, constructor, fields } => {
                 let ir::Constructor { name, fields: columns } =

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use loadshare_language::ir::{Column, Comparison, CompositeId, Fold, Origin, RelationId, Value};
+use loadshare_language::ir::{Column, Comparison, CompositeId, Fold, NestedFunction, Origin, RelationId, Value};
 
 use super::condition::Condition;
 use super::formula::Formula;
@@ -16,6 +16,8 @@ pub(crate) type DomainId = usize;
 pub(crate) struct Clause {
     pub head: RelationId,
     pub outputs: Vec<Variable>,
+    /// If the head takes an addend for each distinct instantiation: the variables that tell those apart, with `outputs`.
+    pub counted: Option<Vec<Variable>>,
     pub body: Body,
     pub variables: Vec<Column>,
     pub domains: Vec<DomainId>,
@@ -92,6 +94,11 @@ pub(crate) enum Operation {
         kind: Number,
         bounds: Vec<Numeric>,
     },
+    /// Binds `target` to each distinct element.
+    Elements {
+        target: Variable,
+        list: Variable,
+    },
     Unpack {
         value: Variable,
         composite: CompositeId,
@@ -122,16 +129,22 @@ impl Aggregation {
     }
 }
 
-/// A function that makes a record or an ADT, or text of one.
+/// A function on the words of records, ADTs, lists or structs.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Composing {
     /// With this constructor, from its fields.
     Construct(usize),
     Format,
     Parse,
+    Nested(NestedFunction),
 }
 
 impl Clause {
+    /// The variables that must reach the end of the body: the head's, and then those that are counted.
+    pub fn kept(&self) -> Vec<Variable> {
+        self.outputs.iter().chain(self.counted.iter().flatten()).copied().collect()
+    }
+
     /// Whether it is a subsumption that removes the fact which this atom finds.
     pub fn is_victim(&self, atom: &Access) -> bool {
         self.deletes && atom.relation == self.head && atom.variables.iter().flatten().eq(&self.outputs)
@@ -170,7 +183,9 @@ impl Operation {
 
     pub fn reads(&self) -> Vec<Variable> {
         match self {
-            Operation::NotNull(variable) | Operation::Unpack { value: variable, .. } => vec![*variable],
+            Operation::NotNull(variable)
+            | Operation::Unpack { value: variable, .. }
+            | Operation::Elements { list: variable, .. } => vec![*variable],
             Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => vec![*left, *right],
             Operation::Compose { arguments: variables, .. } | Operation::Restrict(variables) => variables.clone(),
             Operation::Call { formula, .. } | Operation::Holds(formula) => formula.variables(),
@@ -186,6 +201,7 @@ impl Operation {
             | Operation::Compute { target, .. }
             | Operation::Call { target, .. }
             | Operation::Compose { target, .. }
+            | Operation::Elements { target, .. }
             | Operation::Range { target, .. } => std::slice::from_ref(target),
             Operation::Aggregate(aggregation) => std::slice::from_ref(&aggregation.target),
             Operation::Unpack { fields, .. } => fields,

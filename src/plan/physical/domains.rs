@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use loadshare_language::ir::{Algorithm, Comparison, Fold, Program, Type, Value};
+use loadshare_language::ir::{Algorithm, Comparison, Fold, NestedFunction, Program, Source, Total, Type, Value};
 
 use super::clause::{Body, Composing, DomainId, Operation};
 use super::disjoint_sets::DisjointSets;
@@ -24,8 +24,23 @@ pub(crate) struct Domains {
     pub makes_null: bool,
 }
 
+/// The domains of what the values of a LIST or a STRUCT type are made of.
+#[derive(Clone)]
+pub(crate) enum Parts {
+    None,
+    List(DomainId),
+    Struct(Vec<DomainId>),
+}
+
+impl Parts {
+    pub fn is_nested(&self) -> bool {
+        !matches!(self, Parts::None)
+    }
+}
+
 pub(crate) struct DomainPlan {
     pub ty: Type,
+    pub parts: Parts,
     /// Whether rules make new values in it. Otherwise all its words are known once inputs are read.
     pub open: bool,
     /// Whether its words are tested for equality, so that -0.0 must share the word of 0.0. That holds for none
@@ -42,8 +57,10 @@ pub(crate) struct DomainPlan {
 struct Places {
     classes: DisjointSets,
     types: Vec<Type>,
-    /// The one place that stands for all values of a composite type, or of text under `ord`.
+    /// The one place that stands for all values of a composite or nested type, or of text under `ord`.
     shared: HashMap<Type, usize>,
+    /// For each nested type, the places of its elements or its fields.
+    parts: HashMap<Type, Vec<usize>>,
     has_ord: bool,
     columns: Vec<Vec<usize>>,
     fields: Vec<Vec<Vec<usize>>>,
@@ -62,6 +79,7 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         classes: DisjointSets::new(0),
         types: Vec::new(),
         shared: HashMap::new(),
+        parts: HashMap::new(),
         has_ord,
         columns: Vec::new(),
         fields: Vec::new(),
@@ -78,6 +96,7 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
             .map(|constructor| constructor.fields.iter().map(|field| places.add(&field.ty)).collect())
             .collect();
         places.open.extend(fields.iter().flatten());
+        fields.iter().flatten().for_each(|&field| places.open_parts(&places.types[field].clone()));
         places.matched.extend(fields.iter().flatten());
         places.fields.push(fields);
     }
@@ -86,6 +105,11 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         if !relation.merge.keeps_all() || relation.algorithm.is_some() {
             places.matched.extend(&columns);
         }
+        let totals = relation.merge.totals().into_iter().flat_map(|totals| &totals.columns);
+        places.open.extend(totals.filter(|(_, total)| *total == Total::Sum).map(|(column, _)| columns[*column]));
+        if !matches!(relation.source, Source::Rules) {
+            relation.columns.iter().for_each(|column| places.open_parts(&column.ty.widest()));
+        }
         if let [.., node, label] = columns[..]
             && relation.algorithm.is_some_and(Algorithm::compares_last_columns)
         {
@@ -93,12 +117,21 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         }
         places.columns.push(columns);
     }
+    for dependencies in stages.iter().flat_map(|stage| &stage.dependencies) {
+        for (edges, end) in dependencies.edges.iter().flat_map(|edges| [(edges, &edges.from), (edges, &edges.to)]) {
+            let (relation, columns) = &dependencies.nodes[end.kind];
+            for (&own, &other) in end.columns.iter().zip(columns) {
+                places.classes.unite(places.columns[edges.relation][own], places.columns[*relation][other]);
+            }
+        }
+    }
     for inbox in stages.iter().flat_map(Stage::inboxes) {
         let twins = places.columns[inbox.source].iter().zip(&places.columns[inbox.relation]);
         twins.for_each(|(&source, &copy)| places.classes.unite(source, copy));
     }
     for clause in stages.iter_mut().flat_map(|stage| &mut stage.strata).flat_map(|stratum| &mut stratum.clauses) {
         clause.domains = clause.variables.iter().map(|variable| places.add(&variable.ty)).collect();
+        places.matched.extend(clause.counted.iter().flatten().map(|&variable| clause.domains[variable]));
         for (column, &variable) in clause.outputs.iter().enumerate() {
             places.classes.unite(places.columns[clause.head][column], clause.domains[variable]);
         }
@@ -112,13 +145,19 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         if class == place {
             domains.push(DomainPlan {
                 ty: ty.clone(),
-                open: matches!(ty, Type::Composite(_)),
+                parts: Parts::None,
+                open: matches!(ty, Type::Composite(_) | Type::Other(_)),
                 matched: false,
                 is_measured: matches!(ty, Type::Decimal { .. }),
                 is_transient: !has_ord,
             });
         }
         ids.push(if class == place { domains.len() - 1 } else { ids[class] });
+    }
+    for (ty, parts) in &places.parts {
+        let parts: Vec<_> = parts.iter().map(|&part| ids[part]).collect();
+        domains[ids[places.shared[ty]]].parts =
+            if ty.element().is_some() { Parts::List(parts[0]) } else { Parts::Struct(parts) };
     }
     places.open.iter().for_each(|&place| domains[ids[place]].open = true);
     places.matched.iter().for_each(|&place| domains[ids[place]].matched = true);
@@ -172,11 +211,47 @@ impl Places {
     fn add(&mut self, ty: &Type) -> usize {
         let place = self.classes.add();
         let ty = ty.widest();
-        if matches!(ty, Type::Composite(_)) || (self.has_ord && ty == Type::Text) {
+        if matches!(ty, Type::Composite(_) | Type::Other(_)) || (self.has_ord && ty == Type::Text) {
             self.classes.unite(place, *self.shared.entry(ty.clone()).or_insert(place));
         }
-        self.types.push(ty);
+        self.types.push(ty.clone());
+        if let Some(nested) = ty.nested().filter(|_| !self.parts.contains_key(&ty)) {
+            let parts: Vec<_> = nested.parts().into_iter().map(|part| self.add(part)).collect();
+            self.matched.extend(&parts);
+            self.constants.extend(parts.iter().map(|&part| (Value::Null, part)));
+            self.makes_null = true;
+            self.parts.insert(ty, parts);
+        }
         place
+    }
+
+    /// Values of this type are made from arrays, which can have new elements and fields.
+    fn open_parts(&mut self, ty: &Type) {
+        for part in self.parts.get(ty).cloned().unwrap_or_default() {
+            self.open.push(part);
+            self.open_parts(&self.types[part].clone());
+        }
+    }
+
+    /// Gives the elements and fields that a function takes or gives the places of their list's or struct's.
+    fn nested_call(&mut self, function: NestedFunction, target: usize, arguments: &[usize]) {
+        use NestedFunction::*;
+        let (whole, members): (usize, Vec<(usize, usize)>) = match function {
+            ListValue => (target, arguments.iter().map(|&argument| (0, argument)).collect()),
+            Ranked => (target, arguments.iter().copied().enumerate().collect()),
+            ListAppend | ListContains => (arguments[0], vec![(0, arguments[1])]),
+            ListExtract => (arguments[0], vec![(0, target)]),
+            Field(index) => (arguments[0], vec![(index, target)]),
+            ListConcat | ListReverse | Len => (target, Vec::new()),
+        };
+        members.into_iter().for_each(|(index, member)| self.unite_part(whole, index, member));
+        if !matches!(function, ListExtract | Field(_)) {
+            self.open.push(target);
+        }
+    }
+
+    fn unite_part(&mut self, whole: usize, index: usize, member: usize) {
+        self.classes.unite(self.parts[&self.types[whole]][index], member);
     }
 
     fn body(&mut self, body: &mut Body, places: &[usize], types: &[&Type]) {
@@ -217,8 +292,13 @@ impl Places {
                 Operation::Compute { target, .. } | Operation::Range { target, .. } => self.open.push(place(target)),
                 Operation::Call { target, .. } => {
                     self.open.push(place(target));
+                    self.open_parts(types[*target]);
                     self.makes_null = true;
                 }
+                Operation::Compose { target, composing: Composing::Nested(function), arguments } => {
+                    self.nested_call(*function, place(target), &Vec::from_iter(arguments.iter().map(place)));
+                }
+                Operation::Elements { target, list } => self.unite_part(place(list), 0, place(target)),
                 Operation::Compose { target, composing, arguments } => {
                     self.open.push(place(target));
                     if let (Composing::Construct(constructor), Type::Composite(composite)) = (composing, types[*target])

@@ -80,7 +80,7 @@ fn read(rule: &Rule) -> Option<(Dominance, Option<usize>)> {
             _ => return None,
         };
         // Two forms of one value would each dominate the other.
-        if matches!(rule.variables[left].ty, Type::Composite(_))
+        if matches!(rule.variables[left].ty, Type::Composite(_) | Type::Other(_))
             || !is_strict && rule.variables[left].ty == Type::Interval
         {
             return None;

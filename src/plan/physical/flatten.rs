@@ -37,10 +37,13 @@ pub(crate) fn flatten_stratum(
 /// A relation `is_shrinking` if it loses facts while the rule runs.
 fn flatten_rule(rule: &Derive, program: &Program, is_shrinking: impl Fn(RelationId) -> bool) -> Result<Clause> {
     let mut flattener = Flattener { program, variables: Vec::new(), body: Body::default(), outer: Vec::new() };
-    let outputs = flattener.plan(&rule.input)?;
+    let input = if let LogicalPlan::Distinct(Distinct::All(input)) = &rule.input { Some(&**input) } else { None };
+    let mut outputs = flattener.plan(input.unwrap_or(&rule.input))?;
+    let counted = input.map(|_| outputs.split_off(program.relations[rule.relation].columns.len()));
     let mut clause = Clause {
         head: rule.relation,
         outputs,
+        counted,
         body: flattener.body,
         variables: flattener.variables,
         domains: Vec::new(),
@@ -183,6 +186,7 @@ impl Flattener<'_> {
         let extension = &*lateral.extension;
         let added: Vec<_> = extension.columns.iter().map(|column| self.fresh(&column.name, &column.ty)).collect();
         let operation = match &extension.generator {
+            Generator::Elements => Operation::Elements { target: added[0], list: self.variable(&arguments[0])? },
             Generator::Range => {
                 let kind = Number::of(&extension.columns[0].ty).ok_or_else(|| unexpected("range"))?;
                 let bounds = arguments.iter().map(|bound| self.numeric(bound)).collect::<Result<_>>()?;

@@ -102,7 +102,7 @@ impl<'a> Fuser<'a> {
 
     fn define(&mut self, variable: Variable, formula: Formula) {
         // Arrow's arrays would turn a composite into text, and do not know that a month equals 30 days.
-        let stays_itself = !matches!(self.variables[variable].ty, Type::Composite(_) | Type::Interval);
+        let stays_itself = !matches!(self.variables[variable].ty, Type::Composite(_) | Type::Other(_) | Type::Interval);
         if self.binders[variable] == 1 && stays_itself && formula.size() <= MOST_FORMULA_NODES {
             self.definitions[variable] = Some(formula);
         }

@@ -27,7 +27,7 @@ mod ties;
 pub(crate) use asked::asked_columns;
 pub(crate) use clause::{Access, Aggregation, Body, Clause, Composing, DomainId, Operation};
 pub use condition::Condition;
-pub(crate) use domains::{DomainPlan, Domains, assign_domains};
+pub(crate) use domains::{DomainPlan, Domains, Parts, assign_domains};
 pub(crate) use dominance::Dominance;
 pub(crate) use flatten::flatten_stratum;
 pub(crate) use formula::Formula;

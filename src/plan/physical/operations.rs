@@ -120,7 +120,10 @@ impl Flattener<'_> {
         let types: Vec<_> = arguments.iter().map(|argument| argument.ty(&self.variables).clone()).collect();
         let composing = match (function, &types[..], ty) {
             (Function::Construct(constructor), ..) => Composing::Construct(*constructor),
-            (Function::Cast, [Type::Composite(_)], _) => Composing::Format,
+            (Function::Nested(function), ..) => Composing::Nested(*function),
+            (Function::Cast, [Type::Composite(_)], _) | (Function::Cast, [Type::Other(_)], Type::Blob) => {
+                Composing::Format
+            }
             (Function::Cast, _, Type::Composite(_)) => Composing::Parse,
             _ => {
                 let operands = arguments.iter().map(|argument| self.operand(argument)).collect::<Result<_>>()?;
@@ -170,7 +173,9 @@ impl Flattener<'_> {
             (Function::Sql(name), _) if name == "abs" && first == *ty && kind != Number::Unsigned => {
                 Numeric::Abs(kind, self.numeric(&arguments[0])?.into())
             }
-            (Function::Cast | Function::Part(_) | Function::Sql(_) | Function::User(_), _) => return Ok(None),
+            (Function::Cast | Function::Nested(_) | Function::Part(_) | Function::Sql(_) | Function::User(_), _) => {
+                return Ok(None);
+            }
             _ if arguments.iter().any(|argument| argument.ty(&self.variables) != ty) => return Ok(None),
             _ => {
                 let operands = arguments.iter().map(|argument| self.numeric(argument)).collect::<Result<_>>()?;

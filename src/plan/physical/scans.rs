@@ -44,13 +44,16 @@ pub(crate) fn collect_scans(program: &Program, stages: &[Stage], last_reader: &[
             scans.push(Scan { input: name.clone(), columns: Vec::new(), alternatives: Vec::new() });
             scans.len() - 1
         });
-        scans[index].columns.extend(columns);
+        scans[index].columns.extend(columns.iter().filter(|&&column| column != Source::COPY_NUMBER));
         scan_of[id] = Some((index, columns));
     }
     for clause in stages.iter().flat_map(Stage::clauses) {
         clause.body.visit_atoms(&mut |atom| {
             let Some((index, table_columns)) = scan_of[atom.relation] else { return };
             let mut conditions = atom.conditions.clone();
+// A host's `datalog_hash` takes no lists.
+let is_nested = |column: &usize| program.relations[atom.relation].columns[*column].ty.is_nested();
+conditions.retain(|condition| !matches!(condition, Condition::Part { columns, .. } if columns.iter().any(is_nested)));
             for condition in &mut conditions {
                 let columns = match condition {
                     Condition::Equal { column, .. } => std::slice::from_mut(column),
@@ -58,7 +61,8 @@ pub(crate) fn collect_scans(program: &Program, stages: &[Stage], last_reader: &[
                 };
                 columns.iter_mut().for_each(|column| *column = table_columns[*column]);
             }
-            let alternatives = &mut scans[index].alternatives;
+            conditions.retain(|condition| !matches!(condition, Condition::Part { columns, .. } if columns.contains(&Source::COPY_NUMBER)));
+let alternatives = &mut scans[index].alternatives;
             if alternatives.len() <= MOST_ALTERNATIVES && !alternatives.contains(&conditions) {
                 alternatives.push(conditions);
             }

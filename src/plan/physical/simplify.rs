@@ -19,14 +19,14 @@ pub(super) fn simplify(clause: &mut Clause) {
             clause.variables.len() - 1
         });
     };
-    clause.outputs.iter_mut().for_each(&mut rename);
+    clause.outputs.iter_mut().chain(clause.counted.iter_mut().flatten()).for_each(&mut rename);
     visit(&mut clause.body, &mut rename);
     separate(&mut clause.body, &mut [], &mut clause.variables);
     if clause.body.operations.iter().any(Operation::is_volatile) {
         return;
     }
     let mut uses = vec![0; clause.variables.len()];
-    clause.outputs.iter().for_each(|&variable| uses[variable] += 1);
+    clause.kept().into_iter().for_each(|variable| uses[variable] += 1);
     visit(&mut clause.body, &mut |variable| uses[*variable] += 1);
     prune(&mut clause.body, &uses);
 }
@@ -89,7 +89,9 @@ fn visit(body: &mut Body, each: &mut impl FnMut(&mut Variable)) {
     for operation in &mut body.operations {
         match operation {
             Operation::Constant { target: variable, .. } | Operation::NotNull(variable) => each(variable),
-            Operation::Same { left, right, .. } | Operation::Order { left, right, .. } => {
+            Operation::Elements { target: left, list: right }
+            | Operation::Same { left, right, .. }
+            | Operation::Order { left, right, .. } => {
                 [left, right].into_iter().for_each(&mut *each);
             }
             Operation::Test { left, right, .. } => {

@@ -1,8 +1,10 @@
 //! Stages and strata, with their clauses.
 
+use std::sync::Arc;
+
 use datafusion_expr::LogicalPlan;
 use foldhash::HashMap;
-use loadshare_language::ir::{Program, RelationId, Source};
+use loadshare_language::ir::{Dependencies, Program, RelationId, Source};
 use loadshare_language::parallel::{self, Mode};
 
 use super::clause::{Clause, Operation};
@@ -21,6 +23,8 @@ pub(crate) struct Stage {
     pub graph: Option<GraphPlan>,
     /// Edges of which its versions need only the transitive closure.
     pub closed_edges: Option<View>,
+    /// The graphs that order the groups of its strata.
+    pub dependencies: Vec<Arc<Dependencies>>,
     /// The relations of all its strata, in the order of their positions.
     pub relations: Vec<RelationId>,
     positions: HashMap<RelationId, Position>,
@@ -64,14 +68,26 @@ impl Stratum {
 
 impl Stage {
     pub fn new(mut strata: Vec<Stratum>, mode: Mode, program: &Program, heads: &[Head], goals: &[RelationId]) -> Self {
-        let mut relations = Vec::new();
+        let mut relations: Vec<RelationId> = Vec::new();
         for stratum in &mut strata {
             let first = relations.len();
             relations.extend(&stratum.scheduled.relations);
             stratum.positions = (first..relations.len()).map(Position).collect();
         }
         let positions = relations.iter().copied().zip((0..).map(Position)).collect();
-        let mut stage = Stage { strata, mode, is_union: false, graph: None, closed_edges: None, relations, positions };
+        let mut dependencies: Vec<_> =
+            relations.iter().filter_map(|&id| heads[id].merge.totals()?.dependencies().cloned()).collect();
+        dependencies.dedup();
+        let mut stage = Stage {
+            strata,
+            mode,
+            is_union: false,
+            graph: None,
+            closed_edges: None,
+            dependencies,
+            relations,
+            positions,
+        };
         stage.is_union = matches!(stage.relations[..], [id] if heads[id].keeps_all() && !goals.contains(&id))
             && stage.clauses().all(|clause| lines_up_input(clause, program));
         if matches!(&stage.mode, Mode::Versions { pivots } if !pivots.is_empty()) {
@@ -109,6 +125,7 @@ impl Stage {
 
     /// Calls `visit`, perhaps more than once, with each relation that it reads and does not compute.
     pub fn visit_finished(&self, visit: &mut impl FnMut(RelationId)) {
+        self.dependencies.iter().flat_map(|graph| &graph.edges).for_each(|edges| visit(edges.relation));
         for clause in self.clauses() {
             clause.body.visit_atoms(&mut |atom| {
                 if !self.computes(atom.relation) {

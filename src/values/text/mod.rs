@@ -17,6 +17,7 @@ mod column;
 mod cursor;
 mod instant;
 mod interval;
+mod json;
 mod number;
 mod record;
 mod scalar;

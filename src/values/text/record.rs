@@ -12,7 +12,7 @@ use loadshare_language::ir::{Composite, CompositeId, Type, Value};
 
 use super::scalar;
 use crate::plan::{DomainId, Number};
-use crate::values::{Domain, Values};
+use crate::values::Values;
 
 /// Reads a record or an ADT whose fields have any types.
 pub(crate) fn parse_record(text: &str, ty: &Type, composites: &[Composite]) -> loadshare_language::Result<Value> {
@@ -34,17 +34,18 @@ impl Values {
         let mut text = String::new();
         let mut pieces = vec![Piece::Field { domain: id, word, in_branch: false }];
         while let Some(piece) = pieces.pop() {
-            let (domain, word, in_branch) = match piece {
-                Piece::Field { domain, word, in_branch } => (&self.domains[domain], word, in_branch),
+            let (id, word, in_branch) = match piece {
+                Piece::Field { domain, word, in_branch } => (domain, word, in_branch),
                 Piece::Text(piece) => {
                     text.push_str(piece);
                     continue;
                 }
             };
+            let domain = &self.domains[id];
             let composite = match domain.ty {
                 Type::Composite(composite) if word != NULL => composite,
                 _ => {
-                    write_field(&mut text, domain, word, in_branch);
+                    self.write_field(&mut text, id, word, in_branch);
                     continue;
                 }
             };
@@ -71,28 +72,31 @@ impl Values {
         }
         text
     }
-}
 
-/// A field that is no composite, or NULL.
-fn write_field(out: &mut String, domain: &Domain, word: Word, in_branch: bool) {
-    let start = out.len();
-    match (&domain.ty, domain.number) {
-        // To Soufflé `null` is a symbol like any other.
-        (Type::Text, _) if word == NULL => return out.push_str(NULL_SYMBOL),
-        _ if word == NULL => return out.push_str("null"),
-        (Type::Text, _) => out.push_str(&String::from_utf8_lossy(domain.read().bytes(word))),
-        (Type::Blob, _) => scalar::write(out, &Value::Blob(domain.read().bytes(word).to_vec()), &domain.ty),
-        (_, Some(Number::Float)) => out.push_str(&format_float(f64::from_bits(domain.read().number(word)))),
-        (ty, Some(Number::Unsigned)) => scalar::write(out, &Value::Unsigned(domain.read().number(word)), ty),
-        (ty, Some(Number::Signed)) => scalar::write(out, &Value::Int(domain.read().number(word) as i64), ty),
-        (ty, None) => scalar::write(out, &domain.decode_wide(word), ty),
-    }
-    let field = &out[start..];
-    let is_special = |c: char| matches!(c, ',' | '[' | ']' | '"') || c.is_control() || in_branch && "()".contains(c);
-    let looks_null = field == NULL_SYMBOL || domain.ty != Type::Text && field.eq_ignore_ascii_case("null");
-    if looks_null || field.trim().len() < field.len() || field.contains(is_special) {
-        let field = out.split_off(start);
-        write_quoted(out, &field);
+    /// A field that is no composite, or NULL.
+    fn write_field(&self, out: &mut String, id: DomainId, word: Word, in_branch: bool) {
+        let domain = &self.domains[id];
+        let start = out.len();
+        match (&domain.ty, domain.number) {
+            // To Soufflé `null` is a symbol like any other.
+            (Type::Text, _) if word == NULL => return out.push_str(NULL_SYMBOL),
+            _ if word == NULL => return out.push_str("null"),
+            (Type::Text, _) => out.push_str(&String::from_utf8_lossy(domain.read().bytes(word))),
+            (ty @ Type::Other(_), _) => scalar::write(out, &self.nested_value(id, word), ty),
+            (Type::Blob, _) => scalar::write(out, &Value::Blob(domain.read().bytes(word).to_vec()), &domain.ty),
+            (_, Some(Number::Float)) => out.push_str(&format_float(f64::from_bits(domain.read().number(word)))),
+            (ty, Some(Number::Unsigned)) => scalar::write(out, &Value::Unsigned(domain.read().number(word)), ty),
+            (ty, Some(Number::Signed)) => scalar::write(out, &Value::Int(domain.read().number(word) as i64), ty),
+            (ty, None) => scalar::write(out, &domain.decode_wide(word), ty),
+        }
+        let field = &out[start..];
+        let is_special =
+            |c: char| matches!(c, ',' | '[' | ']' | '"') || c.is_control() || in_branch && "()".contains(c);
+        let looks_null = field == NULL_SYMBOL || domain.ty != Type::Text && field.eq_ignore_ascii_case("null");
+        if looks_null || field.trim().len() < field.len() || field.contains(is_special) {
+            let field = out.split_off(start);
+            write_quoted(out, &field);
+        }
     }
 }
 

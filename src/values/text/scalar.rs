@@ -5,16 +5,17 @@ use std::fmt::Write;
 use loadshare_language::ir::{Type, Value};
 
 use super::unreadable::{Flaw, Unreadable};
-use super::{bytes, instant, interval, number};
+use super::{bytes, instant, interval, json, number};
 use crate::functions::exact;
 
-/// Reads a value as DuckDB's cast from VARCHAR does. Records stay text.
+/// Reads a value as DuckDB's cast from VARCHAR does. Records stay text, and a LIST or a STRUCT is JSON.
 ///
 /// White space around a value is dropped, except from text and blobs. Where the cast would lose part of the
 /// text in silence, as with `1.5` for an integer, this fails.
 pub fn parse(text: &str, ty: &Type) -> Result<Value, Unreadable> {
     let trimmed = text.trim();
     let value = match ty {
+        Type::Other(_) if let Some(nested) = ty.nested() => json::parse(trimmed, &nested),
         Type::Text | Type::Enum(_) | Type::Composite(_) | Type::Other(_) => Ok(Value::Text(text.to_owned())),
         Type::Blob => Ok(Value::Blob(bytes::parse_blob(text))),
         Type::Bool => parse_truth(trimmed).map(|truth| Value::Int(truth.into())).ok_or(Flaw::Malformed),
@@ -63,6 +64,9 @@ pub fn write(out: &mut String, value: &Value, ty: &Type) {
         (&Value::UnsignedHuge(uuid), Type::Uuid) => bytes::write_uuid(out, uuid),
         (Value::UnsignedHuge(integer), _) => write!(out, "{integer}"),
         (&Value::Interval { months, days, nanoseconds }, _) => interval::write(out, months, days, nanoseconds),
+        (Value::Composite { fields, .. }, _) if let Some(nested) = ty.nested() => {
+            return json::write(out, fields, &nested);
+        }
         // The names of its branches are in the program, which a type alone does not lead to.
         (Value::Composite { .. }, _) => out.write_str("a record"),
     };

@@ -20,6 +20,7 @@ impl Unreadable {
     pub(super) fn new(text: &str, ty: &Type, flaw: Flaw) -> Self {
         let name = match ty {
             Type::UInt64 => "an unsigned number".to_owned(),
+            Type::Other(_) => format!("JSON for a value of type {ty}"),
             Type::Int32 | Type::Interval | Type::Enum(_) => format!("an {ty}"),
             _ => format!("a {ty}"),
         };

@@ -92,7 +92,8 @@ impl<'a> Round<'a> {
         let role = case.relations[relation].role;
         let mut rows = case.relations[relation].rows.clone();
         for rule in case.rules.iter().filter(|rule| rule.head.relation == relation) {
-            let counts = matches!(role, Role::Folded(_, Fold::Count | Fold::Sum | Fold::Mean));
+            let counts =
+                matches!(role, Role::Folded(_, Fold::Count | Fold::Sum | Fold::Mean | Fold::List | Fold::StringAgg));
             let mut seen = BTreeSet::new();
             let start = Answer { bindings: unbound(rule), chosen: counts.then(BTreeMap::new) };
             for Answer { bindings, chosen } in self.solve(&rule.body, start)? {
@@ -104,6 +105,9 @@ impl<'a> Round<'a> {
         }
         if role == Role::Equivalence {
             rows.extend(self.implied_pairs(relation)?);
+        }
+        if let Role::BestRows(column, function, argument) = role {
+            return best_rows(rows, column, function, argument);
         }
         let (Role::Folded(column, function) | Role::Subsumed(column, function)) = role else {
             return self.undominated(rows.into_iter().collect(), &case.relations[relation].dominance);
@@ -180,6 +184,14 @@ impl<'a> Round<'a> {
             Literal::Let(variable, expr) => {
                 answer.bindings[*variable] = Some(value(expr, &answer.bindings)?);
                 Some(vec![answer])
+            }
+            Literal::Each(variable, list) => {
+                let Datum::List(elements) = value(list, &answer.bindings)? else { return Some(Vec::new()) };
+                let bind = |element: &Datum| {
+                    let mut next = answer.clone();
+                    next.unify(&Expr::Variable(*variable), element, false).map(|_| next)
+                };
+                BTreeSet::from_iter(elements.iter()).into_iter().map(bind).collect()
             }
             test => Some(if self.is(true, test, &answer)? { vec![answer] } else { Vec::new() }),
         }
@@ -267,6 +279,29 @@ impl<'a> Round<'a> {
         };
         self.indexes.borrow_mut().entry((relation, columns)).or_insert_with_key(build).clone()
     }
+}
+
+/// The rows that have their group's best value in `column`. If that is NULL, so is the argument.
+fn best_rows(rows: Vec<Row>, column: usize, function: Fold, argument: usize) -> Option<BTreeSet<Row>> {
+    let mut groups: BTreeMap<Row, Vec<Row>> = BTreeMap::new();
+    for row in rows {
+        groups.entry(without(&row, &[column, argument])).or_default().push(row);
+    }
+    let mut kept = BTreeSet::new();
+    for rivals in groups.into_values() {
+        let best = fold(function, rivals.iter().map(|row| row[column].clone()).collect())?;
+        for mut row in rivals.into_iter().filter(|row| row[column] == best) {
+            if best == Datum::Null {
+                row[argument] = Datum::Null;
+            }
+            kept.insert(row);
+        }
+    }
+    Some(kept)
+}
+
+pub fn without(row: &Row, columns: &[usize]) -> Row {
+    (0..row.len()).filter(|column| !columns.contains(column)).map(|column| row[column].clone()).collect()
 }
 
 fn unbound(rule: &Rule) -> Bindings {

@@ -14,6 +14,8 @@ pub enum Kind {
     Interval,
     /// The type `Pair`, of a number and a symbol.
     Pair,
+    /// Of numbers.
+    List,
 }
 
 impl Kind {
@@ -41,6 +43,7 @@ pub enum Datum {
     /// In days, of which a month has 30.
     Interval(i64),
     Pair(Arc<[Datum; 2]>),
+    List(Arc<[Datum]>),
     /// It sorts last, as it does in a record.
     Null,
 }
@@ -110,6 +113,8 @@ pub enum Role {
     Folded(usize, Fold),
     /// As `Folded` with `Min` or `Max`, but written as a subsumption.
     Subsumed(usize, Fold),
+    /// As `Folded` with `Min` or `Max`, and with `arg_min` or `arg_max` in the other column. Here all rows stay that tie.
+    BestRows(usize, Fold, usize),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,6 +124,10 @@ pub enum Fold {
     Mean,
     Min,
     Max,
+    /// Only heads have the last three.
+    CountDistinct,
+    List,
+    StringAgg,
 }
 
 /// From left to right, the body binds each variable before it reads it.
@@ -156,6 +165,8 @@ pub enum Literal {
     Compare(&'static str, Expr, Expr),
     IsNull(Expr, bool),
     Let(usize, Expr),
+    /// Binds the variable to each element of a list.
+    Each(usize, Expr),
     Aggregate(Aggregate),
     /// Later literals use only the variables that both sides bind.
     Either(Vec<Literal>, Vec<Literal>),
@@ -198,7 +209,9 @@ impl Literal {
             Literal::Holds(atom) | Literal::Not(atom) => atom.variables(),
             Literal::Compare(_, left, right) => [left.variables(), right.variables()].concat(),
             Literal::IsNull(expr, _) => expr.variables(),
-            Literal::Let(variable, expr) => [vec![*variable], expr.variables()].concat(),
+            Literal::Let(variable, expr) | Literal::Each(variable, expr) => {
+                [vec![*variable], expr.variables()].concat()
+            }
             Literal::Aggregate(Aggregate { result, value, body, exported, .. }) => {
                 [vec![*result], value.variables(), all(body), exported.iter().map(|(_, copy)| *copy).collect()].concat()
             }

@@ -5,7 +5,7 @@ use loadshare::arrow::temporal_conversions::date32_to_datetime;
 use super::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Role, Rule};
 
 /// By [`Kind`].
-const TYPES: [&str; 7] = ["number", "float", "symbol", "decimal(30, 2)", "date", "interval", "Pair"];
+const TYPES: [&str; 8] = ["number", "float", "symbol", "decimal(30, 2)", "date", "interval", "Pair", "number[]"];
 
 pub fn program(case: &Case) -> String {
     let mut lines = vec![".type Pair = [n: number, s: symbol]".to_owned()];
@@ -83,6 +83,7 @@ fn bare(datum: &Datum) -> String {
         Datum::Interval(days) if days % 60 == 30 => format!("\"{} months\"", days / 30),
         Datum::Interval(days) => format!("\"{days} days\""),
         Datum::Pair(fields) => format!("[{}]", list(fields.iter().map(bare))),
+        Datum::List(elements) => format!("list_value({})", list(elements.iter().map(bare))),
     }
 }
 
@@ -94,13 +95,24 @@ fn rule(case: &Case, rule: &Rule) -> String {
     let mut head: Vec<String> = rule.head.terms.iter().map(expr).collect();
     match case.relations[rule.head.relation].role {
         Role::Query => return format!("?- {}.", conjunction(&rule.body, 0)),
-        Role::Folded(column, fold) => {
-            head[column] = format!("{}({})", ["count", "sum", "avg", "min", "max"][fold as usize], head[column]);
+        Role::Folded(column, fold) => head[column] = folded(fold, &head[column]),
+        Role::BestRows(column, fold, argument) => {
+            head[column] = folded(fold, &head[column]);
+            head[argument] = format!("arg_{}", folded(fold, &head[argument]));
         }
         _ => {}
     }
     let neck = if rule.body.is_empty() { "" } else { " :- " };
     format!("r{}({}){neck}{}.", rule.head.relation, list(head), conjunction(&rule.body, rule.shuffle))
+}
+
+fn folded(fold: Fold, value: &str) -> String {
+    match fold {
+        Fold::CountDistinct => format!("count(distinct ({value}))"),
+        Fold::List => format!("list({value})"),
+        Fold::StringAgg => format!("string_agg({value}, \"+\")"),
+        _ => format!("{}({value})", ["count", "sum", "avg", "min", "max"][fold as usize]),
+    }
 }
 
 fn conjunction(body: &[Literal], shuffle: u64) -> String {
@@ -120,6 +132,7 @@ fn literal(written: &Literal, shuffle: u64) -> String {
         Literal::Compare(sign, left, right) => format!("{} {sign} {}", expr(left), expr(right)),
         Literal::IsNull(value, is_null) => format!("{} is {}null", expr(value), if *is_null { "" } else { "not " }),
         Literal::Let(variable, value) => format!("v{variable} = {}", expr(value)),
+        Literal::Each(variable, elements) => format!("v{variable} in {}", expr(elements)),
         Literal::Aggregate(Aggregate { result, fold, value, body, exported }) => {
             let name = ["count", "sum", "mean", "min", "max"][*fold as usize];
             let value = if *fold == Fold::Count { String::new() } else { format!(" {}", expr(value)) };
@@ -149,7 +162,7 @@ fn expr(written: &Expr) -> String {
         Expr::Any => "_".into(),
         Expr::Variable(variable) => format!("v{variable}"),
         Expr::Constant(constant) => datum(constant),
-        Expr::Apply(name @ ("min" | "max" | "abs" | "cat" | "strlen" | "substr"), arguments) => {
+        Expr::Apply(name, arguments) if name.starts_with(char::is_alphabetic) && !matches!(*name, "band" | "bxor") => {
             format!("{name}({})", list(arguments.iter().map(expr)))
         }
         Expr::Apply(sign, arguments) => format!("({} {sign} {})", expr(&arguments[0]), expr(&arguments[1])),

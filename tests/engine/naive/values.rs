@@ -13,6 +13,7 @@ pub fn compare(sign: &str, left: &Datum, right: &Datum) -> bool {
         "<=" => left <= right,
         ">" => left > right,
         ">=" => left >= right,
+        "not in" => matches!(right, Datum::List(elements) if !elements.contains(left)),
         _ => panic!("unknown comparison {sign}"),
     };
     holds && *left != Datum::Null && *right != Datum::Null
@@ -31,6 +32,9 @@ pub fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
         Expr::Widened(kind, inner) => return widen(value(inner, bindings)?, *kind),
     };
     let arguments: Row = arguments.iter().map(|argument| value(argument, bindings)).collect::<Option<_>>()?;
+    if name.starts_with("list_") || name == "len" {
+        return on_lists(name, &arguments);
+    }
     Some(match (name, &arguments[..]) {
         _ if arguments.contains(&Datum::Null) => Datum::Null,
         ("min", [a, b]) => a.min(b).clone(),
@@ -64,6 +68,25 @@ pub fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
     })
 }
 
+fn on_lists(name: &str, arguments: &[Datum]) -> Option<Datum> {
+    let elements = |list: &Datum| if let Datum::List(elements) = list { elements.to_vec() } else { Vec::new() };
+    let list = |parts: &[Vec<Datum>]| Datum::List(parts.concat().into());
+    Some(match (name, arguments) {
+        ("list_value", _) => Datum::List(arguments.into()),
+        ("list_append", [first, last]) => list(&[elements(first), vec![last.clone()]]),
+        ("list_prepend", [first, last]) => list(&[vec![first.clone()], elements(last)]),
+        ("list_concat", [first, last]) => list(&[elements(first), elements(last)]),
+        _ if arguments.contains(&Datum::Null) => Datum::Null,
+        ("list_reverse", [only]) => Datum::List(elements(only).into_iter().rev().collect()),
+        ("len", [only]) => Datum::Number(elements(only).len() as i64),
+        ("list_extract", [Datum::List(all), Datum::Number(index)]) => {
+            let place = if *index < 0 { all.len() as i64 + index } else { index - 1 };
+            usize::try_from(place).ok().and_then(|place| all.get(place).cloned()).unwrap_or(Datum::Null)
+        }
+        _ => return None,
+    })
+}
+
 /// The number as one of a kind that holds its own.
 pub fn widen(datum: Datum, kind: Kind) -> Option<Datum> {
     let is_small = |digits: i128| digits.abs() < 1 << 53;
@@ -78,6 +101,7 @@ pub fn widen(datum: Datum, kind: Kind) -> Option<Datum> {
 /// Skips NULL. With nothing left, a count is 0 and the others are NULL.
 pub fn fold(function: Fold, mut values: Vec<Datum>) -> Option<Datum> {
     values.retain(|value| *value != Datum::Null);
+    values.sort();
     let digits = |value: &Datum| match value {
         Datum::Number(number) => i128::from(*number),
         Datum::Decimal(cents) => *cents,
@@ -91,7 +115,12 @@ pub fn fold(function: Fold, mut values: Vec<Datum>) -> Option<Datum> {
     };
     match (function, values.first()) {
         (Fold::Count, _) => Some(Datum::Number(values.len() as i64)),
+        (Fold::CountDistinct, _) => Some(Datum::Number(values.chunk_by(Datum::eq).count() as i64)),
         (_, None) => Some(Datum::Null),
+        (Fold::List, _) => Some(Datum::List(values.into())),
+        (Fold::StringAgg, _) => {
+            Some(Datum::Symbol(Vec::from_iter(values.iter().map(|value| digits(value).to_string())).join("+").into()))
+        }
         (Fold::Min, _) => values.iter().min().cloned(),
         (Fold::Max, _) => values.iter().max().cloned(),
         (Fold::Sum, Some(Datum::Number(_))) => total().try_into().ok().map(Datum::Number),

@@ -72,6 +72,7 @@ impl Values {
             Kind::Date => Datum::Date(19_750 + 10 * index as i64),
             Kind::Interval => Datum::Interval(15 * index as i64),
             Kind::Pair => Datum::Pair(Kind::FIELDS.map(|field| self.get(field, index)).into()),
+            Kind::List => unreachable!("rules make the lists"),
         }
     }
 

@@ -190,7 +190,7 @@ fn columns(relation: &Relation, narrows: bool) -> Vec<Column> {
             Kind::Decimal => Type::Decimal { precision: if narrows { 30 } else { 38 }, scale: 2 },
             Kind::Date => Type::Date,
             Kind::Interval => Type::Interval,
-            Kind::Pair => panic!("no table has records"),
+            Kind::Pair | Kind::List => panic!("no table has records or lists"),
         };
         Column { name: format!("c{index}"), ty }
     };
@@ -246,7 +246,7 @@ fn value(datum: &Datum) -> Value {
         Datum::Decimal(cents) => Value::Huge(*cents),
         Datum::Date(days) => Value::Int(*days),
         Datum::Interval(days) => Value::Interval { months: 0, days: *days as i32, nanoseconds: 0 },
-        Datum::Pair(_) => panic!("no table has records"),
+        Datum::Pair(_) | Datum::List(_) => panic!("no table has records or lists"),
     }
 }
 
@@ -257,6 +257,9 @@ fn datum(value: Value, ty: &Type) -> Datum {
         Value::Huge(cents) if matches!(ty, Type::Decimal { scale: 2, .. }) => Datum::Decimal(cents),
         Value::Interval { months, days, nanoseconds: 0 } => Datum::Interval((30 * months + days).into()),
         Value::Int(number) => Datum::Number(number),
+        Value::Composite { fields, .. } => {
+            Datum::List(fields.into_iter().map(|element| datum(element, &Type::Int64)).collect())
+        }
         Value::Float(real) => Datum::float(real),
         Value::Text(text) => Datum::Symbol(text.into()),
         other => panic!("no case has a value like {other:?}"),

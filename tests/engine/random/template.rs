@@ -3,6 +3,9 @@
 //! A relation or a variable is one letter. `i`, `j` and `m` hold numbers, `t` holds a mean, and all other variables
 //! hold nodes. `1` is some node, and any other digit a number. `m := i + j` computes a value, from left to right.
 //! Literals are set apart by `, ` and terms by `,` alone.
+//!
+//! `#2` is that number, and `i+j`, `i-j` and `i*j` compute. `K` and `L` hold lists: `[x]` makes one, `L:x` appends, `x^L`
+//! prepends, `L&K` joins two, `~L` reverses, `$L` is the length and `L@i` an element.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -18,6 +21,8 @@ const CONTEXT: usize = 26;
 pub struct Builder {
     pub random: Rng,
     pub case: Case,
+    /// Whether a minimum or a maximum may be written as a subsumption.
+    pub subsumes: bool,
     values: Values,
     /// The kind of the context, if the case has one.
     context: Option<Kind>,
@@ -31,7 +36,8 @@ impl Builder {
         let context = (random.usize(..4) == 0).then(|| values.kind(&mut random));
         let main = values.main;
         let count = values.count();
-        let mut builder = Builder { random, values, context, case: Case::default(), known: HashMap::new() };
+        let mut builder =
+            Builder { random, values, context, subsumes: true, case: Case::default(), known: HashMap::new() };
         for (name, kinds) in [('e', [main; 2]), ('f', [main; 2]), ('v', [main, Kind::Number])] {
             let rows = builder.random.usize(count / 2..=count * 3 / 2 * (1 + usize::from(context.is_some())));
             builder.add_table(name, &kinds, rows);
@@ -74,8 +80,11 @@ impl Builder {
         if self.random.bool() {
             self.random.shuffle(&mut order);
         }
-        if let Role::Folded(column, _) | Role::Subsumed(column, _) = &mut role {
-            *column = order.iter().position(|place| place == column).unwrap();
+        let moved = |column: &mut usize| *column = order.iter().position(|place| place == column).unwrap();
+        match &mut role {
+            Role::Folded(column, _) | Role::Subsumed(column, _) => moved(column),
+            Role::BestRows(column, _, argument) => [column, argument].into_iter().for_each(moved),
+            _ => {}
         }
         let kinds = order.iter().map(|&place| kinds[place]).collect();
         let is_declared = role == Role::Equivalence || self.random.bool();
@@ -113,18 +122,27 @@ impl Builder {
         let mut role = if head.starts_with('=') { Role::Equivalence } else { Role::Derived };
         let mut kinds = Vec::new();
         for (column, term) in terms.iter().enumerate() {
-            let function = term.split_once(' ').map(|(function, _)| fold(function));
+            let function =
+                term.split_once(' ').filter(|(function, _)| *function != "arg").map(|(function, _)| fold(function));
             role = match function {
                 Some(best @ (Fold::Min | Fold::Max))
-                    if !self.values.has_nulls && terms.len() > 1 && self.random.bool() =>
+                    if self.subsumes && !self.values.has_nulls && terms.len() > 1 && self.random.bool() =>
                 {
                     Role::Subsumed(column, best)
                 }
                 Some(function) => Role::Folded(column, function),
-                None => role,
+                None => match role {
+                    Role::Folded(rank, best) if term.starts_with("arg ") => Role::BestRows(rank, best, column),
+                    _ => role,
+                },
             };
             kinds.push(match (function, term.chars().last()) {
+                (Some(Fold::StringAgg), _) => Kind::Symbol,
+                (Some(Fold::List), _) => Kind::List,
                 (Some(Fold::Mean), _) | (_, Some('t')) => Kind::Float,
+                _ if term.contains(['#', '$', '@']) || function == Some(Fold::CountDistinct) => Kind::Number,
+                (_, Some('K' | 'L' | ']')) => Kind::List,
+                _ if term.contains(':') => Kind::List,
                 (Some(Fold::Count), _) | (_, Some('i' | 'j' | 'm' | '0' | '2'..='9')) => Kind::Number,
                 _ => self.values.main,
             });
@@ -149,6 +167,8 @@ impl Builder {
             [atom] if atom.starts_with('!') => Literal::Not(self.atom(&atom[1..])),
             [atom] => Literal::Holds(self.atom(atom)),
             [left, ";", right] => Literal::Either(vec![self.literal(left)], vec![self.literal(right)]),
+            [element, "in", list] => Literal::Each(self.term(element).variables()[0], self.term(list)),
+            [element, "!in", list] => Literal::Compare("not in", self.term(element), self.term(list)),
             [value, "is", "null"] => Literal::IsNull(self.term(value), true),
             [result, ":=", first, ref rest @ ..] => {
                 let mut value = self.term(first);
@@ -174,8 +194,26 @@ impl Builder {
     }
 
     fn term(&mut self, text: &str) -> Expr {
+        let text = text.rsplit(' ').next().unwrap();
+        let infixes = ["+", "-", "*"].map(|sign| (sign, sign)).into_iter();
+        for (sign, name) in
+            infixes.chain([(":", "list_append"), ("^", "list_prepend"), ("&", "list_concat"), ("@", "list_extract")])
+        {
+            if let Some((left, right)) = text.split_once(sign) {
+                return Expr::Apply(name, vec![self.term(left), self.term(right)]);
+            }
+        }
+        for (sign, name) in [("[", "list_value"), ("~", "list_reverse"), ("$", "len")] {
+            if let Some(operand) = text.strip_prefix(sign) {
+                return Expr::Apply(name, vec![self.term(operand.trim_end_matches(']'))]);
+            }
+        }
+        if let Some(number) = text.strip_prefix('#') {
+            return Expr::Constant(Datum::Number(number.parse().unwrap()));
+        }
         match text.bytes().last().unwrap() {
             b'_' => Expr::Any,
+            letter @ (b'K' | b'L') => Expr::Variable(CONTEXT + 1 + usize::from(letter - b'K')),
             b'1' => Expr::Constant(self.values.common(&mut self.random, self.values.main)),
             digit @ b'0'..=b'9' => Expr::Constant(Datum::Number((digit - b'0').into())),
             letter => Expr::Variable((letter - b'a').into()),
@@ -188,6 +226,10 @@ fn split_atom(text: &str) -> (char, Vec<&str>) {
 }
 
 fn fold(name: &str) -> Fold {
-    let folds = [Fold::Count, Fold::Sum, Fold::Mean, Fold::Min, Fold::Max];
-    folds[["count", "sum", "mean", "min", "max"].iter().position(|known| *known == name).unwrap()]
+    let folds =
+        [Fold::Count, Fold::Sum, Fold::Mean, Fold::Min, Fold::Max, Fold::CountDistinct, Fold::List, Fold::StringAgg];
+    folds[["count", "sum", "mean", "min", "max", "distinct", "list", "joined"]
+        .iter()
+        .position(|known| *known == name)
+        .unwrap()]
 }

@@ -58,7 +58,9 @@ impl JsonTable {
         };
         match written.as_bytes()[0] {
             b'"' => cell::push(builder, ty, cell::unless_blank(&string(written)?, ty)),
-            b'[' if self.is_declared => cell::push(builder, ty, Some(&record(written)?)),
+            b'[' if self.is_declared && !matches!(ty, Type::Other(_)) => {
+                cell::push(builder, ty, Some(&record(written)?))
+            }
             // A number of JSON's has one meaning in every country.
             _ => builder.push_text(written).map_err(|unreadable| unreadable.to_string()),
         }

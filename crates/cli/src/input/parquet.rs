@@ -146,7 +146,7 @@ fn metadata(file: &File) -> Result<(ArrowReaderMetadata, Vec<bool>)> {
 fn conformed(array: &ArrayRef, ty: &Type) -> Result<ArrayRef> {
     let is_text = column_of(&Field::new("", array.data_type().clone(), true)).ty == Type::Text;
     Ok(match (ty, array.data_type()) {
-        (Type::Other(_), _) => as_text(array)?,
+        _ if ty.is_unsupported() => as_text(array)?,
         (Type::Interval, DataType::FixedSizeBinary(_)) => {
             let intervals = array.as_fixed_size_binary().iter().map(|bytes| bytes.map(parquet_interval::from_bytes));
             Arc::new(intervals.collect::<IntervalMonthDayNanoArray>())

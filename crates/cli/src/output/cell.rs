@@ -36,6 +36,8 @@ pub enum Cell<'a> {
 pub struct Cells {
     values: Values,
     nulls: Option<NullBuffer>,
+    /// Whether its texts are JSON, as those of lists and structs are.
+    pub is_json: bool,
 }
 
 enum Values {
@@ -52,7 +54,8 @@ impl Cells {
     pub fn of_batch(batch: &RecordBatch, relation: &OutputRelation, quotes_symbols: bool) -> Result<Vec<Cells>> {
         let cells = |(index, array): (usize, &ArrayRef)| {
             let record = relation.records[index].as_ref().filter(|_| quotes_symbols);
-            Ok(Cells { values: values(array, &relation.columns[index].ty, record)?, nulls: array.nulls().cloned() })
+            let ty = &relation.columns[index].ty;
+            Ok(Cells { is_json: ty.is_nested(), values: values(array, ty, record)?, nulls: array.nulls().cloned() })
         };
         batch.columns().iter().enumerate().map(cells).collect()
     }

@@ -176,7 +176,10 @@ fn json_row(out: &mut Vec<u8>, cells: &[Cells], row: usize, names: Option<&[Colu
             serde_json::to_writer(&mut *out, &names[index].name)?;
             out.extend(b": ");
         }
-        json(out, column.get(row))?;
+        match column.get(row) {
+            Cell::Text(text) if column.is_json => out.extend(text.as_bytes()),
+            cell => json(out, cell)?,
+        }
     }
     out.push(if names.is_some() { b'}' } else { b']' });
     Ok(())

@@ -20,6 +20,9 @@ enum Form {
 }
 
 impl Nodes {
+    /// Stands for a node that has not been met.
+    pub const UNKNOWN: Node = Node::MAX;
+
     /// A node for each word below `bound`.
     pub fn of_words(bound: usize) -> Self {
         Nodes(Form::Words(bound))
@@ -27,6 +30,9 @@ impl Nodes {
 
     /// No nodes yet. Each will have `width` words.
     pub fn of_tuples(width: usize, memory: &Memory) -> Self {
+        if width == 0 {
+            return Nodes::of_words(1);
+        }
         let levels = (0..width.max(2) - 1).map(|_| Numbers::new(memory)).collect();
         Nodes(Form::Tuples { width, levels, has_null: Buffer::new(memory) })
     }
@@ -46,18 +52,27 @@ impl Nodes {
         variables: &[usize],
         scratch: &'a mut [Node; BATCH],
     ) -> Result<&'a [Node], OutOfMemory> {
-        let Form::Tuples { width, levels, has_null } = &mut self.0 else { return Ok(batch.column(variables[0])) };
-        let nodes = &mut scratch[..batch.len];
-        let (prefix, rest) = variables.split_at(*width - levels.len());
-        match prefix.first() {
-            Some(&variable) => nodes.copy_from_slice(batch.column(variable)),
-            None => nodes.fill(0),
+        if let (Form::Words(_), &[variable]) = (&self.0, variables) {
+            return Ok(batch.column(variable));
         }
+        self.write_numbers(batch, variables, scratch)?;
+        Ok(&scratch[..batch.len])
+    }
+
+    /// As [`Nodes::number`], but it always writes them.
+    pub fn write_numbers(
+        &mut self,
+        batch: &Batch,
+        variables: &[usize],
+        out: &mut [Node; BATCH],
+    ) -> Result<(), OutOfMemory> {
+        let nodes = &mut out[..batch.len];
+        let rest = self.start(batch, variables, nodes);
+        let Form::Tuples { levels, has_null, .. } = &mut self.0 else { return Ok(()) };
         let mut keys = [0; BATCH];
         for (level, &variable) in levels.iter_mut().zip(rest) {
-            for ((key, &prefix), &word) in keys.iter_mut().zip(&*nodes).zip(batch.column(variable)) {
-                *key = (u64::from(prefix) << 32) | u64::from(word);
-            }
+            pair(nodes, batch.column(variable), &mut keys);
+
             level.intern(&keys[..batch.len], |row, number| nodes[row] = number)?;
         }
         has_null.resize(levels[levels.len() - 1].values().len())?;
@@ -66,7 +81,30 @@ impl Nodes {
                 has_null[node as usize] = true;
             }
         }
-        Ok(nodes)
+        Ok(())
+    }
+
+    /// Writes the number of each row's node, or [`Nodes::UNKNOWN`].
+    pub fn find(&self, batch: &Batch, variables: &[usize], out: &mut [Node; BATCH]) {
+        let nodes = &mut out[..batch.len];
+        let rest = self.start(batch, variables, nodes);
+        let Form::Tuples { levels, .. } = &self.0 else { return };
+        let mut keys = [0; BATCH];
+        for (level, &variable) in levels.iter().zip(rest) {
+            pair(nodes, batch.column(variable), &mut keys);
+            level.find(&keys[..batch.len], |row, number| nodes[row] = number.unwrap_or(Nodes::UNKNOWN));
+        }
+    }
+
+    /// Writes the prefixes that the first level pairs with a word, and returns the variables of the levels.
+    fn start<'v>(&self, batch: &Batch, variables: &'v [usize], nodes: &mut [Node]) -> &'v [usize] {
+        let levels = if let Form::Tuples { levels, .. } = &self.0 { levels.len() } else { 0 };
+        let (prefix, rest) = variables.split_at(variables.len() - levels);
+        match prefix.first() {
+            Some(&variable) => nodes.copy_from_slice(batch.column(variable)),
+            None => nodes.fill(0),
+        }
+        rest
     }
 
     /// Whether one of the node's words is NULL.
@@ -91,5 +129,12 @@ impl Nodes {
             prefix = (key >> 32) as u32;
         }
         prefix
+    }
+}
+
+#[inline]
+fn pair(prefixes: &[Node], words: &[Word], keys: &mut [u64]) {
+    for ((key, &prefix), &word) in keys.iter_mut().zip(prefixes).zip(words) {
+        *key = (u64::from(prefix) << 32) | u64::from(word);
     }
 }

@@ -6,8 +6,9 @@ use super::source::Span;
 use crate::ir::{Comparison, Fold, Function};
 
 /// The functions that can stand as a literal, unless the program has a relation of that name.
-pub const PREDICATES: [&str; 9] = [
+pub const PREDICATES: [&str; 10] = [
     "contains",
+    "list_contains",
     "match",
     "starts_with",
     "ends_with",
@@ -102,6 +103,7 @@ pub enum DirectiveKind {
     Output,
     PrintSize,
     LimitSize,
+    Bag,
 }
 
 #[derive(Debug)]
@@ -191,6 +193,56 @@ pub enum Constant {
     Null,
 }
 
+/// An aggregate in a head.
+#[derive(Debug, Clone, PartialEq)]
+pub enum HeadFold {
+    /// One that a body can have too.
+    Plain(Fold),
+    CountDistinct,
+    List,
+    /// With its separator.
+    StringAgg(String),
+    /// `arg_min` or `arg_max`, with the fold that it stands beside.
+    Arg(Fold),
+}
+
+/// The name of the call that `count(distinct x)` is read as.
+pub const COUNT_DISTINCT: &str = "count distinct";
+
+/// The name of the call that `in list` is read as. It stands for each element.
+pub const ELEMENT_OF: &str = "in ";
+
+/// The aggregates that only a head can have.
+pub const HEAD_FOLDS: [&str; 5] = [COUNT_DISTINCT, "list", "string_agg", "arg_min", "arg_max"];
+
+impl HeadFold {
+    /// Whether its values are of about the type of its result.
+    pub fn keeps_type(&self) -> bool {
+        !self.is_count() && !matches!(self, HeadFold::List | HeadFold::StringAgg(_))
+    }
+
+    /// What is written before its value, and what after.
+    pub fn spelling(&self) -> (String, String) {
+        let before = match self {
+            HeadFold::Plain(fold) => format!("{}(", fold.name()),
+            HeadFold::CountDistinct => "count(distinct ".to_owned(),
+            HeadFold::List => "list(".to_owned(),
+            HeadFold::StringAgg(separator) => return ("string_agg(".to_owned(), format!(", {separator:?})")),
+            HeadFold::Arg(beside) => format!("arg_{}(", beside.name()),
+        };
+        (before, ")".to_owned())
+    }
+
+    pub fn is_count(&self) -> bool {
+        matches!(self, HeadFold::Plain(Fold::Count) | HeadFold::CountDistinct)
+    }
+
+    /// Whether its result depends on how many instantiations have a value.
+    pub fn counts_instantiations(&self) -> bool {
+        matches!(self, HeadFold::Plain(Fold::Count | Fold::Sum | Fold::Mean) | HeadFold::List | HeadFold::StringAgg(_))
+    }
+}
+
 /// What a walk over a clause meets.
 pub enum Visited<'a> {
     Atom(&'a Atom),
@@ -274,10 +326,21 @@ impl Expr {
     }
 
     /// The fold of `count(x)` and the like, which aggregate when they are arguments of a head.
-    pub fn head_fold(&self) -> Option<Fold> {
+    pub fn head_fold(&self) -> Option<HeadFold> {
         let ExprKind::Call(name) = &self.kind else { return None };
-        fold_named(&name.to_ascii_lowercase())
-            .filter(|fold| self.arguments.len() == 1 || *fold == Fold::Count && self.arguments.is_empty())
+        match (name.to_ascii_lowercase().as_str(), &self.arguments[..]) {
+            ("count", []) => Some(HeadFold::Plain(Fold::Count)),
+            (COUNT_DISTINCT, [_]) => Some(HeadFold::CountDistinct),
+            ("list", [_]) => Some(HeadFold::List),
+            ("string_agg", [_]) => Some(HeadFold::StringAgg(",".to_owned())),
+            ("string_agg", [_, Expr { kind: ExprKind::Constant(Constant::Text(separator)), .. }]) => {
+                Some(HeadFold::StringAgg(separator.clone()))
+            }
+            ("arg_min", [_]) => Some(HeadFold::Arg(Fold::Min)),
+            ("arg_max", [_]) => Some(HeadFold::Arg(Fold::Max)),
+            (name, [_]) => fold_named(name).map(HeadFold::Plain),
+            _ => None,
+        }
     }
 }
 

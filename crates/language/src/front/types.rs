@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 
 use super::scopes::{ScopeId, Scopes};
-use super::source::{Fallible, fault};
+use super::source::{Fallible, Span, fault};
 use super::syntax::{Attribute, Definition, Name, TypeDeclaration};
 use crate::Code;
-use crate::ir::{Column, Composite, CompositeId, Constructor, TimeUnit, Type, components};
+use crate::ir::{Column, Composite, CompositeId, Constructor, Nested, TimeUnit, Type, components};
 
 const PRIMITIVES: [(&str, Type); 4] =
     [("number", Type::Int64), ("unsigned", Type::UInt64), ("float", Type::Float64), ("symbol", Type::Text)];
@@ -57,7 +57,9 @@ impl Types {
                 return Err(fault(declaration.name.span, format!("the type `{name}` is already defined")));
             }
         }
-        let position = |scope, member: &Name| scopes.find(scope, scopes.substitute(scope, &member.text), &positions);
+        let position = |scope, member: &Name| {
+            scopes.find(scope, scopes.substitute(scope, member.text.trim_end_matches("[]")), &positions)
+        };
         let uses: Vec<Vec<usize>> = (unique.iter())
             .map(|(_, scope, declaration)| match &declaration.definition {
                 Definition::Union(members) => {
@@ -125,6 +127,17 @@ impl Types {
     }
 
     pub fn find(&self, name: &Name, scope: ScopeId, scopes: &Scopes) -> Fallible<Type> {
+        let base = name.text.trim_end_matches("[]");
+        let depth = (name.text.len() - base.len()) / 2;
+        let ty = self.find_base(&Name::plain(base, name.span), scope, scopes)?;
+        if depth > 0 && matches!(ty, Type::Composite(_)) {
+            return Err(fault(name.span, "a list of records cannot be declared").help("leave the relation undeclared"));
+        }
+        let ty = (0..depth.min(Nested::DEEPEST + 1)).fold(ty, |element, _| Type::list_of(&element));
+        require_depth(&ty, name.span).map(|()| ty)
+    }
+
+    fn find_base(&self, name: &Name, scope: ScopeId, scopes: &Scopes) -> Fallible<Type> {
         let text = scopes.substitute(scope, &name.text);
         scopes.find(scope, text, &self.named).cloned().or_else(|| sql_type(text)).ok_or_else(|| {
             let unknown = fault(name.span, format!("unknown type `{text}`")).code(Code::UnknownName);
@@ -159,6 +172,14 @@ impl Types {
             unknown.help(help).suggest(&name.text, known)
         })
     }
+}
+
+/// Refuses a type of lists that nests too deeply.
+pub fn require_depth(ty: &Type, span: Span) -> Fallible<()> {
+    if !ty.is_unsupported() {
+        return Ok(());
+    }
+    Err(fault(span, format!("lists are nested deeper than the limit of {}", Nested::DEEPEST)).code(Code::Limit))
 }
 
 pub fn record_constructors(fields: Vec<Column>) -> Vec<Constructor> {

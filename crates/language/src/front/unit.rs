@@ -24,6 +24,8 @@ pub struct Named {
     pub choice_domains: Vec<Vec<usize>>,
     pub delta_of: Option<RelationId>,
     pub size_limit: Option<usize>,
+    /// Where a `.bag` names it.
+    pub bag: Option<Span>,
     pub policy: Option<PolicyDirective>,
     /// The options of each `.input`.
     pub inputs: Vec<Vec<(String, String)>>,
@@ -248,6 +250,7 @@ impl Unit {
             let relation = &mut self.relations[id];
             match kind {
                 DirectiveKind::Input => relation.inputs.push(options.clone()),
+                DirectiveKind::Bag => relation.bag = Some(name.span),
                 DirectiveKind::LimitSize => {
                     let limit = options.iter().find(|(key, _)| key == "n").and_then(|(_, value)| value.parse().ok());
                     let wrong = || fault(name.span, "`.limitsize` needs a number of rows, as in `(n=100)`");
@@ -273,6 +276,7 @@ fn named(name: Name) -> Named {
         choice_domains: Vec::new(),
         delta_of: None,
         size_limit: None,
+        bag: None,
         policy: None,
         inputs: Vec::new(),
         heads: Vec::new(),

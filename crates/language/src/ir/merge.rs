@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use super::Column;
+use super::{Column, Total, Totals};
 
 /// What happens when a fact is derived. Relations that are not `Rules` are `Set`s.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -20,8 +20,17 @@ pub enum Merge {
         /// Whether it keeps the maximum, and not the minimum.
         greatest: bool,
     },
+    /// As `Best`, where the column holds structs that compete by their first fields alone. A tie leaves the holder.
+    BestRow {
+        /// The column whose values compete.
+        column: usize,
+        /// Whether it keeps the maximum, and not the minimum.
+        greatest: bool,
+    },
     /// `choice-domain`: a fact is dropped if an earlier one agrees with it on one of these keys.
     Choice(Vec<Vec<usize>>),
+    /// The facts that agree on some columns are added up into one.
+    Totals(Totals),
 }
 
 /// The fields of a [`Merge::Best`].
@@ -63,6 +72,8 @@ pub enum OrderDependence {
     Iteration,
     /// A set in one stratum with an [improving](Nature::Improving) relation.
     PassingValues,
+    /// Totals, which rules must not read before they are complete.
+    Totals,
 }
 
 impl Merge {
@@ -75,16 +86,17 @@ impl Merge {
     pub fn nature(&self) -> Nature {
         match self {
             Merge::Set => Nature::Monotone,
-            Merge::Best { .. } => Nature::Improving,
-            Merge::Choice(_) => Nature::Ordered,
+            Merge::Best { .. } | Merge::BestRow { .. } => Nature::Improving,
+            Merge::Choice(_) | Merge::Totals(_) => Nature::Ordered,
         }
     }
 
     /// Why its nature is [`Nature::Ordered`], if it is.
     pub fn order_dependence(&self) -> Option<OrderDependence> {
         match self {
-            Merge::Set | Merge::Best { .. } => None,
+            Merge::Set | Merge::Best { .. } | Merge::BestRow { .. } => None,
             Merge::Choice(_) => Some(OrderDependence::Choice),
+            Merge::Totals(_) => Some(OrderDependence::Totals),
         }
     }
 
@@ -94,7 +106,8 @@ impl Merge {
     pub fn is_key(&self, column: usize) -> bool {
         match self {
             Merge::Set | Merge::Choice(_) => true,
-            Merge::Best { column: best, .. } => column != *best,
+            Merge::Best { column: best, .. } | Merge::BestRow { column: best, .. } => column != *best,
+            Merge::Totals(totals) => totals.of(column).is_none(),
         }
     }
 
@@ -102,7 +115,24 @@ impl Merge {
     pub fn best(&self) -> Option<Best> {
         match *self {
             Merge::Best { column, greatest } => Some(Best { column, greatest }),
-            Merge::Set | Merge::Choice(_) => None,
+            Merge::Set | Merge::BestRow { .. } | Merge::Choice(_) | Merge::Totals(_) => None,
+        }
+    }
+
+    /// The column in which better values replace worse ones, and the total that would keep the same.
+    pub(crate) fn as_total(&self) -> Option<(usize, Total)> {
+        match *self {
+            Merge::Best { column, greatest } => Some((column, if greatest { Total::Max } else { Total::Min })),
+            Merge::BestRow { column, greatest } => Some((column, Total::BestRow { greatest })),
+            Merge::Set | Merge::Choice(_) | Merge::Totals(_) => None,
+        }
+    }
+
+    /// How it adds facts up, if it does. Its rules must then keep their instantiations, and not only their heads.
+    pub fn totals(&self) -> Option<&Totals> {
+        match self {
+            Merge::Totals(totals) => Some(totals),
+            Merge::Set | Merge::Best { .. } | Merge::BestRow { .. } | Merge::Choice(_) => None,
         }
     }
 
@@ -110,7 +140,7 @@ impl Merge {
     pub fn choice_keys(&self) -> &[Vec<usize>] {
         match self {
             Merge::Choice(keys) => keys,
-            Merge::Set | Merge::Best { .. } => &[],
+            Merge::Set | Merge::Best { .. } | Merge::BestRow { .. } | Merge::Totals(_) => &[],
         }
     }
 
@@ -118,6 +148,10 @@ impl Merge {
         let name = |column: &usize| columns[*column].name.as_str();
         match self {
             Merge::Set => "set".to_owned(),
+            Merge::Totals(totals) => totals.show(name),
+            &Merge::BestRow { column, greatest } => {
+                format!("{}({})", Total::BestRow { greatest }.name(), name(&column))
+            }
             Merge::Best { column, greatest } => format!("{}({})", if *greatest { "max" } else { "min" }, name(column)),
             Merge::Choice(keys) => {
                 let show_key = |key: &Vec<usize>| format!("({})", Vec::from_iter(key.iter().map(name)).join(", "));
@@ -132,6 +166,7 @@ impl fmt::Display for OrderDependence {
         f.write_str(match self {
             Self::Algorithm => "a graph algorithm takes all its edges in turn",
             Self::Choice => "a choice-domain keeps the first fact that is derived",
+            Self::Totals => "a group is read only once all its addends are in",
             Self::SizeLimit => ".limitsize stops at a number of rows",
             Self::Subsumption => "a subsumption rule removes facts",
             Self::Autoinc => "autoinc() numbers facts as they are derived",

@@ -137,6 +137,9 @@ impl<'a> Printer<'a> {
                 format!("{} {sign} {}", self.expr(left), self.expr(right))
             }
             Literal::Bind(variable, expr) => format!("{} = {}", self.names[*variable], self.expr(expr)),
+            Literal::Range(variable, list) if list.len() == 1 => {
+                format!("{} in {}", self.names[*variable], self.expr(&list[0]))
+            }
             Literal::Range(variable, bounds) => {
                 format!("{} = range({})", self.names[*variable], list(bounds, |bound| self.expr(bound)))
             }
@@ -198,6 +201,7 @@ impl<'a> Printer<'a> {
             (Function::Bits, _) => format!("bits({} as {})", all(), self.program.show_type(ty)),
             (Function::User(user), _) => format!("{user:?}({})", all()),
             (Function::Iteration, _) => "recursive_iteration_cnt()".to_owned(),
+            (Function::Nested(nested), _) => format!("{}({})", nested.name(), all()),
             (Function::Sql(name), _) => format!("{name}({})", all()),
             _ => format!("{}({})", format!("{function:?}").to_lowercase(), all()),
         }

@@ -69,6 +69,12 @@ pub enum Source {
     Facts(Arc<Vec<Vec<Value>>>),
 }
 
+impl Source {
+    /// Among the columns of a `Table`, this stands for none of its own, but for the number of earlier rows that are equal
+    /// in the others. It comes last.
+    pub const COPY_NUMBER: usize = usize::MAX;
+}
+
 impl Relation {
     /// The columns for which [`Merge::is_key`] holds.
     pub fn key_columns(&self) -> Vec<usize> {

@@ -27,6 +27,14 @@ pub enum Role {
     Rows,
     /// The keys of the groups that those aggregates fold.
     Groups,
+    /// The columns in which those aggregates are folded, where they are not its own.
+    Totals,
+    /// The facts that it is given without aggregates.
+    Given,
+    /// The values that a `count(distinct ...)` counts.
+    Values,
+    /// The pairs of its groups of which the first may feed the second.
+    Dependencies,
     /// The pairs that the rules of an `eqrel` derive, before the closure, or the steps of another closure.
     Links,
     /// The closure of an `eqrel` that keeps only some of its pairs.
@@ -114,6 +122,10 @@ impl Role {
             Role::Facts => "facts",
             Role::Rows => "rows",
             Role::Groups => "groups",
+            Role::Totals => "totals",
+            Role::Given => "given",
+            Role::Values => "values",
+            Role::Dependencies => "dependencies",
             Role::Links => "links",
             Role::Closure => "closure",
             Role::Labels => "labels",
@@ -145,11 +157,19 @@ impl Role {
     /// holds that one's own facts.
     pub(super) fn description(&self) -> &'static str {
         match self {
-            Role::Query | Role::Closure | Role::Forms | Role::Restricted(_) | Role::Whole | Role::Overlapping => "",
+            Role::Query
+            | Role::Totals
+            | Role::Given
+            | Role::Closure
+            | Role::Forms
+            | Role::Restricted(_)
+            | Role::Whole
+            | Role::Overlapping => "",
             Role::Table => "the table of ",
             Role::Parameter => "the parameter ",
             Role::Facts => "the list of facts of ",
-            Role::Rows => "the input of the aggregates of ",
+            Role::Rows | Role::Values => "the input of the aggregates of ",
+            Role::Dependencies => "the order of the groups of ",
             Role::Groups => "the set of groups of ",
             Role::Links => "the set of pairs given for ",
             Role::Labels | Role::Starts | Role::Members => "the set of classes of ",

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Column, CompositeId, Origin, RelationId, Type, UserFunction, Value};
+use super::{Column, CompositeId, NestedFunction, Origin, RelationId, Type, UserFunction, Value};
 
 /// An index into [`Rule::variables`].
 pub type Variable = usize;
@@ -63,6 +63,7 @@ pub enum Literal {
     /// The only place that binds the variable. It carries NULL.
     Bind(Variable, Expr),
     /// Soufflé's `range`, over `Int64`, `UInt64` or `Float64`: the start, the end and perhaps a step.
+    /// With a list as its only operand it is `in`, and gives each distinct element, NULL too.
     Range(Variable, Vec<Expr>),
     /// Holds if `value`, which is bound elsewhere, was made by the constructor from these fields.
     Unpack {
@@ -165,7 +166,7 @@ pub enum Expr {
     Call(Function, Vec<Expr>, Type),
 }
 
-/// A NULL argument gives NULL, but for `Construct`, `Part`, `User` and `Sql` functions such as `coalesce`.
+/// A NULL argument gives NULL, but for `Construct`, `Nested`, `Part`, `User` and `Sql` functions such as `coalesce`.
 ///
 /// On `Int64`, `UInt64` and `Float64`, an operator's operands and result have one type. The first six
 /// also take decimals, huge integers, dates, timestamps and intervals, as SQL does.
@@ -234,6 +235,8 @@ pub enum Function {
     Iteration,
     /// The constructor with this index, of the result's composite type.
     Construct(usize),
+    /// A function on a LIST or a STRUCT.
+    Nested(NestedFunction),
     /// Which of `k` parts the arguments fall in, as `Int64`: the wrapping sum of their
     /// `datalog_hash`es, modulo `k`.
     Part(u64),

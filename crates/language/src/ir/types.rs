@@ -63,8 +63,8 @@ pub enum Type {
     Interval,
     /// A record or an algebraic data type.
     Composite(CompositeId),
-    /// A host's type that rules cannot use, by name. Hosts deliver it as text, which only tells
-    /// rows apart for `count`, `sum` and `avg`.
+    /// A LIST or a STRUCT, which [`Type::nested`] takes apart. Or else a host's type that rules cannot use, by name:
+    /// hosts deliver that as text, which only tells rows apart for `count`, `sum` and `avg`.
     Other(Arc<str>),
 }
 
@@ -100,7 +100,10 @@ impl Type {
             Int8 | Int16 | Int32 | UInt8 | UInt16 | UInt32 => Int64,
             Float32 => Float64,
             Decimal { scale, .. } => Decimal { precision: 38, scale: *scale },
-            Enum(_) | Other(_) => Text,
+            Enum(_) => Text,
+            Other(_) => self
+                .nested()
+                .map_or(Text, |nested| nested.map(|part| if part.is_untyped() { part.clone() } else { part.widest() })),
             other => other.clone(),
         }
     }

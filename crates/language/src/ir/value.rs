@@ -29,7 +29,7 @@ pub enum Value {
         /// The rest.
         nanoseconds: i64,
     },
-    /// A record or a branch.
+    /// A record, a branch, a LIST or a STRUCT.
     Composite {
         /// An index into the type's constructors.
         constructor: usize,

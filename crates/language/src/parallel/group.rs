@@ -59,6 +59,11 @@ impl<'a> Group<'a> {
         self.relations.iter().all(|&relation| self.program.relations[relation].merge.keeps_all())
     }
 
+    /// Whether one of its relations adds its facts up.
+    pub fn has_totals(&self) -> bool {
+        self.relations.iter().any(|&relation| self.program.relations[relation].merge.totals().is_some())
+    }
+
     /// Why the result depends on the order of derivation, if it does.
     pub fn order_dependence(&self) -> Option<OrderDependence> {
         self.program.order_dependence(&self.relations, self.rules.iter().copied())

@@ -10,6 +10,7 @@ use super::share::{Scheme, any_variable};
 use super::split::{Analysis, Split};
 use super::{Mode, Request, Schedule, Stage, Strategy, Stratum, part, pivot, wildcards};
 use crate::ir::{Algorithm, Cause, Literal, Merge, Program, Relation, RelationId, Role, Rule};
+use crate::totals::add_dependencies;
 use crate::{Code, Diagnostic, Error};
 
 /// Two mechanisms have the strategy `hypercube`, so its reasons start with one of these.
@@ -40,12 +41,14 @@ pub fn schedule_diagnosed(
         network::name_hashed_terms(&mut program);
     }
     wildcards::name(&mut program);
-    let (program, notes) = match request.part {
+    let (mut program, notes) = match request.part {
         Some(part) => part::restrict(&program, goals, part)?,
         None => (program, HashMap::new()),
     };
+    // Strata are listed goal by goal, so those that order the groups of another come before it.
+    let computed = [add_dependencies(&mut program, goals), goals.to_vec()].concat();
     let mut planner = Planner {
-        analysis: &Analysis::new(&program, goals),
+        analysis: &Analysis::new(&program, &computed),
         written: &WrittenClasses::new(written, goals),
         request,
         program: program.clone(),
@@ -119,18 +122,21 @@ impl<'a> Planner<'a> {
             let usable = |split: &&Split| self.wants_pivot(group) && (group.is_recursive() || split.is_scanned());
             let own = analysis.splits[index].iter().find(usable);
             let readers = &analysis.readers[index];
-            let joined = readers.iter().map(|&(reader, _)| placed[reader].0).max().and_then(|stage| {
-                let rules =
-                    readers.iter().filter(|&&(reader, _)| placed[reader].0 == stage).map(|&(reader, number)| {
-                        let key = placed[reader].1.and_then(|split| split.keys[number].as_deref());
-                        (&analysis.reads[reader][number], key)
-                    });
-                let split = analysis.agreeing(index, rules).filter(usable)?;
-                // Storing a nonrecursive stratum is better than storing the recursive ones below it.
-                let costly =
-                    !group.is_recursive() && own.is_some_and(|own| own.reach.recursive > split.reach.recursive);
-                (!costly).then_some((stage, split))
-            });
+            // The order of a stratum's groups is found before its stage starts, from finished relations.
+            let feeds_totals = readers.iter().any(|&(reader, _)| analysis.groups[reader].has_totals());
+            let joined =
+                readers.iter().map(|&(reader, _)| placed[reader].0).max().filter(|_| !feeds_totals).and_then(|stage| {
+                    let rules =
+                        readers.iter().filter(|&&(reader, _)| placed[reader].0 == stage).map(|&(reader, number)| {
+                            let key = placed[reader].1.and_then(|split| split.keys[number].as_deref());
+                            (&analysis.reads[reader][number], key)
+                        });
+                    let split = analysis.agreeing(index, rules).filter(usable)?;
+                    // Storing a nonrecursive stratum is better than storing the recursive ones below it.
+                    let costly =
+                        !group.is_recursive() && own.is_some_and(|own| own.reach.recursive > split.reach.recursive);
+                    (!costly).then_some((stage, split))
+                });
             if let Some((stage, split)) = joined
                 && let Members::Fused(members) = &mut stages[stage]
             {

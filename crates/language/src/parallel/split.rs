@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::group::{Group, groups};
 use super::pivot::{self, Base, key};
-use crate::ir::{Aggregate, Atom, Comparison, Expr, Literal, Program, RelationId, Rule, Variable};
+use crate::ir::{Aggregate, Atom, Comparison, Expr, Literal, OrderDependence, Program, RelationId, Rule, Variable};
 use crate::tuning::MOST_PIVOTS_DROPPED;
 
 /// One way to split a stratum's rule instantiations among versions that do not communicate.
@@ -98,7 +98,8 @@ impl<'a> Analysis<'a> {
     /// `reads` is sorted, and pairs each lower stratum with the rules that read it.
     fn splits_of(&self, index: usize, reads: &[(usize, usize)]) -> Vec<Split> {
         let group = &self.groups[index];
-        if group.order_dependence().is_some() {
+        // A pivot keeps each group in one version with all those that feed it.
+        if group.order_dependence().is_some_and(|why| why != OrderDependence::Totals) {
             return Vec::new();
         }
         let by_lower = || reads.chunk_by(|a, b| a.0 == b.0);

@@ -90,7 +90,7 @@ fn calls(program: &Program, function: &Function) -> bool {
 }
 
 fn is_composite(column: &Column) -> bool {
-    matches!(column.ty, Type::Composite(_))
+    column.ty.holds(&|ty| matches!(ty, Type::Composite(_)))
 }
 
 /// The stages from the first to the last that use records or `autoinc()`, which mean nothing to another process.

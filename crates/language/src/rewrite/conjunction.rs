@@ -154,7 +154,7 @@ pub fn not_null(value: Expr, variables: &[Column]) -> Literal {
 /// Tests that neither variable is below the other. Where values can be equal without being the same, `=` does not say that.
 pub fn equal_in_order(one: Variable, other: Variable, variables: &[Column]) -> Vec<Literal> {
     let comparisons = match variables[one].ty {
-        Type::Float64 | Type::Interval | Type::Composite(_) => {
+        Type::Float64 | Type::Interval | Type::Composite(_) | Type::Other(_) => {
             &[Comparison::LessOrEqual, Comparison::GreaterOrEqual][..]
         }
         _ => &[Comparison::Equal],

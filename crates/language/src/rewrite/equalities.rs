@@ -158,7 +158,7 @@ fn unify(rule: &mut Rule, kept: Variable, gone: Variable) -> bool {
 }
 
 fn has_one_form(ty: &Type) -> bool {
-    !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_))
+    !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_) | Type::Other(_))
 }
 
 fn rename(rule: &mut Rule, mut new: impl FnMut(Variable) -> Variable) {

@@ -155,7 +155,8 @@ impl Inquiry {
         }
         let is_open = |&column: &usize| {
             let ty = program.relations[atom.relation].columns[column].ty.widest();
-            atom.terms[column] == Term::Any && !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_))
+            atom.terms[column] == Term::Any
+                && !matches!(ty, Type::Float64 | Type::Interval | Type::Composite(_) | Type::Other(_))
         };
         (0..atom.terms.len()).filter(is_open).collect()
     }

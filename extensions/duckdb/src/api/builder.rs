@@ -6,10 +6,12 @@ use std::slice;
 use std::sync::Arc;
 
 use arrow::array::{ArrayData, ArrayRef, BooleanBufferBuilder, NullBufferBuilder, make_array};
+use arrow::compute::concat;
 use arrow::datatypes::{ArrowNativeType, DataType, IntervalMonthDayNano, i256};
 use loadshare::{Error, Result, Type, arrow_type};
 use loadshare_kernels::{Buffer, Memory, Unlimited, copy_string, vectorized};
 
+use crate::api::nested;
 use crate::api::read::{INLINE_BYTES, Vector};
 use crate::api::types::decimal_width;
 use crate::ffi;
@@ -40,6 +42,8 @@ pub struct Builder {
     /// The strings' bytes.
     heap: Store,
     nulls: NullBufferBuilder,
+    /// Of a LIST or a STRUCT: an array for each vector, in place of the others.
+    pieces: Vec<ArrayRef>,
 }
 
 impl Builder {
@@ -54,7 +58,15 @@ impl Builder {
         if is_string(&ty) {
             values.add::<i32>(1)?;
         }
-        Ok(Builder { ty, data_type, rows: 0, values, heap, nulls: NullBufferBuilder::new(capacity) })
+        Ok(Builder {
+            ty,
+            data_type,
+            rows: 0,
+            values,
+            heap,
+            nulls: NullBufferBuilder::new(capacity),
+            pieces: Vec::new(),
+        })
     }
 
     /// The most bytes that [`Self::new`] allocates for each row.
@@ -64,10 +76,12 @@ impl Builder {
 
     /// The bytes of the rows so far.
     pub fn bytes(&self) -> usize {
-        self.values.0.len() + self.heap.0.len()
+        self.values.0.len()
+            + self.heap.0.len()
+            + self.pieces.iter().map(|piece| piece.get_array_memory_size()).sum::<usize>()
     }
 
-    /// What [`Self::append`] will add for `vector`.
+    /// What [`Self::append`] will add for `vector`. Of a LIST or a STRUCT, only [`Self::bytes`] tells that afterwards.
     ///
     /// # Safety
     ///
@@ -102,6 +116,10 @@ impl Builder {
         // that are not NULL.
         unsafe {
             match self.ty.clone() {
+                ty if ty.is_nested() => {
+                    self.pieces.push(nested::to_arrow(vector, &self.data_type, &|scalars| scalars.to_arrow())?);
+                    return Ok(());
+                }
                 Type::Other(name) => return Err(Error::Invalid(format!("values of type {name} are not supported"))),
                 Type::Text | Type::Blob => {
                     let strings = vector.values::<ffi::duckdb_string_t>().iter().enumerate();
@@ -191,7 +209,10 @@ impl Builder {
         Ok(())
     }
 
-    pub fn finish(mut self) -> ArrayRef {
+    pub fn finish(mut self) -> Result<ArrayRef> {
+        if !self.pieces.is_empty() {
+            return Ok(concat(&Vec::from_iter(self.pieces.iter().map(|piece| piece.as_ref())))?);
+        }
         let buffers = match &self.ty {
             Type::Bool => {
                 let mut bits = BooleanBufferBuilder::new(self.rows);
@@ -203,7 +224,7 @@ impl Builder {
         };
         let data = ArrayData::builder(self.data_type).len(self.rows).buffers(buffers).nulls(self.nulls.finish());
         // SAFETY: `append` wrote a value or an offset for each row, and DuckDB's text is UTF-8.
-        make_array(unsafe { data.build_unchecked() })
+        Ok(make_array(unsafe { data.build_unchecked() }))
     }
 }
 

@@ -4,6 +4,7 @@ pub mod builder;
 pub mod dictionary;
 pub mod function;
 pub mod handles;
+mod nested;
 pub mod read;
 pub mod types;
 pub mod write;

@@ -83,6 +83,16 @@ impl<'a> Vector<'a> {
         unsafe { slice::from_raw_parts(ffi::duckdb_vector_get_data(self.raw).cast(), count) }
     }
 
+    /// The elements of all the rows.
+    ///
+    /// # Safety
+    ///
+    /// The vector must be an ARRAY of this size.
+    pub(super) unsafe fn array_elements(self, size: usize) -> Self {
+        // SAFETY: the caller's promise.
+        Vector { raw: unsafe { ffi::duckdb_array_vector_get_child(self.raw) }, rows: self.rows * size, ..self }
+    }
+
     /// The text of each row, which is empty for NULL.
     ///
     /// # Safety
@@ -119,6 +129,6 @@ impl<'a> Vector<'a> {
         let mut builder = Builder::new(ty, self.rows)?;
         // SAFETY: the builder has the vector's type.
         unsafe { builder.append(self, builder.growth(self))? };
-        Ok(builder.finish())
+        builder.finish()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::c_char;
 
-use loadshare::{Column, TimeUnit, Type};
+use loadshare::{Column, Nested, TimeUnit, Type};
 
 use crate::api::handles::{Owned, c_text, is_version_2, take_text};
 use crate::ffi;
@@ -45,7 +45,8 @@ const fn timestamp(unit: TimeUnit, zoned: bool) -> Type {
 /// The type in which DuckDB gets a result's column: its own, or the nearest that DuckDB has.
 pub fn returned_as(ty: &Type) -> Type {
     match ty {
-        Type::Composite(_) | Type::Other(_) => Type::Text,
+        Type::Composite(_) => Type::Text,
+        Type::Other(_) => ty.nested().map_or(Type::Text, |nested| nested.map(returned_as)),
         Type::Time(TimeUnit::Second | TimeUnit::Millisecond) => Type::Time(TimeUnit::Microsecond),
         Type::Timestamp { unit: TimeUnit::Nanosecond, zoned: true } if is_version_2() => ty.clone(),
         Type::Timestamp { zoned: true, .. } => timestamp(TimeUnit::Microsecond, true),
@@ -109,6 +110,21 @@ impl LogicalType {
                 // SAFETY: the strings outlive the call, which copies them.
                 unsafe { Self::own(ffi::duckdb_create_enum_type(pointers.as_mut_ptr(), pointers.len() as u64)) }
             }
+            ty if let Some(Nested::List(element)) = ty.nested() => Self::list(&element),
+            ty if let Some(Nested::Struct(fields)) = ty.nested() => {
+                let types: Vec<_> = fields.iter().map(|field| Self::of(&field.ty)).collect();
+                let names: Vec<_> = fields.iter().map(|field| c_text(&field.name)).collect();
+                let mut raw_types: Vec<_> = types.iter().map(Self::raw).collect();
+                let mut raw_names: Vec<*const c_char> = names.iter().map(|name| name.as_ptr()).collect();
+                // SAFETY: the types and the names outlive the call, which copies them.
+                unsafe {
+                    Self::own(ffi::duckdb_create_struct_type(
+                        raw_types.as_mut_ptr(),
+                        raw_names.as_mut_ptr(),
+                        fields.len() as u64,
+                    ))
+                }
+            }
             ty => Self::with_id(PLAIN.iter().find(|(_, plain)| *plain == ty).expect("DuckDB has the type").0),
         }
     }
@@ -138,9 +154,15 @@ impl LogicalType {
                 Type::Enum(members.map(|i| take_text(ffi::duckdb_enum_dictionary_value(self.raw(), i))).collect())
             },
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_SQLNULL => Type::untyped(),
-            ffi::DUCKDB_TYPE_DUCKDB_TYPE_LIST => other("LIST"),
-            ffi::DUCKDB_TYPE_DUCKDB_TYPE_ARRAY => other("ARRAY"),
-            ffi::DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => other("STRUCT"),
+            // SAFETY: the type is alive and a LIST, and its child is new.
+            ffi::DUCKDB_TYPE_DUCKDB_TYPE_LIST => unsafe {
+                Type::list_of(&Self::own(ffi::duckdb_list_type_child_type(self.raw())).column_type())
+            },
+            // SAFETY: the same, for an ARRAY.
+            ffi::DUCKDB_TYPE_DUCKDB_TYPE_ARRAY => unsafe {
+                Type::list_of(&Self::own(ffi::duckdb_array_type_child_type(self.raw())).column_type())
+            },
+            ffi::DUCKDB_TYPE_DUCKDB_TYPE_STRUCT => Type::struct_of(&self.fields()),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_MAP => other("MAP"),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_UNION => other("UNION"),
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_BIT => other("BIT"),
@@ -149,6 +171,13 @@ impl LogicalType {
             ffi::DUCKDB_TYPE_DUCKDB_TYPE_VARIANT => other("VARIANT"),
             id => PLAIN.into_iter().find(|(plain, _)| *plain == id).map_or_else(|| other("unknown"), |(_, ty)| ty),
         }
+    }
+
+    /// The number of elements in each value, if it is an ARRAY.
+    pub fn array_size(&self) -> Option<usize> {
+        // SAFETY: the type is alive and an ARRAY.
+        (self.id() == ffi::DUCKDB_TYPE_DUCKDB_TYPE_ARRAY)
+            .then(|| unsafe { ffi::duckdb_array_type_array_size(self.raw()) as usize })
     }
 
     /// The fields of a STRUCT. Other types have none.

@@ -11,7 +11,7 @@ use loadshare::{Error, Result, Type, arrow_type};
 use crate::api::builder::no_memory;
 use crate::api::handles::{Owned, has_api_1_5_6};
 use crate::api::read::INLINE_BYTES;
-use crate::api::types::{decimal_width, enum_width, returned_as};
+use crate::api::types::{LogicalType, decimal_width, enum_width, returned_as};
 use crate::ffi;
 
 /// From this size on, an allocation is a mapping of its own, which the system can refuse.
@@ -53,13 +53,7 @@ impl Target {
     ///
     /// The vector must be a VARCHAR or a BLOB with that row, and a VARCHAR's bytes must be UTF-8.
     pub unsafe fn set_string(self, row: usize, bytes: &[u8]) -> Result<()> {
-        // If DuckDB cannot allocate the copy it throws, and an exception that reaches Rust aborts the process.
-        // So a large allocation is tried here first, at the size to which DuckDB's arena can round it up.
-        if bytes.len() >= LARGE_STRING_BYTES {
-            let mut trial = Vec::<u8>::new();
-            trial.try_reserve_exact(2 * bytes.len()).map_err(|_| no_memory(bytes.len()))?;
-            std::hint::black_box(&trial);
-        }
+        probe(bytes.len())?;
         // SAFETY: the caller's promise. DuckDB copies the bytes.
         unsafe {
             ffi::duckdb_vector_assign_string_element_len(self.0, row as u64, bytes.as_ptr().cast(), bytes.len() as u64)
@@ -93,6 +87,38 @@ impl Target {
 
     pub fn set_null(self, rows: usize) {
         self.set_validity(rows, std::iter::repeat(0));
+        // SAFETY: the vector is alive, and its type is new. DuckDB expects the fields of a NULL to be NULL too.
+        unsafe {
+            let fields = LogicalType::own(ffi::duckdb_vector_get_column_type(self.0)).fields().len();
+            (0..fields).for_each(|index| self.field(index).set_null(rows));
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The vector must be a STRUCT with that field.
+    unsafe fn field(self, index: usize) -> Target {
+        // SAFETY: the caller's promise.
+        Target(unsafe { ffi::duckdb_struct_vector_get_child(self.0, index as u64) })
+    }
+
+    /// The vector of the elements of all its rows, with room for so many.
+    ///
+    /// # Safety
+    ///
+    /// The vector must be a LIST.
+    unsafe fn elements(self, count: usize) -> Result<Target> {
+        // No value is wider than a string's handle.
+        let bytes = count * size_of::<ffi::duckdb_string_t>();
+        probe(bytes)?;
+        // SAFETY: the caller's promise.
+        unsafe {
+            if ffi::duckdb_list_vector_reserve(self.0, count as u64) != ffi::duckdb_state_DuckDBSuccess {
+                return Err(no_memory(bytes));
+            }
+            ffi::duckdb_list_vector_set_size(self.0, count as u64);
+            Ok(Target(ffi::duckdb_list_vector_get_child(self.0)))
+        }
     }
 
     /// Copies all the bytes into the vector's heap at once, and points each long string into them.
@@ -128,6 +154,17 @@ impl Target {
     }
 }
 
+/// If DuckDB cannot allocate it throws, and an exception that reaches Rust aborts the process. So a large allocation is
+/// tried here first, at the size to which DuckDB can round it up.
+fn probe(bytes: usize) -> Result<()> {
+    if bytes >= LARGE_STRING_BYTES {
+        let mut trial = Vec::<u8>::new();
+        trial.try_reserve_exact(2 * bytes).map_err(|_| no_memory(bytes))?;
+        std::hint::black_box(&trial);
+    }
+    Ok(())
+}
+
 /// The first 16 bytes, padded with zeros.
 #[inline]
 fn leading_bytes(bytes: &[u8]) -> u128 {
@@ -144,6 +181,8 @@ pub struct Writer {
     data_type: DataType,
     /// The code of each member of an ENUM.
     codes: HashMap<String, u32>,
+    /// For the elements of a LIST, or the fields of a STRUCT.
+    parts: Vec<Writer>,
 }
 
 impl Writer {
@@ -153,7 +192,8 @@ impl Writer {
             Type::Enum(members) => members.iter().cloned().zip(0..).collect(),
             _ => HashMap::new(),
         };
-        Writer { data_type: arrow_type(&ty), ty, codes }
+        let parts = ty.nested().map_or(Vec::new(), |nested| nested.parts().into_iter().map(Writer::new).collect());
+        Writer { data_type: arrow_type(&ty), ty, codes, parts }
     }
 
     pub(super) fn ty(&self) -> &Type {
@@ -162,9 +202,13 @@ impl Writer {
 
     /// # Safety
     ///
-    /// The target must have the type [`LogicalType::of`](crate::api::types::LogicalType::of) the writer's, and
+    /// The target must have the type [`LogicalType::of`] the writer's, and
     /// room for the rows.
     pub unsafe fn write(&self, array: &ArrayRef, target: Target) -> Result<()> {
+        // The vector for the elements of empty lists may have no memory.
+        if array.is_empty() {
+            return Ok(());
+        }
         if *array.data_type() != self.data_type {
             let converted =
                 cast_with_options(array, &self.data_type, &CastOptions { safe: false, ..Default::default() })?;
@@ -185,6 +229,21 @@ impl Writer {
                     let slots = target.values::<u8>(array.len() * width).chunks_exact_mut(width);
                     for (slot, member) in slots.zip(array.as_string::<i32>()) {
                         slot.copy_from_slice(&member.map_or(Ok(0), |member| self.code(member))?.to_le_bytes()[..width]);
+                    }
+                }
+                Type::Other(_) if let Some(lists) = array.as_list_opt::<i32>() => {
+                    let offsets = lists.value_offsets();
+                    let elements =
+                        lists.values().slice(offsets[0] as usize, (offsets[lists.len()] - offsets[0]) as usize);
+                    target.fill(offsets.windows(2).map(|pair| ffi::duckdb_list_entry {
+                        offset: (pair[0] - offsets[0]) as u64,
+                        length: (pair[1] - pair[0]) as u64,
+                    }));
+                    self.parts[0].write(&elements, target.elements(elements.len())?)?;
+                }
+                Type::Other(_) => {
+                    for (index, (writer, column)) in self.parts.iter().zip(array.as_struct().columns()).enumerate() {
+                        writer.write(column, target.field(index))?;
                     }
                 }
                 Type::Bool => target.fill(array.as_boolean().values().iter()),

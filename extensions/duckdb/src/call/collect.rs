@@ -148,8 +148,10 @@ impl Collector {
         // SAFETY: the caller's promise.
         let growth = unsafe { self.builders[index].growth(values) };
         self.charge(growth.bytes())?;
+        let before = self.builders[index].bytes();
         // SAFETY: the same.
-        unsafe { self.builders[index].append(values, growth) }
+        unsafe { self.builders[index].append(values, growth) }?;
+        self.charge((self.builders[index].bytes() - before).saturating_sub(growth.bytes()))
     }
 
     fn relation(&self) -> Result<&str> {
@@ -184,7 +186,7 @@ impl Collector {
 
     fn flush(&mut self) -> Result<()> {
         if self.rows > 0 {
-            let arrays: Vec<_> = self.builders.drain(..).map(Builder::finish).collect();
+            let arrays = self.builders.drain(..).map(Builder::finish).collect::<Result<Vec<_>>>()?;
             let field =
                 |(column, array): (&Column, &ArrayRef)| Field::new(&column.name, array.data_type().clone(), true);
             let schema = Arc::new(Schema::new(self.columns.iter().zip(&arrays).map(field).collect::<Vec<_>>()));

@@ -107,7 +107,7 @@ pub fn collector(address: Address, scan: &Scan, source: &str, table: &[Column]) 
 }
 
 fn column(column: &Column) -> String {
-    let cast = if let Type::Other(_) = column.ty { "::VARCHAR" } else { "" };
+    let cast = if column.ty.is_unsupported() { "::VARCHAR" } else { "" };
     format!("__datalog_row.{}{cast}", sql_name(&column.name))
 }
 

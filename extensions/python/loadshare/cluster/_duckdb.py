@@ -86,7 +86,14 @@ class DuckDB:
             return f"{column}::VARCHAR", json.dumps(dict(kind.children)["values"])
         if kind.id == "time with time zone":
             return f"{column}::VARCHAR", "TIMETZ"
-        return (column, "") if self._PLAIN.fullmatch(kind.id) else (f"{column}::VARCHAR", kind.id.upper())
+        return (column, "") if self._is_plain(kind) else (f"{column}::VARCHAR", kind.id.upper())
+
+    def _is_plain(self, kind: Any) -> bool:
+        """Whether Arrow keeps the values of this type, and of all that it holds."""
+        if kind.id in ("list", "array", "struct"):
+            parts = kind.children[:1] if kind.id == "array" else kind.children
+            return all(self._is_plain(part) for _, part in parts)
+        return bool(self._PLAIN.fullmatch(kind.id))
 
     def _existing(self, name: str) -> tuple[str, str] | None:
         """The kind and the definition of what has this name."""

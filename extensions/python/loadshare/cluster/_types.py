@@ -42,12 +42,23 @@ def stored_field(field: pa.Field) -> pa.Field:
         field = named(field, "INTERVAL")
     if name_of(field) in _NAMED:
         return field.with_type(pa.string())
+    if pa.types.is_nested(field.type):
+        return field.with_type(_stored_part(field.type))
     if field.type == pa.binary(16):
         return field.with_type(pa.uuid())
     for name, kind in _UNITS.items():
         if field.type == kind:
             return named(field.with_type(pa.timestamp("ms")), name)
     return field
+
+
+def _stored_part(kind: pa.DataType) -> pa.DataType:
+    """How a list, a struct or one of their parts is stored."""
+    if pa.types.is_list(kind):
+        return pa.list_(_stored_part(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct([part.with_type(_stored_part(part.type)) for part in kind])
+    return pa.string() if kind == _HUGE else kind
 
 
 def store(array: pa.Array, stored: pa.Field) -> pa.Array:

@@ -12,6 +12,8 @@ pub(crate) struct Ranking {
     pub column: usize,
     pub domain: DomainId,
     pub greatest: bool,
+    /// Whether the column holds structs that compete by their first fields.
+    pub is_row: bool,
 }
 
 /// Evaluates `$work` with `$beats` bound to the test of whether a word is better than another. Where words sort
@@ -19,8 +21,15 @@ pub(crate) struct Ranking {
 macro_rules! with_order {
     ($ranking:expr, $context:expr, |$beats:ident| $work:expr) => {{
         let greatest = $ranking.greatest;
-        let order = $context.values.order(&$context.values.domains[$ranking.domain]);
-        if order.reading.is_sorted() {
+        let domain = &$context.values.domains[$ranking.domain];
+        let order = $context.values.order(domain);
+        if $ranking.is_row {
+            let ranks = $context.values.order_of_ranks(domain);
+            let $beats = |word: Word, holder: Word| {
+                ranks.beats(order.reading.field(word, 0), order.reading.field(holder, 0), greatest)
+            };
+            $work
+        } else if order.reading.is_sorted() {
             // NULL is 0, which is the worst maximum as it is, and the worst minimum once negated.
             let sign = if greatest { 1 } else { Word::MAX };
             let $beats = |word: Word, holder: Word| word.wrapping_mul(sign) > holder.wrapping_mul(sign);

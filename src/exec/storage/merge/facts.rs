@@ -1,5 +1,6 @@
 //! The facts of a growing relation, whichever way it merges them.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use loadshare_kernels::graph::Classes;
@@ -15,6 +16,7 @@ use super::ties::Contest;
 use super::topological::Topological;
 use crate::Result;
 use crate::exec::storage::feed::Feeder;
+use crate::exec::storage::totals::Groups;
 use crate::exec::{Context, tuning};
 use crate::plan::Variable;
 
@@ -49,6 +51,8 @@ enum Merging {
     Classes(Box<Classes>),
     /// A set whose subsumption compares several columns.
     Skyline(Champions),
+    /// The groups hold the facts, and the tables stay empty.
+    Totals(Box<Groups>),
 }
 
 impl Facts {
@@ -72,10 +76,17 @@ impl Facts {
                 }
                 (None, None) => (as_set, Merging::Set),
             },
-            &Merge::Best { column, greatest } => {
-                let ranking = Ranking { column, greatest, domain: plan.domains.columns[id][column] };
+            merge @ (&Merge::Best { column, greatest } | &Merge::BestRow { column, greatest }) => {
+                let ranking = Ranking {
+                    column,
+                    greatest,
+                    is_row: merge.best().is_none(),
+                    domain: plan.domains.columns[id][column],
+                };
                 (Insertion::Best(ranking), Merging::Best(ranking, may_wait.then(BestFirst::default)))
             }
+            // Its groups come when its stratum starts.
+            Merge::Totals(_) => (as_set, Merging::Set),
             Merge::Choice(keys) => (as_set, Merging::Choice(Choice::new(keys, &extents, memory))),
         };
         Facts {
@@ -97,12 +108,42 @@ impl Facts {
             Shards::new(Table::list(&self.extents, self.tables.first().lane(), guard, &context.control.memory));
     }
 
+    /// Makes it a relation of totals.
+    pub fn start_groups(&mut self, groups: Groups) {
+        self.merging = Merging::Totals(Box::new(groups));
+    }
+
+    pub fn groups(&self) -> Option<&Groups> {
+        if let Merging::Totals(groups) = &self.merging { Some(groups) } else { None }
+    }
+
+    pub fn groups_mut(&mut self) -> Option<&mut Groups> {
+        if let Merging::Totals(groups) = &mut self.merging { Some(groups) } else { None }
+    }
+
+    /// The number of settled blocks, removed ones included.
+    #[inline]
+    pub fn blocks(&self) -> usize {
+        self.groups().map_or_else(|| self.tables.blocks(), Groups::count)
+    }
+
+    /// Appends some of those to `out`.
+    pub fn read(&self, blocks: Range<usize>, out: &mut Rows) -> Result<()> {
+        match self.groups() {
+            Some(groups) => groups.read(blocks, out),
+            None => Ok(self.tables.scan(blocks, out)?),
+        }
+    }
+
     pub fn extents(&self) -> &[Extent] {
         &self.extents
     }
 
     /// The columns on which two facts must agree for one to change the fate of the other.
     pub fn keys(&self) -> Vec<usize> {
+        if let Some(groups) = self.groups() {
+            return groups.keys().to_vec();
+        }
         let columns = 0..self.extents.len();
         match self.insertion {
             Insertion::Set { .. } => columns.collect(),
@@ -118,7 +159,7 @@ impl Facts {
 
     /// Whether a new fact can take the place of a settled one, which the relation's indexes then still hold.
     pub fn replaces_facts(&self) -> bool {
-        matches!(self.insertion, Insertion::Best(_))
+        matches!(self.insertion, Insertion::Best(_)) || self.groups().is_some_and(Groups::are_read_early)
     }
 
     /// Whether a step that wants a set of all the columns, with this lane, can look in [`Facts::tables`].
@@ -141,6 +182,7 @@ impl Facts {
             Merging::Ties(contest) => contest.clear(window),
             Merging::Classes(classes) => classes.clear(),
             Merging::Skyline(champions) => champions.clear(),
+            Merging::Totals(_) => self.merging = Merging::Set,
         }
     }
 
@@ -155,6 +197,7 @@ impl Facts {
                 return Ok(classes.unite(batch.column(variables[0]), batch.column(variables[1]))?);
             }
             Merging::Skyline(champions) => champions.thin(batch, variables, context),
+            Merging::Totals(groups) => return groups.add(batch, variables, context),
         }
         if let [table] = &mut self.tables.tables[..] {
             return self.insertion.add(table, batch, variables, context);
@@ -225,6 +268,7 @@ impl Facts {
                 Merging::BestByLevel(order) => order.is_waiting(),
                 Merging::Ties(contest) => contest.is_waiting(),
                 Merging::Classes(classes) => classes.has_changes(),
+                Merging::Totals(groups) => groups.has_due(),
                 Merging::Set | Merging::Best(..) | Merging::Choice(_) | Merging::Skyline(_) => false,
             }
     }
@@ -236,6 +280,7 @@ impl Facts {
             match &mut self.merging {
                 Merging::Best(ranking, Some(order)) => order.drain(*ranking, table, delta, context)?,
                 Merging::BestByLevel(order) => order.drain(table, delta)?,
+                Merging::Totals(groups) => groups.drain(delta, context)?,
                 Merging::Ties(contest) => contest.drain(table, delta, feeder, context)?,
                 Merging::Classes(classes) => {
                     let batch = self.spare.get_or_insert_with(|| Box::new(Batch::new(2)));
@@ -253,7 +298,7 @@ impl Facts {
         }
         let new = delta.facts();
         self.handed_out += new;
-        self.count = if self.replaces_facts() { self.tables.blocks() } else { self.count + new };
+        self.count = if self.replaces_facts() { self.blocks() } else { self.count + new };
         Ok(new)
     }
 
@@ -287,11 +332,11 @@ impl Facts {
         let mut rows = self.empty_rows(context);
         let is_subsumed = self.removed.is_some() || matches!(self.merging, Merging::Ties(_));
         let mut feeder = is_subsumed.then(Feeder::default);
-        let blocks = self.tables.blocks();
+        let blocks = self.blocks();
         for start in (0..blocks).step_by(tuning::SCANNED_PIECE_BLOCKS) {
             context.control.check()?;
             rows.clear();
-            self.tables.scan(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows)?;
+            self.read(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows)?;
             match &mut feeder {
                 Some(feeder) => visit(&self.survivors(&rows, feeder, context)?)?,
                 None => visit(&rows)?,

@@ -28,7 +28,7 @@ impl Contest {
         let columns = [&ties.keys[..], &[ties.column]].concat();
         let own_extents: Vec<_> = columns.iter().map(|&column| extents[column]).collect();
         Contest {
-            ranking: Ranking { column: ties.column, domain, greatest: ties.greatest },
+            ranking: Ranking { column: ties.column, domain, greatest: ties.greatest, is_row: false },
             best: Table::new(&own_extents, Payload::Best(ties.keys.len()), memory),
             waiting: Rows::new(extents.len(), None, memory),
             order: (may_wait && ties.is_best_first).then(BestFirst::default),
@@ -87,7 +87,7 @@ impl Contest {
         let mut candidates = self.waiting.empty_like();
         std::mem::swap(&mut candidates, &mut self.waiting);
         let all: Vec<_> = (0..candidates.columns.len()).collect();
-        let Ranking { column, domain, greatest } = self.ranking;
+        let Ranking { column, domain, greatest, .. } = self.ranking;
         feeder.feed(&candidates, 0..candidates.len, &all, None, |batch| {
             self.keep_unbeaten(batch, &self.columns, &all, context);
             let Some(bound) = bound else { return Ok(delta.append(batch, &all)?) };

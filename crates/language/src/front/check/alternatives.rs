@@ -5,7 +5,7 @@ use super::flatten::{Counting, Flattener};
 use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, fault};
-use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula};
+use crate::front::syntax::{self, Constant, ELEMENT_OF, Expr, ExprKind, Formula};
 use crate::ir::{Comparison, RelationId};
 
 /// A disjunction of conjunctions.
@@ -40,6 +40,9 @@ impl<'a> Flattener<'a> {
 
     #[inline(never)]
     fn constraint(&mut self, comparison: Comparison, sides: &'a [Expr; 2], positive: bool) -> Fallible<Alternatives> {
+        if !positive && matches!(&sides[1].kind, ExprKind::Call(name) if name == ELEMENT_OF) {
+            return self.absence(&sides[0], &sides[1].arguments[0]);
+        }
         let sides = [self.node(&sides[0])?, self.node(&sides[1])?];
         let lifted = std::mem::take(&mut self.lifted);
         // In `x = range(...)` it is `x` that counts, which other alternatives can have too.
@@ -50,6 +53,19 @@ impl<'a> Flattener<'a> {
         }
         let alternatives = self.compare(if positive { comparison } else { opposite(comparison) }, sides)?;
         self.product(vec![lifted], alternatives)
+    }
+
+    /// `element not in list`.
+    fn absence(&mut self, element: &'a Expr, list: &'a Expr) -> Fallible<Alternatives> {
+        let span = element.span.to(list.span);
+        let call = Node {
+            kind: Kind::Call("list_contains".to_owned()),
+            arguments: vec![self.node(list)?, self.node(element)?],
+            span,
+        };
+        self.lifted
+            .push(Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(false)), span)]));
+        Ok(vec![std::mem::take(&mut self.lifted)])
     }
 
     /// Two written records are compared field by field, so that they need no type. In them NULL equals NULL.

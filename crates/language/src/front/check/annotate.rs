@@ -26,6 +26,17 @@ pub fn annotate(
     let asked = goals[0];
     let mut program = checker.schema.program;
     let needed: HashSet<_> = program.strata(&[asked]).into_iter().flatten().collect();
+    if let Some(unfolded) = checker.unfolded.iter().find(|unfolded| {
+        program.rules.iter().any(|rule| {
+            needed.contains(&rule.head.relation) && rule.atoms().iter().any(|atom| atom.relation == unfolded.relation)
+        })
+    }) {
+        let name = &unit.relations[unfolded.relation].name;
+        return Err(crate::front::source::fault(
+            name.span,
+            format!("the aggregates of `{}` cannot be explained", name.text),
+        ));
+    }
     program.rules.retain(|rule| needed.contains(&rule.head.relation));
     user_calls::missing_functor(&program, unit).map_or(Ok(()), Err)?;
     program.symbols = symbols(unit, &program);

@@ -459,6 +459,9 @@ impl<'a> Lowerer<'a> {
     }
 
     fn range(&mut self, written: Var, bounds: &[Node], span: Span) -> Fallible<()> {
+        if let [list] = bounds {
+            return self.elements(written, list, span);
+        }
         let wanted = self.hints.of_variable(written).filter(is_primitive_number);
         let bounds = self.operands(bounds, wanted.as_ref(), false)?;
         let (bounds, Typing { ty, .. }) = self.unify(bounds, span)?;
@@ -467,6 +470,11 @@ impl<'a> Lowerer<'a> {
         }
         let lowered = self.fresh(Typing::firm(ty));
         self.literals.push(Literal::Range(lowered, bounds));
+        self.generated(written, lowered, span)
+    }
+
+    /// Gives a variable each value of a range or a list.
+    pub fn generated(&mut self, written: Var, lowered: Variable, span: Span) -> Fallible<()> {
         if self.bound[written].is_none() && !self.rule.variables.is_counted(written) {
             self.scope.loose.push(lowered);
         }

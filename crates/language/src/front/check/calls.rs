@@ -7,6 +7,7 @@ use super::functors::{Intrinsic, first_choice, intrinsic, is_strict};
 use super::typing::{Certainty, Spelling, Typing, combine, is_primitive_number};
 use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault};
+use crate::front::syntax::{COUNT_DISTINCT, HEAD_FOLDS};
 use crate::ir::{Expr, Function, Type};
 
 /// The types that a NULL argument is tried as, until the function takes one.
@@ -23,8 +24,29 @@ impl Lowerer<'_> {
         match (name, intrinsic(name)) {
             ("min" | "max", _) if operands.len() > 1 => {
                 let (operands, typing) = self.unify(operands, node.span)?;
+                if typing.ty.is_nested() {
+                    return Err(fault(
+                        node.span,
+                        format!("type clash: `{name}(a, b)` does not apply to {}", self.show(&typing.ty)),
+                    )
+                    .help("compare them with `<`"));
+                }
                 let function = if name == "min" { Function::Min } else { Function::Max };
                 Ok(Typed { expr: balanced(&function, operands, &typing.ty), typing })
+            }
+            _ if HEAD_FOLDS.contains(&name) => {
+                let (form, help) = match name {
+                    COUNT_DISTINCT => ("count(distinct x)".to_owned(), "derive it in a relation of its own"),
+                    "string_agg" => ("string_agg(x, \"separator\")".to_owned(), "the separator is a constant"),
+                    "list" => ("list(x)".to_owned(), "`list_value(a, b)` makes a list of some values"),
+                    _ => (
+                        format!("{name}(x)"),
+                        "what it goes by has a column of its own: `best(k, min(cost), arg_min(x))`",
+                    ),
+                };
+                Err(fault(node.span, format!("`{form}` aggregates only in that form, as a whole argument of a head"))
+                    .code(Code::Rule)
+                    .help(help))
             }
             ("min" | "max" | "count" | "sum" | "avg" | "mean", _) => {
                 let message = format!("`{name}(...)` aggregates only as a whole argument of a head");
@@ -120,7 +142,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn sql_function(&self, name: &str, mut operands: Vec<Typed>, span: Span) -> Fallible<Typed> {
+    pub fn sql_function(&self, name: &str, mut operands: Vec<Typed>, span: Span) -> Fallible<Typed> {
         let function = Function::Sql(name.to_owned());
         let choices = first_choice(name).and_then(|first| operands.get(first..));
         // `coalesce(price, 0.5)` is a decimal, as `price` is.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::schema::Schema;
+use super::totals::Unfolded;
 use crate::front::limits::Budget;
 use crate::front::source::{Sources, Span};
 use crate::front::unit::Unit;
@@ -22,6 +23,8 @@ pub struct Checker<'a> {
     pub expected: RareValues,
     /// Whether some rule was lowered in a way that is right only if no table holds NULL.
     pub assumes_no_null: bool,
+    /// The relations whose aggregates are folded once all rules are there.
+    pub unfolded: Vec<Unfolded>,
     /// Kept only for a proof.
     pub notes: Option<Notes>,
 }

@@ -66,7 +66,7 @@ pub fn assigns(from: &Typing, to: &Type) -> bool {
 /// Whether a declared column can take its values from a table's column.
 pub fn loads(from: &Type, to: &Type) -> bool {
     assigns(&Typing { ty: from.clone(), certainty: Certainty::Constant(Spelling::default()) }, to)
-        || matches!((from, to), (_, Type::Text) | (Type::Text, Type::Composite(_)))
+        || matches!((from, to), (_, Type::Text) | (Type::Text, Type::Composite(_) | Type::Other(_)))
         || matches!((from, to), (Type::Bool, Type::Int64) | (Type::Int64, Type::Bool))
 }
 

@@ -12,6 +12,8 @@ pub struct Strata {
     /// The sets of mutually recursive relations, each after those it reads.
     pub members: Vec<Vec<RelationId>>,
     pub is_recursive: Vec<bool>,
+    /// Whether a rule of the relation reads its stratum, and has aggregates in its head that need the whole body.
+    pub has_recursive_groups: Vec<bool>,
     pub stratum_of: Vec<usize>,
 }
 
@@ -23,7 +25,7 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
         flat::walk(&rule.body, |item, in_aggregate| {
             let (Item::Atom(atom) | Item::Negation(atom)) = item else { return };
             reads[rule.head.relation].push(atom.relation);
-            if in_aggregate || rule.groups() {
+            if in_aggregate {
                 strict.push((rule.head.relation, atom, true));
             } else if matches!(item, Item::Negation(_)) {
                 strict.push((rule.head.relation, atom, false));
@@ -44,7 +46,11 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
             cycle.splice(12..cycle.len() - 12, ["..."]);
         }
         let (what, verb, help) = match folds {
-            true => ("aggregation", "aggregates", "only a lone `min` or `max` in a head can be recursive"),
+            true => (
+                "aggregation",
+                "aggregates",
+                "only an aggregate in a head can be recursive, as in `total(a, sum(v)) :- ...`",
+            ),
             false => ("negation", "negates", "a relation must be complete before it is negated"),
         };
         let cycle = cycle.join(" -> ");
@@ -55,7 +61,12 @@ pub fn stratify(unit: &Unit, rules: &[Rule]) -> Fallible<Strata> {
         return Err(fault(atom.span, message).code(Code::Stratification).help(help));
     }
     let is_recursive = (0..count).map(|id| reads[id].iter().any(|&read| stratum_of[read] == stratum_of[id])).collect();
-    Ok(Strata { members, is_recursive, stratum_of })
+    let mut has_recursive_groups = vec![false; count];
+    for rule in rules.iter().filter(|rule| rule.groups()) {
+        let is_peer = |item: &Item| matches!(item, Item::Atom(atom) if stratum_of[atom.relation] == stratum_of[rule.head.relation]);
+        has_recursive_groups[rule.head.relation] |= rule.body.iter().any(is_peer);
+    }
+    Ok(Strata { members, is_recursive, has_recursive_groups, stratum_of })
 }
 
 /// A shortest path, with both its ends.

@@ -3,6 +3,7 @@
 use super::body::Lowerer;
 use super::coercion::{self, Typed, cast};
 use super::flat::{Kind, Node};
+use super::lists::is_nested_function;
 use super::typing::{Certainty, Spelling, Typing, combine, is_primitive_number, is_written_as_text};
 use crate::front::source::{Fallible, Span, fault};
 use crate::front::syntax::Constant;
@@ -23,7 +24,7 @@ impl Lowerer<'_> {
             Kind::Variable(variable) => self.bound[variable].as_ref().is_some_and(|binding| {
                 binding.definition.is_some() || self.traits[binding.variable].certainty == Certainty::Unknown
             }),
-            _ => node.is_overloaded() && node.arguments.iter().all(|argument| self.is_open(argument)),
+            _ => node.takes_type_of_arguments() && node.arguments.iter().all(|argument| self.is_open(argument)),
         }
     }
 
@@ -38,6 +39,7 @@ impl Lowerer<'_> {
                 let value = self.expr(&node.arguments[0], Some(ty).filter(|ty| **ty != Type::Text))?;
                 self.reinterpret(value, ty, node.span)
             }
+            Kind::Call(name) if is_nested_function(name) => self.nested_function(name, node, wanted),
             _ if node.is_overloaded() => {
                 let wanted = match wanted {
                     Some(Type::Decimal { .. }) if node.is_exact() => Some(&OWN_DIGITS),

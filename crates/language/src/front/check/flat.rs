@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use crate::front::source::Span;
-use crate::front::syntax::Constant;
+use crate::front::syntax::{Constant, HeadFold};
 use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type, UserFunction};
 
 /// An index into [`Variables`].
@@ -52,7 +52,7 @@ impl Variables {
 pub struct Rule {
     pub head: Atom,
     /// The head's aggregates by column, whose arguments are the values to fold.
-    pub folds: Vec<(usize, Fold)>,
+    pub folds: Vec<(usize, HeadFold)>,
     pub body: Vec<Item>,
     /// The rules from one clause share them.
     pub variables: Rc<Variables>,
@@ -76,9 +76,9 @@ impl Rule {
     }
 }
 
-pub fn best(folds: &[(usize, Fold)]) -> Option<(usize, Fold)> {
+pub fn best(folds: &[(usize, HeadFold)]) -> Option<(usize, Fold)> {
     match folds {
-        [only @ (_, Fold::Min | Fold::Max)] => Some(*only),
+        [(column, HeadFold::Plain(fold @ (Fold::Min | Fold::Max)))] => Some((*column, *fold)),
         _ => None,
     }
 }
@@ -185,6 +185,11 @@ impl Node {
         }
     }
 
+    /// Whether it is overloaded, or makes a list of its arguments.
+    pub fn takes_type_of_arguments(&self) -> bool {
+        self.is_overloaded() || matches!(&self.kind, Kind::Call(name) if name == "list_value")
+    }
+
     /// Whether it is overloaded, and gives the same number in every type that holds that number.
     pub fn is_exact(&self) -> bool {
         use Function::{Add, Multiply, Negate, Subtract};
@@ -289,4 +294,10 @@ pub fn size(items: &[Item]) -> usize {
     let mut size = 0;
     walk(items, |item, _| size += 1 + item.nodes().iter().map(Node::size).sum::<usize>());
     size
+}
+
+/// Whether the aggregates are one `min` or `max`, and some `arg_min`s or `arg_max`s.
+pub fn is_best_row(folds: &[(usize, HeadFold)]) -> bool {
+    let arguments = folds.iter().filter(|(_, fold)| matches!(fold, HeadFold::Arg(_))).count();
+    arguments > 0 && folds.len() == arguments + 1
 }

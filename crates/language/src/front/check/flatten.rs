@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Rule, Standing, Var, Variables};
+use super::flat::{Aggregate, Atom, Item, Kind, Node, Rule, Standing, Var, Variables};
 use super::schema::{Schema, position};
 use super::scoping::{self, Scoper};
 use crate::Code;
 use crate::front::limits::Budget;
 use crate::front::scopes::ScopeId;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
-use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, Visited};
+use crate::front::syntax::{self, Constant, ELEMENT_OF, Expr, ExprKind, Formula, HeadFold, Visited};
 use crate::front::unit::Unit;
 use crate::ir::{Comparison, Fold, RelationId};
 
@@ -124,7 +124,7 @@ impl<'a> Flattener<'a> {
             };
             start.append(&mut self.lifted);
             let deletes = clause.dominating.is_some();
-            let counts = !folds.is_empty() && flat::best(&folds).is_none() || clause.calls("autoinc");
+            let counts = folds.iter().any(|(_, fold)| fold.counts_instantiations()) || clause.calls("autoinc");
             self.counting = if counts { Counting::All } else { Counting::None };
             let bodies = self.formula(&clause.body, true)?;
             for mut body in self.product(vec![start], bodies)? {
@@ -151,6 +151,7 @@ impl<'a> Flattener<'a> {
     /// The arguments by column.
     pub fn arrange(&mut self, atom: &'a syntax::Atom, relation: RelationId) -> Fallible<Vec<Option<&'a Expr>>> {
         let columns = &self.schema.program.relations[relation].columns;
+        let columns = &columns[..columns.len() - usize::from(self.unit.relations[relation].bag.is_some())];
         let names = || columns.iter().map(|column| column.name.as_str());
         let name = &atom.name.text;
         let given = atom.arguments.len();
@@ -180,7 +181,12 @@ impl<'a> Flattener<'a> {
         Ok(arguments)
     }
 
-    fn head(&mut self, atom: &'a syntax::Atom, relation: RelationId, folds: &mut Vec<(usize, Fold)>) -> Fallible<Atom> {
+    fn head(
+        &mut self,
+        atom: &'a syntax::Atom,
+        relation: RelationId,
+        folds: &mut Vec<(usize, HeadFold)>,
+    ) -> Fallible<Atom> {
         let mut arguments = Vec::with_capacity(atom.arguments.len());
         for (column, argument) in self.arrange(atom, relation)?.into_iter().enumerate() {
             let Some(argument) = argument else {
@@ -190,14 +196,30 @@ impl<'a> Flattener<'a> {
                 );
             };
             let fold = argument.head_fold();
-            folds.extend(fold.map(|fold| (column, fold)));
-            arguments.push(match (fold, argument.arguments.first()) {
+            folds.extend(fold.clone().map(|fold| (column, fold)));
+            arguments.push(match (&fold, argument.arguments.first()) {
                 (None, _) => self.node(argument)?,
-                (_, Some(value)) if fold != Some(Fold::Count) || !matches!(value.kind, ExprKind::Wildcard) => {
+                (_, Some(value))
+                    if fold != Some(HeadFold::Plain(Fold::Count)) || !matches!(value.kind, ExprKind::Wildcard) =>
+                {
                     self.node(value)?
                 }
                 _ => Node::leaf(Kind::Constant(Constant::Integer(false, 1)), argument.span),
             });
+        }
+        for (column, fold) in folds.iter() {
+            let HeadFold::Arg(beside) = fold else { continue };
+            let is_rival = |(_, other): &(usize, HeadFold)| matches!(other, HeadFold::Arg(other) if other != beside);
+            if folds.iter().filter(|(_, other)| *other == HeadFold::Plain(*beside)).count() != 1
+                || folds.iter().any(is_rival)
+            {
+                let name = beside.name();
+                let message =
+                    format!("`arg_{name}` needs exactly one `{name}` beside it, and a head has only one best row");
+                return Err(fault(arguments[*column].span, message)
+                    .code(Code::Rule)
+                    .help(format!("write `best(key, {name}(cost), arg_{name}(x))`")));
+            }
         }
         Ok(Atom { relation, arguments, span: atom.span })
     }
@@ -212,6 +234,13 @@ impl<'a> Flattener<'a> {
                 self.name_wildcards(&mut node, Standing::Counted);
             }
             arguments.push(node);
+        }
+        if self.unit.relations[relation].bag.is_some() {
+            let mut copy = Node::leaf(Kind::Any, atom.span);
+            if counting != Counting::None && self.standing == Standing::Counted {
+                self.name_wildcards(&mut copy, Standing::Counted);
+            }
+            arguments.push(copy);
         }
         Ok(Atom { relation, arguments, span: atom.span })
     }
@@ -260,8 +289,8 @@ impl<'a> Flattener<'a> {
                 let (composite, constructor) = types.branch(name, self.scope, scopes)?;
                 Kind::Branch(composite, constructor)
             }
-            ExprKind::Call(name) if name == "range" && !self.unit.is_users(name) => {
-                if !matches!(expr.arguments.len(), 2 | 3) {
+            ExprKind::Call(name) if name == ELEMENT_OF || name == "range" && !self.unit.is_users(name) => {
+                if name == "range" && !matches!(expr.arguments.len(), 2 | 3) {
                     return Err(
                         fault(expr.span, "`range` takes a start, an end and perhaps a step").code(Code::Function)
                     );

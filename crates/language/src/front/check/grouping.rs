@@ -4,12 +4,15 @@
 //! number and the body's variables. One more rule folds the rows of each group.
 
 use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::checker::Checker;
 use super::coercion::{Typed, convert};
-use super::flat::Var;
+use super::flat::{Var, is_best_row};
+use super::totals::Unfolded;
 use super::typing::{Typing, combine};
 use crate::front::source::Span;
+use crate::front::syntax::HeadFold;
 use crate::ir::*;
 
 /// A lowered rule whose head has the values to fold.
@@ -19,6 +22,8 @@ pub struct Grouped {
     pub typings: Vec<Typing>,
     pub clause: usize,
     pub chosen: Vec<Chosen>,
+    /// Whether its variables have one value each in an instantiation of the written body.
+    pub is_exact: bool,
 }
 
 /// A variable that the written body counts, and that one of its alternatives binds.
@@ -30,24 +35,52 @@ pub struct Chosen {
 }
 
 impl Checker<'_> {
-    pub fn group(&mut self, folds: &[(usize, Fold)], mut rules: Vec<Grouped>) {
+    pub fn group(&mut self, folds: &[(usize, HeadFold)], mut rules: Vec<Grouped>, is_recursive: bool) {
         let relation = rules[0].rule.head.relation;
         let origin = rules[0].rule.origin.clone();
-        let targets = self.schema.program.relations[relation].columns.clone();
-        let mut columns = targets.clone();
+        let mut columns = self.schema.program.relations[relation].columns.clone();
         for (index, column) in columns.iter_mut().enumerate() {
             column.ty = share_type(&mut rules, index);
         }
-        if folds.iter().any(|(_, fold)| !matches!(fold, Fold::Min | Fold::Max)) {
+        let counts = folds.iter().any(|(_, fold)| fold.counts_instantiations());
+        if counts {
             tell_apart(&mut rules, &mut columns);
         }
         let rows = self.schema.add_hidden(relation, Role::Rows, columns.clone(), Source::Rules);
+        let mut exact_rules = Vec::new();
+        let mut place = self.schema.program.rules.len();
+        for alternatives in rules.chunk_by(|one, next| one.clause == next.clause) {
+            if !counts || matches!(alternatives, [only] if only.is_exact) {
+                exact_rules.extend(place..place + alternatives.len());
+            }
+            place += alternatives.len();
+        }
         for Grouped { mut rule, .. } in rules {
             rule.head.relation = rows;
             rule.head.terms.resize(columns.len(), Term::Constant(Value::Null));
             self.schema.program.rules.push(rule);
         }
 
+        match body_folds(folds).filter(|_| !is_recursive) {
+            Some(folds) => self.fold_rows(relation, rows, &folds, origin),
+            None => {
+                let takes_given = is_recursive || is_best_row(folds);
+                self.unfolded.push(Unfolded {
+                    relation,
+                    rows,
+                    folds: folds.to_vec(),
+                    origin,
+                    takes_given,
+                    exact_rules,
+                });
+            }
+        }
+    }
+
+    /// Adds the rule that folds the finished rows of each group.
+    fn fold_rows(&mut self, relation: RelationId, rows: RelationId, folds: &[(usize, Fold)], origin: Arc<Origin>) {
+        let targets = self.schema.program.relations[relation].columns.clone();
+        let columns = self.schema.program.relations[rows].columns.clone();
         // The last rule's first variables are the head's columns.
         let keys: Vec<_> = (0..targets.len()).filter(|index| folds.iter().all(|(folded, _)| folded != index)).collect();
         let mut variables: Vec<_> = targets.iter().map(Column::widest).collect();
@@ -93,8 +126,19 @@ impl Checker<'_> {
     }
 }
 
+/// The aggregates of a body that fold the rows as the head asks, if there are such.
+fn body_folds(folds: &[(usize, HeadFold)]) -> Option<Vec<(usize, Fold)>> {
+    let of_body = |(column, fold): &(usize, HeadFold)| match fold {
+        HeadFold::Plain(fold) => Some((*column, *fold)),
+        // Its rows are the distinct values.
+        HeadFold::CountDistinct => (folds.len() == 1).then_some((*column, Fold::Count)),
+        HeadFold::List | HeadFold::StringAgg(_) | HeadFold::Arg(_) => None,
+    };
+    folds.iter().map(of_body).collect()
+}
+
 /// The type in which values are folded for a column.
-fn result_type(function: Fold, values: &Type, column: &Type) -> Type {
+pub fn result_type(function: Fold, values: &Type, column: &Type) -> Type {
     match (function, values) {
         (Fold::Count, _) => Type::Int64,
         (Fold::Mean, _) => Type::Float64,

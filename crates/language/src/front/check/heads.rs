@@ -1,16 +1,22 @@
 //! Lowers the rules of one relation: its facts, its heads, and `min` and `max` in those.
 
+use std::collections::HashSet;
+
 use super::body::Lowerer;
 use super::checker::Checker;
 use super::clauses::by_written_head;
 use super::coercion::Typed;
+use super::cycles::Strata;
 use super::flat;
 use super::grouping::{Chosen, Grouped};
+use super::lists::list_typing;
 use super::records::ground;
 use super::subsumption::Nulls;
 use super::typing::{Typing, common_type, is_integer};
 use crate::Code;
 use crate::front::source::{Fallible, fault};
+use crate::front::syntax::HeadFold;
+use crate::front::types::require_depth;
 use crate::ir::{Atom, Cause, Column, Expr, Fold, Literal, Merge, RelationId, Rule, Term, Type, Value};
 
 /// One alternative of a rule.
@@ -21,18 +27,25 @@ struct Lowered {
     body: Vec<Literal>,
     variables: Vec<Column>,
     chosen: Vec<Chosen>,
+    /// Whether its variables have one value each in an instantiation of the written body.
+    is_exact: bool,
 }
 
 impl Lowerer<'_> {
     /// The head's argument in this column, or the value that its aggregate folds.
-    pub fn head_value(&mut self, column: usize) -> Fallible<(Typed, Option<Fold>)> {
+    pub fn head_value(&mut self, column: usize) -> Fallible<(Typed, Option<HeadFold>)> {
         let flat::Atom { relation, arguments, .. } = &self.rule.head;
         let typing = self.schema.typing(*relation, column);
         let wanted = (!typing.is_unknown()).then_some(&typing.ty);
-        let fold = self.rule.folds.iter().find(|(folded, _)| *folded == column).map(|(_, fold)| *fold);
+        let fold = self.rule.folds.iter().find(|(folded, _)| *folded == column).map(|(_, fold)| fold.clone());
         let value = match fold {
-            Some(fold) => self.folded(fold, &arguments[column], wanted)?,
-            None => self.expr(&arguments[column], wanted)?,
+            Some(HeadFold::Plain(fold)) => self.folded(fold, &arguments[column], wanted)?,
+            Some(HeadFold::CountDistinct | HeadFold::StringAgg(_)) => self.expr(&arguments[column], None)?,
+            Some(HeadFold::List) => {
+                let element = wanted.and_then(Type::element).filter(|element| !element.is_untyped());
+                self.expr(&arguments[column], element.as_ref())?
+            }
+            None | Some(HeadFold::Arg(_)) => self.expr(&arguments[column], wanted)?,
         };
         Ok((value, fold))
     }
@@ -46,11 +59,18 @@ impl Lowerer<'_> {
         let ty = column.ty.widest();
         let target = || format!("the column `{}` of `{}`", column.name, relation.name);
         let assignable = |value| self.assignable(value, &ty, self.rule.head.arguments[index].span, target);
+        if matches!(fold, Some(HeadFold::List | HeadFold::StringAgg(_))) {
+            require_depth(&Type::list_of(value.ty()), self.rule.head.arguments[index].span)?;
+        }
         let result = |ty: Type| Typed::firm(Expr::Constant(Value::Null, ty.clone()), ty);
         let value = match fold {
-            Some(Fold::Count) => return assignable(result(Type::Int64)).map(|_| value),
-            Some(Fold::Mean) => return assignable(result(Type::Float64)).map(|_| value),
-            Some(Fold::Sum) => return assignable(value),
+            Some(HeadFold::Plain(Fold::Count) | HeadFold::CountDistinct) => {
+                return assignable(result(Type::Int64)).map(|_| value);
+            }
+            Some(HeadFold::Plain(Fold::Mean)) => return assignable(result(Type::Float64)).map(|_| value),
+            Some(HeadFold::List) => return assignable(result(list_typing(&value.typing).ty)).map(|_| value),
+            Some(HeadFold::StringAgg(_)) => return assignable(result(Type::Text)).map(|_| value),
+            Some(HeadFold::Plain(Fold::Sum)) => return assignable(value),
             _ => assignable(value)?,
         };
         // The greatest can fit the column where the others do not.
@@ -80,9 +100,37 @@ impl Lowerer<'_> {
             let binding = self.bound[written]?;
             Some(Chosen { written, variable: binding.variable, computed_at: binding.computed_at })
         });
-        let chosen = chosen.collect();
+        let chosen: Vec<_> = chosen.collect();
+        let is_exact = self.scope.loose.iter().all(|&loose| chosen.iter().any(|chosen| chosen.variable == loose));
         let body = std::mem::take(&mut self.literals);
-        Ok(Lowered { terms, typings, body, variables: std::mem::take(&mut self.variables), chosen })
+        Ok(Lowered { terms, typings, body, variables: std::mem::take(&mut self.variables), chosen, is_exact })
+    }
+}
+
+/// Columns under aggregates, each with its relation.
+pub type FoldedColumns = HashSet<(RelationId, usize)>;
+
+/// Those of a stratum that have one value for each group while it runs.
+pub fn folded_columns(stratum: &[RelationId], rules_of: &[Vec<&flat::Rule>], strata: &Strata) -> FoldedColumns {
+    let rules = stratum.iter().flat_map(|&relation| &rules_of[relation]);
+    let folding = rules.filter(|rule| {
+        !rule.groups() || flat::is_best_row(&rule.folds) || strata.has_recursive_groups[rule.head.relation]
+    });
+    folding.flat_map(|rule| rule.folds.iter().map(|(column, _)| (rule.head.relation, *column))).collect()
+}
+
+/// A total follows from its group, so one that the recursion reads does not tell instantiations apart. If it did, a
+/// group that is read as it grows would count each time.
+fn note_totals(chosen: &mut [Chosen], rule: &flat::Rule, folded: &FoldedColumns) {
+    for item in &rule.body {
+        let flat::Item::Atom(atom) = item else { continue };
+        let totals = atom.arguments.iter().enumerate().filter(|(column, _)| folded.contains(&(atom.relation, *column)));
+        for written in totals.filter_map(|(_, node)| node.variable()) {
+            chosen
+                .iter_mut()
+                .filter(|chosen| chosen.written == written)
+                .for_each(|chosen| chosen.computed_at = Some(atom.span));
+        }
     }
 }
 
@@ -91,9 +139,11 @@ impl Checker<'_> {
         &mut self,
         relation: RelationId,
         rules: &[&flat::Rule],
-        is_recursive: bool,
+        strata: &Strata,
+        folded: &FoldedColumns,
         nulls: Nulls,
     ) -> Fallible<()> {
+        let is_recursive = strata.is_recursive[relation];
         let folding = rules.iter().find(|rule| !rule.folds.is_empty());
         let mut grouped = Vec::new();
         let mut subsumptions = Vec::new();
@@ -114,8 +164,9 @@ impl Checker<'_> {
             let finish = |lowerer: &mut Lowerer<'_>| {
                 Ok((quoted.map(|unit| lowerer.wording(unit)), lowerer.lowered(is_recursive)?))
             };
-            for lowered in self.lower_alternatives(alternatives, finish) {
-                let (wording, Lowered { terms, typings, body, variables, chosen }) = lowered?;
+            for (lowered, written) in self.lower_alternatives(alternatives, finish).into_iter().zip(alternatives) {
+                let (wording, Lowered { terms, typings, body, variables, mut chosen, is_exact }) = lowered?;
+                note_totals(&mut chosen, written, folded);
                 let origin = self.note_rule(wording, first, body.len(), &origin);
                 let head = Atom { relation, terms };
                 let rule = Rule { head, body, variables, deletes: first.deletes, origin };
@@ -124,7 +175,7 @@ impl Checker<'_> {
                 if first.deletes {
                     subsumptions.push(rule);
                 } else if first.groups() || first.best().is_some_and(is_unconverted) {
-                    grouped.push(Grouped { rule, typings, clause: first.clause, chosen });
+                    grouped.push(Grouped { rule, typings, clause: first.clause, chosen, is_exact });
                 } else {
                     self.schema.program.rules.push(rule);
                 }
@@ -132,7 +183,7 @@ impl Checker<'_> {
         }
         if let Some(first) = folding {
             if !grouped.is_empty() {
-                self.group(&first.folds, grouped);
+                self.group(&first.folds, grouped, strata.has_recursive_groups[relation]);
             }
             self.keep_best(first, is_recursive)?;
         }

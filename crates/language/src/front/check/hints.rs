@@ -11,6 +11,7 @@ use super::functors::intrinsic;
 use super::schema::Schema;
 use super::typing::{common_type, is_primitive_number};
 use crate::front::syntax::Constant;
+use crate::front::syntax::HeadFold;
 use crate::ir::{Comparison, Fold, Type};
 
 pub struct Hints {
@@ -89,10 +90,11 @@ impl Hints {
         guessed
     }
 
-    fn atom(&mut self, atom: &Atom, folds: &[(usize, Fold)], schema: &Schema) {
+    fn atom(&mut self, atom: &Atom, folds: &[(usize, HeadFold)], schema: &Schema) {
         for (index, node) in atom.arguments.iter().enumerate() {
             let column = schema.typing(atom.relation, index);
-            let says_something = !column.is_unknown() && !folds.contains(&(index, Fold::Count));
+            let says_something =
+                !column.is_unknown() && !folds.iter().any(|(own, fold)| *own == index && !fold.keeps_type());
             self.push(node, says_something.then_some(&column.ty), schema);
         }
     }
@@ -101,6 +103,7 @@ impl Hints {
         let (result, ty) = match item {
             Item::Atom(atom) | Item::Negation(atom) => return self.atom(atom, &[], schema),
             Item::Compare(..) => (None, None),
+            Item::Range(_, list, _) if list.len() == 1 => return self.push(&list[0], None, schema),
             Item::Range(variable, ..) => (Some(*variable), None),
             Item::Aggregate(aggregate) => match aggregate.fold {
                 Fold::Count => (Some(aggregate.result), Some(Type::Int64)),

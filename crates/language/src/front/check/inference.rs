@@ -7,9 +7,11 @@ use super::checker::Checker;
 use super::clauses::by_written_head;
 use super::cycles::Strata;
 use super::flat::{self, Item, Rule};
+use super::lists::list_typing;
 use super::typing::{Certainty, Spelling, Typing};
 use crate::Code;
 use crate::front::source::{Fallible, Fault, fault};
+use crate::front::syntax::HeadFold;
 use crate::ir::{Column, Fold, RelationId, Type};
 
 /// Far more than the longest chain of ever wider types. Only records that nest themselves go on.
@@ -103,7 +105,7 @@ impl Checker<'_> {
         }
         for rule in &written {
             let certainties = &mut self.schema.certainty[rule.relation()];
-            for &(column, _) in rule.rules[0].folds.iter().filter(|(_, fold)| *fold == Fold::Sum) {
+            for &(column, _) in rule.rules[0].folds.iter().filter(|(_, fold)| *fold == HeadFold::Plain(Fold::Sum)) {
                 if certainties[column] != Certainty::Unknown {
                     certainties[column] = Certainty::Firm;
                 }
@@ -125,8 +127,16 @@ impl Checker<'_> {
     fn require_start(&self, stratum: &[RelationId], written: &[Written]) -> Fallible<()> {
         let has_start =
             |&id: &RelationId| self.unit.relations[id].declared.is_some() || self.schema.feeds[id].is_some();
+        // A count of nothing is a row.
+        let has_one_group = |rule: &Written| {
+            let folds = &rule.rules[0].folds;
+            folds.len() == self.schema.arity(rule.relation())
+                && folds.iter().any(|(_, fold)| *fold == HeadFold::Plain(Fold::Count))
+        };
         match written.first() {
-            Some(first) if !first.has_exit() && !stratum.iter().any(has_start) => {
+            Some(first)
+                if !first.has_exit() && !stratum.iter().any(has_start) && !written.iter().any(has_one_group) =>
+            {
                 let name = &self.unit.relations[first.relation()].name.text;
                 let message = format!("every rule for `{name}` is recursive, so it can have no rows");
                 let help = format!("add a rule to start from, or `.input {name}` to start from its table");
@@ -233,8 +243,10 @@ fn head_typings(lowerer: &mut Lowerer<'_>) -> Fallible<Vec<Typing>> {
     let arity = lowerer.rule.head.arguments.len();
     let typing = |column| {
         Ok(match lowerer.head_value(column)? {
-            (_, Some(Fold::Count)) => Typing::firm(Type::Int64),
-            (_, Some(Fold::Mean)) => Typing::firm(Type::Float64),
+            (_, Some(HeadFold::Plain(Fold::Count) | HeadFold::CountDistinct)) => Typing::firm(Type::Int64),
+            (_, Some(HeadFold::Plain(Fold::Mean))) => Typing::firm(Type::Float64),
+            (value, Some(HeadFold::List)) => list_typing(&value.typing),
+            (_, Some(HeadFold::StringAgg(_))) => Typing::firm(Type::Text),
             (value, _) => value.typing,
         })
     };

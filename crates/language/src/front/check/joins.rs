@@ -66,7 +66,7 @@ impl<'a> Lowerer<'a> {
         let Column { name, ty } = &relation.columns[index];
         let node = &atom.arguments[index];
         let is_unused = matches!(node.kind, Kind::Any) || node.variable().is_some_and(|one| self.uses[one] == 1);
-        if matches!(ty, Type::Other(_)) && !is_unused {
+        if ty.is_unsupported() && !is_unused {
             let message = format!("the column `{name}` of `{}` has the unsupported type {ty}", relation.name);
             return Err(fault(node.span, message).help("leave it out, or convert it in a view"));
         }
@@ -131,7 +131,7 @@ impl<'a> Lowerer<'a> {
             return variable;
         }
         // Each of two equal variables keeps its own value where equal values can differ, as 0.0 and -0.0 do.
-        let can_merge = !matches!(column.ty, Type::Float64 | Type::Interval | Type::Composite(_));
+        let can_merge = !matches!(column.ty, Type::Float64 | Type::Interval | Type::Composite(_) | Type::Other(_));
         let partner = joins.partners.get(&written).and_then(|partner| like_column(*partner));
         let partner = partner.filter(|variable| can_merge && self.traits[*variable].certainty == column.certainty);
         joins.merged.extend(partner);

@@ -7,6 +7,7 @@
 mod agenda;
 mod alternatives;
 mod annotate;
+mod bags;
 mod body;
 mod calls;
 mod checker;
@@ -24,7 +25,9 @@ mod heads;
 mod hints;
 mod inference;
 mod joins;
+mod layout;
 mod least;
+mod lists;
 mod narrowing;
 mod nested;
 mod pruning;
@@ -34,6 +37,7 @@ mod schema;
 mod scoping;
 mod subsumption;
 mod sugar;
+mod totals;
 mod typing;
 mod unbound;
 mod user_calls;
@@ -48,10 +52,10 @@ use self::schema::Schema;
 use super::interface::{Checked, Environment, Goal, RareValues};
 use super::limits::{self, Budget};
 use super::source::{Fallible, Sources, fault};
-use super::syntax::{Constant, Expr, ExprKind, Visited, fold_named};
+use super::syntax::{Constant, Expr, ExprKind, HEAD_FOLDS, Visited, fold_named};
 use super::unit::Unit;
 use super::wording::Notes;
-use crate::ir::{Function, Program, RelationId, Role, Type};
+use crate::ir::{Function, Program, RelationId, Role};
 
 /// Returns the program, and the rare values that it is right for, which include those `expected`.
 ///
@@ -64,14 +68,15 @@ pub fn check(
     goal: &Goal,
     expected: RareValues,
 ) -> Fallible<(Checked, RareValues)> {
-    let Lowered { checker, goals, parameters } = lower(unit, sources, text_bytes, environment, goal, expected, None)?;
+    let Lowered { mut checker, goals, parameters } =
+        lower(unit, sources, text_bytes, environment, goal, expected, None)?;
+    checker.fold_totals()?;
     let Checker { mut schema, assumes_no_null, .. } = checker;
     pruning::prune(&mut schema.program, &goals);
     user_calls::missing_functor(&schema.program, unit).map_or(Ok(()), Err)?;
     let (mut program, negative_zero) = settle(schema, &goals, &parameters, expected.negative_zero);
     for &goal in &goals {
-        if let Some(column) = program.relations[goal].columns.iter().find(|column| matches!(column.ty, Type::Other(_)))
-        {
+        if let Some(column) = program.relations[goal].columns.iter().find(|column| column.ty.is_unsupported()) {
             let message = format!("the column `{}` has the unsupported type {}", column.name, column.ty);
             return Err(fault(unit.relations[goal].name.span, message));
         }
@@ -105,8 +110,9 @@ fn lower<'a>(
     expected: RareValues,
     notes: Option<Notes>,
 ) -> Fallible<Lowered<'a>> {
-    let schema = Schema::new(unit, environment)?;
+    let mut schema = Schema::new(unit, environment)?;
     let goals = unit.goals(goal)?;
+    schema.number_copies(unit, &goals)?;
     let refusal = format!(
         "disjunctions, components, inlining and witnesses add more than the limit of {} terms",
         limits::ADDED_TERMS
@@ -120,13 +126,24 @@ fn lower<'a>(
 
     let facts = vec![Vec::new(); unit.relations.len()];
     let signatures = environment.signatures;
-    let mut checker =
-        Checker { unit, sources, signatures, schema, budget, facts, expected, assumes_no_null: false, notes };
+    let mut checker = Checker {
+        unit,
+        sources,
+        signatures,
+        schema,
+        budget,
+        facts,
+        expected,
+        assumes_no_null: false,
+        unfolded: Vec::new(),
+        notes,
+    };
     let nulls = checker.nulls(&rules_of, &strata);
     for stratum in &strata.members {
         checker.infer(stratum, &rules_of, &strata)?;
+        let folded = heads::folded_columns(stratum, &rules_of, &strata);
         for &relation in stratum {
-            checker.lower(relation, &rules_of[relation], strata.is_recursive[relation], nulls[relation])?;
+            checker.lower(relation, &rules_of[relation], &strata, &folded, nulls[relation])?;
         }
     }
     let parameters = checker.desugar(&goals, &strata);
@@ -151,7 +168,11 @@ fn settle(
 
 /// Whether the checker itself gives this name, in lower case, its meaning in a call.
 pub fn is_intrinsic(name: &str) -> bool {
-    functors::intrinsic(name).is_some() || fold_named(name).is_some() || name == "range"
+    functors::intrinsic(name).is_some()
+        || fold_named(name).is_some()
+        || name == "range"
+        || HEAD_FOLDS.contains(&name)
+        || lists::is_nested_function(name)
 }
 
 /// The text constants in the order of the program's text, if some rule calls `ord`.

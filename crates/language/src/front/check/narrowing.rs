@@ -99,19 +99,75 @@ impl Spring<'_> {
     }
 }
 
+/// Numbers the columns of all relations, and after them the fields of the best rows.
+struct Places {
+    first_column: Vec<usize>,
+    /// By the number of a column that holds best rows.
+    first_field: HashMap<usize, usize>,
+    count: usize,
+}
+
+impl Places {
+    fn new(program: &Program) -> Self {
+        let mut places = Places { first_column: Vec::new(), first_field: HashMap::new(), count: 0 };
+        for relation in &program.relations {
+            places.first_column.push(places.count);
+            places.count += relation.columns.len();
+        }
+        for (relation, first) in program.relations.iter().zip(&places.first_column) {
+            let totals = relation
+                .merge
+                .totals()
+                .map_or(&[][..], |totals| &totals.columns)
+                .iter()
+                .copied()
+                .chain(relation.merge.as_total());
+            for (column, _) in totals.filter(|(_, total)| matches!(total, Total::BestRow { .. })) {
+                places.first_field.insert(first + column, places.count);
+                places.count += relation.columns[column].ty.nested().map_or(0, |row| row.parts().len());
+            }
+        }
+        places
+    }
+}
+
+/// The values that the rule's head puts in each column, and in each field of a best row.
+fn outflows(rule: &Rule, places: &Places) -> Vec<(usize, Option<Term>)> {
+    let mut outflows = Vec::new();
+    for (column, term) in (places.first_column[rule.head.relation]..).zip(&rule.head.terms) {
+        outflows.push((column, Some(term.clone())));
+        let Some(&first) = places.first_field.get(&column) else { continue };
+        for literal in &rule.body {
+            if let Literal::Bind(row, Expr::Call(_, fields, _)) = literal
+                && *term == Term::Variable(*row)
+            {
+                let copied = |field: &Expr| match field {
+                    Expr::Variable(variable) => Some(Term::Variable(*variable)),
+                    Expr::Constant(value, _) => Some(Term::Constant(value.clone())),
+                    Expr::Call(..) => None,
+                };
+                outflows.extend((first..).zip(fields.iter().map(copied)));
+            }
+        }
+    }
+    outflows
+}
+
 pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
-    let mut first_column = vec![0];
-    program
-        .relations
-        .iter()
-        .for_each(|relation| first_column.push(first_column[first_column.len() - 1] + relation.columns.len()));
-    let count = first_column[program.relations.len()];
+    let places = Places::new(program);
+    let Places { ref first_column, count, .. } = places;
+    let outflows: Vec<_> = program.rules.iter().map(|rule| outflows(rule, &places)).collect();
     let mut inflows = vec![Inflow::default(); count];
     let mut copies = vec![Vec::new(); count];
     for (id, relation) in program.relations.iter().enumerate() {
         let inflows = &mut inflows[first_column[id]..];
         match &relation.source {
-            Source::Rules => {}
+            Source::Rules => {
+                let totals = relation.merge.totals().into_iter().flat_map(|totals| &totals.columns);
+                totals
+                    .filter(|(_, total)| *total == Total::Sum)
+                    .for_each(|(column, _)| inflows[*column].is_wide = true);
+            }
             Source::Facts(rows) if !parameters.contains(&id) => {
                 rows.iter()
                     .for_each(|row| inflows.iter_mut().zip(row).for_each(|(inflow, value)| inflow.add_constant(value)));
@@ -119,11 +175,13 @@ pub fn narrow(program: &mut Program, parameters: &[RelationId]) {
             _ => inflows.iter_mut().zip(&relation.columns).for_each(|(inflow, column)| inflow.add_type(&column.ty)),
         }
     }
-    for rule in program.rules.iter().filter(|rule| !rule.deletes) {
-        let springs = springs(&rule.body, &rule.variables, program, &first_column);
-        for (column, term) in (first_column[rule.head.relation]..).zip(&rule.head.terms) {
-            match (term, term.variable().and_then(|variable| springs.get(&variable))) {
-                (Term::Constant(value), _) | (_, Some(&Spring::Constant(value))) => inflows[column].add_constant(value),
+    for (rule, outflows) in program.rules.iter().zip(&outflows).filter(|(rule, _)| !rule.deletes) {
+        let springs = springs(&rule.body, &rule.variables, program, &places);
+        for &(column, ref term) in outflows {
+            match (term, term.as_ref().and_then(|term| springs.get(&term.variable()?))) {
+                (Some(Term::Constant(value)), _) | (_, Some(&Spring::Constant(value))) => {
+                    inflows[column].add_constant(value)
+                }
                 (_, Some(Spring::Columns(from, _))) => copies[column].extend(from),
                 _ => inflows[column].is_wide = true,
             }
@@ -148,7 +206,7 @@ fn springs<'a>(
     body: &'a [Literal],
     variables: &[Column],
     program: &Program,
-    first_column: &[usize],
+    places: &Places,
 ) -> HashMap<Variable, Spring<'a>> {
     let mut found: HashMap<Variable, Spring<'a>> = HashMap::new();
     let mut add = |variable, spring: Spring<'a>| {
@@ -159,7 +217,7 @@ fn springs<'a>(
         match literal {
             Literal::Atom(atom) => {
                 let is_table = matches!(program.relations[atom.relation].source, Source::Table { .. });
-                for (column, term) in (first_column[atom.relation]..).zip(&atom.terms) {
+                for (column, term) in (places.first_column[atom.relation]..).zip(&atom.terms) {
                     let Some(variable) = term.variable() else { continue };
                     add(variable, Spring::Columns(vec![column], is_table));
                 }
@@ -175,11 +233,20 @@ fn springs<'a>(
             Literal::Aggregate(Aggregate {
                 result, function: Fold::Min | Fold::Max, value: Some(value), body, ..
             }) => {
-                if let Some(spring) = springs(body, variables, program, first_column).remove(value) {
+                if let Some(spring) = springs(body, variables, program, places).remove(value) {
                     add(*result, spring);
                 }
             }
             _ => {}
+        }
+    }
+    for literal in body {
+        if let Literal::Bind(variable, Expr::Call(Function::Nested(NestedFunction::Field(index)), row, _)) = literal
+            && let [Expr::Variable(row)] = row[..]
+            && let Some(Spring::Columns(columns, _)) = found.get(&row)
+            && let Some(first) = places.first_field.get(&columns[0])
+        {
+            found.insert(*variable, Spring::Columns(vec![first + index], false));
         }
     }
     share(&mut found, &equal, variables);

@@ -5,6 +5,7 @@ use std::ptr;
 use super::body::{Lowerer, Task};
 use super::flat::{Aggregate, Atom, Item, Kind, Node, Standing, Var};
 use crate::front::syntax::Constant;
+use crate::front::syntax::HeadFold;
 use crate::front::unit::{Named, Unit};
 use crate::front::wording::{Form, Phrase, Piece, Wording, WrittenLiteral, enclosed, quote_text};
 use crate::ir::{Comparison, Fold, Literal, Term};
@@ -14,8 +15,13 @@ impl Lowerer<'_> {
     pub fn wording(&self, unit: &Unit) -> Wording {
         let quoter = Quoter { lowerer: self, unit, unnamed: Vec::new() };
         let argument = |(column, node): (usize, &Node)| match self.rule.folds.iter().find(|fold| fold.0 == column) {
-            Some((_, Fold::Count)) if matches!(node.kind, Kind::Constant(_)) => vec!["count(*)".into()],
-            Some((_, fold)) if self.rule.groups() => enclosed(&format!("{}(", fold.name()), [quoter.node(node)], ")"),
+            Some((_, HeadFold::Plain(Fold::Count))) if matches!(node.kind, Kind::Constant(_)) => {
+                vec!["count(*)".into()]
+            }
+            Some((_, fold)) if self.rule.groups() => {
+                let (before, after) = fold.spelling();
+                enclosed(&before, [quoter.node(node)], &after)
+            }
             _ => quoter.node(node),
         };
         Wording {
@@ -118,6 +124,9 @@ impl Quoter<'_> {
             Item::Atom(atom) => return self.atom("", atom, self.nodes(&atom.arguments)),
             Item::Negation(atom) => return self.atom("!", atom, self.nodes(&atom.arguments)),
             Item::Compare(comparison, sides) => return self.comparison(*comparison, sides),
+            Item::Range(variable, list, _) if list.len() == 1 => {
+                return [self.variable(*variable), vec![" in ".into()], self.node(&list[0])].concat();
+            }
             Item::Range(variable, bounds, _) => (*variable, enclosed("range(", self.nodes(bounds), ")")),
             Item::Aggregate(aggregate) => (aggregate.result, self.aggregate(aggregate)),
         };

@@ -7,7 +7,7 @@ use super::coercion::loads;
 use super::typing::{Certainty, Spelling, Typing};
 use crate::Code;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
-use crate::front::syntax::{Atom, Expr, ExprKind, Name, PolicyDirective};
+use crate::front::syntax::{Atom, Expr, ExprKind, HeadFold, Name, PolicyDirective};
 use crate::front::unit::{Named, Unit};
 use crate::front::{Environment, Parameter, WordSize};
 use crate::ir::{Column, Fold, Merge, Policy, Program, Relation, RelationId, Role, Source, Type, Value};
@@ -164,7 +164,9 @@ impl Schema {
         for (column, declared) in columns.iter_mut().zip(named.declared.iter().flatten()) {
             if column.ty.is_untyped() {
                 column.ty = declared.ty.clone();
-            } else if column.ty.widest() != declared.ty && !matches!(column.ty, Type::Other(_)) {
+            } else if column.ty.is_nested() && !loads(&column.ty.widest(), &declared.ty) && !declared.ty.is_nested() {
+                // A declaration may call a column anything that no rule reads. One that does finds the table's type.
+            } else if column.ty.widest() != declared.ty && !column.ty.is_unsupported() {
                 if !loads(&column.ty.widest(), &declared.ty) {
                     let wants = self.program.show_type(&declared.ty);
                     let has = &column.ty;
@@ -227,7 +229,8 @@ fn column_name(head: &Atom, column: usize) -> Option<&str> {
     }
     let argument = &head.arguments[column];
     match (argument.head_fold(), &argument.kind, &argument.arguments[..]) {
-        (Some(Fold::Min | Fold::Max), _, [Expr { kind: ExprKind::Variable(name), .. }])
+        (Some(HeadFold::CountDistinct), ..) => Some("count"),
+        (Some(HeadFold::Plain(Fold::Min | Fold::Max)), _, [Expr { kind: ExprKind::Variable(name), .. }])
         | (Some(_), ExprKind::Call(name), _)
         | (_, ExprKind::Variable(name), _) => Some(name),
         _ => None,

@@ -4,8 +4,9 @@ use super::checker::Checker;
 use super::cycles::Strata;
 use super::flat::{self, Item, Kind, Node};
 use super::forms::Keys;
+use super::lists::is_nested_function;
 use crate::front::source::Fallible;
-use crate::ir::{Comparison, Expr, Fold, Literal, Merge, RelationId, Rule, Source, Term, Type, Value};
+use crate::ir::{Comparison, Expr, Literal, Merge, RelationId, Rule, Source, Term, Type, Value};
 
 /// Whether a relation can hold NULL.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -72,17 +73,17 @@ impl Checker<'_> {
 /// Whether it can derive NULL from values that are not.
 fn makes_null(rule: &flat::Rule) -> bool {
     let is_source = |node: &Node| match &node.kind {
-        Kind::Call(name) => name == "nullif" || name == "try_strptime",
+        Kind::Call(name) => name == "nullif" || is_nested_function(name) || name == "try_strptime",
         Kind::User(function) => function.implementation.as_ref().is_some_and(|code| code.makes_null()),
         _ => node.is_null(),
     };
     let has_source = |nodes: &[Node]| nodes.iter().any(|node| node.find(&is_source).is_some());
     let has_no_group = rule.folds.len() == rule.head.arguments.len();
     let mut found =
-        has_source(&rule.head.arguments) || has_no_group && rule.folds.iter().any(|(_, fold)| *fold != Fold::Count);
+        has_source(&rule.head.arguments) || has_no_group && rule.folds.iter().any(|(_, fold)| !fold.is_count());
     flat::walk(&rule.body, |item, _| {
         let is_test = matches!(item, Item::Compare(..) | Item::Negation(_)) && item.equation().is_none();
-        found |= !is_test && has_source(item.nodes());
+        found |= !is_test && has_source(item.nodes()) || matches!(item, Item::Range(_, list, _) if list.len() == 1);
     });
     found
 }

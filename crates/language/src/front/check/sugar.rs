@@ -13,7 +13,11 @@ impl Checker<'_> {
         let mut needs_rules = vec![false; self.schema.program.relations.len()];
         let heads = self.schema.program.rules.iter().map(|rule| rule.head.relation);
         let traced = self.unit.relations.iter().enumerate().filter_map(|(id, named)| Some([id, named.delta_of?]));
-        heads.chain(goals.iter().copied()).chain(traced.flatten()).for_each(|id| needs_rules[id] = true);
+        heads
+            .chain(self.unfolded.iter().map(|unfolded| unfolded.relation))
+            .chain(goals.iter().copied())
+            .chain(traced.flatten())
+            .for_each(|id| needs_rules[id] = true);
         let named = 0..self.unit.relations.len();
         let parameters = named.clone().filter_map(|id| self.connect(id, needs_rules[id])).collect();
 

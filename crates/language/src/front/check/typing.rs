@@ -1,7 +1,7 @@
 //! What is known of a value before the program runs: its type, and how firmly it has that type.
 
 use crate::front::syntax::Constant;
-use crate::ir::{TimeUnit, Type};
+use crate::ir::{Column, Nested, TimeUnit, Type};
 
 /// A float reads back as the decimal that it was made from if that has at most this many digits.
 const FLOAT_DIGITS: usize = 15;
@@ -210,12 +210,32 @@ pub fn common_type(left: &Type, right: &Type) -> Option<Type> {
             Timestamp { unit: *unit.max(other_unit), zoned: zoned | other_zoned }
         }
         (Time(unit), Time(other)) => Time(*unit.max(other)),
+        (Other(_), Other(_)) => return common_nested(&left.nested()?, &right.nested()?),
         _ if !is_numeric(left) || !is_numeric(right) => return None,
         (Float64, _) | (_, Float64) => Float64,
         (Decimal { .. }, _) | (_, Decimal { .. }) => decimal(scale(left).max(scale(right))),
         (UHugeInt, UInt64) | (UInt64, UHugeInt) => UHugeInt,
         _ => HugeInt,
     })
+}
+
+fn common_nested(left: &Nested, right: &Nested) -> Option<Type> {
+    let common_part = |left: &Type, right: &Type| match (left.is_untyped(), right.is_untyped()) {
+        (false, false) => common_type(left, right),
+        (true, _) => Some(right.clone()),
+        (_, true) => Some(left.clone()),
+    };
+    match (left, right) {
+        (Nested::List(left), Nested::List(right)) => Some(Type::list_of(&common_part(left, right)?)),
+        (Nested::Struct(left), Nested::Struct(right)) if left.len() == right.len() => {
+            let field = |(left, right): (&Column, &Column)| {
+                let ty = common_part(&left.ty, &right.ty).filter(|_| left.name.eq_ignore_ascii_case(&right.name))?;
+                Some(Column { name: left.name.clone().min(right.name.clone()), ty })
+            };
+            Some(Type::struct_of(&left.iter().zip(right).map(field).collect::<Option<Vec<_>>>()?))
+        }
+        _ => None,
+    }
 }
 
 /// Sorts types that have a common one, those that more operators and columns take first.

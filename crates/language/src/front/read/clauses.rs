@@ -103,12 +103,22 @@ impl Parser<'_> {
     /// Whether the token this far ahead shows that what comes before it is an operand.
     fn continues_expression(&self, ahead: usize) -> bool {
         let text = self.peek(ahead);
-        comparison(text).is_some() || infix(text).is_some() || text == "==" || text.eq_ignore_ascii_case("is")
+        comparison(text).is_some()
+            || infix(text).is_some()
+            || text == "=="
+            || text.eq_ignore_ascii_case("is")
+            || self.at_in(ahead)
+    }
+
+    /// Whether `in` or `not in` is this far ahead.
+    fn at_in(&self, ahead: usize) -> bool {
+        let is = |ahead, word| self.peek(ahead).eq_ignore_ascii_case(word);
+        is(ahead, "in") || is(ahead, "not") && is(ahead + 1, "in")
     }
 
     /// `not` is also a fine name for a relation, so `not(` negates only what looks like a formula.
     fn at_not(&self) -> bool {
-        if !self.peek(0).eq_ignore_ascii_case("not") || self.continues_expression(1) {
+        if !self.peek(0).eq_ignore_ascii_case("not") || self.continues_expression(1) && !self.at_in(1) {
             return false;
         }
         if self.peek(1) != "(" {
@@ -116,7 +126,11 @@ impl Parser<'_> {
         }
         let mut ahead = 2;
         let end = self.after(1) - 1;
-        while ahead < end && comparison(self.peek(ahead)).is_none() && !self.peek(ahead).eq_ignore_ascii_case("is") {
+        while ahead < end
+            && comparison(self.peek(ahead)).is_none()
+            && !self.peek(ahead).eq_ignore_ascii_case("is")
+            && !(ahead > 2 && self.at_in(ahead))
+        {
             ahead = self.after(ahead);
         }
         ahead < end || self.at_atom(2) || matches!(self.peek(2), "(" | "!") || self.token(1).after_space
@@ -153,6 +167,11 @@ impl Parser<'_> {
         let left = self.expression()?;
         let eat_word =
             |parser: &mut Self, word| parser.peek(0).eq_ignore_ascii_case(word) && parser.eat(parser.peek(0));
+        if self.at_in(0) {
+            let is_negated = eat_word(self, "not");
+            self.take();
+            return self.membership(left, is_negated);
+        }
         if eat_word(self, "is") {
             let test = if eat_word(self, "not") { Comparison::Distinct } else { Comparison::Same };
             let null = Expr::leaf(ExprKind::Constant(Constant::Null), self.span());
@@ -172,5 +191,19 @@ impl Parser<'_> {
         };
         self.take();
         Ok(Formula::Compare(test, Box::new([left, self.expression()?])))
+    }
+
+    /// What follows `in`: a list or, as in SQL, some values in parentheses.
+    fn membership(&mut self, element: Expr, is_negated: bool) -> Fallible<Formula> {
+        let start = self.span();
+        let list = if self.peek(0) == "(" && self.has_several_arguments(0) {
+            let arguments = self.list(["(", ")"], Self::expression)?;
+            Expr { kind: ExprKind::Call("list_value".to_owned()), arguments, span: self.since(start) }
+        } else {
+            self.expression()?
+        };
+        let elements = Expr { kind: ExprKind::Call(ELEMENT_OF.to_owned()), span: list.span, arguments: vec![list] };
+        let test = Formula::Compare(Comparison::Equal, Box::new([element, elements]));
+        Ok(if is_negated { Formula::Not(Box::new(test)) } else { test })
     }
 }

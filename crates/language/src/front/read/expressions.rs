@@ -66,6 +66,7 @@ impl Parser<'_> {
             "-" | "bnot" | "lnot" => prefixed(self.take(), self.operation(POWER)?),
             "[" => (ExprKind::Record, self.list(["[", "]"], Self::expression)?),
             "as" if self.peek(1) == "(" => self.conversion()?,
+            _ if self.at_count_distinct() => self.count_distinct()?,
             word => match fold_named(word).filter(|_| self.at_aggregate()) {
                 Some(fold) => self.aggregate(fold)?,
                 None => {
@@ -135,10 +136,27 @@ impl Parser<'_> {
         Ok((ExprKind::As(Box::new(ty)), vec![value]))
     }
 
-    /// Whether the parentheses after the next word hold a comma of their own.
-    fn has_several_arguments(&self) -> bool {
-        let inside = std::iter::successors(Some(2), |&ahead| Some(self.after(ahead)));
-        inside.take_while(|&ahead| ahead < self.after(1)).any(|ahead| self.peek(ahead) == ",")
+    /// `distinct` is also a fine name for a variable, which an operator or a parenthesis would follow.
+    fn at_count_distinct(&self) -> bool {
+        self.peek(0).eq_ignore_ascii_case("count")
+            && self.peek(1) == "("
+            && self.peek(2).eq_ignore_ascii_case("distinct")
+            && !matches!(self.peek(3), ")" | ",")
+            && infix(self.peek(3)).is_none()
+    }
+
+    #[inline(never)]
+    fn count_distinct(&mut self) -> Fallible<(ExprKind, Vec<Expr>)> {
+        (0..3).for_each(|_| _ = self.take());
+        let value = self.expression()?;
+        self.expect(")")?;
+        Ok((ExprKind::Call(COUNT_DISTINCT.to_owned()), vec![value]))
+    }
+
+    /// Whether the parentheses that open this far ahead hold a comma of their own.
+    pub fn has_several_arguments(&self, opening: usize) -> bool {
+        let inside = std::iter::successors(Some(opening + 1), |&ahead| Some(self.after(ahead)));
+        inside.take_while(|&ahead| ahead < self.after(opening)).any(|ahead| self.peek(ahead) == ",")
     }
 
     /// Tells the aggregate `min (x) : ...` from the call `min(x, y)` and from a variable `min`.
@@ -148,7 +166,7 @@ impl Parser<'_> {
             "[" | "$" | "@" => return true,
             // `avg` is no keyword of Soufflé, where `max avg - 1 : ...` has a variable.
             "-" if self.peek(0) == "avg" => return false,
-            "(" if self.has_several_arguments() => return false,
+            "(" if self.has_several_arguments(1) => return false,
             "(" | "-" => {}
             word => {
                 let is_operator = infix(word).is_some() || word.eq_ignore_ascii_case("is");

@@ -9,13 +9,14 @@ use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
 use crate::front::{WordSize, limits};
 
-pub const KEYWORDS: [&str; 16] = [
+pub const KEYWORDS: [&str; 17] = [
     "decl",
     "type",
     "input",
     "output",
     "printsize",
     "limitsize",
+    "bag",
     "comp",
     "init",
     "override",
@@ -93,6 +94,7 @@ impl Parser<'_> {
             "output" => items.push(self.io(DirectiveKind::Output)?),
             "printsize" => items.push(self.io(DirectiveKind::PrintSize)?),
             "limitsize" => items.push(self.io(DirectiveKind::LimitSize)?),
+            "bag" => items.push(self.io(DirectiveKind::Bag)?),
             "init" => {
                 let name = self.simple_name("the instance's name")?;
                 self.expect("=")?;
@@ -124,6 +126,9 @@ impl Parser<'_> {
         let mut name = self.name("a type")?;
         if name.text.eq_ignore_ascii_case("decimal") && self.peek(0) == "(" {
             name.text = format!("decimal({})", self.list(["(", ")"], Self::digits)?.join(","));
+        }
+        while self.peek(0) == "[" && self.peek(1) == "]" {
+            name.text.extend([self.take(), self.take()]);
         }
         Ok(name)
     }

@@ -27,10 +27,13 @@ pub fn restrict(program: &mut Program, goals: &[RelationId], small: &SmallTables
     let strata = program.strata(goals);
     let mut draft = Draft::new(program, &strata, small);
     for stratum in strata.iter().rev() {
-        let is_free = draft.knowledge[stratum[0]].nature != Nature::Ordered && draft.allowance > 0;
+        // A selection and a magic set leave each group that they keep all its addends.
+        let is_sum = matches!(stratum[..], [only] if draft.program.relations[only].merge.totals().is_some())
+            && draft.rules_of(stratum).all(|rule| rule.order_dependence().is_none());
+        let is_free = (is_sum || draft.knowledge[stratum[0]].nature != Nature::Ordered) && draft.allowance > 0;
         if is_free && !goals.iter().any(|goal| stratum.binary_search(goal).is_ok()) {
             let relations = draft.program.relations.len();
-            if draft.restrict(stratum, keeps_derivations).is_none() {
+            if draft.restrict(stratum, keeps_derivations || is_sum).is_none() {
                 draft.program.relations.truncate(relations);
             }
         }

@@ -86,7 +86,8 @@ struct Reader<'a, 'p> {
 /// The methods take a body apart from its rule, which holds the variables.
 impl Reader<'_, '_> {
     fn relation(&mut self, relation: RelationId) {
-        if !self.draft.rules(relation).iter().any(|rule| self.known.is_read_by(rule)) {
+        let has_totals = self.draft.program.relations[relation].merge.totals().is_some();
+        if has_totals || !self.draft.rules(relation).iter().any(|rule| self.known.is_read_by(rule)) {
             return;
         }
         let best = self.draft.program.relations[relation].merge.best();

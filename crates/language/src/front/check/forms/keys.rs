@@ -17,7 +17,9 @@ impl Keys {
             for field in composite.constructors.iter().flat_map(|constructor| &constructor.fields) {
                 match field.ty {
                     Type::Composite(inner) => holders[inner].push(id),
-                    _ if keys.has_forms(&field.ty) => reached.push(id),
+                    _ if keys.has_forms(&field.ty) || field.ty.holds(&|part| matches!(part, Type::Composite(_))) => {
+                        reached.push(id)
+                    }
                     _ => {}
                 }
             }
@@ -34,6 +36,9 @@ impl Keys {
             Type::Interval => true,
             Type::Float32 | Type::Float64 => self.has_two_zeros,
             Type::Composite(id) => self.composites[*id],
+            Type::Other(_) => {
+                ty.nested().is_some_and(|nested| nested.parts().into_iter().any(|part| self.has_forms(part)))
+            }
             _ => false,
         }
     }
@@ -52,7 +57,7 @@ impl Keys {
 pub fn key_type(ty: &Type) -> Type {
     match ty {
         Type::Interval => Type::HugeInt,
-        Type::Composite(_) => Type::Blob,
+        Type::Composite(_) | Type::Other(_) => Type::Blob,
         _ => Type::Float64,
     }
 }
@@ -61,7 +66,7 @@ pub fn key_type(ty: &Type) -> Type {
 pub fn key(value: Expr, ty: &Type) -> Expr {
     let (function, arguments) = match ty {
         Type::Interval => (Function::Sql(Function::INTERVAL_LENGTH.to_owned()), vec![value]),
-        Type::Composite(_) => (Function::Cast, vec![value]),
+        Type::Composite(_) | Type::Other(_) => (Function::Cast, vec![value]),
         // The sum of the two zeros is positive.
         _ => (Function::Add, vec![value, Expr::Constant(Value::Float(0.0), Type::Float64)]),
     };

@@ -13,7 +13,7 @@ mod merges;
 mod views;
 
 use self::equalities::Equalities;
-pub use self::keys::Keys;
+pub use self::keys::{Keys, add_variable, key};
 use self::views::Views;
 use super::schema::Schema;
 use crate::ir::{Expr, Literal, Program, RelationId, Source, Term, Value};
@@ -23,7 +23,18 @@ pub fn separate(schema: &mut Schema, goals: &[RelationId], has_two_zeros: bool) 
     let keys = Keys::new(&schema.program.composites, has_two_zeros);
     let mut types = schema.program.rules.iter().flat_map(|rule| &rule.variables).map(|variable| &variable.ty);
     let mut columns = schema.program.relations.iter().flat_map(|relation| &relation.columns);
-    if !types.any(|ty| keys.has_forms(ty)) && !columns.any(|column| keys.has_forms(&column.ty)) {
+    // A list need not be in a variable to be compared.
+    let mut compares_lists = false;
+    for rule in &schema.program.rules {
+        rule.body.iter().for_each(|literal| {
+            literal.walk(&mut |literal| {
+                if let Literal::Compare(_, left, _) = literal {
+                    compares_lists |= left.ty(&rule.variables).is_nested();
+                }
+            })
+        });
+    }
+    if !compares_lists && !types.any(|ty| keys.has_forms(ty)) && !columns.any(|column| keys.has_forms(&column.ty)) {
         return;
     }
     merges::merge_by_keys(schema, goals, &keys);
@@ -34,7 +45,7 @@ pub fn separate(schema: &mut Schema, goals: &[RelationId], has_two_zeros: bool) 
         stratum.iter().for_each(|&relation| stratum_of[relation] = Some(index));
     }
     let mut rules = std::mem::take(&mut schema.program.rules);
-    let mut loses_rows: Vec<_> = schema.program.relations.iter().map(|one| one.merge.best().is_some()).collect();
+    let mut loses_rows: Vec<_> = schema.program.relations.iter().map(|one| one.merge.as_total().is_some()).collect();
     rules.iter().filter(|rule| rule.deletes).for_each(|rule| loses_rows[rule.head.relation] = true);
 
     let mut views = Views::new(schema, &keys);
