@@ -9,7 +9,7 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use arrow::compute::{SortColumn, lexsort_to_indices};
 use loadshare_language::front::RareValues;
-use loadshare_language::why::Derived;
+use loadshare_language::why::{Derived, Reach};
 
 use super::cells::{Cells, stated_lines};
 use super::proof::{Nodes, Proof, too_large};
@@ -111,21 +111,24 @@ impl Searcher {
                 None => may_hold = false,
             }
         }
-        for uses_dropped in [false, true].into_iter().filter(|_| may_hold) {
-            let (program, layout) = inquiry.proof(uses_dropped);
+        let mut reach = Reach::Near;
+        while may_hold {
+            let (program, layout) = inquiry.proof(reach);
             let (outputs, mut nodes) = self.collect(self.start(program, None)?)?;
-            if outputs[layout.root].rows > 0 {
-                tree::grow(&layout, &outputs, &stated, &mut nodes, &|| self.check())?;
+            let least = |output: usize| (0..outputs[output].rows).map(|row| outputs[output].number(row, 0)).min();
+            let stop = layout.stops.and_then(least);
+            let is_least = least(layout.root).is_some_and(|height| stop.is_none_or(|stop| height <= stop));
+            if is_least && tree::grow(&layout, &outputs, &stated, &mut nodes, &|| self.check())? {
                 return Ok(nodes.finish());
             }
-            if outputs[layout.holds].rows == 0 {
-                break;
-            }
-            if uses_dropped || !inquiry.drops_facts() {
-                return Err(Error::Evaluation(
-                    "the fact holds, but the run that gave it cannot be retraced".to_owned(),
-                ));
-            }
+            may_hold = outputs[layout.holds].rows > 0;
+            reach = match reach {
+                Reach::Near if stop.is_some() => Reach::Whole,
+                Reach::Near | Reach::Whole => Reach::Dropped,
+                Reach::Dropped => {
+                    return Err(Error::Evaluation("the run that gave the fact cannot be retraced".to_owned()));
+                }
+            };
         }
         let attempts = |is_cautious| {
             let (program, layout) = inquiry.attempts(is_cautious);

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use loadshare_language::why::Inquiry;
-use loadshare_language::why::layout::{Inference, Kind, Premise, ProofLayout, Shape};
+use loadshare_language::why::layout::{Citation, Inference, Kind, Premise, ProofLayout, Shape};
 
 use super::cells::{Cells, atom};
-use super::proof::Nodes;
+use super::proof::{Nodes, ProofNode};
 use crate::stack::Check;
 use crate::{Error, Result};
 
@@ -22,12 +22,12 @@ struct Use {
 }
 
 /// What is still to become nodes.
-enum Task {
+enum Task<'a> {
     Fact(Use),
     /// The premise with this place.
     Premise(Use, usize),
     /// The aggregates of a head, with the rows that one rule gives them.
-    HeadRows(String, Vec<Use>),
+    HeadRows(String, Option<&'a Citation>, Vec<Use>),
     /// A closure's fact that some links of a chain make up, and the use whose shape is that chain.
     Path(Use, Rc<[Use]>, std::ops::Range<usize>),
 }
@@ -50,18 +50,20 @@ struct Tree<'a> {
     /// The node that has the children of each subject.
     shown: HashMap<Subject, usize, foldhash::fast::RandomState>,
     /// Each with its parent. The last comes first.
-    tasks: Vec<(Option<usize>, Task)>,
+    tasks: Vec<(Option<usize>, Task<'a>)>,
     nodes: &'a mut Nodes,
 }
 
 /// Adds the nodes of the proof whose root is in `outputs`. `stated` has the lines of the program's facts.
+///
+/// Returns false if the proof is circular, as when a total counts what follows from it.
 pub(super) fn grow(
     layout: &ProofLayout,
     outputs: &[Cells],
     stated: &HashMap<String, usize>,
     nodes: &mut Nodes,
     check: Check<'_>,
-) -> Result<()> {
+) -> Result<bool> {
     let mut uses = HashMap::default();
     for (inference, Inference { output, .. }) in layout.inferences.iter().enumerate().rev() {
         uses.extend((0..outputs[*output].rows).map(|row| (outputs[*output].number(row, 0), Use { inference, row })));
@@ -71,20 +73,30 @@ pub(super) fn grow(
         (0..pairs.rows).for_each(|row| members.entry(pairs.number(row, 0)).or_default().push(pairs.number(row, 1)));
     }
     let mut tree = Tree { layout, outputs, stated, uses, members, shown: HashMap::default(), tasks: Vec::new(), nodes };
-    tree.fact(None, tree.find(outputs[layout.root].number(0, 0))?)?;
+    tree.fact(None, tree.find(outputs[layout.root].number(0, 1))?)?;
     while let Some((parent, task)) = tree.tasks.pop() {
         check()?;
         match task {
             Task::Fact(used) => tree.fact(parent, used)?,
             Task::Premise(used, place) => tree.premise(parent, used, place)?,
-            Task::HeadRows(text, rows) => {
-                let node = tree.nodes.add(parent, Kind::Aggregate, text, tree.inference(rows[0]).rule.as_ref())?;
+            Task::HeadRows(text, rule, rows) => {
+                let node = tree.nodes.add(parent, Kind::Aggregate, text, rule)?;
                 tree.push(Some(node), rows.into_iter().map(Task::Fact));
             }
             Task::Path(chain, links, range) => tree.path(parent, chain, links, range)?,
         }
     }
-    Ok(())
+    Ok(!is_circular(&nodes.list))
+}
+
+/// Whether some node refers to one above it.
+fn is_circular(nodes: &[ProofNode]) -> bool {
+    let mut path = Vec::new();
+    nodes.iter().enumerate().any(|(place, node)| {
+        path.truncate(node.depth);
+        path.push(place);
+        node.repeats.is_some_and(|first| path.get(nodes[first].depth) == Some(&first))
+    })
 }
 
 impl<'a> Tree<'a> {
@@ -108,7 +120,7 @@ impl<'a> Tree<'a> {
         atom(&self.inference(used).name, &self.arguments(used))
     }
 
-    fn push(&mut self, parent: Option<usize>, tasks: impl DoubleEndedIterator<Item = Task>) {
+    fn push(&mut self, parent: Option<usize>, tasks: impl DoubleEndedIterator<Item = Task<'a>>) {
         self.tasks.extend(tasks.rev().map(|task| (parent, task)));
     }
 
@@ -162,32 +174,51 @@ impl<'a> Tree<'a> {
                 Ok(())
             }
             Premise::Aggregate(column, text) => {
-                self.aggregate(parent, used, cells.number(used.row, *column), cells.fill(used.row, text))
+                let number = cells.number(used.row, *column);
+                let (rows, note) = self.rows(number)?;
+                let node = self.nodes.add(parent, Kind::Aggregate, cells.fill(used.row, text) + note, rule.as_ref())?;
+                if !rows.is_empty() && self.is_first(Subject::Numbered(number), node) {
+                    self.push(Some(node), rows.into_iter().map(Task::Fact));
+                }
+                Ok(())
+            }
+            Premise::HeadAggregates(column, text) => {
+                self.head_aggregates(parent, used, cells.number(used.row, *column), cells.fill(used.row, text))
             }
         }
     }
 
-    fn aggregate(&mut self, parent: Option<usize>, used: Use, number: i64, text: String) -> Result<()> {
+    /// The rows that are shown of an aggregate, by rule and in order, and what to write after it.
+    fn rows(&self, number: i64) -> Result<(Vec<Use>, &'static str)> {
         let members = self.members.get(&number).into_iter().flatten();
         let mut rows = members.map(|&row| self.find(row)).collect::<Result<Vec<_>>>()?;
-        rows.sort_by(|&one, &other| one.inference.cmp(&other.inference).then_with(|| self.order(one, other)));
+        let rank = |row: Use| (self.contributor(row).map(|rule| rule.line), row.inference);
+        rows.sort_by(|&one, &other| rank(one).cmp(&rank(other)).then_with(|| self.order(one, other)));
         let note = if rows.len() > Inquiry::ROWS_SHOWN { ROWS_LEFT_OUT } else { "" };
         rows.truncate(Inquiry::ROWS_SHOWN);
+        Ok((rows, note))
+    }
 
-        if rows.first().is_some_and(|&row| self.inference(row).shape == Shape::HeadRow) {
-            let by_rule = rows.chunk_by(|&one, &next| self.inference(one).rule == self.inference(next).rule);
-            let tasks: Vec<_> = by_rule.map(|rows| Task::HeadRows(self.text(rows[0]) + note, rows.to_vec())).collect();
-            if let (Some(fact), Some(rule)) = (parent, &self.inference(rows[0]).rule) {
-                self.nodes.list[fact].rule = Some(rule.text.clone());
-                self.nodes.list[fact].line = Some(rule.line);
-            }
-            self.push(parent, tasks.into_iter());
-            return Ok(());
+    /// The rule whose head has the aggregates that fold this row. A fact that is given without aggregates has none.
+    fn contributor(&self, row: Use) -> Option<&'a Citation> {
+        self.inference(row).rule.as_ref().filter(|_| self.inference(row).shape == Shape::HeadRow)
+    }
+
+    /// Makes a node for each rule that contributes to the `fact`, which then cites the first of those.
+    fn head_aggregates(&mut self, fact: Option<usize>, used: Use, number: i64, text: String) -> Result<()> {
+        let (rows, note) = self.rows(number)?;
+        let folding = self.inference(used).rule.as_ref();
+        let task = |rows: &[Use]| match rows.first().and_then(|&row| self.contributor(row)) {
+            Some(rule) => Task::HeadRows(self.text(rows[0]) + note, Some(rule), rows.to_vec()),
+            None => Task::HeadRows(text.clone() + note, folding, rows.to_vec()),
+        };
+        let by_rule = rows.chunk_by(|&one, &next| self.contributor(one) == self.contributor(next));
+        let tasks: Vec<_> = by_rule.chain(rows.is_empty().then_some(&[][..])).map(task).collect();
+        if let (Some(fact), Some(rule)) = (fact, rows.iter().find_map(|&row| self.contributor(row))) {
+            self.nodes.list[fact].rule = Some(rule.text.clone());
+            self.nodes.list[fact].line = Some(rule.line);
         }
-        let node = self.nodes.add(parent, Kind::Aggregate, text + note, self.inference(used).rule.as_ref())?;
-        if !rows.is_empty() && self.is_first(Subject::Numbered(number), node) {
-            self.push(Some(node), rows.into_iter().map(Task::Fact));
-        }
+        self.push(fact, tasks.into_iter());
         Ok(())
     }
 
@@ -195,7 +226,7 @@ impl<'a> Tree<'a> {
     fn order(&self, one: Use, other: Use) -> std::cmp::Ordering {
         let cells = self.cells(one);
         let is_value = |&column: &usize| {
-            let numbers = |premise: &Premise| matches!(premise, Premise::Fact(own) | Premise::Aggregate(own, _) if *own == column);
+            let numbers = |premise: &Premise| matches!(premise, Premise::Fact(own) | Premise::Aggregate(own, _) | Premise::HeadAggregates(own, _) if *own == column);
             !self.inference(one).premises.iter().any(numbers)
         };
         let compare = |column| {

@@ -60,6 +60,13 @@ pub struct Wording {
     pub head_places: Range<usize>,
 }
 
+impl Wording {
+    /// The columns in which the head has no aggregate.
+    pub fn keys(&self) -> Vec<usize> {
+        (0..self.head.len()).filter(|column| !self.folded.contains(column)).collect()
+    }
+}
+
 /// A literal of a written rule or of its aggregate.
 #[derive(Debug, Clone)]
 pub struct WrittenLiteral {

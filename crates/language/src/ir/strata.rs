@@ -1,6 +1,8 @@
 //! Strata: the sets of mutually recursive relations.
 
-use super::{Program, RelationId, Source};
+use std::collections::HashSet;
+
+use super::{Program, RelationId, Rule, Source};
 
 impl Program {
     /// The strata of the `Rules` relations that `goals` depend on, each after those it reads.
@@ -11,6 +13,16 @@ impl Program {
         }
         let mut strata = components(&reads, goals);
         strata.retain(|stratum| matches!(self.relations[stratum[0]].source, Source::Rules));
+        strata
+    }
+
+    /// Those of the [strata](Self::strata) in which some rule derives a fact from another.
+    pub(crate) fn recursions(&self, goals: &[RelationId]) -> Vec<Vec<RelationId>> {
+        let reads_itself =
+            |rule: &&Rule| !rule.deletes && rule.atoms().iter().any(|atom| atom.relation == rule.head.relation);
+        let looping: HashSet<_> = self.rules.iter().filter(reads_itself).map(|rule| rule.head.relation).collect();
+        let mut strata = self.strata(goals);
+        strata.retain(|stratum| stratum.len() > 1 || looping.contains(&stratum[0]));
         strata
     }
 }

@@ -40,7 +40,7 @@ pub fn find(draft: &mut Draft, steps: &Steps, wanted: &Wanted, has_demand: bool,
     let given = draft.relation(relation, draft.types(relation), Merge::Set);
     let mut builder = Attempts { draft, steps, wanted, given, is_cautious };
     let attempts = own.iter().filter(|step| is_worth_trying(step)).filter_map(|step| builder.attempt(step)).collect();
-    let rivals = builder.rivals(own.iter().find_map(|step| Some(step.folds.clone()?.1)));
+    let rivals = builder.rivals();
 
     // Demand does not restrict what a choice reads, so the outputs are sets while it runs.
     let Draft { program, goals } = builder.draft;
@@ -59,7 +59,7 @@ fn is_worth_trying(step: &Step) -> bool {
     match (step.rule.origin.cause, &step.rule.body[..]) {
         (Cause::Equivalence, [Literal::Atom(pair), Literal::Atom(link)]) => pair.terms[1] == link.terms[0],
         (Cause::Equivalence, _) => false,
-        _ => step.folds.is_none(),
+        _ => step.folding.is_none(),
     }
 }
 
@@ -137,8 +137,8 @@ impl Attempts<'_> {
         self.draft.output(relation)
     }
 
-    /// `group` has the columns that group the aggregates of the relation's heads, if it has such.
-    fn rivals(&mut self, group: Option<Vec<usize>>) -> Vec<(usize, Template)> {
+    fn rivals(&mut self) -> Vec<(usize, Template)> {
+        let group = self.steps.keys.get(&self.wanted.relation).cloned();
         let relation = &self.draft.program.relations[self.wanted.relation];
         let best = relation.merge.best().map(|_| relation.key_columns());
         let keys: Vec<_> = group.into_iter().chain(best).chain(relation.merge.choice_keys().iter().cloned()).collect();

@@ -74,6 +74,44 @@ impl Draft {
         rule.body.push(Literal::Atom(Atom { relation, terms: own }));
     }
 
+    /// Makes each range of constants a relation. It is then searched, where it would be listed again for each fact.
+    pub fn store_ranges(&mut self, rule: &mut Rule) {
+        for place in 0..rule.body.len() {
+            let range = rule.body[place].clone();
+            if let (Literal::Range(variable, _), true) = (&range, range.reads().is_empty()) {
+                let relation = self.relation(rule.head.relation, [rule.variables[*variable].ty.clone()], Merge::Set);
+                let values = Atom { relation, terms: vec![Term::Variable(*variable)] };
+                self.program.rules.push(rule.excerpt(values.clone(), vec![range]));
+                rule.body[place] = Literal::Atom(values);
+            }
+        }
+    }
+
+    /// A copy of the relation with one more column, which has a number that nothing else in the run has.
+    pub fn numbered(&mut self, relation: RelationId) -> RelationId {
+        let numbered = self.relation(relation, [self.types(relation), vec![Type::Int64]].concat(), Merge::Set);
+        let mut rule = self.scan(relation, self.program.added_origin(Cause::Search, relation, None));
+        let id = Term::Variable(bind(&mut rule, call(Function::Autoinc, [])));
+        self.derive(numbered, with(&rule.head.terms, &[id]), &rule);
+        numbered
+    }
+
+    /// Makes `stamps` note each round, from 1, in which rules read new facts of a recursive relation. The round is its
+    /// last column, and any others are the first columns of those facts.
+    pub fn stamp(&mut self, relation: RelationId, stamps: RelationId) {
+        let mut rule = self.scan(relation, self.program.added_origin(Cause::Search, relation, None));
+        let round = bind(&mut rule, call(Function::Cast, [Expr::Call(Function::Iteration, Vec::new(), Type::UInt64)]));
+        let shown = self.program.relations[stamps].columns.len() - 1;
+        self.derive(stamps, with(&rule.head.terms[..shown], &[Term::Variable(round)]), &rule);
+
+        // This rule never holds. It puts both relations in one stratum.
+        let mut tie = self.scan(stamps, rule.origin);
+        tie.body.push(Literal::Compare(Comparison::Less, Expr::Variable(shown), number(0)));
+        let mut terms = tie.head.terms[..shown].to_vec();
+        terms.resize(rule.head.terms.len(), Term::Constant(Value::Null));
+        self.derive(relation, terms, &tie);
+    }
+
     /// Makes the relation a goal, and returns its place among them.
     pub fn output(&mut self, relation: RelationId) -> usize {
         self.goals.push(relation);
@@ -194,6 +232,10 @@ pub fn expr_of(term: &Term, ty: &Type) -> Expr {
         Term::Constant(value) => Expr::Constant(value.clone(), ty.clone()),
         Term::Any => unreachable!("a wildcard has no value"),
     }
+}
+
+pub fn with(terms: &[Term], more: &[Term]) -> Vec<Term> {
+    [terms, more].concat()
 }
 
 pub fn number(value: usize) -> Expr {

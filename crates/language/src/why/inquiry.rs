@@ -1,12 +1,14 @@
 //! A program with a fact to explain, and the programs that are derived from it.
 
+use std::collections::HashMap;
+
 use super::draft::{Draft, fresh};
 use super::layout::{AttemptsLayout, ProofLayout};
-use super::model::{self, Model};
+use super::model::Model;
 use super::proof::Tracer;
 use super::steps::Steps;
 use super::wanted::Wanted;
-use super::{attempts, doubling};
+use super::{attempts, doubling, dropped};
 use crate::Diagnostic;
 use crate::front::wording::Annotated;
 use crate::front::{self, Checked, Environment, Parsed, RareValues};
@@ -26,6 +28,17 @@ pub struct Derived {
     pub checked: Checked,
     /// The rare values that it is right for.
     pub handled: RareValues,
+}
+
+/// The facts that a proof is sought among, from the cheapest search to the dearest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// Those of the result that are near the asked one. [`ProofLayout::stops`] says whether that left any out.
+    Near,
+    /// All that the result has.
+    Whole,
+    /// Also those that a recursion read, and then dropped for better ones.
+    Dropped,
 }
 
 impl Inquiry {
@@ -81,23 +94,17 @@ impl Inquiry {
         }
     }
 
-    /// The program that proves the fact, if it holds.
-    ///
-    /// The proof has only facts that the result has. With `uses_dropped` it may also pass through those that a
-    /// minimum, a maximum or a subsumption dropped after its recursion had read them.
-    pub fn proof(&self, uses_dropped: bool) -> (Derived, ProofLayout) {
+    /// The program that proves the fact, if it holds and has a proof within the `reach`.
+    pub fn proof(&self, reach: Reach) -> (Derived, ProofLayout) {
         let asked = self.annotated.asked;
         let mut draft = self.draft();
         let mut steps = Steps::new(&self.annotated, &draft);
         let links = doubling::straighten(&mut draft, &mut steps, asked);
-        let model = Model::new(&mut draft, asked, self.has_demand, uses_dropped);
-        let layout = Tracer::new(&mut draft, &steps, &model, &links).prove(asked);
+        let passing = if reach == Reach::Dropped { dropped::keep(&mut draft, asked) } else { HashMap::new() };
+        let goals: Vec<_> = [asked].into_iter().chain(passing.values().copied()).collect();
+        let model = Model::new(&mut draft, &goals, passing, self.has_demand);
+        let layout = Tracer::new(&mut draft, &steps, &model, &links).prove(asked, reach == Reach::Near);
         (self.finish(draft), layout)
-    }
-
-    /// Whether some recursion drops facts, so that `uses_dropped` makes a difference to [`Self::proof`].
-    pub fn drops_facts(&self) -> bool {
-        !model::dropping(&self.annotated.program, self.annotated.asked).is_empty()
     }
 
     /// The program that finds how far each rule gets, for a fact that does not hold.

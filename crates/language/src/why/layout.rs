@@ -75,8 +75,11 @@ pub struct Leaf {
 pub struct ProofLayout {
     /// The output that has a row if the fact holds.
     pub holds: usize,
-    /// The output with the number of the root.
+    /// The output with the height and the number of the root, if a proof was found.
     pub root: usize,
+    /// The output that has a row for each search that stopped early. The proof is of least height if that is no
+    /// greater than the number in any of those.
+    pub stops: Option<usize>,
     /// In the order of the rules.
     pub inferences: Vec<Inference>,
     /// The outputs whose rows pair the number of an aggregate with that of a row that it folds.
@@ -130,6 +133,8 @@ pub enum Premise {
     Fact(usize),
     /// The aggregate whose number is in this column, and its text.
     Aggregate(usize, Template),
+    /// The same for the aggregates of a head, whose rows can come from several rules.
+    HeadAggregates(usize, Template),
 }
 
 /// The outputs of a program that finds how far each rule gets. Each has one row at most.

@@ -5,18 +5,22 @@
 //! make up a tree.
 //!
 //! `steps` pairs each rule with its wording, and `doubling` replaces a closure that would be too slow to trace.
-//! For a fact that holds, `model` computes the facts that its proofs can have, and `proof` picks one of least height.
+//! For a fact that holds, `model` computes the facts that its proofs can have, and `proof` picks one of least height,
+//! with the help of `groups` for aggregates, `reach` to stay near the fact, and `dropped` for facts that did not last.
 //! For one that does not, `attempts` finds how far each rule gets, in the order that `prefixes` gives its literals.
 
 mod attempts;
 mod doubling;
 mod draft;
+mod dropped;
+mod groups;
 mod inquiry;
 pub mod layout;
 mod model;
 mod prefixes;
 mod proof;
+mod reach;
 mod steps;
 mod wanted;
 
-pub use inquiry::{Derived, Inquiry};
+pub use inquiry::{Derived, Inquiry, Reach};

@@ -5,37 +5,18 @@
 //! 3. Backwards again. For each fact that the proof *uses*, it picks one instantiation whose premises are lower.
 //!
 //! Only what the last pass picks leaves the engine. An aggregate adds nothing to a height, as a negation does not.
-//! Its rows are traced as the facts of a relation of their own.
 
 use std::collections::HashMap;
 
 use super::doubling::balanced_height;
-use super::draft::{Draft, Row, atom_text, bind, call, fresh, number, plain};
+use super::draft::{Draft, Row, atom_text, bind, call, fresh, number, plain, with};
+use super::groups::{Groups, Trace, row_step};
 use super::layout::{Inference, Premise, ProofLayout, Shape, Slot, Template};
 use super::model::Model;
-use super::steps::{Step, Steps, leaf};
+use super::reach;
+use super::steps::{Folding, Step, Steps, leaf};
 use crate::front::wording::{Form, Wording, WrittenLiteral};
 use crate::ir::*;
-use crate::tuning::AGGREGATE_ROWS_SHOWN;
-
-/// The relations that trace the facts of one relation. All but the last start with its columns.
-#[derive(Clone, Copy)]
-struct Trace {
-    needed: RelationId,
-    /// With the least height.
-    heights: RelationId,
-    /// With the height and a number.
-    numbered: RelationId,
-    /// The numbers of the facts in the proof.
-    used: RelationId,
-}
-
-/// The relations that trace one aggregate, by the values that it is given.
-struct Groups {
-    /// Each group with a number.
-    numbered: RelationId,
-    used: RelationId,
-}
 
 pub struct Tracer<'a> {
     draft: &'a mut Draft,
@@ -67,15 +48,15 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    /// Adds the rules that prove the relation `asked`, which has no columns.
-    pub fn prove(mut self, asked: RelationId) -> ProofLayout {
+    /// Adds the rules that prove the relation `asked`, which has no columns. If it `stays_near`, the search may stop early.
+    pub fn prove(mut self, asked: RelationId, stays_near: bool) -> ProofLayout {
         let root = self.trace(asked);
         let origin = self.draft.program.added_origin(Cause::Search, asked, None);
         self.draft.derive(root.needed, Vec::new(), &self.draft.scan(asked, origin.clone()));
         let proved = self.draft.scan(root.numbered, origin);
         self.draft.derive(root.used, proved.head.terms[1..].to_vec(), &proved);
         self.layout.holds = self.draft.output(asked);
-        self.layout.root = self.draft.output(root.used);
+        self.layout.root = self.draft.output(root.numbered);
         while let Some((relation, steps)) = self.waiting.pop() {
             let lowest = self.lowest(relation, &steps);
             for step in &steps {
@@ -93,6 +74,15 @@ impl<'a> Tracer<'a> {
                 self.pick(step, &needing);
             }
         }
+        // The height must tell how far the proof goes, which it does not under aggregates, or over steps that add none.
+        let adds_none = |(step, relation): (&Step, &RelationId)| step.shape == Shape::Same && *relation != asked;
+        let mut traced =
+            self.traces.keys().flat_map(|id| self.steps.of.get(id).into_iter().flatten().map(move |step| (step, id)));
+        if stays_near && self.layout.members.is_empty() && !traced.any(adds_none) {
+            let mut needed = Vec::from_iter(self.traces.values().map(|trace| trace.needed));
+            needed.sort_unstable();
+            self.layout.stops = Some(reach::limit(self.draft, &needed));
+        }
         self.layout
     }
 
@@ -103,28 +93,19 @@ impl<'a> Tracer<'a> {
             .unwrap_or_else(|| self.add_trace(relation, self.steps.of.get(&relation).cloned().unwrap_or_default()))
     }
 
-    fn add_trace(&mut self, relation: RelationId, steps: Vec<Step>) -> Trace {
+    fn add_trace(&mut self, relation: RelationId, mut steps: Vec<Step>) -> Trace {
+        steps.iter_mut().for_each(|step| self.draft.store_ranges(&mut step.rule));
         let mut types = self.draft.types(relation);
         let least = Merge::Best { column: types.len(), greatest: false };
         let needed = self.draft.relation(relation, types.clone(), Merge::Set);
         types.push(Type::Int64);
         let heights = self.draft.relation(relation, types, least);
-        let numbered = self.numbered(heights);
+        let numbered = self.draft.numbered(heights);
         let used = self.draft.relation(relation, [Type::Int64], Merge::Set);
         let trace = Trace { needed, heights, numbered, used };
         self.traces.insert(relation, trace);
         self.waiting.push((relation, steps));
         trace
-    }
-
-    /// A copy of the relation with one more column, which has a number that nothing else in the run has.
-    fn numbered(&mut self, relation: RelationId) -> RelationId {
-        let numbered =
-            self.draft.relation(relation, [self.draft.types(relation), vec![Type::Int64]].concat(), Merge::Set);
-        let mut rule = self.draft.scan(relation, self.draft.program.added_origin(Cause::Search, relation, None));
-        let id = Term::Variable(bind(&mut rule, call(Function::Autoinc, [])));
-        self.draft.derive(numbered, with(&rule.head.terms, &[id]), &rule);
-        numbered
     }
 
     /// The step's atoms that need proofs, each after its place in the body.
@@ -225,11 +206,12 @@ impl<'a> Tracer<'a> {
             uses[uses.len() - 1].0
         };
         let name = self.steps.name(&self.draft.program, relation);
-        let values = row.values(&step.rule.head.terms, &self.draft.types(relation));
+        let mut values = row.values(&step.rule.head.terms, &self.draft.types(relation));
+        values.truncate(self.steps.arity(&self.draft.program, relation));
         let mut shown = Vec::new();
         if let Some(folded) = folded {
             let text = atom_text(name, unfolded(&step.wording, values.clone()));
-            shown.push(Premise::Aggregate(column_of(&mut row, folded), text));
+            shown.push(Premise::HeadAggregates(column_of(&mut row, folded), text));
         }
         for (literal, traced) in step.wording.body.iter().zip(traced) {
             shown.extend(match (traced.map(|traced| column_of(&mut row, traced)), &literal.form) {
@@ -251,7 +233,8 @@ impl<'a> Tracer<'a> {
         });
     }
 
-    /// Traces the literal if it is an aggregate, and gives `picking` a variable for the number of its group.
+    /// Traces the literal if it is an aggregate. Returns the variable of `picking` that has the number of its group,
+    /// and the relation of the numbers that are used.
     fn body_aggregate(
         &mut self,
         step: &Step,
@@ -259,97 +242,33 @@ impl<'a> Tracer<'a> {
         needing: &Rule,
         picking: &mut Rule,
     ) -> Option<(Variable, RelationId)> {
-        let Form::Aggregate(written) = &literal.form else { return None };
-        let aggregate = literal.places.iter().find_map(|&place| match &step.rule.body[place] {
-            Literal::Aggregate(aggregate) => Some(aggregate),
-            _ => None,
-        })?;
-        let mut body = aggregate.body.clone();
-        let mut open = aggregate.outer.clone();
-        // Only the rows that have the least or greatest value contribute to it.
-        if let (Fold::Min | Fold::Max, Some(value)) = (aggregate.function, aggregate.value) {
-            body.push(Literal::Compare(Comparison::Same, Expr::Variable(value), Expr::Variable(aggregate.result)));
-            open.push(aggregate.result);
-        }
-        let mut columns = open.clone();
-        for variable in body.iter().flat_map(Literal::binds) {
-            columns.extend((!columns.contains(&variable)).then_some(variable));
-        }
-        let types = columns.iter().map(|&variable| step.rule.variables[variable].ty.clone());
-        let rows = self.draft.relation(step.rule.head.relation, types, Merge::Set);
-        let head = Atom { relation: rows, terms: columns.into_iter().map(Term::Variable).collect() };
-        let keys = head.terms[..open.len()].to_vec();
-        let wording = Wording { body: written.clone(), ..Wording::default() };
-        let row = Step::new(Rule { head, body, ..step.rule.clone() }, wording, Shape::BodyRow);
-        let mut row = Step { citation: step.citation.clone(), open, ..row };
-        row.fill_wildcards(self.draft);
-        self.add_trace(rows, vec![row.clone()]);
-        let groups = self.groups(needing, &keys, self.model.read(&row.rule), &Vec::from_iter(0..keys.len()), true);
-        Some(self.join_group(picking, &groups, &keys))
+        let rows = vec![row_step(self.draft, step, literal)?];
+        let head = &rows[0].rule.head;
+        let keys = &head.terms[..rows[0].open.len()];
+        let groups = Groups::new(self.draft, needing, keys, self.draft.types(head.relation)[..keys.len()].to_vec());
+        let trace = self.add_trace(head.relation, rows.clone());
+        self.layout.members.push(groups.seat(self.draft, self.model, &rows, trace, &Vec::from_iter(0..keys.len())));
+        Some((groups.join(self.draft, picking, keys), groups.used))
     }
 
     /// The same for the aggregates of the head, if the step folds those.
     fn head_aggregates(&mut self, step: &Step, needing: &Rule, picking: &mut Rule) -> Option<(Variable, RelationId)> {
-        let (rows, columns) = step.folds.as_ref()?;
-        self.trace(*rows);
-        let keys: Vec<_> = columns.iter().map(|&column| step.rule.head.terms[column].clone()).collect();
-        let listing = self.model.read(&self.draft.scan(*rows, step.rule.origin.clone()));
-        let groups = self.groups(needing, &keys, listing, columns, false);
-        Some(self.join_group(picking, &groups, &keys))
-    }
-
-    /// Traces some rows of each group that `needing` has in `keys`. `listing` derives all rows, which have their
-    /// group in `columns`. If it `is_open`, it must be given those.
-    fn groups(&mut self, needing: &Rule, keys: &[Term], mut listing: Rule, columns: &[usize], is_open: bool) -> Groups {
-        let rows = listing.head.relation;
-        let trace = self.traces[&rows];
-        let types = self.draft.types(rows);
-        let needed = self.draft.relation(rows, columns.iter().map(|&column| types[column].clone()), Merge::Set);
-        self.draft.derive(needed, keys.to_vec(), needing);
+        let Folding { keys, rows } = step.folding.as_ref()?;
+        let types = self.draft.types(rows[0].0);
         let groups =
-            Groups { numbered: self.numbered(needed), used: self.draft.relation(rows, [Type::Int64], Merge::Set) };
-        let group_of = |rule: &Rule| Vec::from_iter(columns.iter().map(|&column| rule.head.terms[column].clone()));
-
-        // A row takes one of its group's seats. There is one more than are shown, which tells that rows are left out.
-        let seat_column = types.len();
-        let seating = Merge::Choice(vec![(0..seat_column).collect(), [columns, &[seat_column]].concat()]);
-        let seated = self.draft.relation(rows, [types, vec![Type::Int64]].concat(), seating);
-        let group = group_of(&listing);
-        self.draft.join(&mut listing, needed, &group, |_| is_open);
-        let seat = fresh(&mut listing, Type::Int64);
-        listing.body.push(Literal::Range(seat, vec![number(0), number(AGGREGATE_ROWS_SHOWN + 1)]));
-        self.draft.derive(seated, with(&listing.head.terms, &[Term::Variable(seat)]), &listing);
-        let chosen = self.draft.scan(seated, listing.origin.clone());
-        self.draft.derive(trace.needed, chosen.head.terms[..seat_column].to_vec(), &chosen);
-
-        let mut member = self.draft.scan(trace.numbered, listing.origin.clone());
-        let group = group_of(&member);
-        let (group, _) = self.join_group(&mut member, &groups, &group);
-        let pair = vec![Term::Variable(group), member.head.terms[seat_column + 1].clone()];
-        member.body.push(Literal::Atom(Atom { relation: groups.used, terms: pair[..1].to_vec() }));
-        let members = self.draft.relation(rows, [Type::Int64, Type::Int64], Merge::Set);
-        self.draft.derive(members, pair, &member);
-        self.draft.derive(trace.used, vec![Term::Variable(1)], &self.draft.scan(members, listing.origin));
-        self.layout.members.push(self.draft.output(members));
-        groups
-    }
-
-    fn join_group(&self, rule: &mut Rule, groups: &Groups, keys: &[Term]) -> (Variable, RelationId) {
-        let id = fresh(rule, Type::Int64);
-        self.draft.join(rule, groups.numbered, &with(keys, &[Term::Variable(id)]), |variable| variable == id);
-        (id, groups.used)
+            Groups::new(self.draft, needing, keys, rows[0].1.iter().map(|&column| types[column].clone()).collect());
+        for (relation, columns) in rows {
+            let trace = self.trace(*relation);
+            self.layout.members.push(groups.seat(self.draft, self.model, &self.steps.of[relation], trace, columns));
+        }
+        Some((groups.join(self.draft, picking, keys), groups.used))
     }
 }
 
 /// The arguments of a head that has aggregates, with those in place of their `values`.
 fn unfolded(wording: &Wording, mut values: Vec<Template>) -> Vec<Template> {
-    values.truncate(wording.head.len());
     wording.folded.iter().for_each(|&column| values[column] = vec![Slot::Text(plain(&wording.head[column]))]);
     values
-}
-
-fn with(terms: &[Term], more: &[Term]) -> Vec<Term> {
-    [terms, more].concat()
 }
 
 /// As a balanced tree, since a rule can have a thousand premises.

@@ -18,8 +18,16 @@ pub struct Step {
     pub shape: Shape,
     /// The head's variables whose values come from outside the body.
     pub open: Vec<Variable>,
-    /// For the rule that folds the aggregates of heads: the relation of their rows, and the columns that group those.
-    pub folds: Option<(RelationId, Vec<usize>)>,
+    pub folding: Option<Folding>,
+}
+
+/// What a step folds that gives a relation the aggregates of its heads.
+#[derive(Clone)]
+pub struct Folding {
+    /// The terms of the step that make up a group.
+    pub keys: Vec<Term>,
+    /// Each relation of rows, with the columns in which those have their group.
+    pub rows: Vec<(RelationId, Vec<usize>)>,
 }
 
 /// The steps of a program.
@@ -28,6 +36,8 @@ pub struct Steps {
     pub of: HashMap<RelationId, Vec<Step>>,
     /// The relations that only hold rows of tables, parameters and facts.
     inputs: HashSet<RelationId>,
+    /// For a relation whose heads have aggregates, the columns that have none.
+    pub keys: HashMap<RelationId, Vec<usize>>,
     names: Vec<String>,
 }
 
@@ -37,7 +47,7 @@ impl Steps {
         let wordings = annotated.notes.wordings.iter().map(|(origin, wording)| (Arc::as_ptr(origin), wording));
         let wordings: HashMap<_, _> = wordings.collect();
         let inputs = (0..program.relations.len()).collect();
-        let mut steps = Steps { of: HashMap::new(), inputs, names: annotated.names.clone() };
+        let mut steps = Steps { of: HashMap::new(), inputs, keys: HashMap::new(), names: annotated.names.clone() };
         for rule in program.rules.iter().filter(|rule| !rule.deletes) {
             let relation = rule.head.relation;
             let step = match (rule.origin.cause, wordings.get(&Arc::as_ptr(&rule.origin))) {
@@ -53,6 +63,9 @@ impl Steps {
                 (_, Some(&wording)) => written(program, rule, wording),
                 _ => None,
             };
+            if let Some(Step { shape: Shape::HeadRow, wording, .. }) = &step {
+                steps.keys.insert(program.written_relation(relation), wording.keys());
+            }
             steps.inputs.remove(&relation);
             steps.of.entry(relation).or_default().extend(step);
         }
@@ -63,8 +76,8 @@ impl Steps {
         for steps in steps.of.values_mut() {
             steps.iter_mut().for_each(|step| step.fill_wildcards(draft));
             // The relation is its own evidence for a fact that nothing else can have given.
-            if let [only @ Step { folds: Some(_), .. }] = &mut steps[..] {
-                only.rule = draft.blank_rule(only.rule.head.relation, only.rule.origin.clone());
+            if let [only @ Step { folding: Some(_), .. }] = &mut steps[..] {
+                only.rule.body.clear();
                 only.open = only.rule.head.variables().collect();
             }
         }
@@ -79,6 +92,11 @@ impl Steps {
     /// The name of the written relation that this one serves, as a program spells it.
     pub fn name(&self, program: &Program, relation: RelationId) -> &str {
         &self.names[program.written_relation(relation)]
+    }
+
+    /// The number of arguments that a program gives the written relation that this one serves.
+    pub fn arity(&self, program: &Program, relation: RelationId) -> usize {
+        program.relations[program.written_relation(relation)].columns.len()
     }
 
     /// The step of a rule that nobody wrote, and that has only atoms.
@@ -133,8 +151,7 @@ fn written(program: &Program, rule: &Rule, wording: &Wording) -> Option<Step> {
     };
     let mut step = Step::new(rule.clone(), wording.clone(), shape);
     if let Some(rows) = rows {
-        step.wording.body.clear();
-        step.folds = Some((rows, (0..wording.head.len()).filter(|column| !wording.folded.contains(column)).collect()));
+        step.fold(&[rows]);
     }
     step.citation = citation(rule, wording.text.clone());
     step.drop_volatile();
@@ -147,7 +164,15 @@ fn citation(rule: &Rule, text: Arc<str>) -> Option<Citation> {
 
 impl Step {
     pub fn new(rule: Rule, wording: Wording, shape: Shape) -> Step {
-        Step { rule, wording, citation: None, shape, open: Vec::new(), folds: None }
+        Step { rule, wording, citation: None, shape, open: Vec::new(), folding: None }
+    }
+
+    /// Makes it the step that folds the rows of these relations, which start with the columns of its head.
+    pub fn fold(&mut self, rows: &[RelationId]) {
+        let columns = self.wording.keys();
+        let keys = columns.iter().map(|&column| self.rule.head.terms[column].clone()).collect();
+        self.folding = Some(Folding { keys, rows: rows.iter().map(|&rows| (rows, columns.clone())).collect() });
+        self.wording.body.clear();
     }
 
     /// The written atoms, each after its place in the body.
