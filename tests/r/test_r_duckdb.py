@@ -15,6 +15,8 @@ CLOSURE = "path(x, y) :- edge(x, y). path(x, y) :- path(x, z), edge(z, y)."
 
 
 def spell(value):
+    if value is None:
+        return "NA"
     # R's drivers read the least INTEGER as NA, whose bits it has.
     if value == -(2**31):
         return "NA_integer_"
@@ -104,3 +106,14 @@ def test_views_keep_the_arguments_of_eval(db):
             inputs = list(edge = "SELECT #2, #1 FROM edge"), params = list(start = c(2, 9)))""",
     )
     assert db.execute("FROM reached").fetchall() == [(1,)]
+
+
+def test_a_proof_is_a_data_frame(db):
+    run_r(
+        db,
+        f"""
+        proof <- datalog_why("{CLOSURE}", "path(1, 3)", connection = connection, workers = 1)
+        stopifnot(identical(proof$fact, c("path(1, 3)", "path(1, 2)", "edge(1, 2)", "edge(2, 3)")))
+        stopifnot(identical(proof$parent, c(NA, 0L, 1L, 0L)))
+        """,
+    )

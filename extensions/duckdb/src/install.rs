@@ -56,7 +56,8 @@ fn install_without_system_macros(connection: &Connection, macros: &[Macro]) -> R
             missing.statement(CREATE_TEMP)
         );
         let refuse = move |_: &_| Err::<Lines, _>(Error::Invalid(advice.clone()));
-        register_table(connection, missing.name, &[LogicalType::any()], &missing.options, refuse)?;
+        let required: Vec<_> = missing.required.iter().map(|_| LogicalType::any()).collect();
+        register_table(connection, missing.name, &required, &missing.options, refuse)?;
         if in_memory {
             connection.run(&missing.statement("CREATE MACRO IF NOT EXISTS"))?;
         }

@@ -19,9 +19,12 @@ pub fn view_options() -> Vec<&'static str> {
 /// does that with the macros of an exported database.
 const UNBOUND: &str = "unnest([program IS NULL]) __datalog_unbound(__datalog_unbound),";
 
-/// A macro whose parameters are `program` and then the options, which default to NULL.
+/// A table macro.
 pub struct Macro {
     pub name: &'static str,
+    /// The parameters that have no default. The first is `program`.
+    pub required: &'static [&'static str],
+    /// The parameters that default to NULL.
     pub options: Vec<&'static str>,
     pub body: String,
 }
@@ -29,16 +32,19 @@ pub struct Macro {
 impl Macro {
     /// The macros for a DuckDB that `is_version_2`, or for an earlier one.
     pub fn all(is_version_2: bool) -> Vec<Macro> {
-        let options: Vec<_> = ARGUMENT_NAMES.iter().map(|option| format!("'{option}': {option}")).collect();
-        let call = |mode: Mode| Macro {
-            name: mode.name(),
-            options: ARGUMENT_NAMES.to_vec(),
-            body: body(&call_template(mode, is_version_2), "program", &options.join(", "), UNBOUND),
+        let fields = |more: &[&str]| {
+            Vec::from_iter(more.iter().chain(&ARGUMENT_NAMES).map(|name| format!("'{name}': {name}"))).join(", ")
+        };
+        let call = |mode: Mode| {
+            let required: &[_] = if mode == Mode::Why { &["program", "fact"] } else { &["program"] };
+            let body = body(&call_template(mode, is_version_2), "program", &fields(&required[1..]), UNBOUND);
+            Macro { name: mode.name(), required, options: ARGUMENT_NAMES.to_vec(), body }
         };
         let views = Macro {
             name: "datalog_create_views_sql",
+            required: &["program"],
             options: view_options(),
-            body: body(include_str!("../../../sql/extension/views.sql"), "program", &options.join(", "), UNBOUND),
+            body: body(include_str!("../../../sql/extension/views.sql"), "program", &fields(&[]), UNBOUND),
         };
         Mode::ALL.into_iter().map(call).chain([views]).collect()
     }
@@ -46,7 +52,7 @@ impl Macro {
     /// The statement that makes the macro; `create` is its start, such as `CREATE TEMP MACRO`.
     pub fn statement(&self, create: &str) -> String {
         let options: String = self.options.iter().map(|option| format!(", {} := NULL", sql_name(option))).collect();
-        format!("{create} {}(program{options}) AS TABLE {};", self.name, self.body)
+        format!("{create} {}({}{options}) AS TABLE {};", self.name, self.required.join(", "), self.body)
     }
 }
 

@@ -14,9 +14,11 @@ from loadshare._evaluate import eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
 from loadshare._progress import show_progress
 from loadshare._views import create_views
+from loadshare._why import Proof, why
 
 __all__ = [
     "LoadError",
+    "Proof",
     "arrow",
     "connect",
     "create_views",
@@ -26,6 +28,7 @@ __all__ = [
     "load",
     "profile",
     "show_progress",
+    "why",
 ]
 
 

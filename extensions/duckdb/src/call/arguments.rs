@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use loadshare::host::{Argument, Arguments};
-use loadshare::{Error, Goal, Result, Type, Value, parse_bytes, values_from_arrow};
+use loadshare::{Error, Goal, Parsed, Result, Type, Value, parse_bytes, values_from_arrow};
 
 use super::errors::misused;
 use super::mode::Mode;
@@ -18,6 +18,8 @@ const MOST_THREADS: u64 = 1024;
 #[derive(Default)]
 pub struct CallArguments {
     pub given: Arguments,
+    /// What `datalog_why` is asked.
+    fact: Option<String>,
     /// How many threads the host has to read the result with.
     pub host_threads: usize,
     /// The host's `max_temp_directory_size`, if it is a size.
@@ -48,6 +50,15 @@ impl CallArguments {
         Ok(arguments)
     }
 
+    /// The program that a call of this mode runs.
+    pub fn program(&self, program: Parsed, mode: Mode) -> Result<Parsed> {
+        match &self.fact {
+            Some(fact) => Ok(program.asking(fact)?),
+            None if mode == Mode::Why => Err(Error::Invalid("datalog_why needs a fact, such as 'path(1, 2)'".into())),
+            None => Ok(program),
+        }
+    }
+
     fn set(&mut self, name: &str, argument: Argument, mode: Mode) -> Result<()> {
         // A host without a limit reports one that is no size.
         let size = || Ok::<_, Error>(parse_bytes(&argument.text(name)?).ok());
@@ -56,6 +67,7 @@ impl CallArguments {
                 self.host_threads = argument.count(name)?.clamp(1, MOST_THREADS) as usize;
                 self.given.options.workers = self.host_threads;
             }
+            "fact" if mode == Mode::Why => self.fact = Some(argument.text("the fact")?),
             "host_memory" => self.given.options.memory_limit = size()?,
             "host_spill" => self.spill_limit = size()?,
             "relation" if mode != Mode::Eval => {

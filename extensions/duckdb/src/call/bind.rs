@@ -90,6 +90,7 @@ unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
         Some((name, _)) => python::supply(&name[python::MARK.len()..], &call.program)?,
         None => call.program.clone(),
     };
+    let program = arguments.program(program, mode)?;
     let mut inputs: Vec<_> = arguments.given.tables(&program)?.into_iter().map(probed_input).collect();
     // Python's client keeps what a query names alive.
     inputs.extend(lease.map(|(name, table)| ProbedInput::of(name, sql::given_source(&table))));

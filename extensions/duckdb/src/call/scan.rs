@@ -10,7 +10,9 @@ use std::time::{Duration, Instant};
 use arrow::array::RecordBatch;
 use loadshare::host::column_names;
 use loadshare::host::demand::Restricted;
-use loadshare::{Column, Next, Output, Reader, Result, Run, Type, explain_columns, profile_columns};
+use loadshare::{
+    Column, Next, Output, Proof, ProofSearch, Reader, Result, Run, Type, explain_columns, profile_columns, why_columns,
+};
 
 use super::demand::Demand;
 use super::errors::{misused, with_spill_setting};
@@ -96,6 +98,9 @@ pub enum Cursor {
     Reading(Box<Reader>),
     /// The rows left of an explanation or a profile.
     Reporting(RecordBatch),
+    Searching(ProofSearch),
+    /// A proof, and the first of its nodes that is still to come.
+    Proving(Proof, usize),
 }
 
 impl ResultScan {
@@ -108,6 +113,7 @@ impl ResultScan {
             Mode::Eval | Mode::Outputs => (call.prepared()?.query.outputs().to_vec(), request.arguments.host_threads),
             Mode::Explain => (report(explain_columns()), 1),
             Mode::Profile => (report(profile_columns()), 1),
+            Mode::Why => (report(why_columns()), 1),
         };
         let mut contents = vec![Content::Live];
         let mut returned = vec![Column { name: LIVE.into(), ty: Type::Bool }];
@@ -158,6 +164,19 @@ impl ResultScan {
                 Cursor::Unstarted if self.mode == Mode::Explain => {
                     let prepared = self.call.prepared()?;
                     Cursor::Reporting(prepared.query.explain(prepared.claim()?)?)
+                }
+                Cursor::Unstarted if self.mode == Mode::Why => {
+                    let prepared = self.call.prepared()?;
+                    Cursor::Searching(prepared.query.why(prepared.claim()?)?)
+                }
+                Cursor::Searching(search) => match search.poll(HEARTBEAT)? {
+                    Some(proof) => Cursor::Proving(proof, 0),
+                    None => return Ok(Next::Pending),
+                },
+                Cursor::Proving(proof, next) => {
+                    let nodes = *next..proof.nodes().len().min(*next + CHUNK_ROWS);
+                    *next = nodes.end;
+                    return Ok(if nodes.is_empty() { Next::Done } else { Next::Rows(0, proof.to_batch(nodes)?) });
                 }
                 Cursor::Unstarted if self.mode == Mode::Profile => Cursor::Reading(
                     self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new())).into()))?,

@@ -42,7 +42,7 @@ impl Registry {
         }
     }
 
-    pub fn add_macro(&self, Macro { name, options, body }: &Macro) -> Result<()> {
+    pub fn add_macro(&self, Macro { name, required, options, body }: &Macro) -> Result<()> {
         let table = ffi::DUCKDB_V2_MACRO_FUNCTION_TYPE::DUCKDB_V2_MACRO_FUNCTION_TYPE_TABLE;
         let any = self.any()?;
         let text = type_of(&Type::Text)?;
@@ -53,7 +53,7 @@ impl Registry {
             call!(duckdb_v2_macro_function_set_name(function.0, &view(name)))?;
             call!(duckdb_v2_macro_function_set_body(function.0, &view(body)))?;
             let signature = get!(duckdb_v2_macro_function_get_signature(function.0))?;
-            self.add_parameter(signature, "program", &any, None)?;
+            required.iter().try_for_each(|name| self.add_parameter(signature, name, &any, None))?;
             options.iter().try_for_each(|option| self.add_parameter(signature, option, &any, Some(&text)))?;
             call!(duckdb_v2_extension_register_macro_function(self.extension, function.0))
         }
