@@ -314,3 +314,13 @@ fn inputs_that_come_a_batch_at_a_time_give_demand_too() {
     let derived: i64 = run.profile().unwrap()["derived"].as_primitive::<Int64Type>().values().iter().sum();
     assert!(derived < 5000, "{derived}");
 }
+
+#[test]
+fn many_starts_cross_a_dense_graph_over_stars_as_the_whole_closure_does() {
+    let ring = Database::new().with("edge", (0..2048).map(|node| [node, (node + 1) % 2048]));
+    let ring = ring.with("trip", (0..512).map(|trip| [4 * trip, 7]));
+    let program = format!("{LEFT} ?- trip(a, b), path(a, b).");
+    ring.expect(&program, (0..512).map(|trip| [4 * trip, 7]), 513 * 2048);
+    let plan = ring.plan(&program);
+    assert!(plan.contains("path@demand") && plan.contains("becomes a star"), "{plan}");
+}

@@ -1,7 +1,8 @@
 //! Finds a relation of which a stage needs only the transitive closure.
 //!
 //! A set that is closed under `path(x, y) :- path(x, z), edge(z, y)` is closed under every path of edges, whatever its
-//! other rules are. So other edges with the same paths give the same set, also in `path(x, y) :- edge(x, y)`.
+//! other rules are. So other edges with the same paths give the same set, also in `path(x, y) :- edge(x, y)`,
+//! and where that rule takes only some `x`.
 
 use loadshare_language::ir::RelationId;
 
@@ -56,12 +57,21 @@ impl EdgeStep {
         Some(EdgeStep { head: clause.head, column, edges: View::of(edge, &[joint, end]).filter(|_| only_moves)? })
     }
 
-    /// Whether the clause only makes a path of each of this step's edges.
+    /// Whether the clause only makes a path of each of this step's edges, or of those whose start other relations have.
     fn is_started_by(&self, clause: &Clause) -> bool {
-        let ([atom], [_, _]) = (&clause.body.atoms[..], &clause.outputs[..]) else { return false };
+        let (edges, guards): (Vec<_>, Vec<_>) =
+            clause.body.atoms.iter().partition(|atom| atom.relation == self.edges.relation);
+        let ([atom], [_, _]) = (&edges[..], &clause.outputs[..]) else { return false };
+        if clause.head != self.head {
+            return false;
+        }
         let ends = [1 - self.column, self.column].map(|column| clause.outputs[column]);
-        clause.head == self.head
-            && View::of(atom, &ends).as_ref() == Some(&self.edges)
-            && clause.body.operations.iter().all(|operation| matches!(operation, Operation::Restrict(_)))
+        let start = ends[0];
+        let keeps_ends = |operation: &Operation| {
+            matches!(operation, Operation::Restrict(_)) || *operation == Operation::NotNull(start)
+        };
+        View::of(atom, &ends).as_ref() == Some(&self.edges)
+            && guards.iter().all(|guard| guard.variables.iter().flatten().all(|&variable| variable == start))
+            && clause.body.operations.iter().all(keeps_ends)
     }
 }
