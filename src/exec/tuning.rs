@@ -119,6 +119,9 @@ pub(crate) const UNMASKED_COST: f64 = 2.0;
 /// Putting a row in an index costs about as much as passing this many through a step.
 pub(crate) const INDEXING_COST: f64 = 3.0;
 
+/// The same for an index that follows a growing relation. Its runs move as they grow, and leave their old places empty.
+pub(crate) const GROWING_INDEX_COST: f64 = 10.0;
+
 /// The same for a spilled relation. An index on it is unlikely to fit, so nearly any other order is better.
 pub(crate) const SPILLED_INDEXING_COST: f64 = 1000.0;
 
@@ -145,6 +148,9 @@ pub(crate) const REPLANNED_GROWTH: usize = 3;
 pub(crate) const REPLANNED_FACTS: usize = 256;
 
 // ---- Access paths
+
+/// From about this many facts a block, spreading an index's masks into rows is as quick as reading rows from it.
+pub(crate) const PACKED_INDEX_FACTS: Threshold<f64> = Threshold { usual: 3.0, eager: 1.5 };
 
 /// Masks pay for their upkeep in an index from about this many facts a block.
 pub(crate) const DENSE_FACTS_A_BLOCK: Threshold<f64> = Threshold { usual: 1.7, eager: 1.1 };

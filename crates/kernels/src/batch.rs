@@ -318,7 +318,7 @@ static BITS: [[u8; 8]; 256] = {
 /// Writes `base` plus the position of each set bit to `words`, and as many `row`s to `rows`. It
 /// writes past the count that it returns, which spares it a branch for each bit.
 #[inline(always)]
-fn spread(mut mask: u64, base: Word, row: u32, words: &mut [Word; 64], rows: &mut [u32; 64]) -> usize {
+pub(crate) fn spread(mut mask: u64, base: Word, row: u32, words: &mut [Word; 64], rows: &mut [u32; 64]) -> usize {
     let count = mask.count_ones() as usize;
     if count <= 4 {
         for word in &mut words[..4] {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::batch::ROOM;
+use crate::batch::{ROOM, spread};
 use crate::direct::{Direct, Source, WordSet};
 use crate::keys::Keys;
 use crate::processor::prefetch;
@@ -371,6 +371,40 @@ impl Index {
                     for (mask, &position) in out.masks.iter_mut().zip(positions) {
                         *mask = u64::from(word(position, low)) | (u64::from(word(position, low + 1)) << 32);
                     }
+                }
+            },
+        );
+    }
+
+    /// The same for an index with a lane, but with a row for each bit of its masks.
+    pub fn expand_bits(&self, input: &Batch, cursor: &mut Cursor, values: &[usize], out: &mut Batch) {
+        let (&lane, others) = values.split_last().filter(|_| self.laned).expect("it has a lane");
+        let stride = self.stride();
+        out.lane = None;
+        out.len = 0;
+        vectorized(
+            #[inline(always)]
+            || {
+                while cursor.row < input.len && out.len <= BATCH - 64 {
+                    let run = input.runs[cursor.row];
+                    if cursor.offset == run.size() {
+                        *cursor = Cursor { row: cursor.row + 1, offset: 0 };
+                        continue;
+                    }
+                    let entry = &self.entries[(run.start() + cursor.offset) as usize * stride..][..stride];
+                    let (words, &[block, low, high]) = entry.split_last_chunk().expect("an entry ends in its mask");
+                    let count = spread(
+                        u64::from(low) | (u64::from(high) << 32),
+                        block << 6,
+                        cursor.row as u32,
+                        out.columns[lane][out.len..].first_chunk_mut().expect("there is room"),
+                        out.selection[out.len..].first_chunk_mut().expect("there is room"),
+                    );
+                    for (&variable, &word) in others.iter().zip(words) {
+                        out.columns[variable][out.len..][..count].fill(word);
+                    }
+                    out.len += count;
+                    cursor.offset += 1;
                 }
             },
         );

@@ -31,6 +31,11 @@ impl Sizes for AccessPaths<'_> {
         self.database.is_spilled(relation)
     }
 
+    fn packing(&self, relation: RelationId) -> Option<(usize, f64)> {
+        let facts = &self.facts[self.stage.position(relation)?];
+        Some((self.lane(relation)?, facts.count().max(1) as f64 / facts.tables.blocks().max(1) as f64))
+    }
+
     fn statistics(&mut self, relation: RelationId) -> Result<Arc<Statistics>> {
         match self.stage.position(relation) {
             Some(position) => self.relations[position].statistics(&self.facts[position], &self.database.context),

@@ -2,7 +2,7 @@
 //!
 //! The compiler, the partitioning into versions and `datalog_explain` all ask here, so they agree.
 
-use super::estimates::{Sizes, estimate};
+use super::estimates::{Masks, Sizes, estimate};
 use super::incidence::Incidence;
 use super::order::{Order, Start, order};
 use crate::Result;
@@ -99,7 +99,13 @@ impl ClauseRun<'_> {
         let mut drivers = self.possible_drivers();
         let runs_once = self.delta.is_none() && !self.is_split;
         let has_choice = body.atoms.len() > 1 + usize::from(drivers.len() == 1 && self.delta.is_some());
-        let estimates = estimate(body, sizes, runs_once, has_choice)?;
+        let mut estimates = estimate(body, sizes, runs_once, has_choice)?;
+        for (atom, estimate) in body.atoms.iter().zip(&mut estimates).filter(|_| self.delta.is_some()) {
+            estimate.masks = sizes.packing(atom.relation).and_then(|(column, packing)| {
+                let variable = atom.variables[column]?;
+                Some(Masks { variable, packing: packing.max(1.0), is_kept: self.head_lane() == Some(variable) })
+            });
+        }
         let facts = |atom: usize| estimates[atom].statistics.facts.max(1);
         if drivers.len() > tuning::MOST_SEARCHED_ATOMS {
             // A small driver narrows the join early, and a large one spares the largest index.

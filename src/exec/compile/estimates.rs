@@ -7,13 +7,18 @@ use loadshare_language::ir::RelationId;
 use crate::Result;
 use crate::exec::storage::{Database, Statistics};
 use crate::exec::tuning;
-use crate::plan::Body;
+use crate::plan::{Body, Variable};
 
 /// The sizes and samples of relations, as they are now.
 pub(crate) trait Sizes {
     fn facts(&self, relation: RelationId) -> usize;
 
     fn is_spilled(&self, relation: RelationId) -> bool;
+
+    /// The lane of a growing relation, and its facts a block.
+    fn packing(&self, _relation: RelationId) -> Option<(usize, f64)> {
+        None
+    }
 
     fn statistics(&mut self, relation: RelationId) -> Result<Arc<Statistics>>;
 }
@@ -40,6 +45,17 @@ pub(super) struct AtomEstimate {
     pub statistics: Arc<Statistics>,
     /// The cost of an index on its relation, where that is built for one use.
     pub indexing: f64,
+    pub masks: Option<Masks>,
+}
+
+/// The lane of an atom on a growing relation.
+#[derive(Clone, Copy)]
+pub(super) struct Masks {
+    pub variable: Variable,
+    /// Facts a block.
+    pub packing: f64,
+    /// Whether it is the head's lane too, so that a join hands its masks on.
+    pub is_kept: bool,
 }
 
 /// An estimate for each atom of a body. Relations are sampled only if there is a choice of order.
@@ -57,7 +73,7 @@ pub(super) fn estimate(
         };
         let statistics =
             if has_choice { sizes.statistics(relation)? } else { Statistics::assumed(sizes.facts(relation)).into() };
-        Ok(AtomEstimate { indexing: cost_of_row * statistics.facts as f64, statistics })
+        Ok(AtomEstimate { indexing: cost_of_row * statistics.facts as f64, statistics, masks: None })
     };
     body.atoms.iter().map(|atom| atom.relation).map(of_relation).collect()
 }

@@ -4,6 +4,7 @@ use loadshare_kernels::{BATCH, Extent};
 use loadshare_language::rewrite::is_acyclic;
 
 use super::builder::StepBuilder;
+use super::estimates::Sizes;
 use super::order::Join;
 use super::step::{Action, Probe};
 use crate::Result;
@@ -89,6 +90,13 @@ impl StepBuilder<'_, '_> {
         self.wanted_lane == Some(variable) && stays_masked(variable, &self.outputs, operations)
     }
 
+    /// The variable of a growing atom's lane, if its masks are so full that an index of rows would be far larger.
+    fn packed_lane(&self, atom: &Access) -> Option<Variable> {
+        let paths = &self.compiler.paths;
+        let (column, packing) = paths.packing(atom.relation)?;
+        atom.variables[column].filter(|_| packing >= paths.context().control.threshold(tuning::PACKED_INDEX_FACTS))
+    }
+
     /// An index on the atom's bound columns that gives `values`, and its key's variables.
     pub fn shape(&self, atom: &Access, values: &[(usize, Variable)], masked: bool) -> (Shape, Vec<Variable>) {
         let (mut columns, key): (Vec<_>, Vec<_>) =
@@ -103,7 +111,6 @@ impl StepBuilder<'_, '_> {
         let context = self.compiler.paths.context();
         let mut values: Vec<_> = atom.bindings().filter(|(_, variable)| !self.is_bound(*variable)).collect();
         values.sort_by_key(|(_, variable)| self.can_mask(*variable));
-        let writes: Vec<_> = values.iter().map(|(_, variable)| *variable).collect();
         let (column, last) = values[values.len() - 1];
         let (plain, key) = self.shape(atom, &values, false);
         if key.is_empty() && !self.compiler.paths.stage.computes(atom.relation) {
@@ -115,6 +122,7 @@ impl StepBuilder<'_, '_> {
                 self.end_lane(&[]);
                 self.take_atom(index);
                 self.lane = finished.lane.and_then(|column| atom.variables[column]);
+                let writes = values.iter().map(|(_, variable)| *variable).collect();
                 self.push(Action::Scan(finished, values), key, writes);
                 return Ok(());
             }
@@ -124,7 +132,13 @@ impl StepBuilder<'_, '_> {
         let masked = self.can_mask(last)
             && (is_reread || self.compiler.paths.lane(atom.relation) == Some(column))
             && self.compiler.paths.is_dense(atom.relation, &plain.columns, column)?;
-        let (shape, _) = self.shape(atom, &values, masked);
+        let packed = self.packed_lane(atom).filter(|_| !masked);
+        let spread = values.iter().position(|(_, variable)| Some(*variable) == packed);
+        if let Some(place) = spread {
+            values[place..].rotate_left(1);
+        }
+        let writes = values.iter().map(|(_, variable)| *variable).collect();
+        let (shape, _) = self.shape(atom, &values, masked || spread.is_some());
         self.unmask(&key);
         if masked {
             self.end_lane(&key);
@@ -132,7 +146,7 @@ impl StepBuilder<'_, '_> {
         }
         self.take_atom(index);
         let index = self.compiler.paths.index(atom.relation, shape, self.lagging.contains(&index))?;
-        self.push(Action::Join(index), key, writes);
+        self.push(if spread.is_some() { Action::JoinBits(index) } else { Action::Join(index) }, key, writes);
         Ok(())
     }
 
@@ -162,8 +176,8 @@ impl StepBuilder<'_, '_> {
         };
         let value = |atom: &Access| atom.bindings().filter(|(_, other)| *other == variable).collect::<Vec<_>>();
         let columns = self.shape(atom, &value(atom), false).0.columns;
-        let masked =
-            self.can_mask(variable) && self.compiler.paths.is_dense(atom.relation, &columns, value(atom)[0].0)?;
+        let masked = holders.iter().any(|&holder| self.packed_lane(&atoms[holder]) == Some(variable))
+            || self.can_mask(variable) && self.compiler.paths.is_dense(atom.relation, &columns, value(atom)[0].0)?;
         let mut probes = Vec::new();
         let mut reads = Vec::new();
         for &holder in &holders {

@@ -1,6 +1,6 @@
 //! Orders the atoms of a multiway join, from the relations' current statistics.
 
-use super::estimates::AtomEstimate;
+use super::estimates::{AtomEstimate, Masks};
 use super::incidence::Incidence;
 use super::lookup::{Dependents, Lookup};
 use crate::exec::storage::Statistics;
@@ -55,7 +55,19 @@ struct Prefix {
     left: Vec<usize>,
     fanouts: Vec<Option<f64>>,
     rows: f64,
+    /// Those that the rows come in.
+    masks: Option<Masks>,
     cost: f64,
+}
+
+impl Prefix {
+    fn blocks(&self) -> f64 {
+        self.rows / packing(self.masks)
+    }
+}
+
+fn packing(masks: Option<Masks>) -> f64 {
+    masks.map_or(1.0, |masks| masks.packing)
 }
 
 struct Planner<'a> {
@@ -77,7 +89,7 @@ pub(super) fn order(incidence: &Incidence<'_>, estimates: &[AtomEstimate], start
 
 /// Which variables are bound before each join of an order, and after the last.
 pub(super) fn bindings(incidence: &Incidence<'_>, start: Start<'_>, order: &Order) -> Vec<Vec<bool>> {
-    let unknown = |_| AtomEstimate { statistics: Statistics::assumed(1).into(), indexing: 0.0 };
+    let unknown = |_| AtomEstimate { statistics: Statistics::assumed(1).into(), indexing: 0.0, masks: None };
     let estimates: Vec<_> = incidence.body.atoms.iter().map(unknown).collect();
     let planner = Planner { incidence, estimates: &estimates, outputs: None, best: None };
     let mut prefix = planner.begin(start);
@@ -99,6 +111,7 @@ impl Planner<'_> {
             left: (0..body.atoms.len()).filter(|&atom| Some(atom) != driver).collect(),
             fanouts: vec![None; body.atoms.len()],
             rows: 1.0,
+            masks: driver.and_then(|driver| self.estimates[driver].masks),
             cost: 1.0,
         };
         parameters.iter().for_each(|&variable| prefix.values[variable] = Some(1.0));
@@ -179,7 +192,7 @@ impl Planner<'_> {
         let atoms = &self.incidence.body.atoms;
         let is_test = |atom: &mut usize| atoms[*atom].bindings().all(|(_, variable)| prefix.values[variable].is_some());
         for atom in prefix.left.extract_if(.., is_test).collect::<Vec<_>>() {
-            prefix.cost += prefix.rows + self.estimates[atom].indexing;
+            prefix.cost += prefix.blocks() + self.estimates[atom].indexing;
             prefix.rows *= self.fanout(atom, prefix);
         }
     }
@@ -231,13 +244,33 @@ impl Planner<'_> {
         if connected.is_empty() { products } else { connected }
     }
 
+    /// The masks that a join looks up with, and those that it gives. One that is keyed on the lane explodes them.
+    fn masks_of(&self, prefix: &Prefix, join: Join) -> [Option<Masks>; 2] {
+        let own = self.estimates[join.atom].masks.filter(|own| own.is_kept && prefix.values[own.variable].is_none());
+        let access = &self.incidence.body.atoms[join.atom];
+        match own {
+            _ if join.is_search() => [None, None],
+            Some(own) => [None, Some(own)],
+            None => [prefix.masks.filter(|masks| !access.has(masks.variable)); 2],
+        }
+    }
+
     fn cost_after(&self, prefix: &Prefix, join: Join) -> f64 {
-        prefix.cost + prefix.rows * join.work + self.estimates[join.atom].indexing * join.indexing
+        let AtomEstimate { statistics, indexing, masks } = &self.estimates[join.atom];
+        let [before, after] = self.masks_of(prefix, join).map(packing);
+        // An index that is keyed on a growing relation's lane has an entry for each fact, and not for each block.
+        let keyed_lane = masks.filter(|masks| prefix.values[masks.variable].is_some());
+        let more_entries = statistics.facts as f64 * (1.0 - 1.0 / packing(keyed_lane));
+        prefix.cost
+            + prefix.rows * (1.0 / before + (join.work - 1.0) / after)
+            + indexing * join.indexing
+            + more_entries * tuning::GROWING_INDEX_COST
     }
 
     fn join(&self, prefix: &mut Prefix, join: Join) {
         prefix.cost = self.cost_after(prefix, join);
         prefix.rows *= join.fanout;
+        prefix.masks = self.masks_of(prefix, join)[1];
         prefix.left.retain(|&atom| atom != join.atom);
         prefix.joins.push(join);
         self.bind(join.atom, prefix);
@@ -245,15 +278,19 @@ impl Planner<'_> {
 
     /// Tries the ways to finish an order, and keeps the cheapest.
     fn complete(&mut self, mut prefix: Prefix) {
-        let by_fanout = |left: &Join, right: &Join| left.fanout.total_cmp(&right.fanout);
+        let by_blocks = |planner: &Self, prefix: &Prefix, left: &Join, right: &Join| {
+            let blocks = |join: &Join| join.fanout / packing(planner.masks_of(prefix, *join)[1]);
+            blocks(left).total_cmp(&blocks(right))
+        };
         self.test(&mut prefix);
         while prefix.left.len() > tuning::MOST_SEARCHED_ATOMS {
-            let narrowest = self.next_joins(&mut prefix).into_iter().min_by(by_fanout);
+            let joins = self.next_joins(&mut prefix);
+            let narrowest = joins.into_iter().min_by(|left, right| by_blocks(self, &prefix, left, right));
             self.join(&mut prefix, narrowest.expect("some atom is left"));
             self.test(&mut prefix);
         }
         let mut joins = self.next_joins(&mut prefix);
-        joins.sort_by(by_fanout);
+        joins.sort_by(|left, right| by_blocks(self, &prefix, left, right));
         for join in joins {
             if self.could_win(self.cost_after(&prefix, join)) {
                 let mut longer = prefix.clone();

@@ -73,7 +73,9 @@ pub(crate) enum Action {
     Explode,
     /// Extends each row with the entries that an index has for it.
     Join(IndexLocation),
-    /// The same, but only until a [`Action::Witness`] has seen one of them. The last of its `writes` numbers the rows.
+    /// The same for an index that has masks, of which each bit makes a row.
+    JoinBits(IndexLocation),
+    /// A join, but only until a [`Action::Witness`] has seen one of them. The last of its `writes` numbers the rows.
     Exists(IndexLocation, Witnesses),
     /// Extends each row with the entries of a search index that may match.
     Search(Box<Search>),

@@ -210,7 +210,7 @@ impl Evaluator<'_> {
             worker.states[id] = (0..pipeline.states).map(|_| State::Unused).collect();
         }
         if variant.set_pipeline(pipeline, &self.facts) {
-            variant.others.iter().for_each(|&position| self.relations[position].sweep());
+            variant.watched.iter().for_each(|&position| self.relations[position].sweep());
             self.searches.iter_mut().for_each(SearchSlot::sweep);
         }
         Ok(())

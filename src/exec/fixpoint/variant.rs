@@ -8,13 +8,13 @@ use crate::plan::{ByPosition, Position, Stratum};
 pub(super) struct Variant<'a> {
     pub stratum: &'a Stratum,
     pub run: ClauseRun<'a>,
-    /// The relation of the delta, and those of the other growing atoms.
     pub delta_relation: Option<Position>,
-    pub others: Vec<Position>,
+    /// The relations of the growing atoms whose sizes the order of its joins depends on.
+    pub watched: Vec<Position>,
     /// Whether one of its finished relations is empty.
     is_idle: bool,
     pipeline: Option<Pipeline>,
-    /// The size of each of `others` at which the joins are ordered again.
+    /// The size of each of `watched` at which the joins are ordered again.
     outgrown_at: Vec<usize>,
     /// The rows that one block of the driver led to when it last ran.
     pub cost: f64,
@@ -27,7 +27,10 @@ impl<'a> Variant<'a> {
         let mut finished = atoms.iter().filter(|atom| !run.stage.computes(atom.relation));
         Variant {
             delta_relation: run.delta.and_then(position),
-            others: (0..atoms.len()).filter(|&atom| Some(atom) != run.delta).filter_map(position).collect(),
+            watched: (0..atoms.len())
+                .filter(|&atom| Some(atom) != run.delta || atoms.len() > 2)
+                .filter_map(position)
+                .collect(),
             is_idle: finished.any(|atom| database.finished(atom.relation).facts == 0),
             pipeline: None,
             outgrown_at: Vec::new(),
@@ -42,13 +45,13 @@ impl<'a> Variant<'a> {
     pub fn has_work(&self, relations: &ByPosition<Growing>, facts: &ByPosition<Facts>) -> bool {
         !self.is_idle
             && self.delta_relation.is_none_or(|position| relations[position].delta.len > 0)
-            && self.others.iter().all(|&position| facts[position].count() > 0)
+            && self.watched.iter().all(|&position| facts[position].count() > 0)
     }
 
     /// Whether it has a pipeline that suits the relations' sizes.
     #[inline]
     pub fn is_compiled(&self, facts: &ByPosition<Facts>) -> bool {
-        let mut sizes = self.others.iter().zip(&self.outgrown_at);
+        let mut sizes = self.watched.iter().zip(&self.outgrown_at);
         self.pipeline.is_some() && sizes.all(|(&position, &size)| facts[position].count() <= size)
     }
 
@@ -60,7 +63,7 @@ impl<'a> Variant<'a> {
     pub fn set_pipeline(&mut self, pipeline: Pipeline, facts: &ByPosition<Facts>) -> bool {
         let outgrown_at =
             |&position: &Position| facts[position].count() * tuning::REPLANNED_GROWTH + tuning::REPLANNED_FACTS;
-        self.outgrown_at = self.others.iter().map(outgrown_at).collect();
+        self.outgrown_at = self.watched.iter().map(outgrown_at).collect();
         self.cost = self.cost.max(pipeline.cost);
         self.pipeline.replace(pipeline).is_some()
     }

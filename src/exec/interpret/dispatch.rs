@@ -25,6 +25,7 @@ impl Interpreter<'_> {
             match &step.action {
                 Action::Explode => self.explode(at, batch)?,
                 Action::Join(index) => self.join(index, at, batch)?,
+                Action::JoinBits(index) => self.join_bits(index, at, batch)?,
                 Action::Exists(index, witnesses) => return self.exists(index, *witnesses, at, batch),
                 Action::Search(search) => return self.search(search, at, batch),
                 Action::Witness { state, passes_all } => self.witness(*state, *passes_all, at, batch),

@@ -52,6 +52,15 @@ impl Interpreter<'_> {
         })
     }
 
+    pub(super) fn join_bits(&mut self, index: &IndexLocation, at: Running<'_>, batch: &mut Batch) -> Result<()> {
+        let index = self.index(index);
+        index.find(batch, &at.step.reads);
+        self.expand(at, batch, |batch, cursor, out| {
+            index.expand_bits(batch, cursor, &at.step.writes, out);
+            out.carry(batch, &at.step.carried);
+        })
+    }
+
     /// A cross product. It runs the rest of the steps itself.
     pub(super) fn scan(
         &mut self,
