@@ -87,6 +87,12 @@ def test_copies_of_a_scan_that_duckdb_merges_serve_all_their_conditions(db):
     assert rows(db, query) == [(2, 3), (2, 4), (3, 4)]
 
 
+def test_a_condition_that_duckdb_finds_impossible_gives_no_rows(db):
+    db.execute("CREATE TABLE day AS SELECT DATE '2024-02-22'")
+    query = "SELECT count(*) FROM datalog_eval('p(x) :- day(x).') WHERE x = TIMESTAMP '2024-02-22 12:00'"
+    assert rows(db, query) == [(0,)]
+
+
 def test_a_part_stays_the_same_part_under_a_condition(db):
     for index in range(3):
         part = f"FROM datalog_eval('{CLOSURE}', part => [{index}, 3])"

@@ -265,7 +265,6 @@ pub unsafe fn fill_chunk<T: Table>(
 }
 
 /// A table of one column of text.
-#[derive(Default)]
 pub struct Lines(Vec<String>);
 
 impl Lines {

@@ -19,11 +19,12 @@ use loadshare::{Error, Result, Type};
 use super::address::Address;
 use super::arguments::{CallArguments, constant};
 use super::errors::misused;
+use super::keeper::Keeper;
 use super::mode::Mode;
 use super::prepare::{delegate, prepare};
 use super::sql::{self, LIVE, MISSING};
 use super::state::{Call, ProbedInput, Request};
-use crate::api::function::{Binder, Lines, Table, guard, register_scalar, register_table};
+use crate::api::function::{Binder, Lines, guard, register_scalar, register_table};
 use crate::api::handles::{Connection, Owned, c_text, text};
 use crate::api::read::Vector;
 use crate::api::types::LogicalType;
@@ -52,27 +53,11 @@ pub unsafe fn register(connection: &Connection, database: ffi::duckdb_database) 
     Ok(())
 }
 
-/// An empty table that keeps its call alive until the scan is bound.
-struct Opened {
-    _call: Arc<Call>,
-}
-
-impl Table for Opened {
-    type Shared = ();
-    type Local = ();
-
-    fn start(&self, _: &[usize]) {}
-
-    unsafe fn next(&self, _: &(), _: &mut (), _: &[Target]) -> Result<usize> {
-        Ok(0)
-    }
-}
-
-fn open(binder: &Binder) -> Result<Opened> {
+fn open(binder: &Binder) -> Result<Keeper> {
     let call = Call::open(files::bound_program(binder)?, files::temp_directory(binder));
     BINDING.set(call.id);
     binder.add_column("__datalog_opened", &Type::Bool);
-    Ok(Opened { _call: call })
+    Ok(Keeper::new(call))
 }
 
 /// The call that this thread is binding, for the last step.

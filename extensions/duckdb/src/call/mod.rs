@@ -7,6 +7,7 @@ pub mod bind;
 pub mod collect;
 mod demand;
 pub mod errors;
+pub mod keeper;
 pub mod mode;
 mod prepare;
 mod progress;

@@ -16,12 +16,13 @@ use loadshare::{
 
 use super::demand::Demand;
 use super::errors::{misused, with_spill_setting};
+use super::keeper::Keeper;
 use super::mode::Mode;
 use super::progress::WatchedRun;
 use super::sql::{BARRIER, EMPTY, LIVE, SCAN};
 use super::state::Call;
 use crate::api::dictionary::{self, Dictionaries};
-use crate::api::function::{Lines, Table, register_table, register_volatile_scalar};
+use crate::api::function::{Table, register_table, register_volatile_scalar};
 use crate::api::handles::{CHUNK_ROWS, Connection};
 use crate::api::read::Vector;
 use crate::api::types::{LogicalType, returned_as};
@@ -43,8 +44,12 @@ pub fn register(connection: &Connection) -> Result<()> {
 
 /// Registers the tables of a call's query, for a DuckDB in which [`v2`](crate::v2) has not.
 pub fn register_tables(connection: &Connection) -> Result<()> {
-    register_table(connection, EMPTY, &[], &[], |binder| Ok(Lines::bind(binder, EMPTY, Vec::new())))?;
-    register_table(connection, SCAN, &[LogicalType::of(&Type::Int64)], &[], |binder| {
+    let call = [LogicalType::of(&Type::Int64)];
+    register_table(connection, EMPTY, &call, &[], |binder| {
+        binder.add_column(EMPTY, &Type::Bool);
+        Keeper::find(binder.argument(0).integer())
+    })?;
+    register_table(connection, SCAN, &call, &[], |binder| {
         let scan = ResultScan::new(binder.argument(0).integer())?;
         scan.columns.iter().for_each(|Column { name, ty }| binder.add_column(name, ty));
         binder.estimate_rows(ESTIMATED_ROWS);

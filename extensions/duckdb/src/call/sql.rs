@@ -14,7 +14,7 @@ pub const LIVE: &str = "__datalog";
 /// The table function that runs a call.
 pub const SCAN: &str = "__datalog_scan";
 
-/// A table function without rows, and its one column.
+/// A table function without rows that keeps a call alive, and its one column.
 pub const EMPTY: &str = "__datalog_empty";
 
 /// A volatile function that returns true.
@@ -75,7 +75,7 @@ pub fn run(call: i64, mut collectors: Vec<String>) -> String {
         if is_version_2() {
             // In a recursive CTE, DuckDB builds a join only once unless an extension's table function
             // feeds it. It repeats the scan every round, so it must repeat the collectors too.
-            collectors.push(format!("SELECT true FROM {EMPTY}()"));
+            collectors.push(format!("SELECT true FROM {EMPTY}({call})"));
         }
         join = format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL "));
     }

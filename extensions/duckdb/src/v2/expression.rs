@@ -4,6 +4,10 @@ use loadshare::Result;
 
 use super::api::{OwnedType, OwnedValue, copy, ffi, get, own_type, own_value};
 
+/// DuckDB walks all the children of a node to find any one of them. So a longer IN list or OR would take over half a second
+/// to read, and counts as a node that gives no key.
+const MOST_CHILDREN: u64 = 10_000;
+
 /// A part of an expression. It lives only while the callback runs.
 #[derive(Clone, Copy)]
 pub struct Node(ffi::duckdb_v2_expression_handle);
@@ -36,6 +40,9 @@ impl Node {
         use ffi::DUCKDB_V2_EXPRESSION_TYPE::*;
         // SAFETY: the node is alive, and each arm asks only for what its kind has.
         unsafe {
+            if get!(duckdb_v2_expression_get_child_count(self.0))? > MOST_CHILDREN {
+                return Ok(Kind::Other);
+            }
             Ok(match get!(duckdb_v2_expression_get_type(self.0))? {
                 DUCKDB_V2_EXPRESSION_TYPE_CONJUNCTION_AND => Kind::And,
                 DUCKDB_V2_EXPRESSION_TYPE_CONJUNCTION_OR => Kind::Or,
@@ -104,7 +111,8 @@ impl Node {
     /// What it casts, if casting back gives the same value. Otherwise the node itself.
     pub fn without_exact_cast(self) -> Result<Node> {
         use ffi::DUCKDB_V2_LOGICAL_TYPE_ID::*;
-        let (Kind::Cast, &[source, ..]) = (self.kind()?, &self.children()?[..]) else { return Ok(self) };
+        let Kind::Cast = self.kind()? else { return Ok(self) };
+        let [source, ..] = self.children()?[..] else { return Ok(self) };
         let integers = [
             DUCKDB_V2_LOGICAL_TYPE_ID_TINYINT,
             DUCKDB_V2_LOGICAL_TYPE_ID_SMALLINT,

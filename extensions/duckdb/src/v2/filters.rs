@@ -41,9 +41,10 @@ struct FilterReader<'a> {
 
 impl FilterReader<'_> {
     fn implied(&self, filter: Node) -> Result<Vec<Key>> {
-        let children = filter.children()?;
+        let kind = filter.kind()?;
+        let children = if let Kind::Other = kind { Vec::new() } else { filter.children()? };
         let mut of_children = children.iter().map(|&child| self.implied(child));
-        let (tested, values) = match (filter.kind()?, &children[..]) {
+        let (tested, values) = match (kind, &children[..]) {
             (Kind::And, _) => return of_children.try_fold(Vec::new(), |all, next| Ok(both(all, next?))),
             (Kind::Or, _) => {
                 let first = of_children.next().transpose()?.unwrap_or_default();

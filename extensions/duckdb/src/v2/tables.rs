@@ -5,8 +5,9 @@ use loadshare::{Column, Result, Type};
 use super::api::{ErrorSlot, Owned, call, ffi, get, guard, opaque, own_value, type_of, view};
 use super::filters;
 use super::registry::Registry;
-use crate::api::function::{Lines, Table, fill_chunk};
+use crate::api::function::{Table, fill_chunk};
 use crate::api::handles::c_text;
+use crate::call::keeper::Keeper;
 use crate::call::scan::{ESTIMATED_ROWS, Execution, ResultScan};
 use crate::call::sql::{EMPTY, SCAN};
 
@@ -18,7 +19,7 @@ trait Measured: Table {
     fn progress(shared: &Self::Shared) -> f64;
 }
 
-impl Measured for Lines {
+impl Measured for Keeper {
     fn progress(_: &Self::Shared) -> f64 {
         1.0
     }
@@ -33,17 +34,17 @@ impl Measured for ResultScan {
 pub fn register(registry: &Registry) -> Result<()> {
     // SAFETY: the functions are new ones, and each one's callbacks agree on its table's type.
     unsafe {
-        let empty = function::<Lines>(registry, EMPTY, Some(bind_empty))?;
+        let empty = function::<Keeper>(registry, EMPTY, Some(bind_empty))?;
         call!(duckdb_v2_extension_register_table_function(registry.extension, empty.0))?;
 
         let scan = function::<ResultScan>(registry, SCAN, Some(bind_scan))?;
-        let signature = get!(duckdb_v2_table_function_get_signature(scan.0))?;
-        registry.add_parameter(signature, "call", &type_of(&Type::Int64)?, None)?;
         call!(duckdb_v2_table_function_set_filter_pushdown_callback(scan.0, Some(note_filters)))?;
         call!(duckdb_v2_extension_register_table_function(registry.extension, scan.0))
     }
 }
 
+/// A function whose one argument is a call's id.
+///
 /// # Safety
 ///
 /// `bind` must make a `T` the bind data.
@@ -57,6 +58,8 @@ unsafe fn function<T: Measured>(
         let function =
             Owned(get!(duckdb_v2_table_function_create(registry.factory))?, ffi::duckdb_v2_table_function_destroy);
         call!(duckdb_v2_table_function_set_name(function.0, &view(name)))?;
+        let signature = get!(duckdb_v2_table_function_get_signature(function.0))?;
+        registry.add_parameter(signature, "call", &type_of(&Type::Int64)?, None)?;
         call!(duckdb_v2_table_function_set_bind_callback(function.0, bind))?;
         call!(duckdb_v2_table_function_set_init_global_callback(function.0, Some(start_table::<T>)))?;
         call!(duckdb_v2_table_function_set_init_local_callback(function.0, Some(start_thread::<T>)))?;
@@ -78,6 +81,17 @@ unsafe fn add_column(result: ffi::duckdb_v2_table_function_bind_info_handle, nam
     }
 }
 
+/// # Safety
+///
+/// The bind must be in progress.
+unsafe fn call_id(info: ffi::duckdb_v2_function_bind_info_handle) -> Result<Option<i64>> {
+    // SAFETY: the caller's promise. The value is a new one, and reading a NULL fails.
+    unsafe {
+        let id = own_value(get!(duckdb_v2_function_bind_get_arg_value(info, 0))?);
+        Ok(get!(duckdb_v2_value_get_bigint(id.0)).ok())
+    }
+}
+
 unsafe extern "C" fn bind_empty(
     info: ffi::duckdb_v2_function_bind_info_handle,
     result: ffi::duckdb_v2_table_function_bind_info_handle,
@@ -87,8 +101,8 @@ unsafe extern "C" fn bind_empty(
     // SAFETY: DuckDB lends the handles for this call.
     unsafe {
         guard(slot, || {
-            add_column(result, EMPTY, &Type::Text)?;
-            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(Lines::default())))
+            add_column(result, EMPTY, &Type::Bool)?;
+            call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(Keeper::find(call_id(info)?)?)))
         });
     }
 }
@@ -99,11 +113,10 @@ unsafe extern "C" fn bind_scan(
     _: ffi::duckdb_v2_context_handle,
     slot: ErrorSlot,
 ) {
-    // SAFETY: DuckDB lends the handles for this call, with the argument cast to its parameter's type.
+    // SAFETY: DuckDB lends the handles for this call.
     unsafe {
         guard(slot, || {
-            let call = own_value(get!(duckdb_v2_function_bind_get_arg_value(info, 0))?);
-            let scan = ResultScan::new(get!(duckdb_v2_value_get_bigint(call.0)).ok())?;
+            let scan = ResultScan::new(call_id(info)?)?;
             scan.columns.iter().try_for_each(|Column { name, ty }| add_column(result, name, ty))?;
             call!(duckdb_v2_table_function_bind_set_cardinality(result, ESTIMATED_ROWS, false))?;
             call!(duckdb_v2_function_bind_set_bind_data(info, &mut opaque(scan)))
