@@ -4,12 +4,14 @@ INSERT INTO contact VALUES
     (1, 'Ana@example.com', NULL), (2, 'ana@example.com', '555-0100'), (3, 'a.lima@example.org', '555-0100'),
     (4, 'ben@example.com', NULL), (5, NULL, '555-0199'), (6, NULL, '555-0199'), (7, NULL, NULL);
 
--- NULL joins with nothing, so two missing phone numbers are no match. Each group takes its least id.
+-- Each record is linked to the first that has its key, and not to all of them, so a number that 10,000 records share
+-- makes 10,000 links. NULL joins with nothing, so two missing phone numbers are no match.
 SELECT * FROM datalog_eval('
-    address(id, lower(email)) :- contact(id, email, _).
-    same(a, b) :- address(a, email), address(b, email).
-    same(a, b) :- contact(id: a, phone: p), contact(id: b, phone: p).
+    has(id, "email", lower(email)), has(id, "phone", phone) :- contact(id, email, phone).
+    first(kind, key, min(id)) :- has(id, kind, key).
+    link(a, b), link(b, a) :- has(a, kind, key), first(kind, key, b).
 
-    customer(id, min(id)) :- contact(id: id).
-    customer(b, min(first)) :- customer(a, first), same(a, b).
-') AS customer(id, customer) ORDER BY id;
+    group(id, min(id)) :- contact(id: id).
+    group(b, min(least)) :- group(a, least), link(a, b).
+    customer(id: least, records: list(id)) :- group(id, least).
+') ORDER BY id;

@@ -5,13 +5,10 @@ INSERT INTO track VALUES
     ('Brussels', 'Cologne', 110), ('Cologne', 'Frankfurt', 65), ('Paris', 'Frankfurt', 230),
     ('Frankfurt', 'Zurich', 235), ('Paris', 'Zurich', 245);
 
--- The least time from Amsterdam to each city, and the stop before it on the way.
+-- The least time from Amsterdam to each city, with the stops of a route that takes that time.
 SELECT * FROM datalog_eval('
-    link(a, b, m) :- track(a, b, m).
-    link(b, a, m) :- track(a, b, m).
+    link(a, b, m) :- track(a, b, m) ; track(b, a, m).
 
-    quickest(city, min(0)) :- origin(city).
-    quickest(b, min(t + m)) :- quickest(a, t), link(a, b, m).
-
-    route(city, minutes, via) :- quickest(city, minutes), link(via, city, m), quickest(via, t), t + m = minutes.
-', params => {'origin': 'Amsterdam'}) ORDER BY minutes;
+    route(city, min(0), arg_min(list_value(city))) :- origin(city).
+    route(b, min(t + m), arg_min(list_append(stops, b))) :- route(a, t, stops), link(a, b, m).
+', params => {'origin': 'Amsterdam'}) AS route(city, minutes, stops) ORDER BY minutes;

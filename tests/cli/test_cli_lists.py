@@ -15,13 +15,13 @@ def test_lists_are_read_back_as_they_were_written(cli, name):
     pq.write_table(pa.table({"id": list(TAGS), "tags": list(TAGS.values())}), cli.path / "post.parquet")
     cli.succeeds(COPY.format('filename="post.parquet"', f'filename="{name}"'))
     cli.succeeds(COPY.format(f'filename="{name}"', 'filename="back.jsonl"'))
-    assert dict(map(json.loads, cli.read("back.jsonl").splitlines())) == TAGS
+    assert {row["id"]: row["tags"] for row in map(json.loads, cli.read("back.jsonl").splitlines())} == TAGS
 
 
 def test_a_struct_is_read_from_parquet(cli):
     pq.write_table(pa.table({"who": [{"name": "Ann", "pets": ["cat"]}, None]}), cli.path / "t.parquet")
     cli.succeeds('r(w, pet) :- t(w), pet in struct_extract(w, "pets").\n.output r(filename="r.jsonl")')
-    assert json.loads(cli.read("r.jsonl")) == [{"name": "Ann", "pets": ["cat"]}, "cat"]
+    assert json.loads(cli.read("r.jsonl")) == {"w": {"name": "Ann", "pets": ["cat"]}, "pet": "cat"}
 
 
 def test_a_cell_that_is_no_list_is_refused_with_its_place(cli):

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from decimal import Decimal
 from pathlib import Path
 
 import duckdb
@@ -26,21 +27,61 @@ EXPECTED = {
         ]
     ],
     "bill_of_materials": [
-        [("bearing", 4, 1400), ("bolt", 8, 80), ("frame", 1, 24000), ("spoke", 64, 2880)],
+        [
+            ("bearing", 16),
+            ("bicycle", 3),
+            ("bolt", 28),
+            ("frame", 3),
+            ("hub", 8),
+            ("spoke", 256),
+            ("trailer", 1),
+            ("wheel", 8),
+        ],
+        [
+            ("bearing", Decimal("3.5")),
+            ("bicycle", Decimal("283.6")),
+            ("bolt", Decimal("0.1")),
+            ("frame", 240),
+            ("hub", Decimal("7.2")),
+            ("spoke", Decimal("0.45")),
+            ("trailer", Decimal("43.2")),
+            ("wheel", Decimal("21.6")),
+        ],
         [("bicycle",), ("hub",), ("trailer",), ("wheel",)],
+    ],
+    "cycles": [
+        [
+            ("billing", ["billing", "tax", "billing"]),
+            ("orders", ["orders", "billing", "users", "orders"]),
+            ("tax", ["tax", "billing", "tax"]),
+            ("users", ["users", "orders", "billing", "users"]),
+        ]
     ],
     "data_lineage": [
         [("marts.customers.revenue", 1), ("reports.churn.revenue", 2)],
         [("reports.campaign.recipient",)],
     ],
-    "entity_resolution": [[(1, 1), (2, 1), (3, 1), (4, 4), (5, 5), (6, 5), (7, 7)]],
+    "entity_resolution": [[(1, [1, 2, 3]), (4, [4]), (5, [5, 6]), (7, [7])]],
+    "ownership": [
+        [
+            ("Ada", "Alpha", 0.6),
+            ("Ada", "Beta", 0.33),
+            ("Ada", "Gamma", 0.2625),
+            ("Bo", "Alpha", 0.4),
+            ("Bo", "Beta", 0.67),
+            ("Bo", "Gamma", 0.7375),
+        ],
+        [("Ada", "Alpha"), ("Ada", "Beta"), ("Ada", "Gamma"), ("Alpha", "Beta"), ("Alpha", "Gamma")],
+    ],
+    "page_rank": [[("home", 1.716835), ("docs", 1.253509), ("blog", 0.879656), ("about", 0.15)]],
     "shortest_routes": [
         [
-            ("Brussels", 110, "Amsterdam"),
-            ("Cologne", 160, "Amsterdam"),
-            ("Paris", 195, "Brussels"),
-            ("Frankfurt", 225, "Cologne"),
-            ("Zurich", 440, "Paris"),
+            ("Amsterdam", 0, ["Amsterdam"]),
+            ("Brussels", 110, ["Amsterdam", "Brussels"]),
+            ("Cologne", 160, ["Amsterdam", "Cologne"]),
+            ("Paris", 195, ["Amsterdam", "Brussels", "Paris"]),
+            ("Frankfurt", 225, ["Amsterdam", "Cologne", "Frankfurt"]),
+            ("Zurich", 440, ["Amsterdam", "Brussels", "Paris", "Zurich"]),
         ]
     ],
 }

@@ -118,6 +118,9 @@ DBI::dbRemoveTable(connection, "edge")
 expect_rows(DBI::dbReadTable(connection, "path"), paths[1, ])
 DBI::dbDisconnect(connection)
 
+# Lists are JSON text, as in SQLite.
+expect_rows(datalog_eval(c("nodes(list(x)) :- edge(x, _).", "?- nodes(l)."), edge = edges), data.frame(l = "[1,2]"))
+
 # Mistakes are named.
 expect_error(datalog_eval(closure, edges), "needs a relation's name")
 expect_error(datalog_eval(closure, edge = 1:3), "must be a data frame")

@@ -13,6 +13,7 @@ mod hierarchies;
 mod host;
 mod pairs;
 mod paths;
+mod rollups;
 mod shrink;
 mod template;
 mod why;
@@ -180,7 +181,18 @@ fn compare(case: &Case, facts: &[BTreeSet<Row>], setting: Setting) -> Result<boo
     })?;
     for (&output, rows) in case.outputs.iter().zip(results.iter().flatten()) {
         let expected = &facts[output];
-        if !rows.iter().eq(expected) {
+        let is_right = match case.relations[output].role {
+            // Any one of the rows that tie will do.
+            Role::BestRows(.., argument) => {
+                let ranked = |row| naive::without(row, &[argument]);
+                let mut found: Vec<_> = rows.iter().map(ranked).collect();
+                found.sort();
+                rows.iter().all(|row| expected.contains(row))
+                    && found.into_iter().eq(BTreeSet::from_iter(expected.iter().map(ranked)))
+            }
+            _ => rows.iter().eq(expected),
+        };
+        if !is_right {
             let missing = show(expected.iter().filter(|row| rows.binary_search(row).is_err()));
             let extra = show(rows.iter().filter(|row| !expected.contains(*row)));
             let repeated = show(rows.windows(2).filter(|pair| pair[0] == pair[1]).map(|pair| &pair[0]));

@@ -55,7 +55,8 @@ const CYCLIC: [&str; 9] = [
 ];
 
 /// Each reads `s`.
-const READERS: [&str; 4] = ["q(x,i) :- s(x,i).", "q(i) :- s(1,i).", "q(x,i) :- n(x), s(x,i).", "q(x) :- n(x), !s(x,_)."];
+const READERS: [&str; 4] =
+    ["q(x,i) :- s(x,i).", "q(i) :- s(1,i).", "q(x,i) :- n(x), s(x,i).", "q(x) :- n(x), !s(x,_)."];
 
 /// The last relation of each has best rows, or lists of numbers. Nodes are numbers here.
 const LISTS: [&str; 14] = [
@@ -117,7 +118,12 @@ fn a_sum_fails_just_if_a_group_is_on_a_cycle() {
     let mut counts = [0, 0];
     for seed in 0..80 {
         let cycles = "p(x,y) :- v(x,_), e(x,y). p(y,z) :- p(_,y), e(y,z). p(x,z) :- p(x,y), e(y,z). | c(x) :- p(x,x).";
-        let mut case = build(Rng::with_seed(seed), 4..14, false, &format!("{cycles} | s(x,sum i) :- v(x,i). s(y,sum i) :- s(x,i), e(x,y)."));
+        let mut case = build(
+            Rng::with_seed(seed),
+            4..14,
+            false,
+            &format!("{cycles} | s(x,sum i) :- v(x,i). s(y,sum i) :- s(x,i), e(x,y)."),
+        );
         let sums = case.strata.pop().unwrap();
         let Some(facts) = naive::evaluate(&case, 200_000) else { continue };
         let has_cycle = !facts[sums[0] - 1].is_empty();
@@ -126,7 +132,9 @@ fn a_sum_fails_just_if_a_group_is_on_a_cycle() {
             Some(facts) => assert!(super::compare(&case, &facts, Setting::PLAIN).is_ok(), "{}", text::program(&case)),
             None if has_cycle => {
                 let outcome = host::run(&case, Setting::PLAIN);
-                let is_refused = matches!(&outcome, Err(Error::Evaluation(cause)) if cause.contains("needs its own value"));
+                // A group before the cycle can overflow first.
+                let is_expected = |cause: &str| cause.contains("needs its own value") || cause.contains("overflows");
+                let is_refused = matches!(&outcome, Err(Error::Evaluation(cause)) if is_expected(cause));
                 assert!(is_refused, "seed {seed}: {outcome:?}\n{}", text::program(&case));
             }
             None => continue,

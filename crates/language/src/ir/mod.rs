@@ -22,7 +22,7 @@ mod value;
 pub use algorithm::*;
 pub(crate) use change::{change_atoms, change_body_variables, change_variables, walk_mut};
 pub use id::*;
-pub(crate) use mean::{mean_sum, quotient};
+pub(crate) use mean::{mean_sum, quotient, wide_sum};
 pub use merge::*;
 pub use nested::*;
 pub use origin::*;

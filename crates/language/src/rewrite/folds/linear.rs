@@ -7,7 +7,7 @@
 
 use super::mixed::{self, Mixed};
 use super::open_body::{self, Folding, OpenBody};
-use crate::ir::{Aggregate, Comparison, Expr, Fold, Function, Literal, Type, Value, Variable};
+use crate::ir::{Aggregate, Comparison, Expr, Fold, Function, Literal, Type, Value, Variable, quotient, wide_sum};
 use crate::rewrite::conjunction;
 
 /// Adds what computes the aggregate so, if it can be. The value is as [`OpenBody::conclude`] takes it.
@@ -22,7 +22,7 @@ pub fn total(scope: &mut OpenBody, written: &Aggregate) -> Option<Expr> {
     Some(match written.function {
         Fold::Mean => {
             let count = totals.count();
-            open_body::quotient(sum, count, &scope.variables)
+            quotient(sum, count, &scope.variables)
         }
         // Where something given is NULL, all the values are.
         Fold::Count => {
@@ -107,7 +107,7 @@ impl<'a> Totals<'a> {
         if !is_exact && ty != Type::Float64 {
             return None;
         }
-        let wide = open_body::wide_sum(&ty);
+        let wide = wide_sum(&ty);
         if self.mixed.is_own(part) {
             let sum = self.mixed.fold(self.scope, Fold::Sum, part, &self.tests, wide);
             self.sum = Some(sum);

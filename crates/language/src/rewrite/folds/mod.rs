@@ -20,7 +20,7 @@ mod ranges;
 mod split;
 mod subsumed;
 
-pub use open_body::{OpenBody, is_replaceable, mean_sum, quotient};
+pub use open_body::{OpenBody, is_replaceable};
 pub use parts::{Part, add_up};
 
 use super::crowds::Crowds;

@@ -3,9 +3,9 @@
 //! The fold of a group is the fold of those, as every fold here is associative. A row outside that has nothing to fold
 //! gives none, so it makes no group, and the inside still guards the outside's expressions.
 
-use super::open_body::{self, Folding, OpenBody};
+use super::open_body::{Folding, OpenBody};
 use super::split::Split;
-use crate::ir::{Expr, Fold, Function, Literal, Type, Value, Variable};
+use crate::ir::{Expr, Fold, Function, Literal, Type, Value, Variable, mean_sum, quotient, wide_sum};
 use crate::rewrite::conjunction::Variables;
 
 pub struct Partials {
@@ -42,10 +42,10 @@ impl Partials {
             Fold::Min | Fold::Max => Total::Fold(function, self.partial(function, value, ty.clone())),
             // Equal parts are no larger than their total.
             Fold::Sum if self.is_uniform => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, ty.clone())),
-            Fold::Sum => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, open_body::wide_sum(ty))),
+            Fold::Sum => Total::Fold(Fold::Sum, self.partial(Fold::Sum, value, wide_sum(ty))),
             Fold::Mean if self.is_uniform => Total::Fold(Fold::Min, self.partial(Fold::Mean, value, ty.clone())),
             Fold::Mean => {
-                let sum = open_body::mean_sum(value.ty(&self.split.outside.variables));
+                let sum = mean_sum(value.ty(&self.split.outside.variables));
                 Total::Quotient(self.partial(Fold::Sum, value, sum), self.partial(Fold::Count, value, Type::Int64))
             }
         }
@@ -96,7 +96,7 @@ impl Total {
             Total::Quotient(sums, counts) => {
                 let sum = fold(Fold::Sum, sums);
                 let count = fold(Fold::Sum, counts);
-                open_body::quotient(sum, count, &scope.variables)
+                quotient(sum, count, &scope.variables)
             }
         }
     }

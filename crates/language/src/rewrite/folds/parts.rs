@@ -6,9 +6,11 @@
 //!   `lo < hi` take part.
 //! - So are those with `lo < b, a < hi`, if both spans have their ends in order. The others are listed.
 
-use super::open_body::{self, Folding, OpenBody};
+use super::open_body::{Folding, OpenBody};
 use super::partials;
-use crate::ir::{Aggregate, Column, Comparison, Expr, Fold, Function, Literal, Type, Value};
+use crate::ir::{
+    Aggregate, Column, Comparison, Expr, Fold, Function, Literal, Type, Value, mean_sum, quotient, wide_sum,
+};
 use crate::rewrite::conjunction::{self, Variables};
 
 /// Adds what computes the aggregate so, if it can be. The value is as [`OpenBody::conclude`] takes it.
@@ -177,15 +179,15 @@ impl Parts<'_> {
         let adding = match function {
             Fold::Mean => {
                 let values = self.written.value.map_or(Type::Int64, |value| scope.variables[value].ty.clone());
-                let sum = self.total(scope, Fold::Sum, &open_body::mean_sum(&values))?;
+                let sum = self.total(scope, Fold::Sum, &mean_sum(&values))?;
                 let count = self.total(scope, Fold::Count, &Type::Int64)?;
-                return Some(open_body::quotient(sum, count, &scope.variables));
+                return Some(quotient(sum, count, &scope.variables));
             }
             Fold::Min => Function::Min,
             Fold::Max => Function::Max,
             Fold::Count | Fold::Sum => Function::Add,
         };
-        let ty = if function == Fold::Sum { open_body::wide_sum(ty) } else { ty.clone() };
+        let ty = if function == Fold::Sum { wide_sum(ty) } else { ty.clone() };
         let mut total = None;
         for part in self.parts {
             let (operator, body) = match part {

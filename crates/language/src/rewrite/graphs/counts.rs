@@ -7,8 +7,9 @@ use super::draft::Draft;
 use super::factors::Factors;
 use super::side::Side;
 use super::sketch::{add_variable, null_test, terms_in, twins, variables_of};
-use crate::ir::{Aggregate, Atom, Column, Expr, Fold, Literal, Rule, Type, Value, change_body_variables};
-use crate::rewrite::folds::{mean_sum, quotient};
+use crate::ir::{
+    Aggregate, Atom, Column, Expr, Fold, Literal, Rule, Type, Value, change_body_variables, mean_sum, quotient,
+};
 
 /// Makes a `Count` or a `Sum` fold one side of its atom at `place` in an aggregate of its own, if a side allows it.
 pub fn nest(
