@@ -34,7 +34,7 @@ const ORDERED: [&str; 18] = [
     "s(x,sum i) :- v(x,i). s(x,sum i) :- b(x,i). b(y,min i) :- s(x,i), u(x,y).",
     "s(x,count i) :- v(x,i). s(y,count j) :- s(x,i), u(x,y), v(x,j), i != #2.",
     "s(x,distinct i) :- v(x,i). s(y,distinct i) :- s(x,i), u(x,y).",
-    "s(x,mean i) :- v(x,i). s(y,mean j) :- s(x,t), u(x,y), v(x,j), t != j.",
+    "s(x,mean i) :- v(x,i). s(y,mean j) :- s(x,t), s(z,t), u(x,y), u(z,y), v(x,j).",
     "p(x,x,sum #1) :- n(x). p(z,y,sum i) :- p(z,x,i), u(x,y). | s(y,sum i) :- p(_,y,i).",
     "p(x,x,sum #1) :- n(x). p(z,y,sum i) :- p(z,x,i), u(x,y), !f(z,y). | s(y,max i) :- p(_,y,i).",
     "p(x,x,sum #1) :- n(x). p(z,y,sum i) :- p(z,x,i), u(x,y). | s(y,i) :- p(1,y,i).",

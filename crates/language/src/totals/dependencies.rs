@@ -57,7 +57,7 @@ impl Draft<'_> {
         for &rule in &recursion.rules {
             let nodes = self.rule_for_nodes(rule);
             for (member, atom) in recursion.reads(rule) {
-                let new = self.edges(&nodes, [member, recursion.head(rule)], self.node(atom));
+                let new = self.edges(&nodes, [member, recursion.head(rule)], self.node(&self.flow.early_atom(atom)));
                 edges.extend(Some(new).filter(|new| !edges.contains(new)));
             }
             self.rules.push(nodes);

@@ -51,8 +51,7 @@ impl<'a> Flow<'a> {
             let head = rule.head.terms.iter().zip(&steers[self.recursion.head(rule)]);
             head.filter_map(|(term, &steers)| term.variable().filter(|_| steers)).for_each(|one| uses[one] += 1);
             for (member, atom) in self.recursion.reads(rule) {
-                for (column, term) in atom.terms.iter().enumerate().filter(|(column, _)| !self.is_late[member][*column])
-                {
+                for (column, term) in self.early_atom(atom).terms.iter().enumerate() {
                     let is_used = term.variable().map_or(*term != Term::Any, |variable| uses[variable] > 1);
                     has_spread |= is_used && !std::mem::replace(&mut steers[member][column], true);
                 }
@@ -61,10 +60,15 @@ impl<'a> Flow<'a> {
         has_spread
     }
 
-    /// The atom with `_` in its late columns.
-    fn early_atom(&self, atom: &Atom) -> Atom {
+    /// The atom with `_` in its late columns. The form of a float is late, so its key takes its place.
+    pub fn early_atom(&self, atom: &Atom) -> Atom {
         let mut early = atom.clone();
         if let Some(member) = self.recursion.member(atom.relation) {
+            for form in (1..atom.terms.len()).filter(|&column| self.recursion.is_form_of_float(member, column)) {
+                if early.terms[form - 1] == Term::Any {
+                    early.terms.swap(form - 1, form);
+                }
+            }
             let terms = early.terms.iter_mut().zip(&self.is_late[member]);
             terms.filter(|(_, is_late)| **is_late).for_each(|(term, _)| *term = Term::Any);
         }
