@@ -8,8 +8,15 @@ use crate::Result;
 impl Domain {
     pub fn construct(&self, constructor: usize, fields: &[Word]) -> Result<Word> {
         let words = std::iter::once(constructor as Word).chain(fields.iter().copied());
-        let bytes: Vec<u8> = words.flat_map(Word::to_be_bytes).collect();
-        Ok(self.dictionary.write().bytes.intern(&bytes)? + 1)
+        // Most have few fields, and take no allocation.
+        let mut few = [[0u8; size_of::<Word>()]; 8];
+        let mut many = Vec::new();
+        let slots = few.get_mut(..=fields.len()).unwrap_or_else(|| {
+            many.resize(fields.len() + 1, [0u8; size_of::<Word>()]);
+            &mut many[..]
+        });
+        slots.iter_mut().zip(words).for_each(|(slot, word)| *slot = word.to_be_bytes());
+        Ok(self.dictionary.write().bytes.intern(slots.as_flattened())? + 1)
     }
 }
 
