@@ -57,3 +57,12 @@ pub(crate) const CACHED_STRINGS: usize = 1 << 14;
 
 /// Each of the reads that a string's lookup takes is announced so many rows before the next.
 pub(crate) const STRINGS_AHEAD: usize = 8;
+
+/// Pairs stay in pages for as long as those have at most so many slots for each, which is about what hashing takes.
+pub(crate) const SLOTS_A_PAIR: usize = 6;
+
+/// They may have this many more, 256 kB, since the first pairs of a page come before the others.
+pub(crate) const FREE_PAIR_SLOTS: usize = 1 << 16;
+
+/// The entries of a run this short are compared in pairs, which is quicker than sorting them.
+pub(crate) const COMPARED_ENTRIES: usize = 12;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fastrand::Rng;
+use loadshare_kernels::graph::Nodes;
 use loadshare_kernels::{
     BATCH, Batch, Budget, Buffer, Cursor, Extent, Index, Memory, Numbering, OutOfMemory, Payload, Rows, Table,
     Unlimited, Word,
@@ -162,6 +163,29 @@ fn tuples_are_numbered_in_order_of_arrival() {
             }
             assert_eq!(numbering.count(), model.len());
             numbering.clear();
+        }
+    }
+}
+
+#[test]
+fn nodes_keep_their_numbers_when_their_words_turn_sparse() {
+    for width in [2, 3] {
+        let mut random = Rng::with_seed(width as u64);
+        let variables: Vec<_> = (0..width).collect();
+        let mut nodes = Nodes::of_tuples(width, &(Arc::new(Unlimited) as Memory));
+        let mut model = BTreeMap::new();
+        let mut numbers = [0; BATCH];
+        for extent in [70, 70, 70, 1 << 30, 70, 600, 70] {
+            let (batch, tuples) = random_batch(&mut random, width, extent);
+            nodes.find(&batch, &variables, &mut numbers);
+            let known = tuples.iter().map(|tuple| model.get(tuple).copied().unwrap_or(Nodes::UNKNOWN));
+            assert_eq!(numbers[..batch.len], Vec::from_iter(known));
+            nodes.write_numbers(&batch, &variables, &mut numbers).unwrap();
+            for (tuple, number) in tuples.into_iter().zip(numbers) {
+                assert_eq!(Vec::from_iter((0..width).map(|position| nodes.word(number, position))), tuple);
+                assert_eq!(number, *model.entry(tuple).or_insert(number));
+            }
+            assert_eq!(nodes.count(), model.len());
         }
     }
 }

@@ -5,6 +5,7 @@ mod classes;
 mod components;
 mod forest;
 mod nodes;
+mod pairs;
 
 pub use adjacency::Adjacency;
 pub use classes::Classes;

@@ -1,6 +1,7 @@
 //! Numbers the nodes of a graph from 0.
 
-use crate::{BATCH, Batch, Buffer, Memory, NULL, Numbers, OutOfMemory, Word};
+use super::pairs::Pairs;
+use crate::{BATCH, Batch, Buffer, Memory, NULL, OutOfMemory, Word};
 
 /// The number of a node: a tuple of words.
 pub type Node = u32;
@@ -14,7 +15,7 @@ enum Form {
     Tuples {
         width: usize,
         /// Each numbers the pairs of a prefix and the next word. A prefix is a word at first, and then a number.
-        levels: Vec<Numbers>,
+        levels: Vec<Pairs>,
         has_null: Buffer<bool>,
     },
 }
@@ -33,7 +34,7 @@ impl Nodes {
         if width == 0 {
             return Nodes::of_words(1);
         }
-        let levels = (0..width.max(2) - 1).map(|_| Numbers::new(memory)).collect();
+        let levels = (0..width.max(2) - 1).map(|_| Pairs::new(memory)).collect();
         Nodes(Form::Tuples { width, levels, has_null: Buffer::new(memory) })
     }
 
@@ -72,10 +73,9 @@ impl Nodes {
         let mut keys = [0; BATCH];
         for (level, &variable) in levels.iter_mut().zip(rest) {
             pair(nodes, batch.column(variable), &mut keys);
-
-            level.intern(&keys[..batch.len], |row, number| nodes[row] = number)?;
+            level.intern(&keys[..batch.len], nodes)?;
         }
-        has_null.resize(levels[levels.len() - 1].values().len())?;
+        has_null.resize(levels[levels.len() - 1].keys().len())?;
         for &variable in variables {
             for (&node, _) in nodes.iter().zip(batch.column(variable)).filter(|(_, word)| **word == NULL) {
                 has_null[node as usize] = true;
@@ -122,7 +122,7 @@ impl Nodes {
         let Form::Tuples { width, levels, .. } = &self.0 else { return node };
         let mut prefix = node;
         for (level, last) in levels.iter().rev().zip((0..*width).rev()) {
-            let key = level.values()[prefix as usize];
+            let key = level.keys()[prefix as usize];
             if position == last {
                 return key as Word;
             }
