@@ -98,11 +98,12 @@ impl BestFirst {
         if self.is_off || fresh < context.control.threshold(tuning::BEST_FIRST_FACTS) >> self.halvings {
             return None;
         }
-        let mut sample = sample();
+        let mut sample = Some(sample()).filter(|sample| !sample.is_empty())?;
+        let place = sample.len() / tuning::BEST_FIRST_SHARE;
         with_order!(ranking, context, |beats| {
-            sample.sort_unstable_by(|&left, &right| beats(right, left).cmp(&beats(left, right)))
+            sample.select_nth_unstable_by(place, |&left, &right| beats(right, left).cmp(&beats(left, right)))
         });
-        sample.get(sample.len() / tuning::BEST_FIRST_SHARE).copied()
+        Some(sample[place])
     }
 
     /// Learns from a delta that was made with this bound, when the relation has so many keys.
