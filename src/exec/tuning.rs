@@ -152,6 +152,9 @@ pub(crate) const REPLANNED_FACTS: usize = 256;
 /// From about this many facts a block, spreading an index's masks into rows is as quick as reading rows from it.
 pub(crate) const PACKED_INDEX_FACTS: Threshold<f64> = Threshold { usual: 3.0, eager: 1.5 };
 
+/// With more entries a key than this, sorting them to look for repeats is no quicker than hashing them.
+pub(crate) const MOST_CHECKED_ENTRIES: f64 = 10_000.0;
+
 /// Masks pay for their upkeep in an index from about this many facts a block.
 pub(crate) const DENSE_FACTS_A_BLOCK: Threshold<f64> = Threshold { usual: 1.7, eager: 1.1 };
 

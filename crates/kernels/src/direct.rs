@@ -1,11 +1,12 @@
 //! The keys of an index on one column whose words lie close together, and its build on several threads.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
+use crate::hash::mix;
 use crate::processor::prefetch;
 use crate::team::shared_words;
-use crate::tuning::{SLOTS_AHEAD, UNINTERRUPTED_ITEMS};
+use crate::tuning::{COMPARED_ENTRIES, SLOTS_AHEAD, UNINTERRUPTED_ITEMS};
 use crate::{Buffer, Memory, OutOfMemory, Rows, Run, Team, Word};
 
 /// A set of neighbouring words, as bits.
@@ -79,6 +80,42 @@ impl Direct {
             }
         }
     }
+
+    /// Whether no key has the same entry twice. It compares hashes, so it may very seldom deny that wrongly.
+    pub fn has_distinct<T: Team>(
+        &self,
+        entries: &[Word],
+        stride: usize,
+        memory: &Memory,
+        team: &T,
+    ) -> Result<bool, T::Error> {
+        let Direct::Runs { starts, .. } = self else { return Ok(true) };
+        let repeats = AtomicBool::new(false);
+        team.each((0..starts.len()).step_by(UNINTERRUPTED_ITEMS).collect(), |first| {
+            let mut hashes = Buffer::<u64>::new(memory);
+            let runs = starts[first..].array_windows().take(UNINTERRUPTED_ITEMS);
+            for &[start, end] in runs.filter(|[start, end]| end - start > 1).take_while(|_| !repeats.load(Relaxed)) {
+                let entry = |place: u32| entries[place as usize * stride..][..stride].iter();
+                hashes.clear();
+                hashes.extend(
+                    (start..end).map(|place| entry(place).fold(0, |hash, &word| mix(hash ^ u64::from(word)))),
+                )?;
+                if has_equals(&mut hashes) {
+                    repeats.store(true, Relaxed);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(!repeats.into_inner())
+    }
+}
+
+fn has_equals(hashes: &mut [u64]) -> bool {
+    if hashes.len() <= COMPARED_ENTRIES {
+        return (1..hashes.len()).any(|place| hashes[..place].contains(&hashes[place]));
+    }
+    hashes.sort_unstable();
+    hashes.array_windows().any(|[left, right]| left == right)
 }
 
 /// Stored blocks that an index is built from.

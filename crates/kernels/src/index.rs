@@ -82,6 +82,12 @@ impl Index {
         Index { direct: Some(direct), entries, len: source.blocks(), ..empty }
     }
 
+    /// Whether it was built at once, and is seen to have no entry twice under one key.
+    pub fn is_known_as_set<T: Team>(&self, team: &T) -> Result<bool, T::Error> {
+        let Some(direct) = self.direct.as_ref().filter(|_| !self.laned) else { return Ok(false) };
+        direct.has_distinct(&self.entries, self.stride(), self.entries.memory(), team)
+    }
+
     /// The number of entries.
     pub fn entries(&self) -> usize {
         self.len

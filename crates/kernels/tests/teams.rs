@@ -145,6 +145,7 @@ fn a_direct_index_gives_each_key_its_entries_in_order() {
             false => Index::of_range(&source, first, count as usize, &memory, &team),
         };
         let index = index.unwrap();
+        assert_eq!(index.is_known_as_set(&team), Ok(true));
 
         let mut probe = Batch::new(1);
         probe.len = BATCH;
@@ -160,5 +161,18 @@ fn a_direct_index_gives_each_key_its_entries_in_order() {
             pairs.extend(out.selection.iter().copied().zip(out.column(0).iter().copied()));
         }
         assert_eq!(pairs, expected, "seed {seed}");
+    }
+}
+
+#[test]
+fn one_repeated_entry_is_seen_in_a_run_of_any_length() {
+    let memory: Memory = Arc::new(Unlimited);
+    for length in [2, 5, 12, 13, 400] {
+        let mut rows = numbered(&Vec::from_iter((0..20 * length).map(|row| row % 20)), &memory);
+        rows.columns[1][20 * length as usize - 1] = 19;
+        let slices = vec![vec![(&rows, 0..rows.len)]];
+        let source = Source { slices, key: 0, shift: 0, values: &[1], is_laned: false };
+        let team = Shuffling::new(length.into());
+        assert_eq!(Index::of_range(&source, 0, 20, &memory, &team).unwrap().is_known_as_set(&team), Ok(false));
     }
 }

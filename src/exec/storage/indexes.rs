@@ -30,6 +30,9 @@ impl Finished {
                 self.feed(0..self.blocks, &shape.columns, shape.lane, control, sink)
             });
         }
+        if let Some(index) = self.build_if_distinct(shape, context)? {
+            return Ok(index);
+        }
         let mut rows = Rows::new(variables.len(), shape.lane, &control.memory);
         if !self.gather_sorted(shape, &mut rows, context)? {
             self.build_set(shape, context)?.drain(&mut rows)?;
@@ -43,6 +46,21 @@ impl Finished {
         build(index, rows.len, &variables, |sink| {
             feeder.feed(&rows, 0..rows.len, &variables, shape.lane, |batch| control.check().and_then(|()| sink(batch)))
         })
+    }
+
+    /// An exact index on rows in which a sample shows no repeat. Checking each key's few entries afterwards is far
+    /// cheaper than hashing all the rows first.
+    fn build_if_distinct(&self, shape: &Shape, context: &Context) -> Result<Option<Index>> {
+        let is_plain = shape.exact && shape.keys == Some(1) && shape.lane.is_none() && self.lane.is_none();
+        let Some(chunks) = self.held().filter(|_| is_plain) else { return Ok(None) };
+        let statistics = self.statistics(context)?;
+        if statistics.multiplicity(&shape.columns, None) > 1.0
+            || statistics.multiplicity(&shape.columns[..1], None) > tuning::MOST_CHECKED_ENTRIES
+        {
+            return Ok(None);
+        }
+        let Some(index) = build_direct(&chunks, &shape.columns, None, context)? else { return Ok(None) };
+        Ok(index.is_known_as_set(&context.control.team(self.blocks))?.then_some(index))
     }
 
     /// Gathers the masks of an index without a hash table, if the facts of a block come one after another.
