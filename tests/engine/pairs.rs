@@ -17,6 +17,8 @@ fn pairs_are_not_derived() {
     const ROWS: i64 = 300;
     let database = Database::default().edges((0..ROWS).map(|row| (row, row * 7 % ROWS)));
     let product = "pair(x, y, u + w) :- edge(x, u), edge(y, w).";
+    let apart = "apart(x, y) :- edge(x, u), edge(y, u), edge(y, x).  apart(x, y) :- edge(x, u), edge(y, w), u != w, !edge(u, w).
+                 half(x, x / 2) :- edge(x, _).";
     let known = "known(x, s) :- edge(x, t), edge(s, _), s <= t.";
     for program in [
         format!("{product} q(z) :- edge(x, y), pair(x, y, z)."),
@@ -40,6 +42,8 @@ fn pairs_are_not_derived() {
         "known(x, s) :- edge(x, t), edge(s, _), s <= t, s > t - 200.
          stale(x, s) :- known(x, s), known(x, u), s < u.  q(x, s) :- known(x, s), !stale(x, s)."
             .to_owned(),
+        format!("{apart} q(v) :- half(x, v), half(y, v), apart(x, y), apart(y, x)."),
+        format!("{apart} q(v) :- half(x, v), half(y, v), !apart(x, y)."),
         "q(x, sum(u * v)) :- edge(x, u), edge(y, v), y <= x.".to_owned(),
         "before(x, y) :- edge(x, t), edge(y, s), s < t.  q(x, count(y)) :- before(x, y).".to_owned(),
         "before(x, y) :- edge(x, t), edge(y, s), s < t.  q(x, n) :- edge(x, _), n = count : before(x, _).".to_owned(),

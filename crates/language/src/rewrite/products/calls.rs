@@ -99,10 +99,24 @@ impl Call {
         self.read.iter().copied().filter(|&column| matches!(self.atom.terms[column], Term::Constant(_))).collect()
     }
 
-    /// The sets of variables that the reader can bind before the call without forming a product of its own.
-    pub fn bindings(&self, rule: &Rule, survey: &Survey) -> Vec<Variables> {
+    /// The other literals of its conjunction, but for further calls of the relation.
+    fn context(&self, rule: &Rule) -> Vec<Literal> {
         let mut siblings = self.siblings(rule);
         siblings.retain(|literal| !matches!(literal, Literal::Atom(atom) if atom.relation == self.atom.relation));
+        siblings
+    }
+
+    /// Whether the reader binds all that it reads of the call, from rows that it pairs up within a key.
+    pub fn tests_keyed_pairs(&self, rule: &Rule, survey: &Survey) -> bool {
+        let context = self.context(rule);
+        let given = self.columns_of(&(&conjunction::generated(&context) | &self.outer));
+        given.len() + self.constants().len() == self.read.len()
+            && !Sides::new(&context, rule.variables.len(), survey).keys.is_empty()
+    }
+
+    /// The sets of variables that the reader can bind before the call without forming a product of its own.
+    pub fn bindings(&self, rule: &Rule, survey: &Survey) -> Vec<Variables> {
+        let siblings = self.context(rule);
         let sides = Sides::new(&siblings, rule.variables.len(), survey);
         let generated = conjunction::generated(&siblings);
         let binding = |side: SideSet| {

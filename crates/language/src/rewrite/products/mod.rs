@@ -165,7 +165,10 @@ impl<'a> Pass<'a> {
 
     fn is_settled(&self, product: &Product, reader: &Rule, call: &Call) -> bool {
         let settles = |known: &Variables| product.is_settled(call, &call.columns_of(known));
-        !product.spans(&call.read) || call.bindings(reader, self.survey).iter().any(settles)
+        !product.spans(&call.read)
+            || call.bindings(reader, self.survey).iter().any(settles)
+            // The pairs within a key are far fewer than all.
+            || product.is_free() && !self.survey.is_recursive(reader) && call.tests_keyed_pairs(reader, self.survey)
     }
 
     /// The rules that replace the reader and answer the call without the product.

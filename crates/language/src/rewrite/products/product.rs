@@ -60,6 +60,13 @@ impl Product {
         self.rules.iter().all(|(rule, sides)| ties(rule, sides).into_iter().all(|tie| is_bound(tie, sides)))
     }
 
+    /// Whether some rule pairs every row of one side with nearly every row of another.
+    pub fn is_free(&self) -> bool {
+        self.rules.iter().any(|(rule, sides)| {
+            sides.of(rule.head.variables()).count_ones() > 1 && sides.keys.is_empty() && ties(rule, sides).is_empty()
+        })
+    }
+
     /// Whether its sides are only joined on keys. Such a relation may well be small.
     pub fn is_equijoin(&self) -> bool {
         let is_product = |(rule, sides): &&(Rule, Sides)| sides.of(rule.head.variables()).count_ones() > 1;
