@@ -9,7 +9,7 @@ from string import Template
 
 from cliffs.tables import Tables
 
-#: Passes all the rows on, with a `v` that depends on the step's result. A join may have given `id` another numeric type.
+#: Passes all the rows on, with a `v` that depends on the step's result. A join may have made `id` a float.
 LINK = """mark#(to_number(id), max(strlen(to_string(x)))) :- hit#(id, x).
 row{next}(id, k, t, (v + m) % 1000) :- row#(id, k, t, v), (mark#(id, m) ; !mark#(id, _), m = 0)."""
 

@@ -302,3 +302,19 @@ fn a_join_is_folded_early_only_if_many_rows_meet_many() {
     assert!(tables(&crowded, &crowded).plan(cases[0].0).contains("folded early"));
     assert!(!tables(&crowded, &unique).plan(cases[0].0).contains("folded early"));
 }
+
+#[test]
+fn the_best_row_of_a_range_is_sought() {
+    let database = tables(&["1|5|1", "1|2|NULL", "1|0|2", "2|7|3"], &["1|1|10", "1|2|20", "1|4|NULL", "2|NULL|40"]);
+    check_reshaped(
+        &database,
+        "nearest row",
+        &[
+            ("q(i, max(s), arg_max(p)) :- a(k, t, i), b(k, s, p), s <= t.", "1|4|NULL; NULL|2|20"),
+            (
+                "q(i, min(abs(t - s)), arg_min(p)) :- a(k, t, i), b(k, s, p).",
+                "1|1|NULL; 2|1|10; 3|NULL|NULL; NULL|0|20",
+            ),
+        ],
+    );
+}

@@ -253,3 +253,16 @@ fn a_difference_of_timestamps_and_a_distance_from_an_aggregate_are_ranges() {
     assert!(database.plan(window).contains("fold a range"), "{}", database.plan(window));
     assert!(!database.plan(nearest).contains("testing every pair"), "{}", database.plan(nearest));
 }
+
+#[test]
+fn both_bounds_of_a_converted_column_are_one_range() {
+    let columns = [("d", Type::Decimal { precision: 9, scale: 2 }), ("f", Type::Float64)];
+    let rows: Vec<String> = (0..60).map(|row| format!("{row}.25|{row}.5")).collect();
+    let database = Database::default().table("a", &columns, &rows.iter().map(String::as_str).collect::<Vec<_>>());
+    let window = "q(max(c)) :- a(_, t), c = count : { a(s, _), s < t, s > t - 7 }.";
+    let computed = "q(max(c)) :- a(_, t), c = sum 2 * to_number(s) : { a(s, _), s < t, s > t - 2 }.";
+    database.check(&[(window, "7"), (computed, "234")]);
+    for program in [window, computed] {
+        assert!(database.plan(program).contains("fold a range of a()"), "{}", database.plan(program));
+    }
+}

@@ -89,8 +89,10 @@ impl<'a> Fuser<'a> {
             }
             Operation::Call { target, formula } => {
                 let formula = self.expanded(formula.clone(), body);
-                self.define(*target, formula.clone());
-                Operation::Call { target: *target, formula }
+                let target = *target;
+                self.define(target, formula.clone());
+                self.share(index, target, &formula, body);
+                Operation::Call { target, formula }
             }
             test => match self.comparison(test, body) {
                 Some(formula) => Operation::Holds(formula),
@@ -98,6 +100,32 @@ impl<'a> Fuser<'a> {
             },
         };
         body.operations[index] = fused;
+    }
+
+    /// If an earlier call has the formula of the one at `index`, makes the comparisons that follow read that. An index then
+    /// sees both bounds of `a <= f(x), f(x) < b` on one key.
+    fn share(&mut self, index: usize, later: Variable, formula: &Formula, body: &mut Body) {
+        let (before, after) = body.operations.split_at_mut(index);
+        let earlier = before.iter().find_map(|operation| match operation {
+            Operation::Call { target, formula: same } if same == formula && self.binders[*target] == 1 => Some(*target),
+            _ => None,
+        });
+        // A text is rather computed again than kept.
+        let is_shared = self.binders[later] == 1 && !matches!(self.variables[later].ty, Type::Text | Type::Blob);
+        let Some(earlier) = earlier.filter(|_| is_shared) else { return };
+        let rename = &mut |variable: &mut Variable| *variable = if *variable == later { earlier } else { *variable };
+        for operation in &mut after[1..] {
+            match operation {
+                Operation::NotNull(variable) => rename(variable),
+                Operation::Order { left, right, .. } => [left, right].into_iter().for_each(&mut *rename),
+                Operation::Test { left, right, .. } => {
+                    [left, right].into_iter().for_each(|side| side.visit_variables(rename))
+                }
+                Operation::Call { formula, .. } => formula.visit_variables(rename),
+                _ => {}
+            }
+        }
+        self.is_fused[later] = true;
     }
 
     fn define(&mut self, variable: Variable, formula: Formula) {

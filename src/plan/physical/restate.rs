@@ -31,10 +31,10 @@ pub(super) fn isolated(
     variables: &[Column],
 ) -> Vec<(Comparison, Expr, Expr)> {
     use Comparison::{Greater, GreaterOrEqual, Less, LessOrEqual};
-    let Expr::Constant(_, ty @ Type::Decimal { .. }) = right else { return Vec::new() };
+    let ty @ Type::Decimal { .. } = right.ty(variables) else { return Vec::new() };
     let (difference, is_absolute) = match (left, comparison) {
         (Expr::Call(Function::Sql(name), arguments, _), Less | LessOrEqual) if name == "abs" => (&arguments[0], true),
-        (_, Less | LessOrEqual | Greater | GreaterOrEqual) => (left, false),
+        (_, Less | LessOrEqual | Greater | GreaterOrEqual) if matches!(right, Expr::Constant(..)) => (left, false),
         _ => return Vec::new(),
     };
     let Expr::Call(Function::Subtract, ends, _) = difference else { return Vec::new() };

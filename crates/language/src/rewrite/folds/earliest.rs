@@ -27,23 +27,25 @@ fn shorten(program: &Program, rule: &Rule, survey: &Survey) -> Option<Rule> {
     let body = projection::trimmed_body(rule, &vec![true; rule.head.terms.len()]);
     let sides = Sides::new(&body, rule.variables.len(), survey);
     let keys = edit::pick(0, &rule.head, &program.relations[rule.head.relation].key_columns());
-    let grouping = sides.of(keys.variables());
-    let unread = sides.each().filter(|side| side & sides.of(rule.head.variables()) == 0);
-    let mut choices = unread.flat_map(|side| (0..body.len()).map(move |place| (side, place)));
-    choices.find_map(|(side, place)| {
+    // The walk starts from the rows that are asked about, and if it can from the first, which is the likeliest pivot.
+    let mut starts: Vec<SideSet> = keys.variables().map(|key| sides.of([key])).filter(|&start| start != 0).collect();
+    starts.extend(starts.is_empty().then_some(SideSet::MAX));
+    let unread = || sides.each().filter(|side| side & sides.of(rule.head.variables()) == 0);
+    let steps = starts.into_iter().flat_map(|start| unread().map(move |side| (start, side)));
+    let mut choices = steps.flat_map(|step| (0..body.len()).map(move |place| (step, place)));
+    choices.find_map(|((start, side), place)| {
         let mut rest = body.clone();
         let onward = rest.remove(place);
         let own = (0..rule.variables.len()).filter(|&variable| sides.of([variable]) & side != 0).collect();
         let (value, greatest) = conjunction::favoured(&onward, &own, &rule.variables)?;
-        // The walk starts from the rows that are asked about, and each step has one side behind it and one ahead.
+        // Each step has one side behind it and one ahead.
         let neighbours = |literal: &Literal| {
             let tied = sides.of(conjunction::mentioned(literal));
             if tied & side == 0 { 0 } else { tied & !side }
         };
         let behind: SideSet = rest.iter().map(neighbours).fold(0, |all, next| all | next);
         let is_step = behind.count_ones() == 1 && neighbours(&onward) & !behind != 0;
-        (is_step && (grouping == 0 || behind & grouping != 0))
-            .then(|| fold(rule, &rest, onward, &own, (value, greatest), survey))?
+        (is_step && behind & start != 0).then(|| fold(rule, &rest, onward, &own, (value, greatest), survey))?
     })
 }
 

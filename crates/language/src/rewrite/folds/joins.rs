@@ -54,7 +54,9 @@ pub fn store(
     let is_fixed = |literal: &Literal| conjunction::mentioned(literal).is_disjoint(&varying);
     let (fixed, mut body): (Vec<Literal>, Vec<Literal>) = range.body.iter().cloned().partition(is_fixed);
     let own = &conjunction::bound(&fixed) - &keys;
-    let is_one_atom = fixed.iter().filter(|literal| !matches!(literal, Literal::Compare(..))).count() <= 1;
+    // An index tests and computes on the rows of one atom as it is built.
+    let is_stored = |literal: &&Literal| !matches!(literal, Literal::Compare(..) | Literal::Bind(..));
+    let is_one_atom = fixed.iter().filter(is_stored).count() <= 1;
     let joins_later = conjunction::atoms(&body).any(|atom| atom.variables().any(|v| !range.outer.contains(&v)));
     if is_one_atom || joins_later || !is_connected(&fixed, &keys) {
         return None;
