@@ -24,6 +24,7 @@ def db():
         ("r(i, norm(n)) :- person(i, n, _).", [(1, "ann"), (2, "ann"), (3, "bo"), (4, "?")]),
         ("r(a, b) :- person(a, x, _), person(b, y, _), norm(x) = @NORM(y), a < b.", [(1, 2)]),
         ("""r(upper(tag(norm(n), -1.5, "'"))) :- person(name: n, land: "FR").""", [("ANN-1.5'",)]),
+        ('r(w) :- person(2, _, l), w in str_split(l, "").', [("F",), ("R",)]),
         ("r(bit_count(i)) :- person(i, _, _), i > 2.", [(1,), (2,)]),
         ('r(i) :- (person(i, n, _), norm(n) = "bo" ; person(i, _, l), norm(l) = "fr").', [(2,), (3,)]),
         ('no("ann"). r(i) :- person(i, n, _), !no(norm(n)).', [(3,), (4,)]),
@@ -58,6 +59,7 @@ def test_a_view_follows_its_table_and_needs_no_input_of_another_output(db):
         ("r(norm(upper(n))) :- person(_, n, _).", "no function `norm`"),
         ("r(nowhere(n)) :- person(_, n, _).", "nowhere does not exist"),
         ("r(norm(n, 1)) :- person(_, n, _).", "norm"),
+        ("r(norm(n)) :- person(_, n).", "wrong arity"),
         ("r(number(n)) :- person(3, n, _).", "Could not convert string 'Bo'"),
     ],
 )

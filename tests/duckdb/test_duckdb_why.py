@@ -55,7 +55,12 @@ def test_in_a_file_and_as_a_prepared_statement(tmp_path):
 
 @pytest.mark.parametrize(
     ("fact", "cause"),
-    [("pth(1, 2)", "did you mean `path`"), ("path(1)", "arity"), ('path("a", 1)', "type clash"), (None, "needs a fact")],
+    [
+        ("pth(1, 2)", "did you mean `path`"),
+        ("path(1)", "arity"),
+        ('path("a", 1)', "type clash"),
+        (None, "needs a fact"),
+    ],
 )
 def test_a_wrong_fact(db, fact, cause):
     with pytest.raises(duckdb.Error, match=cause):

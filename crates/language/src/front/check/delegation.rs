@@ -57,13 +57,22 @@ impl Delegation<'_> {
             let Formula::Atom(atom) = part else { return false };
             self.plain_input(atom).is_some_and(|id| self.schema.feeds[id].is_none())
         };
-        // The host cannot type a call on a table that it lacks, and the rule derives nothing anyway.
-        if conjuncts(body).iter().any(reads_nothing) {
-            *body = Formula::Or(Vec::new());
-            heads.iter_mut().flat_map(|head| &mut head.arguments).for_each(|argument| self.blank(argument));
-            return;
+        let mut has_wrong_arity = false;
+        body.walk(&mut |part| has_wrong_arity |= matches!(part, Visited::Atom(atom) if !self.fits(atom)));
+        let mut outside: Vec<_> = heads.iter_mut().flat_map(|head| &mut head.arguments).collect();
+        // The calls do not matter if the checker will refuse an atom, or if a table is absent and the body never holds.
+        if has_wrong_arity || conjuncts(body).iter().any(reads_nothing) {
+            outside.into_iter().for_each(|argument| self.blank(argument));
+            each_expr(body, &mut |expr| self.blank(expr));
+        } else {
+            self.conjunction(body, &mut outside);
         }
-        self.conjunction(body, &mut heads.iter_mut().flat_map(|head| &mut head.arguments).collect::<Vec<_>>());
+    }
+
+    fn fits(&self, atom: &Atom) -> bool {
+        let given = atom.arguments.len();
+        let arity = self.unit.find(self.scope, &atom.name).map_or(given, |id| self.schema.arity(id));
+        given == arity || given < arity && !atom.labels.is_empty()
     }
 
     /// Makes NULL of the host's calls.
@@ -72,6 +81,9 @@ impl Delegation<'_> {
             *expr = Expr::leaf(ExprKind::Constant(Constant::Null), expr.span);
         }
         expr.arguments.iter_mut().for_each(|argument| self.blank(argument));
+        if let ExprKind::Aggregate(_, body) = &mut expr.kind {
+            each_expr(body, &mut |expr| self.blank(expr));
+        }
     }
 
     /// `outside` are the expressions that see the conjunction's variables: a head's, or an aggregate's value.
@@ -119,14 +131,9 @@ impl Delegation<'_> {
     fn table_columns(&self, atom: &Atom) -> Option<(RelationId, HashMap<String, usize>)> {
         let id = self.plain_input(atom)?;
         let Some((Source::Table { columns: in_table, .. }, _)) = &self.schema.feeds[id] else { return None };
-        let given = atom.arguments.len();
-        // The checker reports a wrong arity, and must see the atom as it is written.
-        if given > in_table.len() || given < in_table.len() && atom.labels.is_empty() {
-            return None;
-        }
         let labelled =
             atom.labels.iter().map(|label| position(&self.schema.program.relations[id].columns, &label.text));
-        let places = (0..given - atom.labels.len()).map(Some).chain(labelled);
+        let places = (0..atom.arguments.len() - atom.labels.len()).map(Some).chain(labelled);
         let variable = |(argument, place): (&Expr, Option<usize>)| match &argument.kind {
             ExprKind::Variable(name) => Some((name.clone(), in_table[place?])),
             _ => None,
