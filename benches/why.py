@@ -72,7 +72,9 @@ def measure(db: duckdb.DuckDBPyConnection, case: Case, data: Data) -> tuple[bool
         rows.append((*rows[0][:-1], rows[1][-1]))
     found = []
     for row in rows:
-        values = ('"' + v.replace("\\", "\\\\").replace('"', '\\"') + '"' if isinstance(v, str) else str(v) for v in row)
+        values = (
+            '"' + v.replace("\\", "\\\\").replace('"', '\\"') + '"' if isinstance(v, str) else str(v) for v in row
+        )
         fact = literal(f"{case.relation}({', '.join(values)})")
         query = f"FROM datalog_why({program}, {fact})"
         nodes, depth = db.sql(f"SELECT count(*), max(depth) {query}").fetchall()[0]

@@ -114,7 +114,7 @@ impl Implementation for Supplied {
             Supplied::Foreign(function) => return function.resolve(arguments),
         };
         match udf::coerce(udf, arguments).and_then(|fields| udf::result_type(udf, &fields)) {
-            Some(Type::Other(ty)) => Err(format!("`{}` returns a {ty}, which rules cannot hold", udf.name())),
+            Some(ty) if ty.is_unsupported() => Err(format!("`{}` returns a {ty}, which rules cannot hold", udf.name())),
             Some(result) => Ok(CallTypes { parameters: arguments.to_vec(), result: Some(result.widest()) }),
             None => Err(format!(
                 "`{}` does not apply to ({}): it takes ({})",

@@ -1,5 +1,8 @@
 //! Functions in rules, the errors they raise, and the guards that prevent those.
 
+mod user_functions;
+mod word_size;
+
 use loadshare::Error;
 use loadshare::Type::{Date, Float64, Int64, Text};
 

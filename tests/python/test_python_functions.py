@@ -51,6 +51,7 @@ def test_a_function_runs_in_a_recursion_on_several_workers():
         ("TIMESTAMP '2024-02-29 10:00'", datetime.datetime, datetime.datetime(2024, 2, 29, 10)),
         ("INTERVAL '2 days 1 second'", datetime.timedelta, datetime.timedelta(2, 1)),
         (f"UUID '{uuid.UUID(int=7)}'", uuid.UUID, uuid.UUID(int=7)),
+        ("[1, NULL]", list[int], [1, None]),
         ("1.50", pyarrow.decimal128(9, 2), decimal.Decimal("1.50")),
     ],
 )
@@ -62,7 +63,7 @@ def test_each_type_goes_to_python_and_back(sql, kind, value):
         return x
 
     found = rows("r(same(x)) :- t(x).", t=f"SELECT {sql} UNION ALL SELECT NULL", functions={"same": same})
-    assert set(found) == {(value,), (None,)}
+    assert found in ([(value,), (None,)], [(None,), (value,)])
     assert seen == [value] and type(seen[0]) is type(value)
 
 

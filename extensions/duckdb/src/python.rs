@@ -109,7 +109,7 @@ pub unsafe extern "C" fn loadshare_function_define(
     let Ok(schema) = Schema::try_from(&std::mem::replace(types, FFI_ArrowSchema::empty())) else { return false };
     let known = |field: &Arc<Field>| (*field.data_type() != DataType::Null).then(|| column_of(field).ty);
     let types: Vec<_> = schema.fields().iter().map(known).collect();
-    if types.iter().any(|ty| matches!(ty, Some(Type::Other(_)))) {
+    if types.iter().flatten().any(Type::is_unsupported) {
         return false;
     }
     let mut parameters: Vec<_> = types.iter().map(|ty| ty.as_ref().map(Type::widest)).collect();

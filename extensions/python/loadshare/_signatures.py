@@ -102,7 +102,12 @@ def _arrow_type(annotation: object) -> pa.DataType | None:
     if isinstance(annotation, pa.DataType):
         return annotation
     kinds = [kind for kind in _alternatives(annotation) if kind is not type(None)]
-    return _TYPES.get(kinds[0]) if len(kinds) == 1 else None
+    if len(kinds) != 1:
+        return None
+    if typing.get_origin(kinds[0]) is list and typing.get_args(kinds[0]):
+        element = _arrow_type(typing.get_args(kinds[0])[0])
+        return element and pa.list_(element)
+    return _TYPES.get(kinds[0])
 
 
 def _is_array(annotation: object) -> bool:
@@ -127,6 +132,10 @@ def _to_arrow(values: list[Any], kind: pa.DataType) -> pa.Array:
     def written(value: Any) -> object:
         if value is None:
             return None
+        if pa.types.is_list(kind):
+            if isinstance(value, str | bytes):
+                raise TypeError(f"it returned {value!r}, which is no list")
+            return _to_arrow(list(value), kind.value_type).to_pylist()
         if pa.types.is_integer(kind) or kind == _HUGEINT:
             return operator.index(value)
         if pa.types.is_floating(kind) and hasattr(value, "__float__"):

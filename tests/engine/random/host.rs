@@ -5,11 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use loadshare::arrow::array::{AsArray, RecordBatch, RecordBatchOptions};
-use loadshare::arrow::datatypes::Schema;
+use loadshare::arrow::compute::kernels::length::length;
+use loadshare::arrow::datatypes::{DataType, Schema};
 use loadshare::cluster::Job;
+use loadshare::datafusion_expr::{ColumnarValue, Volatility, create_udf};
 use loadshare::{
-    Column, Condition, Error, Goal, LocalFiles, Next, Options, Parameter, Parsed, Part, Preprocessing, Proof, Query,
-    Result, Scan, Strategy, Text, Type, Value, arrow_field, hash_values, parse, values_from_arrow, values_to_arrow,
+    Column, Condition, Error, Functions, Goal, LocalFiles, Next, Options, Parameter, Parsed, Part, Preprocessing,
+    Proof, Query, Result, Scan, Strategy, Text, Type, Value, WordSize, arrow_field, hash_values, parse,
+    values_from_arrow, values_to_arrow,
 };
 
 use crate::naive::syntax::{Case, Datum, Kind, Relation, Role, Row};
@@ -53,12 +56,33 @@ impl Setting {
         batch_rows: 2048,
         memory_limit: None,
     };
+
+    /// Whether the program is [`extended`], as one setting in six is.
+    fn is_extended(self) -> bool {
+        self.workers == 7
+    }
+}
+
+/// The program with wrapping integers and a `strlen` of the caller's. Its rows stay, as the naive evaluator gives
+/// up on an overflow.
+fn extended(program: &Parsed) -> Parsed {
+    let strlen = |arguments: &[ColumnarValue]| Ok(length(&ColumnarValue::values_to_arrays(arguments)?[0])?.into());
+    let mut functions = Functions::default();
+    functions.register(create_udf(
+        "strlen",
+        vec![DataType::Utf8],
+        DataType::Int32,
+        Volatility::Immutable,
+        Arc::new(strlen),
+    ));
+    functions.supply(program).with_word_size(WordSize::Bits64)
 }
 
 type Tables = HashMap<String, Vec<Column>>;
 
 fn arguments(case: &Case, setting: Setting, part: u64) -> Result<(Parsed, Tables, Options)> {
     let program = parse(Text::Inline(&text::program(case)), &Preprocessing::default(), &mut LocalFiles)?;
+    let program = if setting.is_extended() { extended(&program) } else { program };
     let mentioned = case.mentioned();
     let with_role = |role| {
         let named = case.relations.iter().enumerate().filter(|(id, _)| mentioned[*id]);
