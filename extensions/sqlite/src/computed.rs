@@ -37,7 +37,7 @@ pub fn delegate(db: Connection, program: &Parsed, inputs: &mut Vec<Input>, optio
 }
 
 /// Those of the `names` that SQLite has as scalar functions.
-fn callable<'a>(db: Connection, names: Vec<&'a str>) -> Result<Vec<&'a str>> {
+fn callable(db: Connection, names: Vec<&str>) -> Result<Vec<&str>> {
     if names.is_empty() {
         return Ok(names);
     }
