@@ -56,7 +56,7 @@ SHAPES = [
     "SELECT * FROM {p} a WHERE a.x IN (SELECT x FROM mark) AND {a}",
     "SELECT * FROM {p} a WHERE {a} UNION ALL SELECT * FROM {p} b WHERE {b}",
     "SELECT * FROM (SELECT x, y, n, count(*) OVER (PARTITION BY x) k FROM {p}) a WHERE {a}",
-    "SELECT * FROM (SELECT y AS x, x AS y, sum(n) AS n FROM {p} GROUP BY 1, 2) a WHERE {a}",
+    "SELECT * FROM (SELECT y AS x, x AS y, n + 1 AS n FROM {p}) a WHERE {a}",
     *[
         f"WITH c AS {hint} (SELECT * FROM {{p}}) {query}"
         for hint in ["", "MATERIALIZED", "NOT MATERIALIZED"]
