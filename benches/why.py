@@ -49,7 +49,7 @@ CASES = [
     Case("nonlinear_closure", "tc_nonlinear", "p2p_gnutella31", "path", PAIRS, 0.1),
     Case("borrows", "borrows", "polonius_self", "loan_live"),
     Case("ontology", "ontology", "galen_el", "subsumed"),
-    Case("chain", "reach", "chain_1m", "reached", "FROM edge a ANTI JOIN edge b ON a.dst = b.src SELECT dst"),
+    Case("chain", "reach", "chain_1m", "reached", "FROM edge a ANTI JOIN edge b ON a.dst = b.src SELECT dst", 10),
 ]
 
 

@@ -116,6 +116,9 @@ fn write_constant(out: &mut String, value: &Value, ty: &Type, composites: &[Comp
         (Value::Float(float), _) if !float.is_finite() => {
             out.push_str(&format!("to_float(\"{}\")", text::format(value, ty)))
         }
+        (Value::Composite { fields, .. }, _) if let Some(element) = ty.element() => {
+            write_enclosed(out, ["list_value(", ")"], fields.iter().zip(std::iter::repeat(&element)), composites);
+        }
         (Value::Composite { constructor, fields }, Type::Composite(id)) => {
             let chosen = &composites[*id].constructors[*constructor];
             let (open, close) = match (composites[*id].is_record, constructor) {
@@ -123,12 +126,12 @@ fn write_constant(out: &mut String, value: &Value, ty: &Type, composites: &[Comp
                 (true, _) => ("nil".to_owned(), ""),
                 (false, _) => (format!("${}(", chosen.name), ")"),
             };
-            out.push_str(&open);
-            for (index, (field, column)) in fields.iter().zip(&chosen.fields).enumerate() {
-                out.push_str(if index > 0 { ", " } else { "" });
-                write_constant(out, field, &column.ty, composites);
-            }
-            out.push_str(close);
+            write_enclosed(
+                out,
+                [&open, close],
+                fields.iter().zip(chosen.fields.iter().map(|field| &field.ty)),
+                composites,
+            );
         }
         (
             _,
@@ -144,4 +147,18 @@ fn write_constant(out: &mut String, value: &Value, ty: &Type, composites: &[Comp
         }
         _ => text::write(out, value, ty),
     }
+}
+
+fn write_enclosed<'a>(
+    out: &mut String,
+    [open, close]: [&str; 2],
+    parts: impl Iterator<Item = (&'a Value, &'a Type)>,
+    composites: &[Composite],
+) {
+    out.push_str(open);
+    for (index, (value, ty)) in parts.enumerate() {
+        out.push_str(if index > 0 { ", " } else { "" });
+        write_constant(out, value, ty, composites);
+    }
+    out.push_str(close);
 }

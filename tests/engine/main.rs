@@ -25,3 +25,4 @@ mod searches;
 mod totals;
 mod types;
 mod variables;
+mod why;

@@ -157,3 +157,7 @@ pub const AGGREGATE_ROWS_SHOWN: usize = 20;
 /// The search for a recursion's counter gives up after so many columns, as the choices of mutually recursive relations
 /// multiply. A counter is nearly always found with the first few.
 pub const COUNTER_COLUMNS_TRIED: usize = 1_000;
+
+/// The first search for a proof stops at this many facts of one relation. Giving them heights takes about a tenth of a
+/// second, so little is lost if it must be repeated without a limit.
+pub const NEAR_FACTS: usize = 1 << 16;

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{RareValues, WordSize};
-use crate::ir::{Origin, Program, RelationId, Value, Variable};
+use crate::ir::{Origin, Program, RelationId, Rule, Value, Variable};
 
 /// A lowered program that still has every rule and column, with the wording of its rules.
 #[derive(Debug, Clone)]
@@ -14,9 +14,32 @@ pub struct Annotated {
     /// The relation without columns that holds if the fact does.
     pub asked: RelationId,
     pub finishing: Finishing,
-    /// The name of each written relation as a program spells it.
-    pub names: Vec<String>,
+    /// For each written relation.
+    pub spellings: Vec<Spelling>,
+    /// The rules as they were written, before the [`Accumulated`] relations made theirs add to totals.
+    pub rules: Vec<Rule>,
+    pub accumulated: Vec<Accumulated>,
     pub notes: Notes,
+}
+
+/// How a program writes an atom of a relation.
+#[derive(Debug, Clone)]
+pub struct Spelling {
+    pub name: String,
+    /// The number of its last columns that have no argument: a bag's number of a copy, and what the host computes.
+    pub unwritten: usize,
+}
+
+/// A relation whose heads have aggregates that no written rule folds, as recursive sums and lists do.
+#[derive(Debug, Clone)]
+pub struct Accumulated {
+    pub relation: RelationId,
+    /// The relation that its rules fill.
+    pub rows: RelationId,
+    /// Whether its facts without aggregates are folded too.
+    pub takes_given: bool,
+    /// Whether it only has a `min` or a `max`, and values from the row that gives that.
+    pub is_best_row: bool,
 }
 
 /// What it takes to make a checked program of an [`Annotated`] one.

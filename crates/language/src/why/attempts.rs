@@ -50,7 +50,8 @@ pub fn find(draft: &mut Draft, steps: &Steps, wanted: &Wanted, has_demand: bool,
         rewrite::restrict(program, goals, false);
     }
     goals.iter().zip(choices).for_each(|(&goal, choice)| program.relations[goal].merge = choice);
-    let fact = format!("{}({})", steps.name(program, relation), wanted.texts.join(", "));
+    let fact =
+        format!("{}({})", steps.name(program, relation), wanted.texts[..steps.arity(program, relation)].join(", "));
     AttemptsLayout { fact, attempts, rivals }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::draft::Draft;
+use super::totals::as_written;
 use crate::ir::*;
 
 /// For each recursive relation in which a later fact can displace one that rules have read, adds a relation with all
@@ -12,7 +13,8 @@ pub fn keep(draft: &mut Draft, asked: RelationId) -> HashMap<RelationId, Relatio
     for relation in draft.program.recursions(&[asked]).into_iter().flatten() {
         let is_subsumed = draft.program.rules.iter().any(|rule| rule.deletes && rule.head.relation == relation);
         if is_subsumed || draft.program.relations[relation].merge.nature() == Nature::Improving {
-            kept.insert(relation, log(draft, relation));
+            let log = log(draft, relation);
+            kept.extend([as_written(draft, relation, log)]);
         }
     }
     kept

@@ -8,7 +8,7 @@ use super::model::Model;
 use super::proof::Tracer;
 use super::steps::Steps;
 use super::wanted::Wanted;
-use super::{attempts, doubling, dropped};
+use super::{attempts, doubling, dropped, totals};
 use crate::Diagnostic;
 use crate::front::wording::Annotated;
 use crate::front::{self, Checked, Environment, Parsed, RareValues};
@@ -37,7 +37,7 @@ pub enum Reach {
     Near,
     /// All that the result has.
     Whole,
-    /// Also those that a recursion read, and then dropped for better ones.
+    /// Also those that a recursion read, and then dropped for better ones or added to.
     Dropped,
 }
 
@@ -97,11 +97,15 @@ impl Inquiry {
     /// The program that proves the fact, if it holds and has a proof within the `reach`.
     pub fn proof(&self, reach: Reach) -> (Derived, ProofLayout) {
         let asked = self.annotated.asked;
-        let mut draft = self.draft();
-        let mut steps = Steps::new(&self.annotated, &draft);
+        let (mut draft, mut steps) = self.with_steps();
         let links = doubling::straighten(&mut draft, &mut steps, asked);
-        let passing = if reach == Reach::Dropped { dropped::keep(&mut draft, asked) } else { HashMap::new() };
-        let goals: Vec<_> = [asked].into_iter().chain(passing.values().copied()).collect();
+        let mut passing = HashMap::<RelationId, RelationId>::new();
+        let mut goals = vec![asked];
+        if reach == Reach::Dropped {
+            let (growing, rounds) = totals::order_by_round(&mut draft, &mut steps, asked);
+            passing.extend(dropped::keep(&mut draft, asked).into_iter().chain(growing));
+            goals.extend(rounds.into_iter().chain(passing.values().copied()));
+        }
         let model = Model::new(&mut draft, &goals, passing, self.has_demand);
         let layout = Tracer::new(&mut draft, &steps, &model, &links).prove(asked, reach == Reach::Near);
         (self.finish(draft), layout)
@@ -112,8 +116,7 @@ impl Inquiry {
     /// A part of a rule can fail where the whole does not, by dividing before the test that guards it. If it
     /// `is_cautious`, literals that can fail come as late as they can.
     pub fn attempts(&self, is_cautious: bool) -> (Derived, AttemptsLayout) {
-        let mut draft = self.draft();
-        let steps = Steps::new(&self.annotated, &draft);
+        let (mut draft, steps) = self.with_steps();
         let wanted = Wanted::new(&steps.of[&self.annotated.asked][0], |relation| draft.types(relation));
         let wanted = wanted.expect("checking has seen that the query is one atom");
         let layout = attempts::find(&mut draft, &steps, &wanted, self.has_demand, is_cautious);
@@ -122,12 +125,12 @@ impl Inquiry {
 
     /// Each fact in the program's text: its relation as a program spells it, its columns, its values and its line.
     pub fn stated_facts(&self) -> impl Iterator<Item = (&str, &[Column], &[Value], usize)> {
-        let Annotated { program, names, notes, .. } = &self.annotated;
+        let Annotated { program, spellings, notes, .. } = &self.annotated;
         let columns = |relation: RelationId| &program.relations[relation].columns[..];
         notes
             .facts
             .iter()
-            .map(move |fact| (&names[fact.relation][..], columns(fact.relation), &fact.values[..], fact.line))
+            .map(move |fact| (&spellings[fact.relation].name[..], columns(fact.relation), &fact.values[..], fact.line))
     }
 
     /// The record types and algebraic data types.
@@ -138,6 +141,13 @@ impl Inquiry {
     fn draft(&self) -> Draft {
         // A policy places the work of a relation that the derived programs no longer have in that form.
         Draft { program: Program { policies: Vec::new(), ..self.annotated.program.clone() }, goals: Vec::new() }
+    }
+
+    fn with_steps(&self) -> (Draft, Steps) {
+        let mut draft = self.draft();
+        let mut steps = Steps::new(&self.annotated, &draft);
+        self.annotated.accumulated.iter().for_each(|one| totals::add_steps(&mut draft, &mut steps, one));
+        (draft, steps)
     }
 
     fn finish(&self, Draft { program, goals }: Draft) -> Derived {

@@ -4,7 +4,8 @@
 //! agrees with the result in every type, function and error. Each comes with a [`layout`] that says how its outputs
 //! make up a tree.
 //!
-//! `steps` pairs each rule with its wording, and `doubling` replaces a closure that would be too slow to trace.
+//! `steps` pairs each rule with its wording, `totals` adds the steps of recursive aggregates, and `doubling`
+//! replaces a closure that would be too slow to trace.
 //! For a fact that holds, `model` computes the facts that its proofs can have, and `proof` picks one of least height,
 //! with the help of `groups` for aggregates, `reach` to stay near the fact, and `dropped` for facts that did not last.
 //! For one that does not, `attempts` finds how far each rule gets, in the order that `prefixes` gives its literals.
@@ -21,6 +22,7 @@ mod prefixes;
 mod proof;
 mod reach;
 mod steps;
+mod totals;
 mod wanted;
 
 pub use inquiry::{Derived, Inquiry, Reach};

@@ -78,12 +78,14 @@ impl Model {
     }
 }
 
-/// A relation with the facts of all the parts, merged as the first does.
+/// A relation with the facts of all the parts, which are copies of one.
 fn union(draft: &mut Draft, parts: &[RelationId]) -> RelationId {
     if let [only] = parts {
         return *only;
     }
-    let whole = draft.relation(parts[0], draft.types(parts[0]), draft.program.relations[parts[0]].merge.clone());
+    // A copy can have a value that is not the best for a group that it was not asked for. Totals are whole in each.
+    let merge = Some(&draft.program.relations[parts[0]].merge).filter(|merge| merge.best().is_some()).cloned();
+    let whole = draft.relation(parts[0], draft.types(parts[0]), merge.unwrap_or(Merge::Set));
     for &part in parts {
         let rule = draft.scan(part, draft.program.added_origin(Cause::Search, part, None));
         draft.derive(whole, rule.head.terms.clone(), &rule);

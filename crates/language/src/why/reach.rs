@@ -6,10 +6,7 @@
 
 use super::draft::{Draft, fresh, number};
 use crate::ir::*;
-
-/// The first search for a proof stops at this many facts of one relation. Giving them heights takes about a tenth of a
-/// second, so little is lost if it must be repeated without a limit.
-const NEAR_FACTS: usize = 1 << 16;
+use crate::tuning::NEAR_FACTS;
 
 /// Stops each recursion of the `needed` relations once one has many facts. Returns the output that has the number of
 /// rounds of each recursion that was stopped.

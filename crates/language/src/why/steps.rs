@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::draft::{Draft, Row, atom_phrase, fresh, number};
 use super::layout::{Citation, Kind, Leaf, Shape};
-use crate::front::wording::{Annotated, Form, Wording, WrittenLiteral};
+use crate::front::wording::{Annotated, Form, Spelling, Wording, WrittenLiteral};
 use crate::ir::*;
 
 /// One way to derive a fact.
@@ -38,7 +38,7 @@ pub struct Steps {
     inputs: HashSet<RelationId>,
     /// For a relation whose heads have aggregates, the columns that have none.
     pub keys: HashMap<RelationId, Vec<usize>>,
-    names: Vec<String>,
+    spellings: Vec<Spelling>,
 }
 
 impl Steps {
@@ -47,8 +47,9 @@ impl Steps {
         let wordings = annotated.notes.wordings.iter().map(|(origin, wording)| (Arc::as_ptr(origin), wording));
         let wordings: HashMap<_, _> = wordings.collect();
         let inputs = (0..program.relations.len()).collect();
-        let mut steps = Steps { of: HashMap::new(), inputs, keys: HashMap::new(), names: annotated.names.clone() };
-        for rule in program.rules.iter().filter(|rule| !rule.deletes) {
+        let mut steps =
+            Steps { of: HashMap::new(), inputs, keys: HashMap::new(), spellings: annotated.spellings.clone() };
+        for rule in annotated.rules.iter().filter(|rule| !rule.deletes) {
             let relation = rule.head.relation;
             let step = match (rule.origin.cause, wordings.get(&Arc::as_ptr(&rule.origin))) {
                 (Cause::Table | Cause::Parameter | Cause::Facts, _) => {
@@ -66,8 +67,7 @@ impl Steps {
             if let Some(Step { shape: Shape::HeadRow, wording, .. }) = &step {
                 steps.keys.insert(program.written_relation(relation), wording.keys());
             }
-            steps.inputs.remove(&relation);
-            steps.of.entry(relation).or_default().extend(step);
+            steps.extend(relation, Vec::from_iter(step));
         }
         for step in steps.of.entry(annotated.asked).or_default() {
             step.shape = Shape::Same;
@@ -84,6 +84,12 @@ impl Steps {
         steps
     }
 
+    /// Adds steps to a relation, which is then no input.
+    pub fn extend(&mut self, relation: RelationId, steps: Vec<Step>) {
+        self.inputs.remove(&relation);
+        self.of.entry(relation).or_default().extend(steps);
+    }
+
     /// Whether its facts need no proof.
     pub fn is_input(&self, relation: RelationId) -> bool {
         self.inputs.contains(&relation)
@@ -91,12 +97,13 @@ impl Steps {
 
     /// The name of the written relation that this one serves, as a program spells it.
     pub fn name(&self, program: &Program, relation: RelationId) -> &str {
-        &self.names[program.written_relation(relation)]
+        &self.spellings[program.written_relation(relation)].name
     }
 
     /// The number of arguments that a program gives the written relation that this one serves.
     pub fn arity(&self, program: &Program, relation: RelationId) -> usize {
-        program.relations[program.written_relation(relation)].columns.len()
+        let written = program.written_relation(relation);
+        program.relations[written].columns.len() - self.spellings[written].unwritten
     }
 
     /// The step of a rule that nobody wrote, and that has only atoms.
@@ -127,7 +134,8 @@ impl Steps {
 pub fn leaf(draft: &Draft, steps: &Steps, step: &Step, literal: &WrittenLiteral, row: &mut Row) -> Option<Leaf> {
     if let Some(atom) = step.atom(literal) {
         let kind = if steps.is_input(atom.relation) { Kind::Input } else { Kind::Derived };
-        let text = row.atom(steps.name(&draft.program, atom.relation), &atom.terms, &draft.types(atom.relation));
+        let terms = &atom.terms[..steps.arity(&draft.program, atom.relation)];
+        let text = row.atom(steps.name(&draft.program, atom.relation), terms, &draft.types(atom.relation));
         return Some(Leaf { kind, text });
     }
     let kind = match literal.form {

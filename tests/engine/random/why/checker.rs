@@ -56,7 +56,16 @@ impl<'a> Checker<'a> {
         let (own, row) = literals::fact(self.case, &nodes[0].fact)?;
         require(own == relation && fits(&row) && self.model[own].contains(&row), || "it proves another fact".into())?;
         let height = self.check_node(nodes, 0, &mut vec![None; nodes.len()])?;
-        if let Some(&least) = self.heights.as_ref().and_then(|heights| heights[relation].get(&row)) {
+        // Only a fact that the result lacks can be a total that was still growing. Those are ordered by time.
+        let is_passing = |node: &ProofNode| {
+            let fact = literals::fact(self.case, &node.fact).ok().filter(|_| node.kind == NodeKind::Derived);
+            fact.is_some_and(|(id, row)| {
+                reference::is_folded(&self.case.relations[id]) && !self.model[id].contains(&row)
+            })
+        };
+        if nodes.iter().any(is_passing) {
+            self.count("growing totals");
+        } else if let Some(&least) = self.heights.as_ref().and_then(|heights| heights[relation].get(&row)) {
             require(height == least, || format!("its height is {height}, and the least is {least}"))?;
             self.count("least heights");
         }

@@ -144,6 +144,9 @@ impl Reader<'_> {
 
     fn test(&mut self) -> Option<bool> {
         let left = self.term()?;
+        if self.eat(" in ") {
+            return Some(matches!(self.term()?, Term::Value(Datum::List(list)) if list.contains(&ground(&left)?)));
+        }
         if let Some(test) = self.one_of(&["null", "not null"], [" is ", ""]) {
             return Some((ground(&left)? == Datum::Null) == (test == "null"));
         }
@@ -170,7 +173,7 @@ impl Reader<'_> {
     }
 
     fn operand(&mut self) -> Option<Term> {
-        if let Some(function) = self.one_of(&["min", "max", "abs", "cat", "strlen", "substr"], ["", "("]) {
+        if let Some(function) = self.one_of(&["min", "max", "abs", "cat", "strlen", "substr", "len"], ["", "("]) {
             return apply(function, self.terms(")")?);
         }
         if self.eat("as(") {
@@ -178,6 +181,9 @@ impl Reader<'_> {
             let is_decimal = self.eat(", DECIMAL(");
             self.rest = self.rest.split_once(if is_decimal { "))" } else { ")" })?.1;
             return Some(value);
+        }
+        if self.eat("list_value(") {
+            return Some(Term::Value(Datum::List(self.terms(")")?.iter().map(ground).collect::<Option<_>>()?)));
         }
         if self.eat("(") {
             return self.terms(")")?.pop();

@@ -10,37 +10,72 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
+use super::data::Values;
 use super::generate::{self, Family};
 use super::host::{self, Setting};
+use super::template::Builder;
 use crate::naive::syntax::{Case, Datum, Role, Row};
 use crate::naive::{self, text};
 use checker::Checker;
 
 const STEPS: u64 = 50_000;
 
+/// Sums along edges without cycles, by a counter, and up to a threshold.
+const SUMS: [&str; 8] = [
+    "s(x,sum i) :- v(x,i). s(y,sum i) :- s(x,i), e(x,y), x < y.",
+    "s(x,sum #1) :- n(x). s(z,sum i+j) :- s(x,i), s(y,j), e(x,z), f(y,z), x < z, y < z.",
+    "s(x,sum i) :- v(x,i). s(y,sum i) :- c(_,y,i). c(x,y,i) :- s(x,i), e(x,y), x > y, !n(y).",
+    "s(x,distinct i) :- v(x,i). s(y,distinct i) :- s(x,i), e(x,y), x < y.",
+    "p(#0,x,sum i) :- v(x,i). p(m+#1,y,sum i) :- p(m,x,i), e(x,y), m < #4. | s(x,i) :- p(#3,x,i).",
+    "c(x) :- n(x). c(x) :- s(x,i), i >= #1. s(y,count #1) :- c(x), e(x,y) ; f(x,y).",
+    "s(x,sum #2) :- n(x). s(y,sum j) :- s(x,i), i > #1, e(x,y), v(x,j), j >= #0.",
+    "p(x,y,sum #1) :- e(x,y). p(x,z,sum #1) :- c(x,y), f(y,z). c(x,y) :- p(x,y,i), i > #0.",
+];
+
 #[test]
 fn proofs_on_a_few_values() {
     let family = Family { values: 3..9, strata: 1..5, bound: 20, is_rich: false };
-    check(family, 0..120, &["least heights", "repeats", "absent", "test", "aggregate", "furthest attempts", "rivals"]);
+    check(
+        &|seed| generate::case(seed, &family),
+        0..120,
+        &["least heights", "repeats", "absent", "test", "aggregate", "furthest attempts", "rivals"],
+    );
 }
 
 #[test]
 fn proofs_on_sqls_types_and_records() {
     let family = Family { values: 3..10, strata: 1..5, bound: 25, is_rich: true };
-    check(family, 0..120, &["least heights", "absent", "test", "aggregate", "furthest attempts", "rivals"]);
+    check(
+        &|seed| generate::case(seed, &family),
+        0..120,
+        &["least heights", "absent", "test", "aggregate", "furthest attempts", "rivals"],
+    );
 }
 
 #[test]
 fn proofs_of_long_paths() {
-    check(Family { values: 20..50, strata: 1..3, bound: 0, is_rich: false }, 0..40, &["least heights", "deep proofs"]);
+    let family = Family { values: 20..50, strata: 1..3, bound: 0, is_rich: false };
+    check(&|seed| generate::case(seed, &family), 0..40, &["least heights", "deep proofs"]);
+}
+
+#[test]
+fn proofs_of_recursive_sums() {
+    let case = |seed| {
+        let mut random = Rng::with_seed(seed);
+        let values = Values::new(&mut random, 4..12, false);
+        let mut builder = Builder::new(random, values);
+        builder.add(SUMS[seed as usize % SUMS.len()]);
+        Case { outputs: vec![builder.case.relations.len() - 1], ..builder.case }
+    };
+    check(&case, 0..64, &["aggregate", "repeats", "growing totals"]);
 }
 
 /// Each of `reached` must have been checked a few times.
-fn check(family: Family, seeds: Range<u64>, reached: &[&str]) {
+fn check(case_of: &dyn Fn(u64) -> Case, seeds: Range<u64>, reached: &[&str]) {
     let mut counts = BTreeMap::new();
     let mut failures = 0;
     for seed in super::chosen_seeds(seeds) {
-        let mut case = generate::case(seed, &family);
+        let mut case = case_of(seed);
         // The order of the text decides how far an attempt gets.
         case.rules.iter_mut().for_each(|rule| rule.shuffle = 0);
         let Some(facts) = naive::evaluate(&case, STEPS) else { continue };
@@ -52,7 +87,8 @@ fn check(family: Family, seeds: Range<u64>, reached: &[&str]) {
                 demand: random.usize(..5) > 0,
                 eager_parallelism: random.bool(),
                 narrows: random.bool(),
-                varies_forms: random.bool(),
+                // A threshold on a cycle cannot be grouped by `-0.0`.
+                varies_forms: random.bool() && !reached.contains(&"growing totals"),
                 ..Setting::PLAIN
             };
             let arguments = pattern.iter().map(|value| value.as_ref().map_or("_".to_owned(), text::datum));

@@ -12,7 +12,7 @@ const STEPS: u64 = 10_000_000;
 
 /// Whether the relation's facts fold all the instantiations of a group, and so are not given by any one.
 pub fn is_folded(relation: &Relation) -> bool {
-    matches!(relation.role, Role::Folded(_, Fold::Count | Fold::Sum | Fold::Mean))
+    matches!(relation.role, Role::Folded(_, fold) if !matches!(fold, Fold::Min | Fold::Max))
 }
 
 /// What some rules of one relation give when their positive atoms read only `premises`. Negations read the `model`,

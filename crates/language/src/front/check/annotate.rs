@@ -4,12 +4,13 @@ use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::checker::Checker;
-use super::quoting::spelled_name;
+use super::quoting::spelling;
 use super::schema::Schema;
+use super::totals::Unfolded;
 use super::{Lowered, flat, lower, pruning, settle, symbols, user_calls};
 use crate::front::source::{Fallible, Sources};
 use crate::front::unit::Unit;
-use crate::front::wording::{Annotated, Finishing, Notes, StatedFact, Wording};
+use crate::front::wording::{Accumulated, Annotated, Finishing, Notes, StatedFact, Wording};
 use crate::front::{Checked, Environment, Goal, RareValues, read};
 use crate::ir::*;
 
@@ -21,29 +22,27 @@ pub fn annotate(
     environment: &Environment<'_>,
     expected: RareValues,
 ) -> Fallible<Annotated> {
-    let Lowered { checker, goals, parameters } =
+    let Lowered { mut checker, goals, parameters } =
         lower(unit, sources, text_bytes, environment, &Goal::Default, expected, Some(Notes::default()))?;
     let asked = goals[0];
+    let rules = checker.schema.program.rules.clone();
+    let accumulated = |&Unfolded { relation, rows, takes_given, ref folds, .. }: &Unfolded| Accumulated {
+        relation,
+        rows,
+        takes_given,
+        is_best_row: flat::is_best_row(folds),
+    };
+    let accumulated = checker.unfolded.iter().map(accumulated).collect();
+    checker.fold_totals()?;
     let mut program = checker.schema.program;
     let needed: HashSet<_> = program.strata(&[asked]).into_iter().flatten().collect();
-    if let Some(unfolded) = checker.unfolded.iter().find(|unfolded| {
-        program.rules.iter().any(|rule| {
-            needed.contains(&rule.head.relation) && rule.atoms().iter().any(|atom| atom.relation == unfolded.relation)
-        })
-    }) {
-        let name = &unit.relations[unfolded.relation].name;
-        return Err(crate::front::source::fault(
-            name.span,
-            format!("the aggregates of `{}` cannot be explained", name.text),
-        ));
-    }
     program.rules.retain(|rule| needed.contains(&rule.head.relation));
     user_calls::missing_functor(&program, unit).map_or(Ok(()), Err)?;
     program.symbols = symbols(unit, &program);
     let handled = RareValues { null: !checker.assumes_no_null, ..expected };
-    let names = unit.relations.iter().map(spelled_name).collect();
+    let spellings = unit.relations.iter().map(|relation| spelling(unit, relation)).collect();
     let finishing = Finishing { parameters, handled, word_size: unit.word_size };
-    Ok(Annotated { program, asked, finishing, names, notes: checker.notes.unwrap_or_default() })
+    Ok(Annotated { program, asked, finishing, spellings, rules, accumulated, notes: checker.notes.unwrap_or_default() })
 }
 
 /// Makes a program that was derived from an [`Annotated`] one a checked program, and says what that is right for.

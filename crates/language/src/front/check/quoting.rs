@@ -4,10 +4,9 @@ use std::ptr;
 
 use super::body::{Lowerer, Task};
 use super::flat::{Aggregate, Atom, Item, Kind, Node, Standing, Var};
-use crate::front::syntax::Constant;
-use crate::front::syntax::HeadFold;
+use crate::front::syntax::{Constant, HeadFold};
 use crate::front::unit::{Named, Unit};
-use crate::front::wording::{Form, Phrase, Piece, Wording, WrittenLiteral, enclosed, quote_text};
+use crate::front::wording::{Form, Phrase, Piece, Spelling, Wording, WrittenLiteral, enclosed, quote_text};
 use crate::ir::{Comparison, Fold, Literal, Term};
 
 impl Lowerer<'_> {
@@ -34,9 +33,14 @@ impl Lowerer<'_> {
     }
 }
 
-/// A relation's name as a program spells it.
-pub fn spelled_name(relation: &Named) -> String {
-    if relation.name.quoted { quote_text(&relation.name.text) } else { relation.name.text.clone() }
+/// An input that has columns which the host computes is written as the one that it is made from.
+pub fn spelling(unit: &Unit, relation: &Named) -> Spelling {
+    let computed = unit.functions.computed(&relation.name.text);
+    let source =
+        relation.name.text.rsplit_once('+').filter(|_| computed > 0).and_then(|(source, _)| unit.ids.get(source));
+    let name = source.map_or(&relation.name, |&source| &unit.relations[source].name);
+    let name = if name.quoted { quote_text(&name.text) } else { name.text.clone() };
+    Spelling { name, unwritten: computed + usize::from(relation.bag.is_some()) }
 }
 
 struct Quoter<'a> {
@@ -116,7 +120,8 @@ impl Quoter<'_> {
     }
 
     fn atom(&self, sign: &str, atom: &Atom, arguments: impl IntoIterator<Item = Phrase>) -> Phrase {
-        enclosed(&format!("{sign}{}(", spelled_name(&self.unit.relations[atom.relation])), arguments, ")")
+        let Spelling { name, unwritten } = spelling(self.unit, &self.unit.relations[atom.relation]);
+        enclosed(&format!("{sign}{name}("), arguments.into_iter().take(atom.arguments.len() - unwritten), ")")
     }
 
     fn item(&self, item: &Item) -> Phrase {
