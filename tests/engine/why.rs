@@ -325,3 +325,9 @@ fn totals_that_demand_splits_are_not_added_twice() {
     check(program, &[("p(0, 1, _)", "p(0, 1, 1) .p(0, 1, sum(i)) ..v(1, 1)")]);
     assert_eq!(why(program, "p(3, 1, _)").nodes()[0].fact, "p(3, 1, 7)");
 }
+
+#[test]
+fn a_rule_that_a_macro_made_cites_the_call() {
+    let proof = why("#define COPY(to) to(x) :- b(x).\nb(1).\nCOPY(c) // once", "c(1)");
+    assert_eq!((proof.nodes()[0].rule.as_deref(), proof.nodes()[0].line), (Some("COPY(c)"), Some(3)));
+}

@@ -88,7 +88,12 @@ impl Checker<'_> {
         let earlier = notes.wordings.last().filter(|(origin, _)| origin.cause == Cause::Clause(rule.clause));
         wording.text = match earlier {
             Some((_, earlier)) => earlier.text.clone(),
-            None => read::one_line(rule.span, self.sources).unwrap_or_else(|| shared.text.clone()).into(),
+            None => {
+                // A rule that a macro made has no text of its own, so it is quoted by the line that calls the macro.
+                let own = read::one_line(rule.span, self.sources).filter(|text| text.ends_with('.'));
+                let line = || read::one_line(self.sources.line(rule.span)?.2, self.sources);
+                own.or_else(line).unwrap_or_else(|| shared.text.clone()).into()
+            }
         };
         wording.head_places.end = length;
         let origin = Arc::new(Origin::clone(shared));
