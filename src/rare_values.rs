@@ -11,7 +11,7 @@ use arrow::datatypes::{Field, Float32Type, Float64Type, Schema};
 use loadshare_language::front::RareValues;
 use loadshare_language::ir::{Atom, Program, Rule, Source, Type};
 
-use crate::plan::{Body, Clause, DomainId, Operation, Plan, Stage};
+use crate::plan::{Body, Clause, DomainId, Operation, Parts, Plan, Stage};
 use crate::{Result, Scan};
 
 /// The way from a query's usual plan to one that is right for rare values.
@@ -96,6 +96,13 @@ fn shows_merged_zeros(plan: &Plan) -> bool {
     let mut sources = vec![Vec::new(); domains.domains.len()];
     let mut shown: Vec<DomainId> = plan.goals.iter().flat_map(|&goal| &domains.columns[goal]).copied().collect();
     shown.extend(domains.fields.iter().flatten().flatten());
+    for domain in &domains.domains {
+        match &domain.parts {
+            Parts::None => {}
+            Parts::List(element) => shown.push(*element),
+            Parts::Struct(fields) => shown.extend(fields),
+        }
+    }
     for clause in plan.stages.iter().flat_map(Stage::clauses) {
         note_flows(&clause.body, clause, &mut sources, &mut shown);
     }

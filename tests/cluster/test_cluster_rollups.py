@@ -16,7 +16,7 @@ STEPS = [(a, a + step, 2**a * step) for a in range(30) for step in (1, 2, 2)]
             route(b, min(d + w * w), arg_min(list_append(l, b))) :- route(a, d, l), step(a, b, w), a < 25.""",
             "rounds",
         ),
-        ("all(t, list(as(id, hugeint)), count(*)) :- post(id, tags), t in tags.", "parts"),
+        ("all(t, list(id), count(*)) :- post(id, tags), t in tags.", "parts"),
         ("same(tags, count(*)) :- post(_, tags).", "parts"),
     ],
 )

@@ -67,7 +67,7 @@ def test_constant_and_dictionary_vectors_are_read(db):
     assert evaluate(db, "copy(n, c, d, w) :- t(n, c, d, w).") == rows(db, "FROM t")
 
 
-@pytest.mark.parametrize("value", ["[n]", "{'a': n}", "MAP {n: n}", "n::BIT", "[n, n]::INTEGER[2]"])
+@pytest.mark.parametrize("value", ["[n::BIT]", "{'a': n::BIT}", "MAP {n: n}", "n::BIT"])
 def test_an_unsupported_type_matters_only_where_a_rule_uses_it(db, value):
     db.execute(f"CREATE TABLE t AS SELECT 7 AS id, {value} AS v FROM range(3) r(n)")
     assert evaluate(db, "p(id) :- t(id, _).") == [(7,)]

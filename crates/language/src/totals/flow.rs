@@ -65,7 +65,7 @@ impl<'a> Flow<'a> {
         let mut early = atom.clone();
         if let Some(member) = self.recursion.member(atom.relation) {
             for form in (1..atom.terms.len()).filter(|&column| self.recursion.is_form_of_float(member, column)) {
-                if early.terms[form - 1] == Term::Any {
+                if early.terms[form].variable().is_some() {
                     early.terms.swap(form - 1, form);
                 }
             }
