@@ -56,7 +56,11 @@ impl Recipe {
 }
 
 fn rewrites(options: &Options) -> Rewrites {
-    Rewrites { demand: options.demand, linearize: options.strategy == Strategy::Auto }
+    Rewrites {
+        demand: options.demand,
+        linearize: options.strategy == Strategy::Auto,
+        keeps_doubling: options.max_iterations.is_some(),
+    }
 }
 
 fn outputs(written: &Program, goals: &[(String, RelationId)]) -> Arc<[Output]> {

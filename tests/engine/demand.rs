@@ -272,6 +272,13 @@ fn shortest_paths_are_one_search_in_every_form_and_from_either_end() {
 }
 
 #[test]
+fn shortest_paths_by_doubling_keep_their_few_rounds_under_a_limit() {
+    let mut roads = Database::new().with("road", (0..100).map(|node| [node, node + 1, 2]));
+    roads.options.max_iterations = Some(10);
+    roads.expect(&format!("{ONE_ROAD} {DOUBLING} ?- d(x, y, c), c > 198."), [[0, 100, 200]], 100_000);
+}
+
+#[test]
 fn shortest_paths_that_start_at_zero_are_one_search_from_the_far_end() {
     let program = format!("d(x, x, min(0)) :- road(x, _, _). {ONWARD} ?- d(x, 100, c).");
     roads().expect(&program, (0..=100).map(|x| [x, 2 * (100 - x)]), 3001 + 600);

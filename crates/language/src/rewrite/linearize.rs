@@ -10,7 +10,7 @@ use super::costs::PathCost;
 use super::edit;
 use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule, change_atoms};
 
-pub fn linearize(program: &mut Program, goals: &[RelationId]) {
+pub fn linearize(program: &mut Program, goals: &[RelationId], keeps_doubling: bool) {
     let strata = program.strata(goals);
     let natures = program.natures(&strata);
     let by_head = edit::rules_by_head(program);
@@ -22,7 +22,7 @@ pub fn linearize(program: &mut Program, goals: &[RelationId]) {
         if natures[relation] != Nature::Ordered && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
             let rules: Vec<Rule> = own().cloned().collect();
             let width = program.relations[relation].columns.len();
-            let cost = PathCost::of(program, &rules);
+            let cost = PathCost::of(program, &rules).filter(|_| !keeps_doubling);
             if (natures[relation] == Nature::Monotone || cost.is_some())
                 && let Some(linear) = (0..width).find_map(|column| carrying(program, &rules, column, cost.as_ref()))
             {
@@ -33,6 +33,11 @@ pub fn linearize(program: &mut Program, goals: &[RelationId]) {
     }
     program.rules.retain(|rule| !replaced[rule.head.relation]);
     program.rules.extend(added);
+}
+
+/// Whether the rule of a minimum or a maximum reads its own relation twice.
+pub fn doubles_best_paths(program: &Program, rule: &Rule) -> bool {
+    program.relations[rule.head.relation].merge.best().is_some() && edit::recursive_atoms(rule).count() > 1
 }
 
 /// For the non-linear rules of a stratum of one relation, which is monotone or has a `cost`, equal linear rules that

@@ -45,7 +45,7 @@ pub use folded_joins::folded_joins;
 pub use graham::is_acyclic;
 
 use self::crowds::Crowds;
-use crate::ir::{Program, RelationId};
+use crate::ir::{Program, RelationId, Rule};
 
 /// The rewrites to apply.
 #[derive(Debug, Clone, Copy)]
@@ -55,6 +55,8 @@ pub struct Rewrites {
     /// Change the form of recursions: turn weakly regular chains into their linear form, and hand closures and
     /// labels to graph algorithms.
     pub linearize: bool,
+    /// Leave best paths by doubling in that form. It takes far fewer rounds, which a limit on them may count on.
+    pub keeps_doubling: bool,
 }
 
 /// Relations keep their ids and the goals keep their rows. New relations are appended, and those
@@ -102,12 +104,14 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
         folds::push(&mut program, goals, &crowds);
         distances::bound(&mut program, goals);
         copies::inline(&mut program, goals, 0);
-        demand::restrict(&mut program, goals, &observed.small, false);
+        let keeps_form =
+            |program: &Program, rule: &Rule| rewrites.keeps_doubling && linearize::doubles_best_paths(program, rule);
+        demand::restrict(&mut program, goals, &observed.small, &keeps_form);
         projection::project(&mut program, goals, written);
         witnesses::store(&mut program, goals);
     }
     if rewrites.linearize {
-        linearize::linearize(&mut program, goals);
+        linearize::linearize(&mut program, goals, rewrites.keeps_doubling);
     }
     copies::inline(&mut program, goals, written);
     graphs::pass_labels(&mut program, goals, rewrites.linearize);
@@ -120,5 +124,5 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
 pub(crate) fn restrict(program: &mut Program, goals: &[RelationId], keeps_derivations: bool) {
     edit::prune(program, goals);
     equalities::substitute(program, goals);
-    demand::restrict(program, goals, &SmallTables::default(), keeps_derivations);
+    demand::restrict(program, goals, &SmallTables::default(), &|_, _| keeps_derivations);
 }

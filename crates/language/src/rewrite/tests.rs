@@ -10,7 +10,11 @@ const SAME_GENERATION: &str = "p(x, y) :- f(x, y). p(x, y) :- e(a, x), p(a, b), 
 /// The rules for the goal `q`, before and after. The table `node` has one column, and others two.
 fn rules(text: &str) -> [Vec<String>; 2] {
     let checked = check(text, "q", |name| if name == "node" { 1 } else { 2 }).unwrap();
-    let rewritten = rewrite(&checked.program, &[checked.goals[0].1], Rewrites { demand: true, linearize: true });
+    let rewritten = rewrite(
+        &checked.program,
+        &[checked.goals[0].1],
+        Rewrites { demand: true, linearize: true, keeps_doubling: false },
+    );
     [checked.program, rewritten].map(|program| program.rules.iter().map(|rule| program.show_rule(rule)).collect())
 }
 

@@ -22,8 +22,13 @@ use draft::Draft;
 use method::Restriction;
 pub use sizes::SmallTables;
 
-/// If it `keeps_derivations`, it only selects and makes magic sets.
-pub fn restrict(program: &mut Program, goals: &[RelationId], small: &SmallTables, keeps_derivations: bool) {
+/// In a stratum with a rule that `keeps_form`, it only selects and makes magic sets.
+pub fn restrict(
+    program: &mut Program,
+    goals: &[RelationId],
+    small: &SmallTables,
+    keeps_form: &dyn Fn(&Program, &Rule) -> bool,
+) {
     let strata = program.strata(goals);
     let mut draft = Draft::new(program, &strata, small);
     for stratum in strata.iter().rev() {
@@ -33,7 +38,8 @@ pub fn restrict(program: &mut Program, goals: &[RelationId], small: &SmallTables
         let is_free = (is_sum || draft.knowledge[stratum[0]].nature != Nature::Ordered) && draft.allowance > 0;
         if is_free && !goals.iter().any(|goal| stratum.binary_search(goal).is_ok()) {
             let relations = draft.program.relations.len();
-            if draft.restrict(stratum, keeps_derivations || is_sum).is_none() {
+            let keeps_derivations = is_sum || draft.rules_of(stratum).any(|rule| keeps_form(draft.program, rule));
+            if draft.restrict(stratum, keeps_derivations).is_none() {
                 draft.program.relations.truncate(relations);
             }
         }
