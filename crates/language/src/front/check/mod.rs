@@ -52,7 +52,7 @@ use self::schema::Schema;
 use super::interface::{Checked, Environment, Goal, RareValues};
 use super::limits::{self, Budget};
 use super::source::{Fallible, Sources, fault};
-use super::syntax::{Constant, ELEMENT_OF, Expr, ExprKind, HEAD_FOLDS, Visited, fold_named};
+use super::syntax::{Constant, Expr, ExprKind, HEAD_FOLDS, Visited, fold_named};
 use super::unit::Unit;
 use super::wording::Notes;
 use crate::ir::{Function, Program, RelationId, Role};
@@ -170,7 +170,7 @@ fn settle(
 pub fn is_intrinsic(name: &str) -> bool {
     functors::intrinsic(name).is_some()
         || fold_named(name).is_some()
-        || matches!(name, "range" | ELEMENT_OF)
+        || name == "range"
         || HEAD_FOLDS.contains(&name)
         || lists::is_nested_function(name)
 }
