@@ -93,7 +93,9 @@ fn sums(seed: u64, values: Range<usize>) -> Case {
         None => CYCLIC[place - ORDERED.len()].to_owned(),
     };
     let reader = random.choice(READERS).filter(|_| !sums.contains("mean") && random.bool());
-    build(random, values, false, &reader.map_or(sums.clone(), |reader| format!("{sums} | {reader}")))
+    // A threshold allows no cycle among floats once there is a -0.0.
+    let has_numbers = place >= ORDERED.len();
+    build(random, values, has_numbers, &reader.map_or(sums.clone(), |reader| format!("{sums} | {reader}")))
 }
 
 #[test]
