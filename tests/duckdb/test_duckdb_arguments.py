@@ -58,7 +58,7 @@ def test_datalog_hash_is_equal_for_values_that_join_and_never_changes(db):
     assert rows(db, f"SELECT {ones}") == [(10014674984644089609,) * 3]
     assert rows(db, "SELECT datalog_hash('a'), datalog_hash('a'::ENUM('b', 'a'))") == [(15154266338359012955,) * 2]
     assert rows(db, "SELECT datalog_hash(NULL) IS NULL") == [(False,)]
-    with pytest.raises(duckdb.Error, match="LIST"):
+    with pytest.raises(duckdb.Error, match=r"takes a scalar value, not INTEGER\[\]"):
         db.execute("SELECT datalog_hash([1])")
 
 

@@ -19,7 +19,9 @@ def test_lists_and_structs_keep_every_type(db, kind, values):
     texts = "SELECT id, l::VARCHAR, s::VARCHAR FROM "
     assert rows(db, texts + call) == rows(db, texts + "n")
     listed = "SELECT x::VARCHAR FROM datalog_eval('?- n(l: _l), x in _l.')"
-    assert set(rows(db, listed)) == set(rows(db, "SELECT v::VARCHAR FROM t"))
+    # Like every computed value, an element widens a FLOAT.
+    element = "v::DOUBLE" if kind == "FLOAT" else "v"
+    assert set(rows(db, listed)) == set(rows(db, f"SELECT {element}::VARCHAR FROM t"))
 
 
 def test_many_chunks_of_filtered_lists_and_arrays(db):

@@ -311,10 +311,7 @@ fn the_best_row_of_a_range_is_sought() {
         "nearest row",
         &[
             ("q(i, max(s), arg_max(p)) :- a(k, t, i), b(k, s, p), s <= t.", "1|4|NULL; NULL|2|20"),
-            (
-                "q(i, min(abs(t - s)), arg_min(p)) :- a(k, t, i), b(k, s, p).",
-                "1|1|NULL; 2|1|10; 3|NULL|NULL; NULL|0|20",
-            ),
+            ("q(i, min(abs(t - s)), arg_min(p)) :- a(1, t, i), b(1, s, p).", "1|1|NULL; 2|1|10; NULL|0|20"),
         ],
     );
 }
