@@ -37,7 +37,17 @@ impl Pairs {
     /// Writes the number of each of at most [`BATCH`] keys. New ones get the next.
     pub fn intern(&mut self, keys: &[u64], numbers: &mut [u32]) -> Result<(), OutOfMemory> {
         if let Some(pages) = &mut self.pages {
-            self.hashed.intern(pages_of(keys, &mut [0; BATCH]), |row, page| numbers[row] = page)?;
+            let mut own_pages = [0; BATCH];
+            let own_pages = pages_of(keys, &mut own_pages);
+            // New pages are rare, and only reading a small table is several times as quick.
+            let mut has_new = false;
+            self.hashed.find(own_pages, |row, page| {
+                numbers[row] = page.unwrap_or_default();
+                has_new |= page.is_none();
+            });
+            if has_new {
+                self.hashed.intern(own_pages, |row, page| numbers[row] = page)?;
+            }
             let slots = self.hashed.values().len() * PAGE;
             let is_dense = slots <= (pages.keys.len() * SLOTS_A_PAIR + FREE_PAIR_SLOTS).min(i32::MAX as usize);
             if is_dense && pages.slots.resize(slots).is_ok() {
