@@ -301,6 +301,8 @@ fn a_join_is_folded_early_only_if_many_rows_meet_many() {
     }
     assert!(tables(&crowded, &crowded).plan(cases[0].0).contains("folded early"));
     assert!(!tables(&crowded, &unique).plan(cases[0].0).contains("folded early"));
+    let nearest = "q(i, min(abs(t - s)), arg_min(p)) :- a(k, t, i), b(k, s, p).";
+    assert!(tables(&crowded, &crowded).plan(nearest).contains("nearest row"));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use super::crowds::{Crowds, KeyJoin};
 use super::sides::Sides;
 use super::survey::Survey;
 use super::{conjunction, edit, projection};
-use crate::ir::{Literal, Program, RelationId, Rule};
+use crate::ir::{Literal, Merge, Program, RelationId, Rule};
 use crate::tuning::MOST_ATOMS_CROWDED;
 
 /// The joins of tables under the program's aggregates. Those in which many rows meet many belong in
@@ -19,7 +19,9 @@ pub fn folded_joins(program: &Program, goals: &[RelationId]) -> Vec<KeyJoin> {
     let mut bodies = Vec::new();
     for rule in survey.strata.iter().flatten().flat_map(|&relation| rules_of(relation)) {
         let has_aggregate = rule.body.iter().any(|literal| matches!(literal, Literal::Aggregate(_)));
-        let is_folded = survey.is_folded(rule);
+        let keeps_best = matches!(program.relations[rule.head.relation].merge, Merge::BestRow { .. })
+            || !rule.deletes && rules_of(rule.head.relation).any(|other| other.deletes);
+        let is_folded = survey.is_folded(rule) || keeps_best && !survey.is_recursive(rule);
         if (has_aggregate || is_folded) && survey.may_change(rule) {
             let body = trimmed(rule);
             for literal in &body {
