@@ -3,7 +3,6 @@
 import contextlib
 import hashlib
 import itertools
-import resource
 import sqlite3
 import subprocess
 import sys
@@ -63,10 +62,7 @@ def test_a_row_that_never_ends_is_refused_with_its_line(cli):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the cap")
 def test_there_is_a_limit_by_default(cli):
     cli.write("prog.dl", 's("a"). s(cat(x, x)) :- s(x).')
-
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
-
-    done = subprocess.run([*cli.command, "-j2"], cwd=cli.path, capture_output=True, text=True, preexec_fn=cap)
+    capped = ["sh", "-c", f'ulimit -v {2 << 20} && exec "$@"', "sh"]
+    done = subprocess.run([*capped, *cli.command, "-j2"], cwd=cli.path, capture_output=True, text=True)
     assert done.returncode == 1
     assert "the default for this machine" in done.stderr

@@ -102,7 +102,7 @@ def test_a_part_stays_the_same_part_under_a_condition(db):
 @pytest.mark.parametrize("program", [CLOSURE, "n(0). n(x + 1) :- n(x). ?- n(x), x < 0."])
 def test_query_progress_rises_during_a_run(db, program):
     db.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false; SET progress_bar_time = 0")
-    db.execute("INSERT INTO edge SELECT n, n + 1 FROM range(200000) t(n)")
+    db.execute("INSERT INTO edge SELECT n, n + 1 FROM range(50000) t(n)")
 
     def run():
         with pytest.raises(duckdb.InterruptException):

@@ -1,6 +1,5 @@
 """What the extension holds counts against memory_limit, and a lack of memory is an error, never the host's end."""
 
-import resource
 import subprocess
 import sys
 
@@ -19,10 +18,12 @@ def numbered(body, limit=""):
 
 def in_shell(script, address_space=None):
     """The output and errors of the script, and the shell's peak of resident bytes."""
-    cap = address_space and (lambda: resource.setrlimit(resource.RLIMIT_AS, (address_space, address_space)))
     command = ["sqlite3", "-batch", "-init", "/dev/null", "-cmd", f'.load "{EXTENSION}"']
+    if address_space:
+        # A fork of this process is larger than the cap, and can crash under it before it starts the shell.
+        command = ["sh", "-c", f'ulimit -v {address_space >> 10} && exec "$@"', "sh", *command]
     script += "\n.system grep VmHWM /proc/$PPID/status >&2\n"
-    done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=120, preexec_fn=cap)
+    done = subprocess.run(command, input=script, capture_output=True, text=True, timeout=120)
     errors, _, peak = done.stderr.rpartition("VmHWM:")
     assert done.returncode in (0, 1), done.stderr
     return done.stdout.splitlines(), errors, int(peak.split()[0]) * 1024
