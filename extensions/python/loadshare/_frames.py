@@ -85,6 +85,10 @@ def bind(
     for variable, frame in scope.items():
         if isinstance(frame, duckdb.DuckDBPyRelation) and not _belongs(frame, connection):
             scope[variable] = _as_arrow(frame)
+        if params:
+            # DuckDB 1.4 and 1.5 free an Arrow frame's reader before they run a statement with parameters. A relation
+            # keeps its own alive.
+            scope[variable] = _in_scope(connection, f"FROM {variable}", {variable: scope[variable]}, None)
     names = zip(frames, scope, strict=True)
     definitions = ", ".join(f"{identifier(name)} AS NOT MATERIALIZED (FROM {variable})" for name, variable in names)
     return _in_scope(connection, f"WITH {definitions} {query}" if frames else query, scope, params)
