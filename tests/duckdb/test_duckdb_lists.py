@@ -47,6 +47,8 @@ def test_a_function_agrees_with_duckdbs(db, call):
     values = ", ".join(f"({l}, {x}, {s})" for l, x, s in itertools.product(LISTS, [-3, -1, 0, 1, 2, "NULL"], TEXTS))  # noqa: E741
     db.execute(f"CREATE TABLE t AS SELECT row_number() OVER () id, * FROM (VALUES {values}) v(l, x, s)")
     db.execute("DELETE FROM t WHERE l = [] AND x IS NULL")  # DuckDB's list_contains is false there, and not NULL.
+    if call == "string_split(s, '')" and duckdb.__version__.startswith("1."):
+        db.execute("DELETE FROM t WHERE s = ''")  # Those releases give one empty piece, and 2.0 none.
     program = "r(id, " + call.replace("'", '"') + ") :- t(id, l, x, s)."
     assert dict(evaluate(db, program)) == dict(db.execute(f"SELECT id, {call} FROM t").fetchall())
 
