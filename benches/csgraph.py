@@ -35,7 +35,10 @@ def shortest_paths(db: duckdb.DuckDBPyConnection) -> Answer:
     src, dst, weight = db.execute("SELECT src, dst, weight FROM edge").fetchnumpy().values()
     size = int(max(src.max(), dst.max())) + 1
     # A matrix made from (src, dst) would add up the weights of parallel edges, so each edge gets a column at first.
-    by_source = csr_array((weight, (src, np.arange(len(src), dtype=src.dtype))), shape=(size, len(src)))
+    # So would a change of its type, were the weights not floats already.
+    by_source = csr_array(
+        (weight.astype(np.float64), (src, np.arange(len(src), dtype=src.dtype))), shape=(size, len(src))
+    )
     graph = csr_array((by_source.data, dst[by_source.indices], by_source.indptr), shape=(size, size))
     lengths = csgraph.dijkstra(graph, indices=0)
     nodes = np.flatnonzero(np.isfinite(lengths))
