@@ -25,7 +25,8 @@ timer.start()
 try:
     endless.fetchall()
 except BaseException:
-    pass
+    # DuckDB 1.4 and 1.5 can hold on to an interrupted scan until the connection is used again.
+    db.close()
 """
 
 NOTEBOOK = """
