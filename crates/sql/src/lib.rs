@@ -1,0 +1,1 @@
+//! Turns the recursive CTEs of an SQL query into rules.
