@@ -8,7 +8,6 @@ use datafusion_common::{DFSchema, NullEquality, TableReference};
 use datafusion_expr::logical_plan::{self as logical, Distinct, EmptyRelation, Filter, Join, Projection};
 use datafusion_expr::utils::conjunction;
 use datafusion_expr::{Expr, JoinConstraint, JoinType, LogicalPlan, LogicalPlanBuilder, lit};
-use datafusion_functions_aggregate::expr_fn::{avg, count, max, min, sum};
 use loadshare_language::ir::{
     self, Aggregate, Atom, Column, Comparison, Fold, Function, Literal, Program, RelationId, Rule, Term, Totals,
     Variable,
@@ -17,6 +16,7 @@ use loadshare_language::parallel::Stratum;
 
 use super::expressions::{Bindings, compared, constant, expression, predicate};
 use super::fixpoint::{Derive, Fixpoint};
+use super::folds::fold_call;
 use super::lateral::{Extension, Generator, Lateral};
 use super::opaque::Opaque;
 use super::optimize::BodyOptimizer;
@@ -295,13 +295,7 @@ impl<'a> Lowering<'a> {
         let value =
             aggregate.value.map(|variable| expression(&ir::Expr::Variable(variable), variables, &partial.bound));
         let value = value.transpose()?.unwrap_or(lit(1i64));
-        let fold = match aggregate.function {
-            Fold::Count => count(value),
-            Fold::Sum => sum(value),
-            Fold::Mean => avg(value),
-            Fold::Min => min(value),
-            Fold::Max => max(value),
-        };
+        let fold = fold_call(aggregate.function, value, &variables[aggregate.result].ty);
         self.optimizer.optimize(
             LogicalPlan::Aggregate(logical::Aggregate::try_new(plan.into(), columns, vec![fold])?),
             &aggregate.body,

@@ -5,6 +5,7 @@
 
 mod expressions;
 mod fixpoint;
+mod folds;
 mod intrinsic;
 mod lateral;
 mod lower;
