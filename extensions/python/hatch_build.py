@@ -1,56 +1,111 @@
-"""Builds the two extensions with cargo, and puts them in the wheel."""
+"""Builds the extensions' library with cargo, and puts it in the wheel.
+
+On Linux the last step links against the symbols of an old glibc, so that a wheel made on a new system runs on old ones.
+Nothing else is compiled differently, so the wheel shares all other work with `make`.
+"""
 
 import json
 import os
+import platform
 import shutil
 import subprocess
 import sys
 import sysconfig
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+# The oldest that Rust's standard library runs on.
+GLIBC = "2.17"
+# What the linker is to find for each library that Rust names. Before glibc 2.34 they were separate files.
+GLIBC_LIBRARIES = {
+    "c": ["libc.so.6", "libc_nonshared.a", "libld.so.2"],
+    "dl": ["libdl.so.2"],
+    "m": ["libm.so.6"],
+    "pthread": ["libpthread.so.0"],
+    "rt": ["librt.so.1"],
+    "util": ["libutil.so.1"],
+}
 
 
 class Extensions(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         root = Path(self.root)
         self.staged = tempfile.TemporaryDirectory()
-        # An editable install reads them from where `make` puts them.
-        destination = root / "build" if version == "editable" else Path(self.staged.name)
-        libraries = {name: stripped(path, Path(self.staged.name) / name) for name, path in build(root).items()}
-        subprocess.run(
-            ["sh", root / "extensions/duckdb/package.sh", libraries["datalog_duckdb"], destination], check=True
-        )
-        (destination / "datalog.so").unlink(missing_ok=True)
-        shutil.copy(libraries["datalog_sqlite"], destination / "datalog.so")
-        if version != "editable":
-            for file in [*destination.glob("*.duckdb_extension"), destination / "datalog.so"]:
-                build_data["force_include"][str(file)] = f"loadshare/lib/{file.name}"
-            # The libraries call no Python, so one wheel serves every version.
-            build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")
-            build_data["pure_python"] = False
+        if version == "editable":
+            # An editable install reads the files from where `make` puts them.
+            build(root, root / "build", [])
+            return
+        staged = Path(self.staged.name)
+        # The library calls no Python, so one wheel serves every version.
+        build_data["tag"] = f"py3-none-{self.build_for_release(root, staged)}"
+        build_data["pure_python"] = False
+        for file in staged.glob("*.duckdb_extension"):
+            build_data["force_include"][str(file)] = f"loadshare/lib/{file.name}"
+
+    def build_for_release(self, root: Path, destination: Path) -> str:
+        """Returns the tag of the platforms that the files run on."""
+        # On macOS, the linker takes other options.
+        small = ["-s"] if sys.platform == "linux" else []
+        if platform.libc_ver()[0] == "glibc" and find_spec("ziglang"):
+            try:
+                # With `defs`, a symbol that the old glibc lacks fails the link, so the tag cannot promise too much.
+                build(root, destination, [*small, f"-L{old_glibc(root)}", "-Wl,-z,defs"])
+                return f"manylinux_{GLIBC.replace('.', '_')}_{platform.machine()}"
+            except subprocess.CalledProcessError:
+                self.app.display_warning(f"Could not link for glibc {GLIBC}: the wheel will be for this system alone.")
+        build(root, destination, small)
+        return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self.staged.cleanup()
 
 
-def build(root: Path) -> dict[str, Path]:
-    """The libraries by name. Cargo says where they are, so CARGO_TARGET_DIR and its configuration hold."""
-    cargo = shutil.which("cargo", path=os.pathsep.join([os.environ.get("PATH", ""), str(Path.home() / ".cargo/bin")]))
-    if cargo is None:
+def cargo(root: Path, *arguments: str) -> list[dict[str, Any]]:
+    """The messages that cargo prints in JSON. They say where files are, so CARGO_TARGET_DIR and its like hold."""
+    path = shutil.which("cargo", path=os.pathsep.join([os.environ.get("PATH", ""), str(Path.home() / ".cargo/bin")]))
+    if path is None:
         raise RuntimeError("building loadshare from source needs Rust: install it from https://rustup.rs")
-    command = [cargo, "build", "--release", "--locked", "-p", "loadshare-duckdb", "-p", "loadshare-sqlite"]
-    output = subprocess.check_output([*command, "--message-format", "json-render-diagnostics"], cwd=root, text=True)
-    messages = [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+    output = subprocess.check_output([path, *arguments], cwd=root, text=True)
+    return [json.loads(line) for line in output.splitlines() if line.startswith("{")]
+
+
+def build(root: Path, destination: Path, linking: list[str]) -> None:
+    """Writes the extension files, which are linked with these further arguments."""
+    command = ["rustc", "--release", "--locked", "-p", "loadshare-library", "--message-format=json-render-diagnostics"]
+    messages = cargo(root, *command, "--", *(f"-Clink-arg={argument}" for argument in linking))
     artifacts = [message for message in messages if message["reason"] == "compiler-artifact"]
-    return {a["target"]["name"]: Path(a["filenames"][0]) for a in artifacts if a["target"]["kind"] == ["cdylib"]}
+    [library] = [artifact["filenames"][0] for artifact in artifacts if artifact["target"]["kind"] == ["cdylib"]]
+    subprocess.run(["sh", root / "extensions/duckdb/package.sh", library, destination, *linking], check=True)
 
 
-def stripped(library: Path, copy: Path) -> Path:
-    shutil.copy(library, copy)
-    # On macOS it would void the linker's signature.
-    if sys.platform == "linux" and shutil.which("strip"):
-        subprocess.run(["strip", "--strip-unneeded", copy], check=True)
-    return copy
+def old_glibc(root: Path) -> Path:
+    """A directory of libraries that have only the symbols of GLIBC. It stays put, or cargo would link again."""
+    [metadata] = cargo(root, "metadata", "--format-version=1", "--no-deps")
+    directory = Path(metadata["target_directory"]) / f"glibc-{GLIBC}"
+    if directory.is_dir():
+        return directory
+    directory.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=directory.parent) as work:
+        cache = Path(work) / "cache"
+        staged = Path(work) / "libraries"
+        staged.mkdir()
+        # Zig makes them, in its cache, for whatever it links. It does not link ours, since it would bring in
+        # its own unwinder and mathematical functions.
+        (Path(work) / "empty.c").touch()
+        target = f"{platform.machine()}-linux-gnu.{GLIBC}"
+        subprocess.run(
+            [sys.executable, "-m", "ziglang", "cc", "-target", target, "-O2", "-shared", "empty.c", "-o", "empty.so"],
+            cwd=work,
+            env={**os.environ, "ZIG_GLOBAL_CACHE_DIR": str(cache), "ZIG_LOCAL_CACHE_DIR": str(cache)},
+            check=True,
+        )
+        for name, files in GLIBC_LIBRARIES.items():
+            for file in files:
+                shutil.copy(next(cache.rglob(file)), staged)
+            (staged / f"lib{name}.so").write_text(f"GROUP({' '.join(files)})\n")
+        staged.rename(directory)
+    return directory

@@ -1,7 +1,5 @@
 //! Registers the functions, and puts the macros where the host allows.
 
-use std::path::PathBuf;
-
 use loadshare::{Error, Result};
 
 use crate::api::function::{Lines, register_table};
@@ -9,7 +7,6 @@ use crate::api::handles::{Connection, is_version_2};
 use crate::api::types::LogicalType;
 use crate::call::{bind, collect, scan};
 use crate::macros::Macro;
-use crate::quote::literal;
 use crate::{ffi, hash, v2, views};
 
 const CREATE_TEMP: &str = "CREATE OR REPLACE TEMP MACRO";
@@ -27,10 +24,8 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
     views::register(&connection)?;
     hash::register(&connection)?;
 
-    // The companion has the macros and the scan's tables. It fits one patch release, and another refuses it.
-    let companion = v2::companion_path().filter(|_| is_version_2());
-    let load = |path: PathBuf| connection.run(&format!("LOAD {}", literal(&path.to_string_lossy()))).is_ok();
-    let missing = if companion.is_some_and(load) { Vec::new() } else { Macro::all(is_version_2()) };
+    // The companion adds the macros and the scan's tables.
+    let missing = if v2::companion::load(&connection) { Vec::new() } else { Macro::all(is_version_2()) };
     let setup: Vec<_> = missing.iter().map(|missing| missing.statement(CREATE_TEMP)).collect();
     register_table(&connection, "datalog_setup", &[], &[], move |binder| {
         Ok(Lines::bind(binder, "sql", setup.clone()))

@@ -16,7 +16,8 @@ Connection = TypeVar("Connection")
 Host = Literal["duckdb", "sqlite3", "apsw"]
 
 _PACKAGE = Path(__file__).resolve().parent
-_FILES = {"duckdb": "datalog.duckdb_extension", "sqlite": "datalog.so"}
+# It serves both hosts. DuckDB insists on the suffix, and SQLite ignores it.
+_FILE = "datalog.duckdb_extension"
 # SQLite's steps between two looks for Ctrl-C.
 _STEPS = 1000
 # The DuckDB connections that are set up. Asking DuckDB takes longer than a small program does.
@@ -29,11 +30,11 @@ class LoadError(RuntimeError):
 
 def extension_path(host: Literal["duckdb", "sqlite"] = "duckdb") -> Path:
     """The extension's file, for a tool that loads it by path."""
-    if host not in _FILES:
+    if host not in ("duckdb", "sqlite"):
         raise ValueError(f"host must be 'duckdb' or 'sqlite', not {host!r}")
     # A wheel holds the files. In a checkout, `make` builds them.
     in_checkout = _PACKAGE.parts[-3:-1] == ("extensions", "python")
-    path = (_PACKAGE.parents[2] / "build" if in_checkout else _PACKAGE / "lib") / _FILES[host]
+    path = (_PACKAGE.parents[2] / "build" if in_checkout else _PACKAGE / "lib") / _FILE
     if not path.is_file():
         raise LoadError(f"{path} is missing: {'run make' if in_checkout else 'install loadshare again'}")
     return path

@@ -5,7 +5,8 @@ sqlite_load <- function(connection) {
   if (!connection@loadable.extensions) {
     fail("this connection cannot load extensions: open it with loadable.extensions = TRUE, or with datalog_connect()")
   }
-  DBI::dbGetQuery(connection, "SELECT load_extension(?)", params = list(extension_file("datalog.so")))
+  # One file serves both hosts.
+  DBI::dbGetQuery(connection, "SELECT load_extension(?)", params = list(extension_file("datalog.duckdb_extension")))
 }
 
 # Writes `frame` to the temporary table `copy`, and returns the value of `inputs` that reads it.
