@@ -93,7 +93,9 @@ impl<'a> AccessPaths<'a> {
             return Ok(SetLocation::Finished(self.database.finished(relation).set(&shape, context)?));
         };
         let facts = &self.facts[position];
-        if shape.columns.len() == facts.extents().len() && facts.serves_as_set(shape.lane) {
+        // The relation's own table also has the facts that are still fresh.
+        if !self.stage.counts_rounds && shape.columns.len() == facts.extents().len() && facts.serves_as_set(shape.lane)
+        {
             return Ok(SetLocation::Own(position));
         }
         Ok(SetLocation::Arranged(position, self.relations[position].arrange(shape, false, facts, context)?))

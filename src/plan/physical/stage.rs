@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use datafusion_expr::LogicalPlan;
 use foldhash::HashMap;
-use loadshare_language::ir::{Dependencies, Program, RelationId, Source};
+use loadshare_language::ir::{Dependencies, Function, Program, RelationId, Source};
 use loadshare_language::parallel::{self, Mode};
 
 use super::clause::{Clause, Operation};
@@ -25,6 +25,8 @@ pub(crate) struct Stage {
     pub closed_edges: Option<View>,
     /// The graphs that order the groups of its strata.
     pub dependencies: Vec<Arc<Dependencies>>,
+    /// Whether a rule calls `recursive_iteration_cnt()`. No rule may then see a fact in the round that derives it.
+    pub counts_rounds: bool,
     /// The relations of all its strata, in the order of their positions.
     pub relations: Vec<RelationId>,
     positions: HashMap<RelationId, Position>,
@@ -78,6 +80,8 @@ impl Stage {
         let mut dependencies: Vec<_> =
             relations.iter().filter_map(|&id| heads[id].merge.totals()?.dependencies().cloned()).collect();
         dependencies.dedup();
+        let mut rules = strata.iter().flat_map(|stratum| &stratum.scheduled.rules);
+        let counts_rounds = rules.any(|rule| rule.calls(|function| *function == Function::Iteration));
         let mut stage = Stage {
             strata,
             mode,
@@ -85,6 +89,7 @@ impl Stage {
             graph: None,
             closed_edges: None,
             dependencies,
+            counts_rounds,
             relations,
             positions,
         };
