@@ -8,21 +8,21 @@ use super::text::excerpt;
 
 impl Values {
     /// Such as `need("wheel", _)`, given the words of some of the relation's columns.
+    ///
+    /// A relation that folds for another can have several columns for one of that, with its name. The last word counts.
     pub fn show_fact(&self, relation: RelationId, words: impl Iterator<Item = (usize, Word)>) -> String {
-        let domains = &self.plan.domains.columns[relation];
-        let mut arguments = vec!["_".to_owned(); domains.len()];
-        for (column, word) in words {
-            arguments[column] = match self.domains[domains[column]].ty {
-                _ if word == NULL => "null".to_owned(),
-                Type::Text => excerpt(&self.format(domains[column], word)),
-                _ => self.format(domains[column], word),
-            };
-        }
         let program = &self.plan.program;
-        // A relation that folds for another may have more columns than that.
-        let arity = program.relations[program.written_relation(relation)].columns.len();
-        while arguments.len() > arity && arguments.last().is_some_and(|last| last == "_") {
-            arguments.pop();
+        let written = &program.relations[program.written_relation(relation)].columns;
+        let mut arguments = vec!["_".to_owned(); written.len()];
+        for (column, word) in words {
+            let name = &program.relations[relation].columns[column].name;
+            let Some(place) = written.iter().position(|other| other.name == *name) else { continue };
+            let domain = self.plan.domains.columns[relation][column];
+            arguments[place] = match self.domains[domain].ty {
+                _ if word == NULL => "null".to_owned(),
+                Type::Text | Type::Interval => excerpt(&self.format(domain, word)),
+                _ => self.format(domain, word),
+            };
         }
         format!("{}({})", program.written_name(relation), arguments.join(", "))
     }

@@ -111,3 +111,51 @@ fn a_bag_counts_equal_rows_wherever_rows_are_counted() {
         ("bag(1). distinct(2). n(count(distinct), count(distinct distinct)) :- bag(_), distinct(distinct).", "1|1"),
     ]);
 }
+
+/// Months and days that are equal, in turns.
+fn terms() -> Database {
+    let next = [("term", Type::Interval), ("longer", Type::Interval)];
+    let fee = [("term", Type::Interval), ("fee", Type::Int64)];
+    Database::default()
+        .table("next", &next, &["1 month|60 days", "30 days|60 days", "2 months|90 days", "30 days|3 months"])
+        .table("fee", &fee, &["1 month|5", "30 days|5", "2 months|1", "3 months|NULL"])
+}
+
+#[test]
+fn groups_can_differ_only_in_an_interval() {
+    let days =
+        r#"?- s(_term, n), days = datediff("day", as("2023-01-01", date), as("2023-01-01", date) + _term) / 28."#;
+    let with_days = |rules: &str| format!("s(x, sum(f)) :- fee(x, f). {rules} {days}");
+    terms().check(&[
+        (&with_days("s(y, sum(n)) :- s(x, n), next(x, y)."), "11|3; 5|1; 6|2"),
+        (&with_days("s(y, sum(n)) :- b(y, n). b(y, min(n)) :- s(x, n), next(x, y)."), "5|1; 5|3; 6|2"),
+        (&with_days("s(y, sum(n)) :- b(y, n, _). b(y, max(n), arg_max(x)) :- s(x, n), next(x, y)."), "5|1; 6|2; 6|3"),
+        (&with_days(r#"s(x + "1 month", sum(n)) :- s(x, n), x < "90 days"."#), "5|1; 6|2; 6|3"),
+        // Each pair of terms counts once in each direction.
+        (&with_days("s(y, sum(10)) :- s(x, n), n > 4, (next(x, y) ; next(y, x))."), "20|3; 21|2; 25|1"),
+    ]);
+}
+
+#[test]
+fn equal_forms_are_one_addend() {
+    let zeros = "v(0.0, 5). v(-0.0, 5). e(0.0, 1.0). e(-0.0, 1.0). e(1.0, -0.0).";
+    terms().check(&[
+        ("q(f, count(x), list(f), count(distinct x)) :- fee(x, f), f = 5.", "5|1|[5]|1"),
+        ("b(x, min(f), arg_min(7)) :- fee(x, f). ?- b(x, f, a), f is null.", "3 mons|NULL|NULL"),
+        (&format!("{zeros} s(x, sum(i)) :- v(x, i). s(y, sum(i)) :- s(x, i), e(x, y), x < y. ?- s(_, i)."), "5"),
+        (&format!("{zeros} s(x, sum(i)) :- v(x, i). s(y, sum(1)) :- s(x, i), i > 0, e(x, y). ?- s(_, i)."), "1; 6"),
+    ]);
+}
+
+#[test]
+fn a_cycle_shows_its_groups_in_the_written_columns() {
+    let program = r#"s(avg(1), as("1 day", interval)). s(avg(n), x) :- s(n, x), x < "2 days"."#;
+    Database::default().fails(program, &[r#"s(_, "1 day") -> s(_, "1 day")"#]);
+}
+
+#[test]
+fn a_counted_round_sees_no_fact_of_its_own() {
+    let program = r#"a(1). b(0). b(x) :- a(x). c(x) :- a(x), b(x).
+        seen(recursive_iteration_cnt()) :- c(_). a(7) :- seen(99). ?- seen(round)."#;
+    Database::default().check(&[(program, "3")]);
+}

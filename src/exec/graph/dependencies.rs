@@ -16,18 +16,19 @@ pub(crate) fn group_levels(database: &Database, dependencies: &Dependencies) -> 
     let context = &database.context;
     let memory = &context.control.memory;
     let rows = dependencies.edges.iter().map(|edges| database.finished(edges.relation).facts).sum();
-    let kind = |(relation, columns): &(usize, Vec<usize>)| NodeKind {
-        relation: *relation,
-        columns: columns.clone(),
-        nodes: nodes_for(context, *relation, columns, rows),
-        first: 0,
+    let kind = |&(relation, ref listed): &(usize, Vec<usize>)| {
+        let totals = context.plan.heads[relation].merge.totals();
+        let is_form = |&column: &usize| totals.is_some_and(|totals| totals.is_form(column));
+        let (forms, columns): (Vec<_>, Vec<_>) = listed.iter().copied().partition(is_form);
+        let forms = forms.into_iter().map(|column| (column, Buffer::new(memory))).collect();
+        NodeKind { relation, nodes: nodes_for(context, relation, &columns, rows), columns, forms, first: 0 }
     };
     let mut kinds: Vec<_> = dependencies.nodes.iter().map(kind).collect();
     let mut ends = [(); 2].map(|()| Buffer::<Node>::new(memory));
     let mut spans = Vec::new();
     for edges in &dependencies.edges {
         let start = ends[0].len();
-        append_edges(database, edges, &mut kinds, &mut ends)?;
+        append_edges(database, dependencies, edges, &mut kinds, &mut ends)?;
         spans.push(start..ends[0].len());
     }
     let mut count = 0;
@@ -53,6 +54,7 @@ pub(crate) fn group_levels(database: &Database, dependencies: &Dependencies) -> 
 /// Appends the starts and the ends of the edges, each as a node of its own kind.
 fn append_edges(
     database: &Database,
+    dependencies: &Dependencies,
     edges: &Edges,
     kinds: &mut [NodeKind],
     ends: &mut [Buffer<Node>; 2],
@@ -64,7 +66,15 @@ fn append_edges(
         let has_null = edges.is_joined && from.iter().any(|&variable| batch.column(variable).contains(&NULL));
         let is_edge = |row: usize| from.iter().all(|&variable| batch.columns[variable][row] != NULL);
         for ((ends, endpoint), variables) in ends.iter_mut().zip([&edges.from, &edges.to]).zip([from, to]) {
-            let nodes = kinds[endpoint.kind].nodes.number(batch, variables, scratch)?;
+            let kind = &mut kinds[endpoint.kind];
+            let variable_of =
+                |column: &usize| variables[dependencies.nodes[endpoint.kind].1.partition_point(|other| other < column)];
+            let nodes = kind.nodes.number(batch, &Vec::from_iter(kind.columns.iter().map(variable_of)), scratch)?;
+            for (column, forms) in &mut kind.forms {
+                forms.resize(kind.nodes.count())?;
+                let rows = nodes.iter().zip(batch.column(variable_of(column))).filter(|(_, form)| **form != NULL);
+                rows.for_each(|(&node, &form)| forms[node as usize] = form);
+            }
             if has_null {
                 (0..batch.len).filter(|&row| is_edge(row)).try_for_each(|row| ends.push(nodes[row]))?;
             } else {
@@ -108,11 +118,10 @@ pub(crate) fn show_cycle(levels: &GroupLevels, kind: &NodeKind, words: &[Word], 
     cycle.reverse();
     let show = |&node: &Node| {
         let kind = kind_of(node);
-        let columns = kind.columns.iter().enumerate();
-        context.values.show_fact(
-            kind.relation,
-            columns.map(|(place, &column)| (column, kind.nodes.word(node - kind.first, place))),
-        )
+        let own = node - kind.first;
+        let keys = kind.columns.iter().enumerate().map(|(place, &column)| (column, kind.nodes.word(own, place)));
+        let forms = kind.forms.iter().map(|(column, forms)| (*column, forms[own as usize]));
+        context.values.show_fact(kind.relation, keys.chain(forms))
     };
     let mut shown: Vec<_> = cycle[..SHOWN_GROUPS.min(cycle.len() - 1)].iter().map(show).collect();
     if shown.len() + 1 < cycle.len() {

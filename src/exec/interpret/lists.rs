@@ -38,11 +38,15 @@ pub(super) fn apply(
             let reading = call.domain(arguments[0]).read();
             out.iter_mut().zip(call.column(0)).for_each(|(out, &word)| *out = reading.field(word, index));
         }
-        NestedFunction::Ranked => {
+        NestedFunction::Ranked(ranked) => {
             let mut fields = Vec::new();
-            for (row, out) in out.iter_mut().enumerate().filter(|(row, _)| call.column(0)[*row] != NULL) {
+            let has_struct = |row: usize| ranked < arguments.len() || call.column(0)[row] != NULL;
+            for (row, out) in out.iter_mut().enumerate().filter(|(row, _)| has_struct(*row)) {
                 fields.clear();
                 fields.extend(call.row(row));
+                if fields[0] == NULL {
+                    fields[..ranked].fill(NULL);
+                }
                 *out = domain.construct(0, &fields)?;
             }
         }

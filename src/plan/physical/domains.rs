@@ -238,7 +238,7 @@ impl Places {
         use NestedFunction::*;
         let (whole, members): (usize, Vec<(usize, usize)>) = match function {
             ListValue => (target, arguments.iter().map(|&argument| (0, argument)).collect()),
-            Ranked => (target, arguments.iter().copied().enumerate().collect()),
+            Ranked(_) => (target, arguments.iter().copied().enumerate().collect()),
             ListAppend | ListContains => (arguments[0], vec![(0, arguments[1])]),
             ListExtract => (arguments[0], vec![(0, target)]),
             Field(index) => (arguments[0], vec![(index, target)]),

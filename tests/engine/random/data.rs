@@ -58,6 +58,12 @@ impl Values {
         Values { numbers, floats, symbols, main, has_nulls: random.usize(..5) < 2 + usize::from(is_rich), is_rich }
     }
 
+    /// Plain values, most of which are of the kind `main` if that is given.
+    pub fn of_kind(random: &mut Rng, count: Range<usize>, main: Option<Kind>) -> Self {
+        let values = Values::new(random, count, false);
+        Values { main: main.unwrap_or(values.main), ..values }
+    }
+
     pub fn count(&self) -> usize {
         self.numbers.len()
     }

@@ -76,16 +76,16 @@ const LISTS: [&str; 14] = [
     "p(x,list y) :- e(x,y) ; f(x,y). | q(x,i,L@i) :- p(x,L), v(_,i).",
 ];
 
-fn build(mut random: Rng, values: Range<usize>, has_numbers: bool, strata: &str) -> Case {
-    let mut draws = std::iter::repeat_with(|| Values::new(&mut random, values.clone(), false));
-    let values = draws.find(|values| !has_numbers || values.main == Kind::Number).unwrap();
+/// The nodes are of the kind `main`, if that is given.
+fn build(mut random: Rng, values: Range<usize>, main: Option<Kind>, strata: &str) -> Case {
+    let values = Values::of_kind(&mut random, values, main);
     let mut builder = Builder::new(random, values);
     builder.subsumes = false;
     builder.add(strata);
     Case { outputs: vec![builder.case.relations.len() - 1], ..builder.case }
 }
 
-fn sums(seed: u64, values: Range<usize>) -> Case {
+fn sums(seed: u64, values: Range<usize>, main: Option<Kind>) -> Case {
     let mut random = Rng::with_seed(seed);
     let place = seed as usize % (ORDERED.len() + CYCLIC.len());
     let sums = match ORDERED.get(place) {
@@ -93,24 +93,28 @@ fn sums(seed: u64, values: Range<usize>) -> Case {
         None => CYCLIC[place - ORDERED.len()].to_owned(),
     };
     let reader = random.choice(READERS).filter(|_| !sums.contains("mean") && random.bool());
-    // A threshold allows no cycle among floats once there is a -0.0.
-    let has_numbers = place >= ORDERED.len();
-    build(random, values, has_numbers, &reader.map_or(sums.clone(), |reader| format!("{sums} | {reader}")))
+    build(random, values, main, &reader.map_or(sums.clone(), |reader| format!("{sums} | {reader}")))
 }
 
 #[test]
 fn sums_on_a_few_nodes() {
-    super::check_cases(&|seed| sums(seed, 4..14), 0..162, 200_000);
+    super::check_cases(&|seed| sums(seed, 4..14, None), 0..162, 200_000);
+}
+
+#[test]
+fn sums_on_nodes_that_have_several_forms() {
+    let main = |seed: u64| [Kind::Interval, Kind::Float][seed as usize % 2];
+    super::check_cases(&|seed| sums(seed, 4..10, Some(main(seed))), 0..108, 200_000);
 }
 
 #[test]
 fn sums_on_thousands_of_nodes() {
-    super::check_cases(&|seed| sums(seed, 1100..2500), 0..9, 5_000_000);
+    super::check_cases(&|seed| sums(seed, 1100..2500, None), 0..9, 5_000_000);
 }
 
 #[test]
 fn best_rows_and_lists() {
-    let case = |seed| build(Rng::with_seed(seed), 4..16, true, LISTS[seed as usize % LISTS.len()]);
+    let case = |seed| build(Rng::with_seed(seed), 4..16, Some(Kind::Number), LISTS[seed as usize % LISTS.len()]);
     super::check_cases(&case, 0..112, 200_000);
 }
 
@@ -123,7 +127,7 @@ fn a_sum_fails_just_if_a_group_is_on_a_cycle() {
         let mut case = build(
             Rng::with_seed(seed),
             4..14,
-            false,
+            None,
             &format!("{cycles} | s(x,sum i) :- v(x,i). s(y,sum i) :- s(x,i), e(x,y)."),
         );
         let sums = case.strata.pop().unwrap();

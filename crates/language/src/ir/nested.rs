@@ -34,8 +34,8 @@ pub enum NestedFunction {
     Len,
     /// The struct's field with this index.
     Field(usize),
-    /// The struct of its arguments, or NULL if the first is.
-    Ranked,
+    /// The struct of its arguments. If the first is NULL, so are this many fields, and the struct if it has no others.
+    Ranked(usize),
 }
 
 impl NestedFunction {
@@ -50,7 +50,7 @@ impl NestedFunction {
             NestedFunction::ListReverse => "list_reverse",
             NestedFunction::Len => "len",
             NestedFunction::Field(index) => return format!("field_{}", index + 1),
-            NestedFunction::Ranked => "ranked",
+            NestedFunction::Ranked(_) => "ranked",
         }
         .to_owned()
     }

@@ -7,13 +7,18 @@ use super::{Program, RelationId, Rule, Source};
 impl Program {
     /// The strata of the `Rules` relations that `goals` depend on, each after those it reads.
     pub fn strata(&self, goals: &[RelationId]) -> Vec<Vec<RelationId>> {
+        let mut strata = components(&self.reads(), goals);
+        strata.retain(|stratum| matches!(self.relations[stratum[0]].source, Source::Rules));
+        strata
+    }
+
+    /// For each relation, those that its rules read.
+    pub(crate) fn reads(&self) -> Vec<Vec<RelationId>> {
         let mut reads = vec![Vec::new(); self.relations.len()];
         for rule in &self.rules {
             reads[rule.head.relation].extend(rule.atoms().iter().map(|atom| atom.relation));
         }
-        let mut strata = components(&reads, goals);
-        strata.retain(|stratum| matches!(self.relations[stratum[0]].source, Source::Rules));
-        strata
+        reads
     }
 
     /// Those of the [strata](Self::strata) in which some rule derives a fact from another.

@@ -25,6 +25,8 @@ pub enum Total {
     Min,
     /// The greatest.
     Max,
+    /// Of the equal values whose key is in the column before: the least that the group has when it is first read.
+    Form,
     /// Of lists: all their elements but NULL, in order.
     List,
     /// Of structs: one whose first field is best, as for [`Merge::BestRow`](super::Merge::BestRow).
@@ -58,7 +60,8 @@ pub enum GroupOrder {
 /// Which facts of a stratum may feed which, whatever their totals turn out to be.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Dependencies {
-    /// The relations of the stratum. The facts that agree on the listed columns are one *node* of the graph.
+    /// The relations of the stratum. The facts that agree on the listed columns, but for any [`Total::Form`], are one
+    /// *node* of the graph.
     pub nodes: Vec<(RelationId, Vec<usize>)>,
     /// The edges.
     pub edges: Vec<Edges>,
@@ -97,6 +100,11 @@ impl Totals {
         self.columns.iter().find(|(folded, _)| *folded == column).map(|(_, total)| *total)
     }
 
+    /// Whether the column only shows the form of a group's value.
+    pub fn is_form(&self, column: usize) -> bool {
+        self.of(column) == Some(Total::Form)
+    }
+
     /// Whether an addend that came twice would change a total.
     pub fn counts(&self) -> bool {
         self.columns.iter().any(|(_, total)| matches!(total, Total::Sum | Total::List))
@@ -128,6 +136,7 @@ impl Total {
             Total::Sum => "sum",
             Total::Min => "min",
             Total::Max => "max",
+            Total::Form => "form",
             Total::List => "list",
             Total::BestRow { greatest: false } => "arg_min",
             Total::BestRow { greatest: true } => "arg_max",

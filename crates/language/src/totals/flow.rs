@@ -6,7 +6,8 @@ use crate::ir::{Atom, Literal, Rule, Term, Variable};
 /// A flag for each column of each member.
 type Flags = Vec<Vec<bool>>;
 
-/// A value is *late* if it follows from a total of the stratum.
+/// A value is *late* if it follows from a total of the stratum. A group's form is not: it is that of some addend, and
+/// the rules can be tried with each.
 pub struct Flow<'a> {
     recursion: &'a Recursion<'a>,
     is_late: Flags,
@@ -16,7 +17,8 @@ pub struct Flow<'a> {
 
 impl<'a> Flow<'a> {
     pub fn new(recursion: &'a Recursion<'a>) -> Self {
-        let folded = |member| (0..recursion.arity(member)).map(move |column| recursion.total(member, column).is_some());
+        let is_total = |member, column| recursion.total(member, column).is_some() && !recursion.is_form(member, column);
+        let folded = |member| (0..recursion.arity(member)).map(move |column| is_total(member, column));
         let is_late = (0..recursion.relations.len()).map(|member| folded(member).collect()).collect();
         let mut flow = Flow { recursion, is_late, steering: Vec::new() };
         while flow.spread_lateness() {}
@@ -54,21 +56,19 @@ impl<'a> Flow<'a> {
                 for (column, term) in self.early_atom(atom).terms.iter().enumerate() {
                     let is_used = term.variable().map_or(*term != Term::Any, |variable| uses[variable] > 1);
                     has_spread |= is_used && !std::mem::replace(&mut steers[member][column], true);
+                    if is_used && self.recursion.is_form(member, column) {
+                        steers[member][column - 1] = true;
+                    }
                 }
             }
         }
         has_spread
     }
 
-    /// The atom with `_` in its late columns. The form of a float is late, so its key takes its place.
+    /// The atom with `_` in its late columns.
     pub fn early_atom(&self, atom: &Atom) -> Atom {
         let mut early = atom.clone();
         if let Some(member) = self.recursion.member(atom.relation) {
-            for form in (1..atom.terms.len()).filter(|&column| self.recursion.is_form_of_float(member, column)) {
-                if early.terms[form].variable().is_some() {
-                    early.terms.swap(form - 1, form);
-                }
-            }
             let terms = early.terms.iter_mut().zip(&self.is_late[member]);
             terms.filter(|(_, is_late)| **is_late).for_each(|(term, _)| *term = Term::Any);
         }

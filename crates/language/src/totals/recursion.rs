@@ -1,6 +1,6 @@
 //! A stratum that has totals, as the searches for an order see it.
 
-use crate::ir::{Atom, Program, RelationId, Rule, Total, Type};
+use crate::ir::{Atom, Program, RelationId, Rule, Total};
 
 /// Its relations are called *members*, and are numbered by their places in `relations`.
 pub struct Recursion<'a> {
@@ -43,13 +43,9 @@ impl<'a> Recursion<'a> {
         self.program.relations[self.relations[member]].merge.totals()?.of(column)
     }
 
-    /// Whether the column shows a group's float as a row has it. The column before, of the same name, is its key.
-    pub fn is_form_of_float(&self, member: usize, column: usize) -> bool {
-        let columns = &self.program.relations[self.relations[member]].columns;
-        columns[column].ty == Type::Float64
-            && columns[column - 1] == columns[column]
-            && self.total(member, column) == Some(Total::Min)
-            && self.total(member, column - 1).is_none()
+    /// Whether the column shows a group's value as a row has it. The column before has its key.
+    pub fn is_form(&self, member: usize, column: usize) -> bool {
+        self.total(member, column) == Some(Total::Form)
     }
 }
 

@@ -43,11 +43,14 @@ pub fn orders(recursion: &Recursion<'_>) -> Option<Vec<GroupOrder>> {
         let mut trends = vec![Trend::Steady; rule.variables.len()];
         for (member, atom) in recursion.reads(rule) {
             for (column, term) in atom.terms.iter().enumerate().filter(|(_, term)| **term != Term::Any) {
-                let Some(total) = recursion.total(member, column) else { continue };
+                let Some(total) = recursion.total(member, column).filter(|total| *total != Total::Form) else {
+                    continue;
+                };
                 let variable = term.variable().filter(|&variable| binders[variable] == 1)?;
                 trends[variable] = match total {
                     Total::Sum | Total::Max => Trend::Rising,
                     Total::Min => Trend::Falling,
+                    Total::Form => Trend::Steady,
                     Total::List | Total::BestRow { .. } => Trend::Unknown,
                 };
                 if total == Total::Sum && counts[variable] > 1 && !tested[member].contains(&column) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use loadshare_kernels::graph::{Node, Nodes};
 use loadshare_kernels::{BATCH, Batch, Buffer, NULL, Rows, Word};
-use loadshare_language::ir::{GroupOrder, RelationId, Totals};
+use loadshare_language::ir::{GroupOrder, RelationId, Total, Totals};
 
 use super::tally::{Addends, Flaw, Tally, Workspace};
 use super::turns::{GroupLevels, Queue, Turn};
@@ -40,6 +40,8 @@ struct State {
 struct FoldedColumn {
     column: usize,
     tally: Tally,
+    /// Whether it is a [`Total::Form`], which must not change once rules have read it.
+    is_form: bool,
     /// By group: the total that rules have been given.
     settled: Buffer<Word>,
 }
@@ -70,6 +72,7 @@ impl Groups {
         let folded = |&(column, total)| FoldedColumn {
             column,
             tally: Tally::new(total, context.values.column(id, column), memory),
+            is_form: total == Total::Form,
             settled: Buffer::new(memory),
         };
         Groups {
@@ -121,6 +124,8 @@ impl Groups {
         if !self.scratch.woken.is_empty() {
             self.enqueue(batch, variables, context);
         }
+        // The error shows a group by its forms, so those take their addends also after a flaw.
+        let mut flaw = None;
         for FoldedColumn { column, tally, .. } in &mut self.columns {
             let addends = Addends {
                 words: batch.column(variables[*column]),
@@ -128,11 +133,9 @@ impl Groups {
                 may_be_negative: !matches!(&self.order, GroupOrder::Any { tested } if tested.contains(column)),
             };
             let domain = context.values.column(self.id, *column);
-            if let Some(flaw) = tally.add(&addends, domain, &context.values, &mut self.scratch.numbers)? {
-                return Err(self.failure(&flaw, &self.scratch.groups[..], context));
-            }
+            flaw = flaw.or(tally.add(&addends, domain, &context.values, &mut self.scratch.numbers)?);
         }
-        Ok(())
+        flaw.map_or(Ok(()), |flaw| Err(self.failure(&flaw, &self.scratch.groups[..], context)))
     }
 
     fn make_room(&mut self) -> Result<()> {
@@ -228,14 +231,16 @@ impl Groups {
             let Scratch { words, numbers, groups: news, .. } = &mut self.scratch;
             let mut has_changed = [false; BATCH];
             words.resize(groups.len(), NULL);
-            for FoldedColumn { column, tally, settled } in &mut self.columns {
+            for FoldedColumn { column, tally, is_form, settled } in &mut self.columns {
                 if let Some(flaw) =
                     tally.finish(groups, context.values.column(self.id, *column), &context.values, numbers, words)?
                 {
                     return Err(self.failure(&flaw, groups, context));
                 }
                 for ((&group, &word), has_changed) in groups.iter().zip(&*words).zip(&mut has_changed) {
-                    *has_changed |= std::mem::replace(&mut settled[group as usize], word) != word;
+                    if !*is_form || !self.states[group as usize].is_settled {
+                        *has_changed |= std::mem::replace(&mut settled[group as usize], word) != word;
+                    }
                 }
             }
             let mut count = 0;
@@ -273,7 +278,9 @@ impl Groups {
     fn show(&self, group: Node, context: &Context) -> String {
         let words =
             self.keys.iter().enumerate().map(|(position, &column)| (column, self.numbers.word(group, position)));
-        context.values.show_fact(self.id, words)
+        let forms = self.columns.iter().filter(|folded| folded.is_form);
+        let forms = forms.filter_map(|folded| Some((folded.column, folded.tally.leader(group)?)));
+        context.values.show_fact(self.id, words.chain(forms))
     }
 
     #[cold]

@@ -98,7 +98,9 @@ impl Tally {
             Total::Sum => Tally::Exact(Buffer::new(memory)),
             Total::BestRow { greatest } => Tally::BestRow { words: Buffer::new(memory), greatest },
             Total::List => Tally::List { ends: Buffer::new(memory), elements: Buffer::new(memory) },
-            Total::Min | Total::Max => Tally::Best { words: Buffer::new(memory), greatest: total == Total::Max },
+            Total::Min | Total::Max | Total::Form => {
+                Tally::Best { words: Buffer::new(memory), greatest: total == Total::Max }
+            }
         }
     }
 
@@ -110,6 +112,11 @@ impl Tally {
             Tally::List { ends, .. } => ends.resize(groups),
             Tally::Best { words, .. } | Tally::BestRow { words, .. } => words.resize(groups),
         }?)
+    }
+
+    /// The value that leads a group, if this keeps the least or the greatest.
+    pub fn leader(&self, group: Node) -> Option<Word> {
+        if let Tally::Best { words, .. } = self { Some(words[group as usize]) } else { None }
     }
 
     /// A flaw is that of a row.

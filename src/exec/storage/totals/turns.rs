@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use loadshare_kernels::graph::{Adjacency, Node, Nodes};
-use loadshare_kernels::{Buffer, Memory};
+use loadshare_kernels::{Buffer, Memory, Word};
 use loadshare_language::ir::RelationId;
 
 use crate::Result;
@@ -29,6 +29,8 @@ pub(crate) struct NodeKind {
     pub relation: RelationId,
     pub columns: Vec<usize>,
     pub nodes: Nodes,
+    /// The columns that show the forms of those that hold keys, each with one form for each node.
+    pub forms: Vec<(usize, Buffer<Word>)>,
     /// The number of its first node in the graph.
     pub first: Node,
 }

@@ -79,12 +79,15 @@ impl Written<'_> {
 }
 
 impl Layout {
-    pub fn new(columns: &[Written<'_>], keys: &Keys) -> Layout {
+    /// If it `keeps_only_best`, a best row is the only total, and takes the forms of its group along.
+    pub fn new(columns: &[Written<'_>], keys: &Keys, keeps_only_best: bool) -> Layout {
         let mut layout = Layout::default();
         let mut results: Vec<_> = columns.iter().map(|_| None).collect();
-        let row = best_row(columns, keys);
+        let is_form = |written: &&Written<'_>| written.fold.is_none() && keys.has_forms(written.values);
+        let mut row = best_row(columns);
+        row.extend(columns.iter().filter(is_form).filter(|_| keeps_only_best));
         for written in columns {
-            if written.fold.is_none() && keys.has_forms(written.values) {
+            if is_form(&written) {
                 // The forms of a value make one group, which shows one of them.
                 let addend = key(written.value(written.values), written.values);
                 let column = Column { name: written.column.name.clone(), ty: addend.ty(&[]).clone() };
@@ -133,7 +136,7 @@ impl Layout {
     fn hold(&mut self, written: &Written<'_>, keys: &Keys) -> Expr {
         let values = written.values;
         match written.fold {
-            None if keys.has_forms(values) => self.add(written.held(Some(Total::Min), values.clone())),
+            None if keys.has_forms(values) => self.add(written.held(Some(Total::Form), values.clone())),
             None => self.add(written.held(None, values.clone())),
             Some(HeadFold::Plain(Fold::Min)) => {
                 self.add(written.held(Some(Total::Min), written.widened(values.clone())))
@@ -166,7 +169,8 @@ impl Layout {
     fn hold_row(&mut self, row: &[&Written<'_>]) -> Vec<Expr> {
         let fields: Vec<_> = row.iter().map(|field| field.held(None, field.widened(field.values.clone()))).collect();
         let ty = Type::struct_of(&Vec::from_iter(fields.iter().map(|field| field.column.clone())));
-        let ranked = |values| nested_call(NestedFunction::Ranked, values, ty.clone());
+        let folded = row.iter().filter(|field| field.fold.is_some()).count();
+        let ranked = |values| nested_call(NestedFunction::Ranked(folded), values, ty.clone());
         let held = self.add(Held {
             column: Column { name: row[0].column.name.clone(), ty: ty.clone() },
             total: Some(Total::BestRow { greatest: row[0].fold == Some(&HeadFold::Plain(Fold::Max)) }),
@@ -182,13 +186,11 @@ impl Layout {
 }
 
 /// The columns that come from one instantiation, if the head has an `arg_min` or an `arg_max`. The first ranks it.
-fn best_row<'c, 'w>(columns: &'c [Written<'w>], keys: &Keys) -> Vec<&'c Written<'w>> {
+fn best_row<'c, 'w>(columns: &'c [Written<'w>]) -> Vec<&'c Written<'w>> {
     let beside = |written: &Written<'_>| if let Some(HeadFold::Arg(fold)) = written.fold { Some(*fold) } else { None };
     let Some(fold) = columns.iter().find_map(beside) else { return Vec::new() };
     let rank = columns.iter().filter(|written| written.fold == Some(&HeadFold::Plain(fold)));
-    let is_carried =
-        |written: &&Written<'_>| beside(written).is_some() || written.fold.is_none() && keys.has_forms(written.values);
-    rank.chain(columns.iter().filter(is_carried)).collect()
+    rank.chain(columns.iter().filter(|written| beside(written).is_some())).collect()
 }
 
 impl Held {

@@ -4,10 +4,11 @@
 //! is the written one if it has the same columns. If not, the recursion reads the totals, and the written relation is
 //! computed from them afterwards. Last, each rule that can meet an instantiation only once skips the rows.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use super::checker::Checker;
+use super::flat::is_best_row;
 use super::forms::{Keys, add_variable, has_negative_zero};
 use super::layout::{Held, Layout, Written, substituted};
 use crate::Code;
@@ -42,11 +43,17 @@ impl Checker<'_> {
     pub fn fold_totals(&mut self) -> Fallible<()> {
         let program = &self.schema.program;
         let keys = Keys::new(&program.composites, self.expected.negative_zero || has_negative_zero(program));
-        let unfolded = std::mem::take(&mut self.unfolded);
+        let mut unfolded = std::mem::take(&mut self.unfolded);
+        let summed = summed(program, &unfolded);
+        unfolded.extend(summed.iter().filter_map(|&relation| self.unfold_best(relation, &keys)));
         let written: Vec<_> = unfolded.iter().map(|unfolded| unfolded.relation).collect();
-        let folded = unfolded.into_iter().map(|unfolded| self.hold(unfolded, &keys)).collect::<Fallible<Vec<_>>>()?;
+        let hold = |unfolded: Unfolded| {
+            let keeps_only_best = is_best_row(&unfolded.folds) && !summed.contains(&unfolded.relation);
+            self.hold(unfolded, &keys, keeps_only_best)
+        };
+        let folded = unfolded.into_iter().map(hold).collect::<Fallible<Vec<_>>>()?;
         for (stratum, members) in recursions(&self.schema.program, &written, &folded) {
-            self.refuse_clashes(&stratum, members[0], &keys)?;
+            self.refuse_clashes(&stratum, members[0])?;
             let rules = self.schema.program.rules.iter_mut();
             for rule in rules.filter(|rule| stratum.binary_search(&rule.head.relation).is_ok()) {
                 members.iter().filter(|one| one.totals != one.unfolded.relation).for_each(|one| one.serve(rule));
@@ -54,6 +61,7 @@ impl Checker<'_> {
         }
         let program = &mut self.schema.program;
         folded.iter().for_each(|one| program.relations[one.totals].merge = one.layout.merge());
+        folded.iter().for_each(|one| one.count_forms_once(program, &keys));
         for (stratum, members) in recursions(program, &written, &folded) {
             if members.iter().any(|one| program.relations[one.totals].merge.totals().is_some()) {
                 // What is added up must be final, also where it is a minimum.
@@ -73,8 +81,24 @@ impl Checker<'_> {
         Ok(())
     }
 
+    /// Gives a minimum or a maximum rows to fold, if its groups have forms. Totals keep those apart from the keys.
+    fn unfold_best(&mut self, relation: RelationId, keys: &Keys) -> Option<Unfolded> {
+        let own = &self.schema.program.relations[relation];
+        let Best { column, greatest } = own.merge.best()?;
+        own.key_columns().into_iter().find(|&key| keys.has_forms(&own.columns[key].ty))?;
+        let columns = own.columns.iter().map(Column::widest).collect();
+        let rows = self.schema.add_hidden(relation, Role::Rows, columns, Source::Rules);
+        let rules = &mut self.schema.program.rules;
+        let derives = |&place: &usize| rules[place].head.relation == relation && !rules[place].deletes;
+        let exact_rules: Vec<_> = (0..rules.len()).filter(derives).collect();
+        exact_rules.iter().for_each(|&place| rules[place].head.relation = rows);
+        let folds = vec![(column, HeadFold::Plain(if greatest { Fold::Max } else { Fold::Min }))];
+        let origin = rules[*exact_rules.first()?].origin.clone();
+        Some(Unfolded { relation, rows, folds, origin, takes_given: true, exact_rules })
+    }
+
     /// Adds the relation of totals and its rules.
-    fn hold(&mut self, unfolded: Unfolded, keys: &Keys) -> Fallible<Folded> {
+    fn hold(&mut self, unfolded: Unfolded, keys: &Keys, keeps_only_best: bool) -> Fallible<Folded> {
         let Unfolded { relation, rows, .. } = unfolded;
         let program = &self.schema.program;
         let columns = program.relations[relation].columns.clone();
@@ -97,7 +121,7 @@ impl Checker<'_> {
                 .all(|head| matches!(&head.terms[index], Term::Constant(value) if *value != Value::Null)),
             is_given,
         });
-        let layout = Layout::new(&written.collect::<Vec<_>>(), keys);
+        let layout = Layout::new(&written.collect::<Vec<_>>(), keys, keeps_only_best);
         let mut totals = relation;
         if !layout.is_as_written() || !unfolded.takes_given {
             totals = self.schema.add_hidden(relation, Role::Totals, layout.columns(), Source::Rules);
@@ -182,24 +206,13 @@ impl Checker<'_> {
     }
 
     /// Refuses what would take back a fact of the recursion, or stop it before its totals are complete.
-    fn refuse_clashes(&self, stratum: &[RelationId], folded: &Folded, keys: &Keys) -> Fallible<()> {
+    fn refuse_clashes(&self, stratum: &[RelationId], folded: &Folded) -> Fallible<()> {
         let program = &self.schema.program;
-        let relations = || stratum.iter().map(|&relation| &program.relations[relation]);
+        let relations = stratum.iter().map(|&relation| &program.relations[relation]);
         let rules = program.rules.iter().filter(|rule| stratum.binary_search(&rule.head.relation).is_ok());
         let mut clashes =
-            relations().filter_map(Relation::order_dependence).chain(rules.filter_map(Rule::order_dependence));
-        if let Some(clash) = clashes.next() {
-            return Err(self.refusal(folded, &format!("which cannot be done where {clash}")));
-        }
-        let has_forms = |relation: &Relation| {
-            relation.key_columns().into_iter().any(|column| keys.has_forms(&relation.columns[column].ty))
-        };
-        if relations().any(|relation| relation.merge.best().is_some() && has_forms(relation)) {
-            return Err(
-                self.refusal(folded, "where a `min` or `max` cannot group by intervals, or by floats with -0.0")
-            );
-        }
-        Ok(())
+            relations.filter_map(Relation::order_dependence).chain(rules.filter_map(Rule::order_dependence));
+        clashes.next().map_or(Ok(()), |clash| Err(self.refusal(folded, &format!("which cannot be done where {clash}"))))
     }
 
     fn refusal(&self, folded: &Folded, consequence: &str) -> Box<Fault> {
@@ -211,6 +224,21 @@ impl Checker<'_> {
 impl Folded {
     fn rule(&self, head: Atom, body: Vec<Literal>, variables: Vec<Column>) -> Rule {
         Rule { head, body, variables, deletes: false, origin: self.unfolded.origin.clone() }
+    }
+
+    /// Makes one addend of the rows that differ only in forms, if a second would change a total.
+    fn count_forms_once(&self, program: &mut Program, keys: &Keys) {
+        if !program.relations[self.totals].merge.totals().is_some_and(Totals::counts) {
+            return;
+        }
+        let holds_addends = |purpose: &Purpose| {
+            purpose.serves == self.unfolded.relation && matches!(purpose.role, Role::Rows | Role::Given | Role::Values)
+        };
+        for Relation { purpose, columns, merge, .. } in &mut program.relations[self.unfolded.rows..] {
+            if purpose.as_ref().is_some_and(holds_addends) && columns.iter().any(|column| keys.has_forms(&column.ty)) {
+                *merge = Merge::Choice(vec![(0..columns.len()).collect()]);
+            }
+        }
     }
 
     /// Makes a rule read the totals in place of the written relation.
@@ -251,7 +279,8 @@ impl Folded {
     /// Lets the rules add to the totals themselves, where semi-naive evaluation meets each instantiation once: a rule
     /// has one recursive atom at most, and that never shows a group again.
     fn skip_rows(&self, program: &mut Program, stratum: &[RelationId]) {
-        if self.layout.held.iter().any(|held| held.counted.is_some()) {
+        let drops_rows = !program.relations[self.unfolded.rows].merge.keeps_all();
+        if drops_rows || self.layout.held.iter().any(|held| held.counted.is_some()) {
             return;
         }
         let counts = program.relations[self.totals].merge.totals().is_some_and(Totals::counts);
@@ -270,6 +299,16 @@ impl Folded {
             derive(rule, &values, self.layout.held.iter().map(|held| held.addend.clone()));
         }
     }
+}
+
+/// The relations of the recursions in which something is folded that is more than a best row.
+fn summed(program: &Program, unfolded: &[Unfolded]) -> BTreeSet<RelationId> {
+    let mut reads = program.reads();
+    unfolded.iter().for_each(|one| reads[one.relation].push(one.rows));
+    let mut sums = Vec::from_iter(unfolded.iter().filter(|one| !is_best_row(&one.folds)).map(|one| one.rows));
+    sums.sort_unstable();
+    let has_sum = |cycle: &Vec<RelationId>| cycle.iter().any(|member| sums.binary_search(member).is_ok());
+    components(&reads, &sums).into_iter().filter(has_sum).flatten().collect()
 }
 
 /// The strata that hold some of these totals, each with those.

@@ -74,7 +74,7 @@ impl Ranking {
         let ranked = rule.head.terms[self.best.column].variable()?;
         let value = match definition(&rule.body, ranked) {
             _ if !self.has_rows => ranked,
-            Some(Expr::Call(Function::Nested(NestedFunction::Ranked), fields, _)) => match fields[0] {
+            Some(Expr::Call(Function::Nested(NestedFunction::Ranked(_)), fields, _)) => match fields[0] {
                 Expr::Variable(first) => first,
                 _ => return None,
             },
