@@ -9,7 +9,16 @@ use super::kernel::{Kernel, Outcome, row_by_row};
 use super::type_name::type_name;
 use crate::values::text;
 
-pub(super) fn kernel(from: &Type, to: &Type) -> Outcome<Kernel> {
+/// Whose conversion it is, where the two differ.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Manner {
+    /// An integer drops the fraction, and a float's text has six digits after the point.
+    Souffle,
+    /// DuckDB's: an integer is the nearest, and a float's text reads back as it.
+    Sql,
+}
+
+pub(super) fn kernel(from: &Type, to: &Type, manner: Manner) -> Outcome<Kernel> {
     let source = from.widest();
     let target = to.widest();
     if !is_possible(&source, &target) {
@@ -17,8 +26,20 @@ pub(super) fn kernel(from: &Type, to: &Type) -> Outcome<Kernel> {
     }
     let name = type_name(to);
     Ok(row_by_row(std::slice::from_ref(from), to, move |row| {
-        convert(row[0], &source, &target).ok_or_else(|| format!("cannot convert {} to {name}", show(row[0], &source)))
+        convert(row[0], &source, &target, manner)
+            .ok_or_else(|| format!("cannot convert {} to {name}", show(row[0], &source)))
     }))
+}
+
+/// [`Function::WITHIN`](loadshare_language::ir::Function::WITHIN).
+pub(super) fn within(arguments: &[Type], result: &Type) -> Kernel {
+    let ty = result.clone();
+    row_by_row(arguments, result, move |row| {
+        if (exact::digits(row[1])..=exact::digits(row[2])).contains(&exact::digits(row[0])) {
+            return Ok(row[0].clone());
+        }
+        Err(format!("cannot convert {} to {}", show(row[0], &ty), text::format(row[3], &Type::Text)))
+    })
 }
 
 fn is_possible(source: &Type, target: &Type) -> bool {
@@ -49,16 +70,17 @@ pub(super) fn show(value: &Value, ty: &Type) -> String {
     }
 }
 
-fn convert(value: &Value, from: &Type, to: &Type) -> Option<Value> {
+fn convert(value: &Value, from: &Type, to: &Type, manner: Manner) -> Option<Value> {
     match (value, from, to) {
         _ if from == to => Some(value.clone()),
+        (_, _, Type::Text) if manner == Manner::Sql => Some(Value::Text(text::format(value, from))),
         (_, _, Type::Text) => Some(Value::Text(to_text(value, from))),
-        (Value::Text(written), ..) => from_text(written, to),
+        (Value::Text(written), ..) => from_text(written, to, manner),
         (Value::Composite { fields, .. }, ..) => {
             let [from, to] = [from.nested()?, to.nested()?];
             let types = from.parts().into_iter().zip(to.parts()).cycle();
             let part = |(part, (from, to)): (&Value, _)| {
-                if *part == Value::Null { Some(Value::Null) } else { convert(part, from, to) }
+                if *part == Value::Null { Some(Value::Null) } else { convert(part, from, to, manner) }
             };
             Some(Value::Composite {
                 constructor: 0,
@@ -77,11 +99,14 @@ fn convert(value: &Value, from: &Type, to: &Type) -> Option<Value> {
         }
         (&Value::Float(float), _, Type::Bool) => Some(Value::Int((float != 0.0).into())),
         // The shortest text that reads back as the float is the decimal that was meant: 0.1, not 0.1000000000000000055.
-        (Value::Float(float), _, Type::Decimal { .. }) => from_text(&format!("{float:e}"), to),
+        (Value::Float(float), _, Type::Decimal { .. }) => from_text(&format!("{float:e}"), to, manner),
+        (&Value::Float(float), ..) if manner == Manner::Sql => {
+            exact::value(i256::from_f64(float.round_ties_even())?, to)
+        }
         (&Value::Float(float), ..) => exact::value(i256::from_f64(float.trunc())?, to),
         (_, _, Type::Bool) => Some(Value::Int((exact::digits(value)? != i256::ZERO).into())),
         (_, _, Type::Float64) => Some(Value::Float(to_float(exact::digits(value)?, exact::scale(from).unwrap_or(0))?)),
-        _ => to_exact(exact::digits(value)?, exact::scale(from).unwrap_or(0).into(), to),
+        _ => to_exact(exact::digits(value)?, exact::scale(from).unwrap_or(0).into(), to, manner),
     }
 }
 
@@ -96,9 +121,10 @@ fn to_float(digits: i256, scale: u8) -> Option<f64> {
     }
 }
 
-/// Integers drop the fraction, as Soufflé's `to_number` does. Decimals round, as SQL's do.
-fn to_exact(digits: i256, scale: i32, to: &Type) -> Option<Value> {
-    let rounding = if matches!(to, Type::Decimal { .. }) { Rounding::HalfAwayFromZero } else { Rounding::TowardZero };
+/// Decimals round in either manner.
+fn to_exact(digits: i256, scale: i32, to: &Type, manner: Manner) -> Option<Value> {
+    let rounds = manner == Manner::Sql || matches!(to, Type::Decimal { .. });
+    let rounding = if rounds { Rounding::HalfAwayFromZero } else { Rounding::TowardZero };
     exact::value(exact::rescale(digits, scale, exact::scale(to)?.into(), rounding)?, to)
 }
 
@@ -116,9 +142,9 @@ fn to_text(value: &Value, ty: &Type) -> String {
     }
 }
 
-fn from_text(written: &str, ty: &Type) -> Option<Value> {
+fn from_text(written: &str, ty: &Type, manner: Manner) -> Option<Value> {
     match exact::scale(ty) {
-        Some(_) => text::parse_digits(written.trim()).and_then(|(digits, scale)| to_exact(digits, scale, ty)),
+        Some(_) => text::parse_digits(written.trim()).and_then(|(digits, scale)| to_exact(digits, scale, ty, manner)),
         None => text::parse(written, ty).ok(),
     }
 }

@@ -3,13 +3,15 @@
 use loadshare_language::ir::{Function, Type, Value};
 
 use super::kernel::{Kernel, Outcome, row_by_row};
-use super::{calendar, json, lists};
+use super::{calendar, cast, json, like, lists};
 
 pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Option<Kernel> {
     if name == Function::WRAPPING_POWER {
         return Some(row_by_row(arguments, result, wrapping_power));
     }
     let apply: fn(&Value) -> Option<Value> = match name {
+        Function::LIKE | Function::ILIKE => return Some(like::kernel(name == Function::ILIKE)),
+        Function::WITHIN => return Some(cast::within(arguments, result)),
         Function::STRING_SPLIT => return Some(lists::string_split()),
         Function::ARRAY_TO_STRING => return arguments[0].element().map(lists::array_to_string),
         Function::JSON_EXTRACT_STRING => return Some(json::extract_string(arguments)),
@@ -18,6 +20,10 @@ pub(super) fn kernel(name: &str, arguments: &[Type], result: &Type) -> Option<Ke
         Function::SINGLE_BITS => |value| Some(Value::Float(f32::from_bits(single_bits(value)?).into())),
         Function::NEAREST_SINGLE => |value| match *value {
             Value::Float(float) => Some(Value::Float((float as f32).into())),
+            _ => None,
+        },
+        Function::WRITTEN_SINGLE => |value| match *value {
+            Value::Float(float) => (float as f32).to_string().parse().ok().map(Value::Float),
             _ => None,
         },
         Function::EXACT_TEXT => |value| Some(Value::Text(crate::text::format(value, &Type::Float64))),

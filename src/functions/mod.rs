@@ -3,12 +3,14 @@
 mod arithmetic;
 pub(crate) mod calendar;
 mod cast;
+mod conditions;
 mod duckdb;
 pub(crate) mod exact;
 mod hash;
 mod internal;
 mod json;
 mod kernel;
+mod like;
 mod lists;
 mod sql;
 mod suggest;
@@ -88,14 +90,18 @@ pub(crate) fn scalar(function: &Function, arguments: &[Type], result: &Type) -> 
 
 fn built_in(function: &Function, arguments: &[Type], result: &Type) -> (String, Outcome<Kernel>) {
     match (function, arguments) {
+        (Function::Sql(name), [from]) if name == Function::SQL_CAST => {
+            (name.clone(), cast::kernel(from, result, cast::Manner::Sql))
+        }
         (Function::Sql(name), _) => {
-            let internal = internal::kernel(name, arguments, result);
+            let internal = internal::kernel(name, arguments, result).or_else(|| conditions::kernel(name));
             (name.clone(), internal.map_or_else(|| sql::kernel(name, arguments, result), Ok))
         }
         (Function::Part(count), _) => (format!("part_of_{count}"), hash::part(*count)),
-        (Function::Cast, [from]) => {
-            (format!("to_{}", type_name::type_name(result).to_lowercase()), cast::kernel(from, result))
-        }
+        (Function::Cast, [from]) => (
+            format!("to_{}", type_name::type_name(result).to_lowercase()),
+            cast::kernel(from, result, cast::Manner::Souffle),
+        ),
         _ => (
             format!("{function:?}").to_lowercase(),
             text::kernel(function).map_or_else(|| arithmetic::kernel(function, arguments, result), Ok),

@@ -22,6 +22,7 @@ mod random;
 mod records;
 mod released_api;
 mod searches;
+mod spellings;
 mod totals;
 mod types;
 mod variables;

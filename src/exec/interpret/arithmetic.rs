@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::atomic::Ordering::Relaxed;
 
 use loadshare_kernels::{Batch, NULL};
-use loadshare_language::ir::{Comparison, Function};
+use loadshare_language::ir::Function;
 
 use crate::exec::Context;
 use crate::plan::{DomainId, Number, Numeric};
@@ -44,17 +44,6 @@ pub(crate) struct ExpressionContext<'a> {
     pub context: &'a Context,
     pub domains: &'a [DomainId],
     pub iteration: u64,
-}
-
-pub(super) fn holds(comparison: Comparison, order: Ordering) -> bool {
-    match comparison {
-        Comparison::Equal | Comparison::Same => order.is_eq(),
-        Comparison::NotEqual | Comparison::Distinct => order.is_ne(),
-        Comparison::Less => order.is_lt(),
-        Comparison::LessOrEqual => order.is_le(),
-        Comparison::Greater => order.is_gt(),
-        Comparison::GreaterOrEqual => order.is_ge(),
-    }
 }
 
 impl Calculator {

@@ -15,7 +15,7 @@ use foldhash::quality::FixedState;
 use loadshare_kernels::Batch;
 use loadshare_language::ir::{Comparison, Type};
 
-use super::arithmetic::{Calculator, ExpressionContext, Failures, Status, holds};
+use super::arithmetic::{Calculator, ExpressionContext, Failures, Status};
 use crate::exec::{Reservation, tuning};
 use crate::plan::{Formula, Number, Numeric};
 use crate::values::{compare_numbers, numbers_to_arrow};
@@ -160,7 +160,7 @@ fn compare(comparison: Comparison, left: &ArrayRef, right: &ArrayRef) -> Result<
         }
         _ => make_comparator(left, right, SortOptions::default())?,
     };
-    let verdicts = (0..left.len()).map(|row| holds(comparison, order(row, row))).collect();
+    let verdicts = (0..left.len()).map(|row| comparison.holds(order(row, row))).collect();
     Ok(BooleanArray::new(verdicts, NullBuffer::union(left.nulls(), right.nulls())))
 }
 

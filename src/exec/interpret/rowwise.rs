@@ -4,7 +4,7 @@ use arrow::array::AsArray;
 use loadshare_kernels::{Batch, NULL};
 use loadshare_language::ir::Comparison;
 
-use super::arithmetic::{Status, holds};
+use super::arithmetic::Status;
 use super::composites::compose;
 use super::formulas::evaluate;
 use super::interpreter::{Interpreter, Running};
@@ -48,7 +48,7 @@ impl Interpreter<'_> {
         let order = self.context().values.order(self.domain(step.reads[0]));
         let pairs = batch.columns[step.reads[0]][..batch.len].iter().zip(&batch.columns[step.reads[1]][..]);
         for (accepted, (&left, &right)) in batch.accepted.iter_mut().zip(pairs) {
-            *accepted = left != NULL && right != NULL && holds(comparison, order.compare(left, right));
+            *accepted = left != NULL && right != NULL && comparison.holds(order.compare(left, right));
         }
         batch.keep_accepted(&step.live);
     }
@@ -69,7 +69,7 @@ impl Interpreter<'_> {
         let calculator = &mut self.scratch.calculator;
         calculator.start(batch.len);
         let [left, right] = sides.map(|side| calculator.evaluate(side, batch, &self.expressions));
-        let holds_for_order = [-1, 0, 1].map(|order| holds(comparison, order.cmp(&0)));
+        let holds_for_order = [-1, 0, 1].map(|order| comparison.holds(order.cmp(&0)));
         let rows = batch.accepted.iter_mut().zip(left.iter().zip(&right)).zip(&calculator.statuses);
         for ((accepted, (&left, &right)), &status) in rows {
             let order = compare_numbers(kind, left, right);

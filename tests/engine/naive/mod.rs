@@ -1,6 +1,7 @@
 //! The reference for answers: it applies every rule to all facts until nothing changes, and shares
 //! no code with the product.
 
+pub mod conditions;
 pub mod syntax;
 pub mod text;
 mod values;

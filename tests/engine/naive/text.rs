@@ -2,6 +2,7 @@
 
 use loadshare::arrow::temporal_conversions::date32_to_datetime;
 
+use super::conditions::{self, FORMS, HOLDS};
 use super::syntax::{Aggregate, Atom, Case, Datum, Expr, Fold, Kind, Literal, Role, Rule};
 
 /// By [`Kind`].
@@ -128,6 +129,7 @@ fn literal(written: &Literal, shuffle: u64) -> String {
     match written {
         Literal::Holds(held) => atom(held),
         Literal::Not(absent) => format!("{}{}", if absent.relation % 2 == 0 { "!" } else { "not " }, atom(absent)),
+        Literal::Compare(HOLDS, condition, _) => expr(condition),
         Literal::Compare(sign, left @ Expr::Variable(_), right) => format!("{} {sign} {}", expr(left), beside(right)),
         Literal::Compare(sign, left, right) => format!("{} {sign} {}", expr(left), expr(right)),
         Literal::IsNull(value, is_null) => format!("{} is {}null", expr(value), if *is_null { "" } else { "not " }),
@@ -162,6 +164,14 @@ fn expr(written: &Expr) -> String {
         Expr::Any => "_".into(),
         Expr::Variable(variable) => format!("v{variable}"),
         Expr::Constant(constant) => datum(constant),
+        Expr::Apply(name, arguments) if FORMS.contains(name) => {
+            let argument = |argument: &Expr| match argument {
+                Expr::Constant(Datum::Symbol(text)) => format!("'{text}'"),
+                _ if name.starts_with("case") => expr(argument),
+                _ => beside(argument),
+            };
+            conditions::spell(name, &Vec::from_iter(arguments.iter().map(argument)))
+        }
         Expr::Apply(name, arguments) if name.starts_with(char::is_alphabetic) && !matches!(*name, "band" | "bxor") => {
             format!("{name}({})", list(arguments.iter().map(expr)))
         }

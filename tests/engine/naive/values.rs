@@ -1,5 +1,6 @@
 //! Comparisons, arithmetic and folds. They give nothing where the language fails, or is not exact.
 
+use super::conditions::{self, FORMS, HOLDS};
 use super::syntax::{Datum, Expr, Fold, Kind, Row};
 
 /// The value of each variable that has one.
@@ -7,7 +8,7 @@ pub type Bindings = Vec<Option<Datum>>;
 
 pub fn compare(sign: &str, left: &Datum, right: &Datum) -> bool {
     let holds = match sign {
-        "=" => left == right,
+        "=" | HOLDS => left == right,
         "!=" => left != right,
         "<" => left < right,
         "<=" => left <= right,
@@ -25,6 +26,7 @@ pub fn value(expr: &Expr, bindings: &Bindings) -> Option<Datum> {
         Expr::Any => panic!("a wildcard has no value"),
         Expr::Variable(variable) => return Some(bindings[*variable].clone().expect("the body binds it first")),
         Expr::Constant(constant) => return Some(constant.clone()),
+        Expr::Apply(name, arguments) if FORMS.contains(name) => return conditions::evaluate(name, arguments, bindings),
         Expr::Apply(name, arguments) => (*name, arguments),
         Expr::Pair(fields) => {
             return Some(Datum::Pair([value(&fields[0], bindings)?, value(&fields[1], bindings)?].into()));

@@ -15,6 +15,7 @@ mod pairs;
 mod paths;
 mod rollups;
 mod shrink;
+mod spellings;
 mod template;
 mod why;
 

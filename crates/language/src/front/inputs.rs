@@ -123,16 +123,15 @@ fn sql_test(name: &str) -> Option<String> {
     let name = name.to_ascii_lowercase();
     let instead = match name.as_str() {
         "regexp_match" | "regexp_contains" | "regexp" | "regex" | "rlike" | "matches" => "regexp_like(text, pattern)",
-        "like" | "ilike" | "glob" => {
-            return Some("write `regexp_like(text, pattern)`, with a regular expression".into());
-        }
+        "like" | "glob" => "text like pattern",
+        "ilike" => "text ilike pattern",
         "prefix" | "startswith" => "starts_with(text, start)",
         "suffix" | "endswith" => "ends_with(text, end)",
         "isnull" | "is_null" => "x is null",
         "notnull" | "not_null" | "is_not_null" => "x is not null",
         "is_nan" => "isnan(x)",
         "isfinite" | "isinf" => return Some(format!("write `{name}(x) = true`")),
-        "between" => "low <= x, x <= high",
+        "between" => "x between low and high",
         "dif" => "x != y",
         known if PREDICATES.contains(&known) => return Some(format!("write `{known}` in lower case, without quotes")),
         _ => return None,

@@ -150,6 +150,8 @@ pub struct Atom {
 pub enum Formula {
     Atom(Atom),
     Compare(Comparison, Box<[Expr; 2]>),
+    /// An `in`, a `between` or a `like`.
+    Test(Expr),
     Not(Box<Formula>),
     /// `true` when empty.
     And(Vec<Formula>),
@@ -175,8 +177,35 @@ pub enum ExprKind {
     Record,
     Branch(Box<Name>),
     As(Box<Name>),
+    /// SQL's `cast`.
+    Cast(Box<Name>),
+    Sql(SqlForm),
     /// Its argument, if any, is the value to fold.
     Aggregate(Fold, Box<Formula>),
+}
+
+/// A `case`, or a test that can be one of its conditions. A test's first argument is what it tests.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SqlForm {
+    /// Its arguments are the subject if it has one, what follows each `when`, what follows each `then`, and the `else`.
+    Case {
+        has_subject: bool,
+    },
+    Compare(Comparison),
+    /// `x in (a, b)`.
+    In,
+    /// `x in list`.
+    Member,
+    Between,
+    /// With the pattern, and perhaps the escape character.
+    Like {
+        ignores_case: bool,
+    },
+    Not,
+    And,
+    Or,
+    /// The `(a, b)` of an `in` that holds, as a list to range over. Only flat rules have it.
+    Values,
 }
 
 /// A constant as written. Its type depends on where it stands.
@@ -209,7 +238,7 @@ pub enum HeadFold {
 /// The name of the call that `count(distinct x)` is read as.
 pub const COUNT_DISTINCT: &str = "count distinct";
 
-/// The name of the call that `in list` is read as. It stands for each element.
+/// A name that no call of a function has.
 pub const ELEMENT_OF: &str = "in ";
 
 /// The aggregates that only a head can have.
@@ -306,6 +335,7 @@ impl Formula {
                 atom.arguments.iter().for_each(|expr| expr.walk(visit));
             }
             Formula::Compare(_, sides) => sides.iter().for_each(|expr| expr.walk(visit)),
+            Formula::Test(test) => test.walk(visit),
             Formula::Not(inner) => inner.walk(visit),
             Formula::And(parts) | Formula::Or(parts) => parts.iter().for_each(|part| part.walk(visit)),
         }

@@ -33,6 +33,40 @@ fn sql_type(name: &str) -> Option<Type> {
     })
 }
 
+/// The names that only a `cast` takes. Some stand for a type that is not its own widest.
+fn cast_type(name: &str) -> Option<Type> {
+    let name = name.to_ascii_lowercase();
+    let (word, sizes) = name.strip_suffix(')').and_then(|sized| sized.split_once('(')).unwrap_or((&name, ""));
+    let timestamp = |unit, zoned| Type::Timestamp { unit, zoned };
+    Some(match (word, sizes) {
+        ("varchar" | "text" | "string" | "char" | "character" | "character varying" | "nvarchar", _) => Type::Text,
+        ("decimal" | "numeric", "") => Type::Decimal { precision: 18, scale: 3 },
+        ("decimal" | "numeric", _) => {
+            let (precision, scale) = sizes.split_once(',').unwrap_or((sizes, "0"));
+            let precision = precision.parse().ok().filter(|precision| (1..=38).contains(precision))?;
+            Type::Decimal { precision, scale: scale.parse().ok().filter(|scale| *scale <= precision)? }
+        }
+        _ if !sizes.is_empty() => return None,
+        ("tinyint" | "int1", _) => Type::Int8,
+        ("smallint" | "int2", _) => Type::Int16,
+        ("integer" | "int" | "int4", _) => Type::Int32,
+        ("bigint" | "int8" | "long" | "number", _) => Type::Int64,
+        ("utinyint", _) => Type::UInt8,
+        ("usmallint", _) => Type::UInt16,
+        ("uinteger", _) => Type::UInt32,
+        ("ubigint" | "unsigned", _) => Type::UInt64,
+        ("uhugeint", _) => Type::UHugeInt,
+        ("real" | "float4", _) => Type::Float32,
+        ("double" | "double precision" | "float8" | "float", _) => Type::Float64,
+        ("symbol", _) => Type::Text,
+        ("bool", _) => Type::Bool,
+        ("bytea", _) => Type::Blob,
+        ("datetime" | "timestamp without time zone", _) => timestamp(TimeUnit::Microsecond, false),
+        ("timestamp with time zone", _) => timestamp(TimeUnit::Microsecond, true),
+        _ => return None,
+    })
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Types {
     named: HashMap<String, Type>,
@@ -134,6 +168,16 @@ impl Types {
             return Err(fault(name.span, "a list of records cannot be declared").help("leave the relation undeclared"));
         }
         let ty = (0..depth.min(Nested::DEEPEST + 1)).fold(ty, |element, _| Type::list_of(&element));
+        require_depth(&ty, name.span).map(|()| ty)
+    }
+
+    /// The target of a `cast`. The program's own types hide SQL's.
+    pub fn find_for_cast(&self, name: &Name, scope: ScopeId, scopes: &Scopes) -> Fallible<Type> {
+        let base = name.text.trim_end_matches("[]");
+        let is_own = scopes.find(scope, scopes.substitute(scope, base), &self.named).is_some();
+        let Some(ty) = cast_type(base).filter(|_| !is_own) else { return self.find(name, scope, scopes) };
+        let depth = ((name.text.len() - base.len()) / 2).min(Nested::DEEPEST + 1);
+        let ty = (0..depth).fold(ty, |element, _| Type::list_of(&element));
         require_depth(&ty, name.span).map(|()| ty)
     }
 

@@ -305,6 +305,7 @@ fn answer_variables(formula: &Formula) -> Vec<(&str, Span)> {
     match formula {
         Formula::Atom(atom) => atom.arguments.iter().for_each(|argument| in_expr(argument, &mut found)),
         Formula::Compare(_, sides) => sides.iter().for_each(|side| in_expr(side, &mut found)),
+        Formula::Test(test) => in_expr(test, &mut found),
         Formula::Not(_) => {}
         Formula::And(parts) => found.extend(parts.iter().flat_map(answer_variables)),
         Formula::Or(alternatives) => {

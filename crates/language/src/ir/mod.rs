@@ -2,6 +2,7 @@
 
 mod algorithm;
 mod change;
+mod conditions;
 mod describe;
 mod id;
 mod mean;

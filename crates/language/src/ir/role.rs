@@ -23,6 +23,8 @@ pub enum Role {
     Parameter,
     /// Its facts in the program's text.
     Facts,
+    /// The constants of an `in` in one of its rules.
+    Listed,
     /// A row for each instantiation that the aggregates in its heads fold.
     Rows,
     /// The keys of the groups that those aggregates fold.
@@ -120,6 +122,7 @@ impl Role {
             Role::Table => "table",
             Role::Parameter => "parameter",
             Role::Facts => "facts",
+            Role::Listed => "listed",
             Role::Rows => "rows",
             Role::Groups => "groups",
             Role::Totals => "totals",
@@ -168,6 +171,7 @@ impl Role {
             Role::Table => "the table of ",
             Role::Parameter => "the parameter ",
             Role::Facts => "the list of facts of ",
+            Role::Listed => "a list of constants in a rule of ",
             Role::Rows | Role::Values => "the input of the aggregates of ",
             Role::Dependencies => "the order of the groups of ",
             Role::Groups => "the set of groups of ",

@@ -35,6 +35,8 @@ fn nesting_works_up_to_the_limit_and_is_refused_past_it() {
         ("r(", "max(1, ", "x", ")", ") :- big(x)."),
         ("r(", "upper(", "\"a\"", ")", ")."),
         ("r(", "as(", "1", ", number)", ")."),
+        ("r(", "cast(", "1", " as int)", ")."),
+        ("r(", "case 1 when 1 then ", "1", " end", ")."),
         ("r(", "[", "1", "]", ")."),
         ("l(", "[", "nil", "]", ")."),
         ("t(", "$C(", "x", ")", ") :- t(x)."),
@@ -48,6 +50,9 @@ fn nesting_works_up_to_the_limit_and_is_refused_past_it() {
         rules(nested(125)).unwrap();
         refused(nested(20_000), "deeper than the limit of 128");
     }
+    let conditions = |depth| format!("r({}1{}).", "case when not 1 = ".repeat(depth), " then 1 / 1 end".repeat(depth));
+    rules(conditions(25)).unwrap();
+    refused(conditions(20_000), "deeper than the limit of 128");
     let aggregates = |depth| format!("r(n) :- {} n = 1 {}.", "n = count : { ".repeat(depth), "}".repeat(depth));
     refused(aggregates(9), "deeper than the limit of 8");
     refused(format!("#define F(x) x\nr({}1{}).", "F(".repeat(100), ")".repeat(100)), "deeper than the limit of 32");
@@ -64,6 +69,10 @@ fn growth_is_refused() {
     refused(format!("r(x) :- big(x){}.", ", (x = 1 ; x = 2)".repeat(40)), "limit of 4096 rules");
     refused(format!("r(x) :- big(x){}.\n", ", (x = 1 ; x = 2)".repeat(12)).repeat(100), "limit of 2000000 terms");
     refused(format!("r(x) :- big(x){}.", ", big(x)".repeat(1_000)), "limit of 1000 literals");
+    refused(
+        format!("r({}1{}).", "case ".repeat(40), " when 1 then 1 when 2 then 2 end".repeat(40)),
+        "limit of 2000000",
+    );
     refused(format!("r(1{}).", ", 1".repeat(1_000)), "longer than the limit of 1000");
     refused(format!("{}(1).", "r".repeat(1_001)), "limit of 1000 bytes");
     refused(".pragma \"\"".repeat(1_000_001), "limit of 1000000 facts");

@@ -5,7 +5,7 @@ use super::flatten::{Counting, Flattener};
 use crate::Code;
 use crate::front::limits;
 use crate::front::source::{Fallible, fault};
-use crate::front::syntax::{self, Constant, ELEMENT_OF, Expr, ExprKind, Formula};
+use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, SqlForm};
 use crate::ir::{Comparison, RelationId};
 
 /// A disjunction of conjunctions.
@@ -33,6 +33,7 @@ impl<'a> Flattener<'a> {
             }
             Formula::Atom(atom) => self.literal(atom, positive),
             Formula::Compare(comparison, sides) => self.constraint(*comparison, sides, positive),
+            Formula::Test(test) => self.test(test, positive),
         };
         self.depth -= 1;
         alternatives
@@ -40,9 +41,6 @@ impl<'a> Flattener<'a> {
 
     #[inline(never)]
     fn constraint(&mut self, comparison: Comparison, sides: &'a [Expr; 2], positive: bool) -> Fallible<Alternatives> {
-        if !positive && matches!(&sides[1].kind, ExprKind::Call(name) if name == ELEMENT_OF) {
-            return self.absence(&sides[0], &sides[1].arguments[0]);
-        }
         let sides = [self.node(&sides[0])?, self.node(&sides[1])?];
         let lifted = std::mem::take(&mut self.lifted);
         // In `x = range(...)` it is `x` that counts, which other alternatives can have too.
@@ -55,16 +53,35 @@ impl<'a> Flattener<'a> {
         self.product(vec![lifted], alternatives)
     }
 
-    /// `element not in list`.
-    fn absence(&mut self, element: &'a Expr, list: &'a Expr) -> Fallible<Alternatives> {
-        let span = element.span.to(list.span);
-        let call = Node {
-            kind: Kind::Call("list_contains".to_owned()),
-            arguments: vec![self.node(list)?, self.node(element)?],
-            span,
-        };
-        self.lifted
-            .push(Item::Compare(Comparison::Equal, [call, Node::leaf(Kind::Constant(Constant::Bool(false)), span)]));
+    /// An `in` that holds ranges over its values, and a `between` that holds is two comparisons, so that they can
+    /// bind and search. Any other test is a condition whose value is compared, which NULL fails either way.
+    #[inline(never)]
+    fn test(&mut self, test: &'a Expr, positive: bool) -> Fallible<Alternatives> {
+        let mut node = self.node(test)?;
+        let span = node.span;
+        match node.kind {
+            Kind::Sql(form @ (SqlForm::In | SqlForm::Member)) if positive => {
+                let mut list = node.arguments.split_off(1);
+                if form == SqlForm::In {
+                    list = vec![Node { kind: Kind::Sql(SqlForm::Values), arguments: list, span }];
+                }
+                let tested = node.arguments.remove(0);
+                // In `x in ...` it is `x` that counts, which other alternatives can have too.
+                let standing = if tested.variable().is_some() { Standing::Existential } else { self.standing };
+                let element = self.variables.add("_", standing);
+                let sides = [tested, Node::leaf(Kind::Variable(element), list[0].span)];
+                self.lifted.extend([Item::Range(element, list, span), Item::Compare(Comparison::Equal, sides)]);
+            }
+            Kind::Sql(SqlForm::Between) if positive => {
+                let [tested, low, high] = node.arguments.try_into().expect("it has two bounds");
+                self.lifted.push(Item::Compare(Comparison::GreaterOrEqual, [tested.clone(), low]));
+                self.lifted.push(Item::Compare(Comparison::LessOrEqual, [tested, high]));
+            }
+            _ => {
+                let verdict = Node::leaf(Kind::Constant(Constant::Bool(positive)), span);
+                self.lifted.push(Item::Compare(Comparison::Equal, [node, verdict]));
+            }
+        }
         Ok(vec![std::mem::take(&mut self.lifted)])
     }
 

@@ -98,7 +98,7 @@ impl Lowerer<'_> {
         Ok(Typed::firm(expr, ty.clone()))
     }
 
-    fn converted(&self, value: Typed, to: &Type, span: Span) -> Fallible<Typed> {
+    pub fn converted(&self, value: Typed, to: &Type, span: Span) -> Fallible<Typed> {
         if value.typing.is_unknown() {
             return Ok(Typed::firm(value.into_type(to), to.clone()));
         }

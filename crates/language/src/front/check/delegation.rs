@@ -228,6 +228,7 @@ fn each_expr(formula: &mut Formula, visit: &mut dyn FnMut(&mut Expr)) {
     match formula {
         Formula::Atom(atom) => atom.arguments.iter_mut().for_each(visit),
         Formula::Compare(_, sides) => sides.iter_mut().for_each(visit),
+        Formula::Test(test) => visit(test),
         Formula::Not(inner) => each_expr(inner, visit),
         Formula::And(parts) | Formula::Or(parts) => parts.iter_mut().for_each(|part| each_expr(part, visit)),
     }

@@ -39,6 +39,8 @@ impl Lowerer<'_> {
                 let value = self.expr(&node.arguments[0], Some(ty).filter(|ty| **ty != Type::Text))?;
                 self.reinterpret(value, ty, node.span)
             }
+            Kind::Cast(ty) => self.sql_cast(&node.arguments[0], ty, node.span),
+            Kind::Sql(form) => self.sql_form(*form, node, wanted),
             Kind::Call(name) if is_nested_function(name) => self.nested_function(name, node, wanted),
             _ if node.is_overloaded() => {
                 let wanted = match wanted {

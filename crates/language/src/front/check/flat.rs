@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use crate::front::source::Span;
-use crate::front::syntax::{Constant, HeadFold};
+use crate::front::syntax::{Constant, HeadFold, SqlForm};
 use crate::ir::{Comparison, CompositeId, Fold, Function, RelationId, Type, UserFunction};
 
 /// An index into [`Variables`].
@@ -132,6 +132,9 @@ pub enum Kind {
     Record,
     Branch(CompositeId, usize),
     As(Type),
+    /// SQL's `cast`, to a type that need not be its own widest.
+    Cast(Type),
+    Sql(SqlForm),
 }
 
 impl Node {

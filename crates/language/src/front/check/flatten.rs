@@ -10,7 +10,7 @@ use crate::Code;
 use crate::front::limits::Budget;
 use crate::front::scopes::ScopeId;
 use crate::front::source::{Fallible, Span, counted, fault, listed};
-use crate::front::syntax::{self, Constant, ELEMENT_OF, Expr, ExprKind, Formula, HeadFold, Visited};
+use crate::front::syntax::{self, Constant, Expr, ExprKind, Formula, HeadFold, Visited};
 use crate::front::unit::Unit;
 use crate::ir::{Comparison, Fold, RelationId};
 
@@ -285,12 +285,14 @@ impl<'a> Flattener<'a> {
             ExprKind::Operator(function) => Kind::Operator(function.clone()),
             ExprKind::Record => Kind::Record,
             ExprKind::As(name) => Kind::As(types.find(name, self.scope, scopes)?),
+            ExprKind::Cast(name) => Kind::Cast(types.find_for_cast(name, self.scope, scopes)?),
+            ExprKind::Sql(form) => Kind::Sql(*form),
             ExprKind::Branch(name) => {
                 let (composite, constructor) = types.branch(name, self.scope, scopes)?;
                 Kind::Branch(composite, constructor)
             }
-            ExprKind::Call(name) if name == ELEMENT_OF || name == "range" && !self.unit.is_users(name) => {
-                if name == "range" && !matches!(expr.arguments.len(), 2 | 3) {
+            ExprKind::Call(name) if name == "range" && !self.unit.is_users(name) => {
+                if !matches!(expr.arguments.len(), 2 | 3) {
                     return Err(
                         fault(expr.span, "`range` takes a start, an end and perhaps a step").code(Code::Function)
                     );

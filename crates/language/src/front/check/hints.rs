@@ -62,7 +62,7 @@ impl Hints {
             Kind::Constant(Constant::Real(_)) => Some(Type::Float64),
             Kind::Constant(Constant::Unsigned(_)) => Some(Type::UInt64),
             Kind::Branch(composite, _) => Some(Type::Composite(*composite)),
-            Kind::As(ty) => Some(ty.clone()),
+            Kind::As(ty) | Kind::Cast(ty) => Some(ty.widest()),
             _ if node.is_overloaded() => self.of_all(&node.arguments).filter(is_primitive_number),
             Kind::Call(name) => intrinsic(name).map(|intrinsic| intrinsic.result),
             Kind::User(function) => Some(function.declared.as_ref()?.result.clone()),

@@ -6,10 +6,10 @@ use super::body::Lowerer;
 use super::coercion::{Typed, cast};
 use super::flat::{Kind, Node, Var};
 use super::schema::position;
-use super::typing::{Typing, common_type};
+use super::typing::{Typing, common_type, is_written_as_text};
 use crate::Code;
 use crate::front::source::{Fallible, Fault, Span, counted, fault, listed};
-use crate::front::syntax::Constant;
+use crate::front::syntax::{Constant, SqlForm};
 use crate::front::types::require_depth;
 use crate::ir::{Expr, Function, Literal, Nested, NestedFunction, Type, Value};
 
@@ -123,6 +123,9 @@ impl Lowerer<'_> {
 
     /// Binds a variable to each element of a list.
     pub fn elements(&mut self, written: Var, list: &Node, span: Span) -> Fallible<()> {
+        if matches!(list.kind, Kind::Sql(SqlForm::Values)) {
+            return self.listed_values(written, &list.arguments, span);
+        }
         let list = self.list("in", list, None)?;
         let typing = if list.element.is_untyped() {
             Typed::null(list.element.widest()).typing
@@ -131,6 +134,20 @@ impl Lowerer<'_> {
         };
         let element = self.fresh(typing);
         self.literals.push(Literal::Range(element, vec![list.expr]));
+        self.generated(written, element, span)
+    }
+
+    /// Binds a variable to each of some values. Constants among them still adapt to what the variable is compared with.
+    fn listed_values(&mut self, written: Var, nodes: &[Node], span: Span) -> Fallible<()> {
+        // Of the types that are written as text, only a date is read before the run.
+        let wanted = self.hints.of_variable(written).filter(|ty| *ty == Type::Date || !is_written_as_text(ty));
+        let values = self.operands(nodes, wanted.as_ref(), false)?;
+        let (values, typing) =
+            if values.is_empty() { (Vec::new(), Typing::unknown()) } else { self.unify(values, span)? };
+        let ty = Type::list_of(&typing.ty);
+        require_depth(&ty, span)?;
+        let element = self.fresh(typing);
+        self.literals.push(Literal::Range(element, vec![nested_call(NestedFunction::ListValue, values, ty)]));
         self.generated(written, element, span)
     }
 

@@ -9,6 +9,7 @@ mod alternatives;
 mod annotate;
 mod bags;
 mod body;
+mod branches;
 mod calls;
 mod checker;
 mod clauses;
@@ -27,6 +28,7 @@ mod inference;
 mod joins;
 mod layout;
 mod least;
+mod listed;
 mod lists;
 mod narrowing;
 mod nested;
@@ -35,6 +37,7 @@ mod quoting;
 mod records;
 mod schema;
 mod scoping;
+mod sql_forms;
 mod subsumption;
 mod sugar;
 mod totals;
@@ -160,6 +163,8 @@ fn settle(
     if let Some(size) = schema.word_size {
         wrapping::wrap(&mut schema.program, size);
     }
+    branches::protect(&mut schema.program);
+    listed::tabulate(&mut schema);
     let negative_zero = expects_negative_zero || forms::has_negative_zero(&schema.program);
     forms::separate(&mut schema, goals, negative_zero);
     narrowing::narrow(&mut schema.program, parameters);

@@ -3,8 +3,8 @@
 use std::ptr;
 
 use super::body::{Lowerer, Task};
-use super::flat::{Aggregate, Atom, Item, Kind, Node, Standing, Var};
-use crate::front::syntax::{Constant, HeadFold};
+use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Standing, Var};
+use crate::front::syntax::{Constant, HeadFold, SqlForm};
 use crate::front::unit::{Named, Unit};
 use crate::front::wording::{Form, Phrase, Piece, Spelling, Wording, WrittenLiteral, enclosed, quote_text};
 use crate::ir::{Comparison, Fold, Literal, Term};
@@ -95,7 +95,12 @@ impl Quoter<'_> {
 
     /// Whether it only names the result of an aggregate or a range, or ties a witness to its aggregate.
     fn is_link(&self, item: &Item, became_nothing: bool) -> bool {
-        let Item::Compare(comparison, [left, right]) = item else { return false };
+        let Item::Compare(comparison, [left, right]) = item else {
+            return matches!(item, Item::Range(_, list, _) if matches!(list[0].kind, Kind::Sql(SqlForm::Values)));
+        };
+        if self.listed_values(right).is_some() {
+            return false;
+        }
         let variables = &self.lowerer.rule.variables;
         let is_unwritten = |node: &Node| node.variable().is_some_and(|variable| variables.names[variable] == "_");
         let is_result = left.variable().is_some_and(|variable| variables.standings[variable] == Standing::Result);
@@ -105,6 +110,20 @@ impl Quoter<'_> {
             Comparison::Equal => became_nothing && (is_unwritten(left) || is_unwritten(right)),
             _ => false,
         }
+    }
+
+    /// The values in parentheses that this variable ranges over, if it is that of an `in`.
+    fn listed_values(&self, element: &Node) -> Option<&[Node]> {
+        let mut found = None;
+        flat::walk(&self.lowerer.rule.body, |item, _| {
+            if let Item::Range(variable, list, _) = item
+                && element.variable() == Some(*variable)
+                && matches!(list[0].kind, Kind::Sql(SqlForm::Values))
+            {
+                found = Some(&list[0].arguments[..]);
+            }
+        });
+        found
     }
 
     /// Where the atom's lowered `terms` are given, a computed argument shows its value.
@@ -147,7 +166,13 @@ impl Quoter<'_> {
 
     fn comparison(&self, comparison: Comparison, [left, right]: &[Node; 2]) -> Phrase {
         let [first, second] = [left, right].map(|side| self.node(side));
+        if let Some(values) = self.listed_values(right) {
+            return [first, enclosed(" in (", self.nodes(values), ")")].concat();
+        }
         let sign = match (comparison, &left.kind, &right.kind) {
+            (Comparison::Equal, Kind::Sql(form), Kind::Constant(Constant::Bool(holds))) if left.span == right.span => {
+                return self.sql_form(*form, &left.arguments, !holds);
+            }
             // A function that stands as a literal.
             (Comparison::Equal, Kind::Call(_), Kind::Constant(Constant::Bool(holds))) if left.span == right.span => {
                 return [vec![if *holds { "" } else { "!" }.into()], first].concat();
@@ -185,6 +210,56 @@ impl Quoter<'_> {
                 around(&format!("${}(", program.composites[*composite].constructors[*constructor].name), ")")
             }
             Kind::As(ty) => around("as(", &format!(", {})", program.show_type(ty))),
+            Kind::Cast(ty) => around("cast(", &format!(" as {})", program.show_type(ty))),
+            Kind::Sql(form) => self.sql_form(*form, &node.arguments, false),
+        }
+    }
+
+    /// Only the tests that can have `not` inside are ever `negated`.
+    fn sql_form(&self, form: SqlForm, arguments: &[Node], negated: bool) -> Phrase {
+        let not = if negated { " not" } else { "" };
+        let after = |word: &str, node: &Node| [vec![word.into()], self.node(node)].concat();
+        let test = |word: &str, rest: Phrase| {
+            [self.node(&arguments[0]), enclosed(&format!("{not} {word}"), [rest], "")].concat()
+        };
+        let condition = |node: &Node| match node.kind {
+            Kind::Sql(SqlForm::And | SqlForm::Or) => enclosed("(", [self.node(node)], ")"),
+            _ => self.node(node),
+        };
+        let connected = |word: &str| Vec::from_iter(arguments.iter().map(condition)).join(&Piece::from(word));
+        match form {
+            SqlForm::Case { has_subject } => {
+                let (subject, branches) = arguments.split_at(has_subject.into());
+                let (whens, results) = branches.split_at(branches.len() / 2);
+                let mut phrase = vec!["case".into()];
+                phrase.extend(subject.iter().flat_map(|subject| after(" ", subject)));
+                for (when, result) in whens.iter().zip(results) {
+                    phrase.extend([after(" when ", when), after(" then ", result)].concat());
+                }
+                phrase.extend(
+                    results.last().filter(|last| !last.is_null()).into_iter().flat_map(|last| after(" else ", last)),
+                );
+                [phrase, vec![" end".into()]].concat()
+            }
+            SqlForm::Compare(comparison) => {
+                self.comparison(comparison, arguments.try_into().expect("it has two sides"))
+            }
+            SqlForm::In => test("in", enclosed(" (", self.nodes(&arguments[1..]), ")")),
+            SqlForm::Member => test("in", after(" ", &arguments[1])),
+            SqlForm::Between => test("between", [after(" ", &arguments[1]), after(" and ", &arguments[2])].concat()),
+            SqlForm::Like { ignores_case } => {
+                let operands = [" ", " escape "].iter().zip(&arguments[1..]).flat_map(|(word, node)| after(word, node));
+                test(if ignores_case { "ilike" } else { "like" }, operands.collect())
+            }
+            SqlForm::Not => match arguments[0].kind {
+                Kind::Sql(inner @ (SqlForm::In | SqlForm::Member | SqlForm::Between | SqlForm::Like { .. })) => {
+                    self.sql_form(inner, &arguments[0].arguments, true)
+                }
+                _ => enclosed("not ", [condition(&arguments[0])], ""),
+            },
+            SqlForm::And => connected(" and "),
+            SqlForm::Or => connected(" or "),
+            SqlForm::Values => enclosed("(", self.nodes(arguments), ")"),
         }
     }
 

@@ -34,7 +34,9 @@ const PARAMETER: &str =
 /// The help for an unexpected token, given the token before it and the two after it.
 pub fn for_tokens(tokens: [&str; 4]) -> Option<&'static str> {
     Some(match tokens {
-        [_, "'" | "`", ..] => "text and quoted names go in straight double quotes: \"AMS\"",
+        [_, "'", ..] => "a text in single quotes ends on its line, and has `''` for a quote; a name cannot have one",
+        [_, ":", ":", _] | [":", ":", ..] | [_, "as" | "AS", ..] => "a conversion is written `cast(x as type)`",
+        [_, "`", ..] => "text and quoted names go in straight double quotes: \"AMS\"",
         [_, "\\", "+", _] | [_, "~", ..] => "negation is `!` or `not`",
         [_, "\\", "=" | "==", _] | ["/", "=", ..] => "not equal is `!=`",
         ["=", "<", ..] => "less or equal is `<=`",

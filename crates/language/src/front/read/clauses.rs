@@ -1,24 +1,11 @@
 //! The grammar of rules and their bodies.
 
 use super::cursor::Parser;
-use super::expressions::infix;
 use super::items::KEYWORDS;
 use super::lexer::TokenKind;
+use super::sql::comparison;
 use crate::front::source::{Fallible, Fault, Span, fault};
 use crate::front::syntax::*;
-use crate::ir::Comparison;
-
-fn comparison(text: &str) -> Option<Comparison> {
-    Some(match text {
-        "=" => Comparison::Equal,
-        "!=" | "<>" => Comparison::NotEqual,
-        "<" => Comparison::Less,
-        "<=" => Comparison::LessOrEqual,
-        ">" => Comparison::Greater,
-        ">=" => Comparison::GreaterOrEqual,
-        _ => return None,
-    })
-}
 
 impl Parser<'_> {
     pub fn clause(&mut self) -> Fallible<Clause> {
@@ -100,37 +87,23 @@ impl Parser<'_> {
         }
     }
 
-    /// Whether the token this far ahead shows that what comes before it is an operand.
-    fn continues_expression(&self, ahead: usize) -> bool {
-        let text = self.peek(ahead);
-        comparison(text).is_some()
-            || infix(text).is_some()
-            || text == "=="
-            || text.eq_ignore_ascii_case("is")
-            || self.at_in(ahead)
-    }
-
-    /// Whether `in` or `not in` is this far ahead.
-    fn at_in(&self, ahead: usize) -> bool {
-        let is = |ahead, word| self.peek(ahead).eq_ignore_ascii_case(word);
-        is(ahead, "in") || is(ahead, "not") && is(ahead + 1, "in")
-    }
-
     /// `not` is also a fine name for a relation, so `not(` negates only what looks like a formula.
     fn at_not(&self) -> bool {
-        if !self.peek(0).eq_ignore_ascii_case("not") || self.continues_expression(1) && !self.at_in(1) {
+        if !self.peek(0).eq_ignore_ascii_case("not") || self.at_operator(1) {
             return false;
         }
         if self.peek(1) != "(" {
             return self.peek(1) != ".";
         }
         let mut ahead = 2;
+        let mut follows_operand = false;
         let end = self.after(1) - 1;
         while ahead < end
             && comparison(self.peek(ahead)).is_none()
             && !self.peek(ahead).eq_ignore_ascii_case("is")
-            && !(ahead > 2 && self.at_in(ahead))
+            && !(follows_operand && self.at_sql_test(ahead))
         {
+            follows_operand = self.ends_operand(ahead);
             ahead = self.after(ahead);
         }
         ahead < end || self.at_atom(2) || matches!(self.peek(2), "(" | "!") || self.token(1).after_space
@@ -158,52 +131,23 @@ impl Parser<'_> {
         if matches!(self.peek(0), "true" | "false") && !self.continues_expression(1) {
             return Ok(if self.take() == "true" { Formula::And(Vec::new()) } else { Formula::Or(Vec::new()) });
         }
-        if self.at_atom(0) {
+        if self.at_atom(0) && !self.at_case() {
             let next = self.after(self.name_length(0));
             if !self.continues_expression(next) && self.peek(next) != ":" {
                 return self.atom().map(Formula::Atom);
             }
         }
         let left = self.expression()?;
-        let eat_word =
-            |parser: &mut Self, word| parser.peek(0).eq_ignore_ascii_case(word) && parser.eat(parser.peek(0));
-        if self.at_in(0) {
-            let is_negated = eat_word(self, "not");
-            self.take();
-            return self.membership(left, is_negated);
-        }
-        if eat_word(self, "is") {
-            let test = if eat_word(self, "not") { Comparison::Distinct } else { Comparison::Same };
-            let null = Expr::leaf(ExprKind::Constant(Constant::Null), self.span());
-            if !eat_word(self, "null") {
-                let help = match self.peek(0).to_ascii_lowercase().as_str() {
-                    "distinct" => "compare with `=` or `!=`, and test for NULL with `x is null`",
-                    "true" | "false" => "compare with `=`, as in `x = true`",
-                    _ => "`is` only tests for NULL; `=` computes and compares, as in `v = w + 1`",
-                };
-                return Err(self.expected("`null`").help(help));
-            }
-            return Ok(Formula::Compare(test, Box::new([left, null])));
-        }
-        let Some(test) = comparison(self.peek(0)) else {
-            let is_word = matches!(left.kind, ExprKind::Variable(_));
-            return Err(self.expected(if is_word { "`(` or a comparison" } else { "a comparison" }));
-        };
-        self.take();
-        Ok(Formula::Compare(test, Box::new([left, self.expression()?])))
+        self.test(left).map(as_literal)
     }
+}
 
-    /// What follows `in`: a list or, as in SQL, some values in parentheses.
-    fn membership(&mut self, element: Expr, is_negated: bool) -> Fallible<Formula> {
-        let start = self.span();
-        let list = if self.peek(0) == "(" && self.has_several_arguments(0) {
-            let arguments = self.list(["(", ")"], Self::expression)?;
-            Expr { kind: ExprKind::Call("list_value".to_owned()), arguments, span: self.since(start) }
-        } else {
-            self.expression()?
-        };
-        let elements = Expr { kind: ExprKind::Call(ELEMENT_OF.to_owned()), span: list.span, arguments: vec![list] };
-        let test = Formula::Compare(Comparison::Equal, Box::new([element, elements]));
-        Ok(if is_negated { Formula::Not(Box::new(test)) } else { test })
+fn as_literal(mut test: Expr) -> Formula {
+    match test.kind {
+        ExprKind::Sql(SqlForm::Not) => Formula::Not(Box::new(as_literal(test.arguments.remove(0)))),
+        ExprKind::Sql(SqlForm::Compare(comparison)) => {
+            Formula::Compare(comparison, test.arguments.try_into().expect("a comparison has two sides"))
+        }
+        _ => Formula::Test(test),
     }
 }

@@ -20,6 +20,8 @@ pub struct Parser<'a> {
     /// The greatest depth in the operand being read.
     pub deepest: usize,
     pub open_aggregates: usize,
+    /// How many `case`s and lists of an `in` are open. There `TRUE` is a constant, and not a variable.
+    pub open_sql_forms: usize,
     pub items: usize,
 }
 
@@ -48,7 +50,17 @@ impl<'a> Parser<'a> {
                 _ => {}
             }
         }
-        Ok(Parser { sources, tokens, reach, position: 0, depth: 0, deepest: 0, open_aggregates: 0, items: 0 })
+        Ok(Parser {
+            sources,
+            tokens,
+            reach,
+            position: 0,
+            depth: 0,
+            deepest: 0,
+            open_aggregates: 0,
+            open_sql_forms: 0,
+            items: 0,
+        })
     }
 
     pub fn token(&self, ahead: usize) -> &Token {
@@ -143,7 +155,11 @@ impl<'a> Parser<'a> {
     pub fn take_value(&mut self) -> String {
         let is_text = self.token(0).kind == TokenKind::Text;
         let text = self.take();
-        if is_text { unescape(&text[1..text.len() - 1]) } else { text.to_owned() }
+        if !is_text {
+            return text.to_owned();
+        }
+        let inner = &text[1..text.len() - 1];
+        if text.starts_with('"') { unescape(inner) } else { inner.replace("''", "'") }
     }
 
     /// A name without qualifiers.

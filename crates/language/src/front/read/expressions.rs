@@ -66,6 +66,9 @@ impl Parser<'_> {
             "-" | "bnot" | "lnot" => prefixed(self.take(), self.operation(POWER)?),
             "[" => (ExprKind::Record, self.list(["[", "]"], Self::expression)?),
             "as" if self.peek(1) == "(" => self.conversion()?,
+            _ if self.at_case() => self.case()?,
+            _ if self.at_cast() => self.cast()?,
+            _ if self.at_typed_text() => self.typed_text(),
             _ if self.at_count_distinct() => self.count_distinct()?,
             word => match fold_named(word).filter(|_| self.at_aggregate()) {
                 Some(fold) => self.aggregate(fold)?,
@@ -102,6 +105,9 @@ impl Parser<'_> {
                 _ if text == "_" => ExprKind::Wildcard,
                 _ if text == "nil" => ExprKind::Constant(Constant::Nil),
                 _ if text == "true" || text == "false" => ExprKind::Constant(Constant::Bool(text == "true")),
+                _ if self.open_sql_forms > 0 && (text == "TRUE" || text == "FALSE") => {
+                    ExprKind::Constant(Constant::Bool(text == "TRUE"))
+                }
                 // Whether `null` is a variable is known only at the end of its rule.
                 name => ExprKind::Variable(name),
             },
@@ -168,6 +174,12 @@ impl Parser<'_> {
             "-" if self.peek(0) == "avg" => return false,
             "(" if self.has_several_arguments(1) => return false,
             "(" | "-" => {}
+            // `max end : ...` folds a variable, and `x between min and max` has two.
+            word if self.at_keyword(1) && (word, self.peek(2)) != ("as", "(") => {
+                if !matches!(self.peek(2), ":" | "(") && infix(self.peek(2)).is_none() {
+                    return false;
+                }
+            }
             word => {
                 let is_operator = infix(word).is_some() || word.eq_ignore_ascii_case("is");
                 return !matches!(self.token(1).kind, TokenKind::Mark | TokenKind::End) && !is_operator;
@@ -178,6 +190,9 @@ impl Parser<'_> {
             let text = self.peek(ahead);
             let is_operand = self.token(ahead).kind != TokenKind::Mark || text == "(";
             let starts_another = fold_named(text).is_some() && text != "avg" && self.peek(ahead + 1) != "(";
+            if starts_another && self.at_keyword(1) && infix(self.peek(ahead - 1)).is_some() {
+                return true;
+            }
             if starts_another || !is_operand && infix(text).is_none() {
                 break;
             }

@@ -124,13 +124,21 @@ impl Parser<'_> {
 
     pub fn type_name(&mut self) -> Fallible<Name> {
         let mut name = self.name("a type")?;
-        if name.text.eq_ignore_ascii_case("decimal") && self.peek(0) == "(" {
-            name.text = format!("decimal({})", self.list(["(", ")"], Self::digits)?.join(","));
+        if name.text.eq_ignore_ascii_case("decimal") || self.peek(0) != "(" {
+            self.type_suffixes(&mut name)?;
+        }
+        Ok(name)
+    }
+
+    /// Adds to a type's name the sizes and the `[]`s that follow it.
+    pub fn type_suffixes(&mut self, name: &mut Name) -> Fallible<()> {
+        if self.peek(0) == "(" {
+            name.text = format!("{}({})", name.text.to_lowercase(), self.list(["(", ")"], Self::digits)?.join(","));
         }
         while self.peek(0) == "[" && self.peek(1) == "]" {
             name.text.extend([self.take(), self.take()]);
         }
-        Ok(name)
+        Ok(())
     }
 
     fn digits(&mut self) -> Fallible<String> {

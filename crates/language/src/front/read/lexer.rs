@@ -6,9 +6,9 @@ use crate::front::source::{Fallible, Sources, Span, fault};
 pub enum TokenKind {
     Word,
     Number,
-    /// With its quotes.
+    /// With its quotes, which are double or single.
     Text,
-    /// An operator, or any other character. A lone `"` is one: it is wrong only if it is parsed.
+    /// An operator, or any other character. A lone quote is one: it is wrong only if it is parsed.
     Mark,
     /// The end of the program, or of a macro's replacement.
     End,
@@ -27,6 +27,25 @@ pub struct Token {
 }
 
 const PAIRS: [&str; 12] = [":-", "<:", "<=", ">=", "!=", "==", "<>", "##", "&&", "||", "<<", ">>"];
+
+/// The keywords that SQL lets a text follow without a space.
+const BEFORE_TEXT: [&str; 15] = [
+    "and",
+    "between",
+    "case",
+    "date",
+    "else",
+    "escape",
+    "ilike",
+    "interval",
+    "like",
+    "or",
+    "then",
+    "time",
+    "timestamp",
+    "timestamptz",
+    "when",
+];
 
 fn in_word(character: char) -> bool {
     character.is_alphanumeric() || character == '_' || character == '?'
@@ -59,6 +78,9 @@ pub fn tokenize(sources: &Sources, whole: Span) -> Fallible<Vec<Token>> {
                 None => return Err(fault(Span::new(start, start + 2), "this comment has no end")),
             },
             '"' => quoted(rest),
+            '\'' if after_space || tokens.last().is_none_or(|last| can_touch_text(last, sources)) => {
+                single_quoted(rest)
+            }
             '0'..='9' => (Some(TokenKind::Number), number(rest)),
             _ if in_word(first) => (Some(TokenKind::Word), prefix(rest, in_word)),
             _ if rest.get(..2).is_some_and(|pair| PAIRS.contains(&pair)) => (Some(TokenKind::Mark), 2),
@@ -86,6 +108,25 @@ fn quoted(text: &str) -> (Option<TokenKind>, usize) {
         }
     }
     (Some(TokenKind::Mark), text.len())
+}
+
+/// Whether a `'` right after this token opens a text, and is no apostrophe as in `#warning don't`.
+fn can_touch_text(token: &Token, sources: &Sources) -> bool {
+    let is_keyword = |keyword: &&str| sources.text(token.spelling).eq_ignore_ascii_case(keyword);
+    token.kind == TokenKind::Mark || BEFORE_TEXT.iter().any(is_keyword)
+}
+
+/// A text constant as SQL writes it, if it ends on its line, or else the quote alone as a mark.
+fn single_quoted(text: &str) -> (Option<TokenKind>, usize) {
+    let mut end = 1;
+    while let Some(length) = text[end..].find(['\'', '\n']).filter(|length| text[end + length..].starts_with('\'')) {
+        end += length + 1;
+        if !text[end..].starts_with('\'') {
+            return (Some(TokenKind::Text), end);
+        }
+        end += 1;
+    }
+    (Some(TokenKind::Mark), 1)
 }
 
 /// The length of a number with any letters that stick to it. The parser finds out if it is one.

@@ -10,6 +10,7 @@ mod lexer;
 mod macros;
 mod nulls;
 mod preprocess;
+mod sql;
 
 pub use lexer::unescape;
 

@@ -78,6 +78,7 @@ impl<'a> NullWords<'a> {
         match formula {
             Formula::Atom(atom) => self.atom(atom, is_positive),
             Formula::Compare(_, sides) => sides.iter_mut().for_each(|side| self.expr(side)),
+            Formula::Test(test) => self.expr(test),
             Formula::Not(inner) => self.formula(inner, !is_positive),
             Formula::And(parts) | Formula::Or(parts) => {
                 parts.iter_mut().for_each(|part| self.formula(part, is_positive))

@@ -190,7 +190,7 @@ impl Preprocessor<'_> {
         let line = if is_macro { self.macros.expand(line, self.sources, 0)? } else { line.to_vec() };
         let written = spell(&line, self.sources);
         let between = |open, close| written.strip_prefix(open)?.strip_suffix(close);
-        let Some(name) = between('"', '"').or(between('<', '>')) else {
+        let Some(name) = between('"', '"').or(between('\'', '\'')).or(between('<', '>')) else {
             return Err(fault(span, "expected a file's name in quotes"));
         };
         self.includes.spend(1, span)?;
