@@ -48,16 +48,14 @@ class Extensions(BuildHookInterface):
 
     def build_for_release(self, root: Path, destination: Path) -> str:
         """Returns the tag of the platforms that the files run on."""
-        # On macOS, the linker takes other options.
-        small = ["-s"] if sys.platform == "linux" else []
         if platform.libc_ver()[0] == "glibc" and find_spec("ziglang"):
             try:
                 # With `defs`, a symbol that the old glibc lacks fails the link, so the tag cannot promise too much.
-                build(root, destination, [*small, f"-L{old_glibc(root)}", "-Wl,-z,defs"])
+                build(root, destination, [f"-L{old_glibc(root)}", "-Wl,-z,defs"])
                 return f"manylinux_{GLIBC.replace('.', '_')}_{platform.machine()}"
             except subprocess.CalledProcessError:
                 self.app.display_warning(f"Could not link for glibc {GLIBC}: the wheel will be for this system alone.")
-        build(root, destination, small)
+        build(root, destination, [])
         return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
@@ -76,7 +74,7 @@ def cargo(root: Path, *arguments: str) -> list[dict[str, Any]]:
 def build(root: Path, destination: Path, linking: list[str]) -> None:
     """Writes the extension files, which are linked with these further arguments."""
     command = ["rustc", "--release", "--locked", "-p", "loadshare-library", "--message-format=json-render-diagnostics"]
-    messages = cargo(root, *command, "--", *(f"-Clink-arg={argument}" for argument in linking))
+    messages = cargo(root, *command, "--", "-Cstrip=symbols", *(f"-Clink-arg={argument}" for argument in linking))
     artifacts = [message for message in messages if message["reason"] == "compiler-artifact"]
     [library] = [artifact["filenames"][0] for artifact in artifacts if artifact["target"]["kind"] == ["cdylib"]]
     subprocess.run(["sh", root / "extensions/duckdb/package.sh", library, destination, *linking], check=True)
