@@ -67,16 +67,8 @@ impl Restricted {
     /// It plans anew, and asks `is_interrupted` as [`Query::prepare_interruptibly`] does.
     pub fn new(whole: &Query, keys: &[Key], is_interrupted: &dyn Fn() -> bool) -> Result<Option<Restricted>> {
         let options = whole.options();
-        let program = whole.written();
-        let &[goal] = whole.goals() else { return Ok(None) };
-        // Another program has other parts, and `ord` numbers only the texts that a run meets.
-        let calls_ord = program.rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord));
-        if !options.demand || options.part.is_some() || calls_ord {
-            return Ok(None);
-        }
-        // The host has only the text of a record, and an interval equals others than itself.
-        let is_plain = |column: &Column| !matches!(column.ty, Type::Composite(_) | Type::Other(_) | Type::Interval);
-        let columns = &program.relations[goal].columns;
+        let Some(goal) = restrictable_goal(whole) else { return Ok(None) };
+        let columns = &whole.written().relations[goal].columns;
         let keys = keys.iter().filter(|key| columns.get(key.column).is_some_and(is_plain));
         let keys: Vec<Key> = keys.map(with_both_zeros).collect();
         if keys.is_empty() {
@@ -101,6 +93,20 @@ impl Restricted {
         drop(read);
         self.query.run(inputs)
     }
+}
+
+/// The relation of the query's only output, if keys may restrict it.
+pub(super) fn restrictable_goal(whole: &Query) -> Option<RelationId> {
+    let &[goal] = whole.goals() else { return None };
+    let options = whole.options();
+    // Another program has other parts, and `ord` numbers only the texts that a run meets.
+    let calls_ord = whole.written().rules.iter().any(|rule| rule.calls(|function| *function == Function::Ord));
+    (options.demand && options.part.is_none() && !calls_ord).then_some(goal)
+}
+
+/// Whether the column can have a key. The host has only the text of a record, and an interval equals others than itself.
+pub(super) fn is_plain(column: &Column) -> bool {
+    !matches!(column.ty, Type::Composite(_) | Type::Other(_) | Type::Interval)
 }
 
 /// A plan for tables that hold `-0.0` keeps the two zeros apart, while the host takes them to be equal.

@@ -10,6 +10,7 @@ mod columns;
 pub mod computed;
 pub mod demand;
 mod inputs;
+pub mod origins;
 pub mod quote;
 pub mod sqlite;
 

@@ -179,5 +179,7 @@ class Case:
             f"{tested} IN ({values[0]}, {alias}.{'n' if column == 'n' else 'y'})",
             f"{tested} NOT IN ({values[0]}, {values[1]})",
             f"{tested} >= {values[0]}",
+            f"{tested} <> {values[0]}",
+            f"{tested} BETWEEN {values[0]} AND {values[1]}",
         ]
         return self.random.choice(forms)

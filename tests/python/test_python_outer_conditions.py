@@ -54,6 +54,46 @@ def test_in_duckdb():
     assert sum(answers) >= len(SEEDS) * QUERIES // 2
 
 
+# Deriving the trap's row divides by zero. So a query that ends well had demand, or needed no row at all.
+TRAPPED = "trapped(x, y, n) :- p(x, y, n). trapped(x, y, n) :- trap(x, y, zero), n = 1 / zero."
+
+
+def test_in_duckdb_conditions_become_demand():
+    seeds = SEEDS[: len(SEEDS) // 3]
+    narrowed = 0
+    for seed in seeds:
+        case = Case(seed, DUCKDB_KINDS)
+        if case.kind.name == "INTERVAL":
+            continue
+        with loadshare.connect(config={"threads": 1 + seed % 3}) as db:
+            fill(db, case)
+            name = case.kind.name
+            *_, asked, _, _, trap = case.kind.values
+            db.execute(f"CREATE TABLE trap (x {name}, y {name}, n BIGINT); INSERT INTO trap VALUES ({trap}, {trap}, 0)")
+            loadshare.create_views(db, f"{case.program.removesuffix('.output p')} {TRAPPED}", relation="trapped")
+
+            def is_narrowed(query, db=db, case=case, seed=seed):
+                try:
+                    expected = bag(db.execute(query.replace("{p}", "whole")).fetchall())
+                except (duckdb.BinderException, duckdb.ConversionException):
+                    return False
+                try:
+                    found = bag(db.execute(query.replace("{p}", "trapped")).fetchall())
+                except duckdb.Error as error:
+                    assert "division by zero" in str(error), f"seed {seed}: {query}"
+                    return False
+                assert found == expected, f"seed {seed}: {case.kind.name}\n{case.program}\n{query}"
+                return True
+
+            assert not is_narrowed("FROM {p}")
+            for column in "xy":
+                assert is_narrowed(f"FROM {{p}} WHERE {column} = ({asked})::{name.split(' COLLATE')[0]}"), (
+                    f"seed {seed}"
+                )
+            narrowed += sum(is_narrowed(case.query()) for _ in range(QUERIES // 2))
+    assert narrowed >= len(seeds) // 2
+
+
 def test_in_sqlite():
     answers = []
     for seed in SEEDS:

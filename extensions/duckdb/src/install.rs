@@ -5,7 +5,7 @@ use loadshare::{Error, Result};
 use crate::api::function::{Lines, register_table};
 use crate::api::handles::{Connection, is_version_2};
 use crate::api::types::LogicalType;
-use crate::call::{bind, collect, scan};
+use crate::call::{bind, collect, offers, scan};
 use crate::macros::Macro;
 use crate::{ffi, hash, v2, views};
 
@@ -34,6 +34,7 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
         return Ok(());
     }
     scan::register_tables(&connection)?;
+    offers::register(&connection)?;
     install_without_system_macros(&connection, &missing)
 }
 

@@ -5,7 +5,7 @@ use loadshare::host::quote::sql_name;
 
 use crate::api::handles::is_version_2;
 use crate::call::mode::Mode;
-use crate::call::sql::result_columns;
+use crate::call::sql::then_plan;
 use crate::files::program_arguments;
 use crate::quote::literal;
 
@@ -63,7 +63,7 @@ pub fn call_body(mode: Mode, program: &str, options: &str) -> String {
 
 fn call_template(mode: Mode, is_version_2: bool) -> String {
     let template = include_str!("../../../sql/extension/call.sql");
-    template.replace("$mode", &literal(mode.name())).replace("$columns", &result_columns(is_version_2))
+    template.replace("$mode", &literal(mode.name())).replace("$then_plan", &then_plan(is_version_2))
 }
 
 /// Fills a template in, on one line.

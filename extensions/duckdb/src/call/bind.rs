@@ -25,7 +25,7 @@ use super::prepare::{delegate, prepare};
 use super::sql::{self, LIVE, MISSING};
 use super::state::{Call, ProbedInput, Request};
 use crate::api::function::{Binder, Lines, guard, register_scalar, register_table};
-use crate::api::handles::{Connection, Owned, c_text, text};
+use crate::api::handles::{Connection, Owned, c_text, is_version_2, text};
 use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::Target;
@@ -151,8 +151,8 @@ unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
         && let inputs @ [_, ..] = &request.delegation.get_or_init(|| delegation).inputs[..]
     {
         let probe = sql::probe(call.id, inputs);
-        let again =
-            format!("SELECT false AS {LIVE} FROM ({probe}) WHERE false UNION ALL BY NAME FROM query(__datalog_plan())");
+        let then_plan = sql::then_plan(is_version_2());
+        let again = format!("FROM ((SELECT false AS {LIVE} FROM ({probe}) WHERE false) {then_plan})");
         // SAFETY: the result is a VARCHAR.
         return unsafe { target.set_string(0, again.as_bytes()) };
     }
@@ -165,5 +165,5 @@ unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
         collectors.push(sql::collector(address, scan, &input.from, &prepared.tables[&scan.input]));
     }
     // SAFETY: the result is a VARCHAR.
-    unsafe { target.set_string(0, sql::run(call.id, collectors).as_bytes()) }
+    unsafe { target.set_string(0, sql::run(call.id, collectors, &prepared.sieves).as_bytes()) }
 }

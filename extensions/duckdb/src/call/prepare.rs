@@ -2,13 +2,17 @@
 
 use std::collections::HashMap;
 
+use loadshare::host::column_names;
 use loadshare::host::computed::{self, ComputedInput};
 use loadshare::host::quote::sql_name;
 use loadshare::{Column, Error, Query, Result, Type};
 
 use super::errors::misused;
-use super::sql::BLANK;
+use super::mode::Mode;
+use super::sieve::Sieve;
+use super::sql::{BLANK, LIVE};
 use super::state::{Delegation, PreparedCall, ProbedInput, Request};
+use crate::api::handles::is_version_2;
 use crate::interrupt::Watch;
 use crate::quote::literal;
 
@@ -43,7 +47,13 @@ pub fn prepare(request: &Request) -> Result<PreparedCall> {
         if let Some(bytes) = request.arguments.spill_limit {
             query = query.with_spill_limit(bytes as u64);
         }
-        Ok(PreparedCall::new(query, tables))
+        let sieves = match query.outputs() {
+            [output] if request.mode == Mode::Eval && !is_version_2() => {
+                Sieve::all_of(&query, column_names(&output.columns, &[LIVE]))
+            }
+            _ => Vec::new(),
+        };
+        Ok(PreparedCall::new(query, tables, sieves))
     };
     if as_typed == as_needed {
         return attempt(as_typed);

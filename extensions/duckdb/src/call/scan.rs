@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use arrow::array::RecordBatch;
 use loadshare::host::column_names;
-use loadshare::host::demand::Restricted;
+use loadshare::host::demand::{Restricted, both};
 use loadshare::{
     Column, Next, Output, Proof, ProofSearch, Reader, Result, Run, Type, explain_columns, profile_columns, why_columns,
 };
@@ -19,6 +19,7 @@ use super::errors::{misused, with_spill_setting};
 use super::keeper::Keeper;
 use super::mode::Mode;
 use super::progress::WatchedRun;
+use super::sieve::Sieve;
 use super::sql::{BARRIER, EMPTY, LIVE, SCAN};
 use super::state::Call;
 use crate::api::dictionary::{self, Dictionaries};
@@ -154,7 +155,8 @@ impl ResultScan {
         let prepared = self.call.prepared()?;
         let start = || {
             let inputs = prepared.claim()?;
-            match Restricted::new(&prepared.query, &self.demand.keys(), &|| execution.watch.check().is_err())? {
+            let keys = both(self.demand.keys(), prepared.sieves.iter().filter_map(Sieve::take).collect());
+            match Restricted::new(&prepared.query, &keys, &|| execution.watch.check().is_err())? {
                 Some(restricted) => restricted.run(inputs),
                 None => prepared.query.run(inputs),
             }

@@ -4,6 +4,7 @@ use loadshare::host::quote::{Dialect, name_parts, sql_name, sql_qualified};
 use loadshare::{Column, Condition, Scan, Type, Value};
 
 use super::address::Address;
+use super::sieve::Sieve;
 use super::state::ProbedInput;
 use crate::api::handles::is_version_2;
 use crate::quote::literal;
@@ -16,6 +17,14 @@ pub const SCAN: &str = "__datalog_scan";
 
 /// A table function without rows that keeps a call alive, and its one column.
 pub const EMPTY: &str = "__datalog_empty";
+
+/// A table function with the scan's columns and no rows.
+pub const SHAPE: &str = "__datalog_shape";
+
+/// The table function that offers the values of a [`Sieve`], its column, and the function that notes those that pass.
+pub const OFFER: &str = "__datalog_offer";
+pub const VALUE: &str = "__datalog_value";
+pub const PASSED: &str = "__datalog_passed";
 
 /// A volatile function that returns true.
 pub const BARRIER: &str = "__datalog_barrier";
@@ -69,27 +78,59 @@ fn witness(table: &str) -> String {
 /// The `collectors` are the build side of a join, so they finish before the scan starts: the scan's
 /// large estimate keeps it on the other side. They return no row, and an anti join with nothing
 /// passes chunks on untouched. The filter drops the heartbeats; as a comparison it tests a constant vector once.
-pub fn run(call: i64, mut collectors: Vec<String>) -> String {
-    let mut join = String::new();
+pub fn run(call: i64, mut collectors: Vec<String>, sieves: &[Sieve]) -> String {
+    let mut with = String::new();
+    let mut after_inputs = String::new();
     if !collectors.is_empty() {
-        if is_version_2() {
-            // In a recursive CTE, DuckDB builds a join only once unless an extension's table function
-            // feeds it. It repeats the scan every round, so it must repeat the collectors too.
-            collectors.push(format!("SELECT true FROM {EMPTY}({call})"));
+        // In a recursive CTE, DuckDB 2.0 builds a join only once unless an extension's table function
+        // feeds it. It repeats the scan every round, so it must repeat the collectors too.
+        collectors.push(format!("SELECT true FROM {EMPTY}({call})"));
+        let mut inputs = format!("({})", collectors.join(" UNION ALL "));
+        if !sieves.is_empty() {
+            let name = format!("__datalog_inputs_{call}");
+            with = format!("WITH {name} AS MATERIALIZED {inputs} ");
+            inputs = name;
         }
-        join = format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL "));
+        after_inputs = format!(" ANTI JOIN {inputs} ON {LIVE} = __delivered");
     }
-    format!("FROM {SCAN}({call}){join} WHERE {LIVE} > false")
+    let scan = format!("FROM {SCAN}({call}){after_inputs} WHERE {LIVE} > false");
+    if is_version_2() {
+        return scan;
+    }
+    // Earlier releases would push the caller's filters down, and test them on a heartbeat. A filter on a volatile column
+    // stays where it is. A LIMIT or a sample would stop it too, but would leave the scan one thread.
+    format!(
+        "{with}{}SELECT CASE WHEN {BARRIER}({LIVE}) THEN COLUMNS(*) END {scan}",
+        sifting(call, sieves, &after_inputs)
+    )
 }
 
-/// The select list of a call's result, for a DuckDB that `is_version_2` or an earlier one.
+/// The branch of a union that fills the sieves, as [`offers`](super::offers) describes.
 ///
-/// Earlier ones push the caller's filters into the call, where they test them on a heartbeat and on the NULLs of
-/// the probe's branch. A filter on a volatile column stays where it is. A LIMIT or a sample would stop it too,
-/// but would leave the scan one thread.
-pub fn result_columns(is_version_2: bool) -> String {
-    let columns = format!("* EXCLUDE ({LIVE})");
-    if is_version_2 { columns } else { format!("CASE WHEN {BARRIER}({LIVE}) THEN COLUMNS({columns}) END") }
+/// As joins of the scan itself, these would make it write columns that the caller does not read. A comparison goes
+/// under an aggregate, whose argument then sees only what passes. The second grouping column keeps DuckDB from
+/// dropping the join as one that cannot change the rows.
+fn sifting(call: i64, sieves: &[Sieve], after_inputs: &str) -> String {
+    if sieves.is_empty() {
+        return String::new();
+    }
+    let join = |(index, sieve): (usize, &Sieve)| {
+        format!(
+            " LEFT JOIN (SELECT {VALUE} FROM {OFFER}({call}, {index}){after_inputs} GROUP BY {VALUE}, {LIVE} \
+             HAVING bool_or({PASSED}({call}, {index}, {VALUE}))) sieve{index} ON shape.{} = sieve{index}.{VALUE}",
+            sql_name(&sieve.name)
+        )
+    };
+    let joins: String = sieves.iter().enumerate().map(join).collect();
+    format!("SELECT shape.* FROM {SHAPE}({call}) shape{joins} UNION ALL ")
+}
+
+/// What follows a query without rows, so that the call's plan is bound after it and gives all the rows.
+///
+/// A union pads the first query with NULLs, on which a DuckDB that is not `is_version_2` would try the caller's filters.
+pub fn then_plan(is_version_2: bool) -> String {
+    let plan = "query(__datalog_plan())";
+    if is_version_2 { format!("UNION ALL BY NAME FROM {plan}") } else { format!("RIGHT JOIN {plan} USING ({LIVE})") }
 }
 
 /// A query that hands the rows of a scan over, and returns none.

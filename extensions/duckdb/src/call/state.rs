@@ -3,19 +3,20 @@
 //! Generated SQL names a call by a random number. The bind data of its table functions own it, so it
 //! goes when its plan does, or when binding fails.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
-use arrow::array::RecordBatch;
+use arrow::array::{ArrayRef, RecordBatch};
 use loadshare::host::demand::Key;
 use loadshare::{Column, Parsed, Query, Result};
 
 use super::arguments::CallArguments;
 use super::errors::{depends_on_outer_row, misused};
 use super::mode::Mode;
+use super::sieve::Sieve;
 
 static CALLS: Mutex<BTreeMap<i64, Weak<Call>>> = Mutex::new(BTreeMap::new());
 
@@ -97,6 +98,8 @@ impl ProbedInput {
 pub struct PreparedCall {
     pub query: Query,
     pub tables: HashMap<String, Vec<Column>>,
+    /// Empty in a DuckDB that shows the scan its conditions.
+    pub sieves: Vec<Sieve>,
     /// One for each of the query's scans.
     deliveries: Mutex<Vec<Delivery>>,
     /// The bound scans. DuckDB copies the plan of a CTE that it inlines, and the copies can share collectors.
@@ -157,16 +160,36 @@ impl Drop for Call {
 }
 
 impl PreparedCall {
-    pub fn new(query: Query, tables: HashMap<String, Vec<Column>>) -> Self {
+    pub fn new(query: Query, tables: HashMap<String, Vec<Column>>, sieves: Vec<Sieve>) -> Self {
         let deliveries = Mutex::new(vec![Delivery::default(); query.scans().len()]);
-        PreparedCall { query, tables, deliveries, copies: AtomicUsize::new(0), collecting_bytes: AtomicUsize::new(0) }
+        PreparedCall {
+            query,
+            tables,
+            sieves,
+            deliveries,
+            copies: AtomicUsize::new(0),
+            collecting_bytes: AtomicUsize::new(0),
+        }
     }
 
     /// Leaves all the rows of a scan, which take `bytes`, for the runs of this execution.
     pub fn deliver(&self, scan: usize, batches: Vec<RecordBatch>, bytes: usize) -> Result<()> {
         let delivery = Delivery { batches, bytes, unclaimed: self.copies.load(Ordering::Relaxed) };
         *lock(&self.deliveries).get_mut(scan).ok_or_else(misused)? = delivery;
+        self.sieves.iter().for_each(Sieve::reset);
         Ok(())
+    }
+
+    /// The arrays of some columns of the scans, if this execution's rows have arrived and one run will read them.
+    pub fn delivered(&self, columns: &BTreeSet<(usize, usize)>) -> Option<Vec<ArrayRef>> {
+        let deliveries = lock(&self.deliveries);
+        if self.copies.load(Ordering::Relaxed) != 1 || deliveries.iter().any(|delivery| delivery.unclaimed != 1) {
+            return None;
+        }
+        let arrays = columns.iter().flat_map(|&(scan, position)| {
+            deliveries[scan].batches.iter().map(move |batch| batch.column(position).clone())
+        });
+        Some(arrays.collect())
     }
 
     /// The inputs for one run. A delivery serves each copy of the scan once, so that no run gets the
