@@ -12,6 +12,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,8 @@ GLIBC_LIBRARIES = {
     "rt": ["librt.so.1"],
     "util": ["libutil.so.1"],
 }
+# Keeps one copy of functions that compile to the same code. It needs LLD, which Rust brings along on x86-64.
+FOLDING = ["-Wl,--icf=all"]
 
 
 class Extensions(BuildHookInterface):
@@ -37,7 +40,7 @@ class Extensions(BuildHookInterface):
         self.staged = tempfile.TemporaryDirectory()
         if version == "editable":
             # An editable install reads the files from where `make` puts them.
-            build(root, root / "build", [])
+            build(root, root / "build")
             return
         staged = Path(self.staged.name)
         # The library calls no Python, so one wheel serves every version.
@@ -51,11 +54,12 @@ class Extensions(BuildHookInterface):
         if platform.libc_ver()[0] == "glibc" and find_spec("ziglang"):
             try:
                 # With `defs`, a symbol that the old glibc lacks fails the link, so the tag cannot promise too much.
-                build(root, destination, [f"-L{old_glibc(root)}", "-Wl,-z,defs"])
+                portable = [f"-L{old_glibc(root)}", "-Wl,-z,defs"]
+                build(root, destination, portable, FOLDING if platform.machine() == "x86_64" else ())
                 return f"manylinux_{GLIBC.replace('.', '_')}_{platform.machine()}"
             except subprocess.CalledProcessError:
                 self.app.display_warning(f"Could not link for glibc {GLIBC}: the wheel will be for this system alone.")
-        build(root, destination, [])
+        build(root, destination)
         return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
@@ -71,10 +75,11 @@ def cargo(root: Path, *arguments: str) -> list[dict[str, Any]]:
     return [json.loads(line) for line in output.splitlines() if line.startswith("{")]
 
 
-def build(root: Path, destination: Path, linking: list[str]) -> None:
-    """Writes the extension files, which are linked with these further arguments."""
+def build(root: Path, destination: Path, linking: Sequence[str] = (), rust_linking: Sequence[str] = ()) -> None:
+    """Writes the extension files. The linker gets `linking` for both, and `rust_linking` for the library alone."""
     command = ["rustc", "--release", "--locked", "-p", "loadshare-library", "--message-format=json-render-diagnostics"]
-    messages = cargo(root, *command, "--", "-Cstrip=symbols", *(f"-Clink-arg={argument}" for argument in linking))
+    flags = ["-Cstrip=symbols", *(f"-Clink-arg={argument}" for argument in [*linking, *rust_linking])]
+    messages = cargo(root, *command, "--", *flags)
     artifacts = [message for message in messages if message["reason"] == "compiler-artifact"]
     [library] = [artifact["filenames"][0] for artifact in artifacts if artifact["target"]["kind"] == ["cdylib"]]
     subprocess.run(["sh", root / "extensions/duckdb/package.sh", library, destination, *linking], check=True)
