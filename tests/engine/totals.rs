@@ -112,6 +112,26 @@ fn a_bag_counts_equal_rows_wherever_rows_are_counted() {
     ]);
 }
 
+#[test]
+fn a_threshold_can_be_a_share_or_a_rounded_total() {
+    let joins = |declaration: &str, test: &str| {
+        format!(
+            "{declaration} knows(1, 2). knows(2, 1). knows(3, 1). knows(3, 2). knows(4, 3). knows(4, 5). knows(1, 3).
+            friends(x, count(y)) :- knows(x, y). weight(x, sum(1)) :- knows(x, _).
+            inside(x, sum(1)) :- knows(x, y), joined(y).
+            joined(1). joined(x) :- inside(x, n), {test}. ?- joined(x)."
+        )
+    };
+    Database::default().check(&[
+        (&joins("", "friends(x, all), n * 1.0 / all > 0.6"), "1; 2; 3"),
+        (&joins("", "100 * n / (count : knows(x, _)) >= 50"), "1; 2; 3; 4"),
+        (&joins("", "weight(x, all), all > 0, round(to_float(n) / all, 1) > 0.6"), "1; 2; 3"),
+        (&joins(".decl inside(x: number, n: unsigned)", "n >= 1"), "1; 2; 3; 4"),
+    ]);
+    // A negative divisor would turn the test round.
+    Database::default().fails(&joins("", "weight(x, all), n / all >= 1"), &["needs its own value", "`2 * t > whole`"]);
+}
+
 /// Months and days that are equal, in turns.
 fn terms() -> Database {
     let next = [("term", Type::Interval), ("longer", Type::Interval)];

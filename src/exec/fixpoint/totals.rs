@@ -64,7 +64,8 @@ impl Evaluator<'_> {
                 let cycle = show_cycle(levels, kind, &groups.next_words(&kind.columns), self.context)?;
                 return Err(Error::Evaluation(format!(
                     "a group of {} needs its own value, as each of these feeds the next: {cycle}. Take the cycle out of \
-                     the data, or count the steps in a column, as in `total(i + 1, ...) :- total(i, ...), i < 10`",
+                     the data, or count the steps in a column, as in `total(i + 1, ...) :- total(i, ...), i < 10`, or let the \
+                     recursion only test its totals against thresholds, as in `t >= needed` or `2 * t > whole`",
                     self.context.plan.program.describe_relation(id)
                 )));
             }
