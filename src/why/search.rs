@@ -1,5 +1,6 @@
 //! Runs the programs that explain a fact, on a thread of their own.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
@@ -9,7 +10,7 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use arrow::compute::{SortColumn, lexsort_to_indices};
 use loadshare_language::front::RareValues;
-use loadshare_language::why::{Derived, Reach};
+use loadshare_language::why::{Derived, Inquiry, Reach, Swept};
 
 use super::cells::{Cells, stated_lines};
 use super::proof::{Nodes, Proof, too_large};
@@ -104,6 +105,12 @@ impl Searcher {
         let stated = stated_lines(&inquiry);
         // The limit is on the user's recursions. Those that trace them take more rounds, and end if these do.
         let limit = self.query.options().max_iterations;
+        match limit.is_none().then(|| self.sweep(&inquiry, &stated)) {
+            Some(Ok(Some(proof))) => return Ok(proof),
+            // Demand may avoid a row on which the whole program fails, and may need less memory.
+            None | Some(Ok(None) | Err(Error::Evaluation(_) | Error::Memory(_))) => {}
+            Some(Err(error)) => return Err(error),
+        }
         let mut may_hold = true;
         if inquiry.is_open() || limit.is_some() {
             match self.first_row(self.start(inquiry.matches(), limit)?)? {
@@ -140,6 +147,24 @@ impl Searcher {
             Err(Error::Evaluation(_)) => attempts(true),
             outcome => outcome,
         }
+    }
+
+    /// The explanation from one run of the whole program, if demand turns out to save nothing.
+    fn sweep(&self, inquiry: &Inquiry, stated: &HashMap<String, usize>) -> Result<Option<Proof>> {
+        let rows: usize = self.inputs.iter().flatten().map(RecordBatch::num_rows).sum();
+        let facts = if self.query.options().eager_parallelism { 1 } else { rows.max(Inquiry::LEAST_PROBED) };
+        let Some(probe) = inquiry.probe(facts) else { return Ok(None) };
+        let has_spread = self.first_row(self.start(probe, None)?)?.is_some();
+        let Some(Swept { program, proof, attempts }) = has_spread.then(|| inquiry.sweep()).flatten() else {
+            return Ok(None);
+        };
+        let (outputs, mut nodes) = self.collect(self.start(program, None)?)?;
+        if outputs[proof.holds].rows > 0 {
+            tree::grow(&proof, &outputs, stated, &mut nodes, &|| self.check())?;
+        } else {
+            failures::grow(&attempts, &outputs, stated, &mut nodes)?;
+        }
+        Ok(Some(nodes.finish()))
     }
 
     fn check(&self) -> Result<()> {

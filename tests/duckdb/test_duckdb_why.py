@@ -80,3 +80,19 @@ def test_an_interrupt_ends_the_search(db):
             why(db, "n(-1)", program="n(0). n(i + 1) :- n(i).")
     finally:
         ended.set()
+
+
+def test_a_function_of_the_host_shows_its_value_or_its_call():
+    db = connect()
+    db.execute("CREATE TABLE t AS SELECT 'a' x, 1 y; CREATE MACRO loud(s) AS upper(s) || '!'")
+    program = """known("B!").
+        shout(loud(x)) :- t(x, _).
+        named(y) :- known(loud(x)), t(x, y).
+        size(n) :- n = count : { t(x, _), loud(loud(x)) != "" }."""
+
+    def facts(fact):
+        return [row[4] for row in why(db, fact, program=program)[1:]]
+
+    assert facts('shout("z")') == ['t("a", 1)', '"z" = "A!"']
+    assert facts("named(1)") == ['t("a", 1)', 'known("A!")']
+    assert facts("size(_)") == ['1 = count : { t(x, _), loud(loud(x)) != "" }', 't("a", 1)', '"A!!" != ""']

@@ -331,3 +331,43 @@ fn a_rule_that_a_macro_made_cites_the_call() {
     let proof = why("#define COPY(to) to(x) :- b(x).\nb(1).\nCOPY(c) // once", "c(1)");
     assert_eq!((proof.nodes()[0].rule.as_deref(), proof.nodes()[0].line), (Some("COPY(c)"), Some(3)));
 }
+
+#[test]
+fn aggregates_are_quoted_as_they_are_written() {
+    let program = "v(1). v(3). w(9).
+        both(avg(x), mean((x))) :- v(x).
+        body(a, m) :- a = avg x : w(x), m = mean y : w(y).
+        nested(n) :- n = sum x : { v(x), x > count : w(_) }.
+        best(min(x + 1), arg_min(x)) :- w(x).";
+    let nested = "nested(3) .3 = sum x : { v(x), x > count : { w(_) } } ..v(3) ..1 = count : { w(_) } ...w(9) ..3 > 1";
+    check(
+        program,
+        &[
+            ("both(_, _)", "both(2.0, 2.0) .both(avg(x), mean(x)) ..v(1) ..v(3)"),
+            ("body(_, _)", "body(9.0, 9.0) .9.0 = avg x : { w(x) } ..w(9) .9.0 = mean y : { w(y) } ..w(9)"),
+            ("nested(_)", nested),
+            ("best(7, _)", "?best(7, _) .w(9) .FAILED 7 = 9 + 1"),
+        ],
+    );
+}
+
+#[test]
+fn a_recursive_average_shows_the_rows_that_demand_did_not_ask_for() {
+    let program = "e(1, 2). a(1, avg(4)). a(y, avg(m + 1)) :- a(x, m), e(x, y).";
+    check(program, &[("a(2, _)", "a(2, 5.0) .a(2, avg(m + 1)) ..a(1, 4.0) ...a(1, avg(4)) ..e(1, 2)")]);
+}
+
+#[test]
+fn a_best_row_without_a_best_value() {
+    let program = "v(1, null, 3). v(2, 5, 4).
+        b(k, min(c), arg_min(x)) :- v(k, c, x).
+        none(arg_max(x), max(c)) :- v(_, c, x), c > 5.";
+    check(
+        program,
+        &[
+            ("b(1, _, _)", "b(1, null, null) .v(1, null, 3)"),
+            ("b(3, _, _)", "?b(3, _, _) .FAILED v(3, _, _)"),
+            ("none(_, _)", "none(null, null)"),
+        ],
+    );
+}

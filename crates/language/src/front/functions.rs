@@ -18,6 +18,8 @@ pub struct Functions {
     pub supplied: BTreeMap<String, Arc<dyn Implementation>>,
     /// How many columns the host computes, for each input that has any.
     pub computed_columns: BTreeMap<String, usize>,
+    /// The written call that each variable in such a column stands for, by the variable's name.
+    pub host_calls: BTreeMap<String, Expr>,
 }
 
 impl Functions {

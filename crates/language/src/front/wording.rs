@@ -38,8 +38,8 @@ pub struct Accumulated {
     pub rows: RelationId,
     /// Whether its facts without aggregates are folded too.
     pub takes_given: bool,
-    /// Whether it only has a `min` or a `max`, and values from the row that gives that.
-    pub is_best_row: bool,
+    /// If it only has a `min` or a `max`, and values from the row that gives that: those columns, the best first.
+    pub best_row: Option<Vec<usize>>,
 }
 
 /// What it takes to make a checked program of an [`Annotated`] one.

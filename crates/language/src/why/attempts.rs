@@ -60,7 +60,7 @@ fn is_worth_trying(step: &Step) -> bool {
     match (step.rule.origin.cause, &step.rule.body[..]) {
         (Cause::Equivalence, [Literal::Atom(pair), Literal::Atom(link)]) => pair.terms[1] == link.terms[0],
         (Cause::Equivalence, _) => false,
-        _ => step.folding.is_none(),
+        _ => step.folding.is_none() && !step.is_special_case,
     }
 }
 
@@ -69,9 +69,13 @@ impl Attempts<'_> {
     fn attempt(&mut self, step: &Step) -> Option<Attempt> {
         let mut rule = step.rule.clone();
         let mut loose: Vec<_> = rule.body.iter().cloned().map(Some).collect();
-        let hurdle = |written: &WrittenLiteral| Hurdle {
-            written: written.clone(),
-            literals: written.places.iter().filter_map(|&place| loose[place].take()).collect(),
+        let by_host = self.steps.unwritten(&self.draft.program, step);
+        let hurdle = |written: &WrittenLiteral| {
+            let literals: Vec<_> = written.places.iter().filter_map(|&place| loose[place].take()).collect();
+            let foreign = by_host.iter().filter(|(place, _)| !written.places.contains(place));
+            let is_bound = |variable: &Variable| literals.iter().any(|literal| literal.binds().contains(variable));
+            let awaited = foreign.map(|(_, variable)| *variable).filter(is_bound).collect();
+            Hurdle { written: written.clone(), literals, awaited }
         };
         let mut hurdles: Vec<_> = step.wording.body.iter().map(hurdle).collect();
         let mut for_head: Vec<_> = step.wording.head_places.clone().filter_map(|place| loose[place].take()).collect();
@@ -100,12 +104,13 @@ impl Attempts<'_> {
             let is_result = |literal: &Literal| matches!(literal, Literal::Aggregate(one) if one.result == variable);
             let own: Vec<_> = computing.iter().flat_map(Literal::binds).collect();
             let reads_body = computing.iter().flat_map(Literal::reads).any(|read| !own.contains(&read));
-            if !reads_body && !step.rule.body.iter().any(is_result) {
+            let is_from_host = by_host.iter().any(|(_, computed)| *computed == variable);
+            if !reads_body && !is_from_host && !step.rule.body.iter().any(is_result) {
                 waiting.extend(computing.into_iter().chain(tests));
             } else {
                 let phrase = [vec![Piece::Text(format!("{text} = "))], step.wording.head[column].clone()].concat();
                 let written = WrittenLiteral { form: Form::Test, phrase, places: Vec::new() };
-                hurdles.insert(0, Hurdle { written, literals: [computing, tests].concat() });
+                hurdles.insert(0, Hurdle { written, literals: [computing, tests].concat(), awaited: Vec::new() });
             }
         }
 
@@ -121,7 +126,7 @@ impl Attempts<'_> {
                 next: next.as_ref().map(|next| row.phrase(&next.written.phrase, &asked)),
                 output: self.output(&rule, row),
             });
-            let Some(Hurdle { written, literals }) = next else { break };
+            let Some(Hurdle { written, literals, .. }) = next else { break };
             prefix.take(literals);
             held.push(written);
         }

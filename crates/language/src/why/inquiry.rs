@@ -7,8 +7,9 @@ use super::layout::{AttemptsLayout, ProofLayout};
 use super::model::Model;
 use super::proof::Tracer;
 use super::steps::Steps;
+use super::sweep::{self, Sweep};
 use super::wanted::Wanted;
-use super::{attempts, doubling, dropped, totals};
+use super::{attempts, doubling, dropped, spread, totals};
 use crate::Diagnostic;
 use crate::front::wording::Annotated;
 use crate::front::{self, Checked, Environment, Parsed, RareValues};
@@ -30,6 +31,17 @@ pub struct Derived {
     pub handled: RareValues,
 }
 
+/// A program that proves a fact or finds how far each rule gets, whichever is called for.
+#[derive(Debug, Clone)]
+pub struct Swept {
+    /// The program.
+    pub program: Derived,
+    /// Its outputs if the fact holds.
+    pub proof: ProofLayout,
+    /// Its outputs if not.
+    pub attempts: AttemptsLayout,
+}
+
 /// The facts that a proof is sought among, from the cheapest search to the dearest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Reach {
@@ -44,6 +56,10 @@ pub enum Reach {
 impl Inquiry {
     /// The most rows that a proof shows of one aggregate.
     pub const ROWS_SHOWN: usize = crate::tuning::AGGREGATE_ROWS_SHOWN;
+
+    /// The fewest facts at which a [probe](Self::probe) should stop. Beyond that, as many as the inputs have rows cost
+    /// about as much as reading those.
+    pub const LEAST_PROBED: usize = crate::tuning::NEAR_FACTS;
 
     /// `program` comes from [`Parsed::asking`], and its tables may hold the `expected` values. With `has_demand`,
     /// only the facts that bear on the question are computed.
@@ -111,14 +127,45 @@ impl Inquiry {
         (self.finish(draft), layout)
     }
 
+    /// The program whose only output has a row if [`Self::sweep`] promises to be cheaper than the searches that use
+    /// demand. It runs until a relation has so many `facts`. There is none if the rules alone tell that it does not.
+    pub fn probe(&self, facts: usize) -> Option<Derived> {
+        let asked = self.annotated.asked;
+        let (mut draft, mut steps) = self.with_steps();
+        if !doubling::straighten(&mut draft, &mut steps, asked).is_empty() || !sweep::is_possible(&draft, &steps, asked)
+        {
+            return None;
+        }
+        spread::probe(&mut draft, &steps, asked, self.has_demand, facts)?;
+        Some(self.finish(draft))
+    }
+
+    /// The program that explains the fact without demand. There must be a [`Self::probe`].
+    pub fn sweep(&self) -> Option<Swept> {
+        let asked = self.annotated.asked;
+        let (mut draft, mut steps) = self.with_steps();
+        let model = Model::new(&mut draft, &[asked], HashMap::new(), false);
+        let sweep = Sweep::new(&mut draft, &mut steps, asked);
+        let measured = sweep.descend(&mut draft, &steps);
+        let proof = Tracer::new(&mut draft, &steps, &model, &HashMap::new()).follow(asked, measured);
+        let first_attempt = draft.program.rules.len();
+        let wanted = self.wanted(&draft, &steps);
+        let attempts = attempts::find(&mut draft, &steps, &wanted, false, false);
+        sweep.use_on_failure(&mut draft, first_attempt);
+        let program = self.finish(draft);
+        // A join on values that have several forms goes through another relation, and so takes two rounds.
+        let mut purposes = program.checked.program.relations.iter().filter_map(|relation| relation.purpose.as_ref());
+        let has_forms = purposes.any(|purpose| matches!(purpose.role, Role::Keyed | Role::Forms));
+        (!has_forms).then_some(Swept { program, proof, attempts })
+    }
+
     /// The program that finds how far each rule gets, for a fact that does not hold.
     ///
     /// A part of a rule can fail where the whole does not, by dividing before the test that guards it. If it
     /// `is_cautious`, literals that can fail come as late as they can.
     pub fn attempts(&self, is_cautious: bool) -> (Derived, AttemptsLayout) {
         let (mut draft, steps) = self.with_steps();
-        let wanted = Wanted::new(&steps.of[&self.annotated.asked][0], |relation| draft.types(relation));
-        let wanted = wanted.expect("checking has seen that the query is one atom");
+        let wanted = self.wanted(&draft, &steps);
         let layout = attempts::find(&mut draft, &steps, &wanted, self.has_demand, is_cautious);
         (self.finish(draft), layout)
     }
@@ -148,6 +195,11 @@ impl Inquiry {
         let mut steps = Steps::new(&self.annotated, &draft);
         self.annotated.accumulated.iter().for_each(|one| totals::add_steps(&mut draft, &mut steps, one));
         (draft, steps)
+    }
+
+    fn wanted(&self, draft: &Draft, steps: &Steps) -> Wanted {
+        let wanted = Wanted::new(&steps.of[&self.annotated.asked][0], |relation| draft.types(relation));
+        wanted.expect("checking has seen that the query is one atom")
     }
 
     fn finish(&self, Draft { program, goals }: Draft) -> Derived {

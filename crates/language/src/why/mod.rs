@@ -8,7 +8,8 @@
 //! replaces a closure that would be too slow to trace.
 //! For a fact that holds, `model` computes the facts that its proofs can have, and `proof` picks one of least height,
 //! with the help of `groups` for aggregates, `reach` to stay near the fact, and `dropped` for facts that did not last.
-//! For one that does not, `attempts` finds how far each rule gets, in the order that `prefixes` gives its literals.
+//! Where `spread` sees that demand saves nothing, `sweep` finds the heights in one run of the whole program.
+//! For a fact that does not hold, `attempts` finds how far each rule gets, in the order that `prefixes` gives its literals.
 
 mod attempts;
 mod doubling;
@@ -21,8 +22,10 @@ mod model;
 mod prefixes;
 mod proof;
 mod reach;
+mod spread;
 mod steps;
+mod sweep;
 mod totals;
 mod wanted;
 
-pub use inquiry::{Derived, Inquiry, Reach};
+pub use inquiry::{Derived, Inquiry, Reach, Swept};

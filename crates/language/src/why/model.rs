@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::draft::Draft;
+use super::totals;
 use crate::ir::*;
 use crate::rewrite;
 
@@ -30,7 +31,11 @@ impl Model {
     ) -> Model {
         let written = Vec::from_iter((0..draft.program.relations.len()).map(|id| draft.program.written_relation(id)));
         let mut cycles = HashMap::new();
+        let mut results = Vec::new();
         for (index, stratum) in draft.program.recursions(goals).into_iter().enumerate() {
+            results.extend(
+                stratum.iter().filter_map(|&member| Some((member, totals::reading_totals(&draft.program, member)?))),
+            );
             cycles.extend(stratum.into_iter().map(|relation| (written[relation], index)));
         }
         if has_demand {
@@ -40,7 +45,14 @@ impl Model {
         for relation in draft.program.strata(goals).into_iter().flatten() {
             copies.entry(draft.program.relations[relation].stands_for.unwrap_or(relation)).or_default().push(relation);
         }
-        let facts = copies.into_iter().map(|(original, copies)| (original, union(draft, &copies))).collect();
+        let mut facts: HashMap<_, _> =
+            copies.into_iter().map(|(original, copies)| (original, union(draft, &copies))).collect();
+        // The steps of a recursion read the written relation where its rules read the totals, so demand sees too little.
+        for (held, rule) in results {
+            let written = rule.head.relation;
+            let Some(&copy) = facts.get(&held) else { continue };
+            facts.insert(written, totals::applied(draft, rule, copy));
+        }
         Model { facts, passing, cycles, written }
     }
 
@@ -84,7 +96,8 @@ fn union(draft: &mut Draft, parts: &[RelationId]) -> RelationId {
         return *only;
     }
     // A copy can have a value that is not the best for a group that it was not asked for. Totals are whole in each.
-    let merge = Some(&draft.program.relations[parts[0]].merge).filter(|merge| merge.best().is_some()).cloned();
+    let merge =
+        Some(&draft.program.relations[parts[0]].merge).filter(|merge| merge.nature() == Nature::Improving).cloned();
     let whole = draft.relation(parts[0], draft.types(parts[0]), merge.unwrap_or(Merge::Set));
     for &part in parts {
         let rule = draft.scan(part, draft.program.added_origin(Cause::Search, part, None));

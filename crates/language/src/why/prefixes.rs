@@ -8,6 +8,8 @@ pub struct Hurdle {
     pub written: WrittenLiteral,
     /// What it was lowered to.
     pub literals: Vec<Literal>,
+    /// The results of a host's functions that it has. The atoms that the host computes them for must come first.
+    pub awaited: Vec<Variable>,
 }
 
 /// The literals that have been taken.
@@ -53,6 +55,9 @@ impl Prefix {
     }
 
     fn is_ready(&self, hurdle: &Hurdle) -> bool {
+        if !self.has_all(hurdle.awaited.iter().copied()) {
+            return false;
+        }
         if hurdle.literals.is_empty() {
             let shown = |piece: &Piece| if let Piece::Value(variable, _) = piece { Some(*variable) } else { None };
             return self.has_all(hurdle.written.phrase.iter().filter_map(shown));

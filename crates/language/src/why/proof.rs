@@ -17,6 +17,7 @@ use super::reach;
 use super::steps::{Folding, Step, Steps, leaf};
 use crate::front::wording::{Form, Wording, WrittenLiteral};
 use crate::ir::*;
+use crate::tuning::NEAR_FACTS;
 
 pub struct Tracer<'a> {
     draft: &'a mut Draft,
@@ -24,6 +25,8 @@ pub struct Tracer<'a> {
     model: &'a Model,
     /// The height of the links of each closure that is traced as a chain.
     links: &'a HashMap<RelationId, usize>,
+    /// The relations of heights that other rules fill.
+    measured: HashMap<RelationId, RelationId>,
     traces: HashMap<RelationId, Trace>,
     /// The steps of each relation whose trace has no rules yet.
     waiting: Vec<(RelationId, Vec<Step>)>,
@@ -42,6 +45,7 @@ impl<'a> Tracer<'a> {
             steps,
             model,
             links,
+            measured: HashMap::new(),
             traces: HashMap::new(),
             waiting: Vec::new(),
             layout: ProofLayout::default(),
@@ -50,23 +54,20 @@ impl<'a> Tracer<'a> {
 
     /// Adds the rules that prove the relation `asked`, which has no columns. If it `stays_near`, the search may stop early.
     pub fn prove(mut self, asked: RelationId, stays_near: bool) -> ProofLayout {
-        let root = self.trace(asked);
-        let origin = self.draft.program.added_origin(Cause::Search, asked, None);
-        self.draft.derive(root.needed, Vec::new(), &self.draft.scan(asked, origin.clone()));
-        let proved = self.draft.scan(root.numbered, origin);
-        self.draft.derive(root.used, proved.head.terms[1..].to_vec(), &proved);
+        let root = self.start(asked);
+        let holding = self.draft.scan(asked, self.draft.program.added_origin(Cause::Search, asked, None));
+        self.draft.derive(root.needed, Vec::new(), &holding);
         self.layout.holds = self.draft.output(asked);
-        self.layout.root = self.draft.output(root.numbered);
         while let Some((relation, steps)) = self.waiting.pop() {
             let lowest = self.lowest(relation, &steps);
             for step in &steps {
                 let mut needing = self.guarded(step, self.traces[&relation].needed, &[]);
-                if let Some(lowest) = lowest.filter(|_| step.rise() > 0 && self.premises(step).next().is_some()) {
+                if let Some(lowest) = lowest.filter(|_| step.rise() > 0 && self.steps.premises(step).next().is_some()) {
                     needing
                         .body
                         .push(Literal::Negation(Atom { relation: lowest, terms: step.rule.head.terms.clone() }));
                 }
-                for (_, atom) in self.premises(step) {
+                for (_, atom) in self.steps.premises(step) {
                     let needed = self.trace(atom.relation).needed;
                     self.draft.derive(needed, atom.terms.clone(), &needing);
                 }
@@ -81,9 +82,32 @@ impl<'a> Tracer<'a> {
         if stays_near && self.layout.members.is_empty() && !traced.any(adds_none) {
             let mut needed = Vec::from_iter(self.traces.values().map(|trace| trace.needed));
             needed.sort_unstable();
-            self.layout.stops = Some(reach::limit(self.draft, &needed));
+            self.layout.stops = Some(reach::limit(self.draft, &needed, NEAR_FACTS));
         }
         self.layout
+    }
+
+    /// Adds only the last pass, for steps without aggregates. `measured` has the heights of the facts of some proof.
+    pub fn follow(mut self, asked: RelationId, measured: HashMap<RelationId, RelationId>) -> ProofLayout {
+        self.measured = measured;
+        self.start(asked);
+        self.layout.holds = self.layout.root;
+        while let Some((_, steps)) = self.waiting.pop() {
+            for step in &steps {
+                self.steps.premises(step).for_each(|(_, atom)| _ = self.trace(atom.relation));
+                self.pick(step, &step.rule);
+            }
+        }
+        self.layout
+    }
+
+    /// Makes the proof use the asked fact.
+    fn start(&mut self, asked: RelationId) -> Trace {
+        let root = self.trace(asked);
+        let proved = self.draft.scan(root.numbered, self.draft.program.added_origin(Cause::Search, asked, None));
+        self.draft.derive(root.used, proved.head.terms[1..].to_vec(), &proved);
+        self.layout.root = self.draft.output(root.numbered);
+        root
     }
 
     fn trace(&mut self, relation: RelationId) -> Trace {
@@ -99,19 +123,14 @@ impl<'a> Tracer<'a> {
         let least = Merge::Best { column: types.len(), greatest: false };
         let needed = self.draft.relation(relation, types.clone(), Merge::Set);
         types.push(Type::Int64);
-        let heights = self.draft.relation(relation, types, least);
+        let measured = self.measured.get(&relation).copied();
+        let heights = measured.unwrap_or_else(|| self.draft.relation(relation, types, least));
         let numbered = self.draft.numbered(heights);
         let used = self.draft.relation(relation, [Type::Int64], Merge::Set);
         let trace = Trace { needed, heights, numbered, used };
         self.traces.insert(relation, trace);
         self.waiting.push((relation, steps));
         trace
-    }
-
-    /// The step's atoms that need proofs, each after its place in the body.
-    fn premises<'s>(&self, step: &'s Step) -> impl Iterator<Item = (usize, &'s Atom)> + use<'s, 'a> {
-        let steps = self.steps;
-        step.atoms().filter(move |(_, atom)| !steps.is_input(atom.relation))
     }
 
     /// The step's rule over the model, for the heads that are in `guard`, where `more` terms follow them.
@@ -125,7 +144,7 @@ impl<'a> Tracer<'a> {
     /// The facts of a recursive relation that follow from inputs in one step. No other derivation of them is lower,
     /// so the search need not go past them.
     fn lowest(&mut self, relation: RelationId, steps: &[Step]) -> Option<RelationId> {
-        let exits: Vec<_> = steps.iter().filter(|step| self.premises(step).next().is_none()).collect();
+        let exits: Vec<_> = steps.iter().filter(|step| self.steps.premises(step).next().is_none()).collect();
         if exits.is_empty() || !self.model.is_recursive(relation) {
             return None;
         }
@@ -141,7 +160,7 @@ impl<'a> Tracer<'a> {
     /// follow each premise's own, of which the first is the height.
     fn read_traces(&self, step: &Step, rule: &mut Rule, source: fn(&Trace) -> RelationId) -> Vec<Vec<Variable>> {
         let mut added = Vec::new();
-        for (place, atom) in self.premises(step) {
+        for (place, atom) in self.steps.premises(step) {
             let relation = source(&self.traces[&atom.relation]);
             let width = self.draft.program.relations[relation].columns.len();
             let more: Vec<_> = (atom.terms.len()..width).map(|_| fresh(rule, Type::Int64)).collect();

@@ -6,21 +6,20 @@
 
 use super::draft::{Draft, fresh, number};
 use crate::ir::*;
-use crate::tuning::NEAR_FACTS;
 
-/// Stops each recursion of the `needed` relations once one has many facts. Returns the output that has the number of
-/// rounds of each recursion that was stopped.
-pub fn limit(draft: &mut Draft, needed: &[RelationId]) -> usize {
+/// Stops each recursion of the `needed` relations once one has so many `facts`. Returns the output that has the number
+/// of rounds of each recursion that was stopped.
+pub fn limit(draft: &mut Draft, needed: &[RelationId], facts: usize) -> usize {
     let origin = draft.program.added_origin(Cause::Search, needed[0], None);
     let stops = draft.relation(needed[0], [Type::Int64], Merge::Set);
     for stratum in draft.program.recursions(needed).into_iter().filter(|stratum| needed.contains(&stratum[0])) {
         let rounds = draft.relation(stratum[0], [Type::Int64], Merge::Set);
         for &relation in &stratum {
-            draft.program.relations[relation].size_limit = Some(NEAR_FACTS);
+            draft.program.relations[relation].size_limit = Some(facts);
             draft.stamp(relation, rounds);
 
             let mut rule = draft.scan(relation, origin.clone());
-            let facts = std::mem::take(&mut rule.body);
+            let counted = std::mem::take(&mut rule.body);
             let [size, round, last] = [(); 3].map(|()| fresh(&mut rule, Type::Int64));
             let listed = vec![Literal::Atom(Atom { relation: rounds, terms: vec![Term::Variable(round)] })];
             let fold = |result, function, value, body| {
@@ -34,9 +33,9 @@ pub fn limit(draft: &mut Draft, needed: &[RelationId]) -> usize {
                 })
             };
             rule.body = vec![
-                fold(size, Fold::Count, None, facts),
+                fold(size, Fold::Count, None, counted),
                 fold(last, Fold::Max, Some(round), listed),
-                Literal::Compare(Comparison::GreaterOrEqual, Expr::Variable(size), number(NEAR_FACTS)),
+                Literal::Compare(Comparison::GreaterOrEqual, Expr::Variable(size), number(facts)),
             ];
             draft.derive(stops, vec![Term::Variable(last)], &rule);
         }

@@ -1,6 +1,6 @@
 //! The rules that can stand in a proof, each with its wording.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::draft::{Draft, Row, atom_phrase, fresh, number};
@@ -19,6 +19,8 @@ pub struct Step {
     /// The head's variables whose values come from outside the body.
     pub open: Vec<Variable>,
     pub folding: Option<Folding>,
+    /// Whether another step has all its instantiations.
+    pub is_special_case: bool,
 }
 
 /// What a step folds that gives a relation the aggregates of its heads.
@@ -93,6 +95,33 @@ impl Steps {
     /// Whether its facts need no proof.
     pub fn is_input(&self, relation: RelationId) -> bool {
         self.inputs.contains(&relation)
+    }
+
+    /// The step's atoms that need proofs, each after its place in the body.
+    pub fn premises<'s>(&'s self, step: &'s Step) -> impl Iterator<Item = (usize, &'s Atom)> {
+        step.atoms().filter(|(_, atom)| !self.is_input(atom.relation))
+    }
+
+    /// `start` and the relations of its premises, and so on below those that it `passes`.
+    pub fn reached(&self, start: RelationId, passes: impl Fn(RelationId) -> bool) -> BTreeSet<RelationId> {
+        let mut reached = BTreeSet::from([start]);
+        let mut waiting = vec![start];
+        while let Some(relation) = waiting.pop() {
+            let own = self.of.get(&relation).filter(|_| passes(relation)).into_iter().flatten();
+            let premises = own.flat_map(|step| self.premises(step)).map(|(_, atom)| atom.relation);
+            waiting.extend(premises.filter(|&premise| reached.insert(premise)));
+        }
+        reached
+    }
+
+    /// The variables in the columns that the step's atoms have beyond the written ones, each after its atom's place.
+    pub fn unwritten(&self, program: &Program, step: &Step) -> Vec<(usize, Variable)> {
+        let mut found = Vec::new();
+        for (place, atom) in step.atoms() {
+            let terms = &atom.terms[self.arity(program, atom.relation)..];
+            found.extend(terms.iter().filter_map(Term::variable).map(|variable| (place, variable)));
+        }
+        found
     }
 
     /// The name of the written relation that this one serves, as a program spells it.
@@ -172,7 +201,7 @@ fn citation(rule: &Rule, text: Arc<str>) -> Option<Citation> {
 
 impl Step {
     pub fn new(rule: Rule, wording: Wording, shape: Shape) -> Step {
-        Step { rule, wording, citation: None, shape, open: Vec::new(), folding: None }
+        Step { rule, wording, citation: None, shape, open: Vec::new(), folding: None, is_special_case: false }
     }
 
     /// Makes it the step that folds the rows of these relations, which start with the columns of its head.

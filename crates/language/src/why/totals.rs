@@ -6,15 +6,23 @@ use std::sync::Arc;
 use super::draft::{Draft, bind, call, expr_of, fresh, number, with};
 use super::layout::Shape;
 use super::steps::{Step, Steps};
-use crate::front::wording::Accumulated;
+use crate::front::wording::{Accumulated, Wording};
 use crate::ir::*;
 
 /// Gives the relation the steps that lead from its rows to its facts.
 pub fn add_steps(draft: &mut Draft, steps: &mut Steps, accumulated: &Accumulated) {
-    let &Accumulated { relation, rows, takes_given, is_best_row } = accumulated;
-    if is_best_row {
-        let direct = steps.of.remove(&rows).into_iter().flatten().map(|step| without_rows(draft, step, relation));
-        return steps.extend(relation, direct.collect());
+    let &Accumulated { relation, rows, takes_given, ref best_row } = accumulated;
+    if let Some(columns) = best_row {
+        let mut own = steps.of.remove(&relation).unwrap_or_default();
+        own.extend(steps.of.remove(&rows).into_iter().flatten().map(|step| without_rows(draft, step, relation)));
+        let repeatable = own.iter().filter(|step| step.open.is_empty());
+        let mut unranked: Vec<_> = repeatable.map(|step| without_rank(draft, step.clone(), columns)).collect();
+        if columns.len() == draft.types(relation).len() {
+            // The best of no rows.
+            let head = Atom { relation, terms: vec![Term::Constant(Value::Null); columns.len()] };
+            unranked.push(Step::new(own[0].rule.excerpt(head, Vec::new()), Wording::default(), Shape::Input));
+        }
+        return steps.extend(relation, [own, unranked].concat());
     }
     let mut folding = steps.of[&rows][0].clone();
     folding.shape = Shape::Derived;
@@ -53,6 +61,17 @@ fn without_rows(draft: &Draft, mut step: Step, relation: RelationId) -> Step {
     step
 }
 
+/// The step for an instantiation whose value in the first of a best row's `columns` is NULL. It makes them all NULL.
+fn without_rank(draft: &Draft, mut step: Step, columns: &[usize]) -> Step {
+    let Rule { head, body, .. } = &mut step.rule;
+    let ty = &draft.types(head.relation)[columns[0]];
+    let null = Term::Constant(Value::Null);
+    body.push(Literal::Compare(Comparison::Same, expr_of(&head.terms[columns[0]], ty), expr_of(&null, ty)));
+    columns.iter().for_each(|&column| head.terms[column] = null.clone());
+    step.is_special_case = true;
+    step
+}
+
 /// The rule that gives a written relation its facts from its totals, if those are held in another relation.
 fn results(program: &Program, relation: RelationId) -> Option<&Rule> {
     let holds_totals = |atom: &Atom| {
@@ -66,21 +85,31 @@ fn results(program: &Program, relation: RelationId) -> Option<&Rule> {
     })
 }
 
+/// The rule that computes a written relation from this one, if this one holds its totals.
+pub fn reading_totals(program: &Program, relation: RelationId) -> Option<Rule> {
+    results(program, program.written_relation(relation)).filter(|rule| rule.atoms()[0].relation == relation).cloned()
+}
+
 /// `copy` has facts of a recursive relation, perhaps with more columns. Returns the relation whose steps derive those
 /// facts, and a relation that has them in its columns, followed by the others.
 pub fn as_written(draft: &mut Draft, relation: RelationId, copy: RelationId) -> (RelationId, RelationId) {
-    let written = draft.program.written_relation(relation);
-    let Some(mut rule) = results(&draft.program, written).filter(|rule| rule.atoms()[0].relation == relation).cloned()
-    else {
-        return (relation, copy);
-    };
-    let more = draft.types(copy).split_off(draft.types(relation).len());
+    match reading_totals(&draft.program, relation) {
+        Some(rule) => (rule.head.relation, applied(draft, rule, copy)),
+        None => (relation, copy),
+    }
+}
+
+/// Adds a relation with what a rule that is [reading totals](reading_totals) makes of a `copy` of those, followed by
+/// the copy's further columns.
+pub fn applied(draft: &mut Draft, mut rule: Rule, copy: RelationId) -> RelationId {
+    let written = rule.head.relation;
+    let more = draft.types(copy).split_off(rule.atoms()[0].terms.len());
     let passed: Vec<_> = more.iter().map(|ty| Term::Variable(fresh(&mut rule, ty.clone()))).collect();
     let terms = with(&rule.atoms()[0].terms, &passed);
     rule.body[0] = Literal::Atom(Atom { relation: copy, terms });
     let shown = draft.relation(written, [draft.types(written), more].concat(), Merge::Set);
     draft.derive(shown, with(&rule.head.terms, &passed), &rule);
-    (written, shown)
+    shown
 }
 
 /// Orders the facts of each recursion that reads totals while they grow, by the round in which it first had them.

@@ -14,7 +14,7 @@ use super::data::Values;
 use super::generate::{self, Family};
 use super::host::{self, Setting};
 use super::template::Builder;
-use crate::naive::syntax::{Case, Datum, Role, Row};
+use crate::naive::syntax::{Case, Datum, Kind, Role, Row};
 use crate::naive::{self, text};
 use checker::Checker;
 
@@ -30,6 +30,15 @@ const SUMS: [&str; 8] = [
     "c(x) :- n(x). c(x) :- s(x,i), i >= #1. s(y,count #1) :- c(x), e(x,y) ; f(x,y).",
     "s(x,sum #2) :- n(x). s(y,sum j) :- s(x,i), i > #1, e(x,y), v(x,j), j >= #0.",
     "p(x,y,sum #1) :- e(x,y). p(x,z,sum #1) :- c(x,y), f(y,z). c(x,y) :- p(x,y,i), i > #0.",
+];
+
+/// Demand asks each of these recursions from both ends or leaves it whole, so an eager search sweeps it.
+const WIDE: [&str; 5] = [
+    "s(x) :- n(x). s(y) :- l(_,y). b(x,x) :- s(x). b(x,z) :- b(x,y), e(y,z). l(x,z) :- b(x,y), f(y,z). | q(x,y) :- b(x,y), n(y).",
+    "a(x,y) :- e(x,y). a(x,y) :- a(z,x), a(z,y), f(x,y). a(x,z) :- a(x,y), a(y,z), !n(y).",
+    "u(x,y) :- e(x,y), x != y. | w(x,y) :- u(x,y) ; f(x,y). | p(x,y) :- w(x,y). p(x,y) :- p(x,z), p(y,z), !u(y,x).",
+    "p(x) :- n(x). p(y) :- p(x), p(z), e(x,y), f(z,y). p(x) :- p(_), v(x,#1). | q(x,i) :- p(x), v(x,i). | r(i) :- q(_,i).",
+    "a(x,y) :- e(x,y). b(x,y) :- a(x,y). a(x,z) :- b(x,y), a(z,y). a(x,z) :- a(x,y), b(x,y), f(y,z).",
 ];
 
 #[test]
@@ -60,14 +69,22 @@ fn proofs_of_long_paths() {
 
 #[test]
 fn proofs_of_recursive_sums() {
-    let case = |seed| {
-        let mut random = Rng::with_seed(seed);
-        let values = Values::new(&mut random, 4..12, false);
-        let mut builder = Builder::new(random, values);
-        builder.add(SUMS[seed as usize % SUMS.len()]);
-        Case { outputs: vec![builder.case.relations.len() - 1], ..builder.case }
-    };
-    check(&case, 0..64, &["aggregate", "repeats", "growing totals"]);
+    let main = |seed: u64| [None, Some(Kind::Interval), Some(Kind::Float)][seed as usize % 3];
+    check(&|seed| spelled(seed, &SUMS, main(seed)), 0..72, &["aggregate", "repeats", "growing totals"]);
+}
+
+#[test]
+fn proofs_where_demand_saves_nothing() {
+    check(&|seed| spelled(seed, &WIDE, None), 0..50, &["least heights", "deep proofs", "furthest attempts"]);
+}
+
+/// A case with one of the programs, whose nodes are of the kind `main` if that is given.
+fn spelled(seed: u64, programs: &[&str], main: Option<Kind>) -> Case {
+    let mut random = Rng::with_seed(seed);
+    let values = Values::of_kind(&mut random, 4..12, main);
+    let mut builder = Builder::new(random, values);
+    builder.add(programs[seed as usize % programs.len()]);
+    Case { outputs: vec![builder.case.relations.len() - 1], ..builder.case }
 }
 
 /// Each of `reached` must have been checked a few times.
@@ -87,8 +104,7 @@ fn check(case_of: &dyn Fn(u64) -> Case, seeds: Range<u64>, reached: &[&str]) {
                 demand: random.usize(..5) > 0,
                 eager_parallelism: random.bool(),
                 narrows: random.bool(),
-                // A threshold on a cycle cannot be grouped by `-0.0`.
-                varies_forms: random.bool() && !reached.contains(&"growing totals"),
+                varies_forms: random.bool(),
                 ..Setting::PLAIN
             };
             let arguments = pattern.iter().map(|value| value.as_ref().map_or("_".to_owned(), text::datum));

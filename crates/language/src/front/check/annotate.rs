@@ -9,6 +9,7 @@ use super::schema::Schema;
 use super::totals::Unfolded;
 use super::{Lowered, flat, lower, pruning, settle, symbols, user_calls};
 use crate::front::source::{Fallible, Sources};
+use crate::front::syntax::HeadFold;
 use crate::front::unit::Unit;
 use crate::front::wording::{Accumulated, Annotated, Finishing, Notes, StatedFact, Wording};
 use crate::front::{Checked, Environment, Goal, RareValues, read};
@@ -30,12 +31,18 @@ pub fn annotate(
         relation,
         rows,
         takes_given,
-        is_best_row: flat::is_best_row(folds),
+        best_row: flat::is_best_row(folds).then(|| {
+            let (carried, best): (Vec<_>, Vec<_>) =
+                folds.iter().partition(|(_, fold)| matches!(fold, HeadFold::Arg(_)));
+            best.iter().chain(&carried).map(|(column, _)| *column).collect()
+        }),
     };
     let accumulated = checker.unfolded.iter().map(accumulated).collect();
     checker.fold_totals()?;
     let mut program = checker.schema.program;
-    let needed: HashSet<_> = program.strata(&[asked]).into_iter().flatten().collect();
+    // A recursion may read totals where its author wrote the relation that is computed from those.
+    let written = program.strata(&[asked]).into_iter().flatten().map(|relation| program.written_relation(relation));
+    let needed: HashSet<_> = program.strata(&Vec::from_iter(written)).into_iter().flatten().collect();
     program.rules.retain(|rule| needed.contains(&rule.head.relation));
     user_calls::missing_functor(&program, unit).map_or(Ok(()), Err)?;
     program.symbols = symbols(unit, &program);

@@ -142,17 +142,18 @@ impl Delegation<'_> {
     }
 
     /// Makes the atom read a new input, which has a column for each call.
-    fn widen(&mut self, atom: &mut Atom, id: RelationId, calls: Vec<(Expr, HostExpr)>) {
+    fn widen(&mut self, atom: &mut Atom, id: RelationId, calls: Vec<Call>) {
         let source = &self.unit.relations[id];
         let name = Name::plain(format!("{}+{}", source.name.text, self.inputs.len() + 1), atom.name.span);
         let mut input =
             ComputedInput { name: name.text.clone(), source: source.name.text.clone(), columns: Vec::new() };
-        for (variable, call) in calls {
+        for Call { variable, written, call } in calls {
             let column = format!("__computed_{}", input.columns.len());
             if !atom.labels.is_empty() {
-                atom.labels.push(Name::plain(&column, variable.span));
+                atom.labels.push(Name::plain(&column, written.span));
             }
-            atom.arguments.push(variable);
+            atom.arguments.push(Expr::leaf(ExprKind::Variable(variable.clone()), written.span));
+            self.unit.functions.host_calls.insert(variable, written);
             input.columns.push((column, call));
         }
         let widened = Named { name: name.clone(), inputs: Vec::new(), policy: None, ..source.clone() };
@@ -170,8 +171,14 @@ struct Calls<'a> {
     functions: &'a [&'a str],
     /// Tells the variables for this atom from those for others.
     input: usize,
-    /// Each with the variable that has taken its place.
-    found: Vec<(Expr, HostExpr)>,
+    found: Vec<Call>,
+}
+
+struct Call {
+    /// The name of the variable that has taken its place.
+    variable: String,
+    written: Expr,
+    call: HostExpr,
 }
 
 impl Calls<'_> {
@@ -184,12 +191,12 @@ impl Calls<'_> {
             }
             return;
         };
-        let index = self.found.iter().position(|(_, known)| *known == call).unwrap_or(self.found.len());
-        let variable = Expr::leaf(ExprKind::Variable(format!("{name}#{}.{}", self.input + 1, index + 1)), expr.span);
+        let index = self.found.iter().position(|known| known.call == call).unwrap_or(self.found.len());
         if index == self.found.len() {
-            self.found.push((variable, call));
+            let variable = format!("{name}#{}.{}", self.input + 1, index + 1);
+            self.found.push(Call { variable, written: expr.clone(), call });
         }
-        *expr = Expr { span: expr.span, ..self.found[index].0.clone() };
+        *expr = Expr::leaf(ExprKind::Variable(self.found[index].variable.clone()), expr.span);
     }
 
     fn for_host(&self, expr: &Expr) -> Option<HostExpr> {

@@ -160,9 +160,9 @@ impl Checker<'_> {
                 continue;
             }
             let origin = self.origin(Cause::Clause(first.clause), first.span);
-            let quoted = self.notes.is_some().then_some(self.unit);
+            let quoted = self.notes.is_some().then_some((self.unit, self.sources));
             let finish = |lowerer: &mut Lowerer<'_>| {
-                Ok((quoted.map(|unit| lowerer.wording(unit)), lowerer.lowered(is_recursive)?))
+                Ok((quoted.map(|(unit, sources)| lowerer.wording(unit, sources)), lowerer.lowered(is_recursive)?))
             };
             for (lowered, written) in self.lower_alternatives(alternatives, finish).into_iter().zip(alternatives) {
                 let (wording, Lowered { terms, typings, body, variables, mut chosen, is_exact }) = lowered?;

@@ -4,20 +4,29 @@ use std::ptr;
 
 use super::body::{Lowerer, Task};
 use super::flat::{self, Aggregate, Atom, Item, Kind, Node, Standing, Var};
-use crate::front::syntax::{Constant, HeadFold, SqlForm};
+use crate::front::source::Sources;
+use crate::front::syntax::{Constant, Expr, ExprKind, HeadFold, SqlForm};
 use crate::front::unit::{Named, Unit};
 use crate::front::wording::{Form, Phrase, Piece, Spelling, Wording, WrittenLiteral, enclosed, quote_text};
 use crate::ir::{Comparison, Fold, Literal, Term};
 
 impl Lowerer<'_> {
     /// It lacks the rule's text, and the end of its `head_places`.
-    pub fn wording(&self, unit: &Unit) -> Wording {
-        let quoter = Quoter { lowerer: self, unit, unnamed: Vec::new() };
+    pub fn wording(&self, unit: &Unit, sources: &Sources) -> Wording {
+        let quoter = Quoter { lowerer: self, unit, sources, unnamed: Vec::new() };
         let argument = |(column, node): (usize, &Node)| match self.rule.folds.iter().find(|fold| fold.0 == column) {
             Some((_, HeadFold::Plain(Fold::Count))) if matches!(node.kind, Kind::Constant(_)) => {
                 vec!["count(*)".into()]
             }
-            Some((_, fold)) if self.rule.groups() => {
+            Some((_, HeadFold::Plain(Fold::Mean))) => {
+                let before = sources
+                    .text(self.rule.head.span)
+                    .get(..node.span.start.wrapping_sub(self.rule.head.span.start) as usize);
+                let name = name_of_mean(before.and_then(|before| words(before).next_back()));
+                enclosed(&format!("{name}("), [quoter.node(node)], ")")
+            }
+            // One instantiation gives a best row, so its values are not folded.
+            Some((_, fold)) if self.rule.groups() && !flat::is_best_row(&self.rule.folds) => {
                 let (before, after) = fold.spelling();
                 enclosed(&before, [quoter.node(node)], &after)
             }
@@ -46,6 +55,7 @@ pub fn spelling(unit: &Unit, relation: &Named) -> Spelling {
 struct Quoter<'a> {
     lowerer: &'a Lowerer<'a>,
     unit: &'a Unit,
+    sources: &'a Sources,
     /// The variables that are written `_` where they have no value.
     unnamed: Vec<Var>,
 }
@@ -159,9 +169,29 @@ impl Quoter<'_> {
 
     fn aggregate(&self, aggregate: &Aggregate) -> Phrase {
         let value = aggregate.value.iter().flat_map(|value| [vec![" ".into()], self.node(value)].concat());
-        let is_written = |item: &&Item| !self.is_link(item, false);
+        // An inner aggregate is quoted where its result is used.
+        let is_written = |item: &&Item| match item {
+            Item::Aggregate(_) => false,
+            Item::Compare(Comparison::Equal, [left, _]) if self.aggregate_of(left).is_some() => true,
+            _ => !self.is_link(item, false),
+        };
+        let name = match aggregate.fold {
+            Fold::Mean => name_of_mean(words(self.sources.text(aggregate.span)).next()),
+            fold => fold.name(),
+        };
         let body = enclosed(" : { ", aggregate.body.iter().filter(is_written).map(|item| self.item(item)), " }");
-        [aggregate.fold.name().into()].into_iter().chain(value).chain(body).collect()
+        [name.into()].into_iter().chain(value).chain(body).collect()
+    }
+
+    /// The aggregate inside another whose result the node is.
+    fn aggregate_of(&self, node: &Node) -> Option<&Aggregate> {
+        let variable = node.variable().filter(|&one| self.lowerer.rule.variables.standings[one] == Standing::Result)?;
+        let mut found = None;
+        flat::walk(&self.lowerer.rule.body, |item, is_inside| match item {
+            Item::Aggregate(aggregate) if is_inside && aggregate.result == variable => found = Some(aggregate),
+            _ => {}
+        });
+        found
     }
 
     fn comparison(&self, comparison: Comparison, [left, right]: &[Node; 2]) -> Phrase {
@@ -197,7 +227,11 @@ impl Quoter<'_> {
         let program = &self.lowerer.schema.program;
         let around = |open: &str, close: &str| enclosed(open, self.nodes(&node.arguments), close);
         match &node.kind {
-            Kind::Variable(variable) => self.variable(*variable),
+            Kind::Variable(variable) => match (self.aggregate_of(node), self.lowerer.bound[*variable]) {
+                (Some(inner), Some(binding)) => vec![Piece::Value(binding.variable, self.aggregate(inner))],
+                (Some(inner), None) => self.aggregate(inner),
+                (None, _) => self.variable(*variable),
+            },
             Kind::Any => vec!["_".into()],
             Kind::Constant(constant) => vec![Piece::Text(spelled_constant(constant))],
             Kind::Operator(function) => self.operation(function.operator().unwrap_or_default(), &node.arguments),
@@ -275,7 +309,12 @@ impl Quoter<'_> {
     }
 
     fn variable(&self, written: Var) -> Phrase {
-        let name = if self.unnamed.contains(&written) { "_" } else { &self.lowerer.rule.variables.names[written] };
+        let name = &self.lowerer.rule.variables.names[written];
+        let name = match self.unit.functions.host_calls.get(name) {
+            Some(call) => &spelled_call(call),
+            None if self.unnamed.contains(&written) => "_",
+            None => name.as_str(),
+        };
         match self.lowerer.bound[written] {
             Some(binding) => vec![Piece::Value(binding.variable, vec![name.into()])],
             None => vec![name.into()],
@@ -291,6 +330,27 @@ fn serves(task: &Task<'_>, item: &Item) -> bool {
             item.nodes().iter().any(|node| node.find(&|node| ptr::eq(node, *pattern)).is_some())
         }
         _ => false,
+    }
+}
+
+fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+    text.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty())
+}
+
+/// The name of the average, given the word that stands where its author named it.
+fn name_of_mean(written: Option<&str>) -> &'static str {
+    if written.is_some_and(|word| word.eq_ignore_ascii_case("avg")) { "avg" } else { Fold::Mean.name() }
+}
+
+/// A call that the host computes, or an argument of one.
+fn spelled_call(call: &Expr) -> String {
+    match &call.kind {
+        ExprKind::Call(name) => {
+            format!("{name}({})", Vec::from_iter(call.arguments.iter().map(spelled_call)).join(", "))
+        }
+        ExprKind::Constant(constant) => spelled_constant(constant),
+        ExprKind::Variable(name) => name.clone(),
+        _ => unreachable!("the host gets only calls, constants and columns"),
     }
 }
 
