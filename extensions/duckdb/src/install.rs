@@ -7,7 +7,7 @@ use crate::api::handles::{Connection, is_version_2};
 use crate::api::types::LogicalType;
 use crate::call::{bind, collect, offers, scan};
 use crate::macros::Macro;
-use crate::{ffi, hash, v2, views};
+use crate::{ffi, hash, pasted, v2, views};
 
 const CREATE_TEMP: &str = "CREATE OR REPLACE TEMP MACRO";
 
@@ -22,6 +22,7 @@ pub unsafe fn install(database: ffi::duckdb_database) -> Result<()> {
     collect::register(&connection)?;
     scan::register(&connection)?;
     views::register(&connection)?;
+    pasted::register(&connection)?;
     hash::register(&connection)?;
 
     // The companion adds the macros and the scan's tables.

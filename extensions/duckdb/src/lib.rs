@@ -13,6 +13,7 @@ mod hash;
 mod install;
 mod interrupt;
 mod macros;
+mod pasted;
 mod python;
 mod quote;
 mod v2;

@@ -7,6 +7,7 @@ use crate::api::handles::is_version_2;
 use crate::call::mode::Mode;
 use crate::call::sql::then_plan;
 use crate::files::program_arguments;
+use crate::pasted;
 use crate::quote::literal;
 
 /// The arguments that follow the program in `datalog_create_views`.
@@ -22,7 +23,7 @@ const UNBOUND: &str = "unnest([program IS NULL]) __datalog_unbound(__datalog_unb
 /// A table macro.
 pub struct Macro {
     pub name: &'static str,
-    /// The parameters that have no default. The first is `program`.
+    /// The parameters that have no default. The first is `program` or `query`.
     pub required: &'static [&'static str],
     /// The parameters that default to NULL.
     pub options: Vec<&'static str>,
@@ -46,7 +47,13 @@ impl Macro {
             options: view_options(),
             body: body(include_str!("../../../sql/extension/views.sql"), "program", &fields(&[]), UNBOUND),
         };
-        Mode::ALL.into_iter().map(call).chain([views]).collect()
+        let paste = |name, runs, options: &[&'static str]| {
+            let fields: String = options.iter().map(|name| format!(", '{name}': {name}")).collect();
+            let body = pasted::sql::body(runs, "query", &fields, &UNBOUND.replace("program", "query"));
+            Macro { name, required: &["query"], options: options.to_vec(), body }
+        };
+        let pastes = [paste("datalog_query", true, &pasted::sql::OPTIONS), paste("datalog_from_sql", false, &[])];
+        Mode::ALL.into_iter().map(call).chain([views]).chain(pastes).collect()
     }
 
     /// The statement that makes the macro; `create` is its start, such as `CREATE TEMP MACRO`.

@@ -34,7 +34,8 @@ fn scalar(ty: &Type, value: &Value) -> String {
     }
 }
 
-fn type_name(ty: &Type) -> String {
+/// What DuckDB calls a scalar type.
+pub fn type_name(ty: &Type) -> String {
     match ty {
         Type::Int64 => "BIGINT".into(),
         Type::UInt64 => "UBIGINT".into(),

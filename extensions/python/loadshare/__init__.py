@@ -12,6 +12,7 @@ from typing import Any
 from loadshare._batches import arrow
 from loadshare._evaluate import eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
+from loadshare._pasted import from_sql, sql
 from loadshare._progress import show_progress
 from loadshare._views import create_views
 from loadshare._why import Proof, why
@@ -25,9 +26,11 @@ __all__ = [
     "eval",
     "explain",
     "extension_path",
+    "from_sql",
     "load",
     "profile",
     "show_progress",
+    "sql",
     "why",
 ]
 
