@@ -83,7 +83,7 @@ def test_format_1_stays_readable(tmp_path):
     ("replacement", "message"),
     [
         ("", "path_datalog is missing"),
-        ("CREATE VIEW path_datalog AS SELECT 2 AS format", "later release"),
+        ("CREATE VIEW path_datalog AS SELECT 3 AS format", "later release"),
         ("CREATE VIEW path_datalog AS SELECT 1, 'p(1).', '[', '[]'", "damaged"),
         ("CREATE VIEW path_datalog AS SELECT * FROM path", "cannot read the definition"),
     ],

@@ -51,11 +51,16 @@ impl FromItem {
         if let Some(table) = name_parts(text, Dialect::Sqlite).and_then(|parts| FromItem::named(&parts)) {
             return Ok(table);
         }
+        let select = FromItem::one_select(db, text);
+        select.map(FromItem::Select).map_err(|error| error.context("it must be one table name or one SELECT"))
+    }
+
+    /// Accepts one SELECT, and takes its semicolon off.
+    pub fn one_select(db: Connection, text: &str) -> Result<String> {
         let select = text.trim_end_matches(|end: char| end == ';' || end.is_whitespace());
         // The body of a view is exactly one SELECT without parameters. The statement never runs.
-        db.prepare(&format!("CREATE TEMP VIEW datalog_syntax_check AS {select}"))
-            .map_err(|error| error.context("it must be one table name or one SELECT"))?;
-        Ok(FromItem::Select(select.to_owned()))
+        db.prepare(&format!("CREATE TEMP VIEW datalog_syntax_check AS {select}"))?;
+        Ok(select.to_owned())
     }
 
     pub fn sql(&self) -> String {

@@ -12,6 +12,7 @@ pub struct Instruction {
     pub p2: i64,
     pub p3: i64,
     pub p4: String,
+    pub p5: i64,
 }
 
 /// The instructions of a statement or of a trigger, by address.
@@ -56,6 +57,7 @@ pub fn explain(db: Connection, sql: &str) -> Result<Vec<Routine>> {
             p2: number(3)?,
             p3: number(4)?,
             p4: statement.text(5)?,
+            p5: number(6)?,
         };
         if let Some(routine) = routines.last_mut() {
             routine.push(instruction);

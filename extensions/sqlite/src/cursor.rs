@@ -1,6 +1,7 @@
 //! Scans of a `datalog` table.
 
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ffi::c_int;
 use std::rc::{Rc, Weak};
 use std::time::Instant;
@@ -9,11 +10,15 @@ use loadshare::host::sqlite::{Cell, Rows};
 
 use crate::evaluation::{Answer, Evaluation};
 use crate::host::{Operand, Reply, Result, VirtualCursor};
-use crate::live::LiveTable;
+use crate::live::{Contents, LiveTable};
 use crate::snapshot::Snapshot;
+use crate::stored::Definition;
 
 /// The number of an access path has a bit for each of the first so many columns, which is set if it has an operand.
 pub const KEY_COLUMNS: usize = 31;
+
+/// The number of the path on which SQLite itself runs a pasted query. It stops at a LIMIT, where rules might never end.
+pub const AS_WRITTEN: c_int = -1;
 
 /// A cursor's evaluation, once it has one.
 type Memory = RefCell<Option<Evaluation>>;
@@ -38,7 +43,14 @@ pub struct Cursor {
     answer: Option<Answer>,
     batches: Rc<[Rows]>,
     at: Stretch,
+    /// The rows that the cursor has passed.
+    position: u64,
+    /// Only a pasted query can repeat a row.
+    repeats: Option<RefCell<Repeats>>,
 }
+
+/// For the values of each row whose key a scan has given: how many such rows came before the latest, and its position.
+type Repeats = HashMap<Vec<u8>, (u64, u64)>;
 
 /// The current row, and those after it that `next` only has to count through.
 #[derive(Default)]
@@ -53,7 +65,20 @@ impl Cursor {
         let memory = Rc::default();
         let opened_in = (table.db.total_changes(), table.db.in_transaction());
         heir.0.replace((Rc::downgrade(&memory), opened_in));
-        Cursor { table, heir, snapshot, memory, opened_in, answer: None, batches: Rc::new([]), at: Stretch::default() }
+        let repeats = table.definition().is_ok_and(Definition::is_query).then(RefCell::default);
+        let at = Stretch::default();
+        Cursor {
+            table,
+            heir,
+            snapshot,
+            memory,
+            opened_in,
+            answer: None,
+            batches: Rc::new([]),
+            at,
+            position: 0,
+            repeats,
+        }
     }
 
     pub fn close(self) {
@@ -63,12 +88,29 @@ impl Cursor {
         }
     }
 
-    fn evaluation(&self) -> Result<Evaluation> {
+    fn evaluation(&self, path: c_int) -> Result<Evaluation> {
         if let Some(evaluation) = self.memory.take() {
             return Ok(evaluation);
         }
-        let kept = self.snapshot.as_ref().and_then(|snapshot| snapshot.of(&self.table));
-        Ok(Evaluation::new(self.table.db, kept.map_or_else(|| self.table.load().map(Rc::new), Ok)?))
+        let contents = match self.snapshot.as_ref().and_then(|snapshot| snapshot.of(&self.table)) {
+            Some(kept) => kept,
+            None if path == AS_WRITTEN => Contents::Query(self.table.query_as_written()?.into()),
+            None => self.table.load()?,
+        };
+        Ok(Evaluation::new(self.table.db, contents))
+    }
+
+    /// Bytes that tell the current row, which has these values, from all others. Its position would not do: that differs
+    /// between runs. Equal rows meet the same conditions, so each scan numbers them alike.
+    fn key<'a>(&self, values: impl Iterator<Item = Cell<'a>>) -> Vec<u8> {
+        let mut key = row_key(values);
+        if let Some(repeats) = &self.repeats {
+            let mut repeats = repeats.borrow_mut();
+            let (count, last) = repeats.entry(key.clone()).or_insert((0, self.position));
+            *count += u64::from(std::mem::replace(last, self.position) != self.position);
+            key.extend(count.to_le_bytes());
+        }
+        key
     }
 
     /// Moves to the answer's next stretch of rows.
@@ -82,6 +124,12 @@ impl Cursor {
                     evaluation.spent += started.elapsed();
                 }
                 self.batches.first().map(|rows| Stretch { batch: 0, row: 0, end: rows.count() })
+            }
+            Some(Answer::Stream(stream, width)) => {
+                let has_row = stream.step()?;
+                // Reading a value can fail the first time, and `column` has no way to say so.
+                (0..*width).filter(|_| has_row).try_for_each(|column| stream.cell(column).map(drop))?;
+                has_row.then_some(Stretch { batch: 0, row: 0, end: 1 })
             }
             Some(Answer::Whole(batches)) => {
                 let batch = if first { 0 } else { self.at.batch + 1 };
@@ -104,13 +152,14 @@ impl Cursor {
 impl VirtualCursor for Cursor {
     fn filter(&mut self, path: c_int, operands: &[Operand<'_>]) -> Result<()> {
         self.answer = None;
+        self.repeats.iter().for_each(|repeats| drop(repeats.take()));
         // A cursor that is closed after this was not replaced by the newest.
         self.heir.0.take();
         if operands.iter().any(|operand| operand.single == Cell::Null && !operand.is_list()) {
             return Ok(());
         }
         let operands: Vec<_> = (0..KEY_COLUMNS).filter(|column| path >> column & 1 == 1).zip(operands).collect();
-        let mut evaluation = self.evaluation()?;
+        let mut evaluation = self.evaluation(path)?;
         self.answer = evaluation.answer(&operands)?;
         self.memory.replace(Some(evaluation));
         if let Some(Answer::Whole(batches) | Answer::Buckets(batches, ..)) = &self.answer {
@@ -122,6 +171,7 @@ impl VirtualCursor for Cursor {
     #[inline]
     fn next(&mut self) -> Result<()> {
         self.at.row += 1;
+        self.position += 1;
         if self.at.row < self.at.end { Ok(()) } else { self.advance(false) }
     }
 
@@ -132,20 +182,27 @@ impl VirtualCursor for Cursor {
 
     #[inline]
     fn column(&self, column: usize, reply: &Reply) {
+        if let Some(Answer::Stream(stream, width)) = &self.answer {
+            let cell = |column| stream.cell(column).unwrap_or(Cell::Null);
+            return if column < *width {
+                reply.set(cell(column))
+            } else {
+                reply.set(Cell::Blob(&self.key((0..*width).map(cell))))
+            };
+        }
         let rows = &self.batches[self.at.batch];
         if column < rows.width() {
             reply.set(rows.cell(self.at.row, column));
         } else {
-            reply.set(Cell::Blob(&row_key(rows, self.at.row)));
+            reply.set(Cell::Blob(&self.key((0..rows.width()).map(|column| rows.stored_cell(self.at.row, column)))));
         }
     }
 }
 
-/// Bytes that tell a row from all others. A row's position would not do: it differs between runs.
-fn row_key(rows: &Rows, row: usize) -> Vec<u8> {
+/// Bytes that differ for different values.
+fn row_key<'a>(values: impl Iterator<Item = Cell<'a>>) -> Vec<u8> {
     let mut key = Vec::new();
-    for column in 0..rows.width() {
-        let cell = rows.stored_cell(row, column);
+    for cell in values {
         let word = match cell {
             Cell::Integer(value) => value.cast_unsigned(),
             Cell::Real(value) => value.to_bits(),

@@ -11,13 +11,15 @@ use std::time::{Duration, Instant};
 
 use loadshare::host::demand::{Key, Restricted};
 use loadshare::host::sqlite::{Cell, Rows, column_type, declared_value};
-use loadshare::{Column, Next, Output, Type, Value};
+use loadshare::{Column, Next, Type, Value};
 
 use crate::arguments::memory_limit;
 use crate::bytecode;
 use crate::host::{Connection, Operand, OwnedCell, Result, Watch, invalid};
 use crate::index::{Entry, Index};
+use crate::live::Contents;
 use crate::loaded::Loaded;
+use crate::pasted::Stream;
 use crate::running::Running;
 use crate::spool::{Spool, has_headroom};
 use crate::tuning::{KEY_SHARE_OF_LIMIT, KEY_TEXT_COPIES, KEY_VALUE_BYTES, RUNS_BEFORE_WHOLE};
@@ -29,13 +31,15 @@ type Equality = (usize, Vec<OwnedCell>);
 pub enum Answer {
     /// A run, and the columns of its output.
     Run(Box<Running>, Vec<Column>),
+    /// A pass over a pasted query, and the number of its columns.
+    Stream(Stream, usize),
     Whole(Rc<[Rows]>),
     Buckets(Rc<[Rows]>, Rc<Index>, Vec<Entry>),
 }
 
 pub struct Evaluation {
     db: Connection,
-    loaded: Rc<Loaded>,
+    contents: Contents,
     memory_limit: usize,
     /// Whether an IN may compare text other than byte for byte, once that has been asked.
     lists_are_collated: Option<bool>,
@@ -48,11 +52,14 @@ pub struct Evaluation {
 }
 
 impl Evaluation {
-    pub fn new(db: Connection, loaded: Rc<Loaded>) -> Self {
+    pub fn new(db: Connection, contents: Contents) -> Self {
         Evaluation {
             db,
-            memory_limit: memory_limit(&loaded.options),
-            loaded,
+            memory_limit: memory_limit(match &contents {
+                Contents::Program(loaded) => &loaded.options,
+                Contents::Query(query) => &query.options,
+            }),
+            contents,
             lists_are_collated: None,
             runs: 0,
             ran_whole: false,
@@ -62,8 +69,12 @@ impl Evaluation {
         }
     }
 
-    fn output(&self) -> &Output {
-        &self.loaded.query.outputs()[0]
+    /// The SQL type of a column.
+    fn column_type(&self, column: usize) -> Option<&'static str> {
+        match &self.contents {
+            Contents::Program(loaded) => loaded.query.outputs()[0].columns.get(column).map(|it| column_type(&it.ty)),
+            Contents::Query(query) => query.fields.get(column).map(|field| field.ty),
+        }
     }
 
     /// The rows whose columns may equal these operands. `None` if there are certainly none.
@@ -72,9 +83,21 @@ impl Evaluation {
         if equalities.iter().any(|(_, values)| values.is_empty()) {
             return Ok(None);
         }
+        match self.contents.clone() {
+            Contents::Program(loaded) => self.answer_by_rules(&loaded, equalities).map(Some),
+            // A query takes no demand, so a second scan keeps its rows.
+            Contents::Query(query) if std::mem::replace(&mut self.ran_whole, true) || query.kept_rows().is_some() => {
+                self.look_up(query.rows()?, equalities).map(Some)
+            }
+            Contents::Query(query) => Ok(Some(Answer::Stream(query.stream()?, query.fields.len()))),
+        }
+    }
+
+    fn answer_by_rules(&mut self, loaded: &Loaded, equalities: Vec<Equality>) -> Result<Answer> {
+        let columns = &loaded.query.outputs()[0].columns;
         if self.whole.is_none() && self.runs >= RUNS_BEFORE_WHOLE && self.runs.is_power_of_two() {
             // The whole relation can be endless, too large or faulty where the demanded rows are not.
-            self.whole = match self.compute_whole(Some(Instant::now() + self.spent)) {
+            self.whole = match self.compute_whole(loaded, Some(Instant::now() + self.spent)) {
                 Err(error) if error.is_lasting() => None,
                 whole => whole?,
             };
@@ -82,22 +105,22 @@ impl Evaluation {
         if self.whole.is_none() {
             let started = Instant::now();
             self.runs += 1;
-            let keys = self.keys(&equalities);
+            let keys = keys(loaded, &equalities);
             let restricted =
-                Watch::during(self.db, |is_interrupted| Restricted::new(&self.loaded.query, &keys, is_interrupted))?;
+                Watch::during(self.db, |is_interrupted| Restricted::new(&loaded.query, &keys, is_interrupted))?;
             if let Some(restricted) = restricted {
-                let running = self.loaded.run_restricted(&restricted)?;
+                let running = loaded.run_restricted(&restricted)?;
                 self.spent += started.elapsed();
-                return Ok(Some(Answer::Run(running.into(), self.output().columns.clone())));
+                return Ok(Answer::Run(running.into(), columns.clone()));
             }
             if std::mem::replace(&mut self.ran_whole, true) {
-                self.whole = self.compute_whole(None)?;
+                self.whole = self.compute_whole(loaded, None)?;
             }
         }
-        Ok(Some(match self.whole.clone() {
+        Ok(match self.whole.clone() {
             Some(whole) => self.look_up(whole, equalities)?,
-            None => Answer::Run(self.loaded.run()?.into(), self.output().columns.clone()),
-        }))
+            None => Answer::Run(loaded.run()?.into(), columns.clone()),
+        })
     }
 
     /// The operands that can narrow a scan. SQLite tests them all again, so any can be left out: one that
@@ -126,31 +149,18 @@ impl Evaluation {
         Ok(*self.lists_are_collated.insert(known))
     }
 
-    fn keys(&self, equalities: &[Equality]) -> Vec<Key> {
-        // The table's declared types are then wrong too, and SQLite converts both sides before it compares them.
-        if self.loaded.defies_affinity {
-            return Vec::new();
-        }
-        let key = |(column, cells): &Equality| {
-            let ty = self.output().columns.get(*column)?.ty.widest();
-            let values = cells.iter().map(|cell| demanded_value(cell.cell(), &ty)).collect::<Option<_>>()?;
-            Some(Key { column: *column, values })
-        };
-        equalities.iter().filter_map(key).collect()
-    }
-
     /// `None` if the deadline passes. The rows wait in a spool until the run has given its memory back.
-    fn compute_whole(&self, deadline: Option<Instant>) -> Result<Option<Rc<[Rows]>>> {
+    fn compute_whole(&self, loaded: &Loaded, deadline: Option<Instant>) -> Result<Option<Rc<[Rows]>>> {
+        let output = &loaded.query.outputs()[0];
         let too_large = || {
             invalid(format!(
                 "{} is scanned repeatedly, and keeping its rows takes more than the memory_limit of {} bytes, or \
                  than the system has: put it first in a CROSS JOIN, or copy it to a table",
-                self.output().name,
-                self.memory_limit
+                output.name, self.memory_limit
             ))
         };
-        let mut running = self.loaded.run()?;
-        let mut spool = Spool::new(1, &self.loaded.options);
+        let mut running = loaded.run()?;
+        let mut spool = Spool::new(1, &loaded.options);
         let mut bytes = 0;
         loop {
             match running.next_before(deadline)? {
@@ -171,7 +181,7 @@ impl Evaluation {
         let mut bytes = 0;
         spool.replay(0, |batch| {
             watch.check()?;
-            let rows = Rows::new(batch, &self.output().columns)?;
+            let rows = Rows::new(batch, &output.columns)?;
             bytes += rows.bytes();
             whole.push(rows);
             if bytes <= self.memory_limit && has_headroom() { Ok(()) } else { Err(too_large()) }
@@ -182,7 +192,7 @@ impl Evaluation {
     fn look_up(&mut self, whole: Rc<[Rows]>, mut equalities: Vec<Equality>) -> Result<Answer> {
         // SQLite rounds between text and reals in its own way, which the index cannot foresee.
         equalities.retain(|(column, values)| {
-            let ty = self.output().columns.get(*column).map(|column| column_type(&column.ty));
+            let ty = self.column_type(*column);
             let rounds = |value: &OwnedCell| {
                 matches!((ty, value.cell()), (Some("TEXT"), Cell::Real(_)) | (Some("REAL"), Cell::Text(_)))
             };
@@ -214,6 +224,19 @@ impl Evaluation {
         self.indexes.insert(columns, index.clone());
         Ok(index)
     }
+}
+
+fn keys(loaded: &Loaded, equalities: &[Equality]) -> Vec<Key> {
+    // The table's declared types are then wrong too, and SQLite converts both sides before it compares them.
+    if loaded.defies_affinity {
+        return Vec::new();
+    }
+    let key = |(column, cells): &Equality| {
+        let ty = loaded.query.outputs()[0].columns.get(*column)?.ty.widest();
+        let values = cells.iter().map(|cell| demanded_value(cell.cell(), &ty)).collect::<Option<_>>()?;
+        Some(Key { column: *column, values })
+    };
+    equalities.iter().filter_map(key).collect()
 }
 
 /// The only value of type `ty` that SQLite can find equal to `cell`, where that is certain.

@@ -5,7 +5,8 @@
 //! - [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point.
 //! - A [`job`] joins a [`program`] and its [`arguments`] to the [`binding`]s of its inputs, and reads each [`input`].
 //!   It is then [`loaded`], and can run.
-//! - A [`live`] table is a job that is [`stored`] in the database. A [`snapshot`] hides a statement's writes from it.
+//! - A [`pasted`] query is SQL whose recursive CTEs are loaded as programs.
+//! - A [`live`] table is a job or a query that is [`stored`] in the database. A [`snapshot`] hides a statement's writes from it.
 //! - An [`evaluation`] answers the scans of one statement, and a [`cursor`] walks an answer.
 //! - [`table`], [`reports`], [`views`] and [`hash`] are what SQL calls.
 
@@ -24,6 +25,8 @@ mod insertion;
 mod job;
 mod live;
 mod loaded;
+mod nesting;
+mod pasted;
 mod program;
 mod pushdown;
 mod reports;
@@ -69,6 +72,8 @@ fn register(db: Connection) -> Result<()> {
     db.create_module::<reports::Report<reports::Explain>>(c"datalog_explain")?;
     db.create_module::<reports::Report<reports::Profile>>(c"datalog_profile")?;
     db.create_module::<reports::Report<reports::Why>>(c"datalog_why")?;
+    db.create_module::<pasted::Verdicts>(c"datalog_from_sql")?;
+    db.create_module::<pasted::RuleRows>(pasted::RULE_ROWS)?;
     db.create_function::<hash::HashFunction>(c"datalog_hash", 1)?;
     db.create_function::<hash::PartFunction>(c"datalog_part", -1)?;
     db.create_function::<program::DeclaredTypes>(c"__datalog_declared", 2)?;

@@ -2,7 +2,11 @@
 
 use std::cell::Cell;
 use std::ffi::{CStr, CString};
+use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
+
+use loadshare::Options;
+use loadshare_sql::is_query;
 
 use crate::arguments::{self, Setting, unquote};
 use crate::binding::Binding;
@@ -10,9 +14,17 @@ use crate::fields::Field;
 use crate::host::{Connection, Error, Result, TableName, guarded, invalid};
 use crate::job::Job;
 use crate::loaded::Loaded;
+use crate::nesting::Nested;
+use crate::pasted::{self, PastedQuery};
 use crate::program::{parse_argument, parse_stored};
 use crate::stored::Definition;
-use crate::tuning::MOST_NESTED_TABLES;
+
+/// What a statement runs to get a table's rows.
+#[derive(Clone)]
+pub enum Contents {
+    Program(Rc<Loaded>),
+    Query(Rc<PastedQuery>),
+}
 
 pub struct LiveTable {
     pub db: Connection,
@@ -57,18 +69,32 @@ impl LiveTable {
         self.definition()?.bindings(self.db, &self.name)
     }
 
-    /// Plans the stored program for the inputs as they are now, and reads them.
-    pub fn load(&self) -> Result<Loaded> {
+    fn options(&self) -> Result<Options> {
+        Ok(arguments::apply(self.db, &Setting::parse_all(&self.arguments)?)?.options)
+    }
+
+    /// The stored query, as SQLite runs it.
+    pub fn query_as_written(&self) -> Result<PastedQuery> {
+        let definition = self.definition()?;
+        PastedQuery::as_written(self.db, &definition.views(self.db, &self.name)?, &definition.fields, self.options()?)
+    }
+
+    /// Plans the stored program or query for the inputs as they are now, and reads them.
+    pub fn load(&self) -> Result<Contents> {
         let _nested = Nested::enter()?;
         if self.is_loading.replace(true) {
             return Err(reads_itself(&self.name));
         }
         let loaded = guarded(|| {
-            let options = arguments::apply(self.db, &Setting::parse_all(&self.arguments)?)?.options;
-            let program = parse_stored(&self.definition()?.program)?;
-            let loaded = Job::prepare(self.db, &program, &self.bindings()?, &options)?.load(self.db)?;
+            let definition = self.definition()?;
+            if definition.is_query() {
+                let query = self.query_as_written()?.with_rules(&definition.views(self.db, &self.name)?)?;
+                return Ok(Contents::Query(query.into()));
+            }
+            let program = parse_stored(&definition.program)?;
+            let loaded = Job::prepare(self.db, &program, &self.bindings()?, &self.options()?)?.load(self.db)?;
             self.check_fields(&loaded)?;
-            Ok(loaded)
+            Ok(Contents::Program(loaded.into()))
         });
         self.is_loading.set(false);
         loaded
@@ -96,8 +122,15 @@ fn define(db: Connection, name: &TableName, arguments: &[String]) -> Result<Defi
     let Some((program, settings)) = arguments.split_first() else {
         return Err(invalid("datalog needs a program or its file: USING datalog('prog.dl')"));
     };
-    let mut arguments = arguments::apply(db, &Setting::parse_all(settings)?)?;
-    let program = parse_argument(&unquote(program))?;
+    let settings = Setting::parse_all(settings)?;
+    let mut arguments = arguments::apply(db, &settings)?;
+    let text = unquote(program);
+    if is_query(&text) {
+        pasted::check_settings(&settings)?;
+        let (selects, fields) = pasted::prepare(db, &text)?;
+        return Definition::store_query(db, name, text, &selects, fields);
+    }
+    let program = parse_argument(&text)?;
     let bindings = Binding::resolve(db, &program, &mut arguments)?;
     if bindings
         .iter()
@@ -111,30 +144,4 @@ fn define(db: Connection, name: &TableName, arguments: &[String]) -> Result<Defi
     definition.fields = job.into_fields(db)?;
     definition.store(db, name)?;
     Ok(definition)
-}
-
-/// Counts the tables that are reading one another on this thread's stack.
-pub struct Nested;
-
-thread_local!(static DEPTH: Cell<usize> = const { Cell::new(0) });
-
-impl Nested {
-    pub fn enter() -> Result<Nested> {
-        if DEPTH.get() == MOST_NESTED_TABLES {
-            return Err(invalid(format!("datalog tables read one another more than {MOST_NESTED_TABLES} deep")));
-        }
-        DEPTH.set(DEPTH.get() + 1);
-        Ok(Nested)
-    }
-
-    /// Whether the statement that is calling is one of ours.
-    pub fn is_inside() -> bool {
-        DEPTH.get() > 0
-    }
-}
-
-impl Drop for Nested {
-    fn drop(&mut self) {
-        DEPTH.set(DEPTH.get() - 1);
-    }
 }

@@ -13,18 +13,18 @@ use std::rc::{Rc, Weak};
 use crate::bytecode::{self, Instruction, Store};
 use crate::host::{Connection, OpenStatement, Result, invalid};
 use crate::insertion::StreamingInsert;
-use crate::live::{LiveTable, Nested};
-use crate::loaded::Loaded;
+use crate::live::{Contents, LiveTable};
+use crate::nesting::Nested;
 
 /// The inputs of some tables, from before one run of a statement wrote anything. That run's cursors keep it alive.
 pub struct Snapshot {
     /// The statement's address, and the number of the run.
     run: (usize, i32),
-    tables: Vec<(Rc<LiveTable>, Rc<Loaded>)>,
+    tables: Vec<(Rc<LiveTable>, Contents)>,
 }
 
 impl Snapshot {
-    pub fn of(&self, table: &Rc<LiveTable>) -> Option<Rc<Loaded>> {
+    pub fn of(&self, table: &Rc<LiveTable>) -> Option<Contents> {
         self.tables.iter().find(|(other, _)| Rc::ptr_eq(other, table)).map(|(_, loaded)| loaded.clone())
     }
 }
@@ -70,7 +70,14 @@ impl Snapshots {
                 self.harmless.borrow_mut().push(statement.address());
                 continue;
             }
-            let load = |table: Rc<LiveTable>| table.load().map(|loaded| (table, Rc::new(loaded)));
+            let load = |table: Rc<LiveTable>| {
+                let contents = table.load()?;
+                // A query reads its tables as it runs.
+                if let Contents::Query(query) = &contents {
+                    query.rows()?;
+                }
+                Result::Ok((table, contents))
+            };
             let snapshot = Rc::new(Snapshot { run, tables: exposed.into_iter().map(load).collect::<Result<_>>()? });
             self.latest.replace(Rc::downgrade(&snapshot));
             return Ok(Some(snapshot));

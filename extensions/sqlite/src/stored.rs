@@ -14,9 +14,13 @@ use crate::host::{Connection, Error, Result, TableName, invalid};
 
 const FORMAT: i64 = 1;
 
+/// That of a table whose `program` is a query. Its views are those that [`pasted`](crate::pasted) needs.
+const QUERY_FORMAT: i64 = 2;
+
 pub struct Definition {
     pub program: String,
     pub fields: Vec<Field>,
+    format: i64,
     /// Each input relation, and its table's name if that was given without a schema.
     inputs: Vec<(String, Option<String>)>,
 }
@@ -74,7 +78,7 @@ fn is_hidden(db: Connection, table: &TableName, name: &str) -> Result<bool> {
 impl Definition {
     /// Makes the inputs' views. The fields, which depend on them, are left empty.
     pub fn store_inputs(db: Connection, table: &TableName, program: String, bindings: &[Binding]) -> Result<Self> {
-        let mut definition = Definition { program, fields: Vec::new(), inputs: Vec::new() };
+        let mut definition = Definition { program, fields: Vec::new(), format: FORMAT, inputs: Vec::new() };
         for (number, Binding { relation, item, label }) in (1..).zip(bindings) {
             let select = match item {
                 FromItem::Select(select) => format!("{select}\n"),
@@ -106,10 +110,35 @@ impl Definition {
         Ok(definition)
     }
 
+    /// Makes the views of a query, and stores its definition.
+    pub fn store_query(
+        db: Connection,
+        table: &TableName,
+        query: String,
+        selects: &[Binding],
+        fields: Vec<Field>,
+    ) -> Result<Self> {
+        let definition =
+            Definition { fields, format: QUERY_FORMAT, ..Definition::store_inputs(db, table, query, selects)? };
+        definition.store(db, table).map(|()| definition)
+    }
+
+    pub fn is_query(&self) -> bool {
+        self.format == QUERY_FORMAT
+    }
+
+    /// The SELECT that each numbered view has now, and the view's name in SQL.
+    pub fn views(&self, db: Connection, table: &TableName) -> Result<Vec<(String, String)>> {
+        let described =
+            |view: TableName| Ok((view_select(db, &view)?.unwrap_or_default().trim().to_owned(), view.sql()));
+        (1..=self.inputs.len()).map(|number| described(view(table, number))).collect()
+    }
+
     pub fn store(&self, db: Connection, table: &TableName) -> Result<()> {
         let columns: Vec<_> = self.fields.iter().map(|field| (&field.name, field.ty)).collect();
         let select = format!(
-            "SELECT {FORMAT} AS format, {} AS program, {} AS columns, {} AS inputs",
+            "SELECT {} AS format, {} AS program, {} AS columns, {} AS inputs",
+            self.format,
             sql_string(&self.program),
             sql_string(&serde_json::json!(columns).to_string()),
             sql_string(&serde_json::json!(self.inputs).to_string()),
@@ -122,13 +151,13 @@ impl Definition {
         require_view(db, &view)?;
         let damaged = || invalid(format!("the view {} is damaged", view.name));
         let mut statement = db.prepare(&format!("SELECT * FROM {}", view.sql()))?;
-        match statement.step()?.then(|| statement.cell(0)).transpose()? {
-            Some(Cell::Integer(FORMAT)) => {}
-            Some(Cell::Integer(format)) if format > FORMAT => {
+        let format = match statement.step()?.then(|| statement.cell(0)).transpose()? {
+            Some(Cell::Integer(format @ (FORMAT | QUERY_FORMAT))) => format,
+            Some(Cell::Integer(format)) if format > QUERY_FORMAT => {
                 return Err(invalid(format!("it has format {format}, which needs a later release of Loadshare")));
             }
             _ => return Err(damaged()),
-        }
+        };
         let text = |column| statement.cell(column)?.as_str().ok_or_else(damaged);
         let columns: Vec<(String, String)> = serde_json::from_str(text(2)?).map_err(|_| damaged())?;
         let field = |(name, ty): (String, String)| {
@@ -138,6 +167,7 @@ impl Definition {
         Ok(Definition {
             program: text(1)?.to_owned(),
             fields: fields.filter(|fields| !fields.is_empty()).ok_or_else(damaged)?,
+            format,
             inputs: serde_json::from_str(text(3)?).map_err(|_| damaged())?,
         })
     }

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::rc::Rc;
 
-use crate::cursor::{Cursor, Heir, KEY_COLUMNS};
+use crate::cursor::{AS_WRITTEN, Cursor, Heir, KEY_COLUMNS};
 use crate::fields::Field;
 use crate::host::{Access, AccessPath, Connection, Constraint, Declaration, Result, TableName, VirtualTable};
 use crate::live::LiveTable;
@@ -52,6 +52,11 @@ impl VirtualTable for Table {
             }
         }
         Ok(Some(path))
+    }
+
+    fn limited_path(&self) -> Option<AccessPath> {
+        let path = AccessPath { number: AS_WRITTEN, constraints: Vec::new(), whole_lists: true, rows: 1 };
+        self.live.definition().is_ok_and(Definition::is_query).then_some(path)
     }
 
     fn tag(&self) -> Option<&CStr> {

@@ -7,6 +7,7 @@
 
 mod cell;
 mod convert;
+mod mixed;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -15,6 +16,7 @@ mod write;
 
 pub use cell::{Cell, Class};
 pub use convert::declared_value;
+pub use mixed::MixedColumn;
 pub use read::{BatchReader, ReadError};
 pub use typing::{InputColumn, Typing, input_columns};
 pub use write::{Rows, column_definitions, column_type};

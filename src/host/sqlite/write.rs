@@ -6,6 +6,7 @@ use arrow::datatypes::{DataType, Decimal128Type, Float32Type};
 
 use super::cell::Cell;
 use super::convert::declared_value;
+use super::mixed::MixedColumn;
 use super::read::NAN;
 use crate::host::columns::column_names;
 use crate::host::quote::sql_name;
@@ -50,6 +51,14 @@ impl Rows {
         Ok(Rows { columns, count })
     }
 
+    /// Rows that SQLite has given, in columns of one length.
+    pub fn of_mixed(columns: Vec<MixedColumn>) -> Self {
+        Rows {
+            count: columns.first().map_or(0, MixedColumn::count),
+            columns: columns.into_iter().map(Values::Mixed).collect(),
+        }
+    }
+
     /// The number of rows.
     pub fn count(&self) -> usize {
         self.count
@@ -82,6 +91,7 @@ impl Rows {
                 Cell::text(array.value(row))
             }
             Values::Blob(array) if array.is_valid(row) => Cell::Blob(array.value(row)),
+            Values::Mixed(column) => column.cell(row),
             _ => Cell::Null,
         }
     }
@@ -102,6 +112,7 @@ enum Values {
     Real(Float64Array, Option<StringArray>),
     Text(StringArray),
     Blob(BinaryArray),
+    Mixed(MixedColumn),
 }
 
 impl Values {
@@ -140,6 +151,7 @@ impl Values {
             Values::Real(array, digits) => array.get_array_memory_size() + of_digits(digits),
             Values::Text(array) => array.get_array_memory_size(),
             Values::Blob(array) => array.get_array_memory_size(),
+            Values::Mixed(column) => column.bytes(),
         }
     }
 }

@@ -27,6 +27,7 @@ pub const INNOCUOUS: c_int = 0x20_0000;
 pub const VTAB_INNOCUOUS: c_int = 2;
 pub const VTAB_DIRECT_ONLY: c_int = 3;
 pub const CONSTRAINT_EQ: u8 = 2;
+pub const CONSTRAINT_LIMIT: u8 = 73;
 pub const STATUS_FULL_SCAN_STEPS: c_int = 1;
 pub const STATUS_RUNS: c_int = 6;
 

@@ -7,7 +7,7 @@ mod function;
 mod module;
 mod value;
 
-pub use connection::{Connection, OpenStatement, Watch};
+pub use connection::{Connection, OpenStatement, Statement, Watch};
 pub use error::{Error, Result, guarded, invalid};
 pub use function::Function;
 pub use module::{Access, AccessPath, Constraint, Declaration, TableName, VirtualCursor, VirtualTable};

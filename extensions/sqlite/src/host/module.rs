@@ -75,6 +75,11 @@ pub trait VirtualTable: Sized {
     /// `None` refuses this order of the join.
     fn access_path(&self, constraints: &[Constraint]) -> Result<Option<AccessPath>>;
 
+    /// The path for a scan that a LIMIT ends, in no order, if the table has one of its own for that.
+    fn limited_path(&self) -> Option<AccessPath> {
+        None
+    }
+
     /// What a statement's bytecode shows for each scan of this table.
     fn tag(&self) -> Option<&CStr> {
         None
@@ -205,8 +210,10 @@ unsafe extern "C" fn best_index<T: VirtualTable>(table: *mut Vtab, info: *mut In
         with_table(table, |table: &T| {
             let mut places = Vec::new();
             let mut equalities = Vec::new();
+            let mut is_limited = false;
             for place in 0..(*info).constraint_count {
                 let constraint = &*(*info).constraints.add(place as usize);
+                is_limited |= constraint.operator == ffi::CONSTRAINT_LIMIT && (*info).order_count == 0;
                 if let (ffi::CONSTRAINT_EQ, Ok(column)) = (constraint.operator, constraint.column.try_into()) {
                     let binary = owned(api.vtab_collation(info, place)).eq_ignore_ascii_case("binary");
                     equalities.push(Constraint { column, usable: constraint.usable != 0, binary });
@@ -214,6 +221,7 @@ unsafe extern "C" fn best_index<T: VirtualTable>(table: *mut Vtab, info: *mut In
                 }
             }
             let Some(path) = table.access_path(&equalities)? else { return Ok(ffi::CONSTRAINT) };
+            let path = table.limited_path().filter(|_| is_limited).unwrap_or(path);
             for (argument, &constraint) in (1..).zip(&path.constraints) {
                 (*(*info).usage.add(places[constraint])).argument = argument;
                 api.vtab_in(info, places[constraint] as c_int, path.whole_lists.into());
