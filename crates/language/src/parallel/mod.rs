@@ -2,6 +2,7 @@
 
 mod class;
 mod copy;
+mod driving;
 mod group;
 mod network;
 mod part;

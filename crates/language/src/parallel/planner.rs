@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::class::{Class, WrittenClasses};
 use super::copy::copy_rule;
+use super::driving::cannot_drive;
 use super::group::Group;
 use super::network::{self, Protocol, SiteProgram};
 use super::share::{Scheme, any_variable};
@@ -126,16 +127,17 @@ impl<'a> Planner<'a> {
             let feeds_totals = readers.iter().any(|&(reader, _)| analysis.groups[reader].has_totals());
             let joined =
                 readers.iter().map(|&(reader, _)| placed[reader].0).max().filter(|_| !feeds_totals).and_then(|stage| {
-                    let rules =
-                        readers.iter().filter(|&&(reader, _)| placed[reader].0 == stage).map(|&(reader, number)| {
-                            let key = placed[reader].1.and_then(|split| split.keys[number].as_deref());
-                            (&analysis.reads[reader][number], key)
-                        });
+                    let in_stage: Vec<_> =
+                        readers.iter().copied().filter(|&(reader, _)| placed[reader].0 == stage).collect();
+                    let rules = in_stage.iter().map(|&(reader, number)| {
+                        let key = placed[reader].1.and_then(|split| split.keys[number].as_deref());
+                        (&analysis.reads[reader][number], key)
+                    });
                     let split = analysis.agreeing(index, rules).filter(usable)?;
                     // Storing a nonrecursive stratum is better than storing the recursive ones below it.
                     let costly =
                         !group.is_recursive() && own.is_some_and(|own| own.reach.recursive > split.reach.recursive);
-                    (!costly).then_some((stage, split))
+                    (!costly && !self.misleads(index, split, &in_stage)).then_some((stage, split))
                 });
             if let Some((stage, split)) = joined
                 && let Members::Fused(members) = &mut stages[stage]
@@ -148,6 +150,23 @@ impl<'a> Planner<'a> {
             }
         }
         stages
+    }
+
+    /// Whether one of these rules, each given as its stratum and index, would test every pair if it had to start from the
+    /// facts of the stratum `lower`.
+    fn misleads(&self, lower: usize, split: &Split, readers: &[(usize, usize)]) -> bool {
+        let groups = &self.analysis.groups;
+        // A recursion's facts can be far too many to store.
+        let trusts_keys = groups[lower].is_recursive() || split.reach.recursive > 0;
+        readers.iter().any(|&(reader, number)| {
+            let rule = groups[reader].rules[number];
+            let mut drivers =
+                rule.positive_atoms().filter(|atom| groups[lower].position(atom.relation).is_some()).peekable();
+            // A recursive rule starts from its delta in any case.
+            groups[reader].is_exit(rule)
+                && drivers.peek().is_some()
+                && drivers.all(|atom| cannot_drive(rule, atom, trusts_keys))
+        })
     }
 
     /// The stage of strata that share a pivot. Stages that must run before it go to `before`.

@@ -105,3 +105,14 @@ fn a_thousand_strata_fuse_and_a_cycle_of_them_pivots() {
     let cycle = auto(&format!("p0(x, y) :- e(x, y). {rules} p0(x, y) :- p1000(x, y)."));
     assert_eq!(cycle.stratum("p0").class, "pivoting");
 }
+
+#[test]
+fn a_stratum_is_stored_if_its_reader_cannot_start_from_it() {
+    let outline = |reader: &str| auto(&format!("a(i, t) :- e(i, t). {reader}")).outline();
+    assert_eq!(outline("q(i) :- a(i, t), f(s), s < t."), "a[0] q[0]");
+    assert_eq!(outline("q(i) :- a(i, t), f(s), t = s * s."), "a[0] q[0]");
+    assert_eq!(outline("q(i) :- a(i, t), f(s), t = max x : { g(x, _), x <= s }."), "a[0] | q[0]");
+    assert_eq!(outline("q(i) :- a(i, t), g(lo, hi), t = range(lo, hi)."), "a[0] | q[0]");
+    assert_outline(&format!("{CLOSURE} u(x) :- t(x, y), g(y, a), g(a, b), x < a + b."), "t[0] u[0]");
+    assert_outline(&format!("{CLOSURE} u(x) :- t(x, y), g(lo, hi), y = range(lo, hi)."), "t[0] | u[0]");
+}
