@@ -40,7 +40,10 @@ pub(crate) const MOST_LINKS_A_SIDE: usize = 4;
 /// costs up to five times as much for a row as the join does for a pair.
 pub(crate) const CROWDED_PAIRS_A_ROW: Threshold<f64> = Threshold { usual: 8.0, eager: 0.25 };
 
-/// Fewer pairs than this are listed in less time than it takes to plan again.
+/// A self-join is sparse up to so many. Its pairs are then stored in less time than it takes to avoid them.
+pub(crate) const SPARSE_PAIRS_A_ROW: Threshold<f64> = Threshold { usual: 1.5, eager: 0.75 };
+
+/// Fewer pairs or rows than this are listed in less time than it takes to plan again.
 pub(crate) const LEAST_CROWDED_PAIRS: Threshold<f64> = Threshold { usual: 100_000.0, eager: 0.0 };
 
 /// The keys that are sampled of each table to tell that, at least. Two tables of ten million rows that are just crowded
@@ -122,7 +125,10 @@ pub(crate) const INDEXING_COST: f64 = 3.0;
 /// The same for an index that follows a growing relation. Its runs move as they grow, and leave their old places empty.
 pub(crate) const GROWING_INDEX_COST: f64 = 10.0;
 
-/// The same for a spilled relation. An index on it is unlikely to fit, so nearly any other order is better.
+/// Passing over an entry whose mask lacks a row's bit costs this share of a step.
+pub(crate) const SKIPPING_COST: f64 = 0.25;
+
+/// Putting a row of a spilled relation in an index costs this much. An index on it is unlikely to fit, so nearly any other order is better.
 pub(crate) const SPILLED_INDEXING_COST: f64 = 1000.0;
 
 /// The share of rows that a comparison with other atoms keeps, where it bounds them on one side.
@@ -221,6 +227,18 @@ pub(crate) const GROUPS_AN_ASKER: usize = 8;
 /// Its groups are numbered in an array from the start if that would pay with so many rows for each.
 pub(crate) const ROWS_A_GROUP: usize = 4;
 
+/// A group's total is asked for this many rows before it is added to, so that the cache misses overlap.
+pub(crate) const GROUPS_AHEAD: usize = 24;
+
+/// So many chunks of facts may wait for the worker that is folding them. More would leave the cache.
+pub(crate) const UNFOLDED_CHUNKS: usize = 8;
+
+/// With more than one group for so many bytes of the limit, they take about a sixteenth of it.
+pub(crate) const MEMORY_A_FOLDED_GROUP: usize = 1024;
+
+/// Fewer rows than this are computed one by one, in less time than it takes to look at the sizes of their numbers.
+pub(crate) const VECTORIZED_ROWS: usize = 16;
+
 // ---- Facts that cannot repeat
 
 /// A stage that reads fewer rows than this deduplicates within the cache, in less time than finding keys takes.
@@ -250,6 +268,9 @@ pub(crate) const LEAST_BEST_FIRST_FACTS: usize = 8;
 
 /// That is so with more than this many facts for each new key. A search in the right order has little over one.
 pub(crate) const MOST_FACTS_A_KEY: usize = 6;
+
+/// The same where facts carry an `arg_min` or an `arg_max`. Each takes several times as long to derive.
+pub(crate) const MOST_ROWS_A_KEY: usize = 2;
 
 /// One in so many of the fresh facts goes into each delta. More are beaten after they are joined; fewer take more rounds.
 pub(crate) const BEST_FIRST_SHARE: usize = 12;
@@ -303,14 +324,20 @@ pub(crate) const UNSHARDED_BYTES: Threshold<u64> = Threshold { usual: 64 << 20, 
 /// Routing a row takes time for each shard.
 pub(crate) const MOST_SHARDS: usize = 16;
 
+/// A worker hands its facts for one shard over once they fill a batch.
+pub(crate) const MAILED_BLOCKS: Threshold<usize> = Threshold { usual: 1024, eager: 2 };
+
+/// With more such lists than this waiting for a shard's owner, which is some megabytes, their sender adds them itself.
+pub(crate) const MOST_WAITING_LISTS: Threshold<usize> = Threshold { usual: 64, eager: 2 };
+
+/// A worker that waits for a shard gives its core to other threads after so many attempts, or some 30 microseconds.
+pub(crate) const SPUN_ATTEMPTS: usize = 1000;
+
 /// A worker deduplicates its candidates once it has listed this many blocks. Fewer are as quick to merge as they are.
 pub(crate) const LISTED_BLOCKS: Threshold<usize> = Threshold { usual: 16_384, eager: 8 };
 
 /// If that found few repeats, the next list may be this many times as long, so that little time goes into trying.
 pub(crate) const LISTED_GROWTH: usize = 16;
-
-/// After a batch of candidates that was mostly new, this many go unchecked against a sharded table.
-pub(crate) const UNCHECKED_BATCHES: usize = 15;
 
 /// The most that the workers spend on their own copies of one table. Beyond it, zeroing them outweighs the gain.
 pub(crate) const MOST_COPIED_BYTES: u64 = 512 << 20;

@@ -33,7 +33,7 @@ impl Census {
             *rows += batch.num_rows();
         }
         for sample in self.joins.iter_mut().flat_map(|(_, samples)| samples).filter(|sample| sample.scan == scan) {
-            // Loading says what is wrong with a batch, and keys that cannot be hashed are not found crowded.
+            // Loading says what is wrong with a batch, and keys that cannot be hashed tell nothing.
             if sample.add(batch).is_err() {
                 sample.next = usize::MAX;
             }
@@ -42,20 +42,19 @@ impl Census {
 
     pub fn observed(&self, control: &Control) -> Observed {
         let tables: Vec<_> = self.tables.iter().map(|(input, rows)| (input.as_str(), *rows)).collect();
-        Observed { small: SmallTables::among(&tables), crowded: self.crowded(control) }
-    }
-
-    /// The joins that have far more pairs than their tables have rows.
-    fn crowded(&self, control: &Control) -> Vec<KeyJoin> {
-        let is_crowded = |[one, other]: &[Sample; 2]| {
-            let mut counts: HashMap<u64, usize> = HashMap::new();
-            one.hashes.iter().for_each(|&hash| *counts.entry(hash).or_default() += 1);
-            let met: usize = other.hashes.iter().filter_map(|hash| counts.get(hash)).sum();
-            let pairs = met as f64 / one.share / other.share;
-            pairs > control.threshold(tuning::CROWDED_PAIRS_A_ROW) * (one.rows + other.rows) as f64
-                && pairs > control.threshold(tuning::LEAST_CROWDED_PAIRS)
-        };
-        self.joins.iter().filter(|(_, samples)| is_crowded(samples)).map(|(join, _)| join.clone()).collect()
+        let mut observed = Observed { small: SmallTables::among(&tables), ..Observed::default() };
+        for (join, [one, other]) in self.joins.iter().filter(|(_, samples)| samples.iter().all(Sample::is_sound)) {
+            let pairs = one.pairs_with(other);
+            let rows = (one.rows + other.rows) as f64;
+            let is_worth_planning = |size: f64| size > control.threshold(tuning::LEAST_CROWDED_PAIRS);
+            if pairs > control.threshold(tuning::CROWDED_PAIRS_A_ROW) * rows && is_worth_planning(pairs) {
+                observed.crowded.push(join.clone());
+            }
+            if pairs <= control.threshold(tuning::SPARSE_PAIRS_A_ROW) * rows && is_worth_planning(rows) {
+                observed.sparse.push(join.clone());
+            }
+        }
+        observed
     }
 }
 
@@ -80,6 +79,18 @@ impl Sample {
         let columns = key.columns.iter().map(place).collect::<Option<_>>()?;
         let random = fastrand::Rng::with_seed(seed);
         Some(Sample { scan, columns, hashes: Vec::new(), share: 1.0, rows: 0, next: 0, random })
+    }
+
+    fn is_sound(&self) -> bool {
+        self.next != usize::MAX
+    }
+
+    /// About how many pairs of the two tables' rows have the same key.
+    fn pairs_with(&self, other: &Sample) -> f64 {
+        let mut counts: HashMap<u64, usize> = HashMap::new();
+        self.hashes.iter().for_each(|&hash| *counts.entry(hash).or_default() += 1);
+        let met: usize = other.hashes.iter().filter_map(|hash| counts.get(hash)).sum();
+        met as f64 / self.share / other.share
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {

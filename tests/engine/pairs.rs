@@ -317,3 +317,17 @@ fn the_best_row_of_a_range_is_sought() {
         ],
     );
 }
+
+#[test]
+fn a_self_join_is_stored_if_its_keys_seldom_repeat() {
+    const ROWS: usize = 60_000;
+    let program = "before(t, s) :- a(k, t, _), a(k, s, _), t < s.  q(t, count(s)) :- before(t, s).";
+    let database = |rows_a_key: usize| {
+        let rows: Vec<_> = (0..ROWS).map(|row| format!("{}|{row}|0", row / rows_a_key)).collect();
+        tables(&rows.iter().map(String::as_str).collect::<Vec<_>>(), &["1|1|1"])
+    };
+    assert!(database(2).plan(program).contains("Fixpoint: before("));
+    assert!(!database(1000).plan(program).contains("Fixpoint: before("));
+    let total = program.replace("q(t, count(s))", "q(count(s), max(t))");
+    database(2).check(&[(&total, "30000|59998")]);
+}

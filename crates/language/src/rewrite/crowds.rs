@@ -2,8 +2,9 @@
 //!
 //! An aggregate over such a join is best folded one side at a time. But most joins meet one row of either table, and
 //! there that costs several times the join. The rules cannot tell the two apart, so the engine is asked to look at the keys.
+//! A self-join, or one with a comparison, counts as crowded unless the keys show that it is *sparse*.
 
-use crate::ir::{Atom, Program, RelationId, Role, Rule, Source, Term};
+use crate::ir::{Atom, Literal, Program, RelationId, Role, Rule, Source, Term};
 
 /// Some columns of an input's table.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,13 +25,26 @@ pub struct Crowds {
     sources: Vec<Vec<Option<(String, usize)>>>,
     /// For each relation, columns in which no two of its facts agree, unless those are all that it has.
     keys: Vec<Vec<usize>>,
+    /// For each relation, whether each of its facts comes from another row of one table.
+    is_excerpt: Vec<bool>,
     crowded: Vec<KeyJoin>,
+    sparse: Vec<KeyJoin>,
 }
 
 impl Crowds {
-    pub fn new(program: &Program, goals: &[RelationId], crowded: &[KeyJoin]) -> Self {
+    pub fn new(program: &Program, goals: &[RelationId], crowded: &[KeyJoin], sparse: &[KeyJoin]) -> Self {
         let keys = program.relations.iter().map(|relation| relation.key_columns()).collect();
-        let mut crowds = Crowds { sources: vec![Vec::new(); program.relations.len()], keys, crowded: crowded.to_vec() };
+        let mut crowds = Crowds {
+            sources: vec![Vec::new(); program.relations.len()],
+            keys,
+            is_excerpt: program
+                .relations
+                .iter()
+                .map(|relation| matches!(relation.source, Source::Table { .. }))
+                .collect(),
+            crowded: crowded.to_vec(),
+            sparse: sparse.to_vec(),
+        };
         for (sources, relation) in crowds.sources.iter_mut().zip(&program.relations) {
             if let Source::Table { name, columns } = &relation.source {
                 *sources = columns.iter().map(|&column| Some((name.clone(), column))).collect();
@@ -47,6 +61,10 @@ impl Crowds {
                 && let Some(rule) = rules().next()
             {
                 crowds.sources[relation] = rule.head.terms.iter().map(|term| crowds.source(rule, term)).collect();
+                crowds.is_excerpt[relation] = rules().count() == 1
+                    && rule.positive_atoms().count() == 1
+                    && rule.positive_atoms().all(|atom| crowds.is_excerpt[atom.relation])
+                    && !rule.body.iter().any(|literal| matches!(literal, Literal::Range(..)));
             }
         }
         crowds
@@ -80,7 +98,21 @@ impl Crowds {
 
     /// Whether many rows of one atom are known to meet many of the other.
     pub fn is_crowded(&self, one: &Atom, other: &Atom) -> bool {
+        self.is_among(&self.crowded, one, other)
+    }
+
+    /// Whether the two atoms are known to have about as many pairs as rows.
+    pub fn is_sparse(&self, one: &Atom, other: &Atom) -> bool {
+        self.are_excerpts(one, other) && self.is_among(&self.sparse, one, other)
+    }
+
+    /// Whether the atoms have no more pairs than their tables have.
+    pub fn are_excerpts(&self, one: &Atom, other: &Atom) -> bool {
+        [one, other].iter().all(|atom| self.is_excerpt.get(atom.relation) == Some(&true))
+    }
+
+    fn is_among(&self, known: &[KeyJoin], one: &Atom, other: &Atom) -> bool {
         let mut joins = [[one, other], [other, one]].into_iter().filter_map(|[one, other]| self.join(one, other));
-        !self.crowded.is_empty() && joins.any(|join| self.crowded.contains(&join))
+        !known.is_empty() && joins.any(|join| known.contains(&join))
     }
 }

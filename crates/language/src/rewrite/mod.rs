@@ -72,12 +72,14 @@ pub struct Observed {
     pub small: SmallTables,
     /// Those of the [`folded_joins`] in which many rows meet many.
     pub crowded: Vec<KeyJoin>,
+    /// Those that have about as many pairs as rows.
+    pub sparse: Vec<KeyJoin>,
 }
 
 impl Observed {
     /// Whether it says nothing.
     pub fn is_empty(&self) -> bool {
-        self.small.is_empty() && self.crowded.is_empty()
+        self.small.is_empty() && self.crowded.is_empty() && self.sparse.is_empty()
     }
 }
 
@@ -90,8 +92,10 @@ pub fn depends_on_sizes(program: &Program, goals: &[RelationId], rewrites: Rewri
 
 /// As [`rewrite`], to suit what was `observed`. The result is right for any tables.
 pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, observed: &Observed) -> Program {
-    let crowded = &observed.crowded;
-    let crowds = if crowded.is_empty() { Crowds::default() } else { Crowds::new(program, goals, crowded) };
+    let crowds = match observed {
+        Observed { crowded, sparse, .. } if crowded.is_empty() && sparse.is_empty() => Crowds::default(),
+        Observed { crowded, sparse, .. } => Crowds::new(program, goals, crowded, sparse),
+    };
     let written = program.relations.len();
     let mut program = program.clone();
     edit::prune(&mut program, goals);

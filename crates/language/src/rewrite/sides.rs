@@ -88,21 +88,27 @@ impl Sides {
         pairs(atoms.len()).filter(parts).map(|pair| pair.map(|atom| atoms[atom])).collect()
     }
 
-    /// The sides that the rules alone show.
+    /// The pairs of atoms whose join is taken to be crowded until the data deny it: those that a comparison ties, or else
+    /// the self-joins. Each comes with its keys.
+    pub fn assumed_joins(body: &[Literal], width: usize) -> Vec<([usize; 2], Vec<Variable>)> {
+        let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
+        let with_shared = |pair @ [one, other]: [usize; 2]| (pair, shared(atoms[one], atoms[other]));
+        let mut joins: Vec<_> = compared_pairs(body, &atoms, width).into_iter().map(with_shared).collect();
+        if joins.iter().all(|(_, keys)| keys.is_empty()) {
+            let self_joins =
+                pairs(atoms.len()).map(|pair @ [one, other]| (pair, self_join_keys(atoms[other], atoms[one])));
+            joins.extend(self_joins.filter(|(_, keys)| !keys.is_empty()));
+        }
+        joins
+    }
+
+    /// The sides that the rules show, where the data do not deny them.
     fn by_rules(body: &[Literal], width: usize, survey: &Survey) -> Self {
         let atoms: Vec<&Atom> = conjunction::atoms(body).collect();
-        let compared = compared_pairs(body, &atoms, width);
-        let mut keys: Variables = compared.iter().flat_map(|&[one, other]| shared(atoms[one], atoms[other])).collect();
-        let mut keyed: AtomSet = compared.iter().flatten().fold(0, |set, atom| set | 1 << atom);
-        if keys.is_empty() {
-            for (index, one) in atoms.iter().enumerate() {
-                for (other_index, other) in atoms.iter().enumerate().take(index) {
-                    let found = self_join_keys(one, other);
-                    keyed |= if found.is_empty() { 0 } else { 1 << index | 1 << other_index };
-                    keys.extend(found);
-                }
-            }
-        }
+        let mut joins = Sides::assumed_joins(body, width);
+        joins.retain(|&([one, other], _)| !survey.is_sparse(atoms[one], atoms[other]));
+        let keyed = joins.iter().flat_map(|(pair, _)| pair).fold(0, |set, atom| set | 1 << atom);
+        let keys = joins.into_iter().flat_map(|(_, keys)| keys).collect();
         Sides::on_keys(body, width, survey, keys, keyed, &[])
     }
 

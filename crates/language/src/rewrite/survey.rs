@@ -68,6 +68,11 @@ impl Survey {
         is_side(one) && is_side(other) || self.crowds.is_crowded(one, other)
     }
 
+    /// Whether the data say that the atoms have about as many pairs as rows.
+    pub fn is_sparse(&self, one: &Atom, other: &Atom) -> bool {
+        self.crowds.is_sparse(one, other)
+    }
+
     /// Whether the rule is not recursive, and what it derives only feeds the aggregates of its head.
     pub fn is_folded(&self, rule: &Rule) -> bool {
         self.is_folded.get(rule.head.relation) == Some(&true) && !self.is_recursive(rule)

@@ -160,7 +160,16 @@ impl<'a> Pass<'a> {
         let is_final = matches!(role, Some(Role::Rows | Role::Asked));
         let is_plain = self.survey.nature(relation) == Nature::Monotone
             && rules.iter().all(|rule| self.survey.may_change(rule) && !self.survey.is_recursive(rule));
-        (is_plain && !is_final).then(|| Product::new(relation, &rules, self.survey))?
+        (is_plain && !is_final && !rules.iter().all(|rule| self.is_sparse(rule)))
+            .then(|| Product::new(relation, &rules, self.survey))?
+    }
+
+    /// Whether the data show that the rule has about as many instantiations as its one or two atoms have rows.
+    fn is_sparse(&self, rule: &Rule) -> bool {
+        match rule.positive_atoms().collect::<Vec<_>>()[..] {
+            [one, other] => self.survey.is_sparse(one, other),
+            ref atoms => atoms.len() < 2,
+        }
     }
 
     fn is_settled(&self, product: &Product, reader: &Rule, call: &Call) -> bool {
