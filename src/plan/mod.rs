@@ -31,6 +31,8 @@ pub(crate) struct Plan {
     pub lanes: Vec<Option<usize>>,
     /// The last stage that reads each relation without computing it.
     pub last_reader: Vec<Option<usize>>,
+    /// By relation: what is kept of it for those stages, if that is not its facts.
+    pub early_folds: Vec<Option<EarlyFolds>>,
     pub scans: Vec<Scan>,
 }
 
@@ -65,8 +67,9 @@ impl Plan {
         }
         let domains = assign_domains(&program, &mut stages);
         let lanes = choose_lanes(&program, &heads, &stages);
+        let early_folds = find_early_folds(program.relations.len(), &stages);
         let scans = collect_scans(&program, &stages, &last_reader);
-        Ok(Plan { program, goals, stages, heads, dominance, ties, domains, lanes, last_reader, scans })
+        Ok(Plan { program, goals, stages, heads, dominance, ties, domains, lanes, last_reader, early_folds, scans })
     }
 
     /// False for a subsumption that its relation's way of merging facts applies by itself.

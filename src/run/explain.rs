@@ -8,7 +8,7 @@ use loadshare_language::rewrite::describe;
 
 use super::slices;
 use crate::exec::compile::{ClauseRun, describe_aggregates, describe_joins};
-use crate::exec::fixpoint::{Listing, Listings, find_listings, would_split};
+use crate::exec::fixpoint::{Listing, Listings, would_split};
 use crate::exec::storage::Database;
 use crate::plan::{Stage, Stratum};
 use crate::{Column, Result, Type, arrow_field};
@@ -24,7 +24,7 @@ pub(crate) fn explain(database: &Database) -> Result<RecordBatch> {
     let strata: Vec<_> = plan.stages.iter().flat_map(|stage| &stage.strata).collect();
     let mut plans = Vec::new();
     for stage in &plan.stages {
-        let listings = if stage.inboxes().is_empty() { find_listings(database, stage)? } else { Listings::new() };
+        let listings = if stage.inboxes().is_empty() { Listings::find(database, stage)? } else { Listings::default() };
         let is_split = !slices::suits(database, stage, &listings)? && would_split(database, stage)?;
         for stratum in &stage.strata {
             plans.push(describe_plan(database, stage, stratum, is_split, &listings)?);
@@ -74,7 +74,7 @@ fn describe_plan(
         let aggregates = describe_aggregates(run(None), database)?;
         lines.extend(aggregates.into_iter().map(|aggregate| format!("aggregate at {place}, {aggregate}")));
     }
-    for &(relation, listing) in listings.iter().filter(|(relation, _)| stratum.scheduled.relations.contains(relation)) {
+    for (relation, listing) in stratum.scheduled.relations.iter().filter_map(|&id| Some((id, listings.get(id)?))) {
         let relation = &plan.program.relations[relation];
         lines.push(match listing {
             Listing::Proved => {

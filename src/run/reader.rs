@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use arrow::array::{ArrayRef, DictionaryArray, RecordBatch, RecordBatchOptions, UInt32Array};
 use arrow::datatypes::{Field, Schema, SchemaRef};
-use loadshare_kernels::{BATCH, Batch, Cursor, NULL, Rows, Word};
+use loadshare_kernels::{NULL, Rows, Word};
 
 use super::queue::Taken;
 use super::shared::{Shared, ZeroRows};
-use crate::exec::tuning::RESULT_BATCH_BYTES;
+use crate::exec::tuning::{CHUNK_BLOCKS, RESULT_BATCH_BYTES};
 use crate::values::{Values, ZEROS, check_value_fits};
 use crate::{Error, Result, arrow_field, catch_panic};
 
@@ -35,15 +35,10 @@ pub struct Reader {
     layout: Option<Layout>,
     /// The chunk in hand and its next block.
     chunk: Option<(Arc<Rows>, usize)>,
-    /// Blocks of the chunk, and the rows that some of them hold.
-    blocks: Batch,
-    cursor: Cursor,
-    rows: Batch,
-    /// The rows that are ready, and how many of them are delivered. With no column to decode, a
-    /// whole chunk is ready at once.
-    ready: usize,
-    delivered: usize,
+    /// By column of the output: the words of the rows that are ready, if it is loaded.
     words: Vec<Vec<Word>>,
+    /// Those of them that are not delivered yet.
+    ready: Range<usize>,
 }
 
 struct Layout {
@@ -52,16 +47,12 @@ struct Layout {
     columns: Vec<usize>,
     /// The columns that can hold both zeros.
     signed_zeros: Vec<usize>,
-    /// The columns to load, each into the variable of its own number, and those that are not the lane.
-    loads: Vec<(usize, usize)>,
-    carried: Vec<usize>,
+    /// Those that are decoded, or all if rows must be compared for their zeros.
+    loaded: Vec<usize>,
 }
 
 impl Reader {
     pub(super) fn new(shared: Arc<Shared>, batch_rows: usize, projection: Option<Vec<usize>>) -> Self {
-        let blocks = Batch::new(0);
-        let rows = Batch::new(0);
-        let cursor = Cursor::default();
         Reader {
             shared,
             batch_rows,
@@ -69,12 +60,8 @@ impl Reader {
             takes_dictionaries: false,
             layout: None,
             chunk: None,
-            blocks,
-            cursor,
-            rows,
-            ready: 0,
-            delivered: 0,
             words: Vec::new(),
+            ready: 0..0,
         }
     }
 
@@ -115,47 +102,28 @@ impl Reader {
             let all = 0..declared.len();
             let signed_zeros: Vec<_> =
                 all.clone().filter(|&column| self.values().column(relation, column).has_two_zeros()).collect();
-            let is_loaded = |column: &usize| {
-                columns.contains(column)
-                    || !signed_zeros.is_empty()
-                    || (!columns.is_empty() && rows.lane == Some(*column))
-            };
-            let loads: Vec<_> = all.filter(is_loaded).map(|column| (column, column)).collect();
-            let carried = loads.iter().map(|load| load.0).filter(|&column| rows.lane != Some(column)).collect();
-            self.blocks.widen(declared.len());
-            self.rows.widen(declared.len());
-            self.words.resize_with(columns.len(), Vec::new);
-            self.layout =
-                Some(Layout { output, schema: Arc::new(Schema::new(fields)), columns, signed_zeros, loads, carried });
+            let loaded = all.filter(|column| columns.contains(column) || !signed_zeros.is_empty()).collect();
+            self.words.resize_with(declared.len(), Vec::new);
+            self.layout = Some(Layout { output, schema: Arc::new(Schema::new(fields)), columns, signed_zeros, loaded });
         }
         self.chunk = Some((rows, 0));
         Ok(())
     }
 
-    /// Makes more rows of the chunk ready. Returns false at its end.
+    /// Makes about a batch of the chunk's rows ready. Returns false at its end.
     fn refill(&mut self) -> bool {
+        self.chunk.take_if(|(chunk, next)| *next == chunk.len);
         let (Some(layout), Some((chunk, next))) = (&self.layout, &mut self.chunk) else { return false };
-        self.delivered = 0;
-        if self.cursor.row >= self.blocks.len {
-            let range = *next..chunk.len.min(*next + BATCH);
-            if layout.loads.is_empty() || range.is_empty() {
-                self.ready = if range.is_empty() { 0 } else { chunk.facts() };
-                self.chunk = None;
-                return self.ready > 0;
-            }
-            *next = range.end;
-            self.cursor = Cursor::default();
-            chunk.load(range, &layout.loads, if chunk.lane.is_some() { &mut self.blocks } else { &mut self.rows });
+        // Long texts make short batches, and each of those measures all the rows that are ready.
+        let most_rows = if layout.loaded.is_empty() { usize::MAX } else { self.batch_rows.min(CHUNK_BLOCKS) };
+        let (blocks, rows) = chunk.blocks_with(*next, most_rows);
+        *next = blocks.end;
+        for &column in &layout.loaded {
+            let words = &mut self.words[column];
+            words.resize(words.len().max(rows + 64), NULL);
+            chunk.write_column(column, blocks.clone(), words);
         }
-        if chunk.lane.is_some() {
-            self.blocks.explode(&mut self.cursor, &layout.carried, &mut self.rows);
-        } else {
-            self.blocks.len = 0;
-        }
-        if !layout.signed_zeros.is_empty() {
-            drop_second_zeros(layout, &mut self.rows, &self.shared.zeros);
-        }
-        self.ready = self.rows.len;
+        self.ready = 0..drop_second_zeros(layout, &mut self.words, rows, &self.shared.zeros);
         true
     }
 
@@ -165,44 +133,35 @@ impl Reader {
         let plan = &self.shared.plan;
         let domains = &plan.domains.columns[plan.goals[layout.output]];
         let of_column =
-            |&column: &usize| self.values().decoded_bytes(domains[column], &self.rows.columns[column][rows.clone()]);
+            |&column: &usize| self.values().decoded_bytes(domains[column], &self.words[column][rows.clone()]);
         layout.columns.iter().map(of_column).sum()
     }
 
     fn decode(&mut self) -> Result<Option<Next>> {
-        let mut len = 0;
-        let mut bytes = 0;
-        self.words.iter_mut().for_each(Vec::clear);
-        while len < self.batch_rows && (self.delivered < self.ready || self.refill()) {
-            let mut taken = self.delivered..self.ready.min(self.delivered + (self.batch_rows - len));
-            let mut more = self.text_bytes(taken.clone());
-            while len == 0 && taken.len() > 1 && more > RESULT_BATCH_BYTES {
-                taken.end -= taken.len() / 2;
-                more = self.text_bytes(taken.clone());
+        while self.ready.is_empty() {
+            if !self.refill() {
+                return Ok(None);
             }
-            bytes += more;
-            if len > 0 && bytes > RESULT_BATCH_BYTES {
-                break;
-            }
-            // Only a single row can be larger than a batch here.
-            check_value_fits(more, self.shared.memory_limit)?;
-            for (words, &column) in self.words.iter_mut().zip(self.layout.iter().flat_map(|layout| &layout.columns)) {
-                words.extend_from_slice(&self.rows.columns[column][taken.clone()]);
-            }
-            len += taken.len();
-            self.delivered = taken.end;
         }
-        let Some(layout) = self.layout.as_ref().filter(|_| len > 0) else { return Ok(None) };
-        let columns = layout.columns.iter().zip(&self.words);
-        let arrays =
-            columns.map(|(&column, words)| self.array(layout.output, column, words)).collect::<Result<Vec<_>>>()?;
+        let mut taken = self.ready.start..self.ready.start + self.ready.len().min(self.batch_rows);
+        let mut bytes = self.text_bytes(taken.clone());
+        while taken.len() > 1 && bytes > RESULT_BATCH_BYTES {
+            taken.end = taken.start + (taken.len() * RESULT_BATCH_BYTES / bytes).clamp(1, taken.len() / 2);
+            bytes = self.text_bytes(taken.clone());
+        }
+        // Only a single row can be larger than a batch here.
+        check_value_fits(bytes, self.shared.memory_limit)?;
+        self.ready.start = taken.end;
+        let layout = self.layout.as_ref().expect("rows are ready");
+        let array = |&column: &usize| self.array(layout.output, column, &self.words[column][taken.clone()]);
+        let arrays = layout.columns.iter().map(array).collect::<Result<Vec<_>>>()?;
         let fields = || layout.schema.fields().iter().zip(&arrays);
         let mut schema = layout.schema.clone();
         if fields().any(|(field, array)| field.data_type() != array.data_type()) {
             let retyped = fields().map(|(field, array)| Field::clone(field).with_data_type(array.data_type().clone()));
             schema = Arc::new(Schema::new(retyped.collect::<Vec<_>>()));
         }
-        let options = RecordBatchOptions::new().with_row_count(Some(len));
+        let options = RecordBatchOptions::new().with_row_count(Some(taken.len()));
         Ok(Some(Next::Rows(layout.output, RecordBatch::try_new_with_options(schema, arrays, &options)?)))
     }
 
@@ -224,16 +183,21 @@ impl Reader {
     }
 }
 
-fn drop_second_zeros(layout: &Layout, rows: &mut Batch, seen: &ZeroRows) {
-    let columns: Vec<_> = layout.loads.iter().map(|load| load.0).collect();
-    for row in 0..rows.len {
-        let is_zero =
-            |column: &usize| layout.signed_zeros.contains(column) && ZEROS.contains(&rows.columns[*column][row]);
-        let unsigned = || {
-            columns.iter().map(|column| if is_zero(column) { ZEROS[0] } else { rows.columns[*column][row] }).collect()
-        };
-        rows.accepted[row] =
-            !layout.signed_zeros.iter().any(is_zero) || seen.lock().insert((layout.output, unsigned()));
+/// Drops those of so many rows that differ from a delivered one only in the sign of a zero. Returns how many are left.
+fn drop_second_zeros(layout: &Layout, words: &mut [Vec<Word>], rows: usize, seen: &ZeroRows) -> usize {
+    if layout.signed_zeros.is_empty() {
+        return rows;
     }
-    rows.keep_accepted(&columns);
+    let mut kept = 0;
+    for row in 0..rows {
+        let is_zero = |column: &usize| layout.signed_zeros.contains(column) && ZEROS.contains(&words[*column][row]);
+        let unsigned = |column: &usize| if is_zero(column) { ZEROS[0] } else { words[*column][row] };
+        if !layout.signed_zeros.iter().any(is_zero)
+            || seen.lock().insert((layout.output, layout.loaded.iter().map(unsigned).collect()))
+        {
+            layout.loaded.iter().for_each(|&column| words[column][kept] = words[column][row]);
+            kept += 1;
+        }
+    }
+    kept
 }

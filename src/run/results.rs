@@ -7,24 +7,31 @@ use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
 use super::shared::Shared;
-use crate::Result;
-use crate::exec::fixpoint::Evaluator;
-use crate::exec::storage::{Database, FinishedBuilder};
+use crate::exec::fixpoint::{Evaluator, Listings};
+use crate::exec::storage::{Database, FinishedBuilder, Folder};
 use crate::exec::tuning::{CHUNK_BLOCKS, HEADROOM_SHARE, MOST_HEADROOM_BYTES};
 use crate::exec::{Context, Reservation};
 use crate::plan::Stage;
+use crate::{Error, Result};
 
 /// A relation that is needed outside its stage.
-pub(super) struct Outlet {
+pub(super) struct Outlet<'a> {
     pub relation: RelationId,
+    lane: Option<usize>,
     output: Option<usize>,
-    builder: Option<Mutex<FinishedBuilder>>,
+    store: Option<Store<'a>>,
+}
+
+/// What keeps a relation for later stages.
+enum Store<'a> {
+    Whole(Box<Mutex<FinishedBuilder>>),
+    Folded(Box<Folder<'a>>),
 }
 
 pub(super) struct Results<'a> {
     context: &'a Context,
     shared: &'a Shared,
-    pub outlets: Vec<Outlet>,
+    pub outlets: Vec<Outlet<'a>>,
 }
 
 /// One worker's facts that are too few yet to pass on, by outlet.
@@ -32,26 +39,35 @@ pub(super) struct Pending(Vec<Rows>);
 
 impl<'a> Results<'a> {
     /// The relations that are `also_read` are stored although no later stage of the plan reads them.
-    pub fn new(context: &'a Context, shared: &'a Shared, stage: &Stage, also_read: &[RelationId]) -> Self {
+    pub fn new(
+        context: &'a Context,
+        shared: &'a Shared,
+        stage: &Stage,
+        listings: &Listings,
+        also_read: &[RelationId],
+    ) -> Self {
         let plan = &context.plan;
         let outlets = stage.relations.iter().map(|&relation| {
             let arity = plan.program.relations[relation].columns.len();
-            let lane = plan.lanes[relation];
+            let lane = listings.lane(relation, plan);
             let is_read = plan.last_reader[relation].is_some() || also_read.contains(&relation);
-            let builder = is_read.then(|| Mutex::new(FinishedBuilder::new(relation, arity, lane, true)));
-            Outlet { relation, output: plan.goals.iter().position(|&goal| goal == relation), builder }
+            let store = is_read.then(|| match &plan.early_folds[relation] {
+                Some(folds) => Store::Folded(Folder::new(relation, lane, folds, context).into()),
+                None => Store::Whole(Mutex::new(FinishedBuilder::new(relation, arity, lane, true)).into()),
+            });
+            Outlet { relation, lane, output: plan.goals.iter().position(|&goal| goal == relation), store }
         });
-        let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.builder.is_some()).collect();
+        let outlets = outlets.filter(|outlet| outlet.output.is_some() || outlet.store.is_some()).collect();
         Results { context, shared, outlets }
     }
 
-    fn empty(&self, outlet: &Outlet) -> Rows {
-        let plan = &self.context.plan;
-        Rows::new(
-            plan.program.relations[outlet.relation].columns.len(),
-            plan.lanes[outlet.relation],
-            &self.context.control.memory,
-        )
+    fn empty(&self, outlet: &Outlet<'_>) -> Rows {
+        let arity = self.context.plan.program.relations[outlet.relation].columns.len();
+        Rows::new(arity, outlet.lane, &self.context.control.memory)
+    }
+
+    fn blame(&self, error: Error, relation: RelationId) -> Error {
+        self.context.control.blame(error, || self.context.plan.program.describe_relation(relation))
     }
 
     pub fn pending(&self) -> Pending {
@@ -62,30 +78,42 @@ impl<'a> Results<'a> {
     pub fn take(&self, index: usize, evaluator: &Evaluator<'_>, pending: &mut Pending) -> Result<()> {
         let outlet = &self.outlets[index];
         let rows = &mut pending.0[index];
-        let taken = evaluator.scan(outlet.relation, |piece| {
-            rows.extend(piece)?;
-            if rows.len >= CHUNK_BLOCKS { self.pass_on(outlet, rows) } else { Ok(()) }
-        });
-        taken.map_err(|error| {
-            self.context.control.blame(error, || self.context.plan.program.describe_relation(outlet.relation))
-        })
+        let mut left = 0..evaluator.blocks(outlet.relation);
+        let mut take_some = || {
+            while !left.is_empty() {
+                let end = left.end.min(left.start + CHUNK_BLOCKS - rows.len);
+                evaluator.read(outlet.relation, std::mem::replace(&mut left.start, end)..end, rows)?;
+                if rows.len == CHUNK_BLOCKS {
+                    self.pass_on(outlet, std::mem::replace(rows, self.empty(outlet)))?;
+                    rows.reserve(CHUNK_BLOCKS)?;
+                }
+            }
+            Ok(())
+        };
+        take_some().map_err(|error| self.blame(error, outlet.relation))
     }
 
     /// Takes some facts of a stage of one relation. They are disjoint from all that it took before.
-    pub fn take_chunk(&self, mut rows: Rows) -> Result<()> {
-        self.outlets.first().map_or(Ok(()), |outlet| self.pass_on(outlet, &mut rows))
+    pub fn take_chunk(&self, rows: Rows) -> Result<()> {
+        self.outlets.first().map_or(Ok(()), |outlet| self.pass_on(outlet, rows))
     }
 
     pub fn flush(&self, pending: &mut Pending) -> Result<()> {
-        let outlets = self.outlets.iter().zip(&mut pending.0);
-        outlets.filter(|(_, rows)| rows.len > 0).try_for_each(|(outlet, rows)| self.pass_on(outlet, rows))
+        let mut outlets = self.outlets.iter().zip(&mut pending.0);
+        outlets.try_for_each(|(outlet, rows)| self.pass_on(outlet, std::mem::replace(rows, self.empty(outlet))))
     }
 
-    fn pass_on(&self, outlet: &Outlet, rows: &mut Rows) -> Result<()> {
-        let rows = Arc::new(std::mem::replace(rows, self.empty(outlet)));
-        if let Some(builder) = &outlet.builder {
-            builder.lock().push(rows.clone(), &self.context.control)?;
+    fn pass_on(&self, outlet: &Outlet<'_>, rows: Rows) -> Result<()> {
+        if rows.len == 0 {
+            return Ok(());
         }
+        let rows = Arc::new(rows);
+        let stored = match &outlet.store {
+            Some(Store::Whole(builder)) => builder.lock().push(rows.clone(), &self.context.control),
+            Some(Store::Folded(folder)) => folder.add(rows.clone()),
+            None => Ok(()),
+        };
+        stored.map_err(|error| self.blame(error, outlet.relation))?;
         outlet.output.map_or(Ok(()), |output| self.shared.queue.put((output, rows)))
     }
 
@@ -98,20 +126,42 @@ impl<'a> Results<'a> {
 
     /// Frees what memory it can.
     pub fn spill(&self) -> Result<()> {
-        let mut builders = self.outlets.iter().filter_map(|outlet| outlet.builder.as_ref());
-        builders.try_for_each(|builder| builder.lock().spill(&self.context.control))
+        self.outlets.iter().try_for_each(|outlet| match &outlet.store {
+            Some(Store::Whole(builder)) => builder.lock().spill(&self.context.control),
+            Some(Store::Folded(folder)) => folder.spill(),
+            None => Ok(()),
+        })
     }
 
     /// Takes all the facts of an evaluator that computed the whole stage.
     pub fn take_all(&self, evaluator: &Evaluator<'_>) -> Result<()> {
-        let mut pending = self.pending();
-        (0..self.outlets.len()).try_for_each(|index| self.take(index, evaluator, &mut pending))?;
-        self.flush(&mut pending)
+        let mut chunks = Vec::new();
+        for outlet in &self.outlets {
+            let blocks = evaluator.blocks(outlet.relation);
+            chunks.extend(
+                (0..blocks).step_by(CHUNK_BLOCKS).map(|start| (outlet, start..blocks.min(start + CHUNK_BLOCKS))),
+            );
+        }
+        let control = &self.context.control;
+        let is_shared = chunks.len() > self.outlets.len() && !control.is_memory_short();
+        let workers = if is_shared { evaluator.workers().min(control.concurrent_workers()) } else { 1 };
+        control.share(workers, chunks, |(outlet, blocks)| {
+            let mut rows = self.empty(outlet);
+            evaluator.read(outlet.relation, blocks, &mut rows).map_err(|error| self.blame(error, outlet.relation))?;
+            self.pass_on(outlet, rows)
+        })
     }
 
-    pub fn finish(self, database: &Database) {
-        for builder in self.outlets.into_iter().filter_map(|outlet| outlet.builder) {
-            database.put(builder.into_inner().finish());
+    pub fn finish(mut self, database: &Database) -> Result<()> {
+        for Outlet { relation, store, .. } in std::mem::take(&mut self.outlets) {
+            match store {
+                Some(Store::Whole(builder)) => database.put(builder.into_inner().finish()),
+                Some(Store::Folded(folder)) => {
+                    database.put(folder.finish().map_err(|error| self.blame(error, relation))?)
+                }
+                None => {}
+            }
         }
+        Ok(())
     }
 }

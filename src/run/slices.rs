@@ -29,11 +29,7 @@ pub(super) fn suits(database: &Database, stage: &Stage, listings: &Listings) -> 
     });
     let is_free = matches!(stage.mode, Mode::Rounds | Mode::Versions { .. })
         && stage.strata.iter().all(|stratum| stratum.scheduled.strategy != Strategy::Share);
-    if !has_room
-        || !is_free
-        || stage.is_recursive()
-        || listings.first().is_none_or(|first| first.0 != stage.relations[0])
-    {
+    if !has_room || !is_free || stage.is_recursive() || listings.get(stage.relations[0]).is_none() {
         return Ok(false);
     }
     for clause in stage.clauses() {

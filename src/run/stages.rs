@@ -11,7 +11,7 @@ use super::shared::Shared;
 use super::versions::Versions;
 use super::{graph, network, slices, union};
 use crate::exec::Split;
-use crate::exec::fixpoint::{Evaluator, Listings, bounding_atom, choose_split, find_listings};
+use crate::exec::fixpoint::{Evaluator, Listings, bounding_atom, choose_split};
 use crate::exec::storage::Database;
 use crate::plan::{Stage, Stratum};
 use crate::{Error, Result};
@@ -22,10 +22,12 @@ pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
         let entries =
             if stage.is_union { vec![union::run(database, stage)?] } else { compute(database, shared, stage)? };
         shared.profile.add(entries, database.context.control.pool.take_peak());
-        stage.visit_finished(&mut |relation| match plan.last_reader[relation] {
-            Some(last) if last > index => database.finished(relation).end_stage(),
+        let mut release = |relation| match (database.get(relation), plan.last_reader[relation]) {
+            (Some(finished), Some(last)) if last > index => finished.end_stage(),
             _ => database.free(relation),
-        });
+        };
+        stage.visit_finished(&mut release);
+        stage.relations.iter().copied().for_each(release);
         shared.gauge.end_stage(database.context.control.facts.load(Relaxed));
     }
     Ok(())
@@ -33,13 +35,15 @@ pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
 
 fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<Entry>> {
     let listings = &match stage.mode {
-        Mode::Serial | Mode::Rounds | Mode::Versions { .. } if stage.graph.is_none() => find_listings(database, stage)?,
-        _ => Listings::new(),
+        Mode::Serial | Mode::Rounds | Mode::Versions { .. } if stage.graph.is_none() => {
+            Listings::find(database, stage)?
+        }
+        _ => Listings::default(),
     };
     if slices::suits(database, stage, listings)? {
         return stratum_by_stratum(database, shared, stage);
     }
-    let results = Results::new(&database.context, shared, stage, &[]);
+    let results = Results::new(&database.context, shared, stage, listings, &[]);
     let workers = database.context.control.concurrent_workers();
     let entries = match &stage.mode {
         Mode::Serial => match &stage.graph {
@@ -53,7 +57,7 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
         },
         Mode::Network(policy) => network::run(database, stage, policy, &results)?,
     };
-    results.finish(database);
+    results.finish(database)?;
     Ok(entries)
 }
 
@@ -68,21 +72,17 @@ fn stratum_by_stratum(database: &Database, shared: &Shared, stage: &Stage) -> Re
     parts.iter().for_each(|part| part.visit_finished(&mut |relation| read.push(relation)));
     let mut entries = Vec::new();
     for part in &parts {
-        let results = Results::new(context, shared, part, &read);
-        let listings = &find_listings(database, part)?;
-        let driver =
-            if listings.is_empty() { None } else { bounding_atom(database, part, &part.strata[0].clauses[0])? };
+        let listings = &Listings::find(database, part)?;
+        let results = Results::new(context, shared, part, listings, &read);
+        let driver = match listings.get(part.relations[0]) {
+            Some(_) => bounding_atom(database, part, &part.strata[0].clauses[0])?,
+            None => None,
+        };
         entries.extend(match driver {
             Some(driver) => slices::run(database, part, listings, driver, &results, &shared.gauge)?,
             None => whole_or_in_pieces(database, part, context.control.concurrent_workers(), listings, &results)?,
         });
-        results.finish(database);
-    }
-    for &relation in stage.relations.iter().filter(|relation| read.contains(relation)) {
-        match plan.last_reader[relation] {
-            Some(_) => database.finished(relation).end_stage(),
-            None => database.free(relation),
-        }
+        results.finish(database)?;
     }
     Ok(entries)
 }

@@ -10,7 +10,7 @@ use foldhash::fast::FixedState;
 use loadshare_kernels::Strings;
 
 use super::Domain;
-use super::strings::StringRows;
+use super::strings::{AnyForm, StringRows};
 use crate::plan::Number;
 
 const DIGEST_OF_NULL: u32 = 0x8000_0001;
@@ -30,9 +30,10 @@ pub(crate) fn ready_digests(array: &ArrayRef) -> Option<ScalarBuffer<u32>> {
 /// Calls `visit` with the digest of each of these rows of an array that is conformed to a domain that has them.
 #[inline]
 pub(crate) fn each_digest(array: &ArrayRef, rows: Range<usize>, mut visit: impl FnMut(u32)) {
-    if let Some(strings) = StringRows::of(array, 0) {
+    if let Some(strings) = StringRows::<AnyForm<'_>>::of(array, 0) {
         let digest = |bytes| (FixedState::default().hash_one(bytes) >> 32) as u32;
-        return rows.for_each(|row| visit(strings.get(row).map_or(DIGEST_OF_NULL, digest)));
+        return rows
+            .for_each(|row| visit(if strings.is_null(row) { DIGEST_OF_NULL } else { digest(strings.get(row)) }));
     }
     let nulls = array.nulls();
     let mut of_number = |row: usize, number: i64| {

@@ -43,6 +43,13 @@ pub(super) struct Dictionary {
     unchecked: usize,
 }
 
+impl Dictionary {
+    /// Whether the next batch is taken without looking its values up.
+    pub fn skips_lookups(&mut self) -> bool {
+        self.unchecked.checked_sub(1).map(|left| self.unchecked = left).is_some()
+    }
+}
+
 /// Reads values. While it lives, the domain takes no new ones.
 pub(crate) struct Reading<'a> {
     pub(super) domain: &'a Domain,
@@ -153,6 +160,24 @@ impl Domain {
         if outside { self.look_up(numbers, &valid, intern, words) } else { Ok(()) }
     }
 
+    /// Writes the words of integers or digits, and returns true, if all of them stand for themselves one apart.
+    #[inline]
+    pub fn encode_inline(&self, numbers: &[u64], words: &mut [Word]) -> bool {
+        let first = self.first;
+        let inline = u64::from(self.inline);
+        self.step == 1
+            && vectorized(
+                #[inline(always)]
+                || {
+                    words.iter_mut().zip(numbers).fold(true, |are_inline, (word, number)| {
+                        let offset = number.wrapping_sub(first);
+                        *word = (offset as Word).wrapping_add(1);
+                        are_inline & (offset < inline)
+                    })
+                },
+            )
+    }
+
     fn look_up(&self, numbers: &[u64], valid: &dyn Fn(usize) -> bool, intern: bool, words: &mut [Word]) -> Result<()> {
         debug_assert!(numbers.len() <= BATCH);
         let rows: Vec<_> = (0..numbers.len()).filter(|&row| words[row] == NULL && valid(row)).collect();
@@ -187,12 +212,13 @@ impl Domain {
         let greatest = vectorized(
             #[inline(always)]
             || {
-                let mut greatest = 0;
-                for (out, &word) in out.iter_mut().zip(words) {
-                    *out = convert(before.wrapping_add(step.wrapping_mul(word.into())));
-                    greatest = greatest.max(word);
+                let rows = out.iter_mut().zip(words);
+                match step {
+                    1 => rows.for_each(|(out, &word)| *out = convert(before.wrapping_add(word.into()))),
+                    _ => rows
+                        .for_each(|(out, &word)| *out = convert(before.wrapping_add(step.wrapping_mul(word.into())))),
                 }
-                greatest
+                words.iter().fold(0, |greatest, &word| word.max(greatest))
             },
         );
         if greatest > inline {
@@ -208,9 +234,10 @@ impl Domain {
     #[inline]
     pub fn encode_bytes<B: AsRef<[u8]>>(&self, value: impl Fn(usize) -> Option<B>, words: &mut [Word]) -> Result<()> {
         words.fill(NULL);
-        let Dictionary { bytes, unchecked, .. } = &mut *self.dictionary.write();
-        if *unchecked > 0 {
-            *unchecked -= 1;
+        let dictionary = &mut *self.dictionary.write();
+        let skips_lookups = dictionary.skips_lookups();
+        let Dictionary { bytes, unchecked, .. } = dictionary;
+        if skips_lookups {
             for (row, word) in words.iter_mut().enumerate() {
                 *word = value(row).map_or(Ok(NULL), |value| bytes.append(value.as_ref()).map(|id| id + 1))?;
             }

@@ -11,7 +11,7 @@ use loadshare_kernels::{BATCH, NULL, Strings, Word, vectorized};
 use loadshare_language::ir::{Type, Value};
 
 use super::digits::huge_to_bytes;
-use super::strings::StringRows;
+use super::strings::{AnyForm, StringRows};
 use super::{Domain, Values};
 use crate::plan::{DomainId, bits_of};
 use crate::{Error, Result, arrow_type, values_from_arrow, values_to_arrow};
@@ -110,8 +110,11 @@ impl Domain {
 
     /// Writes the words of at most [`BATCH`] values of a conformed array, from `start` on.
     pub fn encode_array(&self, array: &dyn Array, start: usize, words: &mut [Word]) -> Result<()> {
-        if let Some(strings) = StringRows::of(array, start) {
-            return self.encode_bytes(|row| strings.get(row), words);
+        if self.append_texts(array, start, words)? {
+            return Ok(());
+        }
+        if let Some(strings) = StringRows::<AnyForm<'_>>::of(array, start) {
+            return self.encode_bytes(|row| (!strings.is_null(row)).then(|| strings.get(row)), words);
         }
         let nulls = array.nulls().filter(|nulls| nulls.null_count() > 0);
         let valid = |row: usize| nulls.is_none_or(|nulls| nulls.is_valid(row));
@@ -133,6 +136,9 @@ impl Domain {
             DataType::Decimal32(..) | DataType::Decimal64(..) => {
                 let mut numbers = [0; BATCH];
                 widen(array, start, &mut numbers[..words.len()]);
+                if nulls.is_none() && self.encode_inline(&numbers[..words.len()], words) {
+                    return Ok(());
+                }
                 self.encode_digits(|row| valid(start + row).then(|| (numbers[row] as i64).into()), words)
             }
             DataType::Decimal128(..) => {

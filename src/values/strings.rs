@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, StringViewArray};
+use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, LargeStringArray, StringViewArray};
 use arrow::buffer::NullBuffer;
 use arrow::datatypes::DataType;
 use loadshare_kernels::{PIECE, Strings, Word};
@@ -13,63 +13,123 @@ use crate::Result;
 use crate::exec::Workers;
 
 /// Some rows of a conformed array.
-pub(super) struct StringRows<'a> {
-    form: Form<'a>,
+pub(super) struct StringRows<'a, F> {
+    form: F,
     nulls: Option<&'a NullBuffer>,
     start: usize,
 }
 
-enum Form<'a> {
-    Offsets(&'a [i32], &'a [u8]),
-    LargeOffsets(&'a [i64], &'a [u8]),
+/// Where an array has its strings. The two usual forms are types of their own, so that loops are compiled for each.
+pub(super) trait Form<'a>: Sized + Sync {
+    fn of(array: &'a dyn Array) -> Option<Self>;
+    fn get(&self, row: usize) -> &'a [u8];
+    fn address(&self, row: usize) -> *const u8;
+}
+
+pub(super) struct Texts<'a>(&'a [i32], &'a [u8]);
+
+pub(super) struct Uuids<'a>(&'a [[u8; 16]]);
+
+pub(super) enum AnyForm<'a> {
+    Texts(Texts<'a>),
+    LargeTexts(&'a LargeStringArray),
     TextViews(&'a StringViewArray),
     BlobViews(&'a BinaryViewArray),
-    Uuids(&'a [[u8; 16]]),
+    Uuids(Uuids<'a>),
 }
 
-impl<'a> StringRows<'a> {
-    /// The rows from `start` on, if the array is of such a type.
-    pub fn of(array: &'a dyn Array, start: usize) -> Option<Self> {
-        let form = match array.data_type() {
-            DataType::Utf8 => Form::Offsets(array.as_string().value_offsets(), array.as_string::<i32>().values()),
-            DataType::LargeUtf8 => {
-                Form::LargeOffsets(array.as_string().value_offsets(), array.as_string::<i64>().values())
-            }
-            DataType::Utf8View => Form::TextViews(array.as_string_view()),
-            DataType::BinaryView => Form::BlobViews(array.as_binary_view()),
-            DataType::FixedSizeBinary(16) => Form::Uuids(array.as_fixed_size_binary().value_data().as_chunks().0),
-            _ => return None,
-        };
-        Some(StringRows { form, nulls: array.nulls().filter(|nulls| nulls.null_count() > 0), start })
+impl<'a> Form<'a> for Texts<'a> {
+    fn of(array: &'a dyn Array) -> Option<Self> {
+        array.as_string_opt::<i32>().map(|texts| Texts(texts.value_offsets(), texts.values()))
     }
-}
 
-impl Strings for StringRows<'_> {
     #[inline(always)]
-    fn get(&self, row: usize) -> Option<&[u8]> {
-        let row = self.start + row;
-        if self.nulls.is_some_and(|nulls| nulls.is_null(row)) {
-            return None;
-        }
-        Some(match self.form {
-            Form::Offsets(offsets, bytes) => &bytes[offsets[row] as usize..offsets[row + 1] as usize],
-            Form::LargeOffsets(offsets, bytes) => &bytes[offsets[row] as usize..offsets[row + 1] as usize],
-            Form::TextViews(array) => array.value(row).as_bytes(),
-            Form::BlobViews(array) => array.value(row),
-            Form::Uuids(uuids) => &uuids[row],
-        })
+    fn get(&self, row: usize) -> &'a [u8] {
+        &self.1[self.0[row] as usize..self.0[row + 1] as usize]
     }
 
     #[inline(always)]
     fn address(&self, row: usize) -> *const u8 {
-        let row = self.start + row;
-        match self.form {
-            Form::Offsets(offsets, _) => offsets.as_ptr().wrapping_add(row).cast(),
-            Form::LargeOffsets(offsets, _) => offsets.as_ptr().wrapping_add(row).cast(),
-            Form::TextViews(array) => array.views().as_ptr().wrapping_add(row).cast(),
-            Form::BlobViews(array) => array.views().as_ptr().wrapping_add(row).cast(),
-            Form::Uuids(uuids) => uuids.as_ptr().wrapping_add(row).cast(),
+        self.0.as_ptr().wrapping_add(row).cast()
+    }
+}
+
+impl<'a> Form<'a> for Uuids<'a> {
+    fn of(array: &'a dyn Array) -> Option<Self> {
+        let uuids = array.as_fixed_size_binary_opt().filter(|uuids| uuids.value_length() == 16)?;
+        Some(Uuids(uuids.value_data().as_chunks().0))
+    }
+
+    #[inline(always)]
+    fn get(&self, row: usize) -> &'a [u8] {
+        &self.0[row]
+    }
+
+    #[inline(always)]
+    fn address(&self, row: usize) -> *const u8 {
+        self.0.as_ptr().wrapping_add(row).cast()
+    }
+}
+
+impl<'a> Form<'a> for AnyForm<'a> {
+    fn of(array: &'a dyn Array) -> Option<Self> {
+        match array.data_type() {
+            DataType::LargeUtf8 => Some(AnyForm::LargeTexts(array.as_string())),
+            DataType::Utf8View => Some(AnyForm::TextViews(array.as_string_view())),
+            DataType::BinaryView => Some(AnyForm::BlobViews(array.as_binary_view())),
+            _ => Texts::of(array).map(AnyForm::Texts).or_else(|| Uuids::of(array).map(AnyForm::Uuids)),
         }
+    }
+
+    #[inline(always)]
+    fn get(&self, row: usize) -> &'a [u8] {
+        match self {
+            AnyForm::Texts(texts) => texts.get(row),
+            AnyForm::LargeTexts(array) => array.value(row).as_bytes(),
+            AnyForm::TextViews(array) => array.value(row).as_bytes(),
+            AnyForm::BlobViews(array) => array.value(row),
+            AnyForm::Uuids(uuids) => uuids.get(row),
+        }
+    }
+
+    #[inline(always)]
+    fn address(&self, row: usize) -> *const u8 {
+        match self {
+            AnyForm::Texts(texts) => texts.address(row),
+            AnyForm::LargeTexts(array) => array.value_offsets().as_ptr().wrapping_add(row).cast(),
+            AnyForm::TextViews(array) => array.views().as_ptr().wrapping_add(row).cast(),
+            AnyForm::BlobViews(array) => array.views().as_ptr().wrapping_add(row).cast(),
+            AnyForm::Uuids(uuids) => uuids.address(row),
+        }
+    }
+}
+
+impl<'a, F: Form<'a>> StringRows<'a, F> {
+    /// The rows from `start` on, if the array has the form.
+    pub fn of(array: &'a dyn Array, start: usize) -> Option<Self> {
+        Some(StringRows { form: F::of(array)?, nulls: array.nulls().filter(|nulls| nulls.null_count() > 0), start })
+    }
+
+    /// The pieces of some arrays, if all have the form.
+    fn pieces_of(arrays: &[&'a ArrayRef]) -> Option<Vec<Self>> {
+        arrays.iter().flat_map(|&array| pieces(array).map(|rows| Self::of(array.as_ref(), rows.start))).collect()
+    }
+}
+
+impl<'a, F: Form<'a>> Strings for StringRows<'a, F> {
+    #[inline(always)]
+    fn is_null(&self, row: usize) -> bool {
+        self.nulls.is_some_and(|nulls| nulls.is_null(self.start + row))
+    }
+
+    #[inline(always)]
+    fn get(&self, row: usize) -> &[u8] {
+        self.form.get(self.start + row)
+    }
+
+    #[inline(always)]
+    fn address(&self, row: usize) -> *const u8 {
+        self.form.address(self.start + row)
     }
 }
 
@@ -97,12 +157,29 @@ impl Domain {
 
     /// Encodes conformed arrays on several threads, each into the words beside it.
     pub fn fill(&self, arrays: Vec<(&ArrayRef, &mut [Word])>, team: &Workers<'_>) -> Result<()> {
-        let mut strings = Vec::new();
-        let mut words = Vec::new();
-        for (array, own) in arrays {
-            strings.extend(pieces(array).map(|rows| StringRows::of(array, rows.start).expect("it is conformed")));
-            words.extend(own.chunks_mut(PIECE));
+        let (arrays, words): (Vec<_>, Vec<_>) = arrays.into_iter().unzip();
+        let words = words.into_iter().flat_map(|own| own.chunks_mut(PIECE)).collect();
+        let dictionary = &mut self.dictionary.write().bytes;
+        if let Some(texts) = StringRows::<Texts<'_>>::pieces_of(&arrays) {
+            dictionary.fill(&texts, words, self.is_transient, team)
+        } else if let Some(uuids) = StringRows::<Uuids<'_>>::pieces_of(&arrays) {
+            dictionary.fill(&uuids, words, self.is_transient, team)
+        } else {
+            let strings = StringRows::<AnyForm<'_>>::pieces_of(&arrays).expect("they are conformed");
+            dictionary.fill(&strings, words, self.is_transient, team)
         }
-        self.dictionary.write().bytes.fill(&strings, words, self.is_transient, team)
+    }
+
+    /// Copies texts without NULL into the dictionary at once, if they need not be looked up. Returns whether it did.
+    pub(super) fn append_texts(&self, array: &dyn Array, start: usize, words: &mut [Word]) -> Result<bool> {
+        let texts = Texts::of(array).filter(|_| self.is_transient && array.null_count() == 0);
+        let Some(Texts(offsets, bytes)) = texts else { return Ok(false) };
+        let mut dictionary = self.dictionary.write();
+        if !dictionary.skips_lookups() {
+            return Ok(false);
+        }
+        let first = dictionary.bytes.append_all(&offsets[start..=start + words.len()], bytes)?;
+        words.iter_mut().zip(first + 1..).for_each(|(word, own)| *word = own);
+        Ok(true)
     }
 }

@@ -96,6 +96,15 @@ fn a_large_intermediate_relation_spills_and_leaves_no_file() {
 }
 
 #[test]
+fn a_relation_that_is_only_aggregated_is_not_stored() {
+    let program = format!("{CLOSURE} reached(y, count(x)) :- path(x, y). ?- reached(y, n), y < 2.");
+    assert_eq!(rings(None).rows(&after_closure("?- total(n).")), [(NODES * RING).to_string()]);
+    let mut database = rings(None);
+    database.options.demand = false;
+    assert_eq!(database.rows(&program), [format!("0|{RING}"), format!("1|{RING}")]);
+}
+
+#[test]
 fn a_large_result_streams_without_spilling() {
     let run = rings(None).start(&format!("{CLOSURE} ?- path(x, y).")).unwrap();
     let rows: usize = run.collect().unwrap()[0].iter().map(|batch| batch.num_rows()).sum();
@@ -106,7 +115,8 @@ fn a_large_result_streams_without_spilling() {
 fn an_error_leaves_no_file() {
     let parent = tempfile::tempdir().unwrap();
     let directory = parent.path().join("spill");
-    rings(Some(&directory)).fails(&after_closure("out(1 / (n - n)) :- total(n)."), &["division by zero"]);
+    rings(Some(&directory))
+        .fails(&after_closure("out(x + y / (n - n)) :- total(n), path(x, y)."), &["division by zero"]);
     assert_eq!(files_in(&directory), 0);
 }
 

@@ -1,5 +1,6 @@
 //! The unit of work: up to [`BATCH`] bindings of a rule's variables, in columns.
 
+use crate::selection::{BITS, select};
 use crate::{Word, vectorized};
 
 /// The most rows of a batch: few enough that a pipeline's batches stay in the cache.
@@ -287,45 +288,28 @@ impl Batch {
     }
 }
 
-/// Lists the rows whose mark is not the default in `selection`, without a branch, and returns their number.
-#[inline(always)]
-fn select<T: Copy + Default + PartialEq>(marks: &[T], selection: &mut [u32; ROOM]) -> usize {
-    let mut kept = 0;
-    for (row, &mark) in marks.iter().enumerate() {
-        selection[kept % BATCH] = row as u32;
-        kept += usize::from(mark != T::default());
-    }
-    kept
-}
-
-/// The positions of the set bits of each byte.
-static BITS: [[u8; 8]; 256] = {
-    let mut table = [[0; 8]; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        let mut rest = byte as u8;
-        let mut count = 0;
-        while rest != 0 {
-            table[byte][count] = rest.trailing_zeros() as u8;
-            rest &= rest - 1;
-            count += 1;
-        }
-        byte += 1;
-    }
-    table
-};
-
 /// Writes `base` plus the position of each set bit to `words`, and as many `row`s to `rows`. It
 /// writes past the count that it returns, which spares it a branch for each bit.
 #[inline(always)]
-pub(crate) fn spread(mut mask: u64, base: Word, row: u32, words: &mut [Word; 64], rows: &mut [u32; 64]) -> usize {
+pub(crate) fn spread(mask: u64, base: Word, row: u32, words: &mut [Word; 64], rows: &mut [u32; 64]) -> usize {
+    let count = spread_bits(mask, base, words);
+    if count <= 4 {
+        rows[..4].fill(row)
+    } else {
+        rows.fill(row)
+    }
+    count
+}
+
+/// The same without the rows.
+#[inline(always)]
+pub(crate) fn spread_bits(mut mask: u64, base: Word, words: &mut [Word; 64]) -> usize {
     let count = mask.count_ones() as usize;
     if count <= 4 {
         for word in &mut words[..4] {
             *word = base | mask.trailing_zeros();
             mask &= mask.wrapping_sub(1);
         }
-        rows[..4].fill(row);
         return count;
     }
     let mut written = 0;
@@ -336,6 +320,5 @@ pub(crate) fn spread(mut mask: u64, base: Word, row: u32, words: &mut [Word; 64]
         words[written..written + 8].copy_from_slice(&group);
         written += byte.count_ones() as usize;
     }
-    rows.fill(row);
     count
 }

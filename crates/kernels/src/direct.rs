@@ -95,6 +95,10 @@ impl Direct {
             let mut hashes = Buffer::<u64>::new(memory);
             let runs = starts[first..].array_windows().take(UNINTERRUPTED_ITEMS);
             for &[start, end] in runs.filter(|[start, end]| end - start > 1).take_while(|_| !repeats.load(Relaxed)) {
+                let run = &entries[start as usize * stride..end as usize * stride];
+                if stride > 0 && run.len() <= COMPARED_ENTRIES * stride && differ_in_first_words(run, stride) {
+                    continue;
+                }
                 let entry = |place: u32| entries[place as usize * stride..][..stride].iter();
                 hashes.clear();
                 hashes.extend(
@@ -108,6 +112,18 @@ impl Direct {
         })?;
         Ok(!repeats.into_inner())
     }
+}
+
+/// A quick test for a few entries. It may deny that wrongly, as it only looks at some bits of each.
+#[inline(always)]
+fn differ_in_first_words(run: &[Word], stride: usize) -> bool {
+    let mut seen = 0u128;
+    let mut repeats = 0;
+    for bit in run.iter().step_by(stride).map(|word| 1 << (word % u128::BITS)) {
+        repeats |= seen & bit;
+        seen |= bit;
+    }
+    repeats == 0
 }
 
 fn has_equals(hashes: &mut [u64]) -> bool {

@@ -339,10 +339,10 @@ impl Index {
         true
     }
 
-    /// Writes the entries that [`Batch::take_entries`] listed to the variables `values`. The index has no lane.
+    /// Writes the entries that [`Batch::take_entries`] listed to the variables `values`, none of which is a lane.
     pub fn load(&self, values: &[usize], out: &mut Batch) {
         let entries = &self.entries[..];
-        let stride = self.value_width;
+        let stride = self.stride();
         for (offset, &variable) in values.iter().enumerate() {
             let pairs = out.columns[variable].iter_mut().zip(&out.positions[..out.len]);
             pairs.for_each(|(word, &position)| *word = entries[position as usize * stride + offset]);
@@ -380,6 +380,35 @@ impl Index {
                 }
             },
         );
+    }
+
+    /// The same for an index whose keys have the block of its lane, which is not among the `values`. It takes only the
+    /// entries whose masks have the word of the input row's variable `lane`.
+    pub fn expand_holders(&self, input: &Batch, cursor: &mut Cursor, lane: usize, values: &[usize], out: &mut Batch) {
+        let stride = self.stride();
+        assert!(self.laned && values.len() + 1 == self.value_width);
+        let mut len = 0;
+        while cursor.row < input.len && len < BATCH {
+            let run = input.runs[cursor.row];
+            let word = input.columns[lane][cursor.row];
+            let half = self.value_width + (word as usize % 64) / 32;
+            let first = run.start() + cursor.offset;
+            let count = (run.end() - first).min((BATCH - len) as u32);
+            let entries = self.entries[first as usize * stride..][..count as usize * stride].chunks_exact(stride);
+            let before = len;
+            for (entry, position) in entries.zip(first..) {
+                out.positions[len % BATCH] = position;
+                len += (entry[half] >> (word % 32)) as usize & 1;
+            }
+            out.selection[before..len].fill(cursor.row as u32);
+            cursor.offset += count;
+            if cursor.offset == run.size() {
+                *cursor = Cursor { row: cursor.row + 1, offset: 0 };
+            }
+        }
+        out.len = len;
+        out.lane = None;
+        self.load(values, out);
     }
 
     /// The same for an index with a lane, but with a row for each bit of its masks.

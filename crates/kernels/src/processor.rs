@@ -22,7 +22,7 @@ pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
 
 /// Asks for an item's cache line. The position may be out of bounds.
 #[inline(always)]
-pub(crate) fn prefetch<T>(items: &[T], position: usize) {
+pub fn prefetch<T>(items: &[T], position: usize) {
     prefetch_address(items.as_ptr().wrapping_add(position).cast());
 }
 

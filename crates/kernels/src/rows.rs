@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::batch::spread_bits;
 use crate::{BATCH, Batch, Buffer, Memory, OutOfMemory, Word, vectorized};
 
 /// Any number of blocks, in columns. With a `lane`, that column holds block numbers and each block
@@ -34,6 +35,12 @@ impl Rows {
     /// No rows, in the same form.
     pub fn empty_like(&self) -> Self {
         Rows::new(self.columns.len(), self.lane, self.masks.memory())
+    }
+
+    /// Makes room for so many more blocks.
+    pub fn reserve(&mut self, blocks: usize) -> Result<(), OutOfMemory> {
+        self.columns.iter_mut().try_for_each(|column| column.reserve(blocks))?;
+        self.masks.reserve(if self.lane.is_some() { blocks } else { 0 })
     }
 
     /// The number of facts, where `len` is the number of blocks.
@@ -75,6 +82,49 @@ impl Rows {
         }
     }
 
+    /// The blocks from `first` on that have at most so many facts together, or else one block, and the number of their facts.
+    pub fn blocks_with(&self, first: usize, most_facts: usize) -> (Range<usize>, usize) {
+        if self.lane.is_none() {
+            let blocks = first..self.len.min(first.saturating_add(most_facts.max(1)));
+            return (blocks.clone(), blocks.len());
+        }
+        vectorized(
+            #[inline(always)]
+            || {
+                let mut facts = 0;
+                let fitting = self.masks[first..].iter().take_while(|mask| {
+                    let more = mask.count_ones() as usize;
+                    let fits = facts == 0 || facts + more <= most_facts;
+                    facts += if fits { more } else { 0 };
+                    fits
+                });
+                let count = fitting.count();
+                (first..first + count, facts)
+            },
+        )
+    }
+
+    /// Writes a column's word for each fact of some blocks. `out` has room for 64 more.
+    pub fn write_column(&self, column: usize, blocks: Range<usize>, out: &mut [Word]) {
+        let words = &self.columns[column][blocks.clone()];
+        let Some(lane) = self.lane else { return out[..words.len()].copy_from_slice(words) };
+        let mut written = 0;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (&word, &mask) in words.iter().zip(&self.masks[blocks]) {
+                    let room: &mut [Word; 64] = out[written..].first_chunk_mut().expect("there is room");
+                    written += mask.count_ones() as usize;
+                    match mask.count_ones() {
+                        _ if column == lane => _ = spread_bits(mask, word << 6, room),
+                        ..=8 => room[..8].fill(word),
+                        _ => room.fill(word),
+                    }
+                }
+            },
+        );
+    }
+
     /// Appends rows that have the same lane.
     pub fn extend(&mut self, other: &Rows) -> Result<(), OutOfMemory> {
         self.extend_from(other, 0..other.len)
@@ -106,7 +156,17 @@ impl Rows {
             return self.append_rows(batch, variables, 0..batch.len.min(BATCH));
         }
         let kept = batch.select_bits();
-        self.append_rows(batch, variables, batch.selection[..kept].iter().map(|&row| row as usize % BATCH))
+        self.append_selected(batch, variables, kept)
+    }
+
+    /// The same for the first `count` rows of the batch's `selection`.
+    pub(crate) fn append_selected(
+        &mut self,
+        batch: &Batch,
+        variables: &[usize],
+        count: usize,
+    ) -> Result<(), OutOfMemory> {
+        self.append_rows(batch, variables, batch.selection[..count].iter().map(|&row| row as usize % BATCH))
     }
 
     #[inline(always)]

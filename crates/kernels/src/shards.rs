@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::selection::select_if;
 use crate::{BATCH, Batch, OutOfMemory, Rows, Table, mix, vectorized};
 
 /// One or more tables of one layout. Each block belongs to one of them, by the hash of its key.
@@ -78,10 +79,9 @@ pub fn route<E>(
     assign(count, lane, batch, variables);
     // The shards are few, and a pass without a branch for each is quicker than sorting.
     for shard in 0..count {
-        let mut len = 0;
-        for (row, &owner) in batch.positions[..batch.len].iter().enumerate() {
-            spare.selection[len % BATCH] = row as u32;
-            len += usize::from(owner as usize == shard);
+        let len = select_if(&batch.positions[..batch.len], &mut spare.selection, |owner| owner == shard as u32);
+        if len == 0 {
+            continue;
         }
         spare.len = len;
         spare.lane = None;
@@ -91,6 +91,16 @@ pub fn route<E>(
         for (&row, &bits) in batch.selection[..len].iter().zip(&spare.bits[..]) {
             batch.bits[row as usize % BATCH] = bits;
         }
+    }
+    Ok(())
+}
+
+/// Appends each row to the list of its shard, with its `bits` as the mask.
+pub fn scatter(batch: &mut Batch, variables: &[usize], lists: &mut [Rows]) -> Result<(), OutOfMemory> {
+    assign(lists.len(), lists[0].lane, batch, variables);
+    for (shard, rows) in lists.iter_mut().enumerate() {
+        let len = select_if(&batch.positions[..batch.len], &mut batch.selection, |owner| owner == shard as u32);
+        rows.append_selected(batch, variables, len)?;
     }
     Ok(())
 }

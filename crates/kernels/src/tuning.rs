@@ -55,14 +55,17 @@ pub const RARE_REPEATS: usize = 50;
 /// A dictionary of so many strings stays in the cache, and its lookups are not announced.
 pub(crate) const CACHED_STRINGS: usize = 1 << 14;
 
-/// Each of the reads that a string's lookup takes is announced so many rows before the next.
-pub(crate) const STRINGS_AHEAD: usize = 8;
-
 /// Pairs stay in pages for as long as those have at most so many slots for each, which is about what hashing takes.
 pub(crate) const SLOTS_A_PAIR: usize = 6;
 
 /// They may have this many more, 256 kB, since the first pairs of a page come before the others.
 pub(crate) const FREE_PAIR_SLOTS: usize = 1 << 16;
 
+/// So many of their pages are found without hashing: 32 kB, for half a million second words.
+pub(crate) const RECENT_PAGES: usize = 2048;
+
 /// The entries of a run this short are compared in pairs, which is quicker than sorting them.
 pub(crate) const COMPARED_ENTRIES: usize = 12;
+
+/// From this many rows on, those that pass a test are listed eight at a time.
+pub(crate) const SELECTED_IN_GROUPS: usize = 64;

@@ -46,8 +46,12 @@ impl Team for Shuffling {
 struct Piece(Vec<Option<Vec<u8>>>);
 
 impl Strings for Piece {
-    fn get(&self, row: usize) -> Option<&[u8]> {
-        self.0[row].as_deref()
+    fn is_null(&self, row: usize) -> bool {
+        self.0[row].is_none()
+    }
+
+    fn get(&self, row: usize) -> &[u8] {
+        self.0[row].as_deref().unwrap_or_default()
     }
 
     fn address(&self, row: usize) -> *const u8 {

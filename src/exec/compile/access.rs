@@ -50,7 +50,10 @@ impl<'a> AccessPaths<'a> {
     }
 
     pub(super) fn lane(&self, relation: RelationId) -> Option<usize> {
-        self.context().plan.lanes[relation]
+        match self.stage.position(relation) {
+            Some(position) => self.facts[position].lane(),
+            None => self.database.finished(relation).lane,
+        }
     }
 
     /// Whether an index on `columns` should keep the column `lane` as masks.

@@ -1,5 +1,6 @@
 //! Compiles the body of an aggregate to steps of its own.
 
+use loadshare_kernels::Word;
 use loadshare_language::ir::Fold;
 
 use super::builder::{Compiler, StepBuilder};
@@ -7,20 +8,34 @@ use super::estimates::{Sizes, estimate};
 use super::incidence::Incidence;
 use super::lookup::Folding;
 use super::order::{Start, order};
-use super::step::{Action, Aggregate, Reach, Step};
+use super::step::{Action, Aggregate, Reach, Recall, Step};
 use crate::Result;
 use crate::exec::tuning;
-use crate::plan::{Aggregation, Clause, Operation, Stage};
+use crate::plan::{Aggregation, Clause, Operation, PlainFold, Stage};
 
 impl Compiler<'_> {
-    pub fn aggregate(&mut self, aggregation: &Aggregation) -> Result<Aggregate> {
+    pub fn aggregate(&mut self, aggregation: &Aggregation) -> Result<Action> {
+        let encode = |value| self.paths.context().values.encode_value(self.domains[aggregation.target], value);
+        let when_empty = aggregation.when_empty.as_ref().map(encode).transpose()?;
+        Ok(match self.recall(aggregation, when_empty) {
+            Some(recall) => Action::Recall(recall),
+            None => Action::Aggregate(self.lay_out_aggregate(aggregation, when_empty)?.into()),
+        })
+    }
+
+    fn recall(&self, aggregation: &Aggregation, when_empty: Option<Word>) -> Option<Recall> {
+        let PlainFold { relation, fold, keys } = PlainFold::of(aggregation, self.clause)?;
+        let folded = self.paths.database.get(relation)?.folded.clone()?;
+        let place = folded.results.iter().position(|(own, _)| *own == fold).expect("the plan lists all the folds");
+        Some(Recall { folded, place, keys, when_empty })
+    }
+
+    fn lay_out_aggregate(&mut self, aggregation: &Aggregation, when_empty: Option<Word>) -> Result<Aggregate> {
         let Aggregation { function, inner, body, target, .. } = aggregation;
         let function = *function;
         let group = self.temporary(*target);
         let memo = self.state();
         let accumulators = self.state();
-        let values = &self.paths.context().values;
-        let when_empty = aggregation.when_empty.as_ref().map(|value| values.encode_value(self.domains[*target], value));
         // Counting a value that is never NULL is counting rows, which masks do by the block.
         let value = aggregation.value.filter(|&value| function != Fold::Count || self.domain(value).nullable);
         let mut lanes = body.atoms.iter().filter_map(|atom| atom.variables[self.paths.lane(atom.relation)?]);
@@ -52,7 +67,6 @@ impl Compiler<'_> {
             builder.push(Action::Group { memo, accumulators }, inner.clone(), vec![group]);
         }
         let steps = builder.end(Action::Fold { state: accumulators, function, has_value: value.is_some() });
-        let when_empty = when_empty.transpose()?;
         let is_shortcut = |step: &Step| matches!(&step.action, Action::Search(search) if matches!(search.reach, Reach::Seek(_) | Reach::Folded { .. }));
         let is_cheap = body.atoms.len() == 1 && steps.iter().any(is_shortcut);
         let inner = inner.clone();

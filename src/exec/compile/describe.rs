@@ -11,7 +11,7 @@ use super::order::{Order, Start, bindings, order};
 use crate::Result;
 use crate::exec::storage::Database;
 use crate::exec::tuning;
-use crate::plan::{Aggregation, Body, Measure, Number, Operation, Variable};
+use crate::plan::{Aggregation, Body, Measure, Number, Operation, PlainFold, Variable};
 
 /// How a run of a clause would start, as in `delta path, join edge(src)`.
 pub(crate) fn describe_joins(run: ClauseRun<'_>, mut database: &Database) -> Result<String> {
@@ -52,6 +52,10 @@ fn describe_aggregate(aggregation: &Aggregation, run: ClauseRun<'_>, mut databas
         Fold::Min => "min",
         Fold::Max => "max",
     };
+    let is_early = |relation: usize| run.plan.early_folds[relation].is_some() && !run.stage.computes(relation);
+    if let Some(plain) = PlainFold::of(aggregation, run.clause).filter(|plain| is_early(plain.relation)) {
+        return Ok(format!("{name}: fold all groups as {} is derived", run.plan.names(&[plain.relation])));
+    }
     if folds_at_once(aggregation, run.clause, run.stage, &mut database)? {
         let read: Vec<_> = body.atoms.iter().map(|atom| atom.relation).collect();
         return Ok(format!("{name}: fold all groups in one pass over {}", run.plan.names(&read)));

@@ -62,7 +62,7 @@ impl ClauseRun<'_> {
     }
 
     /// The head's variable that its relation keeps as masks.
-    pub(super) fn head_lane(&self) -> Option<Variable> {
+    fn head_lane(&self) -> Option<Variable> {
         self.plan.lanes[self.clause.head].map(|column| self.clause.outputs[column])
     }
 

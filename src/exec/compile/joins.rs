@@ -19,14 +19,17 @@ impl StepBuilder<'_, '_> {
         let is_cyclic = !is_acyclic(&self.body.atoms.iter().map(variables_of).collect::<Vec<_>>());
         self.add_ready(&|_| false)?;
         let unordered: Vec<_> = self.pending_atoms().map(|atom| Join::plain(atom, 1.0)).collect();
-        for &Join { atom, fanout, .. } in joins.iter().chain(&unordered) {
+        for &Join { atom, fanout, is_by_block, .. } in joins.iter().chain(&unordered) {
             while self.is_pending(atom) {
                 self.compiler.paths.context().control.check()?;
                 let ahead = joins.iter().filter(|join| self.is_pending(join.atom));
                 self.deduplicate(ahead.map(|join| join.fanout.max(1.0)).product());
                 self.guard(atom)?;
-                if !(is_cyclic && self.intersect(atom, fanout)? || self.search(atom)?) {
-                    self.join(atom)?;
+                if !(is_cyclic && !is_by_block && self.intersect(atom, fanout)? || self.search(atom)?) {
+                    match self.packed_lane(&self.body.atoms[atom]).filter(|&lane| is_by_block && self.is_bound(lane)) {
+                        Some(lane) => self.join_by_block(atom, lane)?,
+                        None => self.join(atom)?,
+                    }
                 }
                 self.add_ready(&|_| false)?;
             }
@@ -150,6 +153,21 @@ impl StepBuilder<'_, '_> {
         Ok(())
     }
 
+    /// Joins a growing atom whose `lane` is bound, through an index that keeps its masks.
+    fn join_by_block(&mut self, index: usize, lane: Variable) -> Result<()> {
+        let atom = &self.body.atoms[index];
+        let mut values: Vec<_> = atom.bindings().filter(|(_, variable)| !self.is_bound(*variable)).collect();
+        let writes = values.iter().map(|(_, variable)| *variable).collect();
+        values.extend(atom.bindings().filter(|(_, variable)| *variable == lane));
+        let (shape, key) = self.shape(atom, &values, true);
+        self.unmask(&key);
+        self.take_atom(index);
+        let block = self.compiler.temporary(lane);
+        let index = self.compiler.paths.index(atom.relation, shape, self.lagging.contains(&index))?;
+        self.push(Action::JoinByBlock { index, lane, block }, key, writes);
+        Ok(())
+    }
+
     /// A step of the generic join: binds one variable of an atom from the shortest list that any atom
     /// has for it, and tests it against the others. Returns false if no other atom has a list.
     fn intersect(&mut self, index: usize, fanout: f64) -> Result<bool> {
@@ -164,7 +182,11 @@ impl StepBuilder<'_, '_> {
         };
         let has_list = |other: &usize| {
             let other = &atoms[*other];
-            other.bindings().any(|(_, key)| self.is_bound(key)) && (!keeps_lane(other) || keeps_lane(atom))
+            // Such lists would need an index with an entry for each fact of a relation whose masks are full.
+            let is_keyed_on_lane = other != atom && self.packed_lane(other).is_some_and(|lane| self.is_bound(lane));
+            other.bindings().any(|(_, key)| self.is_bound(key))
+                && (!keeps_lane(other) || keeps_lane(atom))
+                && !(is_keyed_on_lane && fanout < 64.0 * tuning::INTERSECTED_FANOUT.usual)
         };
         let unbound = atom.bindings().map(|(_, variable)| variable).filter(|&variable| !self.is_bound(variable));
         let most_held = unbound

@@ -24,6 +24,6 @@ pub(crate) use describe::{describe_aggregates, describe_joins};
 pub(crate) use driver::ClauseRun;
 pub(super) use pipeline::compile;
 pub(super) use step::{
-    Action, Aggregate, Bound, Collector, Driver, IndexLocation, NewTexts, Pipeline, Probe, Reach, Search, SearchHandle,
-    SearchSlot, SetLocation, Step, Witnesses,
+    Action, Aggregate, Bound, Collector, Driver, IndexLocation, NewTexts, Pipeline, Probe, Reach, Recall, Search,
+    SearchHandle, SearchSlot, SetLocation, Step, Witnesses,
 };

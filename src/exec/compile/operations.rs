@@ -193,7 +193,7 @@ impl StepBuilder<'_, '_> {
                 relation: self.compiler.paths.stage.position(atom.relation).expect("only a growing relation shrinks"),
                 is_victim: self.compiler.clause.is_victim(atom),
             },
-            (Operation::Aggregate(aggregation), _) => Action::Aggregate(self.compiler.aggregate(aggregation)?.into()),
+            (Operation::Aggregate(aggregation), _) => self.compiler.aggregate(aggregation)?,
         };
         if operation.is_volatile() {
             self.end_lane(&reads);

@@ -22,6 +22,8 @@ pub(super) struct Join {
     /// In rows handled: for one row, and for the index as a multiple of a hash index.
     work: f64,
     indexing: f64,
+    /// Whether it is keyed on a growing relation's lane, and finds its rows among those of the key's whole block.
+    pub is_by_block: bool,
 }
 
 impl Join {
@@ -31,7 +33,7 @@ impl Join {
 
     /// One that lists all the rows with its key.
     pub fn plain(atom: usize, fanout: f64) -> Join {
-        Join { atom, fanout, work: 1.0 + fanout, indexing: 1.0 }
+        Join { atom, fanout, work: 1.0 + fanout, indexing: 1.0, is_by_block: false }
     }
 }
 
@@ -223,7 +225,16 @@ impl Planner<'_> {
         if matches <= tuning::SEARCHED_MATCHES.usual {
             return (Join { fanout, ..Join::plain(atom, matches) }, true);
         }
-        (Join { atom, fanout, work: tuning::SEARCHING_COST + fanout, indexing: tuning::SORTING_COST }, true)
+        (
+            Join {
+                atom,
+                fanout,
+                work: tuning::SEARCHING_COST + fanout,
+                indexing: tuning::SORTING_COST,
+                is_by_block: false,
+            },
+            true,
+        )
     }
 
     /// The joins that may come next: a cross product only if there is no other.
@@ -255,20 +266,33 @@ impl Planner<'_> {
         }
     }
 
-    fn cost_after(&self, prefix: &Prefix, join: Join) -> f64 {
-        let AtomEstimate { statistics, indexing, masks } = &self.estimates[join.atom];
+    /// What a join that is keyed on a growing relation's lane costs beside its rows, and whether that is by block. An index
+    /// on the lane's words has an entry for each fact. One on its blocks has far fewer, but more of them for a key.
+    fn cost_of_lane(&self, prefix: &Prefix, join: Join, lookups: f64) -> (f64, bool) {
+        let AtomEstimate { statistics, masks, .. } = &self.estimates[join.atom];
+        let Some(masks) = masks.filter(|masks| prefix.values[masks.variable].is_some()) else { return (0.0, false) };
+        let by_word = statistics.facts as f64 * (1.0 - 1.0 / masks.packing) * tuning::GROWING_INDEX_COST;
+        let keys = self.incidence.body.atoms[join.atom].bindings().filter(|(_, key)| prefix.values[*key].is_some());
+        let (columns, keys): (Vec<_>, Vec<_>) = keys.unzip();
+        let lane = keys.iter().position(|&key| key == masks.variable).map(|place| columns[place]);
+        let by_block = lookups * statistics.multiplicity(&columns, lane) / masks.packing * tuning::SKIPPING_COST;
+        if by_block < by_word && !join.is_search() { (by_block, true) } else { (by_word, false) }
+    }
+
+    /// The cost of the prefix with this join, and the join as it would run.
+    fn cost_after(&self, prefix: &Prefix, join: Join) -> (f64, Join) {
         let [before, after] = self.masks_of(prefix, join).map(packing);
-        // An index that is keyed on a growing relation's lane has an entry for each fact, and not for each block.
-        let keyed_lane = masks.filter(|masks| prefix.values[masks.variable].is_some());
-        let more_entries = statistics.facts as f64 * (1.0 - 1.0 / packing(keyed_lane));
-        prefix.cost
-            + prefix.rows * (1.0 / before + (join.work - 1.0) / after)
-            + indexing * join.indexing
-            + more_entries * tuning::GROWING_INDEX_COST
+        let (of_lane, is_by_block) = self.cost_of_lane(prefix, join, prefix.rows / before);
+        let of_rows = prefix.rows * (1.0 / before + (join.work - 1.0) / after);
+        (
+            prefix.cost + of_rows + self.estimates[join.atom].indexing * join.indexing + of_lane,
+            Join { is_by_block, ..join },
+        )
     }
 
     fn join(&self, prefix: &mut Prefix, join: Join) {
-        prefix.cost = self.cost_after(prefix, join);
+        let (cost, join) = self.cost_after(prefix, join);
+        prefix.cost = cost;
         prefix.rows *= join.fanout;
         prefix.masks = self.masks_of(prefix, join)[1];
         prefix.left.retain(|&atom| atom != join.atom);
@@ -292,7 +316,7 @@ impl Planner<'_> {
         let mut joins = self.next_joins(&mut prefix);
         joins.sort_by(|left, right| by_blocks(self, &prefix, left, right));
         for join in joins {
-            if self.could_win(self.cost_after(&prefix, join)) {
+            if self.could_win(self.cost_after(&prefix, join).0) {
                 let mut longer = prefix.clone();
                 self.join(&mut longer, join);
                 self.complete(longer);

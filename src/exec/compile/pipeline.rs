@@ -34,7 +34,7 @@ pub(crate) fn compile<'a>(
     loads.iter().for_each(|&(_, variable)| builder.bind(variable));
     builder.lane = lane;
     builder.deciding = run.deciding_outputs();
-    builder.wanted_lane = run.head_lane();
+    builder.wanted_lane = builder.compiler.paths.lane(clause.head).map(|column| clause.outputs[column]);
     // Of two new facts that meet in a rule, only the one in the earlier atom needs to find the other.
     builder.lagging = stratum.recursive_atoms(clause);
     builder.lagging.retain(|&atom| Some(atom) < delta && !clause.deletes);

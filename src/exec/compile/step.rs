@@ -5,8 +5,8 @@ use std::sync::Arc;
 use loadshare_kernels::{Extent, Index, Table, Word};
 use loadshare_language::ir::{Comparison, Fold, Origin, RelationId};
 
-use crate::exec::storage::{ArrangementHandle, Finished, SearchIndex, SearchShape, SharedMemo};
-use crate::plan::{Composing, DomainId, Formula, Linear, Measure, Number, Numeric, Position, Variable};
+use crate::exec::storage::{ArrangementHandle, Finished, Folded, SearchIndex, SearchShape, SharedMemo};
+use crate::plan::{Composing, DomainId, FoldKey, Formula, Linear, Measure, Number, Numeric, Position, Variable};
 
 pub(crate) struct Pipeline {
     pub driver: Driver,
@@ -75,6 +75,12 @@ pub(crate) enum Action {
     Join(IndexLocation),
     /// The same for an index that has masks, of which each bit makes a row.
     JoinBits(IndexLocation),
+    /// Joins an index whose keys have the block of its lane. `lane` is among the step's `reads`, and `block` is scratch.
+    JoinByBlock {
+        index: IndexLocation,
+        lane: Variable,
+        block: Variable,
+    },
     /// A join, but only until a [`Action::Witness`] has seen one of them. The last of its `writes` numbers the rows.
     Exists(IndexLocation, Witnesses),
     /// Extends each row with the entries of a search index that may match.
@@ -153,6 +159,7 @@ pub(crate) enum Action {
     /// Keeps the rows of the running version.
     Restrict,
     Aggregate(Box<Aggregate>),
+    Recall(Recall),
     /// Numbers the groups of an aggregate that folds them all at once.
     Group {
         memo: usize,
@@ -299,6 +306,15 @@ pub(crate) struct Aggregate {
     pub expected_groups: usize,
     /// Whether a result takes no longer to find again than to remember.
     pub is_cheap: bool,
+}
+
+/// An aggregate whose results were folded as its relation was derived.
+pub(crate) struct Recall {
+    pub folded: Arc<Folded>,
+    /// Its place among the folds.
+    pub place: usize,
+    pub keys: Vec<FoldKey>,
+    pub when_empty: Option<Word>,
 }
 
 /// Fills in what is live after each step.

@@ -7,12 +7,13 @@ use loadshare_kernels::{Extent, Rows};
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::Mode;
 
-use super::repeats::{Listing, Listings};
+use super::listings::Listings;
+use super::repeats::Listing;
 use super::variant::Variant;
 use crate::Result;
 use crate::exec::compile::{ClauseRun, SearchSlot};
-use crate::exec::interpret::{Counters, Scratch, State};
-use crate::exec::storage::{Candidates, Database, Facts, Feeder, GroupLevels, Growing};
+use crate::exec::interpret::{Counters, Findings, Scratch, State};
+use crate::exec::storage::{Database, Facts, Feeder, GroupLevels, Growing};
 use crate::exec::{Context, Split, Version, tuning};
 use crate::plan::{ByPosition, Position, Stage};
 
@@ -60,7 +61,7 @@ pub(super) struct Worker {
     pub scratch: Scratch,
     /// By variant.
     pub states: Vec<Vec<State>>,
-    pub candidates: ByPosition<Option<Candidates>>,
+    pub findings: ByPosition<Findings>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -107,7 +108,7 @@ impl<'a> Evaluator<'a> {
         let worker = |_| Worker {
             scratch: Scratch::default(),
             states: variants.iter().map(|_| Vec::new()).collect(),
-            candidates: relations.iter().map(|_| None).collect(),
+            findings: relations.iter().map(|_| Findings::default()).collect(),
         };
         Evaluator {
             workers: (0..workers).map(worker).collect(),
@@ -130,13 +131,15 @@ impl<'a> Evaluator<'a> {
 
     /// Lets these relations take their facts as new. They must be empty, and only their rules may add to them.
     pub fn list(&mut self, listings: &Listings) {
-        for &(relation, listing) in listings {
-            let guard = match listing {
-                Listing::Proved => None,
-                Listing::Guarded(column) => Some((column, self.context.values.column(relation, column).size())),
+        for (growing, facts) in self.relations.iter_mut().zip(self.facts.iter_mut()) {
+            let id = growing.id;
+            let guard = match listings.get(id) {
+                None => continue,
+                Some(Listing::Proved) => None,
+                Some(Listing::Guarded(column)) => Some((column, self.context.values.column(id, column).size())),
             };
-            let position = self.position(relation);
-            self.facts[position].list(guard, self.context);
+            facts.list(listings.lane(id, &self.context.plan), guard, self.context);
+            *growing = Growing::new(id, facts, self.context);
         }
     }
 
@@ -161,6 +164,21 @@ impl<'a> Evaluator<'a> {
     /// Calls `visit` with a relation's facts, a piece at a time.
     pub fn scan(&self, relation: RelationId, visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         self.facts[self.position(relation)].scan(self.context, visit)
+    }
+
+    /// The number of a relation's blocks.
+    pub fn blocks(&self, relation: RelationId) -> usize {
+        self.facts[self.position(relation)].blocks()
+    }
+
+    /// Appends the facts of some of those to `out`.
+    pub fn read(&self, relation: RelationId, blocks: Range<usize>, out: &mut Rows) -> Result<()> {
+        self.facts[self.position(relation)].read_alive(blocks, out, self.context)
+    }
+
+    /// The number of threads that share its rounds.
+    pub fn workers(&self) -> usize {
+        self.workers.len()
     }
 
     /// Adds facts to a relation. They are in the delta after the next [`Evaluator::advance`].

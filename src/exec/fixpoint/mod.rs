@@ -6,6 +6,7 @@
 
 mod evaluator;
 mod improvements;
+mod listings;
 mod parallel;
 mod repeats;
 mod rounds;
@@ -17,5 +18,6 @@ mod totals;
 mod variant;
 
 pub(crate) use evaluator::Evaluator;
-pub(crate) use repeats::{Listing, Listings, bounding_atom, find_listings};
+pub(crate) use listings::Listings;
+pub(crate) use repeats::{Listing, bounding_atom};
 pub(crate) use split::{choose_split, would_split};

@@ -1,15 +1,17 @@
 //! A round that several workers share.
 
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
 use loadshare_kernels::{Rows, Table};
 use parking_lot::Mutex;
 
 use super::evaluator::{Evaluator, Worker};
 use crate::Result;
 use crate::exec::compile::{Action, Driver, Pipeline};
-use crate::exec::interpret::{ExpressionContext, Interpreter, Share, Target};
-use crate::exec::storage::{Arrangement, Candidates, Feeder, Insertion};
+use crate::exec::interpret::{ExpressionContext, Findings, Interpreter, Share, Target};
+use crate::exec::storage::{Arrangement, Candidates, Facts, Feeder, Insertion, Outbox};
 use crate::exec::{Context, tuning};
-use crate::plan::{Position, Variable};
+use crate::plan::{ByPosition, Position, Variable};
 
 /// Work at the barrier that can run beside all other.
 enum BarrierTask<'a> {
@@ -17,20 +19,70 @@ enum BarrierTask<'a> {
     Extend(&'a mut Arrangement, &'a Rows),
 }
 
+/// The number of workers that are deriving facts, and so may send mail.
+#[derive(Default)]
+struct Deriving(AtomicUsize);
+
+/// Counts a worker among those for as long as it lives.
+struct Shift<'a>(&'a Deriving);
+
+impl Deriving {
+    fn start(&self) -> Shift<'_> {
+        self.0.fetch_add(1, SeqCst);
+        Shift(self)
+    }
+}
+
+impl Drop for Shift<'_> {
+    fn drop(&mut self) {
+        self.0.0.fetch_sub(1, SeqCst);
+    }
+}
+
+impl Shift<'_> {
+    /// Hands over what the worker has left, and takes its mail for as long as others are deriving.
+    fn finish(self, findings: &mut ByPosition<Findings>, facts: &ByPosition<Facts>, context: &Context) -> Result<()> {
+        findings.iter_mut().flat_map(|own| &mut own.candidates).try_for_each(Candidates::finish)?;
+        let lent = findings
+            .iter_mut()
+            .zip(facts.iter())
+            .filter_map(|(own, facts)| own.outbox.as_mut().zip(facts.lent.as_ref()));
+        let mut lent: Vec<_> = lent.collect();
+        let is_lent = !lent.is_empty();
+        let mut hand_over = || lent.iter_mut().try_for_each(|(outbox, shards)| outbox.hand_over(1, shards, context));
+        hand_over()?;
+        let deriving = self.0;
+        drop(self);
+        while is_lent && deriving.0.load(SeqCst) > 0 {
+            hand_over()?;
+            std::thread::yield_now();
+        }
+        hand_over()
+    }
+}
+
 impl Evaluator<'_> {
-    /// The workers share the drivers' blocks and read the same tables. Then what they found is merged.
+    /// The workers share the drivers' blocks and read the same tables. They add what they find to the tables that have
+    /// shards as they go, and to the others afterwards.
     pub(super) fn execute_in_parallel(&mut self) -> Result<()> {
-        self.shard_large_tables()?;
-        self.derive_candidates()?;
+        let outcome = self.lend_large_tables().and_then(|()| self.derive_candidates());
+        self.facts.iter_mut().for_each(Facts::end_loan);
+        outcome?;
         self.merge_candidates()
     }
 
-    fn shard_large_tables(&mut self) -> Result<()> {
+    fn lend_large_tables(&mut self) -> Result<()> {
         let shards = self.workers.len().min(tuning::MOST_SHARDS);
         for &(id, blocks) in &self.ready {
             let head = self.stage.position(self.variants[id].run.clause.head).expect("a stage computes its heads");
-            if self.facts[head].shard_if_large(blocks, shards, self.context)? {
-                self.workers.iter_mut().for_each(|worker| worker.candidates[head] = None);
+            let facts = &mut self.facts[head];
+            let is_new = facts.lent.is_none() && facts.shard_if_large(blocks, shards, self.context)?;
+            facts.lend(self.context);
+            if let Some(shards) = facts.lent.as_ref().filter(|_| is_new) {
+                for (number, worker) in self.workers.iter_mut().enumerate() {
+                    let outbox = Some(Outbox::new(number, facts, shards, self.context));
+                    worker.findings[head] = Findings { candidates: None, outbox };
+                }
             }
         }
         Ok(())
@@ -54,7 +106,9 @@ impl Evaluator<'_> {
         }
         let morsels = Mutex::new(morsels.into_iter());
         let work = Mutex::new(vec![0; self.variants.len()]);
-        self.context.control.parallel(&mut self.workers, |worker, Worker { scratch, states, candidates }| {
+        let deriving = Deriving::default();
+        self.context.control.parallel(&mut self.workers, |worker, Worker { scratch, states, findings }| {
+            let shift = deriving.start();
             let share = |&(id, blocks, variable): &(usize, usize, Variable)| {
                 (id, 0..blocks, Some(Share { variable, worker, workers }))
             };
@@ -71,7 +125,7 @@ impl Evaluator<'_> {
                     origin: &variant.run.clause.origin,
                     relations: &self.relations,
                     searches: &self.searches,
-                    target: Target::Candidates(&self.facts, candidates),
+                    target: Target::Shared(&self.facts, findings),
                     states: &mut states[id],
                     split: self.split,
                     version: self.version,
@@ -80,8 +134,12 @@ impl Evaluator<'_> {
                 interpreter.drive(pipeline, blocks, share)?;
                 work.lock()[id] += scratch.work - work_before;
             }
-            candidates.iter_mut().flatten().try_for_each(Candidates::finish)
+            shift.finish(findings, &self.facts, self.context)
         })?;
+        // A worker can have left before another started.
+        for shards in self.facts.iter().flat_map(|facts| &facts.lent) {
+            (0..shards.count()).try_for_each(|shard| shards.receive(shard, &mut self.feeder, self.context))?;
+        }
         let work = work.into_inner();
         for &(id, blocks) in &self.ready {
             self.variants[id].cost = work[id] as f64 / blocks as f64;
@@ -92,14 +150,9 @@ impl Evaluator<'_> {
     fn merge_candidates(&mut self) -> Result<()> {
         let mut tasks = Vec::new();
         for (position, facts) in self.relations.positions().zip(self.facts.iter_mut()) {
-            for (shard, table) in facts.tables.tables.iter_mut().enumerate() {
-                let candidates = self.workers.iter().filter_map(|worker| worker.candidates[position].as_ref());
-                tasks.push(BarrierTask::Merge(
-                    facts.insertion,
-                    table,
-                    candidates.map(|own| own.of_shard(shard)).collect(),
-                ));
-            }
+            let candidates = self.workers.iter().filter_map(|worker| worker.findings[position].candidates.as_ref());
+            let lists = candidates.map(|own| &own.rows).collect();
+            tasks.push(BarrierTask::Merge(facts.insertion, &mut facts.tables.tables[0], lists));
         }
         // The arrangements that lag have served their round, and can catch up meanwhile.
         for growing in self.relations.iter_mut() {
@@ -110,7 +163,8 @@ impl Evaluator<'_> {
             }
         }
         share(tasks, self.workers.len(), self.context)?;
-        self.workers.iter_mut().flat_map(|worker| worker.candidates.iter_mut()).flatten().for_each(Candidates::clear);
+        let findings = self.workers.iter_mut().flat_map(|worker| worker.findings.iter_mut());
+        findings.flat_map(|own| &mut own.candidates).for_each(|own| own.rows.clear());
         Ok(())
     }
 

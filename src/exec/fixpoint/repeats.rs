@@ -6,7 +6,6 @@
 //! A linear recursion repeats none if it follows the edges of a forest, and no two of its seeds can meet.
 
 use loadshare_kernels::{Buffer, Word};
-use loadshare_language::ir::RelationId;
 
 use crate::Result;
 use crate::exec::storage::{Database, Feeder};
@@ -21,21 +20,9 @@ pub(crate) enum Listing {
     Guarded(usize),
 }
 
-/// The relations of a stage that can be listed.
-pub(crate) type Listings = Vec<(RelationId, Listing)>;
-
-/// It knows nothing of the relations that are still to be computed by other stages.
-pub(crate) fn find_listings(database: &Database, stage: &Stage) -> Result<Listings> {
-    let keys = KeyReasoning { database, stage };
-    let mut listings = Vec::new();
-    for stratum in stage.strata.iter().filter(|_| keys.is_worth_trying()) {
-        if let [relation] = stratum.scheduled.relations[..]
-            && database.context.plan.heads[relation].keeps_all()
-        {
-            listings.extend(keys.listing(stratum)?.map(|listing| (relation, listing)));
-        }
-    }
-    Ok(listings)
+/// Why the one relation of a stratum can be listed, if it can.
+pub(super) fn find_listing(database: &Database, stage: &Stage, stratum: &Stratum) -> Result<Option<Listing>> {
+    KeyReasoning { database, stage }.listing(stratum)
 }
 
 /// The largest atom of a clause that determines all the others which bind a variable. The clause then has no more
@@ -101,13 +88,6 @@ fn multiplies(operation: &Operation) -> bool {
 }
 
 impl KeyReasoning<'_> {
-    fn is_worth_trying(&self) -> bool {
-        let mut rows = 0;
-        self.stage
-            .visit_finished(&mut |id| rows = rows.max(self.database.get(id).map_or(0, |relation| relation.facts)));
-        rows >= self.database.context.control.threshold(tuning::LISTED_ROWS)
-    }
-
     fn listing(&self, stratum: &Stratum) -> Result<Option<Listing>> {
         let (exits, recursive): (Vec<_>, Vec<_>) =
             stratum.clauses.iter().partition(|clause| stratum.recursive_atoms(clause).is_empty());

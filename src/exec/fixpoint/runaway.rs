@@ -17,7 +17,7 @@ impl Evaluator<'_> {
         self.context.control.blame_and_advise(error, || {
             let stratum = &self.stage.strata[stratum];
             let size = |position: Position| {
-                let candidates = self.workers.iter().filter_map(|worker| worker.candidates[position].as_ref());
+                let candidates = self.workers.iter().filter_map(|worker| worker.findings[position].candidates.as_ref());
                 let facts = &self.facts[position];
                 facts.count() + facts.tables.fresh_blocks() + candidates.map(Candidates::blocks).sum::<usize>()
             };

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use loadshare_language::ir::RelationId;
 use loadshare_language::parallel::{Mode, Strategy};
 
-use super::repeats::{Listing, Listings};
+use super::listings::Listings;
+use super::repeats::Listing;
 use crate::Result;
 use crate::exec::compile::ClauseRun;
 use crate::exec::storage::{Database, Finished};
@@ -52,7 +53,7 @@ pub(crate) fn would_split(database: &Database, stage: &Stage) -> Result<bool> {
     Ok(match &stage.mode {
         Mode::Serial | Mode::Rounds => false,
         Mode::Versions { pivots } if stage.clauses().all(|clause| clause.body.atoms.iter().all(is_known)) => {
-            Seeds::of(database, stage)?.split(database, stage, pivots, &Listings::new()) != Split::Whole
+            Seeds::of(database, stage)?.split(database, stage, pivots, &Listings::default()) != Split::Whole
         }
         Mode::Versions { .. } | Mode::Network(_) => true,
     })
@@ -134,7 +135,7 @@ impl<'a> Seeds<'a> {
         // A list has no masks to fill and no table to keep small.
         let in_tables: Vec<_> = recursive
             .flat_map(|stratum| stratum.scheduled.relations.iter().copied())
-            .filter(|&id| !listings.contains(&(id, Listing::Proved)))
+            .filter(|&id| listings.get(id) != Some(Listing::Proved))
             .collect();
         let pivot_is_lane =
             |id: &RelationId| pivots.get(id).is_some_and(|pivot| context.plan.lanes[*id].as_slice() == &pivot[..]);

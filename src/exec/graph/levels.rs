@@ -7,6 +7,7 @@ use super::input::read;
 use crate::Result;
 use crate::exec::Control;
 use crate::exec::storage::{Database, Levels};
+use crate::exec::tuning::UNCHECKED_NODES;
 use crate::plan::View;
 
 /// Each view has two columns: the start of an edge and its end.
@@ -38,6 +39,13 @@ pub(super) struct Layers {
 
 /// `ends` has the start of each edge, and its end.
 pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Layers> {
+    let edges = || ends[0].iter().zip(&ends[1][..]);
+    let in_order = depths_in_order(edges(), nodes, control)?;
+    if let Some(depths) =
+        in_order.map_or_else(|| depths_in_order(edges().rev(), nodes, control), |found| Ok(Some(found)))?
+    {
+        return Ok(Layers { depths, cycles: None });
+    }
     let graph = adjacency(&ends, nodes, control)?;
     if let Some(depths) = depths(&graph, &ends[1], control)? {
         return Ok(Layers { depths, cycles: None });
@@ -59,6 +67,32 @@ pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Contro
     Ok(Layers { depths, cycles: Some((graph, leaders)) })
 }
 
+/// The longest way to each node, if all the edges into a node come before those out of it. Rows often lie so, or the
+/// other way round, since what they refer to was made before them.
+fn depths_in_order<'a>(
+    edges: impl Iterator<Item = (&'a Node, &'a Node)>,
+    nodes: usize,
+    control: &Control,
+) -> Result<Option<Buffer<u32>>> {
+    /// Marks a node that an edge has left.
+    const LEFT: u32 = 1 << 31;
+    let mut depths = Buffer::<u32>::zeroed(nodes, &control.memory)?;
+    let known = &mut depths[..];
+    for (count, (&start, &end)) in edges.enumerate() {
+        if count % UNCHECKED_NODES == 0 {
+            control.check()?;
+        }
+        let depth = (known[start as usize] & !LEFT) + 1;
+        known[start as usize] |= LEFT;
+        if (known[end as usize] | depth) & LEFT != 0 {
+            return Ok(None);
+        }
+        known[end as usize] = depth.max(known[end as usize]);
+    }
+    known.iter_mut().for_each(|depth| *depth &= !LEFT);
+    Ok(Some(depths))
+}
+
 fn adjacency([starts, ends]: &[Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Adjacency> {
     let mut graph = Adjacency::new(&control.memory);
     starts.chunks(BATCH).try_for_each(|starts| control.check().and_then(|()| Ok(graph.count(starts, nodes)?)))?;
@@ -75,21 +109,26 @@ fn depths(graph: &Adjacency, ends: &[Node], control: &Control) -> Result<Option<
     let nodes = graph.nodes();
     let mut awaited = Buffer::<u32>::filled(nodes, &control.memory)?;
     ends.iter().for_each(|&end| awaited[end as usize] += 1);
-    let mut ready = Buffer::<Node>::new(&control.memory);
-    (0..nodes as Node).filter(|&node| awaited[node as usize] == 0).try_for_each(|node| ready.push(node))?;
-    let mut depths = Buffer::<u32>::filled(nodes, &control.memory)?;
+    let mut ready = Buffer::<Node>::zeroed(nodes + 1, &control.memory)?;
+    let mut found = Buffer::<u32>::zeroed(nodes, &control.memory)?;
+    let [awaited, ready, depths] = [&mut awaited[..], &mut ready[..], &mut found[..]];
+    let mut count = 0;
+    for (node, &edges) in (0..).zip(&*awaited) {
+        ready[count] = node;
+        count += usize::from(edges == 0);
+    }
     let mut next = 0;
     // Nodes become ready in the order of their depths, so the last edge into a node is on its longest way.
-    while let Some(&node) = ready.get(next) {
+    while next < count {
         control.check()?;
-        for &end in graph.successors(node) {
+        let depth = depths[ready[next] as usize] + 1;
+        for &end in graph.successors(ready[next]) {
             awaited[end as usize] -= 1;
-            if awaited[end as usize] == 0 {
-                depths[end as usize] = depths[node as usize] + 1;
-                ready.push(end)?;
-            }
+            depths[end as usize] = depth;
+            ready[count] = end;
+            count += usize::from(awaited[end as usize] == 0);
         }
         next += 1;
     }
-    Ok((ready.len() == nodes).then_some(depths))
+    Ok((count == nodes).then_some(found))
 }

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use loadshare_kernels::{Batch, NULL};
+use loadshare_kernels::{Batch, NULL, Numbering, Word};
 
 use super::arithmetic::Failures;
 use super::interpreter::{Interpreter, Running};
 use super::state::State;
 use crate::Result;
-use crate::exec::compile::{Action, Aggregate, Step};
-use crate::exec::storage::{Accumulators, Memo, SharedMemo};
+use crate::exec::compile::{Action, Aggregate, Recall, Step};
+use crate::exec::storage::{Accumulators, GroupResults, Memo, SharedMemo};
 
 impl Interpreter<'_> {
     pub(super) fn aggregate(&mut self, aggregate: &Aggregate, at: Running<'_>, batch: &mut Batch) -> Result<()> {
@@ -17,15 +17,28 @@ impl Interpreter<'_> {
             Some(shared) => {
                 let memo = self.fold_all_groups(aggregate, shared, at.step)?;
                 memo.groups.find(batch, &at.step.reads);
-                write_results(&memo, aggregate, at.step, batch)
+                write_results(&memo.results, aggregate.when_empty, at.step, batch)
             }
             None => {
                 let memo = self.fold_new_groups(aggregate, at.step, batch)?;
-                let failures = write_results(&memo, aggregate, at.step, batch);
+                let failures = write_results(&memo.results, aggregate.when_empty, at.step, batch);
                 self.states[aggregate.memo] = State::Memo(memo);
                 failures
             }
         };
+        self.pursue(failures, at, batch)?;
+        batch.keep_accepted(&at.step.live);
+        Ok(())
+    }
+
+    pub(super) fn recall(&mut self, recall: &Recall, at: Running<'_>, batch: &mut Batch) -> Result<()> {
+        let variables: Vec<_> = recall.keys.iter().map(|key| at.step.reads[key.outer]).collect();
+        recall.folded.groups.find(batch, &variables);
+        for (_, &variable) in recall.keys.iter().zip(&variables).filter(|(key, _)| !key.takes_null) {
+            let rows = batch.selection.iter_mut().zip(&batch.columns[variable][..batch.len]);
+            rows.filter(|(_, word)| **word == NULL).for_each(|(group, _)| *group = Numbering::ABSENT);
+        }
+        let failures = write_results(&recall.folded.results[recall.place].1, recall.when_empty, at.step, batch);
         self.pursue(failures, at, batch)?;
         batch.keep_accepted(&at.step.live);
         Ok(())
@@ -64,7 +77,7 @@ impl Interpreter<'_> {
         } else {
             memo.groups.number(batch, &step.reads)?;
         }
-        let known = memo.results.len();
+        let known = memo.results.count();
         let mut inner = self.batch();
         inner.len = 0;
         inner.lane = None;
@@ -91,7 +104,7 @@ impl Interpreter<'_> {
         mut start: Box<Batch>,
         groups: usize,
     ) -> Result<Box<Memo>> {
-        let known = memo.results.len();
+        let known = memo.results.count();
         let mut accumulators = match std::mem::take(&mut self.states[aggregate.accumulators]) {
             State::Accumulators(accumulators) => accumulators,
             _ => {
@@ -117,9 +130,9 @@ impl Interpreter<'_> {
             unreachable!("they were just put there")
         };
         let groups = if aggregate.at_once.is_some() { memo.groups.count() } else { groups };
-        memo.record(accumulators, groups, self.domain(step.writes[0]))?;
+        memo.results.record(accumulators, groups, self.domain(step.writes[0]))?;
         let failed = self.scratch.failed_groups.extract_if(.., |(state, _), _| *state == aggregate.accumulators);
-        memo.failed.extend(failed.map(|((_, group), message)| (known as u32 + group, message)));
+        memo.results.failed.extend(failed.map(|((_, group), message)| (known as u32 + group, message)));
         Ok(memo)
     }
 
@@ -151,14 +164,14 @@ impl Interpreter<'_> {
 }
 
 /// Binds each row to the result of the group in its `selection`, and accepts those that have one.
-fn write_results(memo: &Memo, aggregate: &Aggregate, step: &Step, batch: &mut Batch) -> Failures {
+fn write_results(results: &GroupResults, when_empty: Option<Word>, step: &Step, batch: &mut Batch) -> Failures {
     let groups = &batch.selection[..batch.len];
     let rows = batch.accepted.iter_mut().zip(batch.columns[step.writes[0]].iter_mut());
     for ((accepted, word), &group) in rows.zip(groups) {
-        let result = memo.result(group).or(aggregate.when_empty);
+        let result = results.get(group).or(when_empty);
         *accepted = result.is_some();
         *word = result.unwrap_or(NULL);
     }
-    let rows = groups.iter().enumerate().take_while(|_| !memo.failed.is_empty());
-    rows.filter_map(|(row, group)| Some((row, memo.failed.get(group)?.clone()))).collect()
+    let rows = groups.iter().enumerate().take_while(|_| !results.failed.is_empty());
+    rows.filter_map(|(row, group)| Some((row, results.failed.get(group)?.clone()))).collect()
 }

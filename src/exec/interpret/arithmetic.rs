@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use loadshare_kernels::{Batch, NULL};
 use loadshare_language::ir::Function;
 
+use super::small_integers;
 use crate::exec::Context;
 use crate::plan::{DomainId, Number, Numeric};
 
@@ -52,10 +53,15 @@ impl Calculator {
         self.statuses.resize(len, Status::Value);
     }
 
+    /// Whether no row's status is greater than this.
+    #[inline]
+    pub fn is_at_worst(&self, status: Status) -> bool {
+        self.statuses.iter().fold(0, |worst, &own| worst.max(own as u8)) <= status as u8
+    }
+
     #[inline]
     pub fn failures(&self) -> Failures {
-        let worst = self.statuses.iter().fold(0, |worst, &status| worst.max(status as u8));
-        if worst <= Status::Null as u8 {
+        if self.is_at_worst(Status::Null) {
             return Failures::new();
         }
         let statuses = self.statuses.iter().enumerate();
@@ -67,9 +73,16 @@ impl Calculator {
     }
 
     fn filled(&mut self, number: u64) -> Vec<u64> {
+        let mut numbers = self.unwritten();
+        numbers.fill(number);
+        numbers
+    }
+
+    /// A number for each row, which means nothing.
+    #[inline]
+    pub fn unwritten(&mut self) -> Vec<u64> {
         let mut numbers = self.spare.pop().unwrap_or_default();
-        numbers.clear();
-        numbers.resize(self.statuses.len(), number);
+        numbers.resize(self.statuses.len(), 0);
         numbers
     }
 
@@ -90,7 +103,7 @@ impl Calculator {
             Numeric::Variable(variable) | Numeric::Ord(variable) => {
                 let domain = &scope.context.values.domains[scope.domains[*variable]];
                 let words = batch.column(*variable);
-                let mut numbers = self.filled(0);
+                let mut numbers = self.unwritten();
                 if matches!(numeric, Numeric::Ord(_)) {
                     numbers.iter_mut().zip(words).for_each(|(number, &word)| *number = u64::from(word).wrapping_sub(1));
                 } else {
@@ -215,13 +228,14 @@ fn apply(function: &Function, kind: Number, left: &mut [u64], right: &[u64], sta
             })
         };
     }
-    if matches!(function, F::Divide | F::Remainder) {
+    if matches!(function, F::Divide | F::Remainder) && (kind == Float || right.contains(&0)) {
         let ignored = if kind == Float { (-0.0f64).to_bits() } else { 0 };
         for (_, status) in right.iter().zip(statuses.iter_mut()).filter(|(divisor, _)| **divisor & !ignored == 0) {
             record(Err(Status::DivisionByZero), &mut 0, status);
         }
     }
     match (function, kind) {
+        (_, Signed) if small_integers::apply(function, left, right) => {}
         (F::Add, Signed) => checked!(checked_add),
         (F::Subtract, Signed) => checked!(checked_sub),
         (F::Multiply, Signed) => checked!(checked_mul),

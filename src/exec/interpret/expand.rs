@@ -61,6 +61,27 @@ impl Interpreter<'_> {
         })
     }
 
+    pub(super) fn join_by_block(
+        &mut self,
+        index: &IndexLocation,
+        lane: Variable,
+        block: Variable,
+        at: Running<'_>,
+        batch: &mut Batch,
+    ) -> Result<()> {
+        let index = self.index(index);
+        for row in 0..batch.len {
+            batch.columns[block][row] = batch.columns[lane][row] >> 6;
+        }
+        let key: Vec<_> =
+            at.step.reads.iter().map(|&variable| if variable == lane { block } else { variable }).collect();
+        index.find(batch, &key);
+        self.expand(at, batch, |batch, cursor, out| {
+            index.expand_holders(batch, cursor, lane, &at.step.writes, out);
+            out.carry(batch, &at.step.carried);
+        })
+    }
+
     /// A cross product. It runs the rest of the steps itself.
     pub(super) fn scan(
         &mut self,

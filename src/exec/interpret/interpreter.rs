@@ -6,7 +6,7 @@ use loadshare_language::ir::Origin;
 use super::arithmetic::ExpressionContext;
 use super::state::{Scratch, State};
 use crate::exec::compile::{IndexLocation, SearchHandle, SearchSlot, Step};
-use crate::exec::storage::{Candidates, Collected, Facts, Growing, SearchIndex};
+use crate::exec::storage::{Candidates, Collected, Facts, Growing, Outbox, SearchIndex};
 use crate::exec::{Context, Split, Version};
 use crate::plan::{ByPosition, Variable};
 use crate::values::Domain;
@@ -28,8 +28,8 @@ pub(crate) struct Interpreter<'a> {
 pub(crate) enum Target<'a> {
     /// Straight into the relations.
     Facts(&'a mut ByPosition<Facts>),
-    /// Other workers read the relations too, so what they lack goes to this worker's candidates.
-    Candidates(&'a ByPosition<Facts>, &'a mut ByPosition<Option<Candidates>>),
+    /// Other workers read the relations too, so what they lack goes to this worker's findings.
+    Shared(&'a ByPosition<Facts>, &'a mut ByPosition<Findings>),
     /// The steps are a collector's, and their rows go to a search index.
     Index(&'a ByPosition<Facts>, &'a mut Collected),
 }
@@ -70,7 +70,7 @@ impl<'a> Interpreter<'a> {
     pub(super) fn facts(&self) -> &ByPosition<Facts> {
         match &self.target {
             Target::Facts(facts) => facts,
-            Target::Candidates(facts, _) | Target::Index(facts, _) => facts,
+            Target::Shared(facts, _) | Target::Index(facts, _) => facts,
         }
     }
 
@@ -90,4 +90,11 @@ impl<'a> Interpreter<'a> {
             }
         }
     }
+}
+
+/// What one worker has derived for a relation in a parallel round. A relation with shards takes it through the outbox.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub candidates: Option<Candidates>,
+    pub outbox: Option<Outbox>,
 }

@@ -20,11 +20,12 @@ mod lists;
 mod measures;
 mod rowwise;
 mod search;
+mod small_integers;
 mod state;
 mod tables;
 
 pub(super) use arithmetic::ExpressionContext;
 pub(super) use drive::Share;
-pub(super) use interpreter::{Interpreter, Target};
+pub(super) use interpreter::{Findings, Interpreter, Target};
 pub(crate) use state::Counters;
 pub(super) use state::{Scratch, State};

@@ -1,7 +1,7 @@
 //! The steps that keep or drop each row, and may give it one more value: tests, arithmetic and calls.
 
 use arrow::array::AsArray;
-use loadshare_kernels::{Batch, NULL};
+use loadshare_kernels::{Batch, NULL, vectorized};
 use loadshare_language::ir::Comparison;
 
 use super::arithmetic::Status;
@@ -71,9 +71,24 @@ impl Interpreter<'_> {
         let [left, right] = sides.map(|side| calculator.evaluate(side, batch, &self.expressions));
         let holds_for_order = [-1, 0, 1].map(|order| comparison.holds(order.cmp(&0)));
         let rows = batch.accepted.iter_mut().zip(left.iter().zip(&right)).zip(&calculator.statuses);
-        for ((accepted, (&left, &right)), &status) in rows {
-            let order = compare_numbers(kind, left, right);
-            *accepted = holds_for_order[(order as i8 + 1) as usize] & (status == Status::Value);
+        let [if_less, if_equal, if_greater] = holds_for_order;
+        if kind == Number::Signed {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for ((accepted, (&left, &right)), &status) in rows {
+                        let [left, right] = [left as i64, right as i64];
+                        let holds =
+                            (if_less & (left < right)) | (if_equal & (left == right)) | (if_greater & (left > right));
+                        *accepted = holds & (status == Status::Value);
+                    }
+                },
+            );
+        } else {
+            for ((accepted, (&left, &right)), &status) in rows {
+                let order = compare_numbers(kind, left, right);
+                *accepted = holds_for_order[(order as i8 + 1) as usize] & (status == Status::Value);
+            }
         }
         [left, right].into_iter().for_each(|numbers| calculator.recycle(numbers));
         let failures = calculator.failures();
@@ -90,6 +105,10 @@ impl Interpreter<'_> {
         let numbers = calculator.evaluate(value, batch, &self.expressions);
         let statuses = &calculator.statuses[..batch.len];
         let words = &mut batch.columns[target][..batch.len];
+        if domain.has_inline() && calculator.is_at_worst(Status::Value) && domain.encode_inline(&numbers, words) {
+            calculator.recycle(numbers);
+            return Ok(());
+        }
         domain.encode_numbers(&numbers, |row| statuses[row] == Status::Value, intern, words)?;
         calculator.recycle(numbers);
         let failures = calculator.failures();
@@ -112,18 +131,19 @@ impl Interpreter<'_> {
     ) -> Result<()> {
         self.scratch.calculator.start(batch.len);
         let totals = self.sum(sum, batch);
-        let mut numbers = Vec::with_capacity(batch.len);
+        let mut numbers = self.scratch.calculator.unwritten();
         let rows = totals.into_iter().zip(&self.scratch.calculator.statuses).zip(batch.accepted.iter_mut());
-        for ((total, &status), accepted) in rows {
+        for (((total, &status), accepted), number) in rows.zip(&mut numbers) {
             let divisor = i128::from(divisor);
             let quotient = if divisor.abs() == 1 { total * divisor } else { total / divisor };
             let fits = kind == Number::Unsigned || i64::try_from(quotient).is_ok();
             *accepted = status == Status::Value && fits && quotient * divisor == total;
-            numbers.push(quotient as u64);
+            *number = quotient as u64;
         }
         let target = step.writes[0];
         let words = &mut batch.columns[target][..batch.len];
         self.domain(target).encode_numbers(&numbers, |row| batch.accepted[row], false, words)?;
+        self.scratch.calculator.recycle(numbers);
         batch.accepted.iter_mut().zip(&*words).for_each(|(accepted, &word)| *accepted = word != NULL);
         batch.keep_accepted(&step.live);
         Ok(())

@@ -3,7 +3,7 @@
 use loadshare_kernels::{Batch, Extent, NULL, Payload, Table, count_bits};
 
 use super::deduplicate::Seen;
-use super::interpreter::{Interpreter, Running, Target};
+use super::interpreter::{Findings, Interpreter, Running, Target};
 use super::state::State;
 use crate::Result;
 use crate::exec::Split;
@@ -33,9 +33,12 @@ impl Interpreter<'_> {
             }
             SetLocation::Own(position) => {
                 let mut spare = self.batch();
-                let shards = &self.facts()[*position].tables;
-                shards.find(batch, &step.reads, held, &mut spare);
-                let is_masked = shards.first().shares_lane(batch, &step.reads);
+                let facts = &self.facts()[*position];
+                match &facts.lent {
+                    Some(shards) => shards.find(batch, &step.reads, held, &mut spare),
+                    None => facts.tables.find(batch, &step.reads, held, &mut spare),
+                }
+                let is_masked = facts.tables.first().shares_lane(batch, &step.reads);
                 self.scratch.recycle(spare);
                 is_masked
             }
@@ -110,17 +113,23 @@ impl Interpreter<'_> {
         let context = self.context();
         if self.version.pieces > 1 && self.split == Split::Whole {
             let keys = self.facts()[relation].keys();
-            self.version.select_piece(batch, variables, &keys, self.facts()[relation].tables.first().lane());
+            self.version.select_piece(batch, variables, &keys, self.facts()[relation].lane());
         }
         let is_masked = self.facts()[relation].tables.first().shares_lane(batch, variables);
         let produced = if is_masked { count_bits(&batch.masks[..batch.len]) } else { batch.len };
         self.scratch.counters.produced += produced as u64;
         match &mut self.target {
             Target::Facts(facts) => facts[relation].insert(batch, variables, context),
-            Target::Candidates(facts, candidates) => {
+            Target::Shared(facts, findings) => {
                 let known = &facts[relation];
-                let candidates = candidates[relation].get_or_insert_with(|| Candidates::new(known, context));
-                candidates.add(known, batch, variables, context)
+                let Findings { candidates, outbox } = &mut findings[relation];
+                match (outbox, &known.lent) {
+                    (Some(outbox), Some(shards)) => outbox.add(known, shards, batch, variables, context),
+                    _ => {
+                        let candidates = candidates.get_or_insert_with(|| Candidates::new(known, context));
+                        candidates.add(known, batch, variables, context)
+                    }
+                }
             }
             Target::Index(..) => unreachable!("a collector derives no facts"),
         }
@@ -130,7 +139,7 @@ impl Interpreter<'_> {
         self.scratch.counters.produced += batch.len as u64;
         match &mut self.target {
             Target::Facts(facts) => facts[relation].remove(batch, variables),
-            Target::Candidates(..) | Target::Index(..) => {
+            Target::Shared(..) | Target::Index(..) => {
                 unreachable!("a stratum with a subsumption runs on one worker")
             }
         }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Word, vectorized};
+use loadshare_kernels::{BATCH, Batch, Buffer, Memory, NULL, Word, prefetch, vectorized};
 use loadshare_language::ir::{Fold, Type};
 
 use super::search::{Compensated, Summary};
 use crate::Result;
+use crate::exec::tuning;
 use crate::plan::{Number, Variable};
 use crate::values::{Domain, Order};
 
@@ -102,6 +103,7 @@ impl Accumulators {
         };
         let words = batch.column(value);
         let rows = groups.filter(|(row, _)| words[*row] != NULL);
+        let later = &batch.columns[group][tuning::GROUPS_AHEAD..];
         let Order { domain, reading, .. } = &order;
         match (&mut self.groups, domain.number) {
             (Groups::Counts(counts), _) => rows.for_each(|(row, group)| counts[group] += weight(row)),
@@ -120,7 +122,15 @@ impl Accumulators {
             }
             (Groups::Exact(totals), kind) => {
                 let totals = &mut totals[..];
-                rows.for_each(|(row, group)| totals[group].add(reading.exact(words[row], kind), 1));
+                if kind == Some(Number::Unsigned) || !reading.is_sorted() {
+                    return rows.for_each(|(row, group)| totals[group].add(reading.exact(words[row], kind), 1));
+                }
+                let mut numbers = [0; BATCH];
+                domain.decode_numbers(words, &mut numbers, |bits| bits as i64);
+                for (row, group) in rows {
+                    prefetch(totals, later[row] as usize);
+                    totals[group].add(numbers[row % BATCH].into(), 1);
+                }
             }
         }
     }

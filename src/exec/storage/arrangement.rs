@@ -27,7 +27,8 @@ pub(crate) struct Arrangement {
 
 impl Arrangement {
     pub fn new(shape: Shape, lags: bool, extents: &[Extent], lane: Option<usize>, memory: &Memory) -> Self {
-        let is_direct = shape.keys.is_some() && shape.columns.len() == extents.len() && shape.keeps_lane(lane);
+        let has_all_columns = (0..extents.len()).all(|column| shape.columns.contains(&column));
+        let is_direct = shape.keys.is_some() && has_all_columns && shape.keeps_lane(lane);
         Arrangement {
             set: (!is_direct).then(|| shape.set(extents, memory)),
             index: shape.keys.map(|_| shape.index(extents, memory)),

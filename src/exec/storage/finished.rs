@@ -10,7 +10,7 @@ use loadshare_language::ir::RelationId;
 use parking_lot::Mutex;
 
 use super::feed::Feeder;
-use super::memo::SharedMemo;
+use super::memo::{Folded, SharedMemo};
 use super::search::{Collected, SearchIndex, SearchShape};
 use super::shape::Shape;
 use super::spill::Spill;
@@ -36,6 +36,8 @@ pub(crate) struct Finished {
     pub distinct: bool,
     pub blocks: usize,
     pub facts: usize,
+    /// If it was folded as it was derived. It then has only one row of each group.
+    pub folded: Option<Arc<Folded>>,
     /// Each chunk's blocks, counted through the relation.
     chunks: Vec<(Range<usize>, Chunk)>,
     spill: Option<Spill>,
@@ -67,6 +69,7 @@ impl FinishedBuilder {
             distinct,
             blocks: 0,
             facts: 0,
+            folded: None,
             chunks: Vec::new(),
             spill: None,
             statistics: Cache::default(),
@@ -118,6 +121,10 @@ impl FinishedBuilder {
 
     pub fn finish(self) -> Arc<Finished> {
         Arc::new(self.0)
+    }
+
+    pub(super) fn finish_folded(self, folded: Folded) -> Arc<Finished> {
+        Arc::new(Finished { folded: Some(Arc::new(folded)), ..self.0 })
     }
 }
 

@@ -150,10 +150,7 @@ impl Growing {
             return Ok(known.clone());
         }
         let mut sampler = Sampler::new(facts.extents().len(), facts.count());
-        facts.scan(context, |rows| {
-            sampler.add(rows);
-            Ok(())
-        })?;
+        facts.scan_in_any_order(context, |rows| sampler.add(rows))?;
         Ok(self.statistics.insert(Arc::new(sampler.finish())).clone())
     }
 }

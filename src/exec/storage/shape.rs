@@ -9,7 +9,8 @@ pub(crate) struct Shape {
     pub columns: Vec<usize>,
     /// How many are keys, for an index.
     pub keys: Option<usize>,
-    /// The position in `columns` that is kept as masks. In an index it is the last.
+    /// The position in `columns` that is kept as masks. In an index it is the last. If its column is a key too, that
+    /// key is the block.
     pub lane: Option<usize>,
     /// Whether a repeated row would change an answer, and not only cost time.
     pub exact: bool,

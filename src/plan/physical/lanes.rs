@@ -29,8 +29,20 @@ pub(crate) fn choose_lanes(program: &Program, heads: &[Head], stages: &[Stage]) 
                 // A version's pivot values are neighbours, so they fill masks best.
                 let is_pivot = |column| matches!(&stage.mode, Mode::Versions { pivots } if pivots.get(&id).is_some_and(|pivot| pivot[..] == [column]));
                 let recursive = stratum.is_recursive();
+                // Of two that its own rules treat alike, the better is the one that the stratum's others hand on.
+                let handed_on = |column: usize| {
+                    let hands_on = |clause: &&Clause| {
+                        let read = clause.body.atoms.iter().filter(|atom| atom.relation == id && clause.head != id);
+                        read.filter_map(|atom| atom.variables[column]).any(|variable| {
+                            clause.body.atoms.iter().filter(|atom| atom.has(variable)).count() == 1
+                                && stays_masked(variable, &clause.outputs, clause.body.operations.iter())
+                        })
+                    };
+                    stratum.clauses.iter().filter(hands_on).count()
+                };
                 let columns = 0..program.relations[id].columns.len();
-                lanes[id] = columns.max_by_key(|&column| (score(column), is_pivot(column) == recursive));
+                lanes[id] =
+                    columns.max_by_key(|&column| (score(column), is_pivot(column) == recursive, handed_on(column)));
             }
         }
         stage.inboxes().iter().for_each(|inbox| lanes[inbox.relation] = lanes[inbox.source]);

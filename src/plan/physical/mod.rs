@@ -7,6 +7,7 @@ mod condition;
 mod disjoint_sets;
 mod domains;
 mod dominance;
+mod early_folds;
 mod expressions;
 mod flatten;
 mod formula;
@@ -29,6 +30,7 @@ pub(crate) use clause::{Access, Aggregation, Body, Clause, Composing, DomainId, 
 pub use condition::Condition;
 pub(crate) use domains::{DomainPlan, Domains, Parts, assign_domains};
 pub(crate) use dominance::Dominance;
+pub(crate) use early_folds::{ColumnFold, EarlyFolds, FoldKey, PlainFold, find_early_folds};
 pub(crate) use flatten::flatten_stratum;
 pub(crate) use formula::Formula;
 pub(crate) use graph::{GraphPlan, View};

@@ -36,7 +36,7 @@ const WALKS: [&str; 20] = [
 ];
 
 /// Each defines the answer `q` from `p`.
-const READERS: [&str; 10] = [
+const READERS: [&str; 16] = [
     "q(x,y) :- p(x,y).",
     "q(y) :- p(_,y).",
     "q(x,i) :- p(x,y), v(y,i).",
@@ -47,6 +47,12 @@ const READERS: [&str; 10] = [
     "q(y,mean i) :- p(x,y), v(x,i), n(x).",
     "q(x,m) :- n(x), m = count : { p(x,_) }.",
     "q(x,m) :- n(x), m = sum i : { p(x,y), v(y,i) }.",
+    "q(y,count x) :- p(x,y).",
+    "q(y,m) :- n(y), m = count : { p(_,y) }.",
+    "q(y,m) :- n(y), !p(_,y), m = count : { p(_,y) }. q(y,m) :- p(_,y), v(y,m).",
+    "w(x,y,i) :- p(x,y), v(x,i). | q(y,m) :- n(y), m = sum i : { w(_,y,i) }. q(y,m) :- f(y,_), m = max i : { w(_,y,i) }.",
+    "w(x,y,i) :- p(x,y), v(x,i). | q(y,m) :- n(y), m = min i : { w(_,y,i) }. q(y,i) :- w(y,_,i).",
+    "q(m) :- n(_), m = count : { p(_,_) }.",
 ];
 
 /// Keeps one row for each value of a random column, and mostly only those that lead upward to the next column in a
@@ -94,10 +100,10 @@ fn hierarchies_of_hundreds_of_nodes() {
 }
 
 #[test]
-fn hierarchies_reach_both_kinds_of_list() {
+fn hierarchies_reach_both_kinds_of_list_and_early_folds() {
     let setting = Setting { eager_parallelism: true, ..Setting::PLAIN };
     let plans: Vec<String> = SEEDS.flat_map(|seed| host::plan(&case(seed, FEW_VALUES), setting)).collect();
-    let marks = ["let no fact come twice", "is not deduplicated unless"];
+    let marks = ["let no fact come twice", "is not deduplicated unless", "fold all groups as"];
     let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
     println!("{counts:?}");
     assert!(counts.iter().all(|(_, count)| *count >= 5), "{counts:?}");

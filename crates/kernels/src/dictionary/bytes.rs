@@ -201,6 +201,26 @@ impl Bytes {
         })
     }
 
+    /// As [`Bytes::append`] for strings that lie one after another between these offsets. Returns the id of the first.
+    pub fn append_all(&mut self, offsets: &[i32], bytes: &[u8]) -> Result<u32, OutOfMemory> {
+        let (Some(&first), Some(&last), None) = (offsets.first(), offsets.last(), self.width) else {
+            unreachable!("the offsets have a start, and the strings differ in length")
+        };
+        let count = offsets.len() - 1;
+        if self.count + count > MOST_IDS {
+            return Err(OutOfMemory);
+        }
+        let bytes = &bytes[first as usize..last as usize];
+        let start = self.data.len() as u64;
+        self.data.reserve(bytes.len())?;
+        self.ends.extend(offsets[1..].iter().map(|&end| start + (end - first) as u64))?;
+        self.data.extend_from_slice(bytes)?;
+        self.longest =
+            offsets.array_windows().fold(self.longest, |most, [start, end]| most.max((end - start) as usize));
+        self.count += count;
+        Ok((self.count - count) as u32)
+    }
+
     /// Gives the string the next id, whether or not it has one. No lookup finds that id.
     #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> Result<u32, OutOfMemory> {

@@ -2,11 +2,12 @@
 
 mod bulk;
 mod bytes;
+mod finder;
 mod ids;
 mod numbers;
 mod tuples;
 
-pub use bulk::{PIECE, Strings};
 pub use bytes::{Bytes, copy_string};
+pub use finder::{PIECE, Strings};
 pub use numbers::Numbers;
 pub use tuples::Tuples;

@@ -76,7 +76,7 @@ impl Nodes {
             level.intern(&keys[..batch.len], nodes)?;
         }
         has_null.resize(levels[levels.len() - 1].keys().len())?;
-        for &variable in variables {
+        for &variable in variables.iter().filter(|&&variable| batch.column(variable).contains(&NULL)) {
             for (&node, _) in nodes.iter().zip(batch.column(variable)).filter(|(_, word)| **word == NULL) {
                 has_null[node as usize] = true;
             }
@@ -113,6 +113,19 @@ impl Nodes {
         match &self.0 {
             Form::Words(_) => node == NULL,
             Form::Tuples { has_null, .. } => has_null[node as usize],
+        }
+    }
+
+    /// Appends the word that each of the nodes has at this position.
+    pub fn append_words(&self, nodes: &[Node], position: usize, out: &mut Buffer<Word>) -> Result<(), OutOfMemory> {
+        match &self.0 {
+            Form::Words(_) => out.extend_from_slice(nodes),
+            Form::Tuples { width: width @ (1 | 2), levels, .. } => {
+                let keys = levels[0].keys();
+                let shift = if position + 1 == *width { 0 } else { Word::BITS };
+                out.extend(nodes.iter().map(|&node| (keys[node as usize] >> shift) as Word))
+            }
+            Form::Tuples { .. } => out.extend(nodes.iter().map(|&node| self.word(node, position))),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Numbers pairs of words, each given as one 64-bit key.
 
-use crate::tuning::{FREE_PAIR_SLOTS, SLOTS_A_PAIR};
+use crate::processor::prefetch;
+use crate::tuning::{FREE_PAIR_SLOTS, RECENT_PAGES, SLOTS_A_PAIR};
 use crate::{BATCH, Buffer, Memory, Numbers, OutOfMemory};
 
 /// The keys of a page differ only in their low bits.
@@ -20,11 +21,13 @@ struct Pages {
     /// For each key of each page, one more than its number.
     slots: Buffer<u32>,
     keys: Buffer<u64>,
+    /// Pages that were met lately, each plus one and with its number. Neighbouring pages do not displace each other.
+    recent: Vec<(u64, u32)>,
 }
 
 impl Pairs {
     pub fn new(memory: &Memory) -> Self {
-        let pages = Pages { slots: Buffer::new(memory), keys: Buffer::new(memory) };
+        let pages = Pages { slots: Buffer::new(memory), keys: Buffer::new(memory), recent: Vec::new() };
         Pairs { hashed: Numbers::new(memory), pages: Some(pages) }
     }
 
@@ -37,17 +40,7 @@ impl Pairs {
     /// Writes the number of each of at most [`BATCH`] keys. New ones get the next.
     pub fn intern(&mut self, keys: &[u64], numbers: &mut [u32]) -> Result<(), OutOfMemory> {
         if let Some(pages) = &mut self.pages {
-            let mut own_pages = [0; BATCH];
-            let own_pages = pages_of(keys, &mut own_pages);
-            // New pages are rare, and only reading a small table is several times as quick.
-            let mut has_new = false;
-            self.hashed.find(own_pages, |row, page| {
-                numbers[row] = page.unwrap_or_default();
-                has_new |= page.is_none();
-            });
-            if has_new {
-                self.hashed.intern(own_pages, |row, page| numbers[row] = page)?;
-            }
+            pages.number_pages(keys, numbers, &mut self.hashed)?;
             let slots = self.hashed.values().len() * PAGE;
             let is_dense = slots <= (pages.keys.len() * SLOTS_A_PAIR + FREE_PAIR_SLOTS).min(i32::MAX as usize);
             if is_dense && pages.slots.resize(slots).is_ok() {
@@ -70,11 +63,39 @@ impl Pairs {
 }
 
 impl Pages {
+    /// Writes the number that each key's page has in `hashed`, which takes those that are new.
+    fn number_pages(&mut self, keys: &[u64], numbers: &mut [u32], hashed: &mut Numbers) -> Result<(), OutOfMemory> {
+        let size = (hashed.values().len() + 1).next_power_of_two().min(RECENT_PAGES);
+        if self.recent.len() < size {
+            self.recent = vec![(0, 0); size];
+        }
+        let recent = &mut self.recent[..];
+        let last = recent.len() - 1;
+        // The first word of a pair stands above the 24 bits that a page has of the second.
+        let place = |page: u64| (page + (page >> 24) * 0x9e37) as usize & last;
+        let mut missed = Vec::new();
+        for (row, (number, key)) in numbers.iter_mut().zip(keys).enumerate() {
+            let page = key / PAGE as u64;
+            let known = recent[place(page)];
+            *number = known.1;
+            if known.0 != page + 1 {
+                missed.push(row);
+            }
+        }
+        let pages: Vec<_> = missed.iter().map(|&row| keys[row] / PAGE as u64).collect();
+        hashed.intern(&pages, |index, number| {
+            numbers[missed[index]] = number;
+            recent[place(pages[index])] = (pages[index] + 1, number);
+        })
+    }
+
     /// Replaces the page of each key by its number.
     fn intern(&mut self, keys: &[u64], numbers: &mut [u32]) -> Result<(), OutOfMemory> {
         let mut count = self.keys.len();
         self.keys.resize(count + keys.len())?;
-        let (slots, known) = (&mut self.slots[..], &mut self.keys[..]);
+        let slots = &mut self.slots[..];
+        let known = &mut self.keys[..];
+        numbers.iter().zip(keys).for_each(|(&page, &key)| prefetch(slots, slot(page, key)));
         for (number, &key) in numbers.iter_mut().zip(keys) {
             let slot = &mut slots[slot(*number, key)];
             let is_new = *slot == 0;

@@ -135,6 +135,11 @@ impl<K: Key, const N: usize> Hashed<K, N> {
         (self.len() + more) * 8 <= self.lines.len() * N * 5
     }
 
+    /// A table that was cleared can have far more lines than blocks.
+    pub fn is_well_filled(&self) -> bool {
+        self.len() * 2 >= self.lines.len()
+    }
+
     #[cold]
     pub fn grow(&mut self, more: usize) -> Result<(), OutOfMemory> {
         let factor = if self.lines.len() < CACHED_LINES / 2 { 4 } else { 2 };
@@ -284,6 +289,21 @@ impl<K: Key, const N: usize> Hashed<K, N> {
             let (line, entry) = probe(lines, home(key.get(), lines.len()), key);
             let index = lines[line].stamps[entry].wrapping_sub(self.first_stamp) as usize;
             (lines[line].masks[entry], self.fresh.get(index).map_or(0, |fresh| fresh.1))
+        })
+    }
+
+    /// Calls `visit` with the keys and the masks of all its blocks, some at a time and in the order of their hashes.
+    pub fn visit_lines<E>(&self, mut visit: impl FnMut(&[u64], &[u64]) -> Result<(), E>) -> Result<(), E> {
+        let mut keys = [0; BATCH];
+        let mut masks = [0; BATCH];
+        self.lines.chunks(BATCH / 4).try_for_each(|lines| {
+            let mut len = 0;
+            for (&key, &mask) in lines.iter().flat_map(|line| line.keys.iter().zip(&line.masks)) {
+                keys[len % BATCH] = key.into().wrapping_sub(1);
+                masks[len % BATCH] = mask;
+                len += usize::from(mask != 0);
+            }
+            visit(&keys[..len], &masks[..len])
         })
     }
 

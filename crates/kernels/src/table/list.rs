@@ -31,6 +31,19 @@ impl List {
     pub fn append(&mut self, batch: &mut Batch, variables: &[usize]) -> Result<bool, OutOfMemory> {
         let start = self.rows.len;
         self.rows.append_bits(batch, variables)?;
+        self.vouch(start)
+    }
+
+    /// The same for rows of its own form.
+    pub fn extend(&mut self, rows: &Rows) -> Result<bool, OutOfMemory> {
+        let start = self.rows.len;
+        self.rows.extend(rows)?;
+        self.vouch(start)
+    }
+
+    /// Whether the blocks from `start` on are new. If it cannot tell, it drops them.
+    #[inline]
+    fn vouch(&mut self, start: usize) -> Result<bool, OutOfMemory> {
         let Some(guard) = &mut self.guard else { return Ok(true) };
         if guard.seen.is_empty() {
             guard.seen = Buffer::zeroed(guard.words.div_ceil(64) as usize, guard.seen.memory())?;

@@ -212,6 +212,12 @@ impl Table {
         if is_done { Ok(()) } else { self.make_way(batch.len).and_then(|()| self.insert(batch, variables)) }
     }
 
+    /// Adds rows of its own form at once, if it is a list that takes them as new. Returns whether it did.
+    pub fn extend_list(&mut self, rows: &Rows) -> Result<bool, OutOfMemory> {
+        let Layout::List(list) = &mut self.layout else { return Ok(false) };
+        if list.extend(rows)? { Ok(true) } else { self.start_looking_up().map(|()| false) }
+    }
+
     /// Moves on to a layout that can take so many more blocks.
     #[cold]
     fn make_way(&mut self, more: usize) -> Result<(), OutOfMemory> {
@@ -328,6 +334,21 @@ impl Table {
                 Ok(())
             },
             slotted => slotted.drain(0, &self.keys, self.payload, delta),
+        )
+    }
+
+    /// Shows `visit` all the facts of a hash table that is not nearly empty, fresh or not, some at a time in `rows`. Returns
+    /// whether it is one. That is far quicker than [`Table::scan`], but in this order they would crowd another hash table.
+    pub fn visit_by_hash(&self, rows: &mut Rows, mut visit: impl FnMut(&Rows)) -> Result<bool, OutOfMemory> {
+        let show = |keys: &[u64], masks: &[u64]| {
+            rows.clear();
+            append(&self.keys, keys.iter().copied(), masks.iter().copied(), rows).map(|()| visit(rows))
+        };
+        by_layout!(
+            &self.layout,
+            _ => Ok(false),
+            hashed => if hashed.is_well_filled() { hashed.visit_lines(show).map(|()| true) } else { Ok(false) },
+            _ => Ok(false),
         )
     }
 

@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::group::{Group, groups};
 use super::pivot::{self, Base, key};
-use crate::ir::{Aggregate, Atom, Comparison, Expr, Literal, OrderDependence, Program, RelationId, Rule, Variable};
+use crate::ir::{
+    Aggregate, Atom, Comparison, Expr, Literal, OrderDependence, Program, RelationId, Role, Rule, Variable,
+};
 use crate::tuning::MOST_PIVOTS_DROPPED;
 
 /// One way to split a stratum's rule instantiations among versions that do not communicate.
@@ -125,7 +127,9 @@ impl<'a> Analysis<'a> {
             let keys = group.rules.iter().map(head).collect();
             splits.push(split(Some(base), keys));
         }
-        if !group.is_recursive() && group.holds_sets() {
+        // The groups of a head's aggregates are found where those are folded.
+        let purpose = group.program.relations[group.relations[0]].purpose.as_ref();
+        if !group.is_recursive() && group.holds_sets() && purpose.is_none_or(|purpose| purpose.role != Role::Groups) {
             // Dropping the pivot costs a deduplication, which only a recursive stratum repays.
             let best = splits.iter().map(|split| split.reach.recursive).max().unwrap_or(0);
             let read_by_all = by_lower().filter(|reads| reads.len() == group.rules.len()).map(|reads| reads[0].0);

@@ -259,10 +259,13 @@ impl Writer {
                 }
                 Type::Decimal { precision, .. } => {
                     let decimals = array.as_primitive::<Decimal128Type>();
-                    decimals
-                        .validate_decimal_precision(*precision)
-                        .map_err(|error| Error::Evaluation(error.to_string()))?;
                     let values = decimals.values().iter();
+                    let bound = 10u128.pow((*precision).into());
+                    // Arrow's test is slower, but passes over NULL and names the value.
+                    if values.clone().any(|value| value.unsigned_abs() >= bound) {
+                        let outcome = decimals.validate_decimal_precision(*precision);
+                        outcome.map_err(|error| Error::Evaluation(error.to_string()))?;
+                    }
                     match decimal_width(*precision) {
                         2 => target.fill(values.map(|&value| value as i16)),
                         4 => target.fill(values.map(|&value| value as i32)),

@@ -119,8 +119,9 @@ impl BestFirst {
         }
         let usual = context.control.threshold(tuning::BEST_FIRST_FACTS);
         self.handed += delta.len;
-        if self.handed > usual * tuning::MOST_FACTS_A_KEY {
-            let is_wasteful = self.handed > keys.saturating_sub(self.keys) * tuning::MOST_FACTS_A_KEY;
+        let tolerated = if ranking.is_row { tuning::MOST_ROWS_A_KEY } else { tuning::MOST_FACTS_A_KEY };
+        if self.handed > usual * tolerated {
+            let is_wasteful = self.handed > keys.saturating_sub(self.keys) * tolerated;
             self.halvings += u32::from(is_wasteful && usual >> self.halvings > tuning::LEAST_BEST_FIRST_FACTS);
             self.handed = 0;
             self.keys = keys;

@@ -11,6 +11,7 @@ use super::best::{BestFirst, Ranking};
 use super::champions::Champions;
 use super::choice::Choice;
 use super::insertion::Insertion;
+use super::lent::LentShards;
 use super::subsumption::Removed;
 use super::ties::Contest;
 use super::topological::Topological;
@@ -23,6 +24,8 @@ use crate::plan::Variable;
 /// A derived fact is *fresh* until [`Facts::take_delta`] hands it out, and *settled* from then on.
 pub(crate) struct Facts {
     pub tables: Shards,
+    /// The shards during a parallel round. `tables` then has an empty table of their kind.
+    pub lent: Option<LentShards>,
     pub insertion: Insertion,
     extents: Vec<Extent>,
     merging: Merging,
@@ -92,6 +95,7 @@ impl Facts {
         Facts {
             tables: Shards::new(insertion.empty_table(&extents, memory)),
             removed: (plan.heads[id].is_subsumed && plan.ties[id].is_none()).then(|| Removed::new(&extents, memory)),
+            lent: None,
             encounters: AtomicUsize::new(0),
             count: 0,
             handed_out: 0,
@@ -103,9 +107,9 @@ impl Facts {
     }
 
     /// Makes an empty set a [list](Table::list).
-    pub fn list(&mut self, guard: Option<(usize, u64)>, context: &Context) {
-        self.tables =
-            Shards::new(Table::list(&self.extents, self.tables.first().lane(), guard, &context.control.memory));
+    pub fn list(&mut self, lane: Option<usize>, guard: Option<(usize, u64)>, context: &Context) {
+        self.insertion = Insertion::Set { lane };
+        self.tables = Shards::new(Table::list(&self.extents, lane, guard, &context.control.memory));
     }
 
     /// Makes it a relation of totals.
@@ -133,6 +137,21 @@ impl Facts {
             Some(groups) => groups.read(blocks, out),
             None => Ok(self.tables.scan(blocks, out)?),
         }
+    }
+
+    /// The same, without the facts that have been removed.
+    pub fn read_alive(&self, blocks: Range<usize>, out: &mut Rows, context: &Context) -> Result<()> {
+        context.control.check()?;
+        if self.removed.is_none() && !matches!(self.merging, Merging::Ties(_)) {
+            return self.read(blocks, out);
+        }
+        let mut all = out.empty_like();
+        self.read(blocks, &mut all)?;
+        Ok(out.extend(&self.survivors(&all, &mut Feeder::default(), context)?)?)
+    }
+
+    pub fn lane(&self) -> Option<usize> {
+        self.tables.first().lane()
     }
 
     pub fn extents(&self) -> &[Extent] {
@@ -208,7 +227,7 @@ impl Facts {
 
     pub fn insert_rows(&mut self, rows: &Rows, feeder: &mut Feeder, context: &Context) -> Result<()> {
         let columns: Vec<_> = (0..rows.columns.len()).collect();
-        feeder.feed(rows, 0..rows.len, &columns, self.tables.first().lane(), |batch| {
+        feeder.feed(rows, 0..rows.len, &columns, self.lane(), |batch| {
             context.control.check()?;
             self.insert(batch, &columns, context)
         })
@@ -324,28 +343,58 @@ impl Facts {
     }
 
     pub fn empty_rows(&self, context: &Context) -> Rows {
-        Rows::new(self.extents.len(), self.tables.first().lane(), &context.control.memory)
+        Rows::new(self.extents.len(), self.lane(), &context.control.memory)
     }
 
     /// Calls `visit` with the settled facts that have not been removed, a piece at a time.
     pub fn scan(&self, context: &Context, mut visit: impl FnMut(&Rows) -> Result<()>) -> Result<()> {
         let mut rows = self.empty_rows(context);
-        let is_subsumed = self.removed.is_some() || matches!(self.merging, Merging::Ties(_));
-        let mut feeder = is_subsumed.then(Feeder::default);
         let blocks = self.blocks();
         for start in (0..blocks).step_by(tuning::SCANNED_PIECE_BLOCKS) {
-            context.control.check()?;
             rows.clear();
-            self.read(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows)?;
-            match &mut feeder {
-                Some(feeder) => visit(&self.survivors(&rows, feeder, context)?)?,
-                None => visit(&rows)?,
+            self.read_alive(start..blocks.min(start + tuning::SCANNED_PIECE_BLOCKS), &mut rows, context)?;
+            visit(&rows)?;
+        }
+        Ok(())
+    }
+
+    /// The same for a reader that only counts or samples them. It may also get fresh ones.
+    pub fn scan_in_any_order(&self, context: &Context, mut visit: impl FnMut(&Rows)) -> Result<()> {
+        if !matches!(self.merging, Merging::Set) || self.removed.is_some() {
+            return self.scan(context, |rows| {
+                visit(rows);
+                Ok(())
+            });
+        }
+        let mut rows = self.empty_rows(context);
+        for table in &self.tables.tables {
+            context.control.check()?;
+            let unseen = if table.visit_by_hash(&mut rows, &mut visit)? { 0 } else { table.blocks() };
+            for blocks in Rows::batches(0..unseen) {
+                context.control.check()?;
+                rows.clear();
+                table.scan(blocks, &mut rows)?;
+                visit(&rows);
             }
         }
         Ok(())
     }
 
-    /// Splits the table into `count` shards, so that merging into it is parallel, if it is a set that is growing
+    /// Lets workers add to its shards, if it has several, until [`Facts::end_loan`].
+    pub fn lend(&mut self, context: &Context) {
+        if self.tables.tables.len() > 1 {
+            let empty = Shards::new(self.insertion.empty_table(&self.extents, &context.control.memory));
+            self.lent = Some(LentShards::new(std::mem::replace(&mut self.tables, empty)));
+        }
+    }
+
+    pub fn end_loan(&mut self) {
+        if let Some(lent) = self.lent.take() {
+            self.tables = lent.give_back();
+        }
+    }
+
+    /// Splits the table into `count` shards, so that several workers can add to it at once, if it is a set that is growing
     /// into a large hash table. `incoming` blocks are about to feed it, and it has no fresh facts. Returns whether
     /// it did.
     pub fn shard_if_large(&mut self, incoming: usize, count: usize, context: &Context) -> Result<bool> {

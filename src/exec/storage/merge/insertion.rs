@@ -45,6 +45,9 @@ impl Insertion {
     }
 
     pub fn add_rows(self, table: &mut Table, rows: &Rows, feeder: &mut Feeder, context: &Context) -> Result<()> {
+        if table.extend_list(rows)? {
+            return Ok(());
+        }
         let columns: Vec<_> = (0..rows.columns.len()).collect();
         feeder.feed(rows, 0..rows.len, &columns, table.lane(), |batch| {
             context.control.check()?;

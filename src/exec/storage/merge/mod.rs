@@ -7,10 +7,12 @@ mod champions;
 mod choice;
 mod facts;
 mod insertion;
+mod lent;
 mod subsumption;
 mod ties;
 mod topological;
 
 pub(crate) use facts::Facts;
 pub(crate) use insertion::Insertion;
+pub(crate) use lent::LentShards;
 pub(crate) use topological::{Levels, Topological};

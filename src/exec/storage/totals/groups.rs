@@ -153,23 +153,26 @@ impl Groups {
 
     /// Lists the first row of each group that is not waiting yet.
     fn wake(&mut self, rows: usize, context: &Context) -> Result<()> {
-        let may_change = self.are_read_early();
-        self.scratch.woken.clear();
-        for (row, &group) in self.scratch.groups[..rows].iter().enumerate() {
-            let state = &mut self.states[group as usize];
-            if !state.is_waiting {
-                if state.is_settled && !may_change {
-                    let group = self.show(group, context);
-                    let message = format!(
-                        "{group} gets an addend after its total was used: its counter must be finite and not NULL"
-                    );
-                    return Err(Error::Evaluation(message));
-                }
-                state.is_waiting = true;
-                self.scratch.woken.push(row);
-            }
+        let Scratch { groups, woken, .. } = &mut self.scratch;
+        let states = &mut self.states[..];
+        woken.resize(rows, 0);
+        let mut count = 0;
+        let mut has_settled = false;
+        for (row, &group) in groups[..rows].iter().enumerate() {
+            let state = &mut states[group as usize];
+            woken[count] = row;
+            count += usize::from(!std::mem::replace(&mut state.is_waiting, true));
+            has_settled |= state.is_settled;
         }
-        Ok(())
+        woken.truncate(count);
+        if !has_settled || self.are_read_early() {
+            return Ok(());
+        }
+        let late = self.scratch.groups[..rows].iter().find(|&&group| self.states[group as usize].is_settled);
+        let group = self.show(*late.expect("one is settled"), context);
+        let message =
+            format!("{group} gets an addend after its total was used: its counter must be finite and not NULL");
+        Err(Error::Evaluation(message))
     }
 
     fn enqueue(&mut self, batch: &Batch, variables: &[Variable], context: &Context) {
@@ -266,7 +269,7 @@ impl Groups {
 
     fn append(&self, groups: &[Node], out: &mut Rows) -> Result<()> {
         for (position, &column) in self.keys.iter().enumerate() {
-            out.columns[column].extend(groups.iter().map(|&group| self.numbers.word(group, position)))?;
+            self.numbers.append_words(groups, position, &mut out.columns[column])?;
         }
         for FoldedColumn { column, settled, .. } in &self.columns {
             out.columns[*column].extend(groups.iter().map(|&group| settled[group as usize]))?;

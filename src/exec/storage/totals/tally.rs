@@ -1,11 +1,12 @@
 //! The running totals of one column, by group.
 
 use loadshare_kernels::graph::Node;
-use loadshare_kernels::{Buffer, Memory, NULL, OutOfMemory, Word};
+use loadshare_kernels::{Buffer, Memory, NULL, OutOfMemory, Word, prefetch};
 use loadshare_language::ir::{Total, Type};
 
 use crate::Result;
 use crate::exec::storage::search::Compensated;
+use crate::exec::tuning::GROUPS_AHEAD;
 use crate::plan::Number;
 use crate::values::{Domain, Values};
 
@@ -33,6 +34,14 @@ pub(super) struct Exact(i128);
 
 impl Exact {
     const EMPTY: Exact = Exact(i128::MIN);
+
+    /// `None` if it overflows.
+    #[inline(always)]
+    fn plus(self, addend: i128) -> Option<Exact> {
+        // Flipping the sign makes zero of an empty one, without a branch that would often be guessed wrong.
+        let before = self.0 ^ (i128::from(self == Exact::EMPTY) << 127);
+        before.checked_add(addend).map(Exact).filter(|&total| total != Exact::EMPTY)
+    }
 }
 
 impl Default for Exact {
@@ -130,13 +139,14 @@ impl Tally {
         match self {
             Tally::Exact(totals) => {
                 let numbers = space.read_exact(addends.words, domain);
+                let totals = &mut totals[..];
                 for (row, group) in addends.rows() {
+                    prefetch(totals, addends.groups.get(row + GROUPS_AHEAD).map_or(0, |&later| later as usize));
                     if !addends.may_be_negative && numbers[row] < 0 {
                         return Ok(Some(Flaw::Negative(row)));
                     }
-                    let before = if totals[group] == Exact::EMPTY { 0 } else { totals[group].0 };
-                    match before.checked_add(numbers[row]).map(Exact) {
-                        None | Some(Exact::EMPTY) => return Ok(Some(Flaw::Overflow(row))),
+                    match totals[group].plus(numbers[row]) {
+                        None => return Ok(Some(Flaw::Overflow(row))),
                         Some(total) => totals[group] = total,
                     }
                 }
