@@ -180,6 +180,6 @@ class Case:
             f"{tested} NOT IN ({values[0]}, {values[1]})",
             f"{tested} >= {values[0]}",
             f"{tested} <> {values[0]}",
-            f"{tested} BETWEEN {values[0]} AND {values[1]}",
+            f"{tested} BETWEEN ({values[0]}) AND ({values[1]})",
         ]
         return self.random.choice(forms)
