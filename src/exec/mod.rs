@@ -16,6 +16,7 @@ pub(crate) mod fixpoint;
 pub(crate) mod graph;
 pub(crate) mod interpret;
 mod memory;
+mod placement;
 pub(crate) mod storage;
 mod threads;
 pub(crate) mod tuning;

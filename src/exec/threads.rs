@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
+use super::placement::Placement;
 use super::tuning::WAKEFULNESS;
 use crate::stack::STACK_BYTES;
 use crate::{Error, Result};
@@ -15,6 +16,7 @@ use crate::{Error, Result};
 pub(super) struct HelperThreads {
     pool: Option<ThreadPool>,
     handles: Vec<JoinHandle<()>>,
+    placement: Placement,
     /// The threads that are looking for work. Dropping this sends them to sleep.
     awake: Arc<AtomicUsize>,
 }
@@ -28,12 +30,13 @@ impl HelperThreads {
             Ok(())
         });
         let pool = builder.build().map_err(|error| Error::Io(format!("cannot start {threads} threads: {error}")))?;
-        Ok(HelperThreads { pool: Some(pool), handles, awake: Arc::default() })
+        Ok(HelperThreads { pool: Some(pool), handles, placement: Placement::new(threads), awake: Arc::default() })
     }
 
     /// Calls `work` on each item, the first on this thread, and waits for them all.
     pub fn run<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
         let (Some(pool), Some((first, others))) = (&self.pool, items.split_first_mut()) else { return };
+        self.placement.keep_apart(&self.handles);
         let left = AtomicUsize::new(others.len());
         for _ in self.awake.load(Ordering::Relaxed)..others.len().min(crate::limits::cores() - 1) {
             self.awake.fetch_add(1, Ordering::Relaxed);
