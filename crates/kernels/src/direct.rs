@@ -73,7 +73,11 @@ impl Direct {
             Direct::Runs { first, starts } => {
                 let starts = &starts[..];
                 let count = starts.len() as u32 - 2;
-                for (run, &word) in rows {
+                for (row, (run, &word)) in rows.enumerate() {
+                    prefetch(
+                        starts,
+                        words.get(row + 2 * SLOTS_AHEAD).map_or(0, |&later| place(later, *first, count)) as usize,
+                    );
                     let place = place(word, *first, count) as usize;
                     *run = Run::between(starts[place], starts[place + 1]);
                 }

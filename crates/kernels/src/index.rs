@@ -355,8 +355,9 @@ impl Index {
         vectorized(
             #[inline(always)]
             || {
-                out.len = list(&input.runs[..input.len], cursor, &mut out.selection, &mut out.positions);
                 let stride = self.stride();
+                let announce = |start: u32| prefetch(&self.entries, start as usize * stride);
+                out.len = list(&input.runs[..input.len], cursor, &mut out.selection, &mut out.positions, announce);
                 let positions = &out.positions[..out.len];
                 let entries = &self.entries[..];
                 out.lane = values.last().copied().filter(|_| self.laned);
@@ -466,9 +467,15 @@ fn write(entries: &mut [Word], stride: usize, values: &[usize], laned: bool, bat
 }
 
 /// Lists up to [`BATCH`] pairs of a row and an entry's position. It writes eight at a time, so the
-/// length of a short run costs no branch.
+/// length of a short run costs no branch. It announces each run, so that its entries are fetched meanwhile.
 #[inline(always)]
-fn list(runs: &[Run], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &mut [u32; ROOM]) -> usize {
+fn list(
+    runs: &[Run],
+    cursor: &mut Cursor,
+    rows: &mut [u32; ROOM],
+    positions: &mut [u32; ROOM],
+    announce: impl Fn(u32),
+) -> usize {
     let mut row = cursor.row;
     let mut offset = cursor.offset;
     let mut len = 0;
@@ -476,6 +483,7 @@ fn list(runs: &[Run], cursor: &mut Cursor, rows: &mut [u32; ROOM], positions: &m
         let start = runs[row].start() + offset;
         let left = (runs[row].size() - offset) as usize;
         let taken = left.min(BATCH - len);
+        announce(start);
         let mut written = 0;
         loop {
             let at = len + written;

@@ -41,14 +41,19 @@ pub(crate) const SHORT_BAND: u32 = 15;
 /// Strings are looked up so many at a time, so that their cache misses overlap and their lines stay in the cache.
 pub(crate) const STRINGS_AT_ONCE: usize = 64;
 
-/// The first wave of a dictionary that several threads fill has so many pieces: enough to show how often values repeat.
-pub(crate) const FIRST_WAVE_PIECES: usize = 8;
+/// A thread takes so many partitions of a dictionary's rows at a time, so that threads seldom write to neighbouring ones.
+pub(crate) const PARTITIONS_A_TASK: usize = 16;
 
-/// When its hash table is full, the next wave has this many rows for each string so far, and the table grows to hold
-/// them all. It is then at most four times as large as it need be, and rehashing adds a third.
-pub(crate) const WAVE_GROWTH: usize = 3;
+/// The table for a partition starts with this many slots, 16 kB, and is kept for the next.
+pub(crate) const FIRST_PARTITION_SLOTS: usize = 1024;
 
-/// Values that need no id of their own are stored without a lookup while under one in so many is a repeat. That wastes
+/// So many pieces of a column show how often its values repeat, to within a tenth of a copy among ten million rows.
+pub(crate) const SAMPLED_PIECES: usize = 8;
+
+/// Values that need no id of their own are all stored if each has at most so many copies on average.
+pub(crate) const MOST_UNMERGED_COPIES: f64 = 1.3;
+
+/// A batch at a time, they are stored without a lookup while under one in so many is a repeat. That wastes
 /// at most a third of what the distinct ones take.
 pub const RARE_REPEATS: usize = 50;
 

@@ -1,22 +1,42 @@
 //! Fills a dictionary of strings on several threads, with the ids that one thread would give.
 //!
-//! First the threads find, for each row, an earlier row with the same string. They share one hash table of rows, in
-//! which the earliest row wins. A string's id is then the number of first rows before its own, so the threads can
-//! number their pieces and copy their strings independently.
+//! First the threads find, for each row, the first row with the same string. A string's id is then the number of first
+//! rows before its own, so the threads can number their pieces and copy their strings independently.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use super::bytes::{Bytes, copy_string};
-use super::finder::{Finder, PIECE, Piece, Row, Strings, place_of};
-use super::ids::{Firsts, MOST_IDS};
-use crate::team::shared_slots;
-use crate::tuning::{FIRST_WAVE_PIECES, RARE_REPEATS, WAVE_GROWTH};
+use super::bytes::{Bytes, copy_string, hash};
+use super::finder::{PARTITIONS, PIECE, Partitioned, Piece, Row, Strings};
+use super::ids::{Ids, LINE, MOST_IDS, home, slot_of};
+use crate::tuning::{MOST_UNMERGED_COPIES, PARTITIONS_A_TASK, SAMPLED_PIECES};
 use crate::{Buffer, NULL, OutOfMemory, Team, Word, vectorized};
+
+/// Which rows are the first with their string: 64 bits, and the number of such rows before them.
+#[derive(Clone, Copy, Default)]
+struct Firsts {
+    bits: u64,
+    before: u32,
+}
+
+impl Firsts {
+    /// The number of first rows up to this one, which is the word of one that is first.
+    #[inline(always)]
+    fn rank(all: &[Firsts], row: Row) -> Word {
+        let Firsts { bits, before } = all[(row - 1) as usize / 64];
+        before + (bits << (63 - (row - 1) % 64)).count_ones()
+    }
+}
+
+fn pieces<'a, S>(strings: impl Iterator<Item = &'a S>, words: Vec<&'a mut [Word]>) -> Vec<Piece<'a, S>> {
+    let piece = |((strings, words), first_row)| Piece { strings, first_row, words, firsts: 0, bytes: 0 };
+    strings.zip(words).zip((1..).step_by(PIECE)).map(piece).collect()
+}
 
 impl Bytes {
     /// Whether [`Bytes::fill`] can take so many pieces.
     pub fn can_fill(&self, pieces: usize) -> bool {
-        self.count == 0 && pieces < Row::MAX as usize / PIECE
+        self.count == 0 && pieces < Row::MAX as usize / PIECE - 1
     }
 
     /// Enters the `strings`, and writes one more than the id of each to the `words` of its piece, which are NULL. If it
@@ -24,76 +44,62 @@ impl Bytes {
     pub fn fill<S: Strings, T: Team>(
         &mut self,
         strings: &[S],
-        words: Vec<&mut [Word]>,
+        mut words: Vec<&mut [Word]>,
         may_repeat: bool,
         team: &T,
     ) -> Result<(), T::Error> {
         assert!(self.can_fill(strings.len()) && strings.len() == words.len());
-        let piece = |(number, words)| Piece { number, words, displaced: Vec::new(), firsts: 0, bytes: 0 };
-        let mut pieces: Vec<_> = words.into_iter().enumerate().map(piece).collect();
-        self.find_equals(strings, &mut pieces, may_repeat, team)?;
-        let firsts = self.count_firsts(&mut pieces, team)?;
-        self.copy_firsts(strings, &mut pieces, &firsts, team)?;
-        self.ids.firsts = Some(firsts);
-        Ok(())
-    }
-
-    /// Leaves each row with the first row of its string.
-    fn find_equals<S: Strings, T: Team>(
-        &mut self,
-        strings: &[S],
-        pieces: &mut [Piece<'_>],
-        may_repeat: bool,
-        team: &T,
-    ) -> Result<(), T::Error> {
-        let rows_of = |pieces: &[Piece<'_>]| pieces.iter().map(|piece| piece.words.len()).sum::<usize>();
-        let mut wave = 0..0;
-        let mut looks_up = true;
-        while wave.end < pieces.len() {
-            let room = (self.ids.capacity() - self.ids.len) / PIECE;
-            let size = match looks_up {
-                false => wave.end * WAVE_GROWTH,
-                // Many rows can follow few strings, so the table grows only when it is nearly full.
-                true if room >= FIRST_WAVE_PIECES => room,
-                true => (self.ids.len * WAVE_GROWTH / PIECE).max(FIRST_WAVE_PIECES),
-            };
-            wave = wave.end..pieces.len().min(wave.end + size);
-            let rows = rows_of(&pieces[wave.clone()]);
-            if looks_up && self.ids.len + rows > self.ids.capacity() {
-                self.ids.grow(self.ids.len + rows)?;
-            }
-            let is_large = self.ids.is_large();
-            let finder =
-                Finder { strings, slots: shared_slots(&mut self.ids.slots), hasher: &self.ids.hasher, is_large };
-            team.each(pieces[wave.clone()].iter_mut().collect(), |piece| {
-                if looks_up {
-                    finder.find(piece)
-                } else {
-                    finder.take_all(piece)
-                }
+        let is_merged = !may_repeat || self.estimate_copies(strings, &mut words, team)? > MOST_UNMERGED_COPIES;
+        let mut pieces = pieces(strings.iter(), words);
+        let found = if is_merged {
+            Some(self.find_firsts(&mut pieces, team)?)
+        } else {
+            team.each(pieces.iter_mut().collect(), |piece| {
+                piece.take_all();
                 Ok(())
             })?;
-            let new: usize = pieces[wave.clone()].iter().map(|piece| piece.firsts).sum();
-            self.ids.len += if looks_up { new } else { 0 };
-            looks_up = !looks_up || !may_repeat || (rows - new) * RARE_REPEATS >= rows;
-        }
-        // A row that was displaced has been counted among the first, and others may have been given it.
-        let mut displaced: Vec<_> = pieces.iter_mut().flat_map(|piece| std::mem::take(&mut piece.displaced)).collect();
-        displaced.sort_unstable();
-        for (later, earlier) in displaced {
-            let (piece, place) = place_of(earlier);
-            let first = pieces[piece].words[place];
-            let (piece, place) = place_of(later);
-            pieces[piece].words[place] = first;
-            pieces[piece].firsts -= 1;
-            pieces[piece].bytes -= strings[piece].get(place).len();
-            pieces[piece].displaced.push((later, first));
-            self.ids.len -= 1;
-        }
-        Ok(())
+            None
+        };
+        let firsts = self.count_firsts(&pieces, team)?;
+        self.copy_firsts(&mut pieces, &firsts, team)?;
+        found.map_or(Ok(()), |found| self.index_firsts(&found, &firsts, team))
     }
 
-    fn count_firsts<T: Team>(&mut self, pieces: &mut [Piece<'_>], team: &T) -> Result<Buffer<Firsts>, T::Error> {
+    fn find_firsts<S: Strings, T: Team>(&self, pieces: &mut [Piece<'_, S>], team: &T) -> Result<Partitioned, T::Error> {
+        let hasher = &self.ids.hasher;
+        Partitioned::find(
+            pieces,
+            #[inline(always)]
+            |string| hash(hasher, string),
+            self.data.memory(),
+            team,
+        )
+    }
+
+    /// About how many rows have the string of a random one, from the repeats in some of the pieces. It writes to their
+    /// words as [`Partitioned::find`] does.
+    fn estimate_copies<S: Strings, T: Team>(
+        &self,
+        strings: &[S],
+        words: &mut [&mut [Word]],
+        team: &T,
+    ) -> Result<f64, T::Error> {
+        let rows: usize = words.iter().map(|words| words.len()).sum();
+        let step = strings.len().div_ceil(SAMPLED_PIECES).max(1);
+        let mut sample =
+            pieces(strings.iter().step_by(step), words.iter_mut().step_by(step).map(|words| &mut **words).collect());
+        self.find_firsts(&mut sample, team)?;
+        let sampled: usize = sample.iter().map(|piece| piece.words.len()).sum();
+        let repeats = |piece: &Piece<'_, S>| piece.words.iter().filter(|&&word| word != NULL).count() - piece.firsts;
+        let repeats: usize = sample.iter().map(repeats).sum();
+        Ok(1.0 + 2.0 * repeats as f64 * rows as f64 / (sampled.max(1) as f64).powi(2))
+    }
+
+    fn count_firsts<S: Strings, T: Team>(
+        &mut self,
+        pieces: &[Piece<'_, S>],
+        team: &T,
+    ) -> Result<Buffer<Firsts>, T::Error> {
         let mut firsts = Buffer::<Firsts>::filled(pieces.len() * PIECE / 64, self.data.memory())?;
         let mut tasks = Vec::new();
         for (piece, own) in pieces.iter().zip(firsts.chunks_mut(PIECE / 64)) {
@@ -107,8 +113,7 @@ impl Bytes {
             vectorized(
                 #[inline(always)]
                 || {
-                    for ((words, first), own) in piece.words.chunks(64).zip((piece.first_row()..).step_by(64)).zip(own)
-                    {
+                    for ((words, first), own) in piece.words.chunks(64).zip((piece.first_row..).step_by(64)).zip(own) {
                         let rows = words.iter().enumerate();
                         let bits =
                             rows.fold(0, |bits, (bit, &row)| bits | (u64::from(row == first + bit as Row) << bit));
@@ -125,37 +130,32 @@ impl Bytes {
     /// Copies the strings of the first rows, and turns rows into words.
     fn copy_firsts<S: Strings, T: Team>(
         &mut self,
-        strings: &[S],
-        pieces: &mut [Piece<'_>],
+        pieces: &mut [Piece<'_, S>],
         firsts: &[Firsts],
         team: &T,
     ) -> Result<(), T::Error> {
         let memory = self.data.memory().clone();
         let has_ends = self.width.is_none();
-        let displaced: Vec<_> = pieces.iter().flat_map(|piece| piece.displaced.iter().copied()).collect();
         self.data = Buffer::zeroed(pieces.iter().map(|piece| piece.bytes).sum(), &memory)?;
         self.ends = Buffer::zeroed(if has_ends { self.count } else { 0 }, &memory)?;
         let mut data = &mut self.data[..];
         let mut ends = &mut self.ends[..];
         let mut start = 0;
         let mut tasks = Vec::new();
-        for piece in pieces {
+        for (piece, own_firsts) in pieces.iter_mut().zip(firsts.chunks(PIECE / 64)) {
             let own_data = data.split_off_mut(..piece.bytes).expect("the bytes were counted");
             let own_ends = ends.split_off_mut(..if has_ends { piece.firsts } else { 0 }).expect("so were the rows");
             start += piece.bytes;
-            tasks.push((start - piece.bytes, piece, own_data, own_ends));
+            tasks.push((start - piece.bytes, piece, own_firsts, own_data, own_ends));
         }
-        let longest = AtomicU64::new(0);
-        team.each(tasks, |(start, piece, data, ends)| {
-            let own = &strings[piece.number];
+        let longest = AtomicUsize::new(0);
+        team.each(tasks, |(start, piece, own_firsts, data, ends)| {
             let mut ends = ends.iter_mut();
             let mut written = 0;
             let mut own_longest = 0;
-            for (block, &Firsts { mut bits, .. }) in
-                firsts[piece.number * PIECE / 64..][..PIECE / 64].iter().enumerate()
-            {
+            for (block, &Firsts { mut bits, .. }) in own_firsts.iter().enumerate() {
                 while bits != 0 {
-                    let string = own.get(block * 64 + bits.trailing_zeros() as usize);
+                    let string = piece.strings.get(block * 64 + bits.trailing_zeros() as usize);
                     copy_string(string, &mut data[written..]);
                     written += string.len();
                     own_longest = own_longest.max(string.len());
@@ -163,24 +163,62 @@ impl Bytes {
                     bits &= bits - 1;
                 }
             }
-            longest.fetch_max(own_longest as u64, Relaxed);
+            longest.fetch_max(own_longest, Relaxed);
             vectorized(
                 #[inline(always)]
                 || {
-                    for word in piece.words.iter_mut().filter(|word| **word != NULL) {
-                        let is_first = firsts[(*word - 1) as usize / 64].bits >> ((*word - 1) % 64) & 1 == 1;
-                        let first = if is_first {
-                            *word
-                        } else {
-                            displaced[displaced.partition_point(|pair| pair.0 < *word)].1
-                        };
-                        *word = Firsts::rank(firsts, first);
-                    }
+                    piece
+                        .words
+                        .iter_mut()
+                        .filter(|word| **word != NULL)
+                        .for_each(|word| *word = Firsts::rank(firsts, *word))
                 },
             );
             Ok(())
         })?;
-        self.longest = longest.into_inner() as usize;
+        self.longest = longest.into_inner();
+        Ok(())
+    }
+
+    /// Fills the hash table. The strings of a partition have their homes in one stretch of its lines.
+    fn index_firsts<T: Team>(&mut self, found: &Partitioned, firsts: &[Firsts], team: &T) -> Result<(), T::Error> {
+        let all_slots = Ids::lines_for(self.count + 1).next_multiple_of(PARTITIONS) * LINE;
+        let memory = self.data.memory();
+        let mut slots = Buffer::<u64>::zeroed(all_slots, memory)?;
+        let stretch = all_slots / PARTITIONS * PARTITIONS_A_TASK;
+        let left = Mutex::new(Vec::from_iter(found.strays.iter().map(|&row| Firsts::rank(firsts, row) - 1)));
+        team.each(slots.chunks_mut(stretch).enumerate().collect(), |(task, slots)| {
+            let mut filled = Buffer::<u8>::zeroed(stretch / LINE, memory)?;
+            let filled = &mut filled[..];
+            for partition in task * PARTITIONS_A_TASK..(task + 1) * PARTITIONS_A_TASK {
+                team.check()?;
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        found.visit_firsts(partition, |row, hash| {
+                            let id = Firsts::rank(firsts, row) - 1;
+                            let first = (home(hash, all_slots) - task * stretch) / LINE;
+                            match (first..filled.len()).find(|&line| usize::from(filled[line]) < LINE) {
+                                Some(line) => {
+                                    slots[line * LINE + usize::from(filled[line])] = slot_of(hash, id);
+                                    filled[line] += 1;
+                                }
+                                None => left.lock().expect("no holder panics").push(id),
+                            }
+                        })
+                    },
+                );
+            }
+            Ok(())
+        })?;
+        let left = left.into_inner().expect("no holder panics");
+        self.ids.slots = slots;
+        self.ids.len = self.count - left.len();
+        for id in left {
+            let hash = hash(&self.ids.hasher, self.get(id));
+            let position = self.ids.probe(hash, |_| false).expect_err("it accepts no id");
+            self.ids.add(position, hash, id);
+        }
         Ok(())
     }
 }

@@ -1,17 +1,27 @@
 //! Finds, for each row of some columns of strings, the first row that has the same string.
+//!
+//! Rows are sorted into partitions by their hashes. A partition's table then fits in the cache of the one thread that
+//! uses it, and the strings are only read again to confirm what the hashes say.
 
+use std::collections::HashMap;
+use std::hint::select_unpredictable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use foldhash::fast::RandomState;
-
-use super::bytes::{are_equal, hash};
-use super::ids::{LINE, candidates, home, next_line};
+use super::bytes::are_equal;
 use crate::processor::{prefetch, prefetch_address};
-use crate::tuning::STRINGS_AT_ONCE;
-use crate::{NULL, Word, vectorized};
+use crate::team::shared_slots;
+use crate::tuning::{FIRST_PARTITION_SLOTS, PARTITIONS_A_TASK, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS};
+use crate::{Buffer, Memory, NULL, OutOfMemory, Team, Word};
 
 /// The most rows of a piece.
-pub const PIECE: usize = 1 << 13;
+pub const PIECE: usize = 1 << PLACE_BITS;
+
+const PLACE_BITS: u32 = 13;
+
+/// A row's partition is in the top bits of its hash.
+pub(super) const PARTITIONS: usize = 1 << PARTITION_BITS;
+
+const PARTITION_BITS: u32 = 7;
 
 /// Some rows of a column.
 pub trait Strings: Sync {
@@ -27,141 +37,323 @@ pub trait Strings: Sync {
 pub(super) type Row = u32;
 
 #[inline(always)]
-pub(super) fn place_of(row: Row) -> (usize, usize) {
+fn place_of(row: Row) -> (usize, usize) {
     ((row - 1) as usize / PIECE, (row - 1) as usize % PIECE)
 }
 
 /// The work on one piece. Threads count in neighbouring ones, which must not share a cache line.
 #[repr(align(128))]
-pub(super) struct Piece<'a> {
-    pub number: usize,
-    /// For each row: the `Row` of an equal string that is no later, and in the end the word.
+pub(super) struct Piece<'a, S> {
+    pub strings: &'a S,
+    pub first_row: Row,
+    /// For each row: the first `Row` with its string, and in the end the word.
     pub words: &'a mut [Word],
-    /// Rows of other pieces that took themselves for first, each with an earlier one of this piece.
-    pub displaced: Vec<(Row, Row)>,
     /// The number of its first rows, and their bytes.
     pub firsts: usize,
     pub bytes: usize,
 }
 
-impl Piece<'_> {
-    pub fn first_row(&self) -> Row {
-        (self.number * PIECE + 1) as Row
+impl<S: Strings> Piece<'_, S> {
+    /// Takes each row for the first with its string.
+    pub fn take_all(&mut self) {
+        for (place, word) in self.words.iter_mut().enumerate() {
+            *word = if self.strings.is_null(place) { NULL } else { self.first_row + place as Row };
+        }
+        self.count_firsts();
+    }
+
+    fn count_firsts(&mut self) {
+        let mut firsts = 0;
+        let mut bytes = 0;
+        for (place, &word) in self.words.iter().enumerate() {
+            let is_first = usize::from(word == self.first_row + place as Row);
+            firsts += is_first;
+            bytes += is_first * self.strings.get(place).len();
+        }
+        self.firsts = firsts;
+        self.bytes = bytes;
     }
 }
 
-/// The hash table while threads share it. A slot has the high half of a hash, and a `Row`.
-pub(super) struct Finder<'a, S> {
-    pub strings: &'a [S],
-    pub slots: &'a [AtomicU64],
-    pub hasher: &'a RandomState,
-    pub is_large: bool,
-}
+/// A row's place in its piece, in the low bits. Above that are the hash's 50 bits that follow the partition's, or else
+/// [`Entry::REPEATS`] and an earlier row with that hash.
+#[derive(Clone, Copy)]
+struct Entry(u64);
 
-impl<S: Strings> Finder<'_, S> {
-    /// The line that starts at this slot, and its [`candidates`].
-    #[inline(always)]
-    fn line(&self, first: usize, hash: u64) -> (&[AtomicU64; LINE], u32) {
-        let line: &[_; LINE] = self.slots[first..].first_chunk().expect("the table has whole lines");
-        (line, candidates(|slot| line[slot].load(Relaxed), hash))
+impl Entry {
+    const REPEATS: u64 = 1 << 63;
+
+    fn place(self) -> usize {
+        self.0 as usize % PIECE
     }
 
+    fn is_first(self) -> bool {
+        self.0 & Entry::REPEATS == 0
+    }
+
+    fn upper(self) -> u64 {
+        self.0 >> PLACE_BITS
+    }
+}
+
+/// The rows that are not NULL, by piece and within that by partition.
+pub(super) struct Partitioned {
+    /// Each piece has [`PIECE`] places.
+    entries: Buffer<u64>,
+    /// By piece: where each partition starts, and where the last ends.
+    starts: Vec<[u16; PARTITIONS + 1]>,
+    /// The first rows whose hash an earlier row with another string has.
+    pub strays: Vec<Row>,
+}
+
+impl Partitioned {
+    /// Leaves each row of the pieces, whose words are NULL, with the first row of its string.
+    pub fn find<S: Strings, T: Team>(
+        pieces: &mut [Piece<'_, S>],
+        hash: impl Fn(&[u8]) -> u64 + Sync,
+        memory: &Memory,
+        team: &T,
+    ) -> Result<Self, T::Error> {
+        let mut entries = Buffer::zeroed(pieces.len() * PIECE, memory)?;
+        let mut starts = vec![[0; PARTITIONS + 1]; pieces.len()];
+        team.each(
+            pieces.iter().zip(entries.chunks_mut(PIECE)).zip(&mut starts).collect(),
+            |((piece, entries), starts)| {
+                partition(piece, &hash, entries, starts);
+                Ok(())
+            },
+        )?;
+
+        let shared = shared_slots(&mut entries);
+        team.each((0..PARTITIONS).step_by(PARTITIONS_A_TASK).collect(), |first| {
+            let mut holders = Holders::new(memory)?;
+            (first..first + PARTITIONS_A_TASK)
+                .try_for_each(|partition| holders.match_up(partition, shared, &starts, team))
+        })?;
+
+        let strings: Vec<&S> = pieces.iter().map(|piece| piece.strings).collect();
+        let mut mismatched = vec![Vec::new(); pieces.len()];
+        let tasks = pieces.iter_mut().zip(entries.chunks(PIECE)).zip(&starts).zip(&mut mismatched);
+        team.each(tasks.collect(), |(((piece, entries), starts), mismatched)| {
+            for entry in entries[..starts[PARTITIONS].into()].iter().map(|&entry| Entry(entry)) {
+                let own = piece.first_row + entry.place() as Row;
+                piece.words[entry.place()] = select_unpredictable(entry.is_first(), own, entry.upper() as Row);
+            }
+            confirm(piece, &strings, mismatched);
+            piece.count_firsts();
+            Ok(())
+        })?;
+        Ok(Partitioned { entries, starts, strays: match_strays(pieces, mismatched.concat()) })
+    }
+
+    /// Calls `visit` with each of a partition's first rows but the strays, and at least the top half of its hash.
     #[inline(always)]
-    fn string(&self, row: Row) -> &[u8] {
+    pub fn visit_firsts(&self, partition: usize, mut visit: impl FnMut(Row, u64)) {
+        let mut firsts = [0; PIECE];
+        for (piece, (entries, starts)) in self.entries.chunks(PIECE).zip(&self.starts).enumerate() {
+            let mut count = 0;
+            for &entry in &entries[starts[partition].into()..starts[partition + 1].into()] {
+                firsts[count % PIECE] = entry;
+                count += usize::from(Entry(entry).is_first());
+            }
+            for &entry in &firsts[..count] {
+                let hash = (partition as u64) << (u64::BITS - PARTITION_BITS) | entry >> (PARTITION_BITS - 1);
+                visit((piece * PIECE + Entry(entry).place() + 1) as Row, hash);
+            }
+        }
+    }
+}
+
+fn partition<S: Strings>(
+    piece: &Piece<'_, S>,
+    hash: impl Fn(&[u8]) -> u64,
+    entries: &mut [u64],
+    starts: &mut [u16; PARTITIONS + 1],
+) {
+    let partition_of = |hash: u64| (hash >> (u64::BITS - PARTITION_BITS)) as usize;
+    let places = || (0..piece.words.len().min(PIECE)).filter(|&place| !piece.strings.is_null(place));
+    let mut hashes = [0; PIECE];
+    let mut next = [0u16; PARTITIONS];
+    for place in places() {
+        hashes[place] = hash(piece.strings.get(place));
+        next[partition_of(hashes[place])] += 1;
+    }
+    for (partition, count) in next.iter_mut().enumerate() {
+        starts[partition + 1] = starts[partition] + std::mem::replace(count, starts[partition]);
+    }
+    for place in places() {
+        let next = &mut next[partition_of(hashes[place])];
+        let upper = hashes[place] << PARTITION_BITS >> (PLACE_BITS + 1);
+        entries[usize::from(*next)] = upper << PLACE_BITS | place as u64;
+        *next += 1;
+    }
+}
+
+/// The first row for each hash of one partition.
+struct Holders {
+    /// A power of two of them. The row of a vacant one is NULL.
+    slots: Buffer<(u64, Row)>,
+    len: usize,
+}
+
+impl Holders {
+    fn new(memory: &Memory) -> Result<Self, OutOfMemory> {
+        Ok(Holders { slots: Buffer::filled(FIRST_PARTITION_SLOTS, memory)?, len: 0 })
+    }
+
+    /// The slot that has this part of a hash, or where it belongs.
+    #[inline(always)]
+    fn probe(slots: &mut [(u64, Row)], upper: u64) -> &mut (u64, Row) {
+        let last = slots.len() - 1;
+        let mut place = (upper >> 18) as usize & last;
+        while (slots[place].1 != NULL) & (slots[place].0 != upper) {
+            place = (place + 1) & last;
+        }
+        &mut slots[place]
+    }
+
+    /// Marks the entries of a partition that have the hash of an earlier one.
+    fn match_up<T: Team>(
+        &mut self,
+        partition: usize,
+        entries: &[AtomicU64],
+        starts: &[[u16; PARTITIONS + 1]],
+        team: &T,
+    ) -> Result<(), T::Error> {
+        self.slots.fill((0, NULL));
+        self.len = 0;
+        let range = |piece: usize| {
+            let start =
+                |partition: usize| starts.get(piece).map_or(0, |own| piece * PIECE + usize::from(own[partition]));
+            start(partition)..start(partition + 1)
+        };
+        for piece in 0..starts.len() {
+            if piece % (UNINTERRUPTED_ITEMS * PARTITIONS / PIECE) == 0 {
+                team.check()?;
+            }
+            range(piece + 2).step_by(8).take(16).for_each(|later| prefetch(entries, later));
+            while self.len * 4 > self.slots.len() || self.len + range(piece).len() >= self.slots.len() {
+                self.grow()?;
+            }
+            let slots = &mut self.slots[..];
+            for shared in &entries[range(piece)] {
+                let entry = Entry(shared.load(Relaxed));
+                let slot = Holders::probe(slots, entry.upper());
+                let is_first = slot.1 == NULL;
+                let own = (piece * PIECE + entry.place() + 1) as Row;
+                *slot = (entry.upper(), select_unpredictable(is_first, own, slot.1));
+                let repeat = Entry::REPEATS | u64::from(slot.1) << PLACE_BITS | entry.place() as u64;
+                shared.store(select_unpredictable(is_first, entry.0, repeat), Relaxed);
+                self.len += usize::from(is_first);
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(&mut self) -> Result<(), OutOfMemory> {
+        let mut slots = Buffer::filled(self.slots.len() * 2, self.slots.memory())?;
+        self.slots.iter().filter(|slot| slot.1 != NULL).for_each(|&slot| *Holders::probe(&mut slots, slot.0) = slot);
+        self.slots = slots;
+        Ok(())
+    }
+}
+
+/// Lists the rows of a piece whose strings are not those of the rows that they were given.
+fn confirm<S: Strings>(piece: &Piece<'_, S>, strings: &[&S], mismatched: &mut Vec<Row>) {
+    let string = |row: Row| strings[place_of(row).0].get(place_of(row).1);
+    let mut places = [0; STRINGS_AT_ONCE];
+    let mut held: [&[u8]; STRINGS_AT_ONCE] = [&[]; STRINGS_AT_ONCE];
+    for (start, words) in (0..).step_by(STRINGS_AT_ONCE).zip(piece.words.chunks(STRINGS_AT_ONCE)) {
+        let mut count = 0;
+        for (place, &word) in (start..).zip(words) {
+            places[count % STRINGS_AT_ONCE] = place;
+            count += usize::from((word != NULL) & (word != piece.first_row + place as Row));
+        }
+        // A string's place and its bytes are each asked for in a pass of their own, so that the cache misses overlap.
+        let holders = places[..count].iter().map(|&place| piece.words[place]);
+        holders.clone().map(place_of).for_each(|(piece, place)| prefetch_address(strings[piece].address(place)));
+        for (held, holder) in held.iter_mut().zip(holders) {
+            *held = string(holder);
+            prefetch(held, 0);
+        }
+        for (&place, held) in places[..count].iter().zip(&held) {
+            if !are_equal(held, piece.strings.get(place)) {
+                mismatched.push(piece.first_row + place as Row);
+            }
+        }
+    }
+}
+
+/// Gives each of these rows, which ascend, the first of them with its string. No other row has that. Returns the first ones.
+fn match_strays<S: Strings>(pieces: &mut [Piece<'_, S>], rows: Vec<Row>) -> Vec<Row> {
+    let mut firsts: HashMap<&[u8], Row> = HashMap::new();
+    for row in rows {
         let (piece, place) = place_of(row);
-        self.strings[piece].get(place)
-    }
-
-    /// Takes each row of a piece for the first with its string.
-    pub fn take_all(&self, piece: &mut Piece<'_>) {
-        let own = &self.strings[piece.number];
-        let first = piece.first_row();
-        for (place, word) in piece.words.iter_mut().enumerate().filter(|(place, _)| !own.is_null(*place)) {
-            *word = first + place as Row;
+        let piece = &mut pieces[piece];
+        let string = piece.strings.get(place);
+        piece.words[place] = *firsts.entry(string).or_insert_with(|| {
             piece.firsts += 1;
-            piece.bytes += own.get(place).len();
+            piece.bytes += string.len();
+            row
+        });
+    }
+    firsts.into_values().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::Unlimited;
+
+    struct Alone;
+
+    impl Team for Alone {
+        type Error = OutOfMemory;
+
+        fn check(&self) -> Result<(), OutOfMemory> {
+            Ok(())
+        }
+
+        fn each<T: Send>(
+            &self,
+            tasks: Vec<T>,
+            work: impl Fn(T) -> Result<(), OutOfMemory> + Sync,
+        ) -> Result<(), OutOfMemory> {
+            tasks.into_iter().try_for_each(work)
         }
     }
 
-    pub fn find(&self, piece: &mut Piece<'_>) {
-        let words = std::mem::take(&mut piece.words);
-        let mut guesses = true;
-        for (start, words) in (0..).step_by(STRINGS_AT_ONCE).zip(words.chunks_mut(STRINGS_AT_ONCE)) {
-            let firsts = piece.firsts;
-            vectorized(
-                #[inline(always)]
-                || self.find_some(start, words, guesses, piece),
-            );
-            // Guessing is of no use while nearly all strings are new, as in a table's key.
-            guesses = (piece.firsts - firsts) * 8 < STRINGS_AT_ONCE * 7;
+    impl Strings for [&str; 4] {
+        fn is_null(&self, row: usize) -> bool {
+            self[row] == "NULL"
         }
-        piece.words = words;
-    }
 
-    /// A lookup reads a line of the table, the place of the likely holder, and the holder's string. Each is asked for in a
-    /// pass of its own, so that the cache misses overlap.
-    #[inline(always)]
-    fn find_some(&self, start: usize, words: &mut [Word], guesses: bool, piece: &mut Piece<'_>) {
-        let own = &self.strings[piece.number];
-        let first = piece.first_row() + start as Row;
-        let mut strings: [&[u8]; STRINGS_AT_ONCE] = [&[]; STRINGS_AT_ONCE];
-        let mut hashes = [0; STRINGS_AT_ONCE];
-        let len = words.len().min(STRINGS_AT_ONCE);
-        for place in 0..len {
-            strings[place] = own.get(start + place);
-            hashes[place] = hash(self.hasher, strings[place]);
-            prefetch(self.slots, home(hashes[place], self.slots.len()));
+        fn get(&self, row: usize) -> &[u8] {
+            self[row].as_bytes()
         }
-        // A row that has no likely holder stands for itself.
-        let mut holders: [Row; STRINGS_AT_ONCE] = std::array::from_fn(|place| first + place as Row);
-        if guesses {
-            for (holder, &hash) in holders.iter_mut().zip(&hashes[..len]) {
-                let (line, candidates) = self.line(home(hash, self.slots.len()), hash);
-                let likely = line[candidates.trailing_zeros() as usize % LINE].load(Relaxed) as Row;
-                *holder = likely.wrapping_sub(1).min(*holder - 1) + 1;
-                let (piece, place) = place_of(*holder);
-                prefetch_address(self.strings[piece].address(place));
-            }
-            if self.is_large {
-                holders[..len].iter().for_each(|&holder| prefetch(self.string(holder), 0));
-            }
-        }
-        // Equal strings often stand together, and the table may not have had theirs when it was read.
-        let mut last = (!hashes[0], Row::MAX);
-        for (place, word) in words[..len].iter_mut().enumerate().filter(|(place, _)| !own.is_null(start + place)) {
-            let row = first + place as Row;
-            let holder = if hashes[place] == last.0 { last.1 } else { holders[place] };
-            let is_found = holder < row && are_equal(self.string(holder), strings[place]);
-            *word = if is_found { holder } else { self.enter(strings[place], hashes[place], row, piece) };
-            last = (hashes[place], *word);
+
+        fn address(&self, row: usize) -> *const u8 {
+            self[row].as_ptr()
         }
     }
 
-    /// Returns the row that holds the string in the table, which is this one unless an earlier one is there.
-    #[inline(always)]
-    fn enter(&self, string: &[u8], hash: u64, row: Row, piece: &mut Piece<'_>) -> Row {
-        let own = (hash >> 32 << 32) | u64::from(row);
-        let mut first = home(hash, self.slots.len());
-        loop {
-            let (line, mut candidates) = self.line(first, hash);
-            while candidates != 0 {
-                let slot = &line[candidates.trailing_zeros() as usize % LINE];
-                let seen = slot.load(Relaxed);
-                let holder = seen as Row;
-                if holder != NULL && !are_equal(self.string(holder), string) {
-                    candidates &= candidates - 1;
-                } else if holder != NULL && holder < row {
-                    return holder;
-                } else if slot.compare_exchange(seen, own, Relaxed, Relaxed).is_ok() {
-                    if holder != NULL {
-                        piece.displaced.push((holder, row));
-                    }
-                    piece.firsts += 1;
-                    piece.bytes += string.len();
-                    return row;
-                }
-            }
-            first = next_line(first, self.slots.len());
+    #[test]
+    fn strings_with_one_hash_are_told_apart() {
+        let strings = [["a", "b", "NULL", "a"], ["cc", "b", "dd", "dd"]];
+        let mut words = [[NULL; 4]; 2];
+        let mut pieces = Vec::new();
+        for ((strings, words), first_row) in strings.iter().zip(&mut words).zip([1, PIECE as Row + 1]) {
+            pieces.push(Piece { strings, first_row, words, firsts: 0, bytes: 0 });
         }
+        let memory: Memory = Arc::new(Unlimited);
+        let mut found = Partitioned::find(&mut pieces, |string| (string.len() as u64) << 50, &memory, &Alone).unwrap();
+        assert_eq!(Vec::from_iter(pieces.iter().map(|piece| (piece.firsts, piece.bytes))), [(2, 2), (2, 4)]);
+        let later = PIECE as Row;
+        assert_eq!(words, [[1, 2, NULL, 1], [later + 1, 2, later + 3, later + 3]]);
+        found.strays.sort_unstable();
+        assert_eq!(found.strays, [2, later + 3]);
     }
 }

@@ -3,7 +3,7 @@
 use foldhash::fast::RandomState;
 
 use crate::tuning::CACHED_STRINGS;
-use crate::{Buffer, Memory, OutOfMemory, Word, vectorized};
+use crate::{Buffer, Memory, OutOfMemory};
 
 /// Ids leave room in a word for the integers that need no dictionary.
 pub(super) const MOST_IDS: usize = (1 << 30) - 2;
@@ -17,25 +17,6 @@ pub(super) struct Ids {
     pub slots: Buffer<u64>,
     pub len: usize,
     pub hasher: RandomState,
-    /// After a bulk fill the slots have rows in the place of ids, and this tells the id of each. Most such tables are
-    /// never used again, so the slots are rewritten only before one is added.
-    pub firsts: Option<Buffer<Firsts>>,
-}
-
-/// Which rows are the first with their string: 64 bits, and the number of such rows before them.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Firsts {
-    pub bits: u64,
-    pub before: u32,
-}
-
-impl Firsts {
-    /// The number of first rows up to this one, counted from 1. For a row that is first, that is its word.
-    #[inline(always)]
-    pub fn rank(all: &[Firsts], row: u32) -> Word {
-        let Firsts { bits, before } = all[(row - 1) as usize / 64];
-        before + (bits << (63 - (row - 1) % 64)).count_ones()
-    }
 }
 
 /// The first slot of a hash's line, among so many slots.
@@ -45,13 +26,18 @@ pub(super) fn home(hash: u64, slots: usize) -> usize {
 }
 
 #[inline(always)]
-pub(super) fn next_line(first: usize, slots: usize) -> usize {
+pub(super) fn slot_of(hash: u64, id: u32) -> u64 {
+    (hash >> 32 << 32) | u64::from(id + 1)
+}
+
+#[inline(always)]
+fn next_line(first: usize, slots: usize) -> usize {
     if first + LINE == slots { 0 } else { first + LINE }
 }
 
 /// A bit for each slot of a line that is vacant or has the hash's high half. Finding them takes no branch.
 #[inline(always)]
-pub(super) fn candidates(slot: impl Fn(usize) -> u64, hash: u64) -> u32 {
+fn candidates(slot: impl Fn(usize) -> u64, hash: u64) -> u32 {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE2.
     unsafe {
@@ -69,7 +55,7 @@ pub(super) fn candidates(slot: impl Fn(usize) -> u64, hash: u64) -> u32 {
 
 impl Ids {
     pub fn new(memory: &Memory) -> Self {
-        Ids { slots: Buffer::new(memory), len: 0, hasher: RandomState::default(), firsts: None }
+        Ids { slots: Buffer::new(memory), len: 0, hasher: RandomState::default() }
     }
 
     #[inline]
@@ -87,28 +73,7 @@ impl Ids {
     #[inline]
     pub fn guess(&self, hash: u64) -> Option<u32> {
         let line = self.slots.get(self.home(hash)..)?.first_chunk::<LINE>()?;
-        self.id(*line.get(candidates(|slot| line[slot], hash).trailing_zeros() as usize)?)
-    }
-
-    /// The id in a slot, unless that is vacant.
-    #[inline(always)]
-    fn id(&self, slot: u64) -> Option<u32> {
-        let held = (slot as u32).checked_sub(1)?;
-        Some(self.firsts.as_ref().map_or(held, |firsts| Firsts::rank(firsts, held + 1) - 1))
-    }
-
-    #[cold]
-    fn replace_rows(&mut self) {
-        let Some(firsts) = self.firsts.take() else { return };
-        vectorized(
-            #[inline(always)]
-            || {
-                for slot in self.slots.iter_mut() {
-                    let word = Firsts::rank(&firsts, (*slot as u32).max(1));
-                    *slot = if *slot == 0 { 0 } else { (*slot >> 32 << 32) | u64::from(word) };
-                }
-            },
-        );
+        (*line.get(candidates(|slot| line[slot], hash).trailing_zeros() as usize)? as u32).checked_sub(1)
     }
 
     /// The id, or the vacant slot where it belongs.
@@ -119,7 +84,7 @@ impl Ids {
             let mut candidates = candidates(|slot| line[slot], hash);
             while candidates != 0 {
                 let slot = candidates.trailing_zeros() as usize % LINE;
-                match self.id(line[slot]) {
+                match (line[slot] as u32).checked_sub(1) {
                     None => return Err(first + slot),
                     Some(id) if is_it(id) => return Ok(id),
                     Some(_) => candidates &= candidates - 1,
@@ -142,13 +107,18 @@ impl Ids {
         self.slots.len() / LINE * 5
     }
 
+    /// The lines that have room for so many ids.
+    pub fn lines_for(ids: usize) -> usize {
+        ids.div_ceil(5).max(8)
+    }
+
     /// Makes room for so many ids in all, which is more than it has room for.
     #[cold]
     pub fn grow(&mut self, ids: usize) -> Result<(), OutOfMemory> {
         if self.len >= MOST_IDS {
             return Err(OutOfMemory);
         }
-        let lines = ids.div_ceil(5).max(8);
+        let lines = Ids::lines_for(ids);
         let mut grown = Buffer::<u64>::zeroed(lines * LINE, self.slots.memory())?;
         let mut filled = Buffer::<u8>::zeroed(lines, self.slots.memory())?;
         let slots = &mut grown[..];
@@ -176,11 +146,8 @@ impl Ids {
 
     #[inline]
     pub fn add(&mut self, position: usize, hash: u64, id: u32) -> u32 {
-        if self.firsts.is_some() {
-            self.replace_rows();
-        }
         self.len += 1;
-        self.slots[position] = (hash >> 32 << 32) | u64::from(id + 1);
+        self.slots[position] = slot_of(hash, id);
         id
     }
 }
