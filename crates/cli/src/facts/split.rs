@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::remark::Note;
 use super::request::Kind;
+use super::tuning::SHORT_FIELD_BYTES;
 
 /// How a text is split.
 #[derive(Debug, Clone)]
@@ -179,8 +180,12 @@ impl<'a> Splitter<'a> {
         let first = self.delimiter[0];
         loop {
             // Most fields are a few bytes long, where a plain loop beats a vector search.
-            while at < bytes.len() && bytes[at] != first && bytes[at] != b'\n' {
+            let short = bytes.len().min(at + SHORT_FIELD_BYTES);
+            while at < short && bytes[at] != first && bytes[at] != b'\n' {
                 at += 1;
+            }
+            if at == short {
+                at += memchr::memchr2(first, b'\n', &bytes[at..]).unwrap_or(bytes.len() - at);
             }
             if self.delimiter.len() == 1 || self.ends_field(at) {
                 return at;

@@ -11,3 +11,6 @@ pub const HEAD_LINES: usize = 8;
 
 /// The rows that show a file's delimiter and header: enough to outvote a few odd ones.
 pub const SAMPLE_ROWS: usize = 50;
+
+/// The end of a field is looked for byte by byte this far, which covers most numbers.
+pub const SHORT_FIELD_BYTES: usize = 10;
