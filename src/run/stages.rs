@@ -11,7 +11,7 @@ use super::shared::Shared;
 use super::versions::Versions;
 use super::{graph, network, slices, union};
 use crate::exec::Split;
-use crate::exec::fixpoint::{Evaluator, Listings, bounding_atom, choose_split};
+use crate::exec::fixpoint::{CarriedTexts, Evaluator, Listings, bounding_atom, choose_split};
 use crate::exec::storage::Database;
 use crate::plan::{Stage, Stratum};
 use crate::{Error, Result};
@@ -53,7 +53,10 @@ fn compute(database: &Database, shared: &Shared, stage: &Stage) -> Result<Vec<En
         Mode::Rounds => whole_or_in_pieces(database, stage, workers, listings, &results)?,
         Mode::Versions { pivots } => match choose_split(database, stage, pivots, listings)? {
             Split::Whole => whole_or_in_pieces(database, stage, workers, listings, &results)?,
-            split => Versions::new(database, stage, pivots, split, listings).run(&results, &shared.gauge)?,
+            split => {
+                let _texts = (!pivots.is_empty()).then(|| CarriedTexts::of(&database.context, stage, listings, false));
+                Versions::new(database, stage, pivots, split, listings).run(&results, &shared.gauge)?
+            }
         },
         Mode::Network(policy) => network::run(database, stage, policy, &results)?,
     };
@@ -138,10 +141,16 @@ fn evaluate_whole<'a>(
 ) -> Result<(Evaluator<'a>, Vec<Entry>)> {
     let mut evaluator = Evaluator::new(database, stage, Split::Whole, workers);
     evaluator.list(listings);
+    let texts = CarriedTexts::of(&database.context, stage, listings, true);
+    evaluator.stops_without_list = texts.is_some();
     let mut entries = Vec::new();
     for (index, stratum) in stage.strata.iter().enumerate() {
         let start = Instant::now();
         evaluator.fixpoint(index)?;
+        if evaluator.has_lost_list() {
+            drop((evaluator, texts));
+            return evaluate_whole(database, stage, workers, &listings.without_lists());
+        }
         let time = start.elapsed();
         let by_worker: Vec<_> = evaluator.take_counters().collect();
         let rounds = if workers > 1 { by_worker[0].iterations } else { 0 };

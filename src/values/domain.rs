@@ -1,6 +1,7 @@
 //! One domain's mapping between values and words.
 
 use std::cmp::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use loadshare_kernels::{BATCH, Bytes, Extent, Memory, NULL, Numbers, RARE_REPEATS, Word, vectorized};
 use loadshare_language::ir::Type;
@@ -28,7 +29,7 @@ pub(crate) struct Domain {
     /// Whether NULL can occur. It is final once the inputs are read.
     pub nullable: bool,
     pub(super) is_measured: bool,
-    pub(super) is_transient: bool,
+    is_transient: AtomicBool,
     pub(super) first: u64,
     pub(super) step: u64,
     pub(super) inline: Word,
@@ -80,7 +81,7 @@ impl Domain {
             open: plan.open,
             matched: plan.matched,
             is_measured: plan.is_measured,
-            is_transient: plan.is_transient,
+            is_transient: plan.is_transient.into(),
             nullable: false,
             first,
             step: 1,
@@ -94,6 +95,16 @@ impl Domain {
         self.step = step;
         self.first = first as u64;
         self.inline = count;
+    }
+
+    /// Whether equal texts may get different words.
+    pub(super) fn is_transient(&self) -> bool {
+        self.is_transient.load(Relaxed)
+    }
+
+    pub fn set_transient(&self, is_transient: bool) {
+        self.is_transient.store(is_transient, Relaxed);
+        self.dictionary.write().unchecked = 0;
     }
 
     pub fn has_inline(&self) -> bool {
@@ -246,7 +257,7 @@ impl Domain {
         let before = bytes.count();
         bytes.intern_all(words.len(), value, |row, id| words[row] = id + 1)?;
         let repeats = || words.iter().filter(|&&word| word != NULL).count() - (bytes.count() - before);
-        if self.is_transient && repeats() * RARE_REPEATS < words.len() {
+        if self.is_transient() && repeats() * RARE_REPEATS < words.len() {
             *unchecked = tuning::UNCHECKED_TEXT_BATCHES;
         }
         Ok(())

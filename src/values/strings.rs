@@ -161,18 +161,18 @@ impl Domain {
         let words = words.into_iter().flat_map(|own| own.chunks_mut(PIECE)).collect();
         let dictionary = &mut self.dictionary.write().bytes;
         if let Some(texts) = StringRows::<Texts<'_>>::pieces_of(&arrays) {
-            dictionary.fill(&texts, words, self.is_transient, team)
+            dictionary.fill(&texts, words, self.is_transient(), team)
         } else if let Some(uuids) = StringRows::<Uuids<'_>>::pieces_of(&arrays) {
-            dictionary.fill(&uuids, words, self.is_transient, team)
+            dictionary.fill(&uuids, words, self.is_transient(), team)
         } else {
             let strings = StringRows::<AnyForm<'_>>::pieces_of(&arrays).expect("they are conformed");
-            dictionary.fill(&strings, words, self.is_transient, team)
+            dictionary.fill(&strings, words, self.is_transient(), team)
         }
     }
 
     /// Copies texts without NULL into the dictionary at once, if they need not be looked up. Returns whether it did.
     pub(super) fn append_texts(&self, array: &dyn Array, start: usize, words: &mut [Word]) -> Result<bool> {
-        let texts = Texts::of(array).filter(|_| self.is_transient && array.null_count() == 0);
+        let texts = Texts::of(array).filter(|_| self.is_transient() && array.null_count() == 0);
         let Some(Texts(offsets, bytes)) = texts else { return Ok(false) };
         let mut dictionary = self.dictionary.write();
         if !dictionary.skips_lookups() {

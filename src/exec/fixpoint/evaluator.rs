@@ -40,6 +40,8 @@ pub(crate) struct Evaluator<'a> {
     pub(super) ready: Vec<(usize, usize)>,
     pub(super) iteration: u64,
     pub(super) unreported_facts: u64,
+    /// Whether it stops short once the list of its first relation has had to become a table.
+    pub stops_without_list: bool,
 }
 
 /// Which of the variants a stratum runs when.
@@ -118,6 +120,7 @@ impl<'a> Evaluator<'a> {
             ready: Vec::new(),
             iteration: 0,
             unreported_facts: 0,
+            stops_without_list: false,
             database,
             context,
             stage,
@@ -133,14 +136,23 @@ impl<'a> Evaluator<'a> {
     pub fn list(&mut self, listings: &Listings) {
         for (growing, facts) in self.relations.iter_mut().zip(self.facts.iter_mut()) {
             let id = growing.id;
-            let guard = match listings.get(id) {
-                None => continue,
-                Some(Listing::Proved) => None,
-                Some(Listing::Guarded(column)) => Some((column, self.context.values.column(id, column).size())),
-            };
-            facts.list(listings.lane(id, &self.context.plan), guard, self.context);
+            let lane = listings.lane(id, &self.context.plan);
+            match listings.get(id) {
+                None if lane == self.context.plan.lanes[id] => continue,
+                None => facts.drop_lane(self.context),
+                Some(Listing::Proved) => facts.list(lane, None, self.context),
+                Some(Listing::Guarded(column)) => {
+                    facts.list(lane, Some((column, self.context.values.column(id, column).size())), self.context)
+                }
+            }
             *growing = Growing::new(id, facts, self.context);
         }
+    }
+
+    /// Whether it has stopped short, or is about to.
+    #[inline]
+    pub fn has_lost_list(&self) -> bool {
+        self.stops_without_list && self.facts.iter().next().is_some_and(|facts| !facts.tables.first().is_list())
     }
 
     /// Empties the relations, for the next version.

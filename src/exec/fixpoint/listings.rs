@@ -62,6 +62,11 @@ impl Listings {
         Ok(false)
     }
 
+    /// The same lanes, for tables that look their facts up.
+    pub fn without_lists(&self) -> Self {
+        Listings { listed: Vec::new(), laneless: self.laneless.clone() }
+    }
+
     pub fn get(&self, relation: RelationId) -> Option<Listing> {
         self.listed.iter().find(|(id, _)| *id == relation).map(|&(_, listing)| listing)
     }

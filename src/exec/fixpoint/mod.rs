@@ -4,6 +4,7 @@
 //! workers. `split` decides whether a stage runs as many versions, each with an evaluation of its own, and `repeats`
 //! which of its relations need no deduplication.
 
+mod carried;
 mod evaluator;
 mod improvements;
 mod listings;
@@ -17,6 +18,7 @@ mod subsumption;
 mod totals;
 mod variant;
 
+pub(crate) use carried::CarriedTexts;
 pub(crate) use evaluator::Evaluator;
 pub(crate) use listings::Listings;
 pub(crate) use repeats::{Listing, bounding_atom};

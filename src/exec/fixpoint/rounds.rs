@@ -30,6 +30,9 @@ impl Evaluator<'_> {
         self.seed(stratum)?;
         let mut edges = self.edges_of_improving(stratum);
         while self.advance(stratum)? || has_totals && self.next_turn(stratum)? && self.advance(stratum)? {
+            if self.has_lost_list() {
+                break;
+            }
             if edges.take_if(|edges| self.facts[positions[0]].keeps_improving(*edges, self.context)).is_some() {
                 self.order_topologically(stratum)?;
             }

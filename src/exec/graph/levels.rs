@@ -39,7 +39,7 @@ pub(super) struct Layers {
 
 /// `ends` has the start of each edge, and its end.
 pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Control) -> Result<Layers> {
-    let edges = || ends[0].iter().zip(&ends[1][..]);
+    let edges = || ends[0].iter().copied().zip(ends[1].iter().copied());
     let in_order = depths_in_order(edges(), nodes, control)?;
     if let Some(depths) =
         in_order.map_or_else(|| depths_in_order(edges().rev(), nodes, control), |found| Ok(Some(found)))?
@@ -47,7 +47,15 @@ pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Contro
         return Ok(Layers { depths, cycles: None });
     }
     let graph = adjacency(&ends, nodes, control)?;
-    if let Some(depths) = depths(&graph, &ends[1], control)? {
+    let from = |start: Node| graph.successors(start).iter().map(move |&end| (start, end));
+    let found = if edges().all(|(start, end)| start < end) {
+        depths_in_order((0..nodes as Node).flat_map(from), nodes, control)?
+    } else if edges().all(|(start, end)| start > end) {
+        depths_in_order((0..nodes as Node).rev().flat_map(from), nodes, control)?
+    } else {
+        depths(&graph, &ends[1], control)?
+    };
+    if let Some(depths) = found {
         return Ok(Layers { depths, cycles: None });
     }
     let leaders = strong_components(&graph, &|| control.check())?;
@@ -69,8 +77,8 @@ pub(super) fn layers(mut ends: [Buffer<Node>; 2], nodes: usize, control: &Contro
 
 /// The longest way to each node, if all the edges into a node come before those out of it. Rows often lie so, or the
 /// other way round, since what they refer to was made before them.
-fn depths_in_order<'a>(
-    edges: impl Iterator<Item = (&'a Node, &'a Node)>,
+fn depths_in_order(
+    edges: impl Iterator<Item = (Node, Node)>,
     nodes: usize,
     control: &Control,
 ) -> Result<Option<Buffer<u32>>> {
@@ -78,7 +86,7 @@ fn depths_in_order<'a>(
     const LEFT: u32 = 1 << 31;
     let mut depths = Buffer::<u32>::zeroed(nodes, &control.memory)?;
     let known = &mut depths[..];
-    for (count, (&start, &end)) in edges.enumerate() {
+    for (count, (start, end)) in edges.enumerate() {
         if count % UNCHECKED_NODES == 0 {
             control.check()?;
         }

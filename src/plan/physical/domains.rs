@@ -51,6 +51,8 @@ pub(crate) struct DomainPlan {
     pub is_measured: bool,
     /// Whether its values are only handed to functions, so that two equal ones need not have one word.
     pub is_transient: bool,
+    /// Whether that is so but for one column of one derived relation, whose facts must be told apart.
+    pub is_in_one_column: bool,
 }
 
 /// Places (columns, fields, variables) on their way into classes.
@@ -150,6 +152,7 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
                 matched: false,
                 is_measured: matches!(ty, Type::Decimal { .. }),
                 is_transient: !has_ord,
+                is_in_one_column: false,
             });
         }
         ids.push(if class == place { domains.len() - 1 } else { ids[class] });
@@ -175,11 +178,17 @@ pub(crate) fn assign_domains(program: &Program, stages: &mut [Stage]) -> Domains
         } else {
             Vec::from_iter(hashed.flat_map(Operation::reads))
         };
-        variables.into_iter().chain(clause.outputs.iter().copied()).map(|variable| clause.domains[variable])
+        variables.into_iter().map(|variable| clause.domains[variable])
     });
-    for place in told_apart.chain(places.open.iter().chain(&places.matched).copied()) {
+    let in_composites = places.fields.iter().flatten().chain(places.parts.values()).flatten();
+    for place in told_apart.chain(places.matched.iter().chain(in_composites).copied()) {
         domains[ids[place]].is_transient = false;
     }
+    for &place in stages.iter().flat_map(|stage| &stage.relations).flat_map(|&id| &places.columns[id]) {
+        let domain = &mut domains[ids[place]];
+        domain.is_in_one_column = std::mem::take(&mut domain.is_transient);
+    }
+    places.open.iter().for_each(|&place| domains[ids[place]].is_transient = false);
     places.measured.iter().for_each(|&place| domains[ids[place]].is_measured = true);
     places.joined.iter().for_each(|&place| domains[ids[place]].is_measured = false);
     let rename = |places: &Vec<usize>| places.iter().map(|&place| ids[place]).collect::<Vec<_>>();

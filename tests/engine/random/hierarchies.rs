@@ -5,10 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use fastrand::Rng;
+use loadshare::Options;
 
 use super::data::Values;
 use super::host::{self, Setting};
 use super::template::Builder;
+use crate::fixture::Database;
 use crate::naive::syntax::{Case, Relation};
 
 /// Each defines the pairs `p`.
@@ -107,4 +109,35 @@ fn hierarchies_reach_both_kinds_of_list_and_early_folds() {
     let counts = marks.map(|mark| (mark, plans.iter().filter(|plan| plan.contains(mark)).count()));
     println!("{counts:?}");
     assert!(counts.iter().all(|(_, count)| *count >= 5), "{counts:?}");
+}
+
+/// Paths as text, against a plain search. Their lookups are skipped while no node is reached twice.
+#[test]
+fn texts_that_a_walk_builds_are_told_apart() {
+    const NODES: i64 = 3000;
+    for seed in 0..12 {
+        let mut random = Rng::with_seed(seed);
+        let mut edges: Vec<_> = (1..NODES).map(|node| (random.i64(node / 4..=node / 2), node)).collect();
+        // More roots, or a way back to the root, reach some nodes again with the same text.
+        let roots = if seed % 3 == 0 { vec![0, 40, 41] } else { vec![0] };
+        edges.extend((seed % 3 == 1).then_some((NODES - 1, 0)));
+        let mut expected = BTreeSet::new();
+        let mut open: Vec<_> = roots.iter().map(|&root| (root, root, String::new())).collect();
+        let keeps_root = seed % 2 == 0;
+        while let Some((root, node, text)) = open.pop() {
+            if expected.insert(if keeps_root { format!("{root}|{node}|{text}") } else { format!("{node}|{text}") }) {
+                let children = edges.iter().filter(|edge| edge.0 == node);
+                open.extend(children.map(|&(_, child)| (root, child, format!("{child}/{node}"))));
+            }
+        }
+        let root = if keeps_root { "r, " } else { "" };
+        let program = format!(
+            "root({}). t({root}r, \"\") :- root(r). t({root}b, cat(to_string(b), \"/\", to_string(a))) :- t({root}a, _), edge(a, b).",
+            Vec::from_iter(roots.iter().map(i64::to_string)).join("). root(")
+        );
+        let mut database = Database::default().edges(edges);
+        database.options =
+            Options { workers: 1 + seed as usize % 4, eager_parallelism: true, demand: false, ..Options::default() };
+        assert_eq!(database.rows(&program), Vec::from_iter(expected), "seed {seed}");
+    }
 }

@@ -112,6 +112,12 @@ impl Facts {
         self.tables = Shards::new(Table::list(&self.extents, lane, guard, &context.control.memory));
     }
 
+    /// Lets an empty set do without its lane.
+    pub fn drop_lane(&mut self, context: &Context) {
+        self.insertion = Insertion::Set { lane: None };
+        self.tables = Shards::new(self.insertion.empty_table(&self.extents, &context.control.memory));
+    }
+
     /// Makes it a relation of totals.
     pub fn start_groups(&mut self, groups: Groups) {
         self.merging = Merging::Totals(Box::new(groups));
