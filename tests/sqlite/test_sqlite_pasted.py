@@ -108,6 +108,17 @@ def test_an_index_that_needs_few_rows_wins(db):
     assert not runs_rules(db, query)
 
 
+def test_a_value_after_many_nulls_is_not_missed(db):
+    db.execute(
+        "CREATE TABLE edge(src, dst, weight);"
+        "WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 200000) INSERT INTO edge SELECT -i, 0, NULL FROM n;"
+        "INSERT INTO edge VALUES (1, 2, 5)"
+    )
+    query = "WITH r(n) AS (SELECT 1 UNION SELECT dst FROM r JOIN edge ON src = n AND weight > n) SELECT * FROM r"
+    db.execute(create("pasted", query))
+    assert rows(db, "SELECT * FROM pasted") == [(1,), (2,)]
+
+
 def test_a_limit_outside_ends_an_endless_recursion(graph):
     graph.execute("INSERT INTO edge VALUES (4, 1)")
     query = "WITH r(n, d) AS (SELECT 1, 0 UNION SELECT dst, d + 1 FROM r JOIN edge ON src = n) SELECT d FROM r"

@@ -13,11 +13,11 @@ use crate::select::{Block, Comparison, Constant, Expr, Item, ItemId, Kind, Selec
 use crate::tokens::{Sql, same_name};
 
 /// DuckDB's scalar functions that take any value of the types that they bind to, and keywords that stand before brackets.
-const TOTAL: &str = "and between case coalesce concat concat_ws contains date_trunc day else ends_with getvariable \
-    greatest if ifnull ilike in instr isnan lcase least left len length like list_contains list_value lower ltrim md5 \
-    month not now nullif or position prefix regexp_extract regexp_matches regexp_replace replace reverse right rtrim \
-    split_part starts_with string_split strip_accents strpos substr substring suffix then today trim try try_cast ucase \
-    upper when year";
+const TOTAL: &str = "and between case ceil coalesce concat concat_ws contains date_part date_trunc day else ends_with \
+    extract floor getvariable greatest if ifnull ilike in instr isnan lcase least left len length like list_contains \
+    list_value lower ltrim md5 month not now nullif or position prefix regexp_extract regexp_matches regexp_replace \
+    replace reverse right round rtrim split_part starts_with strftime string_split strip_accents strpos substr substring \
+    suffix then today trim try try_cast ucase upper when year";
 
 /// Where an expression stands.
 #[derive(Clone, Copy, PartialEq)]
@@ -125,7 +125,7 @@ impl Delegation<'_> {
         let is_harmless = |at| match (sql.call(at), sql.token(at)) {
             _ if is_in_subquery(at) => is_constant,
             (Some(_), _) if sql.is(at, "CAST") => is_constant || is_text(sql.after(at + 1) - 2),
-            (Some(_), _) if sql.is_any(at, &["DECIMAL", "NUMERIC"]) => true,
+            (Some(_), _) if sql.is_any(at, &["DECIMAL", "NUMERIC", "chr", "make_date", "pi", "repeat"]) => is_constant,
             (Some(name), _) => TOTAL.split(' ').any(|total| same_name(name, total)),
             _ if is_constant => true,
             (_, Token::DoubleColon) => is_text(at + 1),

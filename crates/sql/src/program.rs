@@ -93,14 +93,16 @@ impl Draft {
                 if self.purpose == Purpose::Show && self.attempt(|draft| draft.rule(catalog, &select, head, false))? {
                     continue;
                 }
-                if select.computes_from_itself() {
-                    Readers::of(outline, catalog.cte).check_end()?;
-                    if select.block.items.len() == 1 && select.block.conditions.is_empty() {
-                        return stays("nothing ends its recursion, and rules give no row before the end: add a WHERE");
-                    }
-                }
+                let may_be_endless = select.computes_from_itself();
+                let has_no_stop = select.block.items.len() == 1 && select.block.conditions.is_empty();
                 delegate(&mut select, catalog.dialect())?;
                 self.rule(catalog, &select, head, false)?;
+                if may_be_endless && has_no_stop {
+                    return stays("no condition ends its recursion, and rules give no row before the end: add a WHERE");
+                }
+                if may_be_endless {
+                    Readers::of(outline, catalog.cte).check_end()?;
+                }
             }
         }
         Ok(())

@@ -37,13 +37,16 @@ pub const MOST_CONDITIONS: usize = 100;
 pub const MOST_NESTED_TABLES: usize = 32;
 
 /// How long the first rows of a pasted query's table are searched for a value in each column. A column that is NULL for so
-/// long is taken to have its affinity's type, and a wrong guess only leaves the query with SQLite.
+/// long is taken to hold integers, and a wrong guess only leaves the query with SQLite.
 pub const SAMPLING_TIME: Duration = Duration::from_millis(10);
 
 /// While the inputs of a pasted CTE are read, SQLite gets one part in so many of the time to find its rows itself. So the
 /// reading takes half as long again at worst, and is given up after three times what SQLite needs.
 pub const RIVAL_SHARE_OF_TIME: u32 = 3;
 
-/// Its turns begin once the rows read are so many times the CTE's first rows. It queues all of those in one step, which
-/// costs several times as much as reading them.
-pub const RIVAL_HEAD_START: usize = 8;
+/// The instructions of reading between two of its turns: a few milliseconds. Small tables are read before the first.
+pub const RIVAL_PERIOD: usize = 100_000;
+
+/// Its first turn comes so many instructions later for each of the CTE's first rows. It queues all of those in one step,
+/// which costs several times as much as reading them.
+pub const RIVAL_COST_OF_FIRST_ROW: usize = 64;

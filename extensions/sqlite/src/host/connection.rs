@@ -222,6 +222,12 @@ impl Statement {
         unsafe { self.db.api.stmt_status(self.handle, ffi::STATUS_FULL_SCAN_STEPS, 0) != 0 }
     }
 
+    /// The instructions that it has run since this was last asked.
+    pub fn take_work(&mut self) -> usize {
+        // SAFETY: the statement is live.
+        unsafe { self.db.api.stmt_status(self.handle, ffi::STATUS_INSTRUCTIONS, 1) }.cast_unsigned() as usize
+    }
+
     /// The name and the declared type of each column. An expression's type is empty.
     pub fn columns(&self) -> Vec<(String, String)> {
         let api = self.db.api;

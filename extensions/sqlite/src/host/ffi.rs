@@ -29,6 +29,7 @@ pub const VTAB_DIRECT_ONLY: c_int = 3;
 pub const CONSTRAINT_EQ: u8 = 2;
 pub const CONSTRAINT_LIMIT: u8 = 73;
 pub const STATUS_FULL_SCAN_STEPS: c_int = 1;
+pub const STATUS_INSTRUCTIONS: c_int = 4;
 pub const STATUS_RUNS: c_int = 6;
 
 /// In place of a destructor: SQLite copies the bytes before it returns.

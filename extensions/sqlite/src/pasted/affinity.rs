@@ -56,6 +56,11 @@ impl Comparing {
         }
     }
 
+    /// The type that the affinity nearly always gives a column's values, if it has one.
+    pub fn sure_type(&self) -> Option<Type> {
+        matches!(self.affinity, "INTEGER" | "REAL" | "TEXT").then(|| self.likely_type())
+    }
+
     /// Why SQLite would not compare values of this type as they are, if it would not.
     pub fn obstacle(&self, ty: &Type) -> Option<String> {
         let (collation, encoding) = self.collation.rsplit_once('-').unwrap_or((&self.collation, "8"));

@@ -30,13 +30,24 @@ pub struct Catalog {
     /// The programs that have been adopted, with their inputs.
     pub slots: Rc<Slots>,
     adopted: usize,
+    /// The columns of each query so far, since finding their types can take a scan.
+    described: HashMap<String, Vec<Field>>,
     /// The error that has halted the translation.
     failure: Option<Error>,
 }
 
 impl Catalog {
     pub fn new(db: Connection, access: Access, purpose: Purpose, options: Options) -> Self {
-        Catalog { db, access, purpose, options, slots: Rc::default(), adopted: 0, failure: None }
+        Catalog {
+            db,
+            access,
+            purpose,
+            options,
+            slots: Rc::default(),
+            adopted: 0,
+            described: HashMap::new(),
+            failure: None,
+        }
     }
 
     pub fn translate(&mut self, text: &str) -> Result<Translation> {
@@ -76,36 +87,31 @@ impl Catalog {
         Ok(self.db.prepare(&format!("SELECT * FROM {from}"))?.columns().into_iter().map(|(name, _)| name).collect())
     }
 
-    /// Gives each column that has no type yet that of its first value, if one comes soon. Reading checks the others.
+    /// Gives each column that has no type yet that of its first value. Reading checks the other values.
     fn sample(&self, from: &str, types: &mut [Option<Type>]) -> Result<()> {
-        if self.purpose == Purpose::Prepare {
-            return Ok(());
-        }
         let mut statement = self.db.prepare(&format!("SELECT * FROM {from}"))?;
         let mut first_row = None;
-        while types.contains(&None)
-            && first_row.is_none_or(|at: Instant| at.elapsed() < SAMPLING_TIME)
-            && statement.step()?
-        {
-            first_row.get_or_insert_with(Instant::now);
+        while self.purpose != Purpose::Prepare && types.contains(&None) && statement.step()? {
+            let is_late = first_row.get_or_insert_with(Instant::now).elapsed() > SAMPLING_TIME;
             for (column, ty) in types.iter_mut().enumerate().filter(|(_, ty)| ty.is_none()) {
-                *ty = statement.cell(column)?.class().map(type_of);
+                // Rules do not read a column without a type, so only one that is all NULL may be left without.
+                *ty = statement.cell(column)?.class().map(type_of).or(is_late.then_some(Type::Int64));
             }
         }
         Ok(())
     }
 
-    /// The columns of a query. `first_rows` is a quicker one that has its first rows.
-    fn describe(&mut self, query: &str, first_rows: Option<&str>) -> Result<Vec<Field>> {
+    /// The columns of a query. `first_rows` are those of a quicker one that has its first rows.
+    fn describe(&mut self, query: &str, first_rows: &[Field]) -> Result<Vec<Field>> {
         let from = self.source(query)?;
         let names = self.column_names(&from)?;
-        let mut types = vec![None; names.len()];
-        if let Some(first_rows) = first_rows {
-            let from = self.source(first_rows)?;
-            self.sample(&from, &mut types)?;
-        }
-        self.sample(&from, &mut types)?;
         let comparings = affinity::of_columns(self.db, &from, &names)?;
+        let known = |(column, comparing): (usize, &Option<Comparing>)| {
+            let first = first_rows.get(column).map(|field| field.ty.clone()).filter(|ty| !ty.is_untyped());
+            first.or_else(|| comparing.as_ref()?.sure_type())
+        };
+        let mut types = Vec::from_iter(comparings.iter().enumerate().map(known));
+        self.sample(&from, &mut types)?;
         let field = |((name, ty), comparing): ((String, Option<Type>), Option<Comparing>)| {
             let Some(comparing) = comparing else {
                 let obstacle = Some("has several affinities or collations: CAST it in a subquery".into());
@@ -136,11 +142,16 @@ impl Host for Catalog {
     }
 
     fn fields(&mut self, query: &str) -> Outcome<Vec<Field>> {
-        self.outcome(|catalog| catalog.describe(query, None))
+        if !self.described.contains_key(query) {
+            let fields = self.outcome(|catalog| catalog.describe(query, &[]))?;
+            self.described.insert(query.to_owned(), fields);
+        }
+        Ok(self.described[query].clone())
     }
 
     fn cte_fields(&mut self, original: &str, anchor: &str) -> Outcome<Vec<Field>> {
-        self.outcome(|catalog| catalog.describe(original, Some(anchor)))
+        let first_rows = self.fields(anchor)?;
+        self.outcome(|catalog| catalog.describe(original, &first_rows))
     }
 
     fn check(&mut self, rules: &Rules) -> Outcome<()> {

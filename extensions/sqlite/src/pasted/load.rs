@@ -12,7 +12,7 @@ use loadshare_sql::{Field, Rules, Stop};
 use crate::bytecode;
 use crate::host::{Connection, Error, Result, Statement, Watch, invalid};
 use crate::loaded::Loaded;
-use crate::tuning::{RIVAL_HEAD_START, RIVAL_SHARE_OF_TIME};
+use crate::tuning::{RIVAL_COST_OF_FIRST_ROW, RIVAL_PERIOD, RIVAL_SHARE_OF_TIME};
 
 /// FROM items.
 pub struct Sources {
@@ -81,8 +81,8 @@ pub fn read(db: Connection, rules: &Rules, sources: &Sources, options: &Options)
     let mut loaded = Loaded::new(db, query.clone(), options);
     let mut rival = sources.rival.as_deref().map(|from| Rival::new(db, from)).transpose()?.flatten();
     let began = Instant::now();
-    let mut first_rows = 0;
-    let mut other_rows = 0;
+    let mut work = 0;
+    let mut next_turn = RIVAL_PERIOD;
     for (place, (input, from)) in rules.inputs.iter().zip(&sources.inputs).enumerate() {
         for (index, scan) in query.scans().iter().enumerate().filter(|(_, scan)| scan.input == input.relation) {
             let fields = Vec::from_iter(scan.columns.iter().map(|&column| &input.fields[column]));
@@ -98,12 +98,16 @@ pub fn read(db: Connection, rules: &Rules, sources: &Sources, options: &Options)
                         return Err(misfit(field, cell));
                     }
                 }
-                *(if place == 0 { &mut first_rows } else { &mut other_rows }) += 1;
                 if reader.end_row() {
                     loaded.push(index, &reader.take()?)?;
-                    if let Some(rival) = rival.as_mut().filter(|_| other_rows > first_rows * RIVAL_HEAD_START) {
-                        rival.take_turn(began)?;
-                    }
+                }
+                let Some(rival) = &mut rival else { continue };
+                work += statement.take_work();
+                if place == 0 {
+                    next_turn += RIVAL_COST_OF_FIRST_ROW;
+                } else if work >= next_turn {
+                    next_turn = work + RIVAL_PERIOD;
+                    rival.take_turn(began)?;
                 }
             }
             loaded.push(index, &reader.take()?)?;
