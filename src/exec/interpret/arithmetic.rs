@@ -1,6 +1,7 @@
 //! Arithmetic and comparisons on columns of 64-bit numbers.
 
 use std::cmp::Ordering;
+use std::collections::HashMap;
 use std::sync::atomic::Ordering::Relaxed;
 
 use loadshare_kernels::{Batch, NULL};
@@ -15,18 +16,10 @@ use crate::plan::{DomainId, Number, Numeric};
 pub(super) enum Status {
     Value,
     Null,
+    /// It does not fit the type of a cast.
+    OutOfRange,
     Overflow,
     DivisionByZero,
-}
-
-impl Status {
-    pub fn message(self) -> Option<&'static str> {
-        match self {
-            Status::Value | Status::Null => None,
-            Status::Overflow => Some("a number overflows 64 bits"),
-            Status::DivisionByZero => Some("division by zero"),
-        }
-    }
 }
 
 /// The rows on which an operation failed, and why.
@@ -37,6 +30,8 @@ pub(super) type Failures = Vec<(usize, String)>;
 pub(super) struct Calculator {
     /// For each row, over all the expressions evaluated since `start`.
     pub statuses: Vec<Status>,
+    /// Why, for each row that is [out of range](Status::OutOfRange). Those of other rows are stale.
+    misfits: HashMap<usize, String>,
     spare: Vec<Vec<u64>>,
 }
 
@@ -64,8 +59,17 @@ impl Calculator {
         if self.is_at_worst(Status::Null) {
             return Failures::new();
         }
-        let statuses = self.statuses.iter().enumerate();
-        statuses.filter_map(|(row, status)| Some((row, status.message()?.to_owned()))).collect()
+        (0..self.statuses.len()).filter_map(|row| Some((row, self.failure(row)?.to_owned()))).collect()
+    }
+
+    /// Why a row has failed, if it has.
+    pub fn failure(&self, row: usize) -> Option<&str> {
+        match self.statuses[row] {
+            Status::Value | Status::Null => None,
+            Status::OutOfRange => Some(&self.misfits[&row]),
+            Status::Overflow => Some("a number overflows 64 bits"),
+            Status::DivisionByZero => Some("division by zero"),
+        }
     }
 
     pub fn recycle(&mut self, numbers: Vec<u64>) {
@@ -131,6 +135,16 @@ impl Calculator {
                         Number::Float => Ok(f64::from_bits(*number).abs().to_bits()),
                     };
                     record(outcome, number, status);
+                }
+                numbers
+            }
+            Numeric::Within(operand, range, target) => {
+                let numbers = self.evaluate(operand, batch, scope);
+                for (row, (&number, status)) in numbers.iter().zip(&mut self.statuses).enumerate() {
+                    if !range.contains(&(number as i64)) && *status == Status::Value {
+                        *status = Status::OutOfRange;
+                        self.misfits.insert(row, format!("cannot convert {} to {target}", number as i64));
+                    }
                 }
                 numbers
             }

@@ -123,7 +123,7 @@ impl Piece<'_> {
         self.calculator.start(self.batch.len);
         let numbers = self.calculator.evaluate(numeric, self.batch, self.expressions);
         let statuses = &self.calculator.statuses[self.rows.clone()];
-        let outcome = match statuses.iter().find_map(|status| status.message()) {
+        let outcome = match self.rows.clone().find_map(|row| self.calculator.failure(row)) {
             Some(message) => Err(Setback::Failed(message.to_owned())),
             None => {
                 let nulls = statuses

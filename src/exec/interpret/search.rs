@@ -118,7 +118,7 @@ impl Interpreter<'_> {
                     Status::Value if is_lower => *low = (ordinal + i128::from(is_excluded)).max(*low),
                     Status::Value => *high = (ordinal - i128::from(is_excluded)).min(*high),
                     Status::Null => *low = i128::MAX,
-                    Status::Overflow | Status::DivisionByZero => is_exact[row] = false,
+                    Status::OutOfRange | Status::Overflow | Status::DivisionByZero => is_exact[row] = false,
                 }
             }
         }

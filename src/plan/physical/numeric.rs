@@ -1,5 +1,7 @@
 //! The expressions that the engine computes itself: those over 64-bit numbers.
 
+use std::ops::RangeInclusive;
+
 use loadshare_language::ir::{Function, Type, Value};
 
 /// An index into a clause's variables, and a column of a batch.
@@ -44,6 +46,8 @@ pub(crate) enum Numeric {
     Apply(Function, Number, Vec<Numeric>),
     Cast(Number, Number, Box<Numeric>),
     Abs(Number, Box<Numeric>),
+    /// A signed number, which must be in the range of the SQL type with this name.
+    Within(Box<Numeric>, RangeInclusive<i64>, String),
     /// The first of two dates or timestamps minus the second, in their steps and saturated.
     Gap(Box<[Numeric; 2]>),
     /// A value's number in its dictionary.
@@ -58,7 +62,9 @@ impl Numeric {
         match self {
             Numeric::Apply(_, _, operands) => operands.iter().for_each(|operand| operand.walk(visit)),
             Numeric::Gap(ends) => ends.iter().for_each(|end| end.walk(visit)),
-            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) => operand.walk(visit),
+            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) | Numeric::Within(operand, ..) => {
+                operand.walk(visit)
+            }
             _ => {}
         }
     }
@@ -73,7 +79,9 @@ impl Numeric {
             Numeric::Variable(variable) | Numeric::Ord(variable) => each(variable),
             Numeric::Apply(_, _, operands) => operands.iter_mut().for_each(|operand| operand.visit_variables(each)),
             Numeric::Gap(ends) => ends.iter_mut().for_each(|end| end.visit_variables(each)),
-            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) => operand.visit_variables(each),
+            Numeric::Cast(_, _, operand) | Numeric::Abs(_, operand) | Numeric::Within(operand, ..) => {
+                operand.visit_variables(each)
+            }
             Numeric::Constant(_) | Numeric::Null | Numeric::Autoinc | Numeric::Iteration => {}
         }
     }

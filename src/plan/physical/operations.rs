@@ -173,6 +173,18 @@ impl Flattener<'_> {
             (Function::Sql(name), _) if name == "abs" && first == *ty && kind != Number::Unsigned => {
                 Numeric::Abs(kind, self.numeric(&arguments[0])?.into())
             }
+            (Function::Sql(name), _)
+                if name == Function::WITHIN
+                    && *ty == Type::Int64
+                    && let [
+                        value,
+                        ir::Expr::Constant(ir::Value::Int(least), _),
+                        ir::Expr::Constant(ir::Value::Int(greatest), _),
+                        ir::Expr::Constant(ir::Value::Text(target), _),
+                    ] = arguments =>
+            {
+                Numeric::Within(self.numeric(value)?.into(), *least..=*greatest, target.clone())
+            }
             (Function::Cast | Function::Nested(_) | Function::Part(_) | Function::Sql(_) | Function::User(_), _) => {
                 return Ok(None);
             }
