@@ -286,6 +286,17 @@ fn a_threshold_is_proved_by_what_came_before_it() {
 }
 
 #[test]
+fn a_threshold_on_a_cycle_takes_the_fewest_levels() {
+    // The final count of 5 and of 6 includes themselves. A long chain leads to 5, and a long row of counts to 6.
+    let program = "c(1). e(1, 2). e(2, 3). e(3, 4). e(4, 5). e(2, 6). f(1, 5). f(5, 5). f(5, 6). f(6, 6).
+        c(y) :- c(x), e(x, y).
+        c(x) :- s(x, n), n >= 1.
+        s(y, count(x)) :- c(x), f(x, y).";
+    let five = "c(5) .s(5, 1) ..s(5, count(x)) ...c(1) ...f(1, 5) .1 >= 1";
+    check(program, &[("c(5)", five), ("c(6)", "c(6) .c(2) ..c(1) ..e(1, 2) .e(2, 6)")]);
+}
+
+#[test]
 fn best_rows_and_lists() {
     let routes = "leg(1, 2, 4). leg(2, 3, 1). leg(1, 3, 7).
         route(1, min(0), arg_min(list_value(1))).

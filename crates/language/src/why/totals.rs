@@ -115,8 +115,9 @@ pub fn applied(draft: &mut Draft, mut rule: Rule, copy: RelationId) -> RelationI
 /// Orders the facts of each recursion that reads totals while they grow, by the round in which it first had them.
 ///
 /// A final total may count what follows from it. So each value that a total had becomes a fact, which folds only
-/// the rows that were there by then. Returns, for each relation, one with all the facts that it ever had, and the
-/// relations that its steps now read.
+/// the rows that were there by then. The recursion's sets wait for their turns as totals do, so that each step takes
+/// one turn, and a fact comes first by its fewest steps. Returns, for each relation, one with all the facts that it
+/// ever had, and the relations that its steps now read.
 pub fn order_by_round(
     draft: &mut Draft,
     steps: &mut Steps,
@@ -134,6 +135,10 @@ pub fn order_by_round(
             let role = draft.program.relations[member].purpose.as_ref().map(|purpose| &purpose.role);
             if matches!(role, Some(Role::Rows | Role::Given | Role::Values)) {
                 continue;
+            }
+            let merge = &mut draft.program.relations[member].merge;
+            if merge.keeps_all() {
+                *merge = Merge::Totals(Totals::new(Vec::new()));
             }
             let stamps = draft.relation(member, [draft.types(member), vec![Type::Int64]].concat(), Merge::Set);
             draft.stamp(member, stamps);
@@ -160,11 +165,11 @@ pub fn order_by_round(
 /// For each relation of a recursion, one that has its facts with the rounds in which it first had them.
 type Rounds = BTreeMap<RelationId, RelationId>;
 
-/// The step for facts that came no earlier than its premises, or than the rows that it folds.
+/// The step for facts that came later than its premises, or than the rows that it folds.
 fn order_step(draft: &mut Draft, steps: &mut Steps, mut step: Step, rounds: &Rounds) -> Step {
     let head = step.rule.head.clone();
     let round = round_of(draft, &mut step.rule, &head, rounds);
-    require_earlier(draft, &mut step, round, 0, rounds);
+    require_earlier(draft, &mut step, round, 1, rounds);
     let Some(folding) = &mut step.folding else { return step };
     folding.keys.push(Term::Variable(round));
     for (rows, columns) in &mut folding.rows {

@@ -30,6 +30,16 @@ fn children(nodes: &[ProofNode], place: usize) -> Vec<usize> {
     (parent..nodes.len()).filter(|&child| nodes[child].parent == Some(parent)).collect()
 }
 
+/// The most derived facts on a way down from a node. `done` has those that are known.
+fn levels(nodes: &[ProofNode], place: usize, done: &mut [Option<usize>]) -> usize {
+    let place = nodes[place].repeats.unwrap_or(place);
+    let levels = done[place].unwrap_or_else(|| {
+        let below = children(nodes, place).into_iter().map(|child| levels(nodes, child, done)).max();
+        below.unwrap_or(0) + usize::from(nodes[place].kind == NodeKind::Derived)
+    });
+    *done[place].insert(levels)
+}
+
 impl<'a> Checker<'a> {
     pub fn new(case: &'a Case, model: &'a Facts, counts: &'a mut BTreeMap<&'static str, usize>) -> Self {
         let lines = text::program(case).lines().map(str::to_owned).collect();
@@ -56,17 +66,27 @@ impl<'a> Checker<'a> {
         let (own, row) = literals::fact(self.case, &nodes[0].fact)?;
         require(own == relation && fits(&row) && self.model[own].contains(&row), || "it proves another fact".into())?;
         let height = self.check_node(nodes, 0, &mut vec![None; nodes.len()])?;
-        // Only a fact that the result lacks can be a total that was still growing. Those are ordered by time.
+        // Only a fact that the result lacks can be a total that was still growing.
         let is_passing = |node: &ProofNode| {
             let fact = literals::fact(self.case, &node.fact).ok().filter(|_| node.kind == NodeKind::Derived);
             fact.is_some_and(|(id, row)| {
                 reference::is_folded(&self.case.relations[id]) && !self.model[id].contains(&row)
             })
         };
-        if nodes.iter().any(is_passing) {
+        let least = self.heights.as_ref().and_then(|heights| heights[relation].get(&row)).copied();
+        let is_low = least.is_none_or(|least| height == least);
+        if nodes.iter().any(is_passing) || !is_low {
+            // Where a total counts what follows from it, the levels under totals count too.
+            let has_totals =
+                |stratum: &&Vec<usize>| stratum.iter().any(|&id| reference::is_folded(&self.case.relations[id]));
+            let stratum = self.case.strata.iter().filter(has_totals).find(|stratum| stratum.contains(&relation));
+            let fewest = stratum.and_then(|stratum| reference::level(self.case, stratum, self.model, relation, &row));
+            let levels = levels(nodes, 0, &mut vec![None; nodes.len()]);
+            require(fewest.is_some_and(|fewest| levels <= fewest), || {
+                format!("it has the height {height} and {levels} levels, where {least:?} or {fewest:?} are enough")
+            })?;
             self.count("growing totals");
-        } else if let Some(&least) = self.heights.as_ref().and_then(|heights| heights[relation].get(&row)) {
-            require(height == least, || format!("its height is {height}, and the least is {least}"))?;
+        } else if least.is_some() {
             self.count("least heights");
         }
         self.count(if height > 3 { "deep proofs" } else { "shallow proofs" });

@@ -21,7 +21,7 @@ use checker::Checker;
 const STEPS: u64 = 50_000;
 
 /// Sums along edges without cycles, by a counter, and up to a threshold.
-const SUMS: [&str; 8] = [
+const SUMS: [&str; 10] = [
     "s(x,sum i) :- v(x,i). s(y,sum i) :- s(x,i), e(x,y), x < y.",
     "s(x,sum #1) :- n(x). s(z,sum i+j) :- s(x,i), s(y,j), e(x,z), f(y,z), x < z, y < z.",
     "s(x,sum i) :- v(x,i). s(y,sum i) :- c(_,y,i). c(x,y,i) :- s(x,i), e(x,y), x > y, !n(y).",
@@ -30,6 +30,8 @@ const SUMS: [&str; 8] = [
     "c(x) :- n(x). c(x) :- s(x,i), i >= #1. s(y,count #1) :- c(x), e(x,y) ; f(x,y).",
     "s(x,sum #2) :- n(x). s(y,sum j) :- s(x,i), i > #1, e(x,y), v(x,j), j >= #0.",
     "p(x,y,sum #1) :- e(x,y). p(x,z,sum #1) :- c(x,y), f(y,z). c(x,y) :- p(x,y,i), i > #0.",
+    "c(x) :- n(x). c(y) :- c(x), e(x,y). c(x) :- s(x,i), i >= #1. s(y,count #1) :- c(x), f(x,y) ; e(y,x).",
+    "c(x) :- n(x). c(y) :- c(x), c(z), e(x,y), f(z,y). c(x) :- s(x,i), i >= #2. s(y,distinct x) :- c(x), f(x,y) ; e(y,x).",
 ];
 
 /// Demand asks each of these recursions from both ends or leaves it whole, so an eager search sweeps it.
@@ -70,7 +72,7 @@ fn proofs_of_long_paths() {
 #[test]
 fn proofs_of_recursive_sums() {
     let main = |seed: u64| [None, Some(Kind::Interval), Some(Kind::Float)][seed as usize % 3];
-    check(&|seed| spelled(seed, &SUMS, main(seed)), 0..72, &["aggregate", "repeats", "growing totals"]);
+    check(&|seed| spelled(seed, &SUMS, main(seed)), 0..90, &["aggregate", "repeats", "growing totals"]);
 }
 
 #[test]

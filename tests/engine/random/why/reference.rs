@@ -110,6 +110,24 @@ pub fn heights(case: &Case, model: &Facts) -> Option<Vec<BTreeMap<Row, usize>>> 
     Some(heights)
 }
 
+/// The first level at which a stratum that tests thresholds has the fact. Each level has what the rules make of the
+/// last, and the totals of that.
+pub fn level(case: &Case, stratum: &[usize], model: &Facts, relation: usize, row: &Row) -> Option<usize> {
+    let mut known = model.to_vec();
+    stratum.iter().for_each(|&id| known[id].clear());
+    for level in 1.. {
+        let before = known.clone();
+        for &id in stratum {
+            let rules: Vec<_> = case.rules.iter().filter(|rule| rule.head.relation == id).collect();
+            known[id] = apply(case, &rules, model, &before, false)?;
+        }
+        if known[relation].contains(row) || known == before {
+            return known[relation].contains(row).then_some(level);
+        }
+    }
+    None
+}
+
 /// What one step of an `eqrel` gives: each link in reverse, its ends with themselves, and each pair with one link more.
 pub fn implied_pairs(pairs: &BTreeSet<Row>, links: &BTreeSet<Row>) -> BTreeSet<Row> {
     let mut implied = BTreeSet::new();
