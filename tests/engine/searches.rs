@@ -266,3 +266,25 @@ fn both_bounds_of_a_converted_column_are_one_range() {
         assert!(database.plan(program).contains("fold a range of a()"), "{}", database.plan(program));
     }
 }
+
+#[test]
+fn a_prefix_is_searched_as_a_range() {
+    let texts =
+        ["", "a", "ab", "abc", "b", "é", "éa", "\u{10FFFF}", "a\u{10FFFF}", "a\u{10FFFF}b", "a\u{10FFFE}b", "NULL"];
+    let tests =
+        ["starts_with(x, u)", "starts_with(lower(v), y)", "left(x, length(u)) = u", "u = substr(x, 0, strlen(u))"];
+    for (seed, test) in tests.into_iter().enumerate() {
+        let mut database = tables(&mut Rng::with_seed(seed as u64), &Type::Text, &texts);
+        database.options.eager_parallelism = true;
+        let pairs = format!("r(x, y, u, v) :- a(_, x, y), b(_, u, v), {test}.");
+        assert!(!database.plan(&pairs).contains("testing every pair"), "{test}");
+        for program in [pairs, format!("r(x, y, n) :- a(k, x, y), n = count : {{ b(k, u, v), {test} }}.")] {
+            // Without demand no rule is rewritten.
+            let [searched, tested] = [true, false].map(|demand| {
+                database.options.demand = demand;
+                database.rows(&program)
+            });
+            assert!(searched == tested && !tested.is_empty(), "{program}: {searched:?} and {tested:?}");
+        }
+    }
+}

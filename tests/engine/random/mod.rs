@@ -14,6 +14,7 @@ mod host;
 mod pairs;
 mod paths;
 mod rollups;
+mod selections;
 mod shrink;
 mod spellings;
 mod template;

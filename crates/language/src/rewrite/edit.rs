@@ -19,6 +19,16 @@ pub fn rules_by_head(program: &Program) -> Vec<Vec<usize>> {
     found
 }
 
+/// For each relation, the indexes of other relations' rules that read it: one for each atom.
+pub fn outside_readers(program: &Program) -> Vec<Vec<usize>> {
+    let mut found = vec![Vec::new(); program.relations.len()];
+    for (index, rule) in program.rules.iter().enumerate() {
+        let others = rule.atoms().into_iter().filter(|atom| atom.relation != rule.head.relation);
+        others.for_each(|atom| found[atom.relation].push(index));
+    }
+    found
+}
+
 /// The name of the relation that `relation` stands in for, or else its own.
 pub fn original_name(program: &Program, relation: RelationId) -> &str {
     &program.relations[program.relations[relation].stands_for.unwrap_or(relation)].name

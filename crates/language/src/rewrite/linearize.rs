@@ -10,7 +10,8 @@ use super::costs::PathCost;
 use super::edit;
 use crate::ir::{Atom, Cause, Literal, Nature, Program, RelationId, Role, Rule, change_atoms};
 
-pub fn linearize(program: &mut Program, goals: &[RelationId], keeps_doubling: bool) {
+/// A stratum with a rule that `keeps_form` stays as it is.
+pub fn linearize(program: &mut Program, goals: &[RelationId], keeps_form: &dyn Fn(&Program, &Rule) -> bool) {
     let strata = program.strata(goals);
     let natures = program.natures(&strata);
     let by_head = edit::rules_by_head(program);
@@ -19,10 +20,11 @@ pub fn linearize(program: &mut Program, goals: &[RelationId], keeps_doubling: bo
     for stratum in strata {
         let [relation] = stratum[..] else { continue };
         let own = || by_head[relation].iter().map(|&rule| &program.rules[rule]);
-        if natures[relation] != Nature::Ordered && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
+        let may_change = natures[relation] != Nature::Ordered && !own().any(|rule| keeps_form(program, rule));
+        if may_change && own().any(|rule| edit::recursive_atoms(rule).count() > 1) {
             let rules: Vec<Rule> = own().cloned().collect();
             let width = program.relations[relation].columns.len();
-            let cost = PathCost::of(program, &rules).filter(|_| !keeps_doubling);
+            let cost = PathCost::of(program, &rules);
             if (natures[relation] == Nature::Monotone || cost.is_some())
                 && let Some(linear) = (0..width).find_map(|column| carrying(program, &rules, column, cost.as_ref()))
             {

@@ -2,10 +2,11 @@
 //!
 //! They run in this order: [`equalities`] moves constants into atoms; [`products`] and [`folds`] avoid listing pairs;
 //! [`distances`] bounds what is looked up by its distance;
-//! [`copies`] brings constants next to the relations they select from; [`demand`] restricts each stratum to what its
-//! readers ask for; [`projection`] drops the columns that nothing reads; [`witnesses`] stores semi-joins that a
-//! comparison searches; and [`linearize`] takes the non-linear closures that are left.
-//! [`graphs`] comes in twice: before products, to hold closures as classes, and last, to choose how labels travel.
+//! [`copies`] brings constants next to the relations they select from; [`ends`] sets apart the readers of fewer columns;
+//! [`demand`] restricts each stratum to what its readers ask for; [`projection`] drops the columns that nothing reads;
+//! [`witnesses`] stores semi-joins that a comparison searches; [`prefixes`] makes ranges of tests for a prefix;
+//! [`linearize`] takes the non-linear closures that are left; and [`filters`] moves tests into exit rules.
+//! [`graphs`] comes in twice: before products, to hold closures as classes, and before filters, to choose how labels travel.
 
 mod closure;
 mod conjunction;
@@ -16,9 +17,11 @@ mod demand;
 mod distances;
 mod distinct;
 mod edit;
+mod ends;
 mod equalities;
 mod explain;
 mod extremes;
+mod filters;
 mod folded_joins;
 mod folds;
 mod graham;
@@ -26,6 +29,7 @@ mod graph;
 mod graphs;
 mod linearize;
 mod magic;
+mod prefixes;
 mod products;
 mod projection;
 mod reversal;
@@ -96,6 +100,8 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
         Observed { crowded, sparse, .. } if crowded.is_empty() && sparse.is_empty() => Crowds::default(),
         Observed { crowded, sparse, .. } => Crowds::new(program, goals, crowded, sparse),
     };
+    let keeps_form =
+        |program: &Program, rule: &Rule| rewrites.keeps_doubling && linearize::doubles_best_paths(program, rule);
     let written = program.relations.len();
     let mut program = program.clone();
     edit::prune(&mut program, goals);
@@ -108,17 +114,20 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
         folds::push(&mut program, goals, &crowds);
         distances::bound(&mut program, goals);
         copies::inline(&mut program, goals, 0);
-        let keeps_form =
-            |program: &Program, rule: &Rule| rewrites.keeps_doubling && linearize::doubles_best_paths(program, rule);
+        ends::separate(&mut program, goals);
         demand::restrict(&mut program, goals, &observed.small, &keeps_form);
         projection::project(&mut program, goals, written);
         witnesses::store(&mut program, goals);
+        prefixes::bound(&mut program, goals);
     }
     if rewrites.linearize {
-        linearize::linearize(&mut program, goals, rewrites.keeps_doubling);
+        linearize::linearize(&mut program, goals, &keeps_form);
     }
     copies::inline(&mut program, goals, written);
     graphs::pass_labels(&mut program, goals, rewrites.linearize);
+    if rewrites.demand {
+        filters::push(&mut program, goals);
+    }
     program
 }
 

@@ -86,7 +86,7 @@ fn needed_columns(program: &Program, goals: &[RelationId], natures: &[Nature]) -
 
 /// Whether the body holds the narrowed head itself. So it is for `path(x, _)` and the rule that
 /// extends a path from `x`: the rule can only find an `x` that is known.
-fn is_redundant(rule: &Rule, needed: &[bool]) -> bool {
+pub fn is_redundant(rule: &Rule, needed: &[bool]) -> bool {
     let agrees = |atom: &Atom| (0..needed.len()).all(|c| !needed[c] || atom.terms[c] == rule.head.terms[c]);
     needed.contains(&false) && edit::recursive_atoms(rule).any(agrees)
 }

@@ -33,6 +33,23 @@ fn a_bound_closure_becomes_a_search_over_one_column() {
 }
 
 #[test]
+fn a_test_of_one_end_selects_the_exit_facts() {
+    let rewritten = |rule: &str| rules(&format!("{LEFT} {rule}"))[1].join(" ");
+    assert!(rewritten("q(x, y) :- p(x, y), !e(_, x).").contains("p(x, y) :- e(x, y), !e(_, x)."));
+    let turned = rewritten("q(x, y) :- p(x, y), y < 9.");
+    assert!(turned.contains("p(x, y) :- e(x, y), y < 9.") && !turned.contains("p(x, y) :- p(x, z)"), "{turned}");
+    assert_unchanged(&format!("{LEFT} q(x, y) :- p(x, y), x != y."));
+    assert_unchanged(&format!("{LEFT} q(x, y) :- p(x, y), x < 9. q(y, x) :- p(x, y), f(x, y)."));
+}
+
+#[test]
+fn a_reader_of_one_end_leaves_the_others_their_demand() {
+    let [_, after] = rules(&format!("{LEFT} root(x) :- node(x), !p(_, x). q(x, y) :- root(x), p(x, y)."));
+    assert!(after.contains(&"p@df(x, y) :- root(x), e(x, y).".into()), "{after:?}");
+    assert!(!after.iter().any(|rule| rule.starts_with("p(")), "{after:?}");
+}
+
+#[test]
 fn doubling_reads_its_exit_facts() {
     let doubling = "q(x, y) :- e(x, y). q(x, y) :- q(x, z), q(z, y).";
     assert_eq!(rules(doubling)[1], ["q(x, y) :- e(x, y).", "q(x, y) :- q(x, z), e(z, y)."]);
