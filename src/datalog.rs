@@ -13,10 +13,10 @@ use loadshare_language::{Code, Diagnostic};
 
 use crate::arrow_types::{arrow_field, column_of};
 use crate::error::Error;
-use crate::host::find_input;
+use crate::host::{Arguments, find_input, refuse_hidden};
 use crate::options::{LocalFiles, Options};
 use crate::query::Query;
-use crate::{Functions, Goal, Preprocessing, Proof, Text};
+use crate::{Checking, Functions, Goal, Preprocessing, Proof, Text, Warning, WarningOptions};
 
 /// A program with its inputs.
 ///
@@ -35,6 +35,7 @@ pub struct Datalog {
     inputs: Vec<(String, RecordBatch)>,
     functions: Functions,
     options: Options,
+    is_strict: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -47,6 +48,7 @@ enum ProgramText {
 #[derive(Debug, Clone)]
 pub struct Answer {
     tables: Vec<(String, ResultTable)>,
+    warnings: Vec<Warning>,
 }
 
 /// The rows of one relation, in no particular order.
@@ -64,6 +66,7 @@ impl Datalog {
             inputs: Vec::new(),
             functions: Functions::default(),
             options: Options::default(),
+            is_strict: false,
         }
     }
 
@@ -100,22 +103,51 @@ impl Datalog {
         self
     }
 
+    /// Makes the first warning an error with [`Code::Warning`].
+    #[must_use]
+    pub fn strict(mut self, is_strict: bool) -> Self {
+        self.is_strict = is_strict;
+        self
+    }
+
+    /// Its likely mistakes. It runs only as much of the program as it takes to find them.
+    ///
+    /// ```
+    /// let warnings = loadshare::Datalog::new("perm('ann', 'deny').  can(who) :- perm(who, grant).").check()?;
+    /// assert_eq!(warnings[0].code, loadshare::WarningCode::LoneVariable);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn check(&self) -> Result<Vec<Warning>, Diagnostic> {
+        let (query, inputs) = self.prepare(None, Checking::Only)?;
+        if query.warnings_need_rows() {
+            let run = query.run(inputs)?;
+            run.drain().map_err(|error| self.blame(&query, run.diagnose(error)))?;
+        }
+        Ok(query.warnings())
+    }
+
+    /// The error of a run, with the code and the place of the warning that has ended a strict one.
+    fn blame(&self, query: &Query, error: Diagnostic) -> Diagnostic {
+        let mut refusals = query.warnings().into_iter().filter(|_| self.is_strict).map(Diagnostic::from);
+        refusals.find(|refusal| refusal.message == error.message).unwrap_or(error)
+    }
+
     /// Runs it, and waits for the whole result. To stream that or to cancel, use a [`Query`].
     pub fn evaluate(&self) -> Result<Answer, Diagnostic> {
-        let (query, inputs) = self.prepare(None)?;
+        let (query, inputs) = self.prepare(None, Checking::Alongside)?;
         let run = query.run(inputs)?;
-        let outputs = run.collect().map_err(|error| run.diagnose(error))?;
+        let outputs = run.collect().map_err(|error| self.blame(&query, run.diagnose(error)))?;
         let tables = query.outputs().iter().zip(outputs).map(|(output, batches)| {
             let schema = Arc::new(Schema::new(output.columns.iter().map(arrow_field).collect::<Vec<_>>()));
             (output.name.clone(), ResultTable { schema, batches })
         });
-        Ok(Answer { tables: tables.collect() })
+        Ok(Answer { tables: tables.collect(), warnings: query.warnings() })
     }
 
     /// The rows of `datalog_explain`.
     pub fn explain(&self) -> Result<RecordBatch, Diagnostic> {
-        let (query, inputs) = self.prepare(None)?;
-        Ok(query.explain(inputs)?)
+        let (query, inputs) = self.prepare(None, Checking::Alongside)?;
+        query.explain(inputs).map_err(|error| self.blame(&query, error.into()))
     }
 
     /// Why a fact holds, or why it does not. An argument can be `_`.
@@ -128,12 +160,12 @@ impl Datalog {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn why(&self, fact: &str) -> Result<Proof, Diagnostic> {
-        let (query, inputs) = self.prepare(Some(fact))?;
+        let (query, inputs) = self.prepare(Some(fact), Checking::WithoutRows)?;
         Ok(query.why(inputs)?.wait()?)
     }
 
     /// The query, which explains the `fact` if there is one, and the batches of each of its scans.
-    fn prepare(&self, fact: Option<&str>) -> Result<(Query, Vec<Vec<RecordBatch>>), Diagnostic> {
+    fn prepare(&self, fact: Option<&str>, checking: Checking) -> Result<(Query, Vec<Vec<RecordBatch>>), Diagnostic> {
         let text = match &self.program {
             ProgramText::Inline(text) => Text::Inline(text),
             ProgramText::File(path) => Text::File(path),
@@ -144,14 +176,21 @@ impl Datalog {
         let mut tables = HashMap::new();
         let mut batches: HashMap<&str, Vec<&RecordBatch>> = HashMap::new();
         for (name, batch) in &self.inputs {
-            let name = &find_input(&known, name, "`input`")?.name;
+            let name = &find_input(&known, name, "`input`")
+                .or_else(|error| refuse_hidden(&parsed, name, "`input`").and(Err(error)))?
+                .name;
             let columns: Vec<_> = batch.schema().fields().iter().map(|field| column_of(field)).collect();
             if *tables.entry(name.clone()).or_insert_with(|| columns.clone()) != columns {
                 return Err(Diagnostic::new(Code::Argument, format!("the batches of `{name}` have different columns")));
             }
             batches.entry(name).or_default().push(batch);
         }
-        let query = Query::prepare_diagnosed(&parsed, &tables, &self.options)?;
+        let mut arguments = Arguments::new(self.options.clone());
+        if checking == Checking::Only {
+            arguments.check_only(&parsed);
+        }
+        let warnings = WarningOptions { strict: self.is_strict, checking, ..WarningOptions::default() };
+        let query = Query::prepare_diagnosed(&parsed, &tables, &arguments.options)?.with_warnings(warnings)?;
         let inputs = query.scans().iter().map(|scan| {
             batches[&scan.input[..]].iter().map(|batch| batch.project(&scan.columns).map_err(Error::from)).collect()
         });
@@ -169,6 +208,11 @@ impl Answer {
     /// The relation with this name. That of a `?-` is `query`.
     pub fn get(&self, name: &str) -> Option<&ResultTable> {
         self.iter().find(|(own, _)| *own == name).map(|(_, table)| table)
+    }
+
+    /// The likely mistakes that the program and its run have shown.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// Each relation with its name.

@@ -39,6 +39,10 @@
 
 #![warn(missing_docs)]
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;
+
 mod arrow_types;
 pub mod cluster;
 mod datalog;
@@ -55,6 +59,7 @@ mod rare_values;
 mod run;
 mod stack;
 mod values;
+mod warnings;
 mod why;
 
 pub use arrow;
@@ -68,15 +73,16 @@ pub use functions::{
 pub use limits::default_memory_limit;
 pub use loadshare_language as language;
 pub use loadshare_language::front::{
-    Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, Text, WordSize, parse,
+    Files, Goal, Input, OutputDirective, Parameter, Parsed, Preprocessing, StoredTable, Text, WordSize, parse,
 };
 pub use loadshare_language::ir::{CallTypes, Column, Nested, TimeUnit, Type, Value};
 pub use loadshare_language::parallel::{Part, Strategy};
-pub use loadshare_language::{Code, Diagnostic, Place};
+pub use loadshare_language::{Code, Diagnostic, Place, Warning, WarningCode};
 pub use options::{LocalFiles, Options, parse_bytes};
 pub use plan::{Condition, Scan};
 pub use query::Query;
 pub use values::text;
 
 pub use run::{Loader, Next, Output, Progress, Reader, Run, explain_columns, profile_columns};
+pub use warnings::{Checking, WarningListener, WarningOptions, check_columns};
 pub use why::{NodeKind, Proof, ProofLoader, ProofNode, ProofSearch, why_columns};

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use loadshare_language::front::{Checked, Environment, RareValues};
+use loadshare_language::front::{Checked, Environment, RareValues, Review};
 use loadshare_language::ir::{Program, RelationId};
 use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
 use loadshare_language::rewrite::{
@@ -18,7 +18,10 @@ use crate::plan::Plan;
 use crate::rare_values::{self, Fallback};
 use crate::run::Census;
 use crate::stack::{Check, interruptibly, with_own_stack};
-use crate::{Column, Diagnostic, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, run};
+use crate::warnings::{self, Checking, Warner, WarningOptions};
+use crate::{
+    Column, Diagnostic, Error, Loader, Options, Output, Parsed, Result, Run, Scan, Strategy, Type, Warning, run,
+};
 
 /// A checked and planned program. It is cheap to clone, and can run many times, also at once.
 #[derive(Clone)]
@@ -28,6 +31,7 @@ pub struct Query {
     outputs: Arc<[Output]>,
     options: Arc<Options>,
     spill_limit: Option<u64>,
+    warner: Option<Arc<Warner>>,
     recipe: Arc<Recipe>,
     /// The rare values that `written` is right for.
     handled: RareValues,
@@ -205,7 +209,7 @@ impl Query {
     ) -> Result<Query> {
         let outputs = outputs(&checked.program, &checked.goals);
         let goals = checked.goals.into_iter().map(|(_, relation)| relation).collect();
-        let like = Query { outputs, handled, options: Arc::new(options), ..self.clone() };
+        let like = Query { outputs, handled, options: Arc::new(options), warner: None, ..self.clone() };
         like.planned_again(checked.program, goals, Recipe::clone(&self.recipe), check)
     }
 
@@ -243,7 +247,7 @@ impl Query {
         let outputs = self.outputs.clone();
         let scheduled = Scheduled::of_checked(program, goals, outputs, self.handled, &recipe.observed, &self.options)?;
         let query = Query::plan(scheduled, Arc::new(recipe), self.options.clone(), check)?;
-        Ok(Query { spill_limit: self.spill_limit, ..query })
+        Ok(Query { spill_limit: self.spill_limit, warner: self.warner.clone(), ..query })
     }
 
     fn census(&self) -> Census {
@@ -283,6 +287,7 @@ impl Query {
             outputs,
             options,
             spill_limit: None,
+            warner: None,
             recipe,
             handled,
             folded_joins,
@@ -334,8 +339,44 @@ impl Query {
         Query { spill_limit: Some(bytes), ..self.clone() }
     }
 
+    /// The same query, which looks for warnings. It finds those that the text shows now, and the others as it runs.
+    ///
+    /// ```
+    /// use loadshare::{LocalFiles, Options, Preprocessing, Query, Text, WarningCode, WarningOptions, parse};
+    ///
+    /// let program = parse(Text::Inline("e(1, 2). r(x) :- e(x, y)."), &Preprocessing::default(), &mut LocalFiles)?;
+    /// let query = Query::prepare(&program, &Default::default(), &Options::default())?;
+    /// assert_eq!(query.with_warnings(WarningOptions::default())?.warnings()[0].code, WarningCode::LoneVariable);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_warnings(&self, options: WarningOptions) -> Diagnosed<Query> {
+        let Recipe { program, tables, .. } = &*self.recipe;
+        let review = warnings::review(program, tables, &self.options, &options.stored_tables)?;
+        Ok(Query { warner: Some(Arc::new(Warner::new(options, review)?)), ..self.clone() })
+    }
+
+    /// Those that it has found since [`Self::with_warnings`], in the order of the text.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.warner.as_ref().map(|warner| warner.found()).unwrap_or_default()
+    }
+
+    /// The same as the rows of `datalog_check`, with [`check_columns`](crate::check_columns).
+    pub fn warning_rows(&self) -> Result<RecordBatch> {
+        warnings::to_batch(&self.warnings(), self.recipe.program.file_name())
+    }
+
+    /// Whether a run could add to its warnings.
+    pub fn warnings_need_rows(&self) -> bool {
+        self.warner.as_ref().filter(|warner| warner.options.checking != Checking::WithoutRows).is_some_and(|warner| {
+            let Review { folded, containments, .. } = &warner.review;
+            !folded.is_empty() || !containments.is_empty() || run::may_test_pairs(&self.plan, &self.control())
+        })
+    }
+
     fn control(&self) -> Control {
-        Control::new(&self.options, self.spill_limit)
+        let mut control = Control::new(&self.options, self.spill_limit);
+        control.warner.clone_from(&self.warner);
+        control
     }
 
     /// At most one for each input: those that the goals do not need have none.

@@ -16,6 +16,7 @@ use parking_lot::Mutex;
 use super::memory::Pool;
 use super::threads::{HelperThreads, on_new_threads};
 use super::tuning::{PARALLEL_VALUES, Threshold};
+use crate::warnings::{PairMeters, Warner};
 use crate::{Error, Options, Result, catch_panic, default_memory_limit};
 
 /// A run's limits, its threads, and the flag that stops them.
@@ -28,6 +29,9 @@ pub(crate) struct Control {
     pub eager_parallelism: bool,
     pub pool: Arc<Pool>,
     pub memory: Memory,
+    /// Gets the warnings, if anyone asks for them.
+    pub warner: Option<Arc<Warner>>,
+    pub pair_meters: PairMeters,
     has_default_limit: bool,
     /// The facts derived so far, roughly.
     pub facts: AtomicU64,
@@ -54,6 +58,8 @@ impl Control {
             has_default_limit: options.memory_limit.is_none(),
             memory: pool.clone(),
             pool,
+            warner: None,
+            pair_meters: PairMeters::default(),
             facts: AtomicU64::new(0),
             stopped: AtomicBool::new(false),
             cancelled: AtomicBool::new(false),

@@ -480,3 +480,21 @@ pub const SHOWN_GROUPS: usize = 24;
 /// Decoding lists remembers where so many prefixes already stand in the batch. At 8 bytes each they fit the second-level
 /// cache, beside the batch.
 pub const REMEMBERED_PREFIXES: usize = 1 << 15;
+
+// ---- Warnings
+
+/// A cross product is warned of once it has made so many pairs. Fewer take well under a second, whatever tests them.
+pub(crate) const WARNED_PAIRS: Threshold<u64> = Threshold { usual: 10_000_000, eager: 400 };
+
+/// Each of its sides must have so many rows too. A smaller one is a list of options or of questions, whose product with a
+/// table is meant.
+pub(crate) const LARGE_SIDE_ROWS: Threshold<u64> = Threshold { usual: 1000, eager: 10 };
+
+/// An ordinary run looks for equal rows among at most so many of a table's, whose hashes fit in the cache.
+pub(crate) const ROWS_SEARCHED_FOR_REPEATS: usize = 1 << 16;
+
+/// The arguments of a `contains` are judged by at most so many bytes of a column, which take no time to search.
+pub(crate) const SAMPLED_TEXT_BYTES: usize = 1 << 16;
+
+/// A message shows so many values of a row, which is enough to find it.
+pub(crate) const COLUMNS_SHOWN: usize = 8;

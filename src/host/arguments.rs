@@ -3,12 +3,23 @@
 use std::collections::HashSet;
 
 use super::argument::Argument;
-use super::inputs::{InputTable, find_input, matching_input};
-use crate::{Error, Goal, Options, Parameter, Parsed, Part, Result, parse_bytes};
+use super::inputs::{InputTable, find_input, matching_input, refuse_hidden};
+use super::mailbox;
+use crate::{Checking, Error, Goal, Options, Parameter, Parsed, Part, Result, WarningOptions, parse_bytes};
 
 /// The arguments that follow the program in `datalog_eval`.
-pub const ARGUMENT_NAMES: [&str; 9] =
-    ["relation", "workers", "strategy", "inputs", "params", "part", "memory_limit", "max_iterations", "demand"];
+pub const ARGUMENT_NAMES: [&str; 10] = [
+    "relation",
+    "workers",
+    "strategy",
+    "inputs",
+    "params",
+    "part",
+    "memory_limit",
+    "max_iterations",
+    "demand",
+    "strict",
+];
 
 /// What the arguments of one call ask for.
 #[derive(Debug, Clone, Default)]
@@ -17,12 +28,15 @@ pub struct Arguments {
     pub options: Options,
     /// Each relation of `inputs`, as the user spelled it, with its table's name or its SELECT.
     pub inputs: Vec<(String, String)>,
+    /// What becomes of warnings. The host adds its tables.
+    pub warnings: WarningOptions,
+    is_without_rows: bool,
 }
 
 impl Arguments {
     /// A call without arguments, in a host with these `defaults`.
     pub fn new(defaults: Options) -> Self {
-        Arguments { options: defaults, inputs: Vec::new() }
+        Arguments { options: defaults, inputs: Vec::new(), warnings: WarningOptions::default(), is_without_rows: false }
     }
 
     /// Checks one argument, and applies it.
@@ -35,7 +49,11 @@ impl Arguments {
             "inputs" => {
                 for (relation, source) in argument.fields(name, ["edge", "raw.flights"])? {
                     let source = source.text(&format!("the value of '{relation}' in inputs"))?;
-                    self.inputs.push((relation, source));
+                    match relation.as_str() {
+                        mailbox::TOKEN_KEY => self.warnings.listener = Some(mailbox::listener(source)),
+                        mailbox::WITHOUT_ROWS_KEY => self.is_without_rows = true,
+                        _ => self.inputs.push((relation, source)),
+                    }
                 }
             }
             "params" => {
@@ -46,12 +64,21 @@ impl Arguments {
             "memory_limit" => options.memory_limit = Some(memory_limit(&argument)?),
             "max_iterations" => options.max_iterations = Some(argument.count(name)?),
             "demand" => options.demand = argument.flag(name)?,
+            "strict" => self.warnings.strict = argument.flag(name)?,
             _ => {
                 let names = ARGUMENT_NAMES.join(", ");
                 return Err(Error::Invalid(format!("unknown argument {name}: choose from {names}")));
             }
         }
         Ok(())
+    }
+
+    /// Makes them those of `datalog_check`, which needs no choice between several outputs.
+    pub fn check_only(&mut self, program: &Parsed) {
+        self.warnings.checking = if self.is_without_rows { Checking::WithoutRows } else { Checking::Only };
+        if self.options.goal == Goal::Default && program.goal_names(&Goal::Default).is_err() {
+            self.options.goal = Goal::Outputs;
+        }
     }
 
     /// The inputs of `program` that no parameter stands for, in its order, without each `.input` that the goal does
@@ -69,7 +96,8 @@ impl Arguments {
             tables.remove(place.ok_or_else(|| twice(&input.name))?);
         }
         for (name, source) in &self.inputs {
-            let input = find_input(&inputs, name, "inputs")?;
+            let input = find_input(&inputs, name, "inputs")
+                .or_else(|error| refuse_hidden(program, name, "inputs").and(Err(error)))?;
             let free = tables.iter_mut().find(|table| table.input.name == input.name && table.given.is_none());
             free.ok_or_else(|| twice(&input.name))?.given = Some(source.clone());
         }
@@ -140,6 +168,7 @@ mod tests {
             ("memory_limit", "2kB", number(2000)),
             ("max_iterations", "7", number(7)),
             ("demand", "off", Argument::Scalar(Type::Bool, Value::Int(0))),
+            ("strict", "on", Argument::Scalar(Type::Bool, Value::Int(1))),
             ("part", "[1, 4]", Argument::List(Type::Int32, vec![Value::Int(1), Value::Int(4)])),
             ("params", r#"{"start": [1, null]}"#, Argument::Fields(vec![("start".to_owned(), starts)])),
         ] {

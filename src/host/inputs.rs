@@ -1,7 +1,7 @@
 //! Matches the names that a user gives with a program's inputs.
 
 use super::quote::{Dialect, name_parts};
-use crate::{Error, Input, Result};
+use crate::{Error, Input, Parsed, Result};
 
 /// An input whose rows a host must find.
 #[derive(Debug, Clone)]
@@ -13,10 +13,26 @@ pub struct InputTable {
 }
 
 impl InputTable {
-    /// The name of the input's own table: `raw.flights` is in the schema `raw`, unless it is quoted whole.
+    /// The [name](table_name) of the input's own table.
     pub fn own_name(&self) -> Vec<String> {
-        let parts = name_parts(&self.input.name, Dialect::DuckDb).filter(|_| !self.input.quoted);
-        parts.unwrap_or_else(|| vec![self.input.name.clone()])
+        table_name(&self.input)
+    }
+}
+
+/// The parts of the name of a relation's table: `raw.flights` is in the schema `raw`, unless it is quoted whole.
+pub fn table_name(relation: &Input) -> Vec<String> {
+    let parts = name_parts(&relation.name, Dialect::DuckDb).filter(|_| !relation.quoted);
+    parts.unwrap_or_else(|| vec![relation.name.clone()])
+}
+
+/// Fails if the user's `argument` gives rows for a relation that would not read them, since it has rules or facts.
+pub fn refuse_hidden(program: &Parsed, name: &str, argument: &str) -> Result<()> {
+    match matching_input(&program.derived_relations(), name) {
+        Some(Input { name, .. }) => Err(Error::Invalid(format!(
+            "{argument} names '{name}', which is not an input of the program, since its rules or facts hide its table: \
+             write `.input {name}` to keep the table's rows too, or give the relation another name"
+        ))),
+        None => Ok(()),
     }
 }
 

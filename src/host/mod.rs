@@ -10,6 +10,7 @@ mod columns;
 pub mod computed;
 pub mod demand;
 mod inputs;
+pub mod mailbox;
 pub mod origins;
 pub mod quote;
 pub mod sqlite;
@@ -17,4 +18,6 @@ pub mod sqlite;
 pub use argument::Argument;
 pub use arguments::{ARGUMENT_NAMES, Arguments};
 pub use columns::{HOLDS, column_names};
-pub use inputs::{InputTable, find_input};
+pub use inputs::{InputTable, find_input, refuse_hidden, table_name};
+
+pub use crate::warnings::text_warnings;

@@ -136,6 +136,13 @@ impl Run {
         self.shared.profile.to_batch()
     }
 
+    /// Waits for the end, and drops the rows.
+    pub fn drain(&self) -> Result<()> {
+        let mut reader = self.reader(8192, Some(Vec::new()));
+        while !matches!(reader.next(Duration::from_secs(1))?, Next::Done) {}
+        Ok(())
+    }
+
     /// Waits for the end, and returns the batches of each output.
     pub fn collect(&self) -> Result<Vec<Vec<RecordBatch>>> {
         let mut reader = self.reader(8192, None);

@@ -10,6 +10,7 @@ use loadshare_language::ir::{RelationId, Source, Type, Value};
 
 use super::bags::number_copies;
 use super::given::{GivenColumn, GivenRelation, encode_waiting};
+use super::inspect::inspect_inputs;
 use super::narrowing::narrow;
 use super::part_words;
 use crate::exec::storage::{Database, FinishedBuilder};
@@ -181,6 +182,7 @@ impl Inputs {
             builder.hold(Arc::new(rows));
             database.put(builder.finish());
         }
+        inspect_inputs(&database)?;
         Ok(database)
     }
 

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use loadshare_language::parallel::Mode;
 
+use super::products::is_check_over;
 use super::profile::Entry;
 use super::results::Results;
 use super::shared::Shared;
@@ -19,6 +20,9 @@ use crate::{Error, Result};
 pub(super) fn run(database: &Database, shared: &Shared) -> Result<()> {
     let plan = &database.context.plan;
     for (index, stage) in plan.stages.iter().enumerate() {
+        if is_check_over(database, &plan.stages[index..]) {
+            break;
+        }
         let entries =
             if stage.is_union { vec![union::run(database, stage)?] } else { compute(database, shared, stage)? };
         shared.profile.add(entries, database.context.control.pool.take_peak());

@@ -4,6 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from cluster_support import LINEAR, PIVOTING, PROGRAMS, PROPAGATING, STRATIFIED, count_sites, eventually, shrink_buffers
+from loadshare import DatalogWarning
 from loadshare.cluster import Error
 
 KINDS = {"pivoting": ["parts"], "linear": ["parts", "merge"], "propagating": ["rounds", "merge"]}
@@ -99,3 +100,12 @@ def test_progress(case, capsys):
     assert "step 1/2 (on)" in shown and "rounds" in shown and "2/2" in shown
     case.run(PROPAGATING)
     assert capsys.readouterr().err == ""
+
+
+def test_the_text_gives_its_warnings(case):
+    program = "start(x) :- edge(x, y)."
+    with pytest.raises(Error, match="lone_variable"):
+        case.run(program, strict=True)
+    assert not case.output.exists()
+    with pytest.warns(DatalogWarning, match="lone_variable"):
+        case.run(program)

@@ -81,7 +81,7 @@ def test_every_function_has_a_test_and_an_entry_in_the_reference(db):
     functions = rows(
         db, "SELECT function_name, function_type, parameters FROM duckdb_functions() WHERE function_name ^@ 'datalog'"
     )
-    assert len({name for name, *_ in functions}) == (12 if VERSION >= (2,) else 11)
+    assert len({name for name, *_ in functions}) == (13 if VERSION >= (2,) else 12)
     tests = "".join(file.read_text() for file in Path(__file__).parent.glob("test_*.py"))
     reference = (ROOT / "docs" / "reference.md").read_text()
     for name, kind, parameters in functions:

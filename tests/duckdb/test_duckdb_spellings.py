@@ -95,7 +95,9 @@ def test_a_cast_fails_where_duckdbs_does(db, value):
 def test_patterns_match_the_same_texts(db, test):
     draw = random.Random(1)
     for name, letters, end in [("words", "aAbé%_\\\n", ""), ("patterns", "aAbÉ%%%__!\\", "%a")]:
-        texts = {"".join(draw.choices(letters, k=n)) + end[i % 2 :][:1] for n, i in itertools.product(range(6), range(40))}
+        texts = {
+            "".join(draw.choices(letters, k=n)) + end[i % 2 :][:1] for n, i in itertools.product(range(6), range(40))
+        }
         db.execute(f"CREATE OR REPLACE TABLE {name} AS SELECT unnest(?) AS text", [sorted(texts)])
     expected = rows(db, f"FROM words w(w), patterns p(p) WHERE w {test}")
     assert rows(db, "FROM datalog_eval(?)", f"?- words(w), patterns(p), w {test}.") == expected != []

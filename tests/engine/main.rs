@@ -26,4 +26,5 @@ mod spellings;
 mod totals;
 mod types;
 mod variables;
+mod warnings;
 mod why;

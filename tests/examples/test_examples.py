@@ -97,6 +97,16 @@ def test_sql(file):
         assert results == EXPECTED[file.stem]
 
 
+@pytest.mark.parametrize("file", sorted(ROOT.glob("sql/examples/*.sql")), ids=lambda file: file.stem)
+def test_sql_raises_no_warning(file):
+    text, calls = re.subn(r"datalog_eval\('(?:[^']|'')*'", r"\g<0>, strict => true", file.read_text(encoding="utf-8"))
+    assert calls == text.count("datalog_") > 0
+    with loadshare.connect() as db:
+        for statement in db.extract_statements(text):
+            db.execute(statement).fetchall()
+
+
+@pytest.mark.filterwarnings("error::loadshare.DatalogWarning")
 def test_the_python_manual(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.S))

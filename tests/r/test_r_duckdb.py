@@ -117,3 +117,14 @@ def test_a_proof_is_a_data_frame(db):
         stopifnot(identical(proof$parent, c(NA, 0L, 1L, 0L)))
         """,
     )
+
+
+def test_warnings_come_by_themselves(db):
+    db.execute("INSERT INTO edge VALUES (1, 2)")
+    run_r(
+        db,
+        """counting <- "n(count(*)) :- edge(_, _)."
+        caught <- tryCatch(datalog_eval(counting, connection = connection), datalog_warning = identity)
+        stopifnot(identical(caught$code, "equal_rows"))
+        stopifnot(identical(datalog_check(counting, connection = connection)$code, "equal_rows"))""",
+    )

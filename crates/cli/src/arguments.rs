@@ -102,6 +102,12 @@ pub struct Arguments {
     /// Print no warnings
     #[arg(short = 'w', long, help_heading = "Reports")]
     pub no_warn: bool,
+    /// Fail at the first warning about the program
+    #[arg(long, help_heading = "Reports")]
+    pub strict: bool,
+    /// Look for warnings, and write no output
+    #[arg(long, conflicts_with_all = ["explain", "why", "profile", "profile_file", "no_warn"], help_heading = "Reports")]
+    pub check: bool,
     /// Show no progress on a terminal
     #[arg(long, help_heading = "Reports")]
     pub no_progress: bool,

@@ -22,7 +22,8 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::Parser;
-use loadshare::{Goal, Options, Parameter, Parsed, Query, Text, WordSize};
+use indicatif::ProgressBar;
+use loadshare::{Checking, Goal, Options, Parameter, Parsed, Query, Text, WarningListener, WarningOptions, WordSize};
 
 use arguments::{Arguments, Explain};
 use budget::Budget;
@@ -71,6 +72,15 @@ fn evaluate(arguments: &mut Arguments) -> Result<Vec<Printout>> {
     let inputs = InputTables::open(&program, &options.goal, arguments, budget, &mut protected)?;
     // Ctrl-C ends the process from its own thread, so planning need not watch for it.
     let query = Query::prepare(&program, &inputs.columns()?, &options)?;
+    let warnings = warning_options(arguments, &inputs, &line);
+    let query = if warnings.is_heeded() { query.with_warnings(warnings)? } else { query };
+    if arguments.check {
+        if query.warnings_need_rows() {
+            let run = inputs.load(&query, budget)?.run()?;
+            progress::watch(&line, &run, || run.drain())?;
+        }
+        return Ok(Vec::new());
+    }
     if arguments.explain == Some(Explain::Dot) {
         return Ok(vec![printout(query.dot())]);
     }
@@ -126,6 +136,17 @@ fn options(arguments: &Arguments, parameters: Vec<Parameter>) -> Options {
         demand: !arguments.no_demand,
         ..defaults
     }
+}
+
+fn warning_options(arguments: &Arguments, inputs: &InputTables, line: &ProgressBar) -> WarningOptions {
+    let line = line.clone();
+    let mut warnings = WarningOptions::default();
+    warnings.strict = arguments.strict;
+    warnings.checking = if arguments.check { Checking::Only } else { Checking::Alongside };
+    warnings.stored_tables.clone_from(&inputs.unread);
+    warnings.listener =
+        (!arguments.no_warn).then(|| WarningListener::new(move |warning| line.suspend(|| failure::warn(warning))));
+    warnings
 }
 
 fn printout(text: String) -> Printout {

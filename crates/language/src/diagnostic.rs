@@ -54,6 +54,8 @@ pub enum Code {
     Part,
     /// A `.policy` leaves some rule without a worker.
     Policy,
+    /// A strict call has met a [warning](crate::Warning).
+    Warning,
     /// An option of a call, or a batch of an input, is wrong. This and the rest come only from the engine.
     Argument,
     /// A rule failed on the data, or the limit on iterations was reached.
@@ -69,7 +71,7 @@ pub enum Code {
 }
 
 /// A position in a program's text.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Place {
     /// The path of the file, or `program` for text that was given inline.
     pub file: String,
@@ -107,6 +109,7 @@ impl Code {
             Code::Strategy => "strategy",
             Code::Part => "part",
             Code::Policy => "policy",
+            Code::Warning => "warning",
             Code::Argument => "argument",
             Code::Evaluation => "evaluation",
             Code::Memory => "memory",

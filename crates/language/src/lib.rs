@@ -19,7 +19,9 @@ pub mod rewrite;
 mod testing;
 mod totals;
 mod tuning;
+mod warning;
 pub mod why;
 
 pub use diagnostic::{Code, Diagnostic, Place};
 pub use error::{Error, Result};
+pub use warning::{Warning, WarningCode};

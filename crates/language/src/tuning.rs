@@ -161,3 +161,15 @@ pub const COUNTER_COLUMNS_TRIED: usize = 1_000;
 /// The first search for a proof stops at this many facts of one relation. Giving them heights takes about a tenth of a
 /// second, so little is lost if it must be repeated without a limit.
 pub const NEAR_FACTS: usize = 1 << 16;
+
+// Warnings.
+
+/// The values of a variable are followed through so many rules, equations and calls. That ends a recursion, and a longer
+/// way is rare.
+pub const FOLLOWED_COPIES: usize = 12;
+
+/// So many facts or values of a parameter stand for all in the judgement of a `contains`.
+pub const SAMPLED_TEXTS: usize = 1024;
+
+/// That judgement searches in at most so many pairs of texts, which takes under a millisecond.
+pub const SAMPLED_PAIRS: usize = 1 << 14;

@@ -10,17 +10,20 @@ import importlib
 from typing import Any
 
 from loadshare._batches import arrow
-from loadshare._evaluate import eval, explain, profile
+from loadshare._evaluate import check, eval, explain, profile
 from loadshare._hosts import LoadError, connect, extension_path, load
 from loadshare._pasted import from_sql, sql
 from loadshare._progress import show_progress
 from loadshare._views import create_views
+from loadshare._warnings import DatalogWarning
 from loadshare._why import Proof, why
 
 __all__ = [
+    "DatalogWarning",
     "LoadError",
     "Proof",
     "arrow",
+    "check",
     "connect",
     "create_views",
     "eval",

@@ -6,6 +6,7 @@ from typing import Any, overload
 
 import duckdb
 
+from loadshare import _warnings
 from loadshare._frames import bind, frame_inputs, is_frame, rereadable
 from loadshare._hosts import connect, ensure_loaded, host_of
 from loadshare._sql import Program, identifier, program_argument, stackable_call, text
@@ -39,6 +40,7 @@ def eval(
     memory_limit: int | str | None = None,
     max_iterations: int | None = None,
     demand: bool | None = None,
+    strict: bool | None = None,
     **tables: object,
 ) -> duckdb.DuckDBPyRelation | dict[str, duckdb.DuckDBPyRelation]:
     """Checks a program, and returns its result as a relation, which runs when its rows are asked for.
@@ -48,7 +50,7 @@ def eval(
     `program` is a path that ends in .dl, or the program's text. Each of `tables` and `inputs` gives an input relation
     as a pandas or Polars frame, Arrow data, a DuckDB relation, a table's name or one SELECT. Other inputs are the
     tables of `connection`. Rules can call the `functions` by their names. The remaining arguments are those of
-    `datalog_eval`.
+    `datalog_eval`. Likely mistakes are shown as a `DatalogWarning`, some only once the relation runs.
     """
     options = {
         "relation": relation,
@@ -60,6 +62,7 @@ def eval(
         "memory_limit": memory_limit,
         "max_iterations": max_iterations,
         "demand": demand,
+        "strict": strict,
     }
     arguments = {"connection": connection, "inputs": inputs, **options, **tables}
     if not isinstance(relation, list | tuple):
@@ -79,6 +82,11 @@ def profile(program: Program, /, **arguments: Any) -> duckdb.DuckDBPyRelation:
     return _call("datalog_profile", program, arguments)
 
 
+def check(program: Program, /, **arguments: Any) -> duckdb.DuckDBPyRelation:
+    """A row for each warning, with its code, line and message. It takes the arguments of `eval`."""
+    return _call("datalog_check", program, arguments)
+
+
 _OPTIONS = ("relation", "params", "workers", "strategy", "part", "memory_limit", "max_iterations", "demand")
 
 
@@ -86,9 +94,10 @@ def _call(function: str, program: Program, arguments: dict[str, Any], *texts: st
     """The `texts` follow the program in the call."""
     connection = _connection(arguments.pop("connection", None))
     inputs = dict(arguments.pop("inputs", None) or {})
-    # A table may have this name too.
-    functions = arguments.pop("functions") if _are_functions(arguments.get("functions", "")) else None
-    options = {name: arguments.pop(name, None) for name in _OPTIONS}
+    # A table may have these names too.
+    strict = arguments.pop("strict") if _is_no_table(arguments.get("strict", "")) else None
+    functions = arguments.pop("functions") if _is_no_table(arguments.get("functions", "")) else None
+    options = {name: arguments.pop(name, None) for name in _OPTIONS} | {"strict": strict}
     for name, value in options.items():
         if is_frame(value):
             raise TypeError(f"{name} is an option: pass a table of that name as inputs={{{name!r}: frame}}")
@@ -104,17 +113,22 @@ def _call(function: str, program: Program, arguments: dict[str, Any], *texts: st
 
         frames |= lend(functions, connection)
     options["inputs"] = selects | frame_inputs(frames, selects.values())
+    if function != "datalog_check":
+        options["inputs"][_warnings.TOKEN_KEY] = _warnings.new_token()
     given = [f"{name} => {literal(value)}" for name, value in options.items() if value is not None and value != {}]
     source = text(program_argument(program))
     if function == "datalog_eval":
-        return bind(connection, f"FROM {stackable_call(source, ', '.join(given))}", frames)
-    query = f"FROM {function}({', '.join([source, *map(text, texts), *given])})"
+        query = f"FROM {stackable_call(source, ', '.join(given))}"
+    else:
+        query = f"FROM {function}({', '.join([source, *map(text, texts), *given])})"
     # A relation with a parameter runs at once, and keeps its rows.
-    return (
+    result = (
         bind(connection, f"{query} WHERE ?", frames, [True])
         if function == _OUTPUTS
         else bind(connection, query, frames)
     )
+    _warnings.show_waiting()
+    return result
 
 
 def _apart(outputs: duckdb.DuckDBPyRelation) -> list[duckdb.DuckDBPyRelation]:
@@ -126,7 +140,7 @@ def _apart(outputs: duckdb.DuckDBPyRelation) -> list[duckdb.DuckDBPyRelation]:
     return [outputs.filter(f"output = '{tag}:'").project(", ".join(columns)) for tag, columns in selections.items()]
 
 
-def _are_functions(value: object) -> bool:
+def _is_no_table(value: object) -> bool:
     return not (isinstance(value, str) or is_frame(value))
 
 

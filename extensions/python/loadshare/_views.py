@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from loadshare import _warnings
 from loadshare._hosts import ensure_loaded, host_of, in_transaction
 from loadshare._sql import Program, identifier, program_argument, text
 from loadshare._values import literal, unwrapped
@@ -35,16 +36,40 @@ def create_views(
     ensure_loaded(connection)
     source = program_argument(program)
     own = {"schema": schema or None, "replace": bool(replace), "tables": bool(tables)}
-    arguments = {**own, "inputs": inputs or None, "params": params or None, **options}
-    given = {name: value for name, value in arguments.items() if value is not None}
+    shared = {"params": params or None, **options}
+    token = _warnings.new_token()
+    listening = {**(inputs or {}), _warnings.TOKEN_KEY: token}
+    # A view would keep the token. It does not run now, so it gets the warnings that need no rows.
+    _create(connection, source, {**own, "inputs": listening if tables else inputs or None, **shared})
+    if not tables:
+        checking = {"inputs": {**listening, _warnings.WITHOUT_ROWS_KEY: ""}, **shared}
+        call = "SELECT count(*) FROM datalog_check"
+        if host_of(connection) == "duckdb":
+            connection.execute(f"{call}(?{_named(checking)})", [source]).fetchall()
+        else:
+            list(connection.execute(f"{call}(?, ?)", (source, _settings(checking))))
+    _warnings.show_waiting()
+
+
+def _create(connection: Any, source: str, arguments: Mapping[str, object]) -> None:
     if host_of(connection) != "duckdb":
-        settings = ", ".join(f"{name}={text(_setting(value))}" for name, value in given.items())
-        list(connection.execute("SELECT datalog_create_views(?, ?)", (source, settings)))
+        list(connection.execute("SELECT datalog_create_views(?, ?)", (source, _settings(arguments))))
         return
-    named = "".join(f", {identifier(name)} => {literal(value)}" for name, value in given.items())
-    statements = connection.execute(f"FROM datalog_create_views_sql(?{named})", [source]).fetchall()
+    statements = connection.execute(f"FROM datalog_create_views_sql(?{_named(arguments)})", [source]).fetchall()
     with transaction(connection):
         connection.execute("\n".join(statement for (statement,) in statements))
+
+
+def _named(arguments: Mapping[str, object]) -> str:
+    """The arguments as they follow the program in DuckDB."""
+    return "".join(
+        f", {identifier(name)} => {literal(value)}" for name, value in arguments.items() if value is not None
+    )
+
+
+def _settings(arguments: Mapping[str, object]) -> str:
+    """The same in SQLite."""
+    return ", ".join(f"{name}={text(_setting(value))}" for name, value in arguments.items() if value is not None)
 
 
 def _setting(value: object) -> str:

@@ -17,12 +17,18 @@ datalog_load <- function(connection) {
   invisible(connection)
 }
 
-# A backend is a list of the functions load, copy, eval, why and create_views.
+# A backend is a list of the functions load, copy, eval, why, check and create_views.
 backend_of <- function(connection) {
   if (inherits(connection, "SQLiteConnection")) {
-    list(load = sqlite_load, copy = sqlite_copy, eval = sqlite_eval, why = sqlite_why, create_views = sqlite_create_views)
+    list(
+      load = sqlite_load, copy = sqlite_copy, eval = sqlite_eval, why = sqlite_why, check = sqlite_check,
+      create_views = sqlite_create_views
+    )
   } else if (inherits(connection, "duckdb_connection")) {
-    list(load = duckdb_load, copy = duckdb_copy, eval = duckdb_eval, why = duckdb_why, create_views = duckdb_create_views)
+    list(
+      load = duckdb_load, copy = duckdb_copy, eval = duckdb_eval, why = duckdb_why, check = duckdb_check,
+      create_views = duckdb_create_views
+    )
   } else {
     fail("the connection must come from RSQLite or duckdb, but it is a ", class(connection)[1])
   }

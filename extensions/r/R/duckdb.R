@@ -25,7 +25,7 @@ duckdb_copy <- function(connection, copy, frame, program, relation) {
 }
 
 duckdb_call <- function(name, texts, options) {
-  arguments <- sprintf("%s := %s", identifier(names(options)), vapply(options, nested, "", sql_string))
+  arguments <- sprintf("%s := %s", identifier(as.character(names(options))), vapply(options, nested, "", sql_string))
   sprintf("SELECT * FROM %s(%s)", name, paste(c(vapply(texts, sql_string, ""), arguments), collapse = ", "))
 }
 
@@ -37,6 +37,10 @@ duckdb_eval <- function(connection, program, options) {
 
 duckdb_why <- function(connection, program, fact, options) {
   DBI::dbGetQuery(connection, duckdb_call("datalog_why", c(program, fact), options))
+}
+
+duckdb_check <- function(connection, program, options) {
+  DBI::dbGetQuery(connection, duckdb_call("datalog_check", program, options))
 }
 
 duckdb_create_views <- function(connection, program, options) {

@@ -3,12 +3,17 @@ with_inputs <- function(run) {
   # The dot keeps R from matching an input named `p` to the program.
   function(.program, ..., connection = NULL, relation = NULL, workers = NULL, strategy = NULL,
            inputs = list(), params = list(), part = NULL, memory_limit = NULL,
-           max_iterations = NULL, demand = NULL) {
+           max_iterations = NULL, demand = NULL, strict = NULL) {
     program <- program_text(.program)
+    # An input may have this name too.
+    if (is.data.frame(strict) || is_string(strict)) {
+      inputs <- c(inputs, list(strict = strict))
+      strict <- NULL
+    }
     inputs <- named(c(list(...), inputs), "inputs")
     options <- given_options(
       relation = relation, workers = workers, strategy = strategy, part = part,
-      memory_limit = memory_limit, max_iterations = max_iterations, demand = demand
+      memory_limit = memory_limit, max_iterations = max_iterations, demand = demand, strict = strict
     )
     params <- named(as.list(params), "params")
 
@@ -33,14 +38,22 @@ with_inputs <- function(run) {
 }
 
 datalog_eval <- with_inputs(function(connection, program, options) {
-  backend_of(connection)$eval(connection, program, options)
+  with_warnings(connection, options, function(options) backend_of(connection)$eval(connection, program, options))
 })
+
+datalog_check <- function(.program, ...) {
+  check <- function(connection, program, options) backend_of(connection)$check(connection, program, options)
+  found <- with_inputs(check)(.program, ...)
+  data.frame(code = as.character(found$code), line = as.integer(found$line), message = as.character(found$message))
+}
 
 datalog_why <- function(.program, .fact, ...) {
   if (!is_string(.fact)) {
     fail("the fact must be one text, such as 'path(1, 2)'")
   }
-  explain <- function(connection, program, options) backend_of(connection)$why(connection, program, .fact, options)
+  explain <- function(connection, program, options) {
+    with_warnings(connection, options, function(options) backend_of(connection)$why(connection, program, .fact, options))
+  }
   nodes <- with_inputs(explain)(.program, ...)
   numbers <- c("node", "parent", "depth", "line")
   nodes[numbers] <- lapply(nodes[numbers], as.integer)
@@ -59,7 +72,17 @@ datalog_create_views <- function(connection, program, schema = NULL, replace = F
   }
   options <- with_relations(options, inputs, named(as.list(params), "params"))
   datalog_load(connection)
-  backend_of(connection)$create_views(connection, program_text(program), options)
+  backend <- backend_of(connection)
+  program <- program_text(program)
+  if (isTRUE(tables)) {
+    with_warnings(connection, options, function(options) backend$create_views(connection, program, options))
+  } else {
+    backend$create_views(connection, program, options)
+    # A view does not run now, so it gets the warnings that need no rows.
+    options <- options[!names(options) %in% c("schema", "replace", "tables")]
+    options$inputs <- c(options$inputs, list(`__datalog_without_rows` = ""))
+    with_warnings(connection, options, function(options) backend$check(connection, program, options))
+  }
   invisible(connection)
 }
 

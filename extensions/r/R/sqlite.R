@@ -58,6 +58,11 @@ sqlite_why <- function(connection, program, fact, options) {
   DBI::dbGetQuery(connection, "SELECT * FROM datalog_why(?, ?, ?)", params = list(program, fact, arguments))
 }
 
+sqlite_check <- function(connection, program, options) {
+  arguments <- paste(sqlite_arguments(options), collapse = ", ")
+  DBI::dbGetQuery(connection, "SELECT * FROM datalog_check(?, ?)", params = list(program, arguments))
+}
+
 sqlite_create_views <- function(connection, program, options) {
   arguments <- paste(sqlite_arguments(options), collapse = ", ")
   DBI::dbGetQuery(connection, "SELECT datalog_create_views(?, ?)", params = list(program, arguments))

@@ -5,7 +5,7 @@
 \usage{
 datalog_eval(.program, ..., connection = NULL, relation = NULL, workers = NULL,
              strategy = NULL, inputs = list(), params = list(), part = NULL,
-             memory_limit = NULL, max_iterations = NULL, demand = NULL)
+             memory_limit = NULL, max_iterations = NULL, demand = NULL, strict = NULL)
 }
 \arguments{
   \item{.program}{The program's text, its lines, or a file whose name ends in \file{.dl}.}
@@ -21,6 +21,7 @@ datalog_eval(.program, ..., connection = NULL, relation = NULL, workers = NULL,
   \item{memory_limit}{A number of bytes, or a size such as \code{"200MB"}.}
   \item{max_iterations}{Fail if a relation still grows after this many iterations.}
   \item{demand}{\code{FALSE} computes whole relations even where the query needs only some rows.}
+  \item{strict}{\code{TRUE} makes the first warning an error.}
 }
 \value{A data frame, in no particular order.}
 \examples{

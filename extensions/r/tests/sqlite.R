@@ -121,6 +121,35 @@ DBI::dbDisconnect(connection)
 # Lists are JSON text, as in SQLite.
 expect_rows(datalog_eval(c("nodes(list(x)) :- edge(x, _).", "?- nodes(l)."), edge = edges), data.frame(l = "[1,2]"))
 
+# Warnings come by themselves, and change no answer.
+codes_of <- function(call) {
+  codes <- character()
+  withCallingHandlers(call, datalog_warning = function(warning) {
+    codes <<- c(codes, warning$code)
+    invokeRestart("muffleWarning")
+  })
+  codes
+}
+twice <- rbind(edges, edges)
+counting <- "n(count(*)) :- edge(_, _)."
+lone <- "start(x) :- edge(x, y)."
+stopifnot(
+  identical(codes_of(expect_rows(datalog_eval(counting, edge = twice), datalog_eval(counting, edge = edges))), "equal_rows"),
+  identical(codes_of(datalog_why(lone, "start(1)", edge = edges)), "lone_variable"),
+  identical(codes_of(datalog_eval(closure, edge = twice)), character()),
+  identical(datalog_check(c(counting, lone), edge = twice)[1:2], data.frame(code = c("equal_rows", "lone_variable"), line = 1:2)),
+  nrow(datalog_check(closure, edge = edges)) == 0
+)
+expect_error(datalog_eval(lone, edge = edges, strict = TRUE), "[lone_variable]")
+expect_rows(datalog_eval("?- strict(1, y).", strict = edges), data.frame(y = 2L))
+connection <- datalog_connect()
+DBI::dbWriteTable(connection, "edge", twice)
+stopifnot(
+  identical(codes_of(datalog_create_views(connection, lone)), "lone_variable"),
+  identical(codes_of(datalog_create_views(connection, counting, tables = TRUE)), "equal_rows")
+)
+DBI::dbDisconnect(connection)
+
 # Mistakes are named.
 expect_error(datalog_eval(closure, edges), "needs a relation's name")
 expect_error(datalog_eval(closure, edge = 1:3), "must be a data frame")

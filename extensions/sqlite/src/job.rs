@@ -1,8 +1,9 @@
 //! A program, planned for its inputs as they are now.
 
+use arrow::array::RecordBatch;
 use loadshare::host::Arguments;
 use loadshare::host::sqlite::{InputColumn, Typing};
-use loadshare::{Options, Parsed, Query, Type};
+use loadshare::{Options, Parsed, Query, Type, WarningOptions};
 
 use crate::binding::Binding;
 use crate::computed;
@@ -10,19 +11,21 @@ use crate::fields::Field;
 use crate::host::{Connection, Result, Watch, invalid};
 use crate::input::Input;
 use crate::loaded::Loaded;
+use crate::warnings::stored_tables;
 
 pub struct Job {
     query: Query,
     program: Parsed,
     options: Options,
     inputs: Vec<Input>,
+    warnings: WarningOptions,
 }
 
 impl Job {
     /// Plans a function's program, which reads whatever the caller's own SQL could.
     pub fn of_call(db: Connection, program: &Parsed, mut arguments: Arguments) -> Result<Job> {
         let bindings = Binding::resolve(db, program, &mut arguments)?;
-        Job::prepare(db, program, &bindings, &arguments.options)
+        Job::prepare(db, program, &bindings, &arguments.options)?.with_warnings(db, arguments.warnings)
     }
 
     pub fn prepare(db: Connection, program: &Parsed, bindings: &[Binding], options: &Options) -> Result<Job> {
@@ -34,7 +37,35 @@ impl Job {
         let mut inputs = bindings.iter().map(describe).collect::<Result<Vec<_>>>()?;
         let program = computed::delegate(db, program, &mut inputs, options)?;
         let query = plan(db, &program, &mut inputs, options)?;
-        Ok(Job { query, program, options: options.clone(), inputs })
+        Ok(Job { query, program, options: options.clone(), inputs, warnings: WarningOptions::default() })
+    }
+
+    /// The job that looks for warnings, if anything comes of them.
+    pub fn with_warnings(mut self, db: Connection, warnings: WarningOptions) -> Result<Job> {
+        self.warnings = warnings;
+        if self.warnings.is_heeded() {
+            self.warnings.stored_tables = stored_tables(db, &self.program)?;
+        }
+        self.review()?;
+        Ok(self)
+    }
+
+    fn review(&mut self) -> Result<()> {
+        if self.warnings.is_heeded() {
+            self.query = self.query.with_warnings(self.warnings.clone()).map_err(loadshare::Error::from)?;
+        }
+        Ok(())
+    }
+
+    /// The rows of `datalog_check`.
+    pub fn check(self, db: Connection) -> Result<RecordBatch> {
+        if !self.query.warnings_need_rows() {
+            return Ok(self.query.warning_rows()?);
+        }
+        let loaded = self.load(db)?;
+        let mut running = loaded.run()?;
+        while running.next_batch()?.is_some() {}
+        Ok(loaded.query.warning_rows()?)
     }
 
     /// Reads the inputs. Each time that shows a column to have another type, it plans anew and starts again.
@@ -48,6 +79,7 @@ impl Job {
                 return Ok(loaded);
             }
             self.query = plan(db, &self.program, &mut self.inputs, &self.options)?;
+            self.review()?;
         }
     }
 

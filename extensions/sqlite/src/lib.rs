@@ -4,7 +4,7 @@
 //!
 //! - [`host`] wraps SQLite's C interface, and holds all the `unsafe` code but the entry point.
 //! - A [`job`] joins a [`program`] and its [`arguments`] to the [`binding`]s of its inputs, and reads each [`input`].
-//!   It is then [`loaded`], and can run.
+//!   It is then [`loaded`], and can run. It looks for [`warnings`] if a call asks for them.
 //! - A [`pasted`] query is SQL whose recursive CTEs are loaded as programs.
 //! - A [`live`] table is a job or a query that is [`stored`] in the database. A [`snapshot`] hides a statement's writes from it.
 //! - An [`evaluation`] answers the scans of one statement, and a [`cursor`] walks an answer.
@@ -37,6 +37,7 @@ mod stored;
 mod table;
 mod tuning;
 mod views;
+mod warnings;
 
 use std::ffi::{c_char, c_int, c_void};
 
@@ -74,6 +75,8 @@ fn register(db: Connection) -> Result<()> {
     db.create_module::<reports::Report<reports::Why>>(c"datalog_why")?;
     db.create_module::<pasted::Verdicts>(c"datalog_from_sql")?;
     db.create_module::<pasted::RuleRows>(pasted::RULE_ROWS)?;
+    db.create_module::<reports::Report<reports::Check>>(c"datalog_check")?;
+    db.create_function::<warnings::Fetch>(c"__datalog_warnings", 1)?;
     db.create_function::<hash::HashFunction>(c"datalog_hash", 1)?;
     db.create_function::<hash::PartFunction>(c"datalog_part", -1)?;
     db.create_function::<program::DeclaredTypes>(c"__datalog_declared", 2)?;

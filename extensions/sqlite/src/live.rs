@@ -5,7 +5,7 @@ use std::ffi::{CStr, CString};
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use loadshare::Options;
+use loadshare::host::Arguments;
 use loadshare_sql::is_query;
 
 use crate::arguments::{self, Setting, unquote};
@@ -69,14 +69,19 @@ impl LiveTable {
         self.definition()?.bindings(self.db, &self.name)
     }
 
-    fn options(&self) -> Result<Options> {
-        Ok(arguments::apply(self.db, &Setting::parse_all(&self.arguments)?)?.options)
+    fn arguments(&self) -> Result<Arguments> {
+        arguments::apply(self.db, &Setting::parse_all(&self.arguments)?)
     }
 
     /// The stored query, as SQLite runs it.
     pub fn query_as_written(&self) -> Result<PastedQuery> {
         let definition = self.definition()?;
-        PastedQuery::as_written(self.db, &definition.views(self.db, &self.name)?, &definition.fields, self.options()?)
+        PastedQuery::as_written(
+            self.db,
+            &definition.views(self.db, &self.name)?,
+            &definition.fields,
+            self.arguments()?.options,
+        )
     }
 
     /// Plans the stored program or query for the inputs as they are now, and reads them.
@@ -92,7 +97,9 @@ impl LiveTable {
                 return Ok(Contents::Query(query.into()));
             }
             let program = parse_stored(&definition.program)?;
-            let loaded = Job::prepare(self.db, &program, &self.bindings()?, &self.options()?)?.load(self.db)?;
+            let arguments = self.arguments()?;
+            let job = Job::prepare(self.db, &program, &self.bindings()?, &arguments.options)?;
+            let loaded = job.with_warnings(self.db, arguments.warnings)?.load(self.db)?;
             self.check_fields(&loaded)?;
             Ok(Contents::Program(loaded.into()))
         });
@@ -141,7 +148,7 @@ fn define(db: Connection, name: &TableName, arguments: &[String]) -> Result<Defi
     }
     let mut definition = Definition::store_inputs(db, name, program.standalone(), &bindings)?;
     let job = Job::prepare(db, &program, &definition.bindings(db, name)?, &arguments.options)?;
-    definition.fields = job.into_fields(db)?;
+    definition.fields = job.with_warnings(db, arguments.warnings)?.into_fields(db)?;
     definition.store(db, name)?;
     Ok(definition)
 }

@@ -1,10 +1,11 @@
-//! The table-valued functions `datalog_explain`, `datalog_profile` and `datalog_why`.
+//! The table-valued functions `datalog_explain`, `datalog_profile`, `datalog_why` and `datalog_check`.
 
 use std::ffi::c_int;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
 use arrow::array::RecordBatch;
+use loadshare::host::Arguments;
 use loadshare::host::sqlite::{Cell, Rows};
 use loadshare::{Column, Parsed};
 
@@ -15,7 +16,6 @@ use crate::host::{
     VirtualTable, invalid,
 };
 use crate::job::Job;
-use crate::loaded::Loaded;
 use crate::program::parse_argument;
 
 pub trait Kind {
@@ -24,7 +24,7 @@ pub trait Kind {
     const PARAMETERS: &[&str] = &["program", "arguments"];
 
     fn columns() -> Vec<Column>;
-    fn rows(loaded: Loaded) -> Result<RecordBatch>;
+    fn rows(db: Connection, program: &Parsed, arguments: Arguments) -> Result<RecordBatch>;
 
     /// The program and the settings that the values of its parameters give.
     fn read(values: &[Cell<'_>]) -> Result<(Parsed, Vec<Setting>)> {
@@ -42,8 +42,8 @@ impl Kind for Explain {
         loadshare::explain_columns()
     }
 
-    fn rows(loaded: Loaded) -> Result<RecordBatch> {
-        loaded.explain()
+    fn rows(db: Connection, program: &Parsed, arguments: Arguments) -> Result<RecordBatch> {
+        Job::of_call(db, program, arguments)?.load(db)?.explain()
     }
 }
 
@@ -56,10 +56,25 @@ impl Kind for Profile {
         loadshare::profile_columns()
     }
 
-    fn rows(loaded: Loaded) -> Result<RecordBatch> {
-        let mut running = loaded.run()?;
+    fn rows(db: Connection, program: &Parsed, arguments: Arguments) -> Result<RecordBatch> {
+        let mut running = Job::of_call(db, program, arguments)?.load(db)?.run()?;
         while running.next_batch()?.is_some() {}
         Ok(running.run.profile()?)
+    }
+}
+
+pub struct Check;
+
+impl Kind for Check {
+    const NAME: &str = "datalog_check";
+
+    fn columns() -> Vec<Column> {
+        loadshare::check_columns()
+    }
+
+    fn rows(db: Connection, program: &Parsed, mut arguments: Arguments) -> Result<RecordBatch> {
+        arguments.check_only(program);
+        Job::of_call(db, program, arguments)?.check(db)
     }
 }
 
@@ -73,8 +88,8 @@ impl Kind for Why {
         loadshare::why_columns()
     }
 
-    fn rows(loaded: Loaded) -> Result<RecordBatch> {
-        let proof = loaded.why()?;
+    fn rows(db: Connection, program: &Parsed, arguments: Arguments) -> Result<RecordBatch> {
+        let proof = Job::of_call(db, program, arguments)?.load(db)?.why()?;
         Ok(proof.to_batch(0..proof.nodes().len())?)
     }
 
@@ -137,8 +152,8 @@ impl<K: Kind> VirtualCursor for ReportCursor<K> {
         let call: Vec<_> = values.iter().filter_map(|value| value.as_str().map(str::to_owned)).collect();
         if self.rows.is_none() || call != self.call {
             let (program, settings) = K::read(&values)?;
-            let job = Job::of_call(self.db, &program, arguments::apply(self.db, &settings)?)?;
-            self.rows = Some(Rows::new(&K::rows(job.load(self.db)?)?, &K::columns())?);
+            let rows = K::rows(self.db, &program, arguments::apply(self.db, &settings)?)?;
+            self.rows = Some(Rows::new(&rows, &K::columns())?);
         }
         self.call = call;
         self.row = 0;

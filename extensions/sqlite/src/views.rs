@@ -45,9 +45,9 @@ impl Function for CreateViews {
             db.prepare(&input.item.select_all()).map_err(|error| input.blame(error))?;
         }
         let obstacles = obstacles(db, &targets, &inputs, replace)?;
-        let results = tables
-            .then(|| Results::compute(db, Job::prepare(db, &program, &inputs, &arguments.options)?))
-            .transpose()?;
+        let job =
+            || Job::prepare(db, &program, &inputs, &arguments.options)?.with_warnings(db, arguments.warnings.clone());
+        let results = tables.then(|| Results::compute(db, job()?)).transpose()?;
         atomically(db, || {
             obstacles.iter().try_for_each(|obstacle| obstacle.remove(db, &inputs))?;
             match &results {

@@ -3,14 +3,19 @@
 //! One variable at a time can be a lane, and stays in masks until a step needs its value. `joins`, `searches`,
 //! `operations` and `aggregates` add the steps of their kinds.
 
-use loadshare_language::ir::Fold;
+use std::sync::Arc;
+
+use loadshare_language::WarningCode;
+use loadshare_language::ir::{Cause, Fold};
 
 use super::access::AccessPaths;
 use super::incidence::Incidence;
 use super::lookup::Folding;
-use super::step::{Action, SearchHandle, Step, mark_live};
+use super::step::{Action, Reach, SearchHandle, Step, mark_live};
+use crate::exec::{Context, tuning};
 use crate::plan::{Body, Clause, DomainId, Operation, Variable};
 use crate::values::Domain;
+use crate::warnings::{Measured, PairMeter};
 
 /// What the builders of one pipeline share: that of the clause's body, and those of its aggregates.
 pub(super) struct Compiler<'a> {
@@ -48,6 +53,8 @@ pub(super) struct StepBuilder<'a, 'b> {
     /// By place in the body: whether it is still to do.
     pending_atoms: Vec<bool>,
     pending_operations: Vec<bool>,
+    /// The atoms that are done, in that order.
+    taken_atoms: Vec<usize>,
     /// What the last step reads.
     pub outputs: Vec<Variable>,
     /// Those of them for whose other values a row is still needed once one has been found.
@@ -87,6 +94,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
             pending_atoms: vec![true; body.atoms.len()],
             pending_operations: vec![true; body.operations.len()],
             exact: incidence.is_volatile(),
+            taken_atoms: Vec::new(),
             bound: Vec::new(),
             is_bound: Vec::new(),
             lane: None,
@@ -169,6 +177,7 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
     /// Marks an atom as done.
     pub fn take_atom(&mut self, atom: usize) {
         self.pending_atoms[atom] = false;
+        self.taken_atoms.push(atom);
         self.body.atoms[atom].bindings().for_each(|(_, variable)| self.uses[variable] -= 1);
     }
 
@@ -188,8 +197,42 @@ impl<'a, 'b> StepBuilder<'a, 'b> {
     }
 
     pub fn push(&mut self, action: Action, reads: Vec<Variable>, writes: Vec<Variable>) {
+        let meter = self.pair_meter(&action, &reads);
+        let step = |action, reads, writes| Step { action, reads, writes, live: Vec::new(), carried: Vec::new() };
+        let count = |measured| meter.clone().map(|meter| step(Action::Meter(meter, measured), Vec::new(), Vec::new()));
         writes.iter().for_each(|&variable| self.bind(variable));
-        self.steps.push(Step { action, reads, writes, live: Vec::new(), carried: Vec::new() });
+        self.steps.extend(
+            [count(Measured::Rows), Some(step(action, reads, writes)), count(Measured::Pairs)].into_iter().flatten(),
+        );
+    }
+
+    /// The meter for a step that pairs each row with all those of the atom just taken, if the run looks for warnings.
+    fn pair_meter(&self, action: &Action, reads: &[Variable]) -> Option<Arc<PairMeter>> {
+        let Context { control, plan, .. } = self.compiler.paths.context();
+        let warner = control.warner.as_ref().filter(|warner| !warner.review.allows(WarningCode::EveryPair))?;
+        let lists_all = match action {
+            Action::Join(_) | Action::JoinBits(_) | Action::Exists(..) | Action::Scan(..) => true,
+            Action::Search(search) => {
+                search.equal.is_empty()
+                    && search.bounds.is_empty()
+                    && matches!(search.reach, Reach::All | Reach::First(_))
+            }
+            _ => false,
+        };
+        let Clause { origin, deletes, body, .. } = self.compiler.clause;
+        let is_written = matches!(origin.cause, Cause::Clause(_)) && !deletes;
+        if !lists_all || !is_written || reads.iter().any(|&key| self.incidence.fixing(key).is_none()) {
+            return None;
+        }
+        let (&inner, earlier) = self.taken_atoms.split_last()?;
+        // The rows that come to an aggregate's first atom are those of the rule around it.
+        let asks_often = self.group.is_some() && self.bound.len() > 1;
+        let outer =
+            earlier.first().map(|&atom| &self.body.atoms[atom]).or(body.atoms.first().filter(|_| asks_often))?;
+        let names = [outer, &self.body.atoms[inner]].map(|atom| plan.program.written_name(atom.relation).to_owned());
+        let [least_rows, least_pairs] =
+            [tuning::LARGE_SIDE_ROWS, tuning::WARNED_PAIRS].map(|least| control.threshold(least));
+        Some(control.pair_meters.meter((origin.position.clone()?, names), warner, least_rows, least_pairs))
     }
 
     /// Makes sure that these variables hold whole words.

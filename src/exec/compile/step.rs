@@ -7,6 +7,7 @@ use loadshare_language::ir::{Comparison, Fold, Origin, RelationId};
 
 use crate::exec::storage::{ArrangementHandle, Finished, Folded, SearchIndex, SearchShape, SharedMemo};
 use crate::plan::{Composing, DomainId, FoldKey, Formula, Linear, Measure, Number, Numeric, Position, Variable};
+use crate::warnings::{Measured, PairMeter};
 
 pub(crate) struct Pipeline {
     pub driver: Driver,
@@ -171,6 +172,8 @@ pub(crate) enum Action {
         function: Fold,
         has_value: bool,
     },
+    /// Counts the rows before or after a join without a key, for a warning.
+    Meter(Arc<PairMeter>, Measured),
     /// The end of a clause's steps.
     Insert(Position),
     /// The end of a subsumption's steps.

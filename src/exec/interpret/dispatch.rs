@@ -1,6 +1,6 @@
 //! The one dispatch over steps.
 
-use loadshare_kernels::Batch;
+use loadshare_kernels::{Batch, count_bits};
 
 use super::interpreter::{Fault, Interpreter, Running};
 use super::rowwise::{keep_not_null, keep_same};
@@ -58,6 +58,12 @@ impl Interpreter<'_> {
                 Action::Recall(recall) => self.recall(recall, at, batch)?,
                 Action::Group { memo, accumulators } => self.number_groups(*memo, *accumulators, step, batch)?,
                 Action::Fold { state, has_value, .. } => self.accumulate(*state, *has_value, step, batch),
+                Action::Meter(meter, measured) => {
+                    let rows = if batch.lane.is_some() { count_bits(&batch.masks[..batch.len]) } else { batch.len };
+                    if !meter.count(*measured, rows)? {
+                        return Ok(());
+                    }
+                }
                 Action::Insert(relation) => self.insert(*relation, &step.reads, batch)?,
                 Action::Remove(relation) => self.remove(*relation, &step.reads, batch)?,
                 Action::Collect { shape, key } => self.collect(shape, key, batch)?,

@@ -91,7 +91,7 @@ fn is_like(text: &[char], pattern: &[char]) -> bool {
 
 /// The form with these arguments, which are written already. Some are in capitals.
 pub fn spell(name: &str, arguments: &[String]) -> String {
-    let word = |word: &str| if arguments[0].len() % 2 == 0 { word.to_uppercase() } else { word.to_owned() };
+    let word = |word: &str| if arguments[0].len().is_multiple_of(2) { word.to_uppercase() } else { word.to_owned() };
     match (name, arguments) {
         ("case" | "case of", _) => {
             let (subject, branches) = arguments.split_at(usize::from(name == "case of"));

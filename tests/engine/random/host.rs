@@ -129,6 +129,8 @@ fn prepare_with(
     options: &Options,
 ) -> Result<(Query, Vec<Vec<RecordBatch>>)> {
     let query = Query::prepare(program, tables, options)?;
+    // Looking for warnings must change no answer.
+    let query = if setting.filters { query.with_warnings(Default::default())? } else { query };
     let read = |scan: &Scan| batches(&case.relations[named(case, &scan.input)], &tables[&scan.input], scan, setting);
     let inputs = query.scans().iter().map(read).collect::<Result<_>>()?;
     Ok((query, inputs))

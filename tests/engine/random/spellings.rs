@@ -10,7 +10,7 @@ use crate::naive::conditions::{FORMS, HOLDS};
 use crate::naive::syntax::{Case, Datum, Expr, Kind, Literal, Relation};
 
 fn case(seed: u64) -> (Case, BTreeSet<&'static str>) {
-    let family = Family { values: 3..10, strata: 1..4, bound: 25, is_rich: seed % 2 == 0 };
+    let family = Family { values: 3..10, strata: 1..4, bound: 25, is_rich: seed.is_multiple_of(2) };
     let mut case = generate::case(seed, &family);
     let mut speller = Speller { random: Rng::with_seed(seed), relations: &case.relations, used: BTreeSet::new() };
     case.rules.iter_mut().for_each(|rule| speller.body(&mut rule.body));

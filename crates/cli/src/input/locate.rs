@@ -4,8 +4,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use encoding_rs::Encoding;
-use loadshare::host::find_input;
-use loadshare::{Input, Parsed};
+use loadshare::host::{find_input, refuse_hidden};
+use loadshare::{Input, Parsed, StoredTable};
 
 use super::sqlite::Databases;
 use crate::arguments::Arguments;
@@ -73,6 +73,7 @@ impl<'a> Locator<'a> {
         let mut given = Vec::new();
         for (name, path) in &arguments.input {
             let Some(input) = named(name) else {
+                refuse_hidden(program, name, "--input")?;
                 let names: Vec<_> = inputs.iter().map(|input| input.name.as_str()).collect();
                 return fail(format!("--input {name}: the program has no such input; it has: {}", names.join(", ")));
             };
@@ -132,6 +133,24 @@ impl<'a> Locator<'a> {
         Ok(locations)
     }
 
+    /// The table or the file that a derived relation would read if it had no rules and no facts.
+    pub fn unread(&mut self, relation: &Input, is_output: bool) -> Option<StoredTable> {
+        let name = &relation.name;
+        let database = self.arguments.db.as_deref().and_then(|path| self.databases.open(path).ok());
+        if let Some(names) = database.and_then(|database| database.foreign_columns(name)) {
+            return Some(StoredTable { relation: name.clone(), width: Some(names.len()), names: Some(names) });
+        }
+        // A declared relation reads a file only by its `.input`.
+        let directory = self.arguments.fact_dir.clone().unwrap_or_default();
+        let resolved = |directory: Option<&Path>| directory.unwrap_or(Path::new(".")).canonicalize().ok();
+        // In any other format, the file may be what an earlier run has written.
+        let is_written_there =
+            is_output && resolved(self.arguments.fact_dir.as_deref()) == resolved(self.arguments.output_dir.as_deref());
+        let extensions = if is_written_there { &["facts"][..] } else { &EXTENSIONS };
+        let has_file = relation.declared.is_none() && default_file(&directory, name, extensions).is_some();
+        has_file.then(|| StoredTable { relation: name.clone(), width: None, names: None })
+    }
+
     fn place(&mut self, input: &Input, directive: Directive) -> Result<Option<Place>> {
         let unreadable = format!("cannot read {}", input.name);
         let name = directive.name(&input.name);
@@ -164,8 +183,7 @@ impl<'a> Locator<'a> {
         if let Some(named) = directive.get("filename") {
             return file(input, directive, &directory.join(named), true).map(Some).at(&unreadable);
         }
-        let names = extensions.iter().flat_map(|extension| ["", ".gz"].map(|gzip| format!("{name}.{extension}{gzip}")));
-        if let Some(path) = names.map(|name| directory.join(name)).find(|path| path.exists()) {
+        if let Some(path) = default_file(&directory, name, extensions) {
             return file(input, directive, &path, false).map(Some).at(&unreadable);
         }
         let missing = format!(
@@ -183,6 +201,12 @@ impl<'a> Locator<'a> {
         }
         fail(format!("{unreadable}: {missing}"))
     }
+}
+
+/// The first file that has a relation's name and one of the extensions.
+fn default_file(directory: &Path, name: &str, extensions: &[&str]) -> Option<PathBuf> {
+    let names = extensions.iter().flat_map(|extension| ["", ".gz"].map(|gzip| format!("{name}.{extension}{gzip}")));
+    names.map(|name| directory.join(name)).find(|path| path.exists())
 }
 
 /// The relations that a directory has files for.

@@ -17,7 +17,7 @@ mod text_file;
 use std::collections::HashMap;
 
 use arrow::array::RecordBatch;
-use loadshare::{Column, Goal, Input, Loader, Parsed, Proof, ProofLoader, Query, Scan};
+use loadshare::{Column, Goal, Input, Loader, Parsed, Proof, ProofLoader, Query, Scan, StoredTable};
 
 use crate::arguments::Arguments;
 use crate::budget::Budget;
@@ -32,6 +32,8 @@ use text_file::TextFile;
 /// The tables of a program's inputs.
 pub struct InputTables {
     tables: HashMap<String, Vec<Box<dyn Table>>>,
+    /// The files and tables that are not read, since their relations have rules or facts.
+    pub unread: Vec<StoredTable>,
 }
 
 impl InputTables {
@@ -75,7 +77,11 @@ impl InputTables {
                 tables.insert(input.name.clone(), found);
             }
         }
-        Ok(InputTables { tables })
+        let may_warn = arguments.strict || !arguments.no_warn;
+        let derived = if may_warn { program.derived_relations() } else { Vec::new() };
+        let outputs = program.goal_names(goal).unwrap_or_default();
+        let unread = derived.iter().filter_map(|relation| locator.unread(relation, outputs.contains(&relation.name)));
+        Ok(InputTables { tables, unread: unread.collect() })
     }
 
     /// Each input's columns. Where it has several tables, they get the type that holds them all.

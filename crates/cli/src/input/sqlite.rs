@@ -13,6 +13,7 @@ use rusqlite::{Connection, OpenFlags, Statement};
 
 use super::table::Table;
 use crate::failure::{Context, Result, fail};
+use crate::output::MARK;
 
 /// One connection a file, in one transaction, so that all its tables are read as of one moment.
 #[derive(Default)]
@@ -62,6 +63,16 @@ impl Database {
         let columns =
             self.connection.prepare("SELECT 1 FROM pragma_table_xinfo(?)").and_then(|mut find| find.exists([name]));
         columns.at(format_args!("{}, table {name}", self.path.display()))
+    }
+
+    /// The columns of the table or view of this name, unless an earlier run has written it.
+    pub fn foreign_columns(&self, name: &str) -> Option<Vec<String>> {
+        let query = "SELECT c.name FROM sqlite_schema s, pragma_table_info(s.name) c \
+                     WHERE s.name = ? COLLATE NOCASE AND instr(s.sql, ?) = 0";
+        let mut statement = self.connection.prepare(query).ok()?;
+        let names: Vec<_> =
+            statement.query_map([name, MARK], |row| row.get(0)).ok()?.map_while(std::result::Result::ok).collect();
+        (!names.is_empty()).then_some(names)
     }
 
     fn describe(&self, name: &str, declared: Option<&[Column]>) -> Result<Option<SqliteTable>> {

@@ -27,6 +27,7 @@ use crate::staging::resolved;
 use crate::tuning::RESULT_BATCH_ROWS;
 use cell::OutputRelation;
 use destination::{Destination, destinations};
+pub use sqlite::MARK;
 use target::Target;
 pub use text::Printout;
 

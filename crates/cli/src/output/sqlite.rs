@@ -16,7 +16,7 @@ use crate::staging;
 
 /// Stands in the `CREATE TABLE` of our tables, which SQLite keeps, and lets a later run replace them.
 /// Databases hold it, so it must never change.
-const MARK: &str = "/* written by loadshare */";
+pub const MARK: &str = "/* written by loadshare */";
 
 pub struct TableWriter {
     database: PathBuf,

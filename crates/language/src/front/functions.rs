@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::scopes::ScopeId;
 use super::source::{Fallible, Fault, Span, fault};
-use super::syntax::{ELEMENT_OF, Expr, ExprKind, FunctorDeclaration, Visited};
+use super::syntax::{Expr, ExprKind, FunctorDeclaration, Visited};
 use super::unit::Unit;
 use crate::Code;
 use crate::ir::{Functor, Implementation, UserFunction};
@@ -82,9 +82,7 @@ impl Unit {
     fn each_call<'a>(&'a self, mut visit: impl FnMut(&'a str, Span)) {
         for (_, clause) in &self.clauses {
             clause.walk(&mut |visited| {
-                if let Visited::Expr(Expr { kind: ExprKind::Call(spelling), span, .. }) = visited
-                    && spelling != ELEMENT_OF
-                {
+                if let Visited::Expr(Expr { kind: ExprKind::Call(spelling), span, .. }) = visited {
                     visit(spelling, *span);
                 }
             });

@@ -36,9 +36,14 @@ impl Unit {
             return inputs;
         }
         let Ok(goals) = self.goals(goal) else { return Vec::new() };
-        let needed = reached(&self.dependencies(), &goals);
+        let needed = self.needed_by(&goals);
         inputs.retain(|&id| !needed[id]);
         inputs
+    }
+
+    /// For each relation, and then for each clause, whether one of the goals depends on it.
+    pub fn needed_by(&self, goals: &[RelationId]) -> Vec<bool> {
+        reached(&self.dependencies(), goals)
     }
 
     /// The program as if these inputs were empty. The columns of one without a `.decl` are unknown, so

@@ -1,7 +1,7 @@
 //! From text to a checked program.
 //!
 //! `read` makes a syntax tree, `unit` expands its components and resolves its names, and `check`
-//! types and lowers it once the inputs' columns are known. `parsed` calls them in turn.
+//! types and lowers it once the inputs' columns are known. `parsed` calls them in turn, and `review` finds the warnings.
 
 mod characters;
 mod check;
@@ -16,6 +16,7 @@ mod limits;
 mod parsed;
 mod question;
 mod read;
+mod review;
 mod scopes;
 mod source;
 mod syntax;
@@ -29,5 +30,6 @@ pub use check::is_intrinsic;
 pub use constants::{NULL_SYMBOL, format_float, parse_composite, parse_composite_with};
 pub use interface::*;
 pub use parsed::{Parsed, parse, parse_diagnosed};
+pub use review::{Containment, FoldedInput, Review, StoredTable};
 pub use word_size::WordSize;
 pub use wording::quote_text;

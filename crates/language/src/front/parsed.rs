@@ -7,8 +7,8 @@ use super::source::Sources;
 use super::unit::{Named, Unit};
 use super::wording::Annotated;
 use super::{
-    Checked, ComputedInput, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Text, Usage,
-    WordSize, check, question, read,
+    Checked, ComputedInput, Environment, Files, Goal, Input, OutputDirective, Preprocessing, RareValues, Review,
+    StoredTable, Text, Usage, WordSize, check, question, read, review,
 };
 use crate::ir::{Column, Functor, Implementation, Type};
 use crate::{Code, Diagnostic, Error};
@@ -17,6 +17,8 @@ use crate::{Code, Diagnostic, Error};
 #[derive(Debug, Clone)]
 pub struct Parsed {
     unit: Arc<Unit>,
+    /// The unit as it was before [`Parsed::delegate`] changed its rules.
+    undelegated: Option<Arc<Unit>>,
     sources: Arc<Sources>,
     standalone: Arc<str>,
 }
@@ -43,7 +45,7 @@ pub fn parse_diagnosed(
         preprocessing.macros.push(WordSize::Bits32.definition());
         return parse_diagnosed(text, &preprocessing, files);
     }
-    Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: standalone.into() })
+    Ok(Parsed { unit: unit.into(), undelegated: None, sources: sources.into(), standalone: standalone.into() })
 }
 
 impl Parsed {
@@ -62,6 +64,12 @@ impl Parsed {
         needed.map(|(_, relation)| relation).filter(|relation| relation.is_input()).map(input).collect()
     }
 
+    /// The relations that have rules or facts, and read no table. Each is described as the input that it would be without them.
+    pub fn derived_relations(&self) -> Vec<Input> {
+        let is_named = |relation: &&Named| self.unit.ids.contains_key(&relation.name.text);
+        self.unit.relations.iter().filter(|relation| !relation.is_input()).filter(is_named).map(input).collect()
+    }
+
     /// How the rules use the relation `name`.
     pub fn usage(&self, name: &str) -> Usage {
         self.unit.usage(name)
@@ -71,6 +79,11 @@ impl Parsed {
     /// the program or one of the host's `tables`, or says how to write a test.
     pub fn missing_table(&self, name: &str, tables: &[&str]) -> Diagnostic {
         self.sources.render(&self.unit.missing_table(name, tables.iter().copied()), Code::MissingTable)
+    }
+
+    /// The [`Place::file`](crate::Place::file) of its own text, and not of an include.
+    pub fn file_name(&self) -> &str {
+        self.sources.main_file()
     }
 
     /// Each `.output` and `.printsize`, in the program's order.
@@ -115,7 +128,7 @@ impl Parsed {
         let mut unit = self.unit_for(environment, goal).into_owned();
         let inputs = check::delegate(&mut unit, environment, functions)
             .map_err(|fault| self.sources.render(&fault, Code::Type))?;
-        Ok((Parsed { unit: unit.into(), ..self.clone() }, inputs))
+        Ok((Parsed { unit: unit.into(), undelegated: Some(self.unit.clone()), ..self.clone() }, inputs))
     }
 
     /// What the `.functor` line for `name` says, if there is one and its types exist.
@@ -136,7 +149,7 @@ impl Parsed {
         let mut sources = Sources::clone(&self.sources);
         let unit =
             question::ask(&self.unit, fact, &mut sources).map_err(|fault| sources.render(&fault, Code::Syntax))?;
-        Ok(Parsed { unit: unit.into(), sources: sources.into(), standalone: self.standalone.clone() })
+        Ok(Parsed { unit: unit.into(), sources: sources.into(), ..self.clone() })
     }
 
     fn changed(&self, change: impl FnOnce(&mut Unit)) -> Parsed {
@@ -156,7 +169,7 @@ impl Parsed {
         Ok(goals.into_iter().map(|goal| self.unit.relations[goal].name.text.clone()).collect())
     }
 
-    /// The program as one text that needs no file and no macro from outside.
+    /// The program as one text that needs no file and no macro from outside. Without includes, its rules keep their lines.
     pub fn standalone(&self) -> String {
         self.standalone.to_string()
     }
@@ -191,6 +204,19 @@ impl Parsed {
             expected,
         )
         .map_err(|fault| self.sources.render(&fault, Code::Type))
+    }
+
+    /// Looks for likely mistakes in a program that [checks](Self::check). `stored` are the host's tables that have the
+    /// names of [derived relations](Self::derived_relations).
+    pub fn review(
+        &self,
+        environment: &Environment<'_>,
+        goal: &Goal,
+        stored: &[StoredTable],
+    ) -> Result<Review, Diagnostic> {
+        let written = Parsed { unit: self.undelegated.clone().unwrap_or_else(|| self.unit.clone()), ..self.clone() };
+        review::review(&written.unit_for(environment, goal), &self.sources, environment, goal, stored)
+            .map_err(|fault| self.sources.render(&fault, Code::Type))
     }
 
     /// Lowers a program that comes from [`Self::asking`].

@@ -60,20 +60,26 @@ impl Fault {
 
     /// Replaces the help with the candidate that `name` may be a misspelling of, if there is one.
     pub fn suggest<'a>(self: Box<Self>, name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Box<Self> {
-        let looks = appearance(name);
-        let lower = looks.to_lowercase();
-        let length = looks.chars().count();
-        let patience = length.div_ceil(CHARACTERS_PER_EDIT).min(length.saturating_sub(1)).min(MOST_EDITS);
-        let others = candidates.into_iter().filter(|other| *other != name).map(|other| (appearance(other), other));
-        let near = others.filter(|(seen, _)| seen.chars().count().abs_diff(length) <= patience).take(MOST_CANDIDATES);
-        let scored =
-            near.map(|(seen, other)| (strsim::osa_distance(&lower, &seen.to_lowercase()), seen != looks, other));
-        match scored.min() {
-            Some((_, false, other)) => self.help(format!("did you mean `{other}`?{}", hidden_difference(name, other))),
-            Some((distance, _, other)) if distance <= patience => self.help(format!("did you mean `{other}`?")),
-            _ => self,
+        match nearest(name, candidates) {
+            Some(other) if appearance(other) == appearance(name) => {
+                self.help(format!("did you mean `{other}`?{}", hidden_difference(name, other)))
+            }
+            Some(other) => self.help(format!("did you mean `{other}`?")),
+            None => self,
         }
     }
+}
+
+/// The candidate that `name` may be a misspelling of.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let looks = appearance(name);
+    let lower = looks.to_lowercase();
+    let length = looks.chars().count();
+    let patience = length.div_ceil(CHARACTERS_PER_EDIT).min(length.saturating_sub(1)).min(MOST_EDITS);
+    let others = candidates.into_iter().filter(|other| *other != name).map(|other| (appearance(other), other));
+    let near = others.filter(|(seen, _)| seen.chars().count().abs_diff(length) <= patience).take(MOST_CANDIDATES);
+    let scored = near.map(|(seen, other)| (strsim::osa_distance(&lower, &seen.to_lowercase()), seen != looks, other));
+    scored.min().filter(|(distance, ..)| *distance <= patience).map(|(.., other)| other)
 }
 
 /// A sentence on how two names differ that look the same.
@@ -130,6 +136,11 @@ impl Sources {
 
     pub fn text(&self, span: Span) -> &str {
         &self.text[span.range()]
+    }
+
+    /// The name of the program's own file, which follows the text that defines its macros.
+    pub fn main_file(&self) -> &str {
+        self.files.get(1).map_or("", |file| &file.name)
     }
 
     fn file(&self, span: Span) -> Option<&File> {

@@ -238,9 +238,6 @@ pub enum HeadFold {
 /// The name of the call that `count(distinct x)` is read as.
 pub const COUNT_DISTINCT: &str = "count distinct";
 
-/// A name that no call of a function has.
-pub const ELEMENT_OF: &str = "in ";
-
 /// The aggregates that only a head can have.
 pub const HEAD_FOLDS: [&str; 5] = [COUNT_DISTINCT, "list", "string_agg", "arg_min", "arg_max"];
 

@@ -12,4 +12,5 @@ mod orders;
 mod origins;
 mod snapshots;
 mod values;
+mod warnings;
 mod world;

@@ -24,6 +24,7 @@ use super::mode::Mode;
 use super::prepare::{delegate, prepare};
 use super::sql::{self, LIVE, MISSING};
 use super::state::{Call, ProbedInput, Request};
+use super::warnings;
 use crate::api::function::{Binder, Lines, guard, register_scalar, register_table};
 use crate::api::handles::{Connection, Owned, c_text, is_version_2, text};
 use crate::api::read::Vector;
@@ -47,6 +48,7 @@ pub unsafe fn register(connection: &Connection, database: ffi::duckdb_database) 
     register_scalar(connection, "__datalog_probe", &[&[of(&Type::Text), LogicalType::any()]], &Type::Text, probe)?;
     let parameters = [of(&Type::Int64), of(&Type::Int32), LogicalType::any()];
     register_scalar(connection, "__datalog_note", &[&parameters], &Type::Text, note)?;
+    warnings::register(connection)?;
     register_scalar(connection, "__datalog_plan", &[&[]], &Type::Text, plan)?;
     // SAFETY: the caller's promise.
     unsafe { ffi::duckdb_add_replacement_scan(database, Some(replace_missing), null_mut(), None) };
@@ -76,6 +78,9 @@ unsafe fn probe(arguments: &[Vector<'_>], target: Target) -> Result<()> {
         None => call.program.clone(),
     };
     let program = arguments.program(program, mode)?;
+    if mode == Mode::Check {
+        arguments.given.check_only(&program);
+    }
     let mut inputs: Vec<_> = arguments.given.tables(&program)?.into_iter().map(probed_input).collect();
     // Python's client keeps what a query names alive.
     inputs.extend(lease.map(|(name, table)| ProbedInput::of(name, sql::given_source(&table))));
@@ -158,8 +163,9 @@ unsafe fn plan(_: &[Vector<'_>], target: Target) -> Result<()> {
     }
     let prepared = prepare(request)?;
     let prepared = call.prepared.get_or_init(|| prepared);
-    let mut collectors = Vec::new();
-    for (index, scan) in prepared.query.scans().iter().enumerate() {
+    let mut collectors = Vec::from_iter(warnings::catalog_collector(call.id, request));
+    let scans = if warnings::reads_rows(&prepared.query, request) { prepared.query.scans() } else { &[] };
+    for (index, scan) in scans.iter().enumerate() {
         let input = request.all_inputs().find(|input| input.relation == scan.input).ok_or_else(misused)?;
         let address = Address { call: call.id, scan: index };
         collectors.push(sql::collector(address, scan, &input.from, &prepared.tables[&scan.input]));

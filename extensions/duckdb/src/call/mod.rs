@@ -16,3 +16,4 @@ pub mod scan;
 mod sieve;
 pub mod sql;
 pub mod state;
+mod warnings;

@@ -12,6 +12,7 @@ use super::mode::Mode;
 use super::sieve::Sieve;
 use super::sql::{BLANK, LIVE};
 use super::state::{Delegation, PreparedCall, ProbedInput, Request};
+use super::warnings::warned;
 use crate::api::handles::is_version_2;
 use crate::interrupt::Watch;
 use crate::quote::literal;
@@ -55,13 +56,13 @@ pub fn prepare(request: &Request) -> Result<PreparedCall> {
         };
         Ok(PreparedCall::new(query, tables, sieves))
     };
-    if as_typed == as_needed {
-        return attempt(as_typed);
-    }
-    match attempt(as_typed) {
-        Err(Error::Invalid(_)) => attempt(as_needed),
+    let has_blanks = as_typed != as_needed;
+    let mut prepared = match attempt(as_typed) {
+        Err(Error::Invalid(_)) if has_blanks => attempt(as_needed),
         outcome => outcome,
-    }
+    }?;
+    prepared.query = warned(&prepared.query, request, Vec::new())?;
+    Ok(prepared)
 }
 
 /// The tables with their own types, and with their blank columns untyped.

@@ -3,15 +3,16 @@
 //! DuckDB looks for an interrupt only between chunks. So while no rows are ready the scan returns a
 //! heartbeat, a row that the query filters out; and the run is cancelled when DuckDB drops its state.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use arrow::array::RecordBatch;
 use loadshare::host::column_names;
 use loadshare::host::demand::{Restricted, both};
 use loadshare::{
-    Column, Next, Output, Proof, ProofSearch, Reader, Result, Run, Type, explain_columns, profile_columns, why_columns,
+    Column, Next, Output, Proof, ProofSearch, Query, Reader, Result, Run, Type, check_columns, explain_columns,
+    profile_columns, why_columns,
 };
 
 use super::demand::Demand;
@@ -21,7 +22,8 @@ use super::mode::Mode;
 use super::progress::WatchedRun;
 use super::sieve::Sieve;
 use super::sql::{BARRIER, EMPTY, LIVE, SCAN};
-use super::state::Call;
+use super::state::{Call, lock};
+use super::warnings::{reads_rows, warned};
 use crate::api::dictionary::{self, Dictionaries};
 use crate::api::function::{Table, register_table, register_volatile_scalar};
 use crate::api::handles::{CHUNK_ROWS, Connection};
@@ -92,6 +94,8 @@ pub struct Execution {
     /// For each target, its index in the scan's contents and its position in a batch.
     targets: Vec<(usize, usize)>,
     projection: Option<Vec<usize>>,
+    /// The query, which knows the warnings of this execution.
+    query: OnceLock<Result<Query>>,
     pub run: WatchedRun,
     dictionaries: Dictionaries,
     watch: Watch,
@@ -120,6 +124,7 @@ impl ResultScan {
             Mode::Explain => (report(explain_columns()), 1),
             Mode::Profile => (report(profile_columns()), 1),
             Mode::Why => (report(why_columns()), 1),
+            Mode::Check => (report(check_columns()), 1),
         };
         let mut contents = vec![Content::Live];
         let mut returned = vec![Column { name: LIVE.into(), ty: Type::Bool }];
@@ -151,14 +156,24 @@ impl ResultScan {
         (self.mode == Mode::Eval && returned_as(ty) == *ty).then_some(*column)
     }
 
+    fn query<'a>(&self, execution: &'a Execution) -> Result<&'a Query> {
+        let with_warnings = || {
+            let prepared = self.call.prepared()?;
+            let stored_tables = lock(&prepared.stored_tables).clone();
+            warned(&prepared.query, self.call.request()?, stored_tables)
+        };
+        execution.query.get_or_init(with_warnings).as_ref().map_err(Clone::clone)
+    }
+
     fn with_run<T>(&self, execution: &Execution, work: impl FnOnce(&Run) -> Result<T>) -> Result<T> {
         let prepared = self.call.prepared()?;
         let start = || {
             let inputs = prepared.claim()?;
+            let query = self.query(execution)?;
             let keys = both(self.demand.keys(), prepared.sieves.iter().filter_map(Sieve::take).collect());
-            match Restricted::new(&prepared.query, &keys, &|| execution.watch.check().is_err())? {
+            match Restricted::new(query, &keys, &|| execution.watch.check().is_err())? {
                 Some(restricted) => restricted.run(inputs),
-                None => prepared.query.run(inputs),
+                None => query.run(inputs),
             }
         };
         execution.run.with(start, work)
@@ -169,12 +184,13 @@ impl ResultScan {
         loop {
             *cursor = match cursor {
                 Cursor::Unstarted if self.mode == Mode::Explain => {
-                    let prepared = self.call.prepared()?;
-                    Cursor::Reporting(prepared.query.explain(prepared.claim()?)?)
+                    Cursor::Reporting(self.query(execution)?.explain(self.call.prepared()?.claim()?)?)
                 }
                 Cursor::Unstarted if self.mode == Mode::Why => {
-                    let prepared = self.call.prepared()?;
-                    Cursor::Searching(prepared.query.why(prepared.claim()?)?)
+                    Cursor::Searching(self.query(execution)?.why(self.call.prepared()?.claim()?)?)
+                }
+                Cursor::Unstarted if !reads_rows(&self.call.prepared()?.query, self.call.request()?) => {
+                    Cursor::Reporting(self.query(execution)?.warning_rows()?)
                 }
                 Cursor::Searching(search) => match search.poll(HEARTBEAT)? {
                     Some(proof) => Cursor::Proving(proof, 0),
@@ -185,20 +201,23 @@ impl ResultScan {
                     *next = nodes.end;
                     return Ok(if nodes.is_empty() { Next::Done } else { Next::Rows(0, proof.to_batch(nodes)?) });
                 }
-                Cursor::Unstarted if self.mode == Mode::Profile => Cursor::Reading(
+                Cursor::Unstarted if matches!(self.mode, Mode::Profile | Mode::Check) => Cursor::Reading(
                     self.with_run(execution, |run| Ok(run.reader(CHUNK_ROWS, Some(Vec::new())).into()))?,
                 ),
                 Cursor::Unstarted => Cursor::Reading(self.with_run(execution, |run| {
                     Ok(dictionary::offer(run.reader(CHUNK_ROWS, execution.projection.clone())).into())
                 })?),
-                Cursor::Reading(reader) if self.mode == Mode::Profile => {
+                Cursor::Reading(reader) if matches!(self.mode, Mode::Profile | Mode::Check) => {
                     let start = Instant::now();
                     while !matches!(reader.next(HEARTBEAT)?, Next::Done) {
                         if start.elapsed() >= HEARTBEAT {
                             return Ok(Next::Pending);
                         }
                     }
-                    Cursor::Reporting(self.with_run(execution, Run::profile)?)
+                    Cursor::Reporting(match self.mode {
+                        Mode::Check => self.query(execution)?.warning_rows()?,
+                        _ => self.with_run(execution, Run::profile)?,
+                    })
                 }
                 Cursor::Reading(reader) => return reader.next(HEARTBEAT),
                 Cursor::Reporting(rest) if rest.num_rows() == 0 => return Ok(Next::Done),
@@ -238,6 +257,7 @@ impl Table for ResultScan {
         Execution {
             targets,
             projection,
+            query: OnceLock::new(),
             run: WatchedRun::default(),
             dictionaries: Dictionaries::default(),
             watch: Watch::start(),

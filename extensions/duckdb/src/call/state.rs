@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 
 use arrow::array::{ArrayRef, RecordBatch};
 use loadshare::host::demand::Key;
-use loadshare::{Column, Parsed, Query, Result};
+use loadshare::{Column, Parsed, Query, Result, StoredTable};
 
 use super::arguments::CallArguments;
 use super::errors::{depends_on_outer_row, misused};
@@ -100,6 +100,8 @@ pub struct PreparedCall {
     pub tables: HashMap<String, Vec<Column>>,
     /// Empty in a DuckDB that shows the scan its conditions.
     pub sieves: Vec<Sieve>,
+    /// The tables that rules may hide, as the latest execution has found them.
+    pub stored_tables: Mutex<Vec<StoredTable>>,
     /// One for each of the query's scans.
     deliveries: Mutex<Vec<Delivery>>,
     /// The bound scans. DuckDB copies the plan of a CTE that it inlines, and the copies can share collectors.
@@ -166,6 +168,7 @@ impl PreparedCall {
             query,
             tables,
             sieves,
+            stored_tables: Mutex::default(),
             deliveries,
             copies: AtomicUsize::new(0),
             collecting_bytes: AtomicUsize::new(0),

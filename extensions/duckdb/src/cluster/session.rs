@@ -7,8 +7,10 @@ use std::time::Duration;
 use arrow::array::RecordBatch;
 use loadshare::cluster::{Event, Job, JobStep, Order, Table, Task};
 use loadshare::host::sqlite::{InputColumn, Rows, column_definitions};
+use loadshare::host::text_warnings;
 use loadshare::{
-    Column, Error, LocalFiles, Parameter, Parsed, Part, Preprocessing, Result, Text, parse, values_from_arrow,
+    Column, Diagnostic, Error, LocalFiles, Parameter, Parsed, Part, Preprocessing, Result, Text, parse,
+    values_from_arrow,
 };
 use serde_json::{Value, json};
 
@@ -96,6 +98,14 @@ impl Session {
                 let options = arguments::options(request, self.parameters.clone())?;
                 let job = self.job.insert(Job::prepare(self.program()?, &self.tables, &options)?);
                 reply = job.steps().iter().map(describe_step).collect();
+            }
+            "warnings" => {
+                let options = arguments::options(request, self.parameters.clone())?;
+                let warnings = text_warnings(self.program()?, &self.tables, &options)?;
+                if let Some(first) = warnings.first().filter(|_| request["strict"] == true) {
+                    return Err(Diagnostic::from(first.clone()).into());
+                }
+                reply = warnings.iter().map(ToString::to_string).collect();
             }
             "schema" => {
                 let step = required(self.job.as_ref(), "job")?.steps().get(number("step")? as usize);

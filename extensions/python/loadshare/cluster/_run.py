@@ -14,6 +14,7 @@ from typing import Any
 from distributed import Client
 from tqdm.auto import tqdm
 
+from loadshare import _warnings
 from loadshare._hosts import host_of
 from loadshare._sql import Program, program_argument
 from loadshare.cluster import _engine, _inputs, _output, _placing, _tasks
@@ -77,6 +78,7 @@ def run(
     memory_limit: int | str | None = None,
     max_iterations: int | None = None,
     demand: bool | None = None,
+    strict: bool = False,
     checkpoint_interval: float = 60,
     progress: bool | None = None,
 ) -> Result:
@@ -112,6 +114,9 @@ def run(
         dict(functions or {}),
     )
     plans = job.prepare(session)
+    token = _warnings.new_token()
+    for warning in session.call("warnings", relations=relations, strict=bool(strict)):
+        _warnings.show(token, warning)
     outputs = {table["relation"]: table["name"] for plan in plans for table in plan["writes"] if table["is_output"]}
     paths = {name: destination / _output.directory_name(name) for name in outputs}
     _output.check_replaceable(destination)

@@ -355,7 +355,7 @@ impl<'a> Flattener<'a> {
 }
 
 /// Whether an aggregate's body has several positive atoms, or another aggregate.
-fn souffle_projects(body: &Formula) -> bool {
+pub fn souffle_projects(body: &Formula) -> bool {
     fn atoms(formula: &Formula) -> usize {
         match formula {
             Formula::Atom(atom) => usize::from(!matches!(&*atom.name.text, "match" | "contains")),

@@ -189,3 +189,21 @@ pub fn spell(tokens: &[Token], sources: &Sources) -> String {
     }
     text
 }
+
+/// As [`spell`], and each line starts where it does in its file, unless an include has pushed it down.
+pub fn spell_in_place(tokens: &[Token], sources: &Sources) -> String {
+    let mut text = String::new();
+    let mut reached = 1;
+    for (index, line) in tokens.chunk_by(|_, next| !next.starts_line).enumerate() {
+        let start = line[0].span;
+        let (wanted, indent) =
+            sources.line(start).map_or((0, 0), |(_, number, whole)| (number, start.start - whole.start));
+        let breaks = wanted.saturating_sub(reached).max(usize::from(index > 0));
+        let indent = if wanted == reached + breaks { indent } else { 0 };
+        let spelled = spell(line, sources);
+        reached += breaks + spelled.matches('\n').count();
+        text.extend(std::iter::repeat_n('\n', breaks).chain(std::iter::repeat_n(' ', indent as usize)));
+        text += &spelled;
+    }
+    text
+}

@@ -26,7 +26,7 @@ pub fn read(
     sources: &mut Sources,
 ) -> Fallible<(Vec<Item>, String)> {
     let tokens = preprocess::preprocess(text, preprocessing, files, sources)?;
-    let standalone = lexer::spell(&tokens, sources);
+    let standalone = lexer::spell_in_place(&tokens, sources);
     let mut items = cursor::Parser::new(tokens, sources)?.program()?;
     nulls::resolve(&mut items);
     Ok((items, standalone))
