@@ -33,6 +33,11 @@ fn a_character_that_looks_like_another_is_named_with_the_one_to_write() {
 }
 
 #[test]
+fn a_recursive_query_is_sent_to_the_function_for_sql() {
+    assert_says("WITH RECURSIVE r(n) AS (SELECT 1) SELECT * FROM r", &["`datalog_query` runs it"]);
+}
+
+#[test]
 fn names_that_only_look_the_same_are_told_apart() {
     assert_says("r(x) :- \u{435}dge(x, _).", &["did you mean `edge`?", "here has a Cyrillic letter (U+0435)"]);
     assert_says("r(x) :- big(\u{445}).", &["`x` is unbound", "but has a Cyrillic letter (U+0445)"]);

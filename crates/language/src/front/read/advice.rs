@@ -35,6 +35,9 @@ const PARAMETER: &str =
 pub fn for_tokens(tokens: [&str; 4]) -> Option<&'static str> {
     Some(match tokens {
         [_, "'", ..] => "a text in single quotes ends on its line, and has `''` for a quote; a name cannot have one",
+        ["WITH" | "with", "RECURSIVE" | "recursive", ..] => {
+            "this is SQL: `datalog_query` runs it, as does `loadshare.sql`, and `datalog_from_sql` shows its rules"
+        }
         [_, ":", ":", _] | [":", ":", ..] | [_, "as" | "AS", ..] => "a conversion is written `cast(x as type)`",
         [_, "`", ..] => "text and quoted names go in straight double quotes: \"AMS\"",
         [_, "\\", "+", _] | [_, "~", ..] => "negation is `!` or `not`",
