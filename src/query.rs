@@ -5,11 +5,9 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use loadshare_language::front::{Checked, Environment, RareValues, Review};
-use loadshare_language::ir::{Program, RelationId};
+use loadshare_language::ir::{Program, RelationId, Rule};
 use loadshare_language::parallel::{Request, Schedule, schedule_diagnosed};
-use loadshare_language::rewrite::{
-    KeyJoin, Observed, Rewrites, depends_on_sizes, folded_joins, rewrite_for, rule_goal_dot,
-};
+use loadshare_language::rewrite::{KeyJoin, Observed, Rewrites, folded_joins, rewrite_for, rule_goal_dot};
 use loadshare_language::why::{Derived, Inquiry};
 
 use crate::exec::Control;
@@ -27,6 +25,8 @@ use crate::{
 #[derive(Clone)]
 pub struct Query {
     written: Arc<Program>,
+    /// What the rewrites made of its rules. Inputs that lead to the same need no other plan.
+    rewritten: Arc<[Rule]>,
     plan: Arc<Plan>,
     outputs: Arc<[Output]>,
     options: Arc<Options>,
@@ -82,6 +82,7 @@ pub(crate) struct Scheduled {
     pub goals: Vec<RelationId>,
     pub outputs: Arc<[Output]>,
     pub schedule: Schedule,
+    rewritten: Arc<[Rule]>,
     handled: RareValues,
 }
 
@@ -113,15 +114,15 @@ impl Scheduled {
         options: &Options,
     ) -> Diagnosed<Self> {
         let request = Request { strategy: options.strategy, workers: options.workers, part: options.part };
-        let attempt = |demand| {
-            let rewritten = rewrite_for(&written, &goals, Rewrites { demand, ..rewrites(options) }, observed);
-            schedule_diagnosed(&written, rewritten, &goals, request)
-        };
+        let rewrite = |demand| rewrite_for(&written, &goals, Rewrites { demand, ..rewrites(options) }, observed);
+        let attempt = |program| schedule_diagnosed(&written, program, &goals, request);
+        let preferred = rewrite(options.demand);
+        let rewritten = preferred.rules[..].into();
         // Demand must never be the reason that a strategy or a part is refused. One that suits the inputs leaves the usual plan.
         let may_drop_demand = options.demand && observed.is_empty();
-        let schedule =
-            attempt(options.demand).or_else(|refusal| if may_drop_demand { attempt(false) } else { Err(refusal) })?;
-        Ok(Scheduled { written, goals, outputs, schedule, handled })
+        let schedule = attempt(preferred)
+            .or_else(|refusal| if may_drop_demand { attempt(rewrite(false)) } else { Err(refusal) })?;
+        Ok(Scheduled { written, goals, outputs, schedule, rewritten, handled })
     }
 }
 
@@ -216,11 +217,13 @@ impl Query {
     /// The query for such inputs, if they call for other rules than this one has.
     fn sized(&self, observed: Observed) -> Result<Option<Query>> {
         // All parts must have one plan, whatever rows each of them sees.
-        if observed.is_empty() || self.options.part.is_some() {
+        if observed.is_empty() || !self.options.demand || self.options.part.is_some() {
             return Ok(None);
         }
         with_own_stack(|| {
-            if !depends_on_sizes(&self.written, self.goals(), rewrites(&self.options), &observed) {
+            let suited = rewrite_for(&self.written, self.goals(), rewrites(&self.options), &observed).rules;
+            let is_same = |(one, other): (&Rule, &Rule)| one.head == other.head && one.body == other.body;
+            if suited.len() == self.rewritten.len() && suited.iter().zip(&*self.rewritten).all(is_same) {
                 return Ok(None);
             }
             let recipe = Recipe { observed, ..Recipe::clone(&self.recipe) };
@@ -271,7 +274,7 @@ impl Query {
     }
 
     fn plan(
-        Scheduled { written, goals, outputs, schedule, handled }: Scheduled,
+        Scheduled { written, goals, outputs, schedule, rewritten, handled }: Scheduled,
         recipe: Arc<Recipe>,
         options: Arc<Options>,
         check: Check<'_>,
@@ -283,6 +286,7 @@ impl Query {
         let plan = Arc::new(plan);
         Ok(Query {
             written: Arc::new(written),
+            rewritten,
             plan,
             outputs,
             options,

@@ -87,13 +87,6 @@ impl Observed {
     }
 }
 
-/// Whether [`rewrite_for`] gives other rules than [`rewrite`].
-pub fn depends_on_sizes(program: &Program, goals: &[RelationId], rewrites: Rewrites, observed: &Observed) -> bool {
-    let rules =
-        |observed| rewrite_for(program, goals, rewrites, observed).rules.into_iter().map(|rule| (rule.head, rule.body));
-    rewrites.demand && !observed.is_empty() && rules(observed).ne(rules(&Observed::default()))
-}
-
 /// As [`rewrite`], to suit what was `observed`. The result is right for any tables.
 pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, observed: &Observed) -> Program {
     let crowds = match observed {
