@@ -1,5 +1,6 @@
 """The outer query's conditions become demand, and long runs report their progress."""
 
+import json
 import threading
 import time
 
@@ -137,6 +138,16 @@ def test_a_condition_finds_values_wherever_they_come_from(db, program):
     assert rows(db, "FROM whole") != []
     for condition in ["x = 2", "x = 4", "x = 7", "x = 8 AND y = 9", "y = 2", "x = 5006", "x > 4", "x IS NULL"]:
         assert rows(db, f"FROM {call} WHERE {condition}") == rows(db, f"FROM whole WHERE {condition}"), condition
+
+
+def test_the_scan_writes_only_the_columns_that_the_query_reads(db):
+    def scans(node):
+        own = [node["extra_info"]] if node["name"].strip().lower() == "__datalog_scan" else []
+        return own + [scan for child in node["children"] for scan in scans(child)]
+
+    [(_, plan)] = db.execute(f"EXPLAIN (FORMAT json) SELECT sum(y) FROM {CALL}").fetchall()
+    [scan] = scans(json.loads(plan)[0])
+    assert sorted(scan["Projections"]) == ["__datalog", "y"]
 
 
 def test_a_condition_is_not_tried_on_values_that_the_result_lacks(db):

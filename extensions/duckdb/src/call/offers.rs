@@ -16,7 +16,7 @@ use super::errors::misused;
 use super::keeper::Keeper;
 use super::scan::ResultScan;
 use super::sieve::Sieve;
-use super::sql::{LIVE, OFFER, PASSED, SHAPE, VALUE};
+use super::sql::{LIVE, OFFER, PASSED, SHAPE, VALUE, VAST};
 use super::state::Call;
 use crate::api::function::{Binder, Table, register_table, register_volatile_scalar};
 use crate::api::handles::{CHUNK_ROWS, Connection};
@@ -24,9 +24,11 @@ use crate::api::read::Vector;
 use crate::api::types::LogicalType;
 use crate::api::write::{Target, Writer};
 
-/// DuckDB runs the branches of a union one after the other if the first looks large enough for all its threads. It
-/// reckons two row groups of 122,880 rows to a thread, and may take a fifth of an estimate for a filter.
-const ESTIMATED_ROWS_PER_THREAD: u64 = 2_000_000;
+/// DuckDB reckons two row groups of 122,880 rows to a thread, so this is enough for millions of threads.
+const VAST_ROWS: u64 = 1 << 40;
+
+/// More than a call has collectors, which keeps those on the build side of their join with the offers.
+const ESTIMATED_OFFERS: u64 = 100_000;
 
 pub fn register(connection: &Connection) -> Result<()> {
     let number = || LogicalType::of(&Type::Int64);
@@ -34,6 +36,11 @@ pub fn register(connection: &Connection) -> Result<()> {
         let call = binder.argument(0).integer();
         ResultScan::new(call)?.columns.iter().for_each(|Column { name, ty }| binder.add_column(name, ty));
         Keeper::find(call)
+    })?;
+    register_table(connection, VAST, &[number()], &[], |binder| {
+        binder.add_column(VAST, &Type::Bool);
+        binder.estimate_rows(VAST_ROWS);
+        Keeper::find(binder.argument(0).integer())
     })?;
     register_table(connection, OFFER, &[number(), number()], &[], Offer::bind)?;
     register_volatile_scalar(connection, PASSED, &[number(), number(), LogicalType::any()], &Type::Bool, passed)
@@ -57,7 +64,7 @@ impl Offer {
         let sieve = find_sieve(&call, index)?;
         binder.add_column(LIVE, &Type::Bool);
         binder.add_column(VALUE, &sieve.ty);
-        binder.estimate_rows(ESTIMATED_ROWS_PER_THREAD * call.request()?.arguments.host_threads as u64);
+        binder.estimate_rows(ESTIMATED_OFFERS);
         sieve.copies.fetch_add(1, Ordering::Relaxed);
         Ok(Offer { writer: Writer::new(&sieve.ty), sieve: index, call })
     }

@@ -21,6 +21,10 @@ pub const EMPTY: &str = "__datalog_empty";
 /// A table function with the scan's columns and no rows.
 pub const SHAPE: &str = "__datalog_shape";
 
+/// A table function without rows that claims a vast number. DuckDB 1.4 and 1.5 finish a union's first branch before they
+/// start the second, if some table in the first looks large enough for all their threads.
+pub const VAST: &str = "__datalog_vast";
+
 /// The table function that offers the values of a [`Sieve`], its column, and the function that notes those that pass.
 pub const OFFER: &str = "__datalog_offer";
 pub const VALUE: &str = "__datalog_value";
@@ -78,51 +82,52 @@ fn witness(table: &str) -> String {
 /// The `collectors` are the build side of a join, so they finish before the scan starts: the scan's
 /// large estimate keeps it on the other side. They return no row, and an anti join with nothing
 /// passes chunks on untouched. The filter drops the heartbeats; as a comparison it tests a constant vector once.
+/// With `sieves`, the collectors go in [a query of their own](sifting) before the scan.
 pub fn run(call: i64, mut collectors: Vec<String>, sieves: &[Sieve]) -> String {
-    let mut with = String::new();
-    let mut after_inputs = String::new();
-    if !collectors.is_empty() {
+    let mut first_branch = String::new();
+    let mut join = String::new();
+    if !sieves.is_empty() {
+        first_branch = format!("({}) UNION ALL ", sifting(call, collectors, sieves));
+    } else if !collectors.is_empty() {
         // In a recursive CTE, DuckDB 2.0 builds a join only once unless an extension's table function
         // feeds it. It repeats the scan every round, so it must repeat the collectors too.
         collectors.push(format!("SELECT true FROM {EMPTY}({call})"));
-        let mut inputs = format!("({})", collectors.join(" UNION ALL "));
-        if !sieves.is_empty() {
-            let name = format!("__datalog_inputs_{call}");
-            with = format!("WITH {name} AS MATERIALIZED {inputs} ");
-            inputs = name;
-        }
-        after_inputs = format!(" ANTI JOIN {inputs} ON {LIVE} = __delivered");
+        join = format!(" ANTI JOIN ({}) ON {LIVE} = __delivered", collectors.join(" UNION ALL "));
     }
-    let scan = format!("FROM {SCAN}({call}){after_inputs} WHERE {LIVE} > false");
+    let scan = format!("FROM {SCAN}({call}){join} WHERE {LIVE} > false");
     if is_version_2() {
         return scan;
     }
     // Earlier releases would push the caller's filters down, and test them on a heartbeat. A filter on a volatile column
     // stays where it is. A LIMIT or a sample would stop it too, but would leave the scan one thread.
-    format!(
-        "{with}{}SELECT CASE WHEN {BARRIER}({LIVE}) THEN COLUMNS(*) END {scan}",
-        sifting(call, sieves, &after_inputs)
-    )
+    let columns = format!("CASE WHEN {BARRIER}({LIVE}) THEN COLUMNS(* EXCLUDE ({LIVE})) END");
+    format!("{first_branch}SELECT true AS {LIVE}, {columns} {scan}")
 }
 
-/// The branch of a union that fills the sieves, as [`offers`](super::offers) describes.
+/// A query without rows that runs the `collectors` and then fills the sieves, as [`offers`](super::offers) describes.
 ///
-/// As joins of the scan itself, these would make it write columns that the caller does not read. A comparison goes
-/// under an aggregate, whose argument then sees only what passes. The second grouping column keeps DuckDB from
-/// dropping the join as one that cannot change the rows.
-fn sifting(call: i64, sieves: &[Sieve], after_inputs: &str) -> String {
-    if sieves.is_empty() {
-        return String::new();
-    }
+/// It is the first branch of a union, and [`VAST`] makes the scan in the second wait for it. If the scan itself were
+/// under these joins or this CTE, it would have to write columns that the caller does not read.
+///
+/// A comparison goes under an aggregate, whose argument then sees only what passes. The second grouping column keeps
+/// DuckDB from dropping the join as one that cannot change the rows.
+fn sifting(call: i64, mut collectors: Vec<String>, sieves: &[Sieve]) -> String {
+    // The aggregate keeps the estimate from the joins above. The volatile filter keeps DuckDB 1.5 from moving the table
+    // out of this branch, as it does with what two copies of a CTE have in common.
+    collectors
+        .push(format!("SELECT true AS __delivered FROM {VAST}({call}) WHERE {BARRIER}({VAST}) HAVING count(*) > 0"));
+    let inputs = format!("__datalog_inputs_{call}");
     let join = |(index, sieve): (usize, &Sieve)| {
         format!(
-            " LEFT JOIN (SELECT {VALUE} FROM {OFFER}({call}, {index}){after_inputs} GROUP BY {VALUE}, {LIVE} \
-             HAVING bool_or({PASSED}({call}, {index}, {VALUE}))) sieve{index} ON shape.{} = sieve{index}.{VALUE}",
+            " LEFT JOIN (SELECT {VALUE} FROM {OFFER}({call}, {index}) ANTI JOIN {inputs} ON {LIVE} = __delivered \
+             GROUP BY {VALUE}, {LIVE} HAVING bool_or({PASSED}({call}, {index}, {VALUE}))) sieve{index} \
+             ON shape.{} = sieve{index}.{VALUE}",
             sql_name(&sieve.name)
         )
     };
     let joins: String = sieves.iter().enumerate().map(join).collect();
-    format!("SELECT shape.* FROM {SHAPE}({call}) shape{joins} UNION ALL ")
+    let collectors = collectors.join(" UNION ALL ");
+    format!("WITH {inputs} AS MATERIALIZED ({collectors}) SELECT shape.* FROM {SHAPE}({call}) shape{joins}")
 }
 
 /// What follows a query without rows, so that the call's plan is bound after it and gives all the rows.
