@@ -48,7 +48,10 @@ SHAPES = [
 ]
 
 
-@pytest.mark.parametrize("setting", ["SET threads = 1", "SET threads = 4", "PRAGMA disable_optimizer"])
+@pytest.mark.parametrize(
+    "setting",
+    ["SET threads = 1", "SET threads = 4", "PRAGMA disable_optimizer", "SET disabled_optimizers = 'join_order'"],
+)
 def test_a_call_acts_as_a_table_of_its_rows(db, setting):
     db.execute("CREATE TABLE big AS FROM range(3000000) t(n) WHERE n < 20000 OR n % 100 = 0")
     db.execute("CREATE TABLE expected (x BIGINT, y BIGINT)")

@@ -20,6 +20,12 @@ pub fn has_api_1_5_6() -> bool {
     VERSION.load(Ordering::Relaxed) >= 1_05_06
 }
 
+/// Whether calls find their keys with sieves. DuckDB 2.0 has a better way, and early releases of 1.4 cannot plan the
+/// sieves' query inside a correlated subquery.
+pub fn takes_sieves() -> bool {
+    (1_04_05..2_00_00).contains(&VERSION.load(Ordering::Relaxed))
+}
+
 pub fn is_version_2() -> bool {
     VERSION.load(Ordering::Relaxed) >= 2_00_00
 }

@@ -13,7 +13,7 @@ use super::sieve::Sieve;
 use super::sql::{BLANK, LIVE};
 use super::state::{Delegation, PreparedCall, ProbedInput, Request};
 use super::warnings::warned;
-use crate::api::handles::is_version_2;
+use crate::api::handles::takes_sieves;
 use crate::interrupt::Watch;
 use crate::quote::literal;
 
@@ -49,7 +49,7 @@ pub fn prepare(request: &Request) -> Result<PreparedCall> {
             query = query.with_spill_limit(bytes as u64);
         }
         let sieves = match query.outputs() {
-            [output] if request.mode == Mode::Eval && !is_version_2() => {
+            [output] if request.mode == Mode::Eval && takes_sieves() => {
                 Sieve::all_of(&query, column_names(&output.columns, &[LIVE]))
             }
             _ => Vec::new(),

@@ -112,10 +112,13 @@ pub fn run(call: i64, mut collectors: Vec<String>, sieves: &[Sieve]) -> String {
 /// A comparison goes under an aggregate, whose argument then sees only what passes. The second grouping column keeps
 /// DuckDB from dropping the join as one that cannot change the rows.
 fn sifting(call: i64, mut collectors: Vec<String>, sieves: &[Sieve]) -> String {
-    // The aggregate keeps the estimate from the joins above. The volatile filter keeps DuckDB 1.5 from moving the table
-    // out of this branch, as it does with what two copies of a CTE have in common.
-    collectors
-        .push(format!("SELECT true AS __delivered FROM {VAST}({call}) WHERE {BARRIER}({VAST}) HAVING count(*) > 0"));
+    // The table stands right under a join, where DuckDB asks for its size even with the optimiser off. The aggregate keeps
+    // that size from the joins above. The volatile call keeps DuckDB 1.5 from moving the table out of this branch, as it
+    // does with what two copies of a CTE have in common.
+    collectors.push(format!(
+        "SELECT true AS __delivered FROM {VAST}({call}) ANTI JOIN (SELECT {BARRIER}(true) AS yes) ON {VAST} = yes \
+         HAVING count(*) > 0"
+    ));
     let inputs = format!("__datalog_inputs_{call}");
     let join = |(index, sieve): (usize, &Sieve)| {
         format!(
