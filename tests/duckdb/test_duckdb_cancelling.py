@@ -133,8 +133,8 @@ def assert_flat(before, after, slack):
 
 
 def test_ten_thousand_calls_leak_nothing():
-    # Older releases grow by up to 500 bytes a call, and by about half that for a plain SQL query with a subquery.
-    assert_flat(*in_new_process(call_many_times), (6 if VERSION >= (2,) else 14) * MEGABYTE)
+    # Older releases keep about 260 bytes for each join or CTE of any query, and up to 3 kB for that of a call.
+    assert_flat(*in_new_process(call_many_times), (6 if VERSION >= (2,) else 32) * MEGABYTE)
 
 
 def test_a_thousand_cancelled_runs_leak_nothing(tmp_path):
