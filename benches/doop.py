@@ -13,7 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
+from workloads import HERE
+
 RUNS = 3
 
 
