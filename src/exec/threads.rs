@@ -1,5 +1,6 @@
 //! The threads that help a run's own.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::JoinHandle;
@@ -7,7 +8,7 @@ use std::time::Instant;
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
-use super::placement::Placement;
+use super::placement::Cores;
 use super::tuning::WAKEFULNESS;
 use crate::stack::STACK_BYTES;
 use crate::{Error, Result};
@@ -16,7 +17,10 @@ use crate::{Error, Result};
 pub(super) struct HelperThreads {
     pool: Option<ThreadPool>,
     handles: Vec<JoinHandle<()>>,
-    placement: Placement,
+    /// Where they may run, if there is a core for each.
+    cores: Option<Cores>,
+    /// How often they have been kept off a core, to be woken.
+    confinements: AtomicUsize,
     /// The threads that are looking for work. Dropping this sends them to sleep.
     awake: Arc<AtomicUsize>,
 }
@@ -30,13 +34,23 @@ impl HelperThreads {
             Ok(())
         });
         let pool = builder.build().map_err(|error| Error::Io(format!("cannot start {threads} threads: {error}")))?;
-        Ok(HelperThreads { pool: Some(pool), handles, placement: Placement::new(threads), awake: Arc::default() })
+        Ok(HelperThreads {
+            pool: Some(pool),
+            handles,
+            cores: Cores::allowed(threads),
+            confinements: 0.into(),
+            awake: Arc::default(),
+        })
     }
 
     /// Calls `work` on each item, the first on this thread, and waits for them all.
     pub fn run<T: Send>(&self, items: &mut [T], work: impl Fn(usize, &mut T) + Sync) {
         let (Some(pool), Some((first, others))) = (&self.pool, items.split_first_mut()) else { return };
-        self.placement.keep_apart(&self.handles);
+        if let Some(cores) = self.cores.filter(|_| self.awake.load(Ordering::Relaxed) == 0) {
+            let others = cores.others();
+            self.handles.iter().for_each(|helper| others.confine(helper));
+            self.confinements.fetch_add(1, Ordering::Relaxed);
+        }
         let left = AtomicUsize::new(others.len());
         for _ in self.awake.load(Ordering::Relaxed)..others.len().min(crate::limits::cores() - 1) {
             self.awake.fetch_add(1, Ordering::Relaxed);
@@ -57,6 +71,7 @@ impl HelperThreads {
                 let work = &work;
                 let left = &left;
                 scope.spawn(move |_| {
+                    self.release_caller();
                     work(index + 1, item);
                     left.fetch_sub(1, Ordering::Relaxed);
                 });
@@ -68,18 +83,33 @@ impl HelperThreads {
             }
         });
     }
+
+    /// Lets a helper that has woken run anywhere again, as the threads that it starts would inherit its cores.
+    fn release_caller(&self) {
+        thread_local!(static RELEASED: Cell<usize> = const { Cell::new(0) });
+        let confinements = self.confinements.load(Ordering::Relaxed);
+        if let Some(cores) = self.cores.filter(|_| RELEASED.replace(confinements) != confinements) {
+            cores.confine_caller();
+        }
+    }
 }
 
 /// As [`HelperThreads::run`], on threads that last only for the call.
 pub(super) fn on_new_threads<T: Send>(items: &mut [T], work: impl Fn(usize, &mut T) + Sync) -> Result<()> {
     let Some((first, others)) = items.split_first_mut() else { return Ok(()) };
-    let work = &work;
+    let places = Cores::allowed(others.len()).map(|cores| [cores.others(), cores]);
+    let elsewhere = &|index, item| {
+        places.iter().flatten().for_each(Cores::confine_caller);
+        work(index, item)
+    };
     std::thread::scope(|scope| {
         for (index, item) in others.iter_mut().enumerate() {
             let builder = std::thread::Builder::new().name("loadshare".into()).stack_size(STACK_BYTES);
-            let started = builder.spawn_scoped(scope, move || work(index + 1, item));
+            let started = builder.spawn_scoped(scope, move || elsewhere(index + 1, item));
             started.map_err(|error| Error::Io(format!("cannot start a thread: {error}")))?;
         }
+        // They can only move once they have run.
+        std::thread::yield_now();
         work(0, first);
         Ok(())
     })
