@@ -271,7 +271,11 @@ impl Reading<'_> {
     }
 
     pub fn concatenate(&self, words: &[Word]) -> Option<(Vec<i32>, Vec<u8>)> {
-        self.dictionary.bytes.concatenate(words.iter().map(|word| word.checked_sub(1)))
+        let bytes = &self.dictionary.bytes;
+        if words.len() == bytes.count() && words.iter().copied().eq(1..=words.len() as Word) {
+            return bytes.to_offsets();
+        }
+        bytes.concatenate(words.iter().map(|word| word.checked_sub(1)))
     }
 
     /// Of a word that is not NULL.

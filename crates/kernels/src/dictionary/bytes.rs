@@ -140,6 +140,12 @@ impl Bytes {
         Some((offsets, bytes))
     }
 
+    /// As [`Bytes::concatenate`] for all its strings, unless they have one width.
+    pub fn to_offsets(&self) -> Option<(Vec<i32>, Vec<u8>)> {
+        i32::try_from(self.data.len()).ok().filter(|_| self.width.is_none())?;
+        Some(([0].into_iter().chain(self.ends.iter().map(|&end| end as i32)).collect(), self.data.to_vec()))
+    }
+
     /// The length of all the strings together.
     pub fn total_len(&self) -> usize {
         self.data.len()

@@ -8,9 +8,10 @@ use std::hint::select_unpredictable;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::bytes::are_equal;
+use crate::batch::spread_bits;
 use crate::processor::{prefetch, prefetch_address};
 use crate::team::shared_slots;
-use crate::tuning::{FIRST_PARTITION_SLOTS, PARTITIONS_A_TASK, STRINGS_AT_ONCE, UNINTERRUPTED_ITEMS};
+use crate::tuning::{FIRST_PARTITION_SLOTS, PARTITIONS_A_TASK, RECENT_STRINGS, RECENT_TRIAL_ROWS, UNINTERRUPTED_ITEMS};
 use crate::{Buffer, Memory, NULL, OutOfMemory, Team, Word};
 
 /// The most rows of a piece.
@@ -59,13 +60,17 @@ impl<S: Strings> Piece<'_, S> {
         for (place, word) in self.words.iter_mut().enumerate() {
             *word = if self.strings.is_null(place) { NULL } else { self.first_row + place as Row };
         }
-        self.count_firsts();
+        self.settle();
     }
 
-    fn count_firsts(&mut self) {
+    /// Gives each row that has an earlier one of the piece that row's own first, and counts the first rows.
+    fn settle(&mut self) {
         let mut firsts = 0;
         let mut bytes = 0;
-        for (place, &word) in self.words.iter().enumerate() {
+        for place in 0..self.words.len() {
+            let earlier = (self.words[place].wrapping_sub(self.first_row) as usize).min(place);
+            let word = self.words[earlier];
+            self.words[place] = word;
             let is_first = usize::from(word == self.first_row + place as Row);
             firsts += is_first;
             bytes += is_first * self.strings.get(place).len();
@@ -83,20 +88,23 @@ struct Entry(u64);
 impl Entry {
     const REPEATS: u64 = 1 << 63;
 
+    #[inline(always)]
     fn place(self) -> usize {
         self.0 as usize % PIECE
     }
 
+    #[inline(always)]
     fn is_first(self) -> bool {
         self.0 & Entry::REPEATS == 0
     }
 
+    #[inline(always)]
     fn upper(self) -> u64 {
         self.0 >> PLACE_BITS
     }
 }
 
-/// The rows that are not NULL, by piece and within that by partition.
+/// The rows that are not NULL and do not repeat a recent one, by piece and within that by partition.
 pub(super) struct Partitioned {
     /// Each piece has [`PIECE`] places.
     entries: Buffer<u64>,
@@ -117,7 +125,7 @@ impl Partitioned {
         let mut entries = Buffer::zeroed(pieces.len() * PIECE, memory)?;
         let mut starts = vec![[0; PARTITIONS + 1]; pieces.len()];
         team.each(
-            pieces.iter().zip(entries.chunks_mut(PIECE)).zip(&mut starts).collect(),
+            pieces.iter_mut().zip(entries.chunks_mut(PIECE)).zip(&mut starts).collect(),
             |((piece, entries), starts)| {
                 partition(piece, &hash, entries, starts);
                 Ok(())
@@ -135,12 +143,13 @@ impl Partitioned {
         let mut mismatched = vec![Vec::new(); pieces.len()];
         let tasks = pieces.iter_mut().zip(entries.chunks(PIECE)).zip(&starts).zip(&mut mismatched);
         team.each(tasks.collect(), |(((piece, entries), starts), mismatched)| {
-            for entry in entries[..starts[PARTITIONS].into()].iter().map(|&entry| Entry(entry)) {
+            let entries = &entries[..starts[PARTITIONS].into()];
+            for entry in entries.iter().map(|&entry| Entry(entry)) {
                 let own = piece.first_row + entry.place() as Row;
                 piece.words[entry.place()] = select_unpredictable(entry.is_first(), own, entry.upper() as Row);
             }
-            confirm(piece, &strings, mismatched);
-            piece.count_firsts();
+            confirm(piece, entries, &strings, mismatched);
+            piece.settle();
             Ok(())
         })?;
         Ok(Partitioned { entries, starts, strays: match_strays(pieces, mismatched.concat()) })
@@ -164,27 +173,46 @@ impl Partitioned {
     }
 }
 
+/// Lists the rows of a piece by partition. One that repeats a row shortly before it is given that row instead.
 fn partition<S: Strings>(
-    piece: &Piece<'_, S>,
+    piece: &mut Piece<'_, S>,
     hash: impl Fn(&[u8]) -> u64,
     entries: &mut [u64],
     starts: &mut [u16; PARTITIONS + 1],
 ) {
     let partition_of = |hash: u64| (hash >> (u64::BITS - PARTITION_BITS)) as usize;
-    let places = || (0..piece.words.len().min(PIECE)).filter(|&place| !piece.strings.is_null(place));
+    let strings = piece.strings;
     let mut hashes = [0; PIECE];
+    let mut places = [0u16; PIECE];
+    let mut listed = 0;
     let mut next = [0u16; PARTITIONS];
-    for place in places() {
-        hashes[place] = hash(piece.strings.get(place));
-        next[partition_of(hashes[place])] += 1;
+    // By the low bits of a hash: the low half of it, and the place of a row that has it.
+    let mut recent = [(0u32, 0u16); RECENT_STRINGS];
+    let mut remembers = true;
+    for (place, word) in piece.words.iter_mut().enumerate().filter(|(place, _)| !strings.is_null(*place)) {
+        let own = hash(strings.get(place));
+        if remembers {
+            remembers = place != RECENT_TRIAL_ROWS || listed * 4 < place * 3;
+            let (known, earlier) = &mut recent[own as usize % RECENT_STRINGS];
+            if *known == own as u32 | 1 && are_equal(strings.get((*earlier).into()), strings.get(place)) {
+                *word = piece.first_row + Row::from(*earlier);
+                continue;
+            }
+            *known = own as u32 | 1;
+            *earlier = place as u16;
+        }
+        hashes[listed % PIECE] = own;
+        places[listed % PIECE] = place as u16;
+        listed += 1;
+        next[partition_of(own)] += 1;
     }
     for (partition, count) in next.iter_mut().enumerate() {
         starts[partition + 1] = starts[partition] + std::mem::replace(count, starts[partition]);
     }
-    for place in places() {
-        let next = &mut next[partition_of(hashes[place])];
-        let upper = hashes[place] << PARTITION_BITS >> (PLACE_BITS + 1);
-        entries[usize::from(*next)] = upper << PLACE_BITS | place as u64;
+    for (&hash, &place) in hashes[..listed].iter().zip(&places) {
+        let next = &mut next[partition_of(hash)];
+        let upper = hash << PARTITION_BITS >> (PLACE_BITS + 1);
+        entries[usize::from(*next)] = upper << PLACE_BITS | u64::from(place);
         *next += 1;
     }
 }
@@ -259,27 +287,30 @@ impl Holders {
     }
 }
 
-/// Lists the rows of a piece whose strings are not those of the rows that they were given.
-fn confirm<S: Strings>(piece: &Piece<'_, S>, strings: &[&S], mismatched: &mut Vec<Row>) {
+/// Lists the rows of a piece's entries whose strings are not those of the rows that they were given. They are taken for
+/// first until that is known.
+fn confirm<S: Strings>(piece: &mut Piece<'_, S>, entries: &[u64], strings: &[&S], mismatched: &mut Vec<Row>) {
     let string = |row: Row| strings[place_of(row).0].get(place_of(row).1);
-    let mut places = [0; STRINGS_AT_ONCE];
-    let mut held: [&[u8]; STRINGS_AT_ONCE] = [&[]; STRINGS_AT_ONCE];
-    for (start, words) in (0..).step_by(STRINGS_AT_ONCE).zip(piece.words.chunks(STRINGS_AT_ONCE)) {
-        let mut count = 0;
-        for (place, &word) in (start..).zip(words) {
-            places[count % STRINGS_AT_ONCE] = place;
-            count += usize::from((word != NULL) & (word != piece.first_row + place as Row));
-        }
+    let mut repeats = [0u64; PIECE / 64];
+    for entry in entries.iter().map(|&entry| Entry(entry)) {
+        repeats[entry.place() / 64] |= u64::from(!entry.is_first()) << (entry.place() % 64);
+    }
+    let mut places = [0; 64];
+    let mut held: [&[u8]; 64] = [&[]; 64];
+    for (start, mask) in (0..).step_by(64).zip(repeats).filter(|(_, mask)| *mask != 0) {
+        let count = spread_bits(mask, start, &mut places);
+        let places = places[..count].iter().map(|&place| place as usize);
         // A string's place and its bytes are each asked for in a pass of their own, so that the cache misses overlap.
-        let holders = places[..count].iter().map(|&place| piece.words[place]);
+        let holders = places.clone().map(|place| piece.words[place]);
         holders.clone().map(place_of).for_each(|(piece, place)| prefetch_address(strings[piece].address(place)));
         for (held, holder) in held.iter_mut().zip(holders) {
             *held = string(holder);
             prefetch(held, 0);
         }
-        for (&place, held) in places[..count].iter().zip(&held) {
+        for (place, held) in places.zip(&held) {
             if !are_equal(held, piece.strings.get(place)) {
-                mismatched.push(piece.first_row + place as Row);
+                piece.words[place] = piece.first_row + place as Row;
+                mismatched.push(piece.words[place]);
             }
         }
     }
@@ -288,15 +319,13 @@ fn confirm<S: Strings>(piece: &Piece<'_, S>, strings: &[&S], mismatched: &mut Ve
 /// Gives each of these rows, which ascend, the first of them with its string. No other row has that. Returns the first ones.
 fn match_strays<S: Strings>(pieces: &mut [Piece<'_, S>], rows: Vec<Row>) -> Vec<Row> {
     let mut firsts: HashMap<&[u8], Row> = HashMap::new();
-    for row in rows {
-        let (piece, place) = place_of(row);
-        let piece = &mut pieces[piece];
-        let string = piece.strings.get(place);
-        piece.words[place] = *firsts.entry(string).or_insert_with(|| {
-            piece.firsts += 1;
-            piece.bytes += string.len();
-            row
-        });
+    for rows in rows.chunk_by(|&one, &next| place_of(one).0 == place_of(next).0) {
+        let piece = &mut pieces[place_of(rows[0]).0];
+        for &row in rows {
+            let place = place_of(row).1;
+            piece.words[place] = *firsts.entry(piece.strings.get(place)).or_insert(row);
+        }
+        piece.settle();
     }
     firsts.into_values().collect()
 }
@@ -342,7 +371,7 @@ mod tests {
 
     #[test]
     fn strings_with_one_hash_are_told_apart() {
-        let strings = [["a", "b", "NULL", "a"], ["cc", "b", "dd", "dd"]];
+        let strings = [["a", "b", "NULL", "a"], ["cc", "b", "dd", "b"]];
         let mut words = [[NULL; 4]; 2];
         let mut pieces = Vec::new();
         for ((strings, words), first_row) in strings.iter().zip(&mut words).zip([1, PIECE as Row + 1]) {
@@ -352,7 +381,7 @@ mod tests {
         let mut found = Partitioned::find(&mut pieces, |string| (string.len() as u64) << 50, &memory, &Alone).unwrap();
         assert_eq!(Vec::from_iter(pieces.iter().map(|piece| (piece.firsts, piece.bytes))), [(2, 2), (2, 4)]);
         let later = PIECE as Row;
-        assert_eq!(words, [[1, 2, NULL, 1], [later + 1, 2, later + 3, later + 3]]);
+        assert_eq!(words, [[1, 2, NULL, 1], [later + 1, 2, later + 3, 2]]);
         found.strays.sort_unstable();
         assert_eq!(found.strays, [2, later + 3]);
     }
