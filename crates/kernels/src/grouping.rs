@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use crate::processor::prefetch;
+use crate::sort::sort_runs;
 use crate::tuning::{SLOTS_AHEAD, UNINTERRUPTED_ITEMS};
-use crate::{BATCH, Batch, Buffer, Extent, Index, Keyed, OutOfMemory, Rows, Run, Sorter, Word, mix};
+use crate::{BATCH, Batch, Buffer, Extent, Index, Keyed, OutOfMemory, Rows, Run, Sorter, Team, Word, mix};
 
 /// What a [`SortedIndex`](crate::SortedIndex) is built from.
 pub struct Unsorted<'a> {
@@ -39,29 +40,33 @@ impl Unsorted<'_> {
     }
 
     /// The index of the groups, and the entries in the order of its runs. It calls `visit` with each run's.
-    pub(crate) fn sort<E: From<OutOfMemory>>(
+    pub(crate) fn sort<T: Team>(
         &self,
-        check: Check<'_, E>,
-        mut visit: impl FnMut(&[Entry]) -> Result<(), OutOfMemory>,
-    ) -> Result<(Index, Buffer<Entry>), E> {
+        team: &T,
+        mut visit: impl FnMut(Run, &[Entry]) -> Result<(), OutOfMemory>,
+    ) -> Result<(Index, Buffer<Entry>), T::Error> {
+        let check = &|| team.check();
+        let memory = self.rows.masks.memory();
         let (mut groups, mut entries) = self.group(check)?;
-        let mut sorter = Sorter::new(self.rows.masks.memory());
+        let mut runs = Buffer::new(memory);
+        groups.rewrite_runs(|run| if run.size() > 1 { runs.push(run).map(|()| run) } else { Ok(run) })?;
+        sort_runs(&mut entries, &runs, memory, team)?;
+        drop(runs);
+        let mut sorter = Sorter::new(memory);
         let mut len = 0;
         groups.rewrite_runs(|run| {
             let mut own = run.range();
-            if own.len() > 1 {
-                sorter.sort(&mut entries[own.clone()], check)?;
-                if self.drops_repeats {
-                    own.end = own.start + self.drop_repeats(&mut entries[own.clone()], &mut sorter, check)?;
-                }
+            if own.len() > 1 && self.drops_repeats {
+                own.end = own.start + self.drop_repeats(&mut entries[own.clone()], &mut sorter, check)?;
             }
             let kept = len..len + own.len();
             if own != kept {
                 entries.copy_within(own, len);
             }
-            visit(&entries[kept.clone()])?;
             len = kept.end;
-            Ok::<_, E>(Run::new(kept.start as u32, kept.len() as u32))
+            let run = Run::new(kept.start as u32, kept.len() as u32);
+            visit(run, &entries[kept])?;
+            Ok::<_, T::Error>(run)
         })?;
         entries.truncate(len);
         Ok((groups, entries))

@@ -14,6 +14,7 @@ mod direct;
 mod directory;
 pub mod graph;
 mod grouping;
+mod guide;
 mod hash;
 mod index;
 mod keys;

@@ -1,7 +1,7 @@
 //! Sorts items by 64-bit keys, in steps that can be interrupted.
 
-use crate::tuning::{COMPARED_ITEMS, MOST_RADIX_BITS, UNINTERRUPTED_ITEMS};
-use crate::{Buffer, Memory, OutOfMemory};
+use crate::tuning::{COMPARED_ITEMS, MOST_RADIX_BITS, SORTED_AT_ONCE, UNINTERRUPTED_ITEMS};
+use crate::{Buffer, Memory, OutOfMemory, Run, Team};
 
 /// A key, and what goes with it.
 pub type Keyed<T> = (u64, T);
@@ -23,13 +23,29 @@ impl<T: Copy + Default> Sorter<T> {
         items: &mut [Keyed<T>],
         check: &dyn Fn() -> Result<(), E>,
     ) -> Result<(), E> {
+        let mut start = 0;
+        for end in self.divide(items, check)? {
+            if end > start + 1 {
+                self.sort(&mut items[start..end], check)?;
+            }
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// Puts the items in the order of their leading digits. Returns where each part ends that is still to be sorted.
+    fn divide<E: From<OutOfMemory>>(
+        &mut self,
+        items: &mut [Keyed<T>],
+        check: &dyn Fn() -> Result<(), E>,
+    ) -> Result<Vec<usize>, E> {
         if items.len() <= COMPARED_ITEMS {
             items.sort_unstable_by_key(|item| item.0);
-            return Ok(());
+            return Ok(Vec::new());
         }
         check()?;
         if items.is_sorted_by_key(|item| item.0) {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let (least, greatest) =
             items.iter().fold((u64::MAX, 0), |(low, high), item| (low.min(item.0), high.max(item.0)));
@@ -53,13 +69,43 @@ impl<T: Copy + Default> Sorter<T> {
                 *end += 1;
             }
         }
-        let mut start = 0;
-        for end in ends.into_iter().filter(|_| shift > 0) {
-            if end > start + 1 {
-                self.sort(&mut items[start..end], check)?;
-            }
-            start = end;
-        }
-        Ok(())
+        Ok(if shift > 0 { ends } else { Vec::new() })
     }
+}
+
+/// Sorts each of some runs of the items, which ascend and do not overlap, on several threads.
+pub(crate) fn sort_runs<I: Copy + Default + Send, T: Team>(
+    mut items: &mut [Keyed<I>],
+    runs: &[Run],
+    memory: &Memory,
+    team: &T,
+) -> Result<(), T::Error> {
+    let check = &|| team.check();
+    let mut parts = Buffer::new(memory);
+    for &run in runs {
+        // A run that has most of the items is divided first, or one thread would sort it.
+        if run.range().len() <= SORTED_AT_ONCE.max(items.len() / 2) {
+            parts.push(run)?;
+            continue;
+        }
+        let ends = Sorter::new(memory).divide(&mut items[run.range()], check)?;
+        let mut start = run.start();
+        for end in ends.into_iter().map(|end| run.start() + end as u32) {
+            parts.push(Run::between(std::mem::replace(&mut start, end), end))?;
+        }
+    }
+    let mut tasks = Vec::new();
+    let mut first = 0;
+    let stretch = |part: &Run| part.start() as usize / SORTED_AT_ONCE;
+    for own in parts.chunk_by(|one, next| stretch(one) == stretch(next)) {
+        let end = own[own.len() - 1].end() as usize;
+        tasks.push((items.split_off_mut(..end - first).expect("the runs lie within the items"), first, own));
+        first = end;
+    }
+    team.each(tasks, |(items, first, parts)| {
+        let mut sorter = Sorter::new(memory);
+        parts
+            .iter()
+            .try_for_each(|part| sorter.sort(&mut items[part.start() as usize - first..][..part.range().len()], check))
+    })
 }

@@ -2,9 +2,10 @@
 
 use std::hint::select_unpredictable;
 
+use crate::guide::Guide;
 use crate::processor::prefetch;
 use crate::tuning::SHORT_BAND;
-use crate::{BATCH, Batch, Buffer, Index, OutOfMemory, Pyramid, Run, Unsorted, Word};
+use crate::{BATCH, Batch, Buffer, Index, Pyramid, Run, Team, Unsorted, Word};
 
 /// The least and the greatest key that each row of a batch asks for.
 #[derive(Clone, Default)]
@@ -22,6 +23,7 @@ pub struct SortedIndex {
     groups: Index,
     len: usize,
     first: Buffer<u64>,
+    guide: Guide,
     second: Option<SecondKey>,
     values: Vec<Buffer<Word>>,
 }
@@ -33,11 +35,14 @@ struct SecondKey {
 }
 
 impl SortedIndex {
-    /// Builds one. It calls `check` now and then, and stops if that fails.
-    pub fn new<E: From<OutOfMemory>>(from: &Unsorted<'_>, check: &dyn Fn() -> Result<(), E>) -> Result<Self, E> {
+    /// Builds one.
+    pub fn new<T: Team>(from: &Unsorted<'_>, team: &T) -> Result<Self, T::Error> {
+        let check = &|| team.check();
         let memory = from.rows.masks.memory();
         let mut so_far = Buffer::new(memory);
-        let (groups, entries) = from.sort(check, |run| {
+        let mut long_runs = Vec::new();
+        let (groups, entries) = from.sort(team, |place, run| {
+            long_runs.extend(Some(place).filter(|&place| Guide::is_long(place) && !from.keys.is_empty()));
             let Some(second) = from.keys.get(1) else { return Ok(()) };
             let mut greatest = 0;
             so_far.extend(run.iter().map(|entry| {
@@ -57,7 +62,8 @@ impl SortedIndex {
             None => None,
         };
         let values = (0..from.values().len()).map(|column| from.sorted_values(column, &entries, check));
-        Ok(SortedIndex { values: values.collect::<Result<_, E>>()?, len: entries.len(), groups, first, second })
+        let guide = Guide::new(&long_runs, &first, memory)?;
+        Ok(SortedIndex { values: values.collect::<Result<_, _>>()?, len: entries.len(), groups, first, guide, second })
     }
 
     /// The run of all its entries.
@@ -76,17 +82,23 @@ impl SortedIndex {
         self.groups.find(batch, group);
         let runs = &mut batch.runs[..batch.len];
         let Some(Limits { low, high }) = limits.first().filter(|_| self.len > 0) else { return };
-        let mut scratch = [Run::default(); BATCH];
-        let scratch = &mut scratch[..runs.len()];
-        let mut skip_below = |runs: &mut [Run], keys: &[u64], low: &[u64]| {
-            if low.iter().any(|&low| low > 0) {
-                partition(runs, scratch, keys, |row, key| key < low[row]);
-                runs.iter_mut().zip(&*scratch).for_each(|(run, point)| *run = Run::between(point.start(), run.end()));
-            }
+        let [groups, parts, points] = &mut [[Run::default(); BATCH]; 3];
+        let [groups, parts, points] = [groups, parts, points].map(|scratch| &mut scratch[..runs.len()]);
+        groups.copy_from_slice(runs);
+        let start_at = |runs: &mut [Run], points: &[Run]| {
+            runs.iter_mut().zip(points).for_each(|(run, point)| *run = Run::between(point.start(), run.end()))
         };
-        skip_below(runs, &self.first, low);
-        if let (Some(second), Some(limits)) = (&self.second, limits.get(1)) {
-            skip_below(runs, &second.so_far, &limits.low);
+        let is_bounded = |low: &[u64]| low.iter().any(|&low| low > 0);
+        if is_bounded(low) {
+            self.guide.narrow(groups, runs, &self.first, low, parts);
+            partition(parts, points, &self.first, |row, key| key < low[row]);
+            start_at(runs, points);
+        }
+        if let Some((second, Limits { low, .. })) = self.second.as_ref().zip(limits.get(1))
+            && is_bounded(low)
+        {
+            partition(runs, points, &second.so_far, |row, key| key < low[row]);
+            start_at(runs, points);
         }
         if high.iter().any(|&high| high < u64::MAX) {
             // A band usually ends soon after its start, which is in the cache now.
@@ -94,8 +106,9 @@ impl SortedIndex {
                 let is_short = run.size() > SHORT_BAND && self.first[(run.start() + SHORT_BAND) as usize] > high;
                 *run = Run::new(run.start(), select_unpredictable(is_short, SHORT_BAND, run.size()));
             }
-            partition(runs, scratch, &self.first, |row, key| key <= high[row]);
-            runs.iter_mut().zip(&*scratch).for_each(|(run, point)| *run = Run::between(run.start(), point.start()));
+            self.guide.narrow(groups, runs, &self.first, high, parts);
+            partition(parts, points, &self.first, |row, key| key <= high[row]);
+            runs.iter_mut().zip(&*points).for_each(|(run, point)| *run = Run::between(run.start(), point.start()));
         }
     }
 

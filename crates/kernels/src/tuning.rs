@@ -74,3 +74,18 @@ pub(crate) const COMPARED_ENTRIES: usize = 12;
 
 /// From this many rows on, those that pass a test are listed eight at a time.
 pub(crate) const SELECTED_IN_GROUPS: usize = 64;
+
+/// A thread sorts the runs that start within so many items at a time.
+pub(crate) const SORTED_AT_ONCE: usize = 1 << 15;
+
+/// A sorted run of this many entries gets a guide. A binary search of a shorter one takes about as long as asking that.
+pub(crate) const GUIDED_ENTRIES: u32 = 64;
+
+/// A guide has a bucket for so many keys, half a cache line of them.
+pub(crate) const KEYS_A_GUIDE_SLOT: usize = 4;
+
+/// A piece of a column remembers so many strings that it met lately. They take 32 kB.
+pub(crate) const RECENT_STRINGS: usize = 4096;
+
+/// It stops doing so if under a quarter of its first so many rows repeat one.
+pub(crate) const RECENT_TRIAL_ROWS: usize = 1024;

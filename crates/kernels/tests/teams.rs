@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use loadshare_kernels::{
-    BATCH, Batch, Bytes, Cursor, Index, Memory, NULL, OutOfMemory, PIECE, Rows, Source, Strings, Team, Unlimited, Word,
-    WordSet,
+    BATCH, Batch, Bytes, Cursor, Extent, Index, Limits, Memory, NULL, OutOfMemory, PIECE, Rows, SortedIndex, Source,
+    Strings, Team, Unlimited, Unsorted, Word, WordSet,
 };
 
 /// Takes the tasks in a random order, so that later rows often come first.
@@ -178,5 +178,44 @@ fn one_repeated_entry_is_seen_in_a_run_of_any_length() {
         let source = Source { slices, key: 0, shift: 0, values: &[1], is_laned: false };
         let team = Shuffling::new(length.into());
         assert_eq!(Index::of_range(&source, 0, 20, &memory, &team).unwrap().is_known_as_set(&team), Ok(false));
+    }
+}
+
+#[test]
+fn a_sorted_index_finds_just_the_keys_within_the_limits() {
+    let memory: Memory = Arc::new(Unlimited);
+    for seed in 0..12 {
+        let random = &mut Rng::with_seed(seed);
+        let groups = [1, 5, 700][seed as usize % 3];
+        // Evenly spread, mostly equal, of every size, and at both ends of the range.
+        let key = |random: &mut Rng| match seed / 3 {
+            0 => random.u64(1000..1_000_000),
+            1 => random.u64(..4) * 1000,
+            2 => random.u64(..) >> random.u32(..64),
+            _ => random.u64(..500).wrapping_sub(250),
+        };
+        let facts: Vec<_> = (0..70_000).map(|_| (random.u32(..groups), key(random))).collect();
+        let mut rows = Rows::new(2, None, &memory);
+        rows.len = facts.len();
+        rows.columns[0].extend(facts.iter().map(|fact| fact.0)).unwrap();
+        rows.columns[1].extend(0..facts.len() as Word).unwrap();
+        let keys: Vec<_> = facts.iter().map(|fact| fact.1).collect();
+        let extents = &[Extent::Below(groups.into())];
+        let unsorted = Unsorted { rows: &rows, range: 0..rows.len, extents, keys: &[&keys], drops_repeats: false };
+        let index = SortedIndex::new(&unsorted, &Shuffling::new(seed)).unwrap();
+        let mut batch = Batch::new(1);
+        batch.len = 40;
+        batch.column_mut(0).fill_with(|| random.u32(..groups));
+        let [low, high] =
+            [(); 2].map(|()| Vec::from_iter((0..batch.len).map(|_| key(random).wrapping_add(random.u64(..2)))));
+        index.find(&mut batch, &[0], &[Limits { low: low.clone(), high: high.clone() }]);
+        for row in 0..batch.len {
+            let is_wanted =
+                |fact: &&(Word, u64)| fact.0 == batch.columns[0][row] && (low[row]..=high[row]).contains(&fact.1);
+            let mut expected: Vec<_> = facts.iter().filter(is_wanted).copied().collect();
+            expected.sort_unstable();
+            let found = index.values(0)[batch.runs[row].range()].iter().map(|&place| facts[place as usize]);
+            assert!(found.eq(expected), "seed {seed}, row {row}");
+        }
     }
 }

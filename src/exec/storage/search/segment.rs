@@ -73,7 +73,7 @@ impl Segment {
             keys: &keys,
             drops_repeats: shape.drops_repeats,
         };
-        let sorted = SortedIndex::new(&unsorted, &check)?;
+        let sorted = SortedIndex::new(&unsorted, &control.team(rows.len()))?;
         let summary = match shape.folded.filter(|_| !is_stray) {
             None => None,
             Some((_, None)) => Some(Summary::Count),
