@@ -8,8 +8,9 @@ import pytest
 from duckdb_host import CLOSURE, connect, in_new_process
 
 NODES, RING = 20_000, 100
-# The last rule groups by the column that is not the pivot, so the closure must be stored.
-CALL = f"datalog_eval('{CLOSURE} sources(y, count(x)) :- path(x, y).', workers => 2, memory_limit => '8MB')"
+# The last rule cannot start until the closure has been counted, so the closure must be stored.
+READERS = "total(count(x)) :- path(x, y). sources(y, count(x)) :- total(n), path(x, y), x + y < n."
+CALL = f"datalog_eval('{CLOSURE} {READERS}', workers => 2, memory_limit => '8MB')"
 
 
 def store_counts(directory, most_file_bytes, most_spilled=None):
