@@ -267,6 +267,16 @@ def test_several_relations_come_from_one_evaluation():
         loadshare.eval(CLOSURE, relation=["path", "paths"], edge=pyarrow.table(EDGES))
 
 
+def test_several_relations_are_computed_before_eval_returns():
+    db = loadshare.connect()
+    db.execute("CREATE TABLE e AS SELECT 1 AS a, 0 AS b")
+    with pytest.raises(duckdb.Error, match="division by zero"):
+        loadshare.eval("p(a / b) :- e(a, b). q(a) :- e(a, _).", relation=["p", "q"], connection=db)
+    found = loadshare.eval("p(b) :- e(_, b). q(a) :- e(a, _).", relation=["p", "q"], connection=db)
+    db.execute("DELETE FROM e")
+    assert [found[name].fetchall() for name in "pq"] == [[(0,)], [(1,)]]
+
+
 @pytest.mark.skipif(duckdb.__version__.startswith("1."), reason="only DuckDB 2.0 passes filters on")
 def test_a_filter_becomes_demand():
     program = "walk(x, n) :- node(x, n). walk(x, n + 1) :- walk(x, n), n != 3."

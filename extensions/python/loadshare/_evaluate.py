@@ -121,14 +121,17 @@ def _call(function: str, program: Program, arguments: dict[str, Any], *texts: st
         query = f"FROM {stackable_call(source, ', '.join(given))}"
     else:
         query = f"FROM {function}({', '.join([source, *map(text, texts), *given])})"
-    # A relation with a parameter runs at once, and keeps its rows.
-    result = (
-        bind(connection, f"{query} WHERE ?", frames, [True])
-        if function == _OUTPUTS
-        else bind(connection, query, frames)
-    )
+    result = (_run_now if function == _OUTPUTS else bind)(connection, query, frames)
     _warnings.show_waiting()
     return result
+
+
+def _run_now(connection: duckdb.DuckDBPyConnection, query: str, frames: dict[str, object]) -> duckdb.DuckDBPyRelation:
+    """A relation that holds the rows of the query."""
+    if hasattr(duckdb.DuckDBPyRelation, "materialize"):
+        return bind(connection, query, frames).materialize()
+    # Before DuckDB 2.0, a relation with a parameter runs at once.
+    return bind(connection, f"{query} WHERE ?", frames, [True])
 
 
 def _apart(outputs: duckdb.DuckDBPyRelation) -> list[duckdb.DuckDBPyRelation]:
