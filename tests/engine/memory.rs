@@ -175,6 +175,6 @@ fn endless_paths_are_shown_and_a_cycle_is_suspected() {
 fn errors_name_only_written_relations() {
     let mut database = numbers(2000, 1);
     database.options.temp_directory = None;
-    let error = database.fails("n(sum(y)) :- edge(x, _), y = range(x, x + 2000).", &["`n`"]);
+    let error = database.fails("n(y, sum(x)) :- edge(x, _), y = range(x * 200, x * 200 + 200).", &["`n`"]);
     assert!(!error.to_string().contains('@'), "{error}");
 }
