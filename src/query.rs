@@ -64,6 +64,7 @@ fn rewrites(options: &Options) -> Rewrites {
         demand: options.demand,
         linearize: options.strategy == Strategy::Auto,
         keeps_doubling: options.max_iterations.is_some(),
+        is_in_parts: options.part.is_some(),
     }
 }
 

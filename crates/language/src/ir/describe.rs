@@ -35,6 +35,10 @@ impl Program {
         }
     }
 
+    pub(crate) fn has_role(&self, relation: RelationId, role: Role) -> bool {
+        self.relations[relation].purpose.as_ref().is_some_and(|purpose| purpose.role == role)
+    }
+
     /// The purpose of a new relation that is made from `owner`.
     pub(crate) fn purpose(&self, owner: RelationId, role: Role) -> Option<Purpose> {
         Some(Purpose { role, serves: self.written_relation(owner) })

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::survey::Survey;
 use super::{edit, projection};
-use crate::ir::{ArgumentClass, Atom, Nature, Program, RelationId, Rule, Term, change_atoms};
+use crate::ir::{ArgumentClass, Atom, Nature, Program, RelationId, Role, Rule, Term, change_atoms};
 
 pub fn separate(program: &mut Program, goals: &[RelationId]) {
     let survey = Survey::new(program, goals);
@@ -25,7 +25,9 @@ pub fn separate(program: &mut Program, goals: &[RelationId]) {
             continue;
         }
         let rules: Vec<Rule> = by_head[relation].iter().map(|&rule| program.rules[rule].clone()).collect();
-        let atoms = readers[relation].iter().flat_map(|&rule| program.rules[rule].atoms());
+        // A rule that lists groups has the body of their aggregate, and what that reads is computed in any case.
+        let reading = readers[relation].iter().map(|&rule| &program.rules[rule]);
+        let atoms = reading.filter(|rule| !program.has_role(rule.head.relation, Role::Groups)).flat_map(Rule::atoms);
         let mut patterns: Vec<_> = atoms.filter(|atom| atom.relation == relation).map(ignored).collect();
         patterns.sort_unstable();
         patterns.dedup();

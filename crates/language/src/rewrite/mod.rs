@@ -61,6 +61,8 @@ pub struct Rewrites {
     pub linearize: bool,
     /// Leave best paths by doubling in that form. It takes far fewer rounds, which a limit on them may count on.
     pub keeps_doubling: bool,
+    /// The program runs in parts. A recursion then gets no narrower copy, whose parts could overlap where its own do not.
+    pub is_in_parts: bool,
 }
 
 /// Relations keep their ids and the goals keep their rows. New relations are appended, and those
@@ -107,7 +109,9 @@ pub fn rewrite_for(program: &Program, goals: &[RelationId], rewrites: Rewrites, 
         folds::push(&mut program, goals, &crowds);
         distances::bound(&mut program, goals);
         copies::inline(&mut program, goals, 0);
-        ends::separate(&mut program, goals);
+        if !rewrites.is_in_parts {
+            ends::separate(&mut program, goals);
+        }
         demand::restrict(&mut program, goals, &observed.small, &keeps_form);
         projection::project(&mut program, goals, written);
         witnesses::store(&mut program, goals);

@@ -13,7 +13,7 @@ fn rules(text: &str) -> [Vec<String>; 2] {
     let rewritten = rewrite(
         &checked.program,
         &[checked.goals[0].1],
-        Rewrites { demand: true, linearize: true, keeps_doubling: false },
+        Rewrites { demand: true, linearize: true, keeps_doubling: false, is_in_parts: false },
     );
     [checked.program, rewritten].map(|program| program.rules.iter().map(|rule| program.show_rule(rule)).collect())
 }
@@ -47,6 +47,12 @@ fn a_reader_of_one_end_leaves_the_others_their_demand() {
     let [_, after] = rules(&format!("{LEFT} root(x) :- node(x), !p(_, x). q(x, y) :- root(x), p(x, y)."));
     assert!(after.contains(&"p@df(x, y) :- root(x), e(x, y).".into()), "{after:?}");
     assert!(!after.iter().any(|rule| rule.starts_with("p(")), "{after:?}");
+}
+
+#[test]
+fn the_groups_of_an_aggregate_get_no_recursion_of_their_own() {
+    let [_, after] = rules(&format!("{LEFT} q(y, count(x)) :- p(x, y)."));
+    assert!(after.contains(&"q@groups(y) :- p(_, y).".into()), "{after:?}");
 }
 
 #[test]

@@ -38,7 +38,11 @@ fn cost(text: &str) -> [usize; 2] {
     let environment = Environment { tables: &tables(), parameters: &[], signatures: &FewFunctions };
     let Checked { program, goals } = parse(text).unwrap().check(&environment, &Goal::Named(vec!["q".into()])).unwrap();
     let goals = [goals[0].1];
-    let rewritten = rewrite(&program, &goals, Rewrites { demand: true, linearize: true, keeps_doubling: false });
+    let rewritten = rewrite(
+        &program,
+        &goals,
+        Rewrites { demand: true, linearize: true, keeps_doubling: false, is_in_parts: false },
+    );
     for strategy in [Strategy::Auto, Strategy::Exchange, Strategy::Hypercube, Strategy::Pipeline] {
         schedule(&program, rewritten.clone(), &goals, Request { strategy, workers: 4, part: None }).unwrap();
     }

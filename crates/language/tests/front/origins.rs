@@ -75,7 +75,8 @@ fn origins_and_roles_survive_every_rewrite_and_strategy() {
         let goals: Vec<_> = goals.into_iter().map(|(_, goal)| goal).collect();
         seen.inspect(text, &program, &program.rules);
         for (demand, linearize) in [(false, false), (false, true), (true, false), (true, true)] {
-            let rewritten = rewrite(&program, &goals, Rewrites { demand, linearize, keeps_doubling: false });
+            let rewritten =
+                rewrite(&program, &goals, Rewrites { demand, linearize, keeps_doubling: false, is_in_parts: false });
             seen.inspect(text, &rewritten, &rewritten.rules);
             for strategy in [Auto, Pivot, Share, Exchange, Hypercube, Pipeline, Serial] {
                 for part in [None, Some(Part { index: 1, count: 3 })] {
@@ -98,7 +99,11 @@ fn origins_and_roles_survive_every_rewrite_and_strategy() {
 fn messages_name_what_the_author_wrote() {
     let text = "query(x, sum(y + 1)) :- edge(x, y). ?- query(1, s).";
     let Checked { program, goals } = check(&parse(text).unwrap(), &[], &Goal::Default).unwrap();
-    let program = rewrite(&program, &[goals[0].1], Rewrites { demand: true, linearize: true, keeps_doubling: false });
+    let program = rewrite(
+        &program,
+        &[goals[0].1],
+        Rewrites { demand: true, linearize: true, keeps_doubling: false, is_in_parts: false },
+    );
     let heads: Vec<_> = program.rules.iter().map(|rule| rule.head.relation).collect();
     let described: HashSet<_> = heads.iter().map(|&head| program.describe_relation(head)).collect();
     assert!(described.contains("the query") && described.contains("the input of the aggregates of `query`"));

@@ -52,7 +52,7 @@ pub fn push_groups(program: &mut Program, survey: &Survey) {
     let by_head = edit::rules_by_head(program);
     let mut readers: HashMap<RelationId, Vec<usize>> = HashMap::new();
     for (index, rule) in program.rules.iter().enumerate() {
-        for atom in rule.atoms().into_iter().filter(|atom| has_role(program, atom.relation, Role::Rows)) {
+        for atom in rule.atoms().into_iter().filter(|atom| program.has_role(atom.relation, Role::Rows)) {
             readers.entry(atom.relation).or_default().push(index);
         }
     }
@@ -61,10 +61,6 @@ pub fn push_groups(program: &mut Program, survey: &Survey) {
             grouping.push(program, survey, sources);
         }
     }
-}
-
-fn has_role(program: &Program, relation: RelationId, role: Role) -> bool {
-    program.relations[relation].purpose.as_ref().is_some_and(|purpose| purpose.role == role)
 }
 
 /// The rules that the checker makes to fold the rows of a head with aggregates.
@@ -91,7 +87,7 @@ struct Contribution {
 impl Grouping {
     /// `readers` has a rule's index for each atom that reads the rows.
     fn new(program: &Program, rows: RelationId, readers: &[usize]) -> Option<Grouping> {
-        let lists_groups = |rule: &&usize| has_role(program, program.rules[**rule].head.relation, Role::Groups);
+        let lists_groups = |rule: &&usize| program.has_role(program.rules[**rule].head.relation, Role::Groups);
         let groups = readers.iter().find(lists_groups).copied();
         let folding = *readers.iter().find(|rule| !lists_groups(rule))?;
         let mut keys = None;
