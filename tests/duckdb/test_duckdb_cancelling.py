@@ -110,21 +110,21 @@ def call_many_times():
     return before, min((call(100) for _ in range(8)), key=itemgetter("memory"))
 
 
-def cancel_many_times(directory):
+def cancel_many_times(directory, queries, times):
     db = add_endless_inputs(connect(temp_directory=directory), chain=100_000)
 
     def cancel(seed, times):
         chance = random.Random(seed)
         with db.cursor() as cursor:
             for _ in range(times):
-                run_until_interrupted(cursor, chance.choice(ENDLESS_QUERIES), chance.uniform(0, 0.04))
+                run_until_interrupted(cursor, chance.choice(queries), chance.uniform(0, 0.04))
 
     def from_four_connections(times):
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(cancel, range(4), [times // 4] * 4))
         return footprint()
 
-    return from_four_connections(100), from_four_connections(1000), [str(f) for f in Path(directory).rglob("*")]
+    return from_four_connections(100), from_four_connections(times), [str(f) for f in Path(directory).rglob("*")]
 
 
 def assert_flat(before, after, slack):
@@ -138,6 +138,12 @@ def test_ten_thousand_calls_leak_nothing():
 
 
 def test_a_thousand_cancelled_runs_leak_nothing(tmp_path):
-    before, after, files = in_new_process(cancel_many_times, str(tmp_path))
+    before, after, files = in_new_process(cancel_many_times, str(tmp_path), ENDLESS_QUERIES, 1000)
     assert_flat(before, after, 64 * MEGABYTE)
     assert files == []
+
+
+def test_rows_that_were_being_read_go_with_a_cancelled_call(tmp_path):
+    reads_chain = [query for query in ENDLESS_QUERIES if "chain" in query]
+    before, after, _ = in_new_process(cancel_many_times, str(tmp_path), reads_chain, 800)
+    assert_flat(before, after, 64 * MEGABYTE)

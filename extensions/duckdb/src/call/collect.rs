@@ -2,7 +2,7 @@
 
 use std::ptr::null_mut;
 use std::slice;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, Weak};
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::{Field, Schema};
@@ -12,7 +12,7 @@ use loadshare::{Column, Error, Result, Type, Value, default_memory_limit};
 use super::address::Address;
 use super::arguments::constant;
 use super::errors::{depends_on_outer_row, misused};
-use super::state::Call;
+use super::state::{Call, lock};
 use crate::api::builder::Builder;
 use crate::api::function::{drop_boxed, guard, into_host, register_scalar, registered};
 use crate::api::handles::{CHUNK_ROWS, Connection, Owned, is_version_2};
@@ -57,8 +57,8 @@ pub fn register(connection: &Connection) -> Result<()> {
 }
 
 /// The rows of one scan that one thread has seen.
-struct Collector {
-    call: Arc<Call>,
+pub struct Collector {
+    call: Weak<Call>,
     scan: usize,
     columns: Vec<Column>,
     batches: Vec<RecordBatch>,
@@ -100,7 +100,7 @@ impl Collector {
         let row_bytes: usize = columns.iter().map(|column| Builder::room_for_row(&column.ty)).sum();
         let batch_rows = memory_limit / OPEN_BATCHES_SHARE / (arguments.host_threads * row_bytes).max(1);
         Ok(Collector {
-            call,
+            call: Arc::downgrade(&call),
             scan,
             columns,
             batches: Vec::new(),
@@ -154,13 +154,17 @@ impl Collector {
         self.charge((self.builders[index].bytes() - before).saturating_sub(growth.bytes()))
     }
 
-    fn relation(&self) -> Result<&str> {
-        Ok(&self.call.prepared()?.query.scans()[self.scan].input)
+    fn call(&self) -> Result<Arc<Call>> {
+        self.call.upgrade().ok_or_else(misused)
+    }
+
+    fn relation(&self) -> Result<String> {
+        Ok(self.call()?.prepared()?.query.scans()[self.scan].input.clone())
     }
 
     /// Counts `bytes` against `memory_limit`, before they are allocated.
     fn charge(&mut self, bytes: usize) -> Result<()> {
-        let total = self.call.prepared()?.charge(self.scan, bytes);
+        let total = self.call()?.prepared()?.charge(self.scan, bytes);
         self.bytes += bytes;
         if total <= self.memory_limit {
             return Ok(());
@@ -172,13 +176,21 @@ impl Collector {
         )))
     }
 
+    fn absorb(&mut self, other: &mut Collector) -> Result<()> {
+        other.flush()?;
+        self.batches.append(&mut other.batches);
+        self.bytes += std::mem::take(&mut other.bytes);
+        Ok(())
+    }
+
     fn deliver(&mut self) -> Result<()> {
         self.flush()?;
         // A collector has rows, so it is empty only if DuckDB finalises it a second time.
         if self.batches.is_empty() {
             return Ok(());
         }
-        let prepared = self.call.prepared()?;
+        let call = self.call()?;
+        let prepared = call.prepared()?;
         let bytes = std::mem::take(&mut self.bytes);
         prepared.release(bytes);
         prepared.deliver(self.scan, std::mem::take(&mut self.batches), bytes)
@@ -199,14 +211,41 @@ impl Collector {
 
 impl Drop for Collector {
     fn drop(&mut self) {
-        if let Some(prepared) = self.call.prepared.get() {
+        if let Some(prepared) = self.call.upgrade().as_ref().and_then(|call| call.prepared.get()) {
             prepared.release(self.bytes);
         }
     }
 }
 
+/// A collector that its call owns. After an interrupt, DuckDB 1.4 and 1.5 do not destroy every state of an aggregate,
+/// so the rows must be able to go with the call.
+struct Borrowed(Weak<Mutex<Collector>>);
+
+impl Borrowed {
+    fn new(collector: Collector) -> Result<Self> {
+        let call = collector.call()?;
+        let owned = Arc::new(Mutex::new(collector));
+        let borrowed = Borrowed(Arc::downgrade(&owned));
+        lock(&call.collectors).push(owned);
+        Ok(borrowed)
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut Collector) -> Result<T>) -> Result<T> {
+        let collector = self.0.upgrade().ok_or_else(misused)?;
+        work(&mut lock(&collector))
+    }
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        if let Ok(call) = self.with(|collector| collector.call()) {
+            lock(&call.collectors).retain(|owned| Arc::as_ptr(owned) != self.0.as_ptr());
+        }
+    }
+}
+
 /// What DuckDB stores for the aggregate: null until the first row.
-type State = *mut Collector;
+type State = *mut Borrowed;
 
 /// # Safety
 ///
@@ -248,9 +287,9 @@ unsafe extern "C" fn update(
             }
             let state = state(states, 0);
             if state.is_null() {
-                *state = into_host(Collector::new(row)?).cast();
+                *state = into_host(Borrowed::new(Collector::new(row)?)?).cast();
             }
-            (**state).append(row)
+            (**state).with(|collector| collector.append(row))
         });
     }
 }
@@ -269,9 +308,7 @@ unsafe extern "C" fn combine(
                 let target = state(targets, index);
                 match (source.as_mut(), target.as_mut()) {
                     (Some(source), Some(target)) => {
-                        source.flush()?;
-                        target.batches.append(&mut source.batches);
-                        target.bytes += std::mem::take(&mut source.bytes);
+                        source.with(|source| target.with(|target| target.absorb(source)))?
                     }
                     (_, None) => std::mem::swap(source, target),
                     (None, _) => {}
@@ -298,7 +335,7 @@ unsafe extern "C" fn finalize(
                 let collector = state(states, index).as_mut();
                 delivered[(offset + index) as usize] = collector.is_some().into();
                 if let Some(collector) = collector {
-                    collector.deliver()?;
+                    collector.with(Collector::deliver)?;
                 }
             }
             Ok(())
@@ -312,7 +349,7 @@ unsafe extern "C" fn destroy(states: *mut ffi::duckdb_aggregate_state, count: u6
         unsafe {
             let collector = std::mem::replace(state(states, index), null_mut());
             if !collector.is_null() {
-                drop_boxed::<Collector>(collector.cast());
+                drop_boxed::<Borrowed>(collector.cast());
             }
         }
     }

@@ -14,6 +14,7 @@ use loadshare::host::demand::Key;
 use loadshare::{Column, Parsed, Query, Result, StoredTable};
 
 use super::arguments::CallArguments;
+use super::collect::Collector;
 use super::errors::{depends_on_outer_row, misused};
 use super::mode::Mode;
 use super::sieve::Sieve;
@@ -33,6 +34,8 @@ pub struct Call {
     pub request: OnceLock<Request>,
     pub prepared: OnceLock<PreparedCall>,
     pub dropped_scans: Mutex<DroppedScans>,
+    /// Those whose state DuckDB has not destroyed.
+    pub collectors: Mutex<Vec<Arc<Mutex<Collector>>>>,
 }
 
 /// The copies of a call's scan that DuckDB has dropped, whose rows another may have to return.
@@ -132,6 +135,7 @@ impl Call {
             request: OnceLock::new(),
             prepared: OnceLock::new(),
             dropped_scans: Mutex::default(),
+            collectors: Mutex::default(),
         });
         calls.insert(id, Arc::downgrade(&call));
         call
